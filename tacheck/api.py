@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from tacheck import syntax
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.checking.tasks import run_checks
 from tacheck.checking.validate import require_satisfiable
 from tacheck.model.automaton import Automaton
 from tacheck.model.result import Result
+from tacheck.running.tasks import run_checks
 from tacheck.semantics.limits import MAX_STATES
-from tacheck.syntax.loader import PathLike
+from tacheck.syntax.automata.loader import PathLike
 
 
 def load(

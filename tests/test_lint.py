@@ -4,9 +4,9 @@ from random import Random
 import pytest
 
 import tacheck as api
-from tacheck.engine.budget import Budget
 from tacheck.lint import lint
 from tacheck.lint.dead import dead_parts
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Position
 from tacheck.model.formula import always, compare, conjoin, negate
 from tacheck.model.linear import Linear

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import tacheck
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.text.sources import bundled_automata
 
 WEAK = "N >= 3*T && T >= F"
 CONSENSUS = ["simplified.ta", "naive.ta"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tacheck.certificate.manifest import Entry, digest
-from tacheck.checking.child import Died, Isolated
+from tacheck.isolation.child import Died, Isolated
 from tacheck.model.errors import TacheckError
 
 #: With anything else (`push`, `reset`, `echo`, options, recursive definitions), `unsat` could mean less.

@@ -8,15 +8,15 @@ from time import monotonic
 from tacheck.checking.decider import Decider
 from tacheck.checking.options import Options
 from tacheck.checking.vacuity import vacuity_warnings
-from tacheck.engine.budget import Budget
 from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import comparisons, conjuncts
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.result import Result, Verdict
 from tacheck.model.rounds import must_switch
 from tacheck.semantics.replay import ReplayError, replay
-from tacheck.syntax.diagnostics import error_at, suggest
+from tacheck.syntax.text.diagnostics import error_at, suggest
 
 __all__ = ["Checker", "Options", "merge", "select"]
 

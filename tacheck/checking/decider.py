@@ -5,16 +5,16 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from tacheck.checking.options import Options
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula, compare, conjoin, negate
 from tacheck.model.linear import Linear
 from tacheck.model.result import Result, Verdict, self_loop_warning
-from tacheck.syntax.diagnostics import error_at
+from tacheck.syntax.text.diagnostics import error_at
 
 if TYPE_CHECKING:
     from tacheck.rounds.reduction import Reduction

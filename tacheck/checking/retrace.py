@@ -13,7 +13,7 @@ from tacheck.report.style import assignments, counted
 from tacheck.report.wording import reasons, update_text
 from tacheck.semantics.replay import ReplayError, refutes, replay
 from tacheck.semantics.steps import Values, first_failure, moved, stretches
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 #: The name and the update that each rule of the saved run had, by its number at the time.
 OldRules = Mapping[int, tuple[str | None, str]]

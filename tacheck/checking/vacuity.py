@@ -1,8 +1,8 @@
 """Warn of a property that holds for no good reason: nothing can happen, or its premise is never met."""
 
 from tacheck.checking.decider import Decider
-from tacheck.engine.budget import Budget
 from tacheck.model.automaton import Property
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import (
     Always,
@@ -18,7 +18,7 @@ from tacheck.model.formula import (
     eventually,
     negate,
 )
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 
 def vacuity_warnings(decider: Decider, property: Property, budget: Budget) -> list[str]:

@@ -1,12 +1,12 @@
 """The checks on a file that need a solver: something must satisfy its assumptions, and its inits."""
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.solver import Solver
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import Formula, comparisons, names
-from tacheck.syntax.diagnostics import error_at
+from tacheck.syntax.text.diagnostics import error_at
 
 #: Seconds after which reading a file gives up on telling.
 PATIENCE = 30

@@ -82,7 +82,7 @@ def _overview(words: list[str], console: Console) -> Status:
     )
     parser.add_argument("--version", action="store_true", help="print the versions of tacheck and Z3")
     if words and not words[0].startswith("-"):
-        from tacheck.syntax.diagnostics import suggest
+        from tacheck.syntax.text.diagnostics import suggest
 
         meant = f"verify {words[0]}" if words[0].endswith((".ta", ".eta")) else suggest(words[0], COMMANDS)
         hint = f"did you mean `tacheck {meant}`?" if meant else f"the commands are {', '.join(COMMANDS)}"

@@ -10,7 +10,7 @@ from tacheck.model.errors import TacheckError
 from tacheck.report.diagram import MOST_LABELLED, diagram, dot
 from tacheck.report.files import check_destination, source_files, write_file
 from tacheck.report.graphviz import render
-from tacheck.syntax.crashes import as_written
+from tacheck.syntax.automata.crashes import as_written
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from tacheck.cli import options
 from tacheck.cli.console import Console, Status
 from tacheck.report.files import check_destination, source_files, write_file
-from tacheck.syntax.bymc import format_bymc, omitted_properties
+from tacheck.syntax.printing.bymc import format_bymc, omitted_properties
 
 
 def configure(parser: ArgumentParser) -> None:

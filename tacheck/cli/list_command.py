@@ -9,9 +9,9 @@ from tacheck.model.automaton import Automaton
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import wrapped
-from tacheck.syntax.brief import formula_text
-from tacheck.syntax.printer import format_formula
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.printing.brief import formula_text
+from tacheck.syntax.printing.printer import format_formula
+from tacheck.syntax.text.sources import bundled_automata
 
 
 def configure(parser: ArgumentParser) -> None:

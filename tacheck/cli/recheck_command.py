@@ -10,9 +10,9 @@ from pathlib import Path
 from tacheck.certificate import manifest
 from tacheck.certificate.manifest import Entry, Proof
 from tacheck.certificate.recheck import Answer, Standing, cvc5_version, recheck_query
-from tacheck.checking.child import Isolated
 from tacheck.cli import options
 from tacheck.cli.console import Console, Status
+from tacheck.isolation.child import Isolated
 from tacheck.report.style import Style, counted
 
 _INTERRUPTED = Answer(Standing.UNDECIDED, "interrupted")

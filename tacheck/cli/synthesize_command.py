@@ -76,7 +76,7 @@ def _document(file: str, template: Automaton, found: Synthesis) -> Json:
 
 
 def _lines(arguments: Namespace, template: Automaton, found: Synthesis, style: Style) -> list[str]:
-    from tacheck.synthesis.wording import thresholds
+    from tacheck.synthesis.readable import thresholds
 
     unknowns = counted(len(template.unknowns), "unknown")
     lines = [f"{style.strong(arguments.file)}: {terminal.size(template)}, {unknowns}", ""]
@@ -100,7 +100,7 @@ def _lines(arguments: Namespace, template: Automaton, found: Synthesis, style: S
 
 def _write(path: str, template: Automaton, found: Synthesis) -> str:
     from tacheck.report.files import write_file
-    from tacheck.syntax.printer import format_automaton
+    from tacheck.syntax.printing.printer import format_automaton
 
     if not found.solutions:
         return f"note: without a solution, {path} was not written"

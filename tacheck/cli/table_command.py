@@ -13,7 +13,7 @@ from tacheck.report import table, terminal
 from tacheck.report.as_json import FORMAT, Json, result_json
 from tacheck.report.checked import Checked, all_warnings
 from tacheck.report.style import duration
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.text.sources import bundled_automata
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.checking.tasks import INTERRUPTED
 from tacheck.cli import options
 from tacheck.cli.batch import automata_in, check_files, status_of
 from tacheck.cli.console import Console, Status
@@ -20,6 +19,7 @@ from tacheck.model.result import Result
 from tacheck.report import as_json, terminal
 from tacheck.report.checked import Checked, all_warnings
 from tacheck.report.style import counted
+from tacheck.running.tasks import INTERRUPTED
 from tacheck.semantics.limits import MAX_STATES
 
 

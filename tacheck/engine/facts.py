@@ -3,9 +3,9 @@
 from collections.abc import Callable, Hashable
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.solver import Solver
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Compare, Formula, conjoin, conjuncts, negate
 from tacheck.model.linear import Linear, Quotient
 from tacheck.model.result import Query

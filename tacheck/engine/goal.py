@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 
-from tacheck.engine.graph import Graph, Move
+from tacheck.engine.moves import Graph, Move
 from tacheck.engine.normal import occupied
 from tacheck.engine.system import System
 from tacheck.model.formula import (

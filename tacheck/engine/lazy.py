@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.plan import Inside, Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import FIRINGS, Links, SchemaQuery
 from tacheck.engine.schedule import Blocked, schedule
 from tacheck.engine.simplify import without_order
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
 from tacheck.model.formula import TRUE, Formula, negate
 from tacheck.model.run import Counterexample, Run

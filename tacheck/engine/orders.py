@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from itertools import count, pairwise
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
-from tacheck.engine.graph import Graph
 from tacheck.engine.lazy import CLAIM, Found, Search
+from tacheck.engine.moves import Graph
 from tacheck.engine.plan import Plan
 from tacheck.engine.problem import Passes, Problem
 from tacheck.engine.query import Links, SchemaQuery
 from tacheck.engine.schema import Schema
 from tacheck.engine.smtlib import either, every, negation
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import TRUE, Compare, Formula, conjoin, conjuncts
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.engine.graph import Move
+from tacheck.engine.moves import Move
 from tacheck.engine.problem import Problem
 from tacheck.model.formula import Compare, Formula
 

@@ -5,11 +5,11 @@ from enum import Flag, auto
 from itertools import islice
 
 from tacheck.engine import simplify
-from tacheck.engine.budget import Budget
 from tacheck.engine.goal import Goal, with_monotone_sets
-from tacheck.engine.graph import Move
+from tacheck.engine.moves import Move
 from tacheck.engine.normal import empty
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Compare, Formula, conjuncts
 
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.plan import Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.schema import Schema
 from tacheck.engine.solver import Solver
+from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula
 
 #: In a side condition, the number of firings in all the runs together.

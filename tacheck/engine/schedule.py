@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
-from tacheck.engine.graph import Graph, Move
+from tacheck.engine.moves import Graph, Move
 from tacheck.engine.schema import Schema
 from tacheck.engine.segment import Segment
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import Compare, conjuncts, evaluate
 from tacheck.model.run import Run, Step

@@ -1,12 +1,12 @@
 """A schema as SMT-LIB text: a prefix of segments, perhaps a loop, and the goal unrolled over the boundaries."""
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.plan import Inside, Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.segment import Segment
 from tacheck.engine.smtlib import Symbols, assertion, either, every, negation, some_of
 from tacheck.engine.unroll import Unrolling
+from tacheck.model.budget import Budget
 from tacheck.model.formula import comparisons
 
 

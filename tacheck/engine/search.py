@@ -3,13 +3,13 @@
 from functools import cache
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import NO_LINKS, Engine, Found, Lazily, Search, Searcher
 from tacheck.engine.problem import Passes, Problem
 from tacheck.engine.query import FIRINGS
 from tacheck.engine.shrink import least, same_parameters, tidy
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import Always, Eventually, Formula, evaluate, negate, occurs
 from tacheck.model.limits import allow_deep_formulas

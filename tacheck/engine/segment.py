@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
-from tacheck.engine.graph import Increments, Move
+from tacheck.engine.moves import Increments, Move
 from tacheck.engine.problem import Problem
 from tacheck.engine.smtlib import ZERO, Symbols, assertion, either, every, none_of, some_of
+from tacheck.model.budget import Budget
 from tacheck.model.formula import And, Compare, Formula, Or, conjuncts
 
 

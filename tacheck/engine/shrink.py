@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Found, Searcher
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import TRUE, Formula, compare, conjoin
 from tacheck.model.linear import Linear

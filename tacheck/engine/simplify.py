@@ -3,11 +3,11 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.facts import Facts
 from tacheck.engine.goal import Goal
-from tacheck.engine.graph import Graph, Increments, Move
+from tacheck.engine.moves import Graph, Increments, Move
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     Always,
     And,

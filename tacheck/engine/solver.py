@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from tacheck.engine.budget import Budget
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.result import Query
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import cached_property
 
 from tacheck.engine.facts import Facts
-from tacheck.engine.graph import Graph, Move
+from tacheck.engine.moves import Graph, Move
 from tacheck.engine.normal import Normalizer, occupied
 from tacheck.model.automaton import Automaton, Rule
 from tacheck.model.errors import Undecided

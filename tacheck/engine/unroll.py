@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.goal import inflow
 from tacheck.engine.plan import Inside, Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.segment import Segment
 from tacheck.engine.smtlib import either, every, none_of, some_of
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Or, disjoin
 
 

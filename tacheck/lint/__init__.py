@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
 from tacheck.lint.byzantine import byzantine_help, counted_twice
 from tacheck.lint.dead import dead_parts, unused
 from tacheck.lint.finding import Finding
@@ -11,6 +10,7 @@ from tacheck.lint.probes import single_rounds
 from tacheck.lint.properties import first_configuration_only, missing_fairness
 from tacheck.lint.sends import double_sends
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Position, Undecided
 from tacheck.model.limits import allow_deep_formulas
 

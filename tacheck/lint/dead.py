@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.search import find_run
 from tacheck.lint.finding import Finding
 from tacheck.lint.probes import run_firing
 from tacheck.lint.scout import Scout
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     compare,
     names,

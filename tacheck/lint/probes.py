@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.search import find_run
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     Formula,
     compare,

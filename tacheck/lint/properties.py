@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.search import find_run
 from tacheck.lint.finding import Finding
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     TRUE,
     Always,

@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from tacheck.engine.budget import Budget
 from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     comparisons,
     evaluate,

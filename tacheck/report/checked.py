@@ -60,7 +60,7 @@ def fingerprint(automaton: Automaton) -> str:
     """A hash of the printed text, properties included, which comments and layout do not change."""
     from hashlib import sha256
 
-    from tacheck.syntax.printer import format_automaton
+    from tacheck.syntax.printing.printer import format_automaton
 
     return sha256(format_automaton(automaton).encode(errors="backslashreplace")).hexdigest()
 

@@ -9,7 +9,7 @@ from tacheck.model.automaton import Automaton, Rule, Switch
 from tacheck.model.formula import TRUE, Compare, conjoin, conjuncts
 from tacheck.model.run import Step
 from tacheck.report.wording import NEXT, update_text
-from tacheck.syntax.brief import formula_text, shortened
+from tacheck.syntax.printing.brief import formula_text, shortened
 
 #: Past this many arrows, labels would make a drawing unreadable.
 MOST_LABELLED = 150

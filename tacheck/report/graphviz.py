@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from importlib.util import find_spec
 
-from tacheck.checking.child import Died, Isolated
+from tacheck.isolation.child import Died, Isolated
 from tacheck.model.errors import TacheckError
 
 

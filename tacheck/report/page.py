@@ -23,7 +23,7 @@ from tacheck.report.layout import lay_out
 from tacheck.report.story import Moment, Story, tell
 from tacheck.report.style import assignments, counted, duration
 from tacheck.report.wording import NEXT
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 from tacheck.version import __version__
 
 #: Beyond these, a diagram shows only the part that the run touches.

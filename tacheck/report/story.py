@@ -13,7 +13,7 @@ from tacheck.report.style import assignments, counted
 from tacheck.report.wording import NEXT, reasons, rule_text
 from tacheck.semantics.blame import Blame, blame
 from tacheck.semantics.replay import configurations
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 _MOST_FINDINGS = 12
 _MOST_VALUES = 8

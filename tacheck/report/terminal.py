@@ -10,7 +10,7 @@ from tacheck.model.formula import Formula, conjoin
 from tacheck.model.result import Result, Verdict
 from tacheck.report.checked import all_warnings, support
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 
 def size(automaton: Automaton) -> str:

@@ -7,7 +7,7 @@ from tacheck.model.formula import Formula
 from tacheck.model.run import Counterexample
 from tacheck.report.story import Finding, Moment, tell
 from tacheck.report.style import WIDTH, Style, assignments, counted, wrapped
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 #: Rules and formulas are aligned up to this width. The names of generated locations can be far longer.
 _WIDEST_COLUMN = 40

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from tacheck.model.automaton import Automaton, Rule
 from tacheck.model.formula import And, Compare, Formula, Implies, Not, Or, evaluate, negate
 from tacheck.model.linear import Linear
-from tacheck.syntax.brief import shortened
-from tacheck.syntax.crashes import SUFFIX
-from tacheck.syntax.printer import format_comparison_sides, format_term
+from tacheck.syntax.automata.crashes import SUFFIX
+from tacheck.syntax.printing.brief import shortened
+from tacheck.syntax.printing.printer import format_comparison_sides, format_term
 
 #: Marks the copy of a location in the next round.
 NEXT = "′"

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Found, Search
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import FIRINGS, Links
 from tacheck.engine.shrink import least, same_parameters
+from tacheck.model.budget import Budget
 from tacheck.model.formula import conjoin
 from tacheck.model.linear import Linear
 from tacheck.model.run import Counterexample

@@ -22,7 +22,7 @@ from tacheck.model.formula import (
 from tacheck.model.linear import Linear
 from tacheck.rounds.graph import Node, RoundGraph
 from tacheck.rounds.one_round import Label, opposite
-from tacheck.syntax.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text
 
 
 class _Fact(NamedTuple):

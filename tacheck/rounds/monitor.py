@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import (
     FALSE,

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import NO_LINKS, Engine, Searcher
 from tacheck.engine.query import at_start
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     TRUE,
     Always,

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Engine, Found, Lazily
 from tacheck.engine.shrink import tidy
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
 from tacheck.model.formula import At, Forall, Formula, compare, negate
 from tacheck.model.linear import Linear

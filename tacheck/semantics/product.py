@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tacheck.model.automaton import Automaton
 from tacheck.model.formula import Compare, Formula, compare, comparisons, map_comparisons
 from tacheck.model.run import Run
-from tacheck.semantics.graph import Search
+from tacheck.semantics.lassos import Search
 from tacheck.semantics.limits import Limits, OutOfStates
 from tacheck.semantics.space import Space
 from tacheck.semantics.steps import Values

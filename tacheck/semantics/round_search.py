@@ -13,7 +13,7 @@ from tacheck.model.errors import Undecided
 from tacheck.model.formula import Formula
 from tacheck.model.rounds import must_switch, over_rounds
 from tacheck.model.run import Counterexample, Run, Step
-from tacheck.semantics.graph import Path, Search
+from tacheck.semantics.lassos import Path, Search
 from tacheck.semantics.limits import Limits
 from tacheck.semantics.product import Product, Runs
 from tacheck.semantics.progression import Progression, State

@@ -15,7 +15,7 @@ from tacheck.model.formula import FALSE, Formula, compare, comparisons, names, s
 from tacheck.model.linear import Linear
 from tacheck.model.run import Run, Step
 from tacheck.semantics.bounds import Solutions, saturation_points
-from tacheck.semantics.graph import components
+from tacheck.semantics.lassos import components
 from tacheck.semantics.limits import Limits
 from tacheck.semantics.replay import configurations
 from tacheck.semantics.steps import Values, effect, enabled

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tacheck.api import load
 from tacheck.model.automaton import Automaton
-from tacheck.syntax.loader import PathLike
+from tacheck.syntax.automata.loader import PathLike
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 from tacheck.synthesis.weakest import BoundSearch, Resilience
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from tacheck.engine import smtlib
-from tacheck.engine.budget import Budget
 from tacheck.engine.solver import Solver
+from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula
 
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 from string import ascii_lowercase
 from typing import NamedTuple
 
-from tacheck.engine.budget import Budget
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Formula, compare, comparisons, conjoin, negate
 from tacheck.model.linear import Linear
-from tacheck.syntax.printer import format_term
+from tacheck.syntax.printing.printer import format_term
 from tacheck.synthesis.arithmetic import Constraints
 from tacheck.synthesis.roles import Roles
 

@@ -6,10 +6,10 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.checking.check import Checker, Options, select
-from tacheck.engine.budget import Budget
 from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, TacheckError, Undecided
 from tacheck.model.formula import TRUE, Formula, negate
 from tacheck.model.result import Result, Verdict

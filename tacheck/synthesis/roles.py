@@ -8,7 +8,7 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Compare, Formula, compare, comparisons, conjoin, conjuncts, names
 from tacheck.model.linear import Linear
-from tacheck.syntax.division import as_fraction
+from tacheck.syntax.automata.division import as_fraction
 
 
 class Roles(NamedTuple):

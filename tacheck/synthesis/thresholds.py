@@ -12,10 +12,10 @@ from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Product
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import assignments, counted
+from tacheck.synthesis.assignments import Space, rank
 from tacheck.synthesis.instance import Assignment, fill
 from tacheck.synthesis.judge import Judge, Progress, Refutation, budget_for, chosen, failure
 from tacheck.synthesis.lesson import lesson, same
-from tacheck.synthesis.space import Space, rank
 
 #: An undecided candidate teaches nothing about the others, so after this many the search gives up.
 MAX_UNDECIDED = 100

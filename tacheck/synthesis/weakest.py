@@ -14,7 +14,7 @@ from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import counted
-from tacheck.syntax.printer import format_formula
+from tacheck.syntax.printing.printer import format_formula
 from tacheck.synthesis.family import Bound, Family, Point
 from tacheck.synthesis.instance import assuming
 from tacheck.synthesis.judge import Judge, Progress, budget_for, chosen, failure

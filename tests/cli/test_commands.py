@@ -5,7 +5,7 @@ import pytest
 
 import tacheck as api
 from tacheck.cli import COMMANDS
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.text.sources import bundled_automata
 from tests.cli.support import BROKEN, ECHO, tacheck, write
 
 

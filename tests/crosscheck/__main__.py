@@ -3,7 +3,7 @@
 import sys
 
 from tacheck.model.errors import TacheckError
-from tacheck.syntax.printer import format_automaton
+from tacheck.syntax.printing.printer import format_automaton
 from tests.crosscheck.cases import Disagreement, case, check
 from tests.crosscheck.shrink import shrink
 

@@ -11,7 +11,7 @@ from tacheck.model.formula import TRUE, comparisons, negate
 from tacheck.model.result import Verdict
 from tacheck.semantics.explore import explore
 from tacheck.semantics.replay import refutes
-from tacheck.syntax.printer import format_automaton
+from tacheck.syntax.printing.printer import format_automaton
 from tests import generators
 from tests.crosscheck.stages import false_proof
 from tests.crosscheck.stories import relay, story

@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import replace
 from random import Random
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Lazily, _most_precise
 from tacheck.engine.plan import Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import Links, SchemaQuery
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import TRUE, conjoin, negate
 from tacheck.model.run import Counterexample

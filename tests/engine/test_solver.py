@@ -6,8 +6,8 @@ from itertools import combinations
 
 import pytest
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.solver import Solver
+from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 
 

@@ -4,11 +4,11 @@ import json
 import sys
 from contextlib import suppress
 
-from tacheck.engine.budget import Budget
 from tacheck.engine.lazy import Lazily
 from tacheck.engine.orders import Enumeration
 from tacheck.engine.search import decide
 from tacheck.engine.system import System
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import negate
 from tacheck.rounds.prove import prove

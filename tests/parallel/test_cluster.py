@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 import tacheck as api
-from tacheck.checking import cluster as executor
 from tacheck.checking.options import Options
-from tacheck.checking.tasks import run_checks
+from tacheck.running import cluster as executor
+from tacheck.running.tasks import run_checks
 from tests.cli.support import ENDLESS, eventually, finish, spawn, tacheck
 from tests.parallel.test_processes import answers, work
 

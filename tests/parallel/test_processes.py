@@ -8,11 +8,11 @@ from contextlib import suppress
 import pytest
 
 import tacheck
-from tacheck.checking import processes, tasks
 from tacheck.checking.check import Checker
-from tacheck.checking.child import Child
 from tacheck.checking.options import Options
-from tacheck.checking.tasks import run_checks
+from tacheck.isolation.child import Child
+from tacheck.running import processes, tasks
+from tacheck.running.tasks import run_checks
 from tests.cli.support import BROKEN, ECHO, ENDLESS, ENDLESS_FLAGS, WEAK, eventually, finish, spawn, write
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="workers inherit a patch only through fork")

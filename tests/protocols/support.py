@@ -2,7 +2,7 @@
 
 import tacheck
 from tacheck.model.formula import evaluate
-from tacheck.syntax.sources import locate, read_text
+from tacheck.syntax.text.sources import locate, read_text
 
 TIMEOUT = 60
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import tacheck
-from tacheck.syntax.sources import locate
+from tacheck.syntax.text.sources import locate
 from tests.protocols.chains import CORRECT, GENESIS, ONE_FAULTY, Block, History, covers
 from tests.protocols.support import assert_holds, counterexample, witness
 

@@ -4,7 +4,7 @@ import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tacheck.engine.budget import Budget
+from tacheck.model.budget import Budget
 from tacheck.model.formula import At, Exists, Forall, Order, compare, conjoin, disjoin, negate
 from tacheck.model.formula import evaluate as evaluate_round
 from tacheck.model.linear import Linear

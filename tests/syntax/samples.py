@@ -4,7 +4,7 @@ import pytest
 
 from tacheck.model.errors import TacheckError
 from tacheck.syntax import loads
-from tacheck.syntax.printer import format_formula
+from tacheck.syntax.printing.printer import format_formula
 
 ECHO = """\
 // Each process echoes its value, and adopts one that T + 1 have echoed.

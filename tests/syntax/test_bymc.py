@@ -9,8 +9,8 @@ from lark import Lark
 
 from tacheck.model.formula import conjoin, evaluate
 from tacheck.syntax import load, loads
-from tacheck.syntax.bymc import format_bymc, omitted_properties
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.printing.bymc import format_bymc, omitted_properties
+from tacheck.syntax.text.sources import bundled_automata
 from tests.syntax.samples import CLASSIC, ROUNDS, read, refusal
 from tests.syntax.strategies import automata
 

@@ -6,8 +6,8 @@ import pytest
 
 from tacheck.model.formula import FALSE, TRUE
 from tacheck.syntax import loads
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.printer import format_automaton, format_formula
+from tacheck.syntax.printing.printer import format_automaton, format_formula
+from tacheck.syntax.text.diagnostics import error_at
 from tests.syntax.samples import ECHO, formula, read, shown
 
 WORDS = """start set first for in all any empty occupied may rounds reliable progress received formula faults crash

@@ -6,7 +6,7 @@ import pytest
 
 from tacheck.model.formula import TRUE, conjoin, evaluate
 from tacheck.syntax import loads
-from tacheck.syntax.printer import format_automaton, format_formula
+from tacheck.syntax.printing.printer import format_automaton, format_formula
 from tests.syntax.explicit import Process, System, behind, census, protocol_text, random_protocol
 from tests.syntax.samples import ROUNDS, formula, read, refusal, shown
 

@@ -6,8 +6,9 @@ import sys
 
 import pytest
 
-from tacheck.syntax import load, loads, tables
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax import load, loads
+from tacheck.syntax.text import tables
+from tacheck.syntax.text.sources import bundled_automata
 from tests.syntax.samples import CLASSIC, ECHO, formula, refusal, text
 
 COMMENTED = "// Lazić’s\n" + CLASSIC.replace("local pc;", "/* naïve… */ local pc; // é")

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from tacheck.model.errors import TacheckError
 from tacheck.syntax import load, loads
-from tacheck.syntax.bymc import format_bymc
-from tacheck.syntax.printer import format_automaton
+from tacheck.syntax.printing.bymc import format_bymc
+from tacheck.syntax.printing.printer import format_automaton
 from tests.syntax.samples import CLASSIC, ECHO, ROUNDS
 
 CASES = int(os.environ.get("TACHECK_FUZZ", "1000"))

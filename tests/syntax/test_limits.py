@@ -4,8 +4,8 @@ import pytest
 
 from tacheck.model.limits import MAX_BRACKETS, MAX_DEPTH, MAX_DIGITS, MAX_TEXT
 from tacheck.syntax import load, loads
-from tacheck.syntax.bymc import format_bymc
-from tacheck.syntax.printer import format_automaton
+from tacheck.syntax.printing.bymc import format_bymc
+from tacheck.syntax.printing.printer import format_automaton
 from tests.syntax.samples import formula, read, refusal, shown
 
 DEEP = MAX_BRACKETS

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 
 from tacheck.model.linear import Linear
 from tacheck.syntax import load, loads
-from tacheck.syntax.printer import format_automaton, format_comparison_sides
-from tacheck.syntax.sources import bundled_automata
+from tacheck.syntax.printing.printer import format_automaton, format_comparison_sides
+from tacheck.syntax.text.sources import bundled_automata
 from tests.syntax.samples import CLASSIC, ECHO, ROUNDS, formula, read, refusal, shown, text
 from tests.syntax.strategies import automata
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tacheck.model.errors import OutOfTime
-from tacheck.synthesis.space import Space
+from tacheck.synthesis.assignments import Space
 from tacheck.synthesis.thresholds import ThresholdSearch
 from tacheck.synthesis.weakest import BoundSearch
 from tests.cli.support import tacheck

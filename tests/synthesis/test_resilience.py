@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 import tacheck
-from tacheck.syntax.printer import format_formula
+from tacheck.syntax.printing.printer import format_formula
 from tacheck.synthesis.roles import roles_of
 
 

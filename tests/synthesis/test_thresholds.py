@@ -10,10 +10,10 @@ import pytest
 
 import tacheck
 from tacheck.model.formula import evaluate, substitute
-from tacheck.syntax.printer import format_automaton
+from tacheck.syntax.printing.printer import format_automaton
+from tacheck.synthesis.assignments import rank
 from tacheck.synthesis.instance import fill
-from tacheck.synthesis.space import rank
-from tacheck.synthesis.wording import thresholds
+from tacheck.synthesis.readable import thresholds
 from tests.synthesis.templates import BOX, template
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "synthesis"

@@ -8,13 +8,13 @@ from tacheck.model.automaton import Automaton, Premise
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula, names
 from tacheck.model.limits import allow_deep_formulas
-from tacheck.syntax.builder import build
-from tacheck.syntax.diagnostics import Source, did_you_mean, listing
-from tacheck.syntax.outline import Outline, check_chain
-from tacheck.syntax.parser import parse
-from tacheck.syntax.repetition import Entry, spell_name
-from tacheck.syntax.sources import File, locate, source
-from tacheck.syntax.tree import Node
+from tacheck.syntax.automata.builder import build
+from tacheck.syntax.automata.outline import Outline, check_chain
+from tacheck.syntax.automata.repetition import Entry, spell_name
+from tacheck.syntax.text.diagnostics import Source, did_you_mean, listing
+from tacheck.syntax.text.parser import parse
+from tacheck.syntax.text.sources import File, locate, source
+from tacheck.syntax.text.tree import Node
 
 PathLike = str | os.PathLike[str]
 

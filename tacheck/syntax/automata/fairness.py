@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from tacheck.model.automaton import Rule
 from tacheck.model.formula import Formula, always, compare, conjoin, disjoin, eventually, negate
 from tacheck.model.linear import Linear
-from tacheck.syntax.diagnostics import listing
-from tacheck.syntax.scope import LOCATION, TIME, Meaning
+from tacheck.syntax.automata.scope import LOCATION, TIME, Meaning
+from tacheck.syntax.text.diagnostics import listing
 
 
 def fairness(name: str, rules: Sequence[Rule], optional: Collection[int], passing: Sequence[str]) -> Meaning:

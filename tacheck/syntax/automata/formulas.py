@@ -20,12 +20,12 @@ from tacheck.model.formula import (
 )
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.linear import Linear
-from tacheck.syntax.division import as_fraction, quotients, without_quotient
-from tacheck.syntax.repetition import is_number, spell, spell_name, turns
-from tacheck.syntax.rounds import is_round, order, rename_apart
-from tacheck.syntax.scope import FORMULA, LOCATION, ROUND, SHARED, TIME
-from tacheck.syntax.terms import BUILT_IN_FORMULAS, FIRST, TermReader
-from tacheck.syntax.tree import TOO_DEEP, Node, operands, unbracketed
+from tacheck.syntax.automata.division import as_fraction, quotients, without_quotient
+from tacheck.syntax.automata.repetition import is_number, spell, spell_name, turns
+from tacheck.syntax.automata.rounds import is_round, order, rename_apart
+from tacheck.syntax.automata.scope import FORMULA, LOCATION, ROUND, SHARED, TIME
+from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS, FIRST, TermReader
+from tacheck.syntax.text.tree import TOO_DEEP, Node, operands, unbracketed
 
 _OPERATORS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _JUNCTIONS = {"and": conjoin, "or": disjoin, "all": conjoin, "any": disjoin}

@@ -5,11 +5,11 @@ from collections import defaultdict
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_FILES_DEEP
-from tacheck.syntax.diagnostics import Source
-from tacheck.syntax.parser import parse
-from tacheck.syntax.repetition import Allowance, Bindings, Entry, unroll
-from tacheck.syntax.sources import File, locate
-from tacheck.syntax.tree import Node
+from tacheck.syntax.automata.repetition import Allowance, Bindings, Entry, unroll
+from tacheck.syntax.text.diagnostics import Source
+from tacheck.syntax.text.parser import parse
+from tacheck.syntax.text.sources import File, locate
+from tacheck.syntax.text.tree import Node
 
 #: Declarations that hold a list of entries.
 _LISTS = {"parameters", "shared", "unknowns", "local", "locations", "assumptions", "inits", "rules", "rounds"}

@@ -7,8 +7,8 @@ import time
 from collections import deque
 from multiprocessing.connection import Connection, wait
 
-from tacheck.checking.child import Child, Died
-from tacheck.checking.executors import HEARTBEAT, Outcome, Progress, Task, Worker
+from tacheck.isolation.child import Child, Died
+from tacheck.running.executors import HEARTBEAT, Outcome, Progress, Task, Worker
 
 
 class _Slot:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 from tacheck.model.automaton import Rule, Switch
 from tacheck.model.formula import TRUE, Formula
 from tacheck.model.linear import Linear
-from tacheck.syntax.faults import check_lower_bounds
-from tacheck.syntax.formulas import Reader
-from tacheck.syntax.repetition import Bindings, Entry, is_number, spell, spell_name
-from tacheck.syntax.scope import GUARD, LOCATION, RECEIVED, SHARED, UPDATE, Scope
-from tacheck.syntax.tree import Node
+from tacheck.syntax.automata.faults import check_lower_bounds
+from tacheck.syntax.automata.formulas import Reader
+from tacheck.syntax.automata.repetition import Bindings, Entry, is_number, spell, spell_name
+from tacheck.syntax.automata.scope import GUARD, LOCATION, RECEIVED, SHARED, UPDATE, Scope
+from tacheck.syntax.text.tree import Node
 
 
 class _Effect(NamedTuple):

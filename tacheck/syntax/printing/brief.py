@@ -2,7 +2,7 @@
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Or
-from tacheck.syntax.printer import Printer
+from tacheck.syntax.printing.printer import Printer
 
 
 def shortened(text: str, limit: int) -> str:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from tacheck.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_EXPANSION, MAX_NAME
-from tacheck.syntax.diagnostics import did_you_mean
-from tacheck.syntax.lexer import RESERVED
-from tacheck.syntax.parser import parse
-from tacheck.syntax.tree import TOO_DEEP, TOO_LARGE, Node, size, unbracketed
+from tacheck.syntax.text.diagnostics import did_you_mean
+from tacheck.syntax.text.lexer import RESERVED
+from tacheck.syntax.text.parser import parse
+from tacheck.syntax.text.tree import TOO_DEEP, TOO_LARGE, Node, size, unbracketed
 
 #: The value of each variable of the loops around a node, as text.
 Bindings = Mapping[str, str]

@@ -13,9 +13,9 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from tacheck.checking.executors import Outcome, Progress, Task, Worker
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
+from tacheck.running.executors import Outcome, Progress, Task, Worker
 from tacheck.version import __version__
 
 #: Seconds to wait for the scheduler to answer, and for a cluster without workers to get one.

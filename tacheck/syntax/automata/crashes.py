@@ -13,8 +13,8 @@ from tacheck.model.errors import Position
 from tacheck.model.formula import Formula, compare, conjoin, names, substitute
 from tacheck.model.linear import Linear
 from tacheck.model.reach import reachable
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.division import without_quotient
+from tacheck.syntax.automata.division import without_quotient
+from tacheck.syntax.text.diagnostics import error_at
 
 CRASHED, CRASH_COUNT, SUFFIX = "Crashed", "crashed", "_faulty"
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tacheck.engine.budget import Budget
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import (
     Compare,
@@ -18,7 +18,7 @@ from tacheck.model.formula import (
     negate,
 )
 from tacheck.model.linear import Linear, Product, Quotient
-from tacheck.syntax.diagnostics import error_at
+from tacheck.syntax.text.diagnostics import error_at
 from tacheck.synthesis.arithmetic import Constraints
 from tacheck.synthesis.instance import Assignment
 

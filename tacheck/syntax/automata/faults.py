@@ -6,8 +6,8 @@ from tacheck.model.automaton import Faults
 from tacheck.model.errors import Position
 from tacheck.model.formula import Compare, Formula, Implies, Not, compare, map_comparisons
 from tacheck.model.linear import Linear
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.division import without_quotient
+from tacheck.syntax.automata.division import without_quotient
+from tacheck.syntax.text.diagnostics import error_at
 
 
 def check_lower_bounds(guard: Formula, messages: Mapping[str, str], position: Position) -> None:

@@ -21,9 +21,9 @@ from tacheck.model.formula import (
     subformulas,
 )
 from tacheck.model.linear import Linear
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.division import quotients
-from tacheck.syntax.scope import LOCATION, SHARED
+from tacheck.syntax.automata.division import quotients
+from tacheck.syntax.automata.scope import LOCATION, SHARED
+from tacheck.syntax.text.diagnostics import error_at
 
 
 def check_switches(switches: Sequence[Switch], rules: Sequence[Rule]) -> None:

@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterator, Sequence
 
 from tacheck.checking.check import merge
-from tacheck.checking.executors import Executor, InProcess, Outcome, Progress, Task, Worker
 from tacheck.checking.options import Options
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.result import Result, Verdict
+from tacheck.running.executors import Executor, InProcess, Outcome, Progress, Task, Worker
 
 #: Seconds of checking after which starting processes is likely to pay.
 PATIENCE = 0.5
@@ -66,7 +66,7 @@ class Schedule:
             raise TacheckError(f"the number of jobs must be at least 1, not {jobs}")
         allow_deep_formulas()
         if scheduler is not None:
-            from tacheck.checking.cluster import Cluster
+            from tacheck.running.cluster import Cluster
 
             self._executor = Cluster(scheduler)
             self._submit(self._split(self._executor.workers))
@@ -100,7 +100,7 @@ class Schedule:
             self._submit(list(local.queue))
 
     def _use_processes(self, workers: int) -> None:
-        from tacheck.checking.processes import Processes
+        from tacheck.running.processes import Processes
 
         self._executor = Processes(workers)
 

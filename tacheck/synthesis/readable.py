@@ -5,7 +5,7 @@ from math import gcd
 from tacheck.model.automaton import Automaton
 from tacheck.model.formula import Compare, comparisons, names, substitute
 from tacheck.model.linear import Linear
-from tacheck.syntax.printer import format_comparison_sides, format_formula, format_term
+from tacheck.syntax.printing.printer import format_comparison_sides, format_formula, format_term
 from tacheck.synthesis.instance import Assignment, updated
 
 

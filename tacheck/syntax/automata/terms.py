@@ -8,10 +8,9 @@ from typing import Any
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_NAME
 from tacheck.model.linear import Linear, Product, Quotient
-from tacheck.syntax.diagnostics import did_you_mean
-from tacheck.syntax.division import as_fraction, quotients
-from tacheck.syntax.repetition import Bindings, is_number, spell, spell_name
-from tacheck.syntax.scope import (
+from tacheck.syntax.automata.division import as_fraction, quotients
+from tacheck.syntax.automata.repetition import Bindings, is_number, spell, spell_name
+from tacheck.syntax.automata.scope import (
     DEFINE,
     DEFINITION,
     FORMULA,
@@ -26,7 +25,8 @@ from tacheck.syntax.scope import (
     Meaning,
     Scope,
 )
-from tacheck.syntax.tree import TOO_DEEP, TOO_LARGE, Node, operands, unbracketed
+from tacheck.syntax.text.diagnostics import did_you_mean
+from tacheck.syntax.text.tree import TOO_DEEP, TOO_LARGE, Node, operands, unbracketed
 
 #: Stands for the built-in `first` in a term, so that it is not mistaken for a plain number.
 FIRST = "<first>"

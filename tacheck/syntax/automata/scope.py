@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from tacheck.model.errors import Position
 from tacheck.model.formula import Formula
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.repetition import Allowance, Entry
+from tacheck.syntax.automata.repetition import Allowance, Entry
+from tacheck.syntax.text.diagnostics import error_at
 
 # Kinds of name, and the other things that not every context allows, as messages call them.
 PARAMETER, UNKNOWN, SHARED, LOCATION = "a parameter", "an unknown", "a shared variable", "a location"

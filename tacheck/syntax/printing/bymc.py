@@ -24,8 +24,8 @@ from tacheck.model.formula import (
 )
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear, Product, Quotient
-from tacheck.syntax.diagnostics import error_at
-from tacheck.syntax.printer import Printer
+from tacheck.syntax.printing.printer import Printer
+from tacheck.syntax.text.diagnostics import error_at
 
 __all__ = ["format_bymc", "omitted_properties"]
 

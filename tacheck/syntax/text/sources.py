@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_TEXT
-from tacheck.syntax.diagnostics import Source, did_you_mean, error_at
+from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -116,7 +116,7 @@ def _plain_lines(text: str) -> str:
 
 def _bundle(suffix: str) -> str:
     """Bundled files lie inside the package in a wheel, and beside it in a checkout."""
-    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    package = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
     inside = os.path.join(package, _FOLDERS[suffix])
     return inside if os.path.isdir(inside) else os.path.join(os.path.dirname(package), _FOLDERS[suffix])
 

@@ -4,9 +4,9 @@ import re
 import unicodedata
 
 from tacheck.model.errors import TacheckError
-from tacheck.syntax.diagnostics import Source, did_you_mean, error_at, listing
-from tacheck.syntax.lexer import NOTHING, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD
-from tacheck.syntax.tables import END, NAME, NUMBER, STRING, tables
+from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
+from tacheck.syntax.text.lexer import NOTHING, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD
+from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, tables
 
 _OPERATORS = {"+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "@", "&&", "||", "->", "("}
 _HEADERS = {"automaton", "skel", "thresholdAutomaton", "threshAuto", "ta", "TA"}

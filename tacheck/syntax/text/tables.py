@@ -34,7 +34,9 @@ class Tables(NamedTuple):
 
 @cache
 def tables() -> Tables:
-    with open(os.path.join(os.path.dirname(__file__), "grammar.lark"), encoding="utf-8") as file:
+    with open(
+        os.path.join(os.path.dirname(os.path.dirname(__file__)), "automata", "grammar.lark"), encoding="utf-8"
+    ) as file:
         grammar = file.read()
     key = f"{_LAYOUT} {__version__} {sys.version}\n{grammar}".encode()
     folder = _cache_folder()

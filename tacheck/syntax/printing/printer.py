@@ -26,7 +26,7 @@ from tacheck.model.formula import (
 )
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear, Product, Quotient
-from tacheck.syntax.crashes import as_written
+from tacheck.syntax.automata.crashes import as_written
 
 __all__ = ["Printer", "format_automaton", "format_comparison_sides", "format_formula", "format_term"]
 

@@ -8,17 +8,16 @@ from tacheck.model.automaton import Automaton, Faults, Property, Rule, Switch
 from tacheck.model.errors import Position
 from tacheck.model.formula import FALSE, Formula, compare, conjuncts, names
 from tacheck.model.linear import Linear
-from tacheck.syntax.crashes import CRASH_COUNT, CRASHED, Crashes
-from tacheck.syntax.diagnostics import did_you_mean, error_at, listing
-from tacheck.syntax.division import quotients
-from tacheck.syntax.fairness import fairness
-from tacheck.syntax.faults import on_all_senders, on_correct_senders
-from tacheck.syntax.formulas import Reader
-from tacheck.syntax.outline import Outline
-from tacheck.syntax.repetition import Entry, spell_name
-from tacheck.syntax.rounds import check_switches, later_inits
-from tacheck.syntax.rules import RuleReader
-from tacheck.syntax.scope import (
+from tacheck.syntax.automata.crashes import CRASH_COUNT, CRASHED, Crashes
+from tacheck.syntax.automata.division import quotients
+from tacheck.syntax.automata.fairness import fairness
+from tacheck.syntax.automata.faults import on_all_senders, on_correct_senders
+from tacheck.syntax.automata.formulas import Reader
+from tacheck.syntax.automata.outline import Outline
+from tacheck.syntax.automata.repetition import Entry, spell_name
+from tacheck.syntax.automata.rounds import check_switches, later_inits
+from tacheck.syntax.automata.rules import RuleReader
+from tacheck.syntax.automata.scope import (
     ASSUMPTION,
     BOUND,
     COUNT,
@@ -38,7 +37,8 @@ from tacheck.syntax.scope import (
     Meaning,
     Scope,
 )
-from tacheck.syntax.tree import Node
+from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
+from tacheck.syntax.text.tree import Node
 
 _KINDS = {"parameters": PARAMETER, "unknowns": UNKNOWN, "shared": SHARED, "locations": LOCATION}
 _DEFINITIONS = {"define": DEFINE, "set": SET, "formula": FORMULA}

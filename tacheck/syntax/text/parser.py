@@ -6,10 +6,10 @@ from typing import Any
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_BRACKETS, MAX_DIGITS, MAX_NAME
-from tacheck.syntax.diagnostics import Source, error_at
-from tacheck.syntax.lexer import COMMENT, DIGITS, QUOTED, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD, is_keyword
-from tacheck.syntax.tables import END, NAME, NUMBER, STRING, tables
-from tacheck.syntax.tree import TOO_DEEP, Node
+from tacheck.syntax.text.diagnostics import Source, error_at
+from tacheck.syntax.text.lexer import COMMENT, DIGITS, QUOTED, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD, is_keyword
+from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, tables
+from tacheck.syntax.text.tree import TOO_DEEP, Node
 
 # A bracket and the operator before it leave three entries on the stack, so only too many operators get here.
 _MAX_STACK = 5 * MAX_BRACKETS
@@ -27,7 +27,7 @@ def parse(source: Source, start: str, begin: int = 0, end: int | None = None) ->
     try:
         return _run(source, start, begin, end, {})
     except _Mismatch as mismatch:
-        from tacheck.syntax.mistakes import explain
+        from tacheck.syntax.text.mistakes import explain
 
         raise explain(source, start, end, *mismatch.args) from None
 

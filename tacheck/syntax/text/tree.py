@@ -6,7 +6,7 @@ from typing import Any
 
 from tacheck.model.errors import Position, TacheckError
 from tacheck.model.limits import MAX_DEPTH, MAX_DIGITS
-from tacheck.syntax.diagnostics import Source, error_at
+from tacheck.syntax.text.diagnostics import Source, error_at
 
 TOO_DEEP = f"operators and definitions are nested more than {MAX_DEPTH:,} deep here, which is the limit"
 TOO_LARGE = f"this gives a number of more than {MAX_DIGITS} digits, which is the limit"

@@ -1,0 +1,1 @@
+"""Printing: automata and formulas as text."""
