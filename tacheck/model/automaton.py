@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tacheck.model.errors import Position
-from tacheck.model.formula import TRUE, Formula
+from tacheck.model.formula import TRUE, Formula, negate
 from tacheck.model.linear import Linear
+from tacheck.model.witness import reaching
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,13 @@ class Property:
     uses: frozenset[str] = field(default=frozenset(), compare=False)
     #: What the reader noticed in this property's text.
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    #: Whether it claims that some run reaches the formula, rather than that all runs satisfy it.
+    reachable: bool = False
+
+    @property
+    def challenge(self) -> Formula:
+        """The formula that a check tries to break. A run that does is a counterexample, or else a witness."""
+        return negate(reaching(self.formula)) if self.reachable else self.formula
 
 
 class Faults(NamedTuple):

@@ -34,7 +34,7 @@ class Result:
     schemas: int = 0
     schema_length: int = 0
     warnings: tuple[str, ...] = ()
-    #: Why the verdict is `unknown`.
+    #: Why the verdict is `unknown`, or why a `reachable` property is violated.
     reason: str | None = None
     counterexample: Counterexample | None = None
     #: Whether it is proved that no counterexample has a smaller sum of parameters.
@@ -47,6 +47,8 @@ class Result:
     #: On request: the proof as lines of text, and as queries.
     explanation: tuple[str, ...] = ()
     proof: tuple[Query, ...] = ()
+    #: The run by which a `reachable` property holds. `smallest` then speaks of this run.
+    witness: Counterexample | None = None
 
 
 def self_loop_warning(property: str, locations: Iterable[str], needed: bool = True) -> str:

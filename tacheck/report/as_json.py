@@ -33,7 +33,8 @@ def file_json(file: Checked) -> Json:
 
 
 def result_json(automaton: Automaton | None, result: Result) -> Json:
-    run, parts = result.counterexample, support(automaton, result)
+    run, witness, parts = result.counterexample, result.witness, support(automaton, result)
+    multi_round = bool(automaton and automaton.switches)
     return {
         "property": result.property,
         "automaton": automaton and automaton.name,
@@ -43,7 +44,8 @@ def result_json(automaton: Automaton | None, result: Result) -> Json:
         "schema_length": result.schema_length,
         "warnings": list(result.warnings),
         "reason": result.reason,
-        "counterexample": run and counterexample_json(run, multi_round=bool(automaton and automaton.switches)),
+        "counterexample": run and counterexample_json(run, multi_round=multi_round),
+        "witness": witness and counterexample_json(witness, multi_round=multi_round),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
