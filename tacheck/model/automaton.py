@@ -42,6 +42,21 @@ class Switch:
 
 
 @dataclass(frozen=True, slots=True)
+class Flag:
+    """A shared variable that is 0 or 1, and that no rule updates.
+
+    The inits and the round inits bound it like any other (`tacheck.model.flags` gives them), so whoever
+    overlooks `next` lets it take either value in a later round. That only adds runs.
+    """
+
+    name: str
+    #: A history flag is 0 in the first round. In a later one it is 1 exactly if this formula, over parameters and
+    #: shared variables (flags too), was true at the end of the round before. None: a free choice in each round.
+    next: Formula | None = None
+    position: Position | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
 class Property:
     name: str
     formula: Formula
@@ -109,6 +124,8 @@ class Automaton:
     #: The file as the user named it, and whether that was the name of a bundled automaton.
     file: str = field(default="<text>", compare=False)
     bundled: bool = field(default=False, compare=False)
+    #: Those of the shared variables that are flags.
+    flags: tuple[Flag, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Automaton {self.name}: {len(self.locations)} locations, {len(self.rules)} rules>"
