@@ -1,4 +1,8 @@
-"""Small questions about first configurations, each put to the solver once."""
+"""Small questions about first configurations, each put to the solver once.
+
+Only a "no" lets the engine drop or strengthen anything, and a "no" is the solver's `unsat`. That query goes into the
+proof of every check that uses the answer, also if the answer comes from the cache.
+"""
 
 from collections.abc import Callable, Hashable
 
@@ -41,6 +45,7 @@ class Facts:
         """Whether one comparison of a guard implies another in all configurations. False is always safe."""
         if stronger == weaker:
             return True
+        # Asking is worth it only if the one that is harder to meet counts no variable that the other does not.
         own, other = self._shared_part(stronger), self._shared_part(weaker)
         rising = bool(own) and own[0][1] > 0
         smaller, larger = (own, other) if rising else (other, own)

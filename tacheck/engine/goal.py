@@ -1,4 +1,10 @@
-"""What a formula asks of a schema: where it needs witnesses, and what must stay true inside segments."""
+"""What a formula asks of a schema: where it needs witnesses, and what must stay true inside segments.
+
+The claim: if a run satisfies the formula, then `witnesses` cuts and the start of its tail are enough positions to
+show it. A `<>` that is read once needs one cut. Under a `[]`, its last witness serves all earlier positions, and
+if there is no last one, one in the loop does. A `[]` or `<>` of something monotone is decided where it stands or
+in the tail, and needs none.
+"""
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
@@ -54,13 +60,13 @@ class Goal:
 
     def rises(self, formula: Formula) -> bool:
         """Whether the formula stays true once it is true."""
-        return self._is_monotone(formula, True)
+        return self._is_monotone(formula, up=True)
 
     def falls(self, formula: Formula) -> bool:
         """Whether the formula stays false once it is false."""
-        return self._is_monotone(formula, False)
+        return self._is_monotone(formula, up=False)
 
-    def _is_monotone(self, formula: Formula, up: bool) -> bool:
+    def _is_monotone(self, formula: Formula, *, up: bool) -> bool:
         key = formula, up
         if key not in self._monotone:
             match formula:
@@ -72,8 +78,8 @@ class Goal:
                     answer = True
                 case _:  # `<>` of what rises, and `[]` of what falls, never change
                     answer = True
-                    for child in formula.children:
-                        answer = answer and self._is_monotone(child, up)
+                    for child in formula.children:  # not `all`, whose generator doubles the depth of the stack
+                        answer = answer and self._is_monotone(child, up=up)
             self._monotone[key] = answer
         return self._monotone[key]
 
@@ -92,7 +98,7 @@ class Goal:
         match formula:
             case And(parts):
                 return sum([self._visit(part, read) for part in parts])
-            case Or(parts):
+            case Or(parts):  # only one part has to be true
                 return max([self._visit(part, read) for part in parts])
             case Always(body) if self.rises(body):  # true for ever if true now
                 return self._visit(body, read)
@@ -122,12 +128,13 @@ class Goal:
             self._last_witnesses.add(formula)
         return self._visit(formula.children[0], read)
 
-    def active_invariants(self, looping: bool) -> list[Formula]:
+    def active_invariants(self, *, looping: bool) -> list[Formula]:
         return list(self.loop_invariants if looping else self.invariants)
 
-    def watched(self, in_loop: bool) -> list[Compare]:
+    def watched(self, *, looping: bool) -> list[Compare]:
         """The comparisons that are read between the boundaries of segments."""
-        return list({atom: None for body in self.active_invariants(in_loop) for atom in comparisons(body)})
+        bodies = self.active_invariants(looping=looping)
+        return list({atom: None for body in bodies for atom in comparisons(body)})
 
     def switches(self) -> list[Formula]:
         """The slow parts of disjunctions under `[]`: when one changes, so does what must be kept true."""
@@ -138,10 +145,10 @@ class Goal:
                     found.update({leaf: None for leaf in leaves(part) if self.rises(leaf) != self.falls(leaf)})
         return list(found)
 
-    def loose_parts(self, looping: bool) -> list[Formula]:
+    def loose_parts(self, *, looping: bool) -> list[Formula]:
         """The parts of invariants that can be true at both ends of a segment and false in between."""
         found: dict[Formula, None] = {}
-        todo = self.active_invariants(looping)
+        todo = self.active_invariants(looping=looping)
         while todo:
             part = todo.pop()
             if self.is_slow(part) or self._system.empty_set(part):
@@ -162,7 +169,8 @@ def with_monotone_sets(system: System, graph: Graph, goal: Goal) -> Goal:
     split: dict[Compare, Formula] = {}
     for part in goal.loose_parts(looping=bool(graph.cyclic)):
         for atom in comparisons(part):
-            if (locations := system.occupied_set(atom) or system.empty_set(atom)) and not goal.is_slow(atom):
+            locations = system.occupied_set(atom) or system.empty_set(atom)
+            if locations and not goal.is_slow(atom):
                 sources = _closed(locations, lambda name: [move.source for move in graph.entering.get(name, ())])
                 sinks = _closed(locations, lambda name: [move.target for move in graph.leaving.get(name, ())])
                 if len(sources | sinks) == len(locations):

@@ -1,6 +1,11 @@
-"""The refinement loop: solve a schema, try to make the solution a run, and track what stood in the way."""
+"""The refinement loop: solve a schema, try to make the solution a run, and track what stood in the way.
 
-from collections.abc import Callable, Mapping, Sequence
+Neither answer depends on how well the loop refines. "No run" is the `unsat` of a schema that every run fits,
+whatever is tracked; a schema with sufficient conditions is used to find runs only. A run is returned only after the
+judge in `semantics` has replayed it. The loop ends because each turn tracks more, of finitely many comparisons.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -36,15 +41,33 @@ class Searcher(Protocol):
     def find(self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM) -> Found | None: ...
 
 
-#: A way to search for the runs of one problem: (system, formula, budget, strict, whole, links).
-Engine = Callable[[System, Formula, Budget, bool, bool, Links], Searcher]
+class Engine(Protocol):
+    """A way to search for the runs of one problem. `Problem` explains `strict` and `whole`."""
+
+    def __call__(
+        self,
+        system: System,
+        formula: Formula,
+        budget: Budget,
+        *,
+        strict: bool = False,
+        whole: bool = False,
+        links: Links = NO_LINKS,
+    ) -> Searcher: ...
 
 
 class Lazily:
     """The default engine. Most proofs do not need the order of the goal's events, and it costs segments."""
 
     def __init__(
-        self, system: System, formula: Formula, budget: Budget, strict: bool, whole: bool, links: Links
+        self,
+        system: System,
+        formula: Formula,
+        budget: Budget,
+        *,
+        strict: bool = False,
+        whole: bool = False,
+        links: Links = NO_LINKS,
     ) -> None:
         self._formula, self._links = formula, links
         self._problem = partial(Problem, system, strict=strict, whole=whole)
@@ -58,7 +81,7 @@ class Lazily:
             with suppress_undecided():
                 if self._weaker.find(budget, condition, claim) is None:
                     return None
-            self._weaker = None
+            self._weaker = None  # a run of the weaker goal says nothing of the goal
         self._exact = self._exact or Search([self._problem(self._formula, budget)], self._links)
         return self._exact.find(budget, condition, claim)
 
@@ -81,6 +104,7 @@ class Search:
             return self._refine(self._plans, condition, budget, claim)
         except _Stuck:
             pass
+        # A `[]` fails inside a segment. Search cheaply, then try the sharpest proof, then search with more room.
         if found := self._try_sufficient((1, 3), condition, budget):
             return found
         self._plans = [_most_precise(*pair) for pair in zip(self.problems, self._plans, strict=True)]
@@ -128,7 +152,7 @@ class Search:
                     continue
                 if refutes(problem.automaton, negate(problem.formula), Counterexample(parameters, (run,))):
                     runs.append(run)
-                else:
+                else:  # a real run, on which a `[]` fails inside a segment
                     plans[index] = plan._replace(switches=frozenset(problem.goal.switches()))
             if len(runs) == len(plans):
                 values[FIRINGS] = sum(step.times for run in runs for step in run.steps)

@@ -1,4 +1,9 @@
-"""Negation normal form over `term >= 0` comparisons, using that all variables are natural numbers."""
+"""Negation normal form over `term >= 0` comparisons.
+
+The result is true of the same runs as the formula, given that all variables are natural numbers. No negation is left
+in it, so making a comparison true more often can only make the whole true more often. Generous readings and the
+removal of useless moves rest on that.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -42,10 +47,10 @@ class Normalizer:
 
     def empty_set(self, formula: Formula) -> list[str]:
         """The locations of a comparison that says they are all empty; otherwise none."""
-        return self._set(formula, 0, -1)
+        return self._set(formula, constant=0, sign=-1)
 
     def occupied_set(self, formula: Formula) -> list[str]:
-        return self._set(formula, -1, 1)
+        return self._set(formula, constant=-1, sign=1)
 
     def _set(self, formula: Formula, constant: int, sign: int) -> list[str]:
         if not isinstance(formula, Compare) or formula.term.constant != constant:
@@ -53,7 +58,8 @@ class Normalizer:
         found = [name for name, c in formula.term.terms if c * sign > 0 and name in self._locations]
         return found if len(found) == len(formula.term.terms) else []
 
-    def normal(self, formula: Formula, positive: bool = True) -> Formula:
+    def normal(self, formula: Formula, *, positive: bool = True) -> Formula:
+        """The normal form of the formula or, if not `positive`, of its negation."""
         key = formula, positive
         if key not in self._done:
             self._done[key] = self._convert(formula, positive)
@@ -68,20 +74,22 @@ class Normalizer:
             case Compare(term, _):
                 return self.either([self._at_least_zero(term - 1), self._at_least_zero(-term - 1)])
             case Not(body):
-                return self.normal(body, not positive)
+                return self.normal(body, positive=not positive)
             case And(parts) | Or(parts):
                 join = self.both if isinstance(formula, And) == positive else self.either
-                return join([self.normal(part, positive) for part in parts])
+                return join([self.normal(part, positive=positive) for part in parts])
             case Implies(premise, conclusion):
                 join = self.either if positive else self.both
-                return join([self.normal(premise, not positive), self.normal(conclusion, positive)])
+                return join([self.normal(premise, positive=not positive), self.normal(conclusion, positive=positive)])
             case Always(body) | Eventually(body):
-                return _distribute(self.normal(body, positive), isinstance(formula, Always) == positive)
+                return _distribute(
+                    self.normal(body, positive=positive), forever=isinstance(formula, Always) == positive
+                )
         assert formula in (TRUE, FALSE), "formulas over rounds do not reach the one-round engine"
         return formula if positive else negate(formula)
 
     def _at_least_zero(self, term: Linear) -> Formula:
-        if not any(isinstance(name, Quotient) for name, _ in term.terms):
+        if not any(isinstance(name, Quotient) for name, _ in term.terms):  # a quotient can be negative
             if term.constant >= 0 and all(c > 0 for _, c in term.terms):
                 return TRUE
             if term.constant < 0 and all(c < 0 for _, c in term.terms):
@@ -89,7 +97,9 @@ class Normalizer:
         atom = Compare(term, ">=")
         if locations := self.occupied_set(atom):  # `A + 2*B >= 1` is `A + B >= 1`
             return occupied(locations)
-        return empty(locations) if (locations := self.empty_set(atom)) else atom
+        if locations := self.empty_set(atom):
+            return empty(locations)
+        return atom
 
     def both(self, parts: Iterable[Formula]) -> Formula:
         flat = conjuncts(conjoin(parts))
@@ -114,7 +124,7 @@ def _has_opposites(parts: tuple[Formula, ...]) -> bool:
     return any(isinstance(part, Compare) and negate(part) in parts for part in parts)
 
 
-def _distribute(body: Formula, forever: bool) -> Formula:
+def _distribute(body: Formula, *, forever: bool) -> Formula:
     """`[]` goes into a conjunction, and `<>` into a disjunction, as far as that separates temporal parts."""
     operator, split, join = (always, conjuncts, conjoin) if forever else (eventually, disjuncts, disjoin)
     parts = split(body)

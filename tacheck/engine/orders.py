@@ -1,18 +1,19 @@
 """Classic schema enumeration: one query for each feasible order in which the comparisons of guards flip.
 
-It shares the segment encoding with the lazy engine, and none of its lemmas or simplifications.
+Every run has exactly one order, and an order is pruned only if the solver shows that no run begins with it, so the
+queries together cover all runs. It shares the segment encoding with the lazy engine, and none of its lemmas or
+simplifications.
 """
 
 from collections.abc import Iterator
 from itertools import count, pairwise
 
 from tacheck.engine import smtlib
-from tacheck.engine.lazy import CLAIM, Found, Search
+from tacheck.engine.lazy import CLAIM, NO_LINKS, Found, Search
 from tacheck.engine.moves import Graph
-from tacheck.engine.plan import Plan
+from tacheck.engine.plan import Cuts, Plan
 from tacheck.engine.problem import Passes, Problem
 from tacheck.engine.query import Links, SchemaQuery
-from tacheck.engine.schema import Schema
 from tacheck.engine.smtlib import either, every, negation
 from tacheck.engine.system import System
 from tacheck.model.budget import Budget
@@ -36,9 +37,10 @@ class Enumeration:
         system: System,
         formula: Formula,
         budget: Budget,
-        strict: bool,
-        whole: bool,
-        links: Links,
+        *,
+        strict: bool = False,
+        whole: bool = False,
+        links: Links = NO_LINKS,
         share: tuple[int, int] = (0, 1),
     ) -> None:
         self._problem = Problem(system, formula, budget, strict=strict, whole=True, passes=Passes.NONE)
@@ -68,6 +70,7 @@ def _feasible_orders(reaching: Problem, share: tuple[int, int], budget: Budget) 
     todo: list[Order] = [()]
     while todo:
         order = todo.pop()
+        # All shares walk the short orders alike, so they agree on whose turn each is.
         mine = len(order) > DEALT_AT or next(turn) % shares == index
         if mine:
             yield order
@@ -81,12 +84,13 @@ def _next_flips(reaching: Problem, order: Order, budget: Budget) -> list[Compare
     if not others:
         return []
     query = SchemaQuery([reaching], [_context(reaching, order)._replace(spare=1)], Links(), budget)
-    (schema,) = query.schemas
+    flips = _Flips(reaching, query.schemas[0].cuts)
     found = []
     for position, atom in enumerate(others):
-        parts = _in_order(schema, (*order, atom))
-        parts += [negation(_flipped(schema, other)[-1]) for other in others[:position]]
-        parts += [_not_before(schema, atom, other) for other in others[position + 1 :]]
+        parts = flips.in_order((*order, atom))
+        # One that flips in the same step counts as the next if it comes earlier in the file.
+        parts += [flips.never(other) for other in others[:position]]
+        parts += [flips.not_before(atom, other) for other in others[position + 1 :]]
         if query.allows(every(parts), budget, "no run begins with this order of flips"):
             found.append(atom)
     return found
@@ -96,12 +100,16 @@ def _exactly(problem: Problem, order: Order) -> Plan:
     """The runs in which these comparisons flip, in this order, and no others."""
     plan = _context(problem, order)
     frozen = [atom for atom in problem.comparisons if atom in plan.frozen]
-    return plan._replace(
-        shape=lambda schema: _in_order(schema, order) + [negation(_flipped(schema, atom)[-1]) for atom in frozen]
-    )
+
+    def shape(cuts: Cuts) -> list[str]:
+        flips = _Flips(problem, cuts)
+        return flips.in_order(order) + [flips.never(atom) for atom in frozen]
+
+    return plan._replace(shape=shape)
 
 
 def _context(problem: Problem, order: Order) -> Plan:
+    """Only the comparisons of the order flip. Moves that need another rising one, and those behind them, are out."""
     frozen = frozenset(problem.comparisons).difference(order)
     false = {atom for atom in frozen if problem.system.slope[atom] > 0}
     unlocked = Graph([move for move in problem.graph.moves if false.isdisjoint(conjuncts(move.guard))])
@@ -110,22 +118,30 @@ def _context(problem: Problem, order: Order) -> Plan:
     return Plan(tracked=frozenset(problem.comparisons), frozen=frozen, locked=locked)
 
 
-def _in_order(schema: Schema, order: Order) -> list[str]:
-    rank = schema.problem.comparisons.index
-    found = [_flipped(schema, atom)[schema.tail] for atom in order[-1:]]
-    for early, late in pairwise(order):
-        found.append(_not_before(schema, early, late))
-        if rank(late) < rank(early):  # had they flipped together, they would count in the other order
-            found.append(negation(_not_before(schema, late, early)))
-    return found
+class _Flips:
+    """Statements about the boundaries by which comparisons have flipped."""
 
+    def __init__(self, problem: Problem, cuts: Cuts) -> None:
+        self._problem, self._cuts = problem, cuts
 
-def _not_before(schema: Schema, early: Compare, late: Compare) -> str:
-    pairs = zip(_flipped(schema, early), _flipped(schema, late), strict=True)
-    return every([either([first, negation(second)]) for first, second in pairs])
+    def in_order(self, order: Order) -> list[str]:
+        rank = self._problem.comparisons.index
+        found = [self._flipped(atom)[self._cuts.tail] for atom in order[-1:]]
+        for early, late in pairwise(order):
+            found.append(self.not_before(early, late))
+            if rank(late) < rank(early):  # had they flipped together, they would count in the other order
+                found.append(negation(self.not_before(late, early)))
+        return found
 
+    def not_before(self, early: Compare, late: Compare) -> str:
+        """`late` does not flip before `early`."""
+        pairs = zip(self._flipped(early), self._flipped(late), strict=True)
+        return every([either([first, negation(second)]) for first, second in pairs])
 
-def _flipped(schema: Schema, atom: Compare) -> list[str]:
-    """At each boundary, whether the comparison has its final value."""
-    truths = [smtlib.comparison(atom, boundary) for boundary in schema.boundaries]
-    return truths if schema.problem.system.slope[atom] > 0 else [negation(truth) for truth in truths]
+    def never(self, atom: Compare) -> str:
+        return negation(self._flipped(atom)[-1])
+
+    def _flipped(self, atom: Compare) -> list[str]:
+        """At each boundary, whether the comparison has its final value."""
+        truths = [smtlib.comparison(atom, boundary) for boundary in self._cuts.boundaries]
+        return truths if self._problem.system.slope[atom] > 0 else [negation(truth) for truth in truths]

@@ -1,15 +1,18 @@
-"""How precise a schema is: what it tracks, and how it treats the inside of segments."""
+"""How precise a schema is: what it tracks, and how it treats the inside of segments.
 
-from collections.abc import Callable
+The claim: every run that satisfies the goal can be cut into `Plan.segments` segments so that a tracked comparison or
+a switch flips only at the end of one. Each flips at most once, so each needs a fixed number of cuts. The exception is
+`Inside.SUFFICIENT`, which serves only to find runs.
+"""
+
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from tacheck.engine.moves import Move
 from tacheck.engine.problem import Problem
+from tacheck.engine.smtlib import Symbols
 from tacheck.model.formula import Compare, Formula
-
-if TYPE_CHECKING:
-    from tacheck.engine.schema import Schema
 
 
 class Inside(Enum):
@@ -21,6 +24,14 @@ class Inside(Enum):
     SUFFICIENT = auto()
     #: The only loose part is one occupied set, and a process is parked in it. Exact with everything tracked.
     PARKED = auto()
+
+
+class Cuts(NamedTuple):
+    """The configurations at which a schema cuts a run."""
+
+    boundaries: Sequence[Symbols]
+    #: The boundary at which the loop starts, or the run rests.
+    tail: int
 
 
 class Plan(NamedTuple):
@@ -38,7 +49,7 @@ class Plan(NamedTuple):
     #: By how much the number of segments is multiplied, for SUFFICIENT.
     stretch: int = 1
     #: Further assertions on a schema.
-    shape: "Callable[[Schema], list[str]] | None" = None
+    shape: Callable[[Cuts], list[str]] | None = None
 
     def segments(self, problem: Problem) -> tuple[int, int]:
         """How many segments the prefix and the loop have."""

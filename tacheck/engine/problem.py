@@ -1,4 +1,9 @@
-"""One question for the engine, simplified: is there a run of this system that satisfies this formula?"""
+"""One question for the engine, simplified: is there a run of this system that satisfies this formula?
+
+For each parameter value, the moves that are left have such a run exactly if the system has; `simplify` gives the
+reason for each pass. The numbers of segments are enough to cut any such run at the witnesses of its `<>` and at the
+start of its tail. A plan adds those for the flips that it tracks.
+"""
 
 from dataclasses import replace
 from enum import Flag, auto
@@ -42,6 +47,7 @@ class Problem:
         normal = system.normal(formula)
         forbidden = simplify.forbidden_locations(system, normal)
         premise = system.both([empty(forbidden), *[part for part in conjuncts(normal) if not part.temporal]])
+        # What the goal says of the first configuration can be assumed there, which makes more moves dead.
         self.facts = system.facts(premise if passes else TRUE)
         graph = system.graph
         if Passes.DEAD in passes:
@@ -52,8 +58,10 @@ class Problem:
             graph = simplify.without_shortcuts(system, graph, self.facts, Goal(system, graph, normal), budget)
         self.graph = graph
         self.goal = goal = with_monotone_sets(system, graph, Goal(system, graph, normal))
-        #: Segments of the prefix before any flip is tracked. A run that may rest anywhere can stop at its last witness.
-        self.base_segments = max(1, goal.witnesses + (goal.needs_tail or strict or whole))
+        # A run that may rest anywhere can stop at its last witness, unless something reads on from there.
+        goes_on = goal.needs_tail or strict or whole
+        #: Segments of the prefix before any flip is tracked.
+        self.base_segments = goal.witnesses + 1 if goes_on else max(1, goal.witnesses)
         #: Segments of the loop. A run that may rest anywhere can rest at its one recurring witness instead.
         recurring = len(goal.recurring)
         self.loop_segments = max(1, recurring) if graph.cyclic and (strict or recurring > 1) else 0
@@ -67,8 +75,10 @@ class Problem:
         """The moves that add to a rising comparison and can fire while it is false, with what they add."""
         if atom not in self._supporters:
             effects = self.graph.effects(atom)
+            # While it is false, so is every comparison that implies it.
             stronger = {other for other in self.system.related(atom) if self.facts.implies(other, atom, budget)}
             firing = simplify.may_fire(self.system, self.graph, self.facts, budget, stronger)
-            early = set(islice(filter(effects.__contains__, firing), len(effects)))
+            adding = (move for move in firing if move in effects)
+            early = set(islice(adding, len(effects)))  # the walk can stop once it has met them all
             self._supporters[atom] = [(move, change) for move, change in effects.items() if move in early]
         return self._supporters[atom]

@@ -1,4 +1,8 @@
-"""One solver query: a schema for each problem, over common parameters."""
+"""One solver query: a schema for each problem, over common parameters.
+
+Runs that satisfy their goals and the side conditions give a solution, since each fits its schema. A side condition
+reads only what the simplifications keep: parameters, first configurations, and the ends of `whole` problems.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

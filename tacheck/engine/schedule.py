@@ -1,4 +1,7 @@
-"""From the firing counts of a solution to concrete steps, or to the comparisons that stand in the way."""
+"""From the firing counts of a solution to concrete steps, or to the comparisons that stand in the way.
+
+No verdict rests on this module: its runs are replayed, and its obstacles only choose what is tracked next.
+"""
 
 from collections.abc import Mapping
 
@@ -50,13 +53,15 @@ class _Scheduler:
             self._drop_idle_circulation()
         while self.remaining:
             budget.tick()
-            if not sum([self._fire(move) for move in list(self.remaining)]):
+            fired = [self._fire(move) for move in list(self.remaining)]
+            if not any(fired):
                 raise Blocked(self._obstacles())
             if len(self.steps) > MAX_STEPS:
                 raise Undecided(f"the run that was found has more than {MAX_STEPS:,} steps")
 
     def _free(self, location: str) -> int:
-        return self.values[location] - (location in self.parked)
+        count = self.values[location]
+        return count - 1 if location in self.parked else count
 
     def _fire(self, move: Move) -> int:
         if self._free(move.source) <= 0 or not evaluate(move.guard, self.values):
@@ -66,7 +71,7 @@ class _Scheduler:
             times = min(times, self._free(move.source))
         for atom in self.system.atoms[move.guard]:
             change = self.graph.effects(atom).get(move, 0)
-            if change < 0 and atom.holds(self.values):
+            if change < 0 and atom.holds(self.values):  # stop where the move would switch off its own guard
                 times = min(times, atom.term.value(self.values) // -change + 1)
         if self.graph.component[move.source] in self.exact and self._strands_a_cycle(move, times):
             times -= 1  # one process and one firing stay behind, and keep the rest connected

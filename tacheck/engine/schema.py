@@ -1,7 +1,12 @@
-"""A schema as SMT-LIB text: a prefix of segments, perhaps a loop, and the goal unrolled over the boundaries."""
+"""A schema as SMT-LIB text: a prefix of segments, perhaps a loop, and the goal unrolled over the boundaries.
+
+The claim: every run that satisfies the goal gives a solution, so `unsat` proves that there is none. Cut the run as
+the plan says and leave spare segments empty. `segment` and `unroll` argue that their assertions are then true; those
+made here say that the run starts in a first configuration, and ends in a loop or at rest.
+"""
 
 from tacheck.engine import smtlib
-from tacheck.engine.plan import Inside, Plan
+from tacheck.engine.plan import Cuts, Inside, Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.segment import Segment
 from tacheck.engine.smtlib import Symbols, assertion, either, every, negation, some_of
@@ -49,13 +54,18 @@ class Schema:
             rests = smtlib.state_formula(problem.system.can_rest, self.boundaries[self.tail])
             self.lines.append(assertion(either([going, rests])))
         if plan.shape:
-            self.lines += map(assertion, plan.shape(self))
+            self.lines += map(assertion, plan.shape(self.cuts))
+
+    @property
+    def cuts(self) -> Cuts:
+        return Cuts(self.boundaries, self.tail)
 
     @property
     def counts(self) -> list[str]:
         return [count for segment in self.segments for count in segment.count.values()]
 
     def _require_processes_on_cycles(self) -> None:
+        """In the prefix, a circulation that adds nothing and visits nothing is harmless: the schedule drops it."""
         graph = self.problem.graph
         if graph.cyclic:
             counted = {move for moves in self.problem.goal.visits.values() for move in moves}
@@ -80,5 +90,6 @@ class Schema:
             drift = [part for name, c in grown for part in ((end[name], c), (start[name], -c))]
             truths = [smtlib.comparison(atom, boundary) for boundary in loop]
             up, level_or_up = smtlib.at_least(drift, 1), smtlib.at_least(drift, 0)
+            # A term that gains in each turn ends up true for ever, and one that loses, false.
             self.lines.append(assertion(either([negation(up), every(truths)])))
             self.lines.append(assertion(either([level_or_up, negation(either(truths))])))

@@ -1,9 +1,12 @@
-"""Decide whether a one-round automaton has a run that satisfies a formula, by its own rules of resting."""
+"""Decide whether a one-round automaton has a run that satisfies a formula, by its own rules of resting.
 
-from functools import cache
+A run is first allowed to rest anywhere. That only adds runs, so finding none is a proof. Only if the run that is found
+rests where the automaton may not is the question put again, strictly.
+"""
+
 from typing import NamedTuple
 
-from tacheck.engine.lazy import NO_LINKS, Engine, Found, Lazily, Search, Searcher
+from tacheck.engine.lazy import Engine, Found, Lazily, Search, Searcher
 from tacheck.engine.problem import Passes, Problem
 from tacheck.engine.query import FIRINGS
 from tacheck.engine.shrink import least, same_parameters, tidy
@@ -45,12 +48,16 @@ def decide(
     # Every finite run goes on somehow, so how runs may rest matters only to a formula with `[]`.
     resting_matters = not system.rests_anywhere and occurs(formula, Always, Eventually)
 
-    @cache
-    def searcher(engine: Engine, strict: bool) -> Searcher:
-        return engine(system, formula, budget, strict, False, NO_LINKS)
+    searchers: dict[tuple[Engine, bool], Searcher] = {}
+
+    def searcher(engine: Engine, *, strict: bool) -> Searcher:
+        """The same one each time, so that shrinking starts from what the search has refined."""
+        if (engine, strict) not in searchers:
+            searchers[engine, strict] = engine(system, formula, budget, strict=strict)
+        return searchers[engine, strict]
 
     try:
-        found = searcher(engine, False).find(budget)
+        found = searcher(engine, strict=False).find(budget)
         if found is None:
             return Outcome(None)
     except Undecided as trouble:
@@ -58,7 +65,7 @@ def decide(
             raise
         found = None
     if found is None or (resting_matters and not refutes(automaton, broken, _counterexample(found))):
-        resting, found = found, searcher(engine, True).find(budget)
+        resting, found = found, searcher(engine, strict=True).find(budget)
         if found is None:
             return Outcome(None, restless=_restless(automaton, resting), needed=resting is not None)
 
@@ -66,10 +73,10 @@ def decide(
     aside = budget.aside()
     if smallest:
         try:
-            search = searcher(Lazily, resting_matters)
+            search = searcher(Lazily, strict=resting_matters)
             found, proved = least(search, found, Linear.total(automaton.parameters), aside)
             if len(system.graph.moves) <= MAX_MOVES_FOR_FEWEST:
-                passes = Passes.ALL & ~Passes.SHORTCUTS
+                passes = Passes.ALL & ~Passes.SHORTCUTS  # a shortcut saves a firing
                 search = Search([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
                 found, _ = least(search, found, Linear.variable(FIRINGS), aside, same_parameters(found))
         except Undecided:

@@ -1,4 +1,15 @@
-"""One segment of a schema: a firing count for each move, tied to the configurations at both ends."""
+"""One segment of a schema: a firing count for each move, tied to the configurations at both ends.
+
+The claim: the counts of any stretch of a run satisfy all that is asserted here, if no tracked comparison flips before
+its last step. The flow equations are true of every stretch. `_read` decides how a comparison of a guard is read:
+
+| comparison | untracked: where it is most true           | tracked: where it is least true            |
+|------------|--------------------------------------------|--------------------------------------------|
+| rising     | the start, plus what its supporters add    | the start                                  |
+| falling    | the start, and before its last firing      | the end, less the move's own increment     |
+
+With all comparisons tracked the converse holds too: the counts of a solution can be scheduled.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -50,6 +61,7 @@ class Segment:
         """A move that fires needs each conjunct of its guard: read safely if tracked, generously if not."""
         system = self.problem.system
         own_effect_matters = {atom for atom, slope in system.slope.items() if slope < 0 and atom in tracked}
+        # Moves share one assertion for a conjunct, unless its reading depends on what the move itself adds.
         groups: defaultdict[tuple[Formula, Increments], list[Move]] = defaultdict(list)
         for move in self.count:
             for part in conjuncts(move.guard):
@@ -74,6 +86,7 @@ class Segment:
             # Before any firing of this move, at least that firing's own increment is still to come.
             own = move.effect(dict(guard.term.terms))
             return smtlib.at_least(smtlib.summands(guard.term, self.end), own - guard.term.constant)
+        # A tracked rising one is still as it was there, an untracked falling one is at its best, and the rest is fixed.
         return smtlib.comparison(guard, self.start)
 
     def _before_last(self, atom: Compare, moves: list[Move]) -> str:

@@ -1,4 +1,7 @@
-"""Make a counterexample small: by the solver where that is cheap, and then step by step."""
+"""Make a counterexample small: by the solver where that is cheap, and then step by step.
+
+Whatever is adopted has been replayed, so the result is a counterexample however early the time runs out.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -22,10 +25,15 @@ def least(search: Searcher, found: Found, term: Linear, budget: Budget, keep: Fo
     """Runs on which a natural-valued term is least, and whether that was proved before time ran out."""
     low = 0
     try:
-        while low < (value := term.value(found.values)):
+        while low < term.value(found.values):
+            value = term.value(found.values)
+            # Near the end, count down: that takes one `unsat`, the costly answer, where bisection takes several.
             bound = value - 1 if value - low <= 12 else (low + value) // 2
             better = search.find(budget, conjoin([keep, compare(term, "<=", bound)]))
-            found, low = (better, low) if better else (found, bound + 1)
+            if better:
+                found = better
+            else:
+                low = bound + 1
     except Undecided:
         return found, False
     return found, True
@@ -61,7 +69,9 @@ def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample,
                 for position in reversed(range(len(before.steps))):
                     budget.tick()
                     _thin(best.rounds[index], position, partial(adopt, index))
-                any(adopt(index, run) for run in _rearrangements(best.rounds[index]))
+                for run in _rearrangements(best.rounds[index]):
+                    if adopt(index, run):
+                        break
                 end_early()
     return best
 

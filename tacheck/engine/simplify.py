@@ -1,7 +1,11 @@
-"""Passes that remove moves. Each keeps, for every parameter value, whether some run satisfies the goal."""
+"""Passes that remove moves. Each keeps, for every parameter value, whether some run satisfies the goal.
+
+Removing a move adds no run, so a run of what is left is a run of the automaton. The other direction is the one that
+a `holds` needs, and each pass says how it turns a run that satisfies the goal into one without the removed moves.
+"""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from tacheck.engine.facts import Facts
 from tacheck.engine.goal import Goal
@@ -57,6 +61,7 @@ def may_fire(
         return facts.can_start(guard, budget)
 
     opened: set[Formula] = set()
+    # A guard that cannot be true yet is asked again only when a variable that it reads is first raised.
     waiting: dict[Formula, list[Move]] = {}
     todo = deque(move for move in graph.moves if move.source in reached)
     while todo:
@@ -80,7 +85,7 @@ def may_fire(
 def without_dead(system: System, graph: Graph, facts: Facts, forbidden: set[str], budget: Budget) -> Graph:
     """Remove the moves that no run which satisfies the goal can fire."""
     allowed = Graph([move for move in graph.moves if move.target not in forbidden]) if forbidden else graph
-    return _keep(allowed, set(may_fire(system, allowed, facts, budget)).__contains__)
+    return _keep(allowed, set(may_fire(system, allowed, facts, budget)))
 
 
 def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
@@ -107,7 +112,7 @@ def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
             if move.source not in seen:
                 seen.add(move.source)
                 todo += graph.entering[move.source]
-    return _keep(graph, useful.__contains__)
+    return _keep(graph, useful)
 
 
 def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, budget: Budget) -> Graph:
@@ -117,6 +122,7 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
     one of the two must leave all those comparisons unchanged. Moves go one at a time, the longest first, and only
     moves that are still there stand in.
     """
+    # Sets of conjuncts of guards are bit masks: generated automata have thousands of pairs to compare.
     bit = {part: 1 << i for i, part in enumerate(system.atoms)}
     guards = {move.guard: None for move in graph.moves}
     needs = {guard: _mask(bit, conjuncts(guard)) for guard in guards}
@@ -143,7 +149,8 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
 
     spoiled = {move.increments: move for move in graph.moves if move.source != move.target}
     spoiled_by = {increments: spoils(move) for increments, move in spoiled.items()}
-    visible = [{move for atom in goal.watched(loop) for move in graph.effects(atom)} for loop in (False, True)]
+    visible_in_prefix = {move for atom in goal.watched(looping=False) for move in graph.effects(atom)}
+    visible_in_loop = {move for atom in goal.watched(looping=True) for move in graph.effects(atom)}
     between: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
     for move in graph.moves:
         if move.source != move.target:
@@ -151,7 +158,8 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
     level = graph.component
 
     def replaceable(move: Move) -> bool:
-        seen = visible[level[move.source] == level[move.target]]
+        on_cycle = level[move.source] == level[move.target]
+        seen = visible_in_loop if on_cycle else visible_in_prefix
         for middle, firsts in between[move.source].items():
             for first in firsts:
                 if middle == move.target:
@@ -160,12 +168,13 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
                         return True
                     continue
                 for second in between[middle].get(move.target, ()):
-                    if (
-                        _add(first.increments, second.increments) == move.increments
-                        and not (first in seen and second in seen)
-                        and not needs[second.guard] & spoiled_by[first.increments]
-                        and not (needs[first.guard] | needs[second.guard]) & ~gives(move.guard)
-                    ):
+                    if _add(first.increments, second.increments) != move.increments:
+                        continue
+                    middle_shows = first in seen and second in seen
+                    second_spoiled = needs[second.guard] & spoiled_by[first.increments]
+                    if middle_shows or second_spoiled:
+                        continue
+                    if not (needs[first.guard] | needs[second.guard]) & ~gives(move.guard):
                         return True
         return False
 
@@ -176,7 +185,7 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
             between[move.source][move.target].remove(move)
             if not between[move.source][move.target]:
                 del between[move.source][move.target]
-    return _keep(graph, lambda move: move not in removed)
+    return _keep(graph, set(graph.moves) - removed)
 
 
 def without_order(formula: Formula) -> Formula:
@@ -204,6 +213,7 @@ def _add(first: Increments, second: Increments) -> Increments:
     return tuple(sorted(total.items()))
 
 
-def _keep(graph: Graph, wanted: Callable[[Move], bool]) -> Graph:
-    moves = [move for move in graph.moves if wanted(move)]
+def _keep(graph: Graph, wanted: set[Move]) -> Graph:
+    """The same graph if nothing goes, so that what it has worked out is kept."""
+    moves = [move for move in graph.moves if move in wanted]
     return graph if len(moves) == len(graph.moves) else Graph(moves)

@@ -1,4 +1,9 @@
-"""An automaton in the form that the engine works on, with what all its properties share."""
+"""An automaton in the form that the engine works on, with what all its properties share.
+
+It has the same runs as the automaton. Idle self-loops are no moves, as they change no configuration; they come back
+in `can_rest`. Every soundness argument of the engine starts from what is checked here: shared variables only grow,
+and each comparison of a guard reads them with one sign, so it flips at most once in a run.
+"""
 
 from collections import defaultdict
 from functools import cached_property
@@ -31,7 +36,8 @@ class System(Normalizer):
         self.inits = self.normal(conjoin(automaton.inits))
 
     def _move(self, index: int, rule: Rule) -> Move:
-        for name, value in rule.assignments:
+        if rule.assignments:
+            name, value = rule.assignments[0]
             raise _outside(rule, f"resets {name}" if not value.terms else f"assigns {value} to {name}")
         for name, amount in rule.increments:
             if amount < 0:
@@ -88,7 +94,7 @@ class System(Normalizer):
     def can_rest(self) -> Formula:
         """An idle self-loop is enabled, or no other rule is."""
         idling = self._enabled([rule for rule in self.automaton.rules if rule.idle])
-        return disjoin([idling, self.normal(self.can_move, False)])
+        return disjoin([idling, self.normal(self.can_move, positive=False)])
 
     def _enabled(self, rules: list[Rule]) -> Formula:
         sources: defaultdict[Formula, list[str]] = defaultdict(list)

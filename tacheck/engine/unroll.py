@@ -1,4 +1,9 @@
-"""The goal, unrolled over the boundaries of a schema."""
+"""The goal, unrolled over the boundaries of a schema.
+
+The claim: if a subformula is true of the run at a boundary, its text for that boundary can be made true. The goal is
+in normal form, where everything occurs positively, so it is sound to make a subformula true more often than it is.
+Between boundaries a `[]` asks only what follows from it, unless the plan is `Inside.SUFFICIENT`.
+"""
 
 from collections.abc import Sequence
 
@@ -13,8 +18,6 @@ from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Or,
 
 
 class Unrolling:
-    """Everything occurs positively, so it is sound to make a subformula true more often than it is."""
-
     def __init__(
         self,
         name: str,
@@ -38,7 +41,7 @@ class Unrolling:
         if key not in self._done:
             self._budget.tick()
             text = self._unroll(formula, position)
-            if len(text) > 80:
+            if len(text) > 80:  # named, so that a subformula that is read in many places is written once
                 name = f"{self._name}f{len(self._done)}"
                 # Not `define-fun`: Z3 would write each definition out in full in its models.
                 self._lines.append(f"(declare-const {name} Bool) (assert (=> {name} {text}))")
@@ -58,8 +61,9 @@ class Unrolling:
         if position == end:
             return self.at(body, position)
         if goal.rises(body) or goal.falls(body):
-            now = goal.rises(body) if forever else not goal.rises(body)
-            return self.at(body, position if now else self._tail)
+            # `[]` is decided where its body is least true, and `<>` where it is most true.
+            least, most = (position, self._tail) if goal.rises(body) else (self._tail, position)
+            return self.at(body, least if forever else most)
         if forever:
             kept = [self._throughout(body, index) for index in range(position, end)]
             return every([*[self.at(body, later) for later in range(position, end + 1)], *kept])
@@ -74,6 +78,7 @@ class Unrolling:
         self._budget.tick()
         kept = self._keep(body, index)
         if kept != "true" and (self._plan.switches or self._plan.inside is not Inside.NOTHING):
+            # A segment of one step has no inside. That is where a switch flips.
             return either([self._segments[index].single_step(), kept])
         return kept
 
@@ -87,6 +92,7 @@ class Unrolling:
         if isinstance(formula, Or):
             slow = [part for part in formula.parts if goal.is_slow(part)]
             fast = [part for part in formula.parts if not goal.is_slow(part)]
+            # Of several fast parts none need be true throughout: they can take turns.
             if sufficient or len(fast) == 1:
                 others = [self._keep(part, index) for part in fast]
             else:
@@ -98,6 +104,7 @@ class Unrolling:
             return every([self.at(formula, index), none_of(segment.counts(inflow(graph, locations)))])
         if self._plan.inside is Inside.NOTHING:
             return self._at_both_ends(formula, index)
+        # It is true in any order of the firings if it is true after all those that lower it, and no others.
         survives = segment.after(formula, [item for item in graph.effects(formula).items() if item[1] < 0])
         return either([survives, segment.park_in(system.occupied_set(formula))])
 
@@ -110,4 +117,5 @@ class Unrolling:
             parts = [self._read(part, index) for part in formula.parts]
             return every(parts) if isinstance(formula, And) else either(parts)
         safely = formula in self._plan.switches or self._plan.inside is Inside.SUFFICIENT
-        return self.at(formula, index if self._goal.rises(formula) == safely else index + 1)
+        least, most = (index, index + 1) if self._goal.rises(formula) else (index + 1, index)
+        return self.at(formula, least if safely else most)

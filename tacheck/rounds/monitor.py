@@ -3,6 +3,10 @@
 A state is a set of obligations on the rounds to come, numbered from 1 again. Reading a round unfolds each
 quantifier once: `forall r: f` is "f with r as this round, and for all later r", `exists` likewise with "or".
 No `exists` may be put off for ever, which the breakpoint construction of Miyano and Hayashi sees to.
+
+A proof needs one direction: every sequence that satisfies the formula has an accepting path whose labels are true of
+its rounds. Each unfolding is an equivalence, and a transition is left out only for one that asks less of this round
+and of the later ones.
 """
 
 from collections.abc import Iterable, Iterator
@@ -62,7 +66,7 @@ class Monitor:
         self._budget = budget
         self._rank: dict[Formula, int] = {}
         self._transitions: dict[State, list[Transition]] = {}
-        self.initial = [_fresh(choice) for choice in _choices(self._normal(formula, True))]
+        self.initial = [_fresh(choice) for choice in _choices(self._normal(formula, positive=True))]
 
     def in_order(self, formulas: Iterable[Formula]) -> list[Formula]:
         """Sorted by first appearance, which makes equal sets equal formulas, and output reproducible."""
@@ -81,10 +85,11 @@ class Monitor:
                     found[frozenset(label), frozenset().union(*picks), owing] = label
                     _limit(len(found))
                     self._budget.tick()
+            # Once nothing is owed the transition accepts, and all open `exists` are owed afresh.
             self._transitions[state] = [
-                Transition(label, State(key[1], key[2]) if key[2] else _fresh(key[1]), not key[2])
-                for key, label in found.items()
-                if not self._dominated(key, found)
+                Transition(label, State(left, owing) if owing else _fresh(left), accepting=not owing)
+                for (asked, left, owing), label in found.items()
+                if not self._dominated((asked, left, owing), found)
             ]
         return self._transitions[state]
 
@@ -118,14 +123,14 @@ class Monitor:
         match formula:
             case At(body, round):
                 return formula if round.terms else At(body, round - 1)
-            case Order(term):
+            case Order(term):  # each variable is a later round, whose number has just gone down by one
                 return _order(term + sum(c for _, c in term.terms))
             case Forall(variable, body) | Exists(variable, body):
                 cases = [
                     self._unfold(self._fix(body, variable)),
                     self._rebuild(formula, [self._unfold(body)]),
                 ]
-                return self._join(isinstance(formula, Forall), cases)
+                return self._join(cases, both=isinstance(formula, Forall))
         return self._rebuild(formula, [self._unfold(child) for child in formula.children])
 
     def _fix(self, formula: Formula, variable: str) -> Formula:
@@ -137,7 +142,8 @@ class Monitor:
                 return _order(term.substitute({variable: 1}))
         return self._rebuild(formula, [self._fix(child, variable) for child in formula.children])
 
-    def _normal(self, formula: Formula, positive: bool) -> Formula:
+    def _normal(self, formula: Formula, *, positive: bool) -> Formula:
+        """With negations pushed inside the `@`, so that a round is only ever asked to satisfy something."""
         match formula:
             case At(body, round):
                 body = body if positive else negate(body)
@@ -145,38 +151,39 @@ class Monitor:
             case Order(term):
                 return _order(term if positive else -term - 1)
             case Not(body):
-                return self._normal(body, not positive)
+                return self._normal(body, positive=not positive)
             case Implies(premise, conclusion):
-                return self._join(
-                    not positive, [self._normal(premise, not positive), self._normal(conclusion, positive)]
-                )
+                sides = [self._normal(premise, positive=not positive), self._normal(conclusion, positive=positive)]
+                return self._join(sides, both=not positive)
             case And(parts) | Or(parts):
-                return self._join(isinstance(formula, And) == positive, [self._normal(p, positive) for p in parts])
+                sides = [self._normal(part, positive=positive) for part in parts]
+                return self._join(sides, both=isinstance(formula, And) == positive)
             case Forall(variable, body) | Exists(variable, body):
-                return self._quantify(isinstance(formula, Forall) == positive, variable, self._normal(body, positive))
+                universal = isinstance(formula, Forall) == positive
+                return self._quantify(variable, self._normal(body, positive=positive), universal=universal)
         assert isinstance(formula, Bool), "outside `@`, a formula over rounds speaks of rounds only"
         return formula if positive else negate(formula)
 
     def _rebuild(self, node: Formula, children: list[Formula]) -> Formula:
         if isinstance(node, Forall | Exists):
-            return self._quantify(isinstance(node, Forall), node.variable, children[0])
-        return self._join(isinstance(node, And), children) if children else node
+            return self._quantify(node.variable, children[0], universal=isinstance(node, Forall))
+        return self._join(children, both=isinstance(node, And)) if children else node
 
-    def _join(self, both: bool, parts: list[Formula]) -> Formula:
+    def _join(self, parts: list[Formula], *, both: bool) -> Formula:
         join, split = (conjoin, conjuncts) if both else (disjoin, disjuncts)
         return join(self.in_order(split(join(parts))))
 
-    def _quantify(self, universal: bool, variable: str, body: Formula) -> Formula:
+    def _quantify(self, variable: str, body: Formula, *, universal: bool) -> Formula:
         """The quantifier, pushed as far inwards as it goes."""
         if not _mentions(body, variable):
             return body
         if isinstance(body, And | Or):
             both = isinstance(body, And)
             if both == universal:
-                return self._join(both, [self._quantify(universal, variable, part) for part in body.parts])
+                return self._join([self._quantify(variable, p, universal=universal) for p in body.parts], both=both)
             if free := [part for part in body.parts if not _mentions(part, variable)]:
-                bound = self._join(both, [part for part in body.parts if part not in free])
-                return self._join(both, [*free, self._quantify(universal, variable, bound)])
+                bound = self._join([part for part in body.parts if part not in free], both=both)
+                return self._join([*free, self._quantify(variable, bound, universal=universal)], both=both)
         return (Forall if universal else Exists)(variable, body)
 
 

@@ -72,7 +72,7 @@ class OneRound:
     def _searcher(self, first: bool, label: Label, whole: bool) -> Searcher:
         system = self.reduction.first if first else self.reduction.later
         links = self._links if whole else NO_LINKS
-        return self._engine(system, conjoin([*label, *self._lemmas]), self.budget, False, whole, links)
+        return self._engine(system, conjoin([*label, *self._lemmas]), self.budget, whole=whole, links=links)
 
 
 def cases(label: Label) -> list[Label]:

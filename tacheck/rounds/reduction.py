@@ -1,4 +1,9 @@
-"""A multi-round automaton as one-round automata, and the conditions that chain their runs."""
+"""A multi-round automaton as one-round automata, and the conditions that chain their runs.
+
+The claim: every run can be sorted into a run of `first`, followed by runs of `later` that each start with the
+processes that the one before switched. A guard reads only its own round and a switch rule has no guard, so steps of
+different rounds commute. `later` starts from every configuration that any later round could, and more.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

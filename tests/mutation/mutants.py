@@ -86,7 +86,9 @@ MUTANTS = {
         "if not (found := None):",
     ),
     # Resting and loops
-    "a deadlock is no run": Mutant("engine.system:System.can_rest", "self.normal(self.can_move, False)", "FALSE"),
+    "a deadlock is no run": Mutant(
+        "engine.system:System.can_rest", "self.normal(self.can_move, positive=False)", "FALSE"
+    ),
     "nothing grows in a loop": Mutant(
         "engine.schema:Schema._close_loop", "[negation(up), every(truths)]", "[negation(up)]"
     ),
@@ -104,7 +106,7 @@ MUTANTS = {
     "cycles are harmless": Mutant("rounds.graph:RoundGraph.dangerous", "if not self._covering:", "if False:"),
     "one case is all": Mutant("rounds.one_round:cases", "for new in choices]", "for new in choices[:1]]"),
     # Enumeration
-    "no two flip together": Mutant("engine.orders:_in_order", "rank(late) < rank(early)", "True", "enumerate"),
+    "no two flip together": Mutant("engine.orders:_Flips.in_order", "rank(late) < rank(early)", "True", "enumerate"),
     "the next flip is no step of its own": Mutant("engine.orders:_next_flips", "spare=1", "spare=0", "enumerate"),
     "falling guards lock": Mutant("engine.orders:_context", "slope[atom] > 0", "slope[atom] != 0", "enumerate"),
 }
