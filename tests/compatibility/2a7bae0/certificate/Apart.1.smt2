@@ -1,0 +1,20 @@
+; tacheck query Apart.1.smt2
+; unsatisfiable, hence: no round that starts like this satisfies the label
+(set-logic ALL)
+(declare-const p.N Int) (assert (>= p.N 0))
+(declare-const p.T Int) (assert (>= p.T 0))
+(declare-const p.F Int) (assert (>= p.F 0))
+(assert (>= (+ p.N (* (- 3) p.T)) 1))
+(assert (>= (+ (* (- 1) p.F) p.T) 0))
+(declare-const start.A Int) (assert (>= start.A 0))
+(assert (and (>= (+ start.A (* (- 1) p.N)) 0) (>= (+ (* (- 1) start.A) p.N) 0)))
+(declare-const s0.rule0 Int) (assert (>= s0.rule0 0))
+(declare-const s0.end.A Int) (assert (>= s0.end.A 0))
+(assert (= s0.end.A (+ start.A (* (- 1) s0.rule0))))
+(declare-const s0.end.A1 Int) (assert (>= s0.end.A1 0))
+(assert (= s0.end.A1 s0.rule0))
+(declare-const s0.end.seen Int) (assert (>= s0.end.seen 0))
+(assert (= s0.end.seen s0.rule0))
+(assert false)
+
+(check-sat)
