@@ -1,1 +1,1 @@
-"""Child processes, for work that may hang or die."""
+"""Child processes and helper threads, for work that may hang or die."""

@@ -74,3 +74,55 @@ def test_giving_up_is_never_taken_for_unsatisfiable():
     solver.add("(declare-const x Real)(declare-const y Real)(assert (= (^ x y) 7))(assert (> y 2))(assert (> x 1))")
     with pytest.raises(Undecided, match="gave up"):
         solver.check()
+
+
+def test_assumptions_last_for_one_check_and_give_a_core():
+    budget = Budget(certify=True)
+    solver = Solver(budget)
+    solver.add("(declare-const x Int)(declare-const a Bool)(declare-const b Bool)(declare-const c Bool)")
+    solver.add("(assert (=> a (> x 3)))(assert (or b (< x 2)))")
+    assert not solver.check("a needs b", assuming=["c", "(not b)", "a"])
+    assert solver.core() == ["(not b)", "a"]
+    [query] = budget.proof
+    assert query.smtlib.endswith("(assert c)\n(assert (not b))\n(assert a)\n(check-sat)\n")
+    assert solver.check(assuming=["a"])
+    assert solver.model()["x"] > 3
+    assert solver.check()
+    solver.add("(assert (< x x))")
+    assert not solver.check(assuming=["c"])
+    assert solver.core() == []
+
+
+@pytest.mark.parametrize("literal", ["typo", "(not typo)", "x", "(> x 0)"])
+def test_only_declared_booleans_can_be_assumed(literal):
+    solver = Solver(Budget())
+    solver.add("(declare-const x Int)")
+    with pytest.raises(Undecided, match="is assumed without"):
+        solver.check(assuming=[literal])
+
+
+def test_settings_belong_to_one_solver():
+    settings = {"max_conflicts": 1, "arith.solver": 6, "restart_factor": 1.5, "core.minimize": True, "logic": "ALL"}
+    with pytest.raises(Undecided, match="gave up"):
+        pigeonholes(Solver(Budget(), settings), 6).check()
+    assert not pigeonholes(Solver(Budget()), 6).check()
+    with pytest.raises(Undecided, match="no_such_setting"):
+        Solver(Budget(), {"no_such_setting": 1}).check()
+
+
+def test_a_value_that_cannot_be_read_is_never_dropped():
+    solver = Solver(Budget())
+    solver.add("(declare-const |odd -> name| Int)(declare-const r Real)(assert (= |odd -> name| 4))")
+    assert solver.check()
+    assert solver.model() == {"odd -> name": 4}
+    solver.add("(assert (= (* 2 r) 1))")
+    assert solver.check()
+    with pytest.raises(Undecided, match="value for r"):
+        solver.model()
+
+
+def test_a_long_text_arrives_whole():
+    solver = Solver(Budget())
+    solver.add(" ".join(f"(declare-const {'x' * 200}{i} Int) (assert (= {'x' * 200}{i} {i}))" for i in range(1200)))
+    assert solver.check()
+    assert sorted(solver.model().values()) == list(range(1200))
