@@ -1,0 +1,61 @@
+"""Concrete runs of a protocol: real processes, values, rounds and blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+
+@dataclass(frozen=True)
+class Value:
+    """One of the infinitely many members of `Value`."""
+
+    number: int
+
+
+@dataclass(frozen=True)
+class Block:
+    round: int
+    #: None for genesis, which is its own parent.
+    parent: Block | None = None
+    #: Tells apart the children that one parent has in one round.
+    number: int = 0
+
+
+GENESIS = Block(0)
+
+#: A round is an `int`, and `none` is None.
+Datum: TypeAlias = bool | int | str | Value | Block | None
+
+
+@dataclass(frozen=True)
+class Action:
+    """One step: a process runs a rule, catches up to the next round, or stops."""
+
+    #: From 1.
+    process: int
+    #: The round of the process, or the one that a `lasting` rule serves.
+    round: int
+    kind: Literal["rule", "catch up", "crash"] = "rule"
+    #: The position among the protocol's rules, from 0.
+    rule: int | None = None
+    #: The values of the rule's variables, in their order.
+    bindings: tuple[Datum, ...] = ()
+    #: What each `any`, `new Block` and `local coin` gave, in the order of evaluation (left to right, inner first).
+    #: If the step enters a round, the choices for that round's variables follow, in the order of declaration.
+    choices: tuple[Datum, ...] = ()
+
+
+@dataclass(frozen=True)
+class Execution:
+    """A run. Byzantine processes take no steps: whatever they could send may be received at any time."""
+
+    parameters: Mapping[str, int]
+    byzantine: frozenset[int]
+    #: For each other process, the values of its variables as it stands in round 1, before `on entry`.
+    initial: Mapping[int, Mapping[str, Datum]]
+    steps: tuple[Action, ...]
+    #: The leader and the common coin of each round in which they matter.
+    leaders: Mapping[int, int] = field(default_factory=dict)
+    coins: Mapping[int, int] = field(default_factory=dict)
