@@ -17,13 +17,13 @@ def load(
     path: PathLike,
     *,
     ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | None = None,
+    formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
 ) -> Automaton:
     """Read an automaton from a file, or a bundled one by its name. Raises TacheckError for bad input.
 
-    `ltl` adds the properties of other files, `formula` adds one named "formula", and `resilience` replaces the
-    file's assumptions.
+    `ltl` adds the properties of other files, `formula` adds one named "formula" (or several: "formula_2" and so on),
+    and `resilience` replaces the file's assumptions.
     """
     automaton = syntax.load(path, ltl=ltl, formula=formula, resilience=resilience)
     require_satisfiable(automaton)
@@ -34,7 +34,7 @@ def loads(
     text: str,
     *,
     ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | None = None,
+    formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
 ) -> Automaton:
     """Like `load`, from the text of an automaton."""

@@ -25,6 +25,8 @@ class Proof(NamedTuple):
     property: str
     verdict: str
     queries: list[Entry]
+    #: Whether it holds by a run, which needs no query.
+    witness: bool
 
 
 class Manifest(NamedTuple):
@@ -66,6 +68,7 @@ def read_manifest(folder: Path) -> Manifest:
                 _text(proof["property"]),
                 _text(proof["verdict"]),
                 [Entry(*(_text(query[field]) for field in Entry._fields)) for query in proof["queries"]],
+                "witness" in proof,
             )
             for automaton in document["automata"]
             for proof in automaton["properties"]

@@ -44,7 +44,8 @@ class CertificateFolder:
         def proof(result: Result) -> dict[str, Any]:
             queries = result.proof if result.verdict == Verdict.HOLDS else ()
             entries = [entry(result, index, query) for index, query in enumerate(queries, 1)]
-            return {"property": result.property, "verdict": str(result.verdict), "queries": entries}
+            shown = {"witness": True} if result.witness else {}
+            return {"property": result.property, "verdict": str(result.verdict), "queries": entries, **shown}
 
         automata = [
             {

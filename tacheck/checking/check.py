@@ -1,6 +1,5 @@
 """Check one property: choose the engine, replay what it finds, and add premises, lemmas and warnings."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from time import monotonic
@@ -11,7 +10,7 @@ from tacheck.checking.vacuity import vacuity_warnings
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import comparisons, conjuncts
+from tacheck.model.formula import Formula, comparisons, conjuncts
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.result import Result, Verdict
 from tacheck.model.rounds import must_switch
@@ -79,13 +78,15 @@ class Checker:
         self.automaton, self.options = automaton, options
         self._decider = Decider(automaton, options)
         self._supports: dict[Property, Result] = {}
-        self._others: dict[str, Checker] = {}
+        #: By the identity of the automaton: a local file and a bundled one can have the same name.
+        self._others: dict[int, Checker] = {}
 
     def split(self, property: Property, parts: int) -> int:
         """Into how many shares the check of this property falls, given that many workers."""
         guards = {atom for rule in self.automaton.rules for atom in comparisons(rule.guard)}
         enumerating = self.options.engine == "enumerate" and self.options.at is None
-        return parts if enumerating and len(guards) > 4 else 1
+        # Shares are merged as proofs: all must hold. For a witness one would be enough.
+        return parts if enumerating and len(guards) > 4 and not property.reachable else 1
 
     def check(
         self,
@@ -98,18 +99,15 @@ class Checker:
         lemmas = self._lemmas_before(property, progress)
         budget = Budget(self.options.timeout, progress, self.options.certify)
         proved = [lemma.formula for lemma, result in lemmas if result.verdict is Verdict.HOLDS]
-        try:
-            result = self._decider.decide(property, proved, budget, share)
-        except Undecided as trouble:
-            result = Result(property.name, Verdict.UNKNOWN, reason=str(trouble), at=self.options.at)
-        result = self._replayed(result, property)
+        result = self._decide(property, proved, budget, share)
         warnings = [*self.automaton.warnings, *property.warnings, *result.warnings]
         warnings += [
             f"the lemma {lemma.name} is {outcome.verdict}, and was not used"
             for lemma, outcome in lemmas
             if outcome.verdict is not Verdict.HOLDS
         ]
-        if result.verdict is Verdict.HOLDS:
+        is_proof = result.verdict is Verdict.HOLDS and not property.reachable
+        if is_proof:
             warnings += _mixing_warnings(property)
             if share[0] == 0:
                 warnings += vacuity_warnings(self._decider, property, budget.aside())
@@ -123,11 +121,20 @@ class Checker:
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
             warnings=tuple(dict.fromkeys(warnings)),
-            proof=tuple(dict.fromkeys(proof)) if result.verdict is Verdict.HOLDS else (),
+            proof=tuple(dict.fromkeys(proof)) if is_proof and result.verdict is Verdict.HOLDS else (),
         )
         if share[1] == 1 and property in self.automaton.lemmas:  # a share alone proves nothing
             self._supports[property] = result
         return result
+
+    def _decide(self, property: Property, lemmas: list[Formula], budget: Budget, share: tuple[int, int]) -> Result:
+        if property.reachable:
+            denial = Property(f"the negation of {property.name}", property.challenge)
+            return _turned_round(self._decide(denial, lemmas, budget, share), property)
+        try:
+            return self._replayed(self._decider.decide(property, lemmas, budget, share), property)
+        except Undecided as trouble:
+            return Result(property.name, Verdict.UNKNOWN, reason=str(trouble), at=self.options.at)
 
     def _replayed(self, result: Result, property: Property) -> Result:
         try:
@@ -153,9 +160,10 @@ class Checker:
         results = []
         for premise in self.automaton.premises:
             if premise.only_for is None or premise.only_for in property.uses:
-                checker, file = self._checker_of(premise.automaton), os.path.basename(premise.automaton.file)
+                checker = self._checker_of(premise.automaton)
                 for part in premise.properties:
-                    results.append(replace(checker._support(part, progress), property=f"{file}: {part.name}"))
+                    label = self.automaton.premise_label(premise.automaton, part)
+                    results.append(replace(checker._support(part, progress), property=label))
         result = replace(result, premises=tuple(results))
         for failed in results:
             if failed.verdict is not Verdict.HOLDS:
@@ -165,11 +173,22 @@ class Checker:
         return result
 
     def _checker_of(self, other: Automaton) -> "Checker":
-        if other.file not in self._others:
+        if id(other) not in self._others:
             at = self.options.at
             at = None if at is None else {name: at[name] for name in other.parameters}
-            self._others[other.file] = Checker(other, replace(self.options, engine="lazy", at=at, explain=False))
-        return self._others[other.file]
+            self._others[id(other)] = Checker(other, replace(self.options, engine="lazy", at=at, explain=False))
+        return self._others[id(other)]
+
+
+def _turned_round(denial: Result, property: Property) -> Result:
+    """The result of a `reachable` property, from that of the claim that no run reaches it."""
+    result = replace(denial, property=property.name)
+    if denial.verdict is Verdict.VIOLATED:
+        return replace(result, verdict=Verdict.HOLDS, counterexample=None, witness=denial.counterexample)
+    if denial.verdict is Verdict.HOLDS:
+        sizes = "at any size that the assumptions allow" if denial.at is None else "at this size"
+        return replace(result, verdict=Verdict.VIOLATED, reason=f"no run reaches it, {sizes}")
+    return result
 
 
 def _mixing_warnings(property: Property) -> list[str]:

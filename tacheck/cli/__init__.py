@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from tacheck.cli.console import Console, Status
+from tacheck.cli.repeats import CommandParser
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import allow_deep_formulas
 from tacheck.version import __version__
@@ -60,12 +61,15 @@ def _dispatch(words: list[str], console: Console) -> Status:
         if not words or words[0] not in COMMANDS:
             return _overview(words, console)
         command = import_module(f"tacheck.cli.{words[0]}_command")
-        parser = argparse.ArgumentParser(f"tacheck {words[0]}", description=command.__doc__, allow_abbrev=False)
+        parser = CommandParser(f"tacheck {words[0]}", command.__doc__)
         command.configure(parser)
         arguments = parser.parse_intermixed_args(words[1:])
     except SystemExit as stop:  # argparse has printed its help, or what is wrong
         console.write("")
         return Status.BAD_INPUT if stop.code else Status.OK
+    arguments.warnings = parser.warnings()
+    for warning in arguments.warnings:
+        console.warn(warning)
     status: Status = command.run(arguments, console)
     return status
 

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from tacheck.cli import options
 from tacheck.cli.console import Console, Status
 from tacheck.report.files import check_destination, source_files, write_file
-from tacheck.syntax.printing.bymc import format_bymc, omitted_properties
+from tacheck.syntax.printing.bymc import format_bymc
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -22,9 +22,11 @@ def run(arguments: Namespace, console: Console) -> Status:
         inputs = [arguments.file, *arguments.ltl, *source_files(automaton)]
         check_destination(arguments.output, inputs, may_replace_source=True)
     if automaton.switches:
-        across = omitted_properties(automaton)
+        across = [found.name for found in automaton.properties if found.formula.quantified]
         names = f", and so are {', '.join(across)}" if across else ""
         console.note(f"note: ByMC has no rounds: the round switches are left out{names}")
+    if shown := [found.name for found in automaton.properties if found.reachable]:
+        console.note(f"note: left out, since ByMC has no `reachable`: {', '.join(shown)}")
     if arguments.output is None:
         console.write(text)
     else:

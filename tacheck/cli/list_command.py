@@ -9,7 +9,7 @@ from tacheck.model.automaton import Automaton
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import wrapped
-from tacheck.syntax.printing.brief import formula_text
+from tacheck.syntax.printing.brief import property_text
 from tacheck.syntax.printing.printer import format_formula
 from tacheck.syntax.text.sources import bundled_automata
 
@@ -38,7 +38,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.say(*terminal.heading(arguments.file, automaton, None, style), "")
         width = max((len(property.name) for property in automaton.properties), default=0)
         for property in automaton.properties:
-            console.say(f"{property.name:<{width}}  {formula_text(property.formula, automaton, 400)}")
+            console.say(f"{property.name:<{width}}  {property_text(property, automaton, 400)}")
         if not automaton.properties:
             console.say("It has no properties.")
     return Status.OK
@@ -52,7 +52,11 @@ def _json(file: str, automaton: Automaton) -> Json:
         "locations": len(automaton.locations),
         "rules": len(automaton.rules),
         "properties": [
-            {"name": property.name, "formula": format_formula(property.formula, automaton)}
+            {
+                "name": property.name,
+                "formula": format_formula(property.formula, automaton),
+                "reachable": property.reachable,
+            }
             for property in automaton.properties
         ],
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
 
 import tacheck
 from tacheck.model.automaton import Automaton
@@ -17,7 +18,8 @@ def add_reading(parser: ArgumentParser, *, formula: bool = False) -> None:
     """The flags that `load` reads."""
     parser.add_argument("--ltl", action="append", default=[], metavar="FILE", help="read more properties from FILE")
     if formula:
-        parser.add_argument("--formula", metavar="TEXT", help="a property given here rather than in a file")
+        purpose = "a property given here rather than in a file (repeatable)"
+        parser.add_argument("--formula", action="append", default=[], metavar="TEXT", help=purpose)
     parser.add_argument("--resilience", metavar="EXPR", help="replace the file's assumptions")
 
 
@@ -43,8 +45,10 @@ def add_json(parser: ArgumentParser) -> None:
 
 
 def load(file: str, arguments: Namespace) -> Automaton:
-    formula = getattr(arguments, "formula", None)
-    return tacheck.load(file, ltl=arguments.ltl, formula=formula, resilience=arguments.resilience)
+    """Warnings about the flags become the automaton's, so that they reach the JSON and `--strict`."""
+    formulas = getattr(arguments, "formula", ())
+    automaton = tacheck.load(file, ltl=arguments.ltl, formula=formulas, resilience=arguments.resilience)
+    return replace(automaton, warnings=(*arguments.warnings, *automaton.warnings))
 
 
 def seconds(text: str) -> float:

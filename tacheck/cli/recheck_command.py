@@ -73,6 +73,7 @@ def run(arguments: Namespace, console: Console) -> Status:
 def _lines(proof: Proof, answers: list[Answer], style: Style) -> list[str]:
     if not answers:
         why = "simplification alone decided it" if proof.verdict == "holds" else f"its verdict is {proof.verdict}"
+        why = "a replayed run shows it" if proof.witness else why
         return [f"no query   {style.faint(f'({why})')}"]
     word = {
         Standing.CONFIRMED: style.good("confirmed"),

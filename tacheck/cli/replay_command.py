@@ -24,14 +24,21 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    trace, style = read_trace(arguments.trace), console.style
-    automaton, property = _load(arguments, trace)
+    trace = read_trace(arguments.trace)
+    automaton, properties = _load(arguments, trace)
     if automaton.unknowns:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
     if missing := [name for name in automaton.parameters if name not in trace.counterexample.parameters]:
         raise TacheckError(f"{arguments.trace} gives no value to the parameter {missing[0]} of {arguments.file}")
+    if shown := [property.name for property in properties if property.reachable]:
+        raise TacheckError(f"{shown[0]} is a `reachable` property, which no single run can break")
     if trace.reading.resilience is not None and arguments.resilience is None:
         console.note(f'note: the assumptions are those the trace was found with: "{trace.reading.resilience}"')
+    return Status.worst([_judge(automaton, property, trace, console) for property in properties])
+
+
+def _judge(automaton: Automaton, property: Property, trace: Trace, console: Console) -> Status:
+    style = console.style
     fate, reason, counterexample = retrace(automaton, property.formula, trace.counterexample, trace.rules)
     if counterexample:
         story = trace_lines(automaton, property.formula, counterexample, style)
@@ -45,18 +52,18 @@ def run(arguments: Namespace, console: Console) -> Status:
     return Status.OK
 
 
-def _load(arguments: Namespace, trace: Trace) -> tuple[Automaton, Property]:
+def _load(arguments: Namespace, trace: Trace) -> tuple[Automaton, list[Property]]:
     """Read the automaton as it was read for the trace, except where a flag says otherwise."""
     saved = trace.reading
-    formula = saved.formula if arguments.formula is None else arguments.formula
+    formulas = arguments.formula or saved.formulas
     resilience = saved.resilience if arguments.resilience is None else arguments.resilience
     name = arguments.property or trace.property
 
-    def load(ltl: list[str]) -> tuple[Automaton, Property]:
-        automaton = tacheck.load(arguments.file, ltl=ltl, formula=formula, resilience=resilience)
-        if arguments.formula is not None and not arguments.property:
-            return automaton, automaton.properties[-1]
-        return automaton, select(automaton, [name])[0]
+    def load(ltl: list[str]) -> tuple[Automaton, list[Property]]:
+        automaton = tacheck.load(arguments.file, ltl=ltl, formula=formulas, resilience=resilience)
+        if arguments.formula and not arguments.property:
+            return automaton, list(automaton.properties[-len(formulas) :])
+        return automaton, select(automaton, [name])
 
     try:
         return load(arguments.ltl)

@@ -113,7 +113,7 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
 
 def _load(file: Checked, arguments: Namespace) -> None:
     automaton = options.load(file.file, arguments)
-    given = list(automaton.properties[-1:]) if arguments.formula is not None else []
+    given = list(automaton.properties[-len(arguments.formula) :]) if arguments.formula else []
     if not automaton.properties and not automaton.lemmas:
         message = f"{file.file} has no properties, so nothing was checked"
         if file.file in arguments.files:
@@ -158,7 +158,7 @@ class _Printer:
         self._file: Checked | None = None
         self._width = 0
         self._after_blank = True
-        self._told: set[str] = set()
+        self._told: terminal.Told = set()
         self._first_warned: dict[str, Result] = {}
 
     def show(self, file: Checked, result: Result) -> None:

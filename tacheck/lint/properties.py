@@ -23,7 +23,7 @@ def first_configuration_only(automaton: Automaton) -> Iterator[Finding]:
     """With rounds, such a property speaks of how each round starts, which is a usual invariant."""
     variables = {*automaton.locations, *automaton.shared}
     for property in () if automaton.switches else automaton.properties:
-        if not property.formula.temporal and names(property.formula) & variables:
+        if not property.reachable and not property.formula.temporal and names(property.formula) & variables:
             message = f"{property.name} has no `[]` or `<>`, so it speaks of the first configuration only"
             yield Finding("no-temporal-operator", message, property.position)
 
@@ -36,7 +36,7 @@ def missing_fairness(automaton: Automaton, rounds: Sequence[Automaton], budget: 
         formula = property.formula
         goals, premises = _temporal_parts(formula)
         fair = property.uses & {"reliable", "progress"} or any(map(_alternates, premises))
-        if fair or not any(isinstance(goal, Eventually) for goal in goals):
+        if fair or property.reachable or not any(isinstance(goal, Eventually) for goal in goals):
             continue
         # `<> a -> <> b` needs no fairness if b comes before a. Within one round the solver can tell.
         if formula.quantified:

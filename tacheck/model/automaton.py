@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os.path import basename
 from typing import Literal, NamedTuple
 
 from tacheck.model.errors import Position
@@ -126,6 +127,14 @@ class Automaton:
     bundled: bool = field(default=False, compare=False)
     #: Those of the shared variables that are flags.
     flags: tuple[Flag, ...] = ()
+
+    def premise_label(self, other: Automaton, property: Property) -> str:
+        """What the result of a premise is called. Files with the same base name are told apart."""
+        name = basename(other.file)
+        files = {(premise.automaton.file, premise.automaton.bundled) for premise in self.premises}
+        if sum(basename(file) == name for file, _ in files) > 1:
+            name = f"{other.file} (bundled)" if other.bundled else other.file
+        return f"{name}: {property.name}"
 
     def __repr__(self) -> str:
         return f"<Automaton {self.name}: {len(self.locations)} locations, {len(self.rules)} rules>"

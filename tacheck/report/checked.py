@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -46,8 +45,7 @@ def support(automaton: Automaton | None, result: Result) -> list[Support]:
     if automaton:
         stated = {("lemma", lemma.name): (automaton, lemma.formula) for lemma in automaton.lemmas}
         for other, properties, _ in automaton.premises:
-            for file in other.file, os.path.basename(other.file):
-                stated |= {("premise", f"{file}: {p.name}"): (other, p.formula) for p in properties}
+            stated |= {("premise", automaton.premise_label(other, p)): (other, p.formula) for p in properties}
     found = []
     for kind, parts in ("premise", result.premises), ("lemma", result.lemmas):
         for part in parts:

@@ -30,8 +30,13 @@ class Reading(NamedTuple):
     """The flags with which the automaton was read."""
 
     ltl: Sequence[str] = ()
-    formula: str | None = None
+    formulas: Sequence[str] = ()
     resilience: str | None = None
+
+    def as_json(self) -> Json:
+        """`formula` is all that a reader needs to know of a single one."""
+        several = {"formulas": self.formulas} if len(self.formulas) > 1 else {}
+        return {"ltl": self.ltl, "formula": next(iter(self.formulas), None), **several, "resilience": self.resilience}
 
 
 class Trace(NamedTuple):
@@ -63,7 +68,7 @@ class TraceFolder:
                         "automaton": _base(file),
                         "sha256": hash,
                     }
-                    document = trace_json(automaton, result.counterexample, stamp | reading._asdict())
+                    document = trace_json(automaton, result.counterexample, stamp | reading.as_json())
                     contents[name] = json.dumps(document, indent=1) + "\n"
         self._folder.replace(stale, contents)
         if len(contents) == 1:
@@ -180,9 +185,10 @@ def _trace(document: Json) -> Trace:
         runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
     parameters = {_typed(name, str): _natural(states[0][name]) for name in document["params"]}
     repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
+    formulas = stamp.get("formulas", [] if stamp["formula"] is None else [stamp["formula"]])
     reading = Reading(
         [_typed(file, str) for file in _typed(stamp["ltl"], list)],
-        _typed(stamp["formula"], str | None),
+        [_typed(formula, str) for formula in _typed(formulas, list)],
         _typed(stamp["resilience"], str | None),
     )
     return Trace(_typed(stamp["property"], str), reading, Counterexample(parameters, tuple(runs), repeat_from), rules)

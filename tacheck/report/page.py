@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from pathlib import Path
 
-from tacheck.model.automaton import Automaton
+from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Formula
 from tacheck.model.result import Result
 from tacheck.model.run import Counterexample
@@ -23,7 +23,7 @@ from tacheck.report.layout import lay_out
 from tacheck.report.story import Moment, Story, tell
 from tacheck.report.style import assignments, counted, duration
 from tacheck.report.wording import NEXT
-from tacheck.syntax.printing.brief import formula_text
+from tacheck.syntax.printing.brief import property_text
 from tacheck.version import __version__
 
 #: Beyond these, a diagram shows only the part that the run touches.
@@ -83,7 +83,7 @@ class _Builder:
         self._ids = count(1)
         self._traces: list[_Markup] = []
         #: A premise that fails is listed under each property that rests on it, and shown once.
-        self._anchors: dict[str, str] = {}
+        self._anchors: dict[tuple[int, str], str] = {}
         self._drawn: list[tuple[Automaton, Diagram, _Markup]] = []
 
     def file(self, file: Checked) -> _Markup:
@@ -94,7 +94,7 @@ class _Builder:
             parts.append(
                 _tag("p.scope", f"{terminal.size(automaton)}; {terminal.scope(automaton, file.results[0].at)}")
             )
-            rows = [self._row(automaton, file.property_of(result).formula, result) for result in file.results]
+            rows = [self._row(automaton, file.property_of(result), result) for result in file.results]
             titles = [_tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
             parts.append(_tag("table.verdicts", _tag("thead", _tag("tr", *titles)), _tag("tbody", *rows)))
             if not self._traces and _is_small(whole := written_part(automaton)):
@@ -102,9 +102,9 @@ class _Builder:
         parts += [_tag("p.warning", warning) for warning in file.warnings]
         return _tag("section.file", *parts, file.error and _tag("pre.error", str(file.error)), *self._traces)
 
-    def _row(self, automaton: Automaton, formula: Formula, result: Result) -> _Markup:
+    def _row(self, automaton: Automaton, property: Property, result: Result) -> _Markup:
         details = [
-            _tag("code", formula_text(formula, automaton, 400)),
+            _tag("code", property_text(property, automaton, 400)),
             result.reason and _tag("p.reason", result.reason),
         ]
         details += [_tag("p.warning", warning) for warning in all_warnings(result)]
@@ -123,7 +123,7 @@ class _Builder:
         if result.explanation:
             details.append(_tag("details", _tag("summary", "Why it holds"), _tag("pre", "\n".join(result.explanation))))
         cells = (
-            [self._badge(automaton, formula, result)],
+            [self._badge(automaton, property.formula, result)],
             details,
             [f"{result.schemas:,}"],
             [duration(result.seconds)],
@@ -131,15 +131,19 @@ class _Builder:
         return _tag("tr", _tag("th", result.property, scope="row"), *(_tag("td", *cell) for cell in cells))
 
     def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> _Markup:
-        if not result.counterexample or not automaton or formula is None:
+        run, key = result.counterexample or result.witness, (id(automaton), result.property)
+        if not run or not automaton or formula is None:
             return _tag(f"span.badge.{result.verdict}", result.verdict)
-        if result.property not in self._anchors:
-            self._anchors[result.property] = f"trace-{next(self._ids)}"
-            self._traces.append(self._trace(automaton, formula, result, result.counterexample))
-        return _tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[result.property]}")
+        if key not in self._anchors:
+            self._anchors[key] = f"trace-{next(self._ids)}"
+            self._traces.append(self._trace(automaton, formula, result, run))
+        return _tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[key]}")
 
     def _trace(self, automaton: Automaton, formula: Formula, result: Result, run: Counterexample) -> _Markup:
-        story = tell(automaton, formula, run)
+        witness = run is result.witness
+        story = tell(automaton, formula, run, witness=witness)
+        verdict = "is reached" if witness else "is violated"
+        because = "It is reached because" if witness else "The property breaks because"
         shown, note = written_part(automaton, run.steps), ""
         if not _is_small(shown):
             touched = {name for moment in story.moments for name in automaton.locations if moment.values[name]}
@@ -161,7 +165,7 @@ class _Builder:
         counters = [_tag("li", name, " ", _tag("b", "0")) for name in automaton.shared]
         return _tag(
             "section.trace",
-            _tag("h3", f"{result.property} is violated"),
+            _tag("h3", f"{result.property} {verdict}"),
             _tag("p.scope", size, note),
             self._svg(automaton, shown),
             _tag("ul.counters", *counters, aria_label="Shared variables"),
@@ -174,9 +178,9 @@ class _Builder:
             _tag(
                 "div.columns",
                 _tag("ol.steps", *(_item(automaton, story, shown, moment) for moment in story.moments)),
-                _tag("div.findings", _tag("h4", "The property breaks because"), _tag("ul", *_findings(story))),
+                _tag("div.findings", _tag("h4", because), _tag("ul", *_findings(story))),
             ),
-            id=self._anchors[result.property],
+            id=self._anchors[id(automaton), result.property],
             tabindex=0,
         )
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tacheck.model.automaton import Automaton
-from tacheck.model.formula import Formula, always, evaluate, eventually, names
+from tacheck.model.formula import Formula, always, evaluate, eventually, names, negate
 from tacheck.model.run import Counterexample, Run, Step
+from tacheck.model.witness import reaching
 from tacheck.report.style import assignments, counted
 from tacheck.report.wording import NEXT, reasons, rule_text
 from tacheck.semantics.blame import Blame, blame
@@ -64,7 +65,8 @@ class Story(NamedTuple):
     omitted: int
 
 
-def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> Story:
+def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample, *, witness: bool = False) -> Story:
+    """A `witness` reaches the formula, where a counterexample breaks it."""
     moments: list[Moment] = []
     starts: list[int] = []
     for round, run in enumerate(counterexample.rounds, 1):
@@ -75,7 +77,7 @@ def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample)
         first, last = counterexample.repeat_from + 1, len(starts)
         repeated = f"round {last} repeats" if first == last else f"rounds {first} to {last} repeat"
         ending = f"Round {last + 1} starts as round {first} did, and {repeated} for ever."
-    parts = blame(automaton, formula, counterexample)
+    parts = blame(automaton, negate(reaching(formula)) if witness else formula, counterexample)
     omitted = max(0, len(parts) - _MOST_FINDINGS)
     # What failed comes last, so a long list loses its middle.
     kept = parts[: _MOST_FINDINGS // 2] + parts[_MOST_FINDINGS // 2 + omitted :]

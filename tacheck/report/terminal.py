@@ -12,6 +12,9 @@ from tacheck.report.checked import all_warnings, support
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
 from tacheck.syntax.printing.brief import formula_text
 
+#: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
+Told = set[tuple[int, str]]
+
 
 def size(automaton: Automaton) -> str:
     parts = [counted(len(automaton.locations), "location"), counted(len(automaton.rules), "rule")]
@@ -36,27 +39,25 @@ def heading(file: str, automaton: Automaton, at: Mapping[str, int] | None, style
 
 
 def result_lines(
-    automaton: Automaton | None, formula: Formula | None, result: Result, style: Style, told: set[str], width: int = 0
+    automaton: Automaton | None, formula: Formula | None, result: Result, style: Style, told: Told, width: int = 0
 ) -> list[str]:
     """The verdict, with its name padded to `width`, and all that stands under it.
 
-    `told` gathers the properties whose run has been shown: a broken premise is under many results.
+    A broken premise is under many results, and `told` sees to it that its run is shown once.
     """
     lines = [f"{result.property:<{width}}  {style.verdict(result.verdict, 8)}  {remarks(result, style)}"]
     below = _support(automaton, result, style, told)
     if result.explanation:
         below += ["", *result.explanation, ""]
-    if result.counterexample and result.property in told:
+    run, key = result.counterexample or result.witness, (id(automaton), result.property)
+    if run and key in told:
         lines[0] += style.faint("  by the run shown above")
-    elif result.counterexample and automaton and formula is not None:
+    elif run and automaton and formula is not None:
         from tacheck.report.trace import trace_lines
 
-        told.add(result.property)
-        below += [
-            "",
-            *trace_lines(automaton, formula, result.counterexample, style, smallest=result.smallest),
-            "",
-        ]
+        told.add(key)
+        shown = trace_lines(automaton, formula, run, style, smallest=result.smallest, witness=run is result.witness)
+        below += ["", *shown, ""]
     return lines + [f"  {line}" if line else "" for line in below]
 
 
@@ -79,7 +80,7 @@ def summary(results: Iterable[Result]) -> str:
     return f"{counted(counts.total(), 'property', 'properties')}: {tally}"
 
 
-def _support(automaton: Automaton | None, result: Result, style: Style, told: set[str]) -> list[str]:
+def _support(automaton: Automaton | None, result: Result, style: Style, told: Told) -> list[str]:
     """Premises and lemmas: one line for those that simply hold, the whole story for any other."""
     lines: list[str] = []
     parts = support(automaton, result)

@@ -20,9 +20,10 @@ def trace_lines(
     style: Style,
     *,
     smallest: bool = False,
+    witness: bool = False,
 ) -> list[str]:
-    story = tell(automaton, formula, counterexample)
-    lines = _labelled("Property", formula_text(formula, automaton, 280), style)
+    story = tell(automaton, formula, counterexample, witness=witness)
+    lines = _labelled("Reachable" if witness else "Property", formula_text(formula, automaton, 280), style)
     if counterexample.parameters:
         least = style.faint("  (the smallest possible)") if smallest else ""
         lines.append(f"{style.strong('Parameters')}  {assignments(counterexample.parameters)}{least}")
@@ -48,7 +49,7 @@ def trace_lines(
             lines += [style.faint(line) for text in moment.waiting for line in wrapped(text, margin + "  ")]
     if story.ending:
         lines += ["", story.ending]
-    lines += ["", style.strong("The property breaks because")]
+    lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
     width = max((len(f.formula) for f in story.findings if len(f.formula) <= _WIDEST_COLUMN), default=0)
     for index, finding in enumerate(story.findings):
         if story.omitted and index == len(story.findings) // 2:

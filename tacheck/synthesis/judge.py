@@ -40,7 +40,10 @@ class Judge:
         The property that fails moves to the front of `order`: the next candidate is likely to fail it too.
         """
         for name in order:
-            if run := self._search(self._properties[name].formula):
+            property = self._properties[name]
+            # No single run refutes a `reachable` property.
+            run = None if property.reachable else self._search(property.formula)
+            if run:
                 order.insert(0, order.pop(order.index(name)))
                 return Refutation(name, run)
         return None

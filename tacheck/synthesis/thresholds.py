@@ -106,6 +106,8 @@ class ThresholdSearch:
                 space.keep_before(values)
         elif failed.counterexample:
             self._learn(Refutation(failed.property, failed.counterexample), values, space)
+        elif failed.verdict is Verdict.VIOLATED:  # out of reach, which says nothing of other values
+            space.rule_out(same(values, values))
         else:
             self._undecided.append((values, f"{failed.property} is unknown: {failed.reason}"))
             space.rule_out(same(values, _to_blame(self._template, instance)))

@@ -163,16 +163,22 @@ class BoundSearch:
             if points := [point for result in results for point in _counterexamples(result)]:
                 self._failing += points
                 return None
+            if failed.verdict is Verdict.VIOLATED:  # out of reach, and so it is under any stronger bound
+                self._discard(bound, f"no run reaches {failed.property}")
+                return None
             self._undecided[bound] = f"{failed.property} is unknown: {failed.reason}"
             if len(self._undecided) == MAX_UNDECIDED:
                 raise Undecided(f"gave up, as {self._doubt(everything=True)}")
             return None
         if empty := self._emptied(bound, results):
-            self._vacuous.append(bound)
-            if not self._notes:
-                self._notes.append(f"{bound.text(automaton)} is no answer: under it, {empty} holds only vacuously")
+            self._discard(bound, f"{empty} holds only vacuously")
             return None
         return _Proof(bound, results)
+
+    def _discard(self, bound: Bound, why: str) -> None:
+        self._vacuous.append(bound)
+        if not self._notes:
+            self._notes.append(f"{bound.text(self._automaton)} is no answer: under it, {why}")
 
     def _emptied(self, bound: Bound, results: Sequence[Result]) -> str | None:
         """A property that holds vacuously, unless it does so at every size and there is another to go by."""
@@ -189,7 +195,7 @@ class BoundSearch:
         """Those of the properties that no run puts to the test."""
         decider, found = Decider(automaton, Options()), []
         for property in automaton.lemmas + automaton.properties:
-            if property.name in names:
+            if property.name in names and not property.reachable:
                 tests = premises(property.formula)
                 try:
                     met = not tests or any(decider.can_meet(test, self._budget) for test in tests)

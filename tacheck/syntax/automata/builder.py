@@ -45,9 +45,9 @@ _DEFINITIONS = {"define": DEFINE, "set": SET, "formula": FORMULA}
 _FAULTS: dict[str, Literal["byzantine", "crash"]] = {"byzantine": "byzantine", "crash": "crash"}
 
 
-def build(outline: Outline, formula: Node | None, resilience: list[Node] | None) -> Automaton:
-    """The automaton, all but its premises. `formula` and `resilience` are the parsed options."""
-    return _Builder(outline).build(formula, resilience)
+def build(outline: Outline, formulas: list[Node], resilience: list[Node] | None) -> Automaton:
+    """The automaton, all but its premises. `formulas` and `resilience` are the parsed options."""
+    return _Builder(outline).build(formulas, resilience)
 
 
 class _Builder:
@@ -58,7 +58,7 @@ class _Builder:
         self.stated: dict[Formula, Position] = {}
         self.built_in: dict[str, Formula] = {}
 
-    def build(self, formula: Node | None, resilience: list[Node] | None) -> Automaton:
+    def build(self, formulas: list[Node], resilience: list[Node] | None) -> Automaton:
         scope = self.scope
         self._declare()
         assumptions = self._assumptions(resilience)
@@ -80,8 +80,8 @@ class _Builder:
                 switches += crashes.switches()
                 round_inits += tuple(crashes.round_inits())
 
-        properties, lemmas = self._properties(formula)
-        defines, sets, formulas = self._definitions()
+        properties, lemmas = self._properties(formulas)
+        defines, sets, named = self._definitions()
         return Automaton(
             name=spell_name(self.outline.name, {}),
             parameters=scope.names(PARAMETER),
@@ -99,7 +99,7 @@ class _Builder:
             faults=faults,
             sets=sets,
             defines=defines,
-            formulas=formulas | self.built_in,
+            formulas=named | self.built_in,
             declared=scope.declared,
             stated=self.stated,
             warnings=tuple(self.warnings),
@@ -221,7 +221,7 @@ class _Builder:
         self.scope.fairness = meaning
         return rules
 
-    def _properties(self, formula: Node | None) -> tuple[tuple[Property, ...], tuple[Property, ...]]:
+    def _properties(self, formulas: list[Node]) -> tuple[tuple[Property, ...], tuple[Property, ...]]:
         if self.entries["lemmas"] and not self.scope.has_rounds:
             raise self.outline.first["lemmas"].error(
                 "lemmas serve proofs over rounds, but this automaton has no `rounds` block"
@@ -235,17 +235,21 @@ class _Builder:
                 if name in taken:
                     raise label.error(f"the property `{name}` is stated twice", f"first at {taken[name]}")
                 taken[name] = label.position
+                if keyword == "lemmas" and body.kind == "reachable":
+                    raise body.error("a lemma speaks of all runs, so it cannot be `reachable`", "make it a property")
                 properties.append(self._property(name, Entry(body, bindings), label.position))
-        if formula is not None:
+        for formula in formulas:
             candidates = ["formula", *[f"formula_{number + 2}" for number in range(len(taken))]]
             name = next(name for name in candidates if name not in taken)
-            found["property"].append(self._property(name, Entry(formula, {}), formula.first.position))
+            taken[name] = formula.first.position
+            found["property"].append(self._property(name, Entry(formula, {}), taken[name]))
         return tuple(found["property"]), tuple(found["lemmas"])
 
     def _property(self, name: str, body: Entry, position: Position) -> Property:
         reader = Reader(self.scope, PROPERTY, body.bindings)
-        formula = reader.formula(body.node)
-        return Property(name, formula, position, frozenset(reader.uses), tuple(reader.warnings))
+        reachable = body.node.kind == "reachable"
+        formula = reader.formula(body.node.args[0] if reachable else body.node)
+        return Property(name, formula, position, frozenset(reader.uses), tuple(reader.warnings), reachable)
 
     def _definitions(self) -> list[dict[str, Any]]:
         """Named terms, sets and formulas, but for those that mean something only where they are used."""

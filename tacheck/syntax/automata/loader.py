@@ -23,12 +23,12 @@ def load(
     path: PathLike,
     *,
     ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | None = None,
+    formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
 ) -> Automaton:
     """Read a file, or the bundled automaton of that name.
 
-    The properties of the `ltl` files and then `formula` are added to its own. `resilience` replaces its
+    The properties of the `ltl` files and then each `formula` are added to its own. `resilience` replaces its
     assumptions, except those on unknowns alone.
     """
     name = os.fspath(path)
@@ -40,7 +40,7 @@ def loads(
     text: str,
     *,
     ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | None = None,
+    formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
 ) -> Automaton:
     """As `load`, for a text. The files that it names are sought from the current folder."""
@@ -51,15 +51,19 @@ def _load(
     text: Source,
     file: File | None,
     ltl: PathLike | Iterable[PathLike],
-    formula: str | None,
+    formula: str | Iterable[str] | None,
     resilience: str | None,
 ) -> Automaton:
     allow_deep_formulas()
     outline = Outline(text, file)
     for path in [ltl] if isinstance(ltl, str | os.PathLike) else ltl:
         outline.include(os.fspath(path))
-    outline.allowance.left += len(formula or "") + len(resilience or "")
-    extra = None if formula is None else parse(source("<formula>", formula), "formula_option")
+    formulas = [formula] if isinstance(formula, str) else list(formula or ())
+    outline.allowance.left += sum(map(len, formulas)) + len(resilience or "")
+    extra = [
+        parse(source(f"<formula {number}>" if formulas[1:] else "<formula>", given), "formula_option")
+        for number, given in enumerate(formulas, 1)
+    ]
     assumed = None if resilience is None else parse(source("<resilience>", resilience), "resilience_option")
     return _Premises(file).attach(build(outline, extra, assumed), outline)
 
@@ -84,6 +88,8 @@ class _Premises:
             name = spell_name(label, bindings)
             if name not in offered:
                 raise label.error(f"{other.file} has no property `{name}`", *did_you_mean(name, offered))
+            if offered[name].reachable:
+                raise label.error(f"a premise speaks of all runs, but `{name}` is a `reachable` property")
             properties.append(offered[name])
         only_for = spell_name(purpose, bindings) if purpose else None
         known = [*automaton.formulas, *[n for n in ("reliable", "progress") if n not in automaton.declared]]
@@ -104,7 +110,7 @@ class _Premises:
         except TacheckError as error:
             raise path.error(error.message, *error.notes) from None
         outline = Outline(text, file)
-        other = build(outline, None, None)
+        other = build(outline, [], None)
         if other.unknowns:
             raise path.error(f"{file.name} is a template, so its properties cannot be premises")
         if foreign := [f"`{name}`" for name in other.parameters if name not in naming.parameters]:

@@ -1,6 +1,6 @@
 """Formulas for people to read: with the file's own names, and cut to a length."""
 
-from tacheck.model.automaton import Automaton
+from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Or
 from tacheck.syntax.printing.printer import Printer
 
@@ -17,6 +17,11 @@ def formula_text(formula: Formula, automaton: Automaton, limit: int = 200) -> st
         if len(text) <= limit:
             break
     return shortened(text, limit)
+
+
+def property_text(property: Property, automaton: Automaton, limit: int = 200) -> str:
+    text = formula_text(property.formula, automaton, limit)
+    return f"reachable {text}" if property.reachable else text
 
 
 class _Brief(Printer):

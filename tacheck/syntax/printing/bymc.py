@@ -49,8 +49,8 @@ _PREFIXES: dict[type[Formula], str] = {Not: "!", Always: "[]", Eventually: "<>"}
 
 
 def omitted_properties(automaton: Automaton) -> list[str]:
-    """The properties that `format_bymc` leaves out, since they speak of several rounds."""
-    return [found.name for found in automaton.properties if found.formula.quantified]
+    """The properties that `format_bymc` leaves out, since they speak of several rounds or are `reachable`."""
+    return [found.name for found in automaton.properties if found.formula.quantified or found.reachable]
 
 
 def format_bymc(automaton: Automaton) -> str:
@@ -63,7 +63,8 @@ def format_bymc(automaton: Automaton) -> str:
         "loc": automaton.locations,
     }
     renamed = _renaming({name: prefix for prefix, declared in kinds.items() for name in declared})
-    properties = [found for found in automaton.properties if not found.formula.quantified]
+    omitted = set(omitted_properties(automaton))
+    properties = [found for found in automaton.properties if found.name not in omitted]
     labels = _renaming({found.name: "spec" for found in properties})
     title = _renaming({automaton.name: "ta"})
     writer = _Writer(automaton, renamed)
@@ -114,8 +115,10 @@ def _comment(automaton: Automaton, renamings: Iterable[Mapping[str, str]]) -> li
     notes = []
     if automaton.switches:
         notes.append("This is the first round only, without the switch rules.")
-    if omitted := omitted_properties(automaton):
-        notes.append(f"Left out, since they speak of several rounds: {', '.join(omitted)}.")
+    if across := [found.name for found in automaton.properties if found.formula.quantified]:
+        notes.append(f"Left out, since they speak of several rounds: {', '.join(across)}.")
+    if shown := [found.name for found in automaton.properties if found.reachable]:
+        notes.append(f"Left out, since ByMC has no `reachable`: {', '.join(shown)}.")
     if automaton.premises:
         rested_on = dict.fromkeys(found.name for premise in automaton.premises for found in premise.properties)
         notes.append(f"Left out, since they are premises about another automaton: {', '.join(rested_on)}.")

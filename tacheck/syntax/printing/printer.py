@@ -216,7 +216,8 @@ class Printer:
         text = self.formula(found.formula)
         self._abbreviations = {}
         tied = {premise.only_for for premise in self._automaton.premises}
-        return f"{found.name}: {self._keep(text, [n for n in used if n in tied - self._abbreviated])}"
+        keyword = "reachable " if found.reachable else ""
+        return f"{found.name}: {keyword}{self._keep(text, [n for n in used if n in tied - self._abbreviated])}"
 
     def _keep(self, text: str, lost: Iterable[str]) -> str:
         """Mention named formulas that have merged with their surroundings, without changing the meaning."""

@@ -50,6 +50,9 @@ def is_keyword(word: str, text: str, offset: int) -> bool:
     following = found[found.lastindex]
     if word in ("forall", "exists"):
         return found.lastindex == WORD and following not in ("in", "do")
+    if word == "reachable":  # a name is never followed by the start of a formula, unless that is a minus
+        opening = SPELLINGS.get(following, following).replace(" ", "")
+        return found.lastindex in (WORD, DIGITS) or opening in ("(", "!", "[]", "<>", "forall", "exists")
     if word in ("all", "any", "unchanged", "reset"):
         return following == "("
     return SPELLINGS.get(following, following) not in (":", ",", "->", ";")
