@@ -63,7 +63,8 @@ class Unrolled:
         problems, conditions, variables = [], [], []
         for index, (label, after) in enumerate(zip(candidate.labels, following, strict=True)):
             system = reduction.later if index else reduction.first
-            problems.append(Problem(system, conjoin(label), budget, whole=after is not None))
+            settling = [] if after is None else reduction.flags_settle()
+            problems.append(Problem(system, conjoin([*label, *settling]), budget, whole=after is not None))
             if after is not None:
                 links = reduction.switching(index, everyone)
                 conditions += [links.condition, reduction.leads_to(index, after)]

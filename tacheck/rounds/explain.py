@@ -15,6 +15,7 @@ from tacheck.model.formula import (
     disjoin,
     eventually,
     fold,
+    names,
     negate,
     rebuild,
     substitute,
@@ -124,6 +125,8 @@ class _Explanation:
         """A predicate on the next start in terms of this round's final locations, where that says the same."""
         automaton, initial = self._automaton, self._graph.rounds.reduction.initial
         following = f"the next round starts with {self._text(predicate)}"
+        if not names(predicate).isdisjoint(self._graph.rounds.reduction.history):
+            return following
         normal = self._graph.rounds.reduction.later.normal(predicate)
         switches = {(switch.source, switch.target) for switch in automaton.switches}
         if not isinstance(normal, Compare) or len(switches) != len({source for source, _ in switches}):

@@ -26,7 +26,7 @@ from tacheck.rounds.reduction import Reduction
 MAX_CASES = 16
 #: One-round formulas that are all true of a round.
 Label = tuple[Formula, ...]
-#: The parameters and the counts of the initial locations.
+#: The parameters, the counts of the initial locations, and the history flags.
 Start = Mapping[str, int]
 
 
@@ -61,10 +61,10 @@ class OneRound:
         found = self._searches[first, label].find(self.budget, condition, claim)
         if found is None:
             return None
-        before = {**found.parameters, **{name: found.values[at_start(0, name)] for name in reduction.initial}}
+        before = {**found.parameters, **{name: found.values[at_start(0, name)] for name in reduction.carried}}
         after = {
             **found.parameters,
-            **{name: self._arrivals[name].value(found.values) for name in reduction.initial},
+            **{name: self._arrivals[name].value(found.values) for name in reduction.carried},
         }
         self.seen.setdefault((first, label), []).append((before, after))
         return after

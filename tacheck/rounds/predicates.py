@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from tacheck.model.flags import is_set
 from tacheck.model.formula import (
     Bool,
     Formula,
@@ -88,13 +89,15 @@ class Predicates:
 
 
 def emptiness(reduction: Reduction, hints: Iterable[Formula], everyone: bool) -> list[Formula]:
-    """Which initial locations are empty, whether the round is full, and what the property and lemmas mention."""
+    """Which initial locations are empty, whether the round is full, each flag, and what the hints mention."""
     found = [compare(Linear.variable(name), "==") for name in reduction.initial]
     if everyone:  # otherwise any process can stay behind, and no lower bound survives
         found += [negate(formula) for formula in found]
         if reduction.population is not None:
             found.append(compare(Linear.total(reduction.initial), ">=", reduction.population))
-    readable = {*reduction.initial, *reduction.automaton.parameters}
+    for flag in map(is_set, reduction.history):
+        found += [flag, negate(flag)]
+    readable = {*reduction.carried, *reduction.automaton.parameters}
     for node in subformulas(conjoin(hints)):
         if not node.temporal and not node.quantified and node.size < 200 and names(node) <= readable:
             found += [node, negate(node)]
@@ -105,11 +108,12 @@ def thresholds(reduction: Reduction, hints: Iterable[Formula], everyone: bool) -
     """For each threshold that the automaton or the property mentions: fewer than that, or all but that many."""
     automaton, parameters = reduction.automaton, set(reduction.automaton.parameters)
     stated = comparisons(reduction.later.normal(conjoin(automaton.inits)))
-    for hint in hints:
+    flags = {flag.name for flag in automaton.flags}
+    for hint in [*hints, *reduction.history.values()]:
         stated += [part for atom in comparisons(hint) for part in comparisons(reduction.later.normal(atom))]
     for atom in [*reduction.later.slope, *stated]:
         counted = [c for name, c in atom.term.terms if not Linear.variable(name).names <= parameters]
-        if not counted or min(counted) < 0 < max(counted):
+        if not counted or min(counted) < 0 < max(counted) or atom.term.names <= flags:
             continue
         term = atom.term if counted[0] > 0 else -atom.term - 1
         needed = -term.substitute(dict.fromkeys(term.names - parameters, 0))

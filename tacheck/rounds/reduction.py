@@ -3,6 +3,9 @@
 The claim: every run can be sorted into a run of `first`, followed by runs of `later` that each start with the
 processes that the one before switched. A guard reads only its own round and a switch rule has no guard, so steps of
 different rounds commute. `later` starts from every configuration that any later round could, and more.
+
+A history flag is constant within a round, so the one-round automata see an ordinary shared variable. Like the
+processes that switch, its value is handed from the end of one run to the start of the next.
 """
 
 from collections.abc import Mapping
@@ -14,7 +17,20 @@ from tacheck.engine.normal import empty
 from tacheck.engine.query import Links, at_end, at_start
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
-from tacheck.model.formula import Compare, Formula, compare, conjoin, conjuncts, substitute
+from tacheck.model.flags import history, in_later_rounds
+from tacheck.model.formula import (
+    Compare,
+    Formula,
+    always,
+    compare,
+    comparisons,
+    conjoin,
+    conjuncts,
+    disjoin,
+    eventually,
+    negate,
+    substitute,
+)
 from tacheck.model.linear import Linear
 from tacheck.model.run import Step
 
@@ -24,6 +40,10 @@ class Reduction:
         self.automaton = automaton
         #: The locations in which a later round can start.
         self.initial = tuple(dict.fromkeys(switch.target for switch in automaton.switches))
+        #: The history flags, each with the formula that sets it.
+        self.history = history(automaton)
+        #: All that a round hands to the next.
+        self.carried = (*self.initial, *self.history)
         #: How many processes the first round has, if the inits say so plainly. No later round has more.
         self.population = _population(automaton)
         inits = [*automaton.round_inits, empty(set(automaton.locations) - set(self.initial))]
@@ -40,13 +60,13 @@ class Reduction:
     def later_covers_first(self) -> bool:
         automaton = self.automaton
         zero = forced_to_zero(self.later.normal(conjoin(automaton.inits)))
-        stated = set(conjuncts(conjoin(automaton.inits)))
+        stated = {*conjuncts(conjoin(automaton.inits)), *map(in_later_rounds, automaton.flags)}
         return zero.union(self.initial).issuperset(automaton.locations) and stated.issuperset(
             conjuncts(conjoin(automaton.round_inits))
         )
 
     def switching(self, index: int, everyone: bool) -> Links:
-        """How many processes take each switch rule after one round: all that finished, or at most those."""
+        """The flags after one round, and how many take each switch rule: all that finished, or at most those."""
         leaving: dict[str, list[str]] = {}
         for number, switch in enumerate(self.automaton.switches):
             leaving.setdefault(switch.source, []).append(_taking(index, number))
@@ -54,17 +74,36 @@ class Reduction:
             compare(Linear.total(counts), "==" if everyone else "<=", Linear.variable(at_end(index, final)))
             for final, counts in leaving.items()
         ]
-        return Links(conjoin(bounds), tuple(count for counts in leaving.values() for count in counts))
+        counts = [count for counts in leaving.values() for count in counts]
+        flags = [_next_value(index, name) for name in self.history]
+        return Links(conjoin([*bounds, *self._setting_flags(index)]), (*counts, *flags))
+
+    def _setting_flags(self, index: int) -> list[Formula]:
+        """A run that never stops can be cut as late as we like, so a schema's end has the values that set the flags."""
+        ending = {name: Linear.variable(at_end(index, name)) for name in self.automaton.shared}
+        conditions = []
+        for name, formula in self.history.items():
+            value, true = Linear.variable(_next_value(index, name)), substitute(formula, ending)
+            is_set, is_clear = conjoin([true, compare(value, "==", 1)]), conjoin([negate(true), compare(value, "==")])
+            conditions.append(disjoin([is_set, is_clear]))
+        return conditions
+
+    def flags_settle(self) -> list[Formula]:
+        """What a search for real runs adds to a round, lest its loop set a flag after the schema's end is read."""
+        if not any(move.increments for move in self.later.graph.cyclic):
+            return []
+        atoms = dict.fromkeys(atom for body in self.history.values() for atom in comparisons(self.later.normal(body)))
+        return [disjoin([eventually(always(atom)), eventually(always(negate(atom)))]) for atom in atoms]
 
     def arrivals(self, index: int) -> dict[str, Linear]:
-        """The location counts with which the round after this one starts."""
+        """The location counts and history flags with which the round after this one starts."""
         found = dict.fromkeys(self.automaton.locations, Linear())
         for number, switch in enumerate(self.automaton.switches):
             found[switch.target] += Linear.variable(_taking(index, number))
-        return found
+        return found | {name: Linear.variable(_next_value(index, name)) for name in self.history}
 
     def at_start(self, index: int, predicate: Formula) -> Formula:
-        return substitute(predicate, {name: Linear.variable(at_start(index, name)) for name in self.initial})
+        return substitute(predicate, {name: Linear.variable(at_start(index, name)) for name in self.carried})
 
     def leads_to(self, index: int, following: int) -> Formula:
         arrivals = self.arrivals(index).items()
@@ -80,6 +119,10 @@ class Reduction:
 
 def _taking(index: int, switch: int) -> str:
     return f"{index}.switch{switch}"
+
+
+def _next_value(index: int, flag: str) -> str:
+    return f"{index}.next.{flag}"
 
 
 def _population(automaton: Automaton) -> Linear | None:

@@ -8,7 +8,7 @@ from tacheck.model.formula import Compare, Formula, compare, comparisons, map_co
 from tacheck.model.run import Run
 from tacheck.semantics.lassos import Search
 from tacheck.semantics.limits import Limits, OutOfStates
-from tacheck.semantics.space import Space
+from tacheck.semantics.space import Flags, Space
 from tacheck.semantics.steps import Values
 from tacheck.semantics.tableau import Tableau
 
@@ -91,7 +91,14 @@ class Runs:
         return space.run(initial, path.labels, path.cycle)
 
     def _loops(self) -> list[Ending]:
-        return [Ending(states[0], states) for states in self._search.fair_components(self._product.owes)]
+        """A loop is entered once for each set of flags that it can leave to the next round."""
+        endings = []
+        for states in self._search.fair_components(self._product.owes):
+            entries: dict[Flags, _State] = {}
+            for state in states:
+                entries.setdefault(self._product.space.next_flags(state[0]), state)
+            endings += [Ending(entry, list(dict.fromkeys([entry, *states]))) for entry in entries.values()]
+        return endings
 
     def _roots(self) -> Iterator[list[_State]]:
         product = self._product

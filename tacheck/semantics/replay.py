@@ -24,7 +24,7 @@ from tacheck.semantics.steps import (
 )
 from tacheck.semantics.truth import Circuit, Reading, circuit_of
 
-__all__ = ["ReplayError", "can_rest", "configurations", "refutes", "replay"]
+__all__ = ["ReplayError", "can_rest", "configurations", "next_flags", "refutes", "replay"]
 
 
 def replay(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> None:
@@ -100,10 +100,32 @@ def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counter
                     raise ReplayError("another round follows, so this one must rest or loop")
                 if any(runs[following].initial.get(name) != count for name, count in arrived.items()):
                     raise ReplayError(f"round {following + 1} does not start with the processes that switch")
+                for name, value in next_flags(automaton, counterexample.parameters, run).items():
+                    if runs[following].initial.get(name) != value:
+                        raise ReplayError(f"the flag {name} must be {value} in round {following + 1}")
         except ReplayError as error:
             raise ReplayError(f"round {index + 1}: {error}") from None
         readings.append(reading)
     return History(readings, repeat_from)
+
+
+def next_flags(automaton: Automaton, parameters: Values, run: Run) -> dict[str, int]:
+    """The history flags of the round after a run that rests or loops.
+
+    A run that loops has no last configuration. It gives a flag a value that its formula takes in every iteration.
+    """
+    formulas = {flag.name: flag.next for flag in automaton.flags if flag.next is not None}
+    if not formulas:
+        return {}
+    seen = configurations(automaton, parameters, run)
+    end, loop_start = seen[-1], seen[-1 if run.loop is None else run.loop]
+    drift = {name: end[name] - loop_start[name] for name in automaton.shared}
+    found = {}
+    for name, formula in formulas.items():
+        found[name] = int(evaluate(formula, end))
+        if first_failure(formula if found[name] else negate(formula), end, drift, None) is not None:
+            raise ReplayError(f"the formula of the flag {name} changes its truth when the loop repeats")
+    return found
 
 
 def _switch(automaton: Automaton, steps: Iterable[Step], end: Values, everyone: bool) -> dict[str, int]:

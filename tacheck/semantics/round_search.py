@@ -1,7 +1,7 @@
 """Exploring a multi-round automaton at fixed parameters.
 
-Rounds affect each other only through the processes that switch, so a round is an edge from one start to the
-next, labelled with the one-round formulas that are true of it. There are finitely many starts.
+Rounds affect each other only through the processes that switch and the history flags, so a round is an edge from one
+start to the next, labelled with the one-round formulas that are true of it. There are finitely many starts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ from tacheck.semantics.lassos import Path, Search
 from tacheck.semantics.limits import Limits
 from tacheck.semantics.product import Product, Runs
 from tacheck.semantics.progression import Progression, State
-from tacheck.semantics.space import Places
+from tacheck.semantics.space import Flags, Places
 from tacheck.semantics.steps import Values
 from tacheck.semantics.tableau import members
 
@@ -25,9 +25,14 @@ from tacheck.semantics.tableau import members
 _MOST_FACTS = 14
 
 
+class _Start(NamedTuple):
+    places: Places = ()
+    flags: Flags = ()
+
+
 class _Node(NamedTuple):
     #: None in the first round, which starts as the inits say.
-    start: Places | None
+    start: _Start | None
     state: State
 
 
@@ -41,7 +46,7 @@ class RoundSearch:
         self.space = self._product.space
         self._finals = {switch.source for switch in automaton.switches}
         self._choices: dict[State, list[tuple[int, list[State]]]] = {}
-        self._rounds: dict[tuple[Places | None, int, bool], dict[Places, Run]] = {}
+        self._rounds: dict[tuple[_Start | None, int, bool], dict[_Start, Run]] = {}
         self._switchings: dict[Places, dict[Places, tuple[Step, ...]]] = {}
 
     def counterexample(self) -> Counterexample | None:
@@ -81,7 +86,7 @@ class RoundSearch:
             self._choices[state] = sorted(useful, key=lambda choice: choice[1][0].obligations != 0)
         return self._choices[state]
 
-    def _round(self, start: Places | None, facts: int, last: bool) -> dict[Places, Run]:
+    def _round(self, start: _Start | None, facts: int, last: bool) -> dict[_Start, Run]:
         """A run with these facts for each start that it can give the next round. Of a last round, any one."""
         key = (start, facts, last)
         if key not in self._rounds:
@@ -90,22 +95,23 @@ class RoundSearch:
                 obligations |= self._product.tableau.goals[fact]
             runs = Runs(self._product, self._starts(start), obligations)
             found = self._rounds[key] = {}
-            seen: set[Places] = set()
+            seen: set[tuple[Places, Flags]] = set()
             for ending in runs.endings():
                 if last:
-                    found[()] = runs.run(ending)
+                    found[_Start()] = runs.run(ending)
                     break
                 # Nothing leaves a final location, so the counts there are the same all along a loop.
                 finished = tuple(p for p in self.space.places(ending.configuration) if p[0] in self._finals)
-                if finished not in seen:
-                    seen.add(finished)
+                flags = self.space.next_flags(ending.configuration)
+                if (finished, flags) not in seen:
+                    seen.add((finished, flags))
                     run = runs.run(ending)
                     for following, switches in self._switch(finished).items():
-                        found.setdefault(following, run._replace(switches=switches))
+                        found.setdefault(_Start(following, flags), run._replace(switches=switches))
         return self._rounds[key]
 
-    def _starts(self, start: Places | None) -> Iterable[Values]:
-        return self.space.first if start is None else self.space.later_starts(start)
+    def _starts(self, start: _Start | None) -> Iterable[Values]:
+        return self.space.first if start is None else self.space.later_starts(*start)
 
     def _switch(self, finished: Places) -> dict[Places, tuple[Step, ...]]:
         """Each start that these processes can give the next round, and how."""

@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from tacheck.model.automaton import Automaton, Rule
-from tacheck.model.formula import FALSE, Formula, compare, comparisons, names, substitute
+from tacheck.model.formula import FALSE, Formula, compare, comparisons, evaluate, names, substitute
 from tacheck.model.linear import Linear
 from tacheck.model.run import Run, Step
 from tacheck.semantics.bounds import Solutions, saturation_points
@@ -22,6 +22,9 @@ from tacheck.semantics.steps import Values, effect, enabled
 
 #: The occupied locations with their counts, sorted by name. Large automata are mostly empty.
 Places = tuple[tuple[str, int], ...]
+
+#: The history flags that are set, in the order of declaration.
+Flags = tuple[str, ...]
 
 #: Searches come back to a configuration, but the steps out of all of them would fill the memory.
 _REMEMBERED_MOVES = 100_000
@@ -34,7 +37,7 @@ class Configuration(NamedTuple):
 
 
 class Space:
-    """Configurations go by number. Only the comparisons of the guards and of `formulas` are told apart."""
+    """Configurations go by number. Only the comparisons of guards, flags and `formulas` are told apart."""
 
     def __init__(self, automaton: Automaton, parameters: Values, formulas: Iterable[Formula], limits: Limits) -> None:
         self.automaton, self._parameters, self._limits = automaton, parameters, limits
@@ -52,10 +55,11 @@ class Space:
         self.first = Solutions([substitute(f, parameters) for f in automaton.inits], variables, limits)
         self._round_inits = [substitute(f, parameters) for f in automaton.round_inits]
         self._carried = sorted(set(automaton.locations) & set().union(*map(names, self._round_inits)))
-        self._later_shared: dict[tuple[int, ...], Solutions] = {}
+        self._later_shared: dict[tuple[tuple[int, ...], Flags], Solutions] = {}
+        self._history = {f.name: substitute(f.next, parameters) for f in automaton.flags if f.next is not None}
         #: Covers the starts of all later rounds, in the shared variables and the locations that they depend on.
         self.later = self._any_later() if automaton.switches else self.first
-        self._caps = self._find_caps([*guards.values(), *formulas])
+        self._caps = self._find_caps([*guards.values(), *self._history.values(), *formulas])
         self.first.cut_off(self._caps)
         self.later.cut_off(self._caps)
 
@@ -64,18 +68,26 @@ class Space:
         self._numbers: dict[Configuration, int] = {}
         self._moves = lru_cache(_REMEMBERED_MOVES)(lambda number: sorted(self._fire_all(number)))
 
-    def later_starts(self, places: Places) -> Iterator[Values]:
-        """The first configurations of a later round that these processes enter.
+    def later_starts(self, places: Places, flags: Flags = ()) -> Iterator[Values]:
+        """The first configurations of a later round that these processes enter, with these flags set.
 
         The shared variables can depend on the counts: under crash faults, `crashed` starts at the faulty ones.
         """
         counts = dict.fromkeys(self.automaton.locations, 0) | dict(places)
-        key = tuple([counts[name] for name in self._carried])
+        key = tuple([counts[name] for name in self._carried]), flags
         if key not in self._later_shared:
             conditions = [substitute(f, counts) for f in self._round_inits]
+            conditions += [compare(Linear.variable(name), "==", int(name in flags)) for name in self._history]
             self._later_shared[key] = Solutions(conditions, self.automaton.shared, self._limits)
             self._later_shared[key].cut_off(self._caps)
         return (counts | shared for shared in self._later_shared[key])
+
+    def next_flags(self, number: int) -> Flags:
+        """What a round that ends in this configuration sets for the next."""
+        if not self._history:
+            return ()
+        values = self.values(number)
+        return tuple([name for name, formula in self._history.items() if evaluate(formula, values)])
 
     def number(self, values: Values) -> int:
         places = tuple(sorted([(name, values[name]) for name in self.automaton.locations if values[name]]))
