@@ -78,6 +78,8 @@ _SLOW = {
     "solver_get_model",
 }
 
+_NAMES = ("libz3.so", "libz3.dylib", "libz3.dll")
+
 #: Z3's three truth values are these two and 0, for "unknown".
 FALSE, TRUE = -1, 1
 
@@ -169,17 +171,16 @@ def _bind(library: ctypes.CDLL) -> Functions:
 
 def _candidates() -> Iterator[str]:
     """The files that may be the library, and then the names by which the system may know it."""
-    name = {"win32": "libz3.dll", "cygwin": "libz3.dll", "darwin": "libz3.dylib"}.get(sys.platform, "libz3.so")
     for folder in _folders():
         try:
             files = os.listdir(folder)
         except OSError:
             continue
-        versioned = sorted((file for file in files if file.startswith(f"{name}.")), reverse=True)
-        for file in [name, *versioned]:
+        versioned = sorted((file for file in files if file.startswith("libz3.so.")), reverse=True)
+        for file in [*_NAMES, *versioned]:
             if file in files:
                 yield os.path.abspath(os.path.join(folder, file))
-    yield name
+    yield from _NAMES
     from ctypes.util import find_library
 
     versioned_name = find_library("z3")

@@ -1,22 +1,24 @@
-"""Child processes that leave Ctrl-C to their parent and never outlive it."""
+"""A child process as its parent sees it: something to send to, hear from and stop."""
 
 from __future__ import annotations
 
 import multiprocessing
 import os
 import signal
+import socket
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection, wait
+from collections.abc import Callable
 from typing import Any, TypeVar
+
+from tacheck.isolation.channel import ChildEnd, ParentEnd, exchange
+from tacheck.isolation.launch import KILL, Fork, Fresh, Serve
+from tacheck.isolation.threads import is_only_thread
+from tacheck.model.budget import Budget
 
 T = TypeVar("T")
 
-_PR_SET_PDEATHSIG = 1
 #: Waiting in slices keeps any time limit, however large, within what the system call accepts.
-_LONGEST_WAIT = 3600.0
+_LONGEST_WAIT = 1.0
 
 
 class Died(Exception):
@@ -24,38 +26,40 @@ class Died(Exception):
 
 
 class Child:
-    """Runs `serve(connection)` in a new process. Start one only while no solver runs: it may be a fork."""
+    """Runs `serve(channel)`, a module-level function, in a new process. Raises OSError if none can be had."""
 
-    def __init__(self, serve: Callable[[Connection], None]) -> None:
-        # A fork starts in milliseconds with everything imported, but is safe only on Linux.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        ours, theirs = context.Pipe()
-        self.connection: Connection = ours
-        lasting = threading.current_thread() is threading.main_thread()
-        arguments = (serve, theirs, sys.getrecursionlimit(), lasting)
-        self._process = context.Process(target=_main, args=arguments, daemon=True)
-        with theirs, _interrupts_held():
-            self._process.start()
+    def __init__(self, serve: Serve) -> None:
+        # A fork is safe only on Linux, and only with no other thread. multiprocessing denies it to its own workers.
+        self.forked = sys.platform == "linux" and not multiprocessing.current_process().daemon and is_only_thread()
+        ours, theirs = socket.socketpair()
+        self.channel = ParentEnd(ours)
+        with theirs:
+            try:
+                self._process = Fork(serve, theirs) if self.forked else Fresh(serve, theirs)
+            except BaseException:
+                ours.close()
+                raise
 
     @property
     def alive(self) -> bool:
-        return bool(self._process.is_alive())
+        return self._process.status() is None
+
+    @property
+    def has_news(self) -> bool:
+        """Whether `exchange` has brought something for `receive`: a message, or the end."""
+        return bool(self.channel.messages) or self.channel.ended
 
     def send(self, message: object) -> None:
-        with suppress(OSError):  # it is dead, which the next `receive` reports
-            self.connection.send(message)
+        self.channel.send(message)
 
     def receive(self) -> Any:
-        try:
-            return self.connection.recv()
-        except (EOFError, OSError):
-            self._process.join(1)
-            raise Died(_cause(self._process.exitcode)) from None
+        if self.channel.messages:
+            return self.channel.messages.popleft()
+        raise Died(_cause(self._process.status(patience=1)))
 
     def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self.connection.close()
+        self._process.stop()
+        self.channel.close()
 
 
 class Isolated:
@@ -77,11 +81,11 @@ class Isolated:
         self._child = child = self._child or Child(_answer_calls)
         try:
             child.send((function, arguments))
-            left = float("inf") if timeout is None else timeout
-            while not child.connection.poll(min(left, _LONGEST_WAIT)):
-                left -= _LONGEST_WAIT
-                if left <= 0:
+            budget = Budget(timeout)
+            while not child.has_news:
+                if budget.remaining <= 0:
                     raise TimeoutError
+                exchange([child.channel], min(budget.remaining, _LONGEST_WAIT))
             returned, value = child.receive()
             if not returned:
                 raise Died(value)
@@ -91,57 +95,20 @@ class Isolated:
         return value  # type: ignore[no-any-return]
 
 
-def _answer_calls(connection: Connection) -> None:
+def _answer_calls(channel: ChildEnd) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # native libraries chatter about fonts and logics
     while True:
-        function, arguments = connection.recv()
+        function, arguments = channel.receive()
         try:
             answer = True, function(*arguments)
         except Exception as error:
             answer = False, f"{type(error).__name__}: {error}"
-        connection.send(answer)
+        channel.send(answer)
 
 
-def _main(serve: Callable[[Connection], None], connection: Connection, depth: int, lasting: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    sys.setrecursionlimit(depth)
-    if sys.platform == "linux" and lasting:
-        # This works even while native code holds the interpreter lock. The kernel watches the
-        # thread that forked, so it suits only the main one.
-        import ctypes
-
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    try:
-        serve(connection)
-    finally:
-        os._exit(1)  # no traceback, and none of the clean-up that belongs to the parent
-
-
-def _follow_parent() -> None:
-    parent = multiprocessing.parent_process()
-    if parent:
-        wait([parent.sentinel])
-        os._exit(1)
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C cannot reach it before it has chosen to ignore it."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _cause(code: int | None) -> str:
-    if code is None or code >= 0:
-        return f"exit status {code}"
-    if code == -signal.SIGKILL:
+def _cause(status: int | None) -> str:
+    if status is None or status >= 0:
+        return f"exit status {status}"
+    if status == -KILL:
         return "killed, perhaps for lack of memory"
-    return signal.strsignal(-code) or f"signal {-code}"
+    return signal.strsignal(-status) or f"signal {-status}"

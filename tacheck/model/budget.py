@@ -1,10 +1,24 @@
-"""The time that one check may take, and the record of what it did."""
+"""The one clock: what a check may spend, and the record of what it did.
+
+A time limit is kept by asking. Every loop that grows with the input calls `tick`, and so does whoever waits for Z3.
+"""
 
 from collections.abc import Callable
-from time import monotonic, process_time
+from time import monotonic
 
-from tacheck.model.errors import OutOfTime
+from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.result import Query
+
+#: The states that an exploration at one size may visit, unless the user says otherwise.
+MAX_STATES = 1_000_000
+#: The first report of a budget with a time limit. It tells whoever watches from outside that a clock has started.
+STARTED = "checking"
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+
+
+class OutOfStates(Undecided):
+    """The state limit is reached."""
 
 
 class Budget:
@@ -13,65 +27,57 @@ class Budget:
         timeout: float | None = None,
         progress: Callable[[str], None] | None = None,
         certify: bool = False,
+        *,
+        max_states: int = MAX_STATES,
     ) -> None:
         self._timeout = timeout
         self.progress = progress
-        self._started, self._cpu_at_start = monotonic(), process_time()
+        self._started = self._next_report = monotonic()
         self._deadline = self._started + (float("inf") if timeout is None else timeout)
+        self.max_states = max_states
         self.schemas = 0
         self.firings = 0
+        self.states = 0
         #: The unsatisfiable queries so far, if they are wanted.
         self.proof: dict[Query, None] | None = {} if certify else None
+        if progress and timeout is not None:
+            progress(STARTED)
 
     @property
     def spent(self) -> float:
         return monotonic() - self._started
 
     @property
-    def worked(self) -> float:
-        """The seconds spent, less those in which a busy machine kept this process waiting."""
-        return min(self.spent, process_time() - self._cpu_at_start)
-
-    @property
     def remaining(self) -> float:
         return self._deadline - monotonic()
 
     def tick(self) -> None:
-        """Report progress, and raise OutOfTime once the limit has passed."""
-        if self.remaining <= 0:
-            raise OutOfTime(f"time limit of {self._timeout:g} s reached")
-        if self.progress:
-            self.progress(f"schema {max(self.schemas, 1)}")
+        """Raise OutOfTime once the limit has passed, and report progress now and then, which may raise too."""
+        now = monotonic()
+        if now >= self._deadline:
+            raise OutOfTime(time_is_up(self._timeout or 0))
+        if self.progress and now >= self._next_report:
+            self._next_report = now + _SECONDS_BETWEEN_REPORTS
+            self.progress(f"state {self.states:,}" if self.states else f"schema {max(self.schemas, 1)}")
 
     def count_schema(self, length: int) -> None:
         self.schemas += 1
         self.firings += length
 
-    def aside(self) -> "Budget":
-        """The same deadline with a record of its own, for work that is no part of this proof."""
-        other = Budget(self._timeout, self.progress)
-        other._deadline = self._deadline
+    def count_state(self) -> None:
+        self.states += 1
+        self.tick()
+        if self.states > self.max_states:
+            raise OutOfStates(f"the state limit of {self.max_states:,} was reached")
+
+    def aside(self, seconds: float | None = None, *, max_states: int = MAX_STATES) -> "Budget":
+        """A record of its own, for work that is no part of this proof. It ends with this one, or after `seconds`."""
+        other = Budget(seconds, max_states=max_states)
+        other.progress = self.progress
+        if self._deadline <= other._deadline:
+            other._timeout, other._deadline = self._timeout, self._deadline
         return other
 
-    def follow_up(self, share: float, least: float) -> "Budget":
-        """For work that comes after the verdict: `share` of the work so far, but `least` seconds at any rate.
 
-        It ends at this budget's deadline at the latest. Whoever uses it catches OutOfTime, keeps the verdict, and
-        says what was cut short.
-        """
-        return _FollowUp(self, max(least, share * self.worked))
-
-
-class _FollowUp(Budget):
-    """Counts work rather than time, so that what is reported does not depend on the load of the machine."""
-
-    def __init__(self, whole: Budget, seconds: float) -> None:
-        super().__init__(seconds, whole.progress)
-        self._whole, self._seconds = whole, seconds
-
-    @property
-    def remaining(self) -> float:
-        return min(self._whole.remaining, self._seconds - self.worked)
-
-    def aside(self) -> Budget:
-        return _FollowUp(self, self._seconds)
+def time_is_up(timeout: float) -> str:
+    return f"time limit of {timeout:g} s reached"

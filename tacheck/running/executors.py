@@ -10,8 +10,11 @@ from typing import NamedTuple, Protocol
 
 from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
+from tacheck.isolation.threads import Helper
 from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import STARTED
 from tacheck.model.errors import TacheckError
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 
 #: Seconds between two reports of progress.
@@ -68,6 +71,7 @@ class Worker:
             self._automaton = task.automaton
         return self._checker
 
+    @deep_recursion()
     def run(self, task: Task, progress: Progress | None) -> Outcome:
         def report(text: str) -> None:
             if progress:
@@ -101,20 +105,20 @@ class InProcess:
         if progress is None:
             return task, self._worker.run(task, None)
         # A check may be silent for long, so a thread repeats its last word. It ends before any fork.
-        latest, ended = deque([f"{task.property.name}: checking"], maxlen=1), threading.Event()
+        latest, ended = deque([f"{task.property.name}: {STARTED}"], maxlen=1), threading.Event()
 
         def repeat() -> None:
             while not ended.wait(HEARTBEAT):
                 progress(latest[0])
 
         progress(latest[0])
-        heart = threading.Thread(target=repeat, daemon=True)
-        heart.start()
+        heart = Helper()
+        heart.submit(repeat)
         try:
             return task, self._worker.run(task, latest.append)
         finally:
             ended.set()
-            heart.join()
+            heart.close()
 
     def cancel(self, number: int) -> None:
         self.queue = deque(task for task in self.queue if task.number != number)

@@ -10,7 +10,7 @@ from tacheck.checking.check import merge
 from tacheck.checking.options import Options
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError
-from tacheck.model.limits import allow_deep_formulas
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.running.executors import Executor, InProcess, Outcome, Progress, Task, Worker
 
@@ -61,10 +61,10 @@ class Schedule:
     def __exit__(self, *_: object) -> None:
         self._executor.close()
 
+    @deep_recursion()
     def start(self, jobs: int | None, scheduler: str | None) -> None:
         if jobs is not None and jobs < 1:
             raise TacheckError(f"the number of jobs must be at least 1, not {jobs}")
-        allow_deep_formulas()
         if scheduler is not None:
             from tacheck.running.cluster import Cluster
 
@@ -80,6 +80,7 @@ class Schedule:
             self._reserve = workers
         self._submit(tasks)
 
+    @deep_recursion()
     def outcome(self, task: Task) -> Outcome:
         """Wait for a task's outcome. Later tasks may end meanwhile."""
         while task.number not in self._done:
