@@ -13,7 +13,7 @@ from tacheck.model.run import Counterexample
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
-    from tacheck.synthesis.api import Resilience, Solution, Synthesis, resilience, synthesize
+    from tacheck.synthesis.public import Resilience, Solution, Synthesis, resilience, synthesize
 
 __all__ = [
     "Automaton",
@@ -38,9 +38,9 @@ if not TYPE_CHECKING:
         """Synthesis is imported on first use, so that verifying does not wait for it."""
         if name not in __all__:
             raise AttributeError(f"module 'tacheck' has no attribute {name!r}")
-        from tacheck.synthesis import api
+        from tacheck.synthesis import public
 
-        return getattr(api, name)
+        return getattr(public, name)
 
     def __dir__():
         return __all__

@@ -6,13 +6,15 @@ from tacheck import syntax
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
 from tacheck.checking.validate import require_satisfiable
+from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import MAX_STATES
 from tacheck.model.result import Result
 from tacheck.running.tasks import run_checks
-from tacheck.semantics.limits import MAX_STATES
 from tacheck.syntax.automata.loader import PathLike
 
 
+@leave_no_trace()
 def load(
     path: PathLike,
     *,
@@ -30,6 +32,7 @@ def load(
     return automaton
 
 
+@leave_no_trace()
 def loads(
     text: str,
     *,
@@ -43,6 +46,7 @@ def loads(
     return automaton
 
 
+@leave_no_trace()
 def verify(
     automaton: Automaton | PathLike,
     properties: str | Iterable[str] | None = None,

@@ -11,7 +11,7 @@ from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import Formula, comparisons, conjuncts
-from tacheck.model.limits import allow_deep_formulas
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.model.rounds import must_switch
 from tacheck.semantics.replay import ReplayError, replay
@@ -69,7 +69,6 @@ class Checker:
     """Checks the properties of one automaton, and keeps what they share."""
 
     def __init__(self, automaton: Automaton, options: Options) -> None:
-        allow_deep_formulas()
         if automaton.unknowns:
             message = f"this is a template with unknowns ({', '.join(automaton.unknowns)}), which cannot be verified"
             note = f"`tacheck synthesize {automaton.file} -o OUT` finds their values and writes the automaton"
@@ -88,6 +87,7 @@ class Checker:
         # Shares are merged as proofs: all must hold. For a witness one would be enough.
         return parts if enumerating and len(guards) > 4 and not property.reachable else 1
 
+    @deep_recursion()
     def check(
         self,
         property: Property,

@@ -83,20 +83,12 @@ class Decider:
         return Result(property.name, Verdict.HOLDS, explanation=tuple(explain(proof)))
 
     def _explore(self, property: Property, budget: Budget) -> Result:
-        from tacheck.semantics.explore import explore
+        from tacheck.semantics.explore import explore_within
 
         options = self._options
         assert options.at is not None
-        timeout = None if options.timeout is None else max(budget.remaining, 0.0)
         try:
-            return explore(
-                self.automaton,
-                property,
-                options.at,
-                max_states=options.max_states,
-                timeout=timeout,
-                progress=budget.progress,
-            )
+            return explore_within(self.automaton, property, options.at, budget.aside(max_states=options.max_states))
         except TacheckError as error:  # the semantics knows positions, but not the text that they point into
             raise error_at(error.position, error.message, *error.notes) from None
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
-from tacheck.semantics.limits import MAX_STATES
 
 ENGINES = ("lazy", "enumerate")
 

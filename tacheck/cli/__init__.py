@@ -14,7 +14,7 @@ from importlib import import_module
 from tacheck.cli.console import Console, Status
 from tacheck.cli.repeats import CommandParser
 from tacheck.model.errors import TacheckError
-from tacheck.model.limits import allow_deep_formulas
+from tacheck.model.recursion import deep_recursion
 from tacheck.version import __version__
 
 COMMANDS = {
@@ -32,8 +32,8 @@ COMMANDS = {
 }
 
 
+@deep_recursion()
 def main(argv: Sequence[str] | None = None) -> int:
-    allow_deep_formulas()
     console = Console()
     try:
         return int(_dispatch(list(sys.argv[1:] if argv is None else argv), console))

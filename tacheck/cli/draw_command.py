@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from tacheck import load
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.errors import TacheckError
 from tacheck.report.diagram import MOST_LABELLED, diagram, dot
@@ -14,7 +14,7 @@ from tacheck.syntax.automata.crashes import as_written
 
 
 def configure(parser: ArgumentParser) -> None:
-    options.add_file(parser)
+    flags.add_file(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="a .svg, .png or .dot file (default: print DOT)")
 
 

@@ -2,21 +2,21 @@
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.report.files import check_destination, source_files, write_file
 from tacheck.syntax.printing.bymc import format_bymc
 
 
 def configure(parser: ArgumentParser) -> None:
-    options.add_file(parser)
+    flags.add_file(parser)
     parser.add_argument("--to", choices=["bymc"], default="bymc", help="the syntax to write")
     parser.add_argument("-o", "--output", metavar="OUT", help="the file to write (default: standard output)")
-    options.add_reading(parser)
+    flags.add_reading(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton = options.load(arguments.file, arguments)
+    automaton = flags.load(arguments.file, arguments)
     text = format_bymc(automaton)
     if arguments.output is not None:
         inputs = [arguments.file, *arguments.ltl, *source_files(automaton)]

@@ -6,7 +6,7 @@ Exit status: 0 no finding; 1 some; 2 bad input; 3 none, but a question stayed un
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.lint import Finding, lint
 from tacheck.model.errors import Position, TacheckError
@@ -15,14 +15,14 @@ from tacheck.report.style import counted
 
 
 def configure(parser: ArgumentParser) -> None:
-    options.add_file(parser)
-    options.add_reading(parser)
-    options.add_timeout(parser, "for the whole file (default: 60)", 60)
-    options.add_json(parser)
+    flags.add_file(parser)
+    flags.add_reading(parser)
+    flags.add_timeout(parser, "for the whole file (default: 60)", 60)
+    flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton, style = options.load(arguments.file, arguments), console.style
+    automaton, style = flags.load(arguments.file, arguments), console.style
     if automaton.unknowns:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
     warnings = [

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import tacheck
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.report import terminal
@@ -16,8 +16,8 @@ from tacheck.syntax.text.sources import bundled_automata
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="an automaton, or the name of a bundled one")
-    options.add_reading(parser)
-    options.add_json(parser)
+    flags.add_reading(parser)
+    flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
@@ -25,7 +25,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.file is None:
         automata = {path.name: tacheck.load(path) for path in bundled_automata()}
     else:
-        automata = {arguments.file: options.load(arguments.file, arguments)}
+        automata = {arguments.file: flags.load(arguments.file, arguments)}
     if arguments.json:
         console.say_json({"format": FORMAT, "automata": [_json(*entry) for entry in automata.items()]})
     elif arguments.file is None:

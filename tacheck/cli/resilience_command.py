@@ -5,7 +5,7 @@ Exit status: 0 found; 1 no bound of the family will do; 2 bad input; 3 undecided
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.report import terminal
@@ -17,15 +17,15 @@ from tacheck.synthesis.weakest import BoundSearch, Resilience
 
 
 def configure(parser: ArgumentParser) -> None:
-    options.add_file(parser)
-    options.add_property(parser)
-    options.add_reading(parser)
-    options.add_timeout(parser, "for the whole search")
-    options.add_json(parser)
+    flags.add_file(parser)
+    flags.add_property(parser)
+    flags.add_reading(parser)
+    flags.add_timeout(parser, "for the whole search")
+    flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton = options.load(arguments.file, arguments)
+    automaton = flags.load(arguments.file, arguments)
     search = BoundSearch(automaton, arguments.property, arguments.timeout, console.progress)
     try:
         found = search.run()

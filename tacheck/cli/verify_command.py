@@ -11,32 +11,32 @@ from collections.abc import Callable
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.cli import options
+from tacheck.cli import flags
 from tacheck.cli.batch import automata_in, check_files, status_of
 from tacheck.cli.console import Console, Status
+from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
 from tacheck.model.result import Result
 from tacheck.report import as_json, terminal
 from tacheck.report.checked import Checked, all_warnings
 from tacheck.report.style import counted
 from tacheck.running.tasks import INTERRUPTED
-from tacheck.semantics.limits import MAX_STATES
 
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="an automaton, the name of a bundled one, or a folder")
-    options.add_property(parser)
-    options.add_reading(parser, formula=True)
-    options.add_engine(parser)
-    add("--at", type=options.valuation, metavar="N=4,T=1,F=1", help="explore this one size state by state")
-    add("--max-states", type=options.positive, metavar="N", help="with --at: give up after N states")
-    options.add_timeout(parser, "for each property")
-    add("--jobs", type=options.positive, metavar="N", help="use N processes (default: several when it pays)")
+    flags.add_property(parser)
+    flags.add_reading(parser, formula=True)
+    flags.add_engine(parser)
+    add("--at", type=flags.valuation, metavar="N=4,T=1,F=1", help="explore this one size state by state")
+    add("--max-states", type=flags.positive, metavar="N", help="with --at: give up after N states")
+    flags.add_timeout(parser, "for each property")
+    add("--jobs", type=flags.positive, metavar="N", help="use N processes (default: several when it pays)")
     add("--scheduler", metavar="ADDRESS", help="use the dask.distributed cluster at ADDRESS")
     add("--strict", action="store_true", help="exit with 3 if there are warnings")
     add("--explain", action="store_true", help="print why each property holds")
-    options.add_json(parser)
+    flags.add_json(parser)
     add("--report", metavar="FILE", help="write an HTML page that steps through each counterexample")
     add("--itf", metavar="DIR", help="write each counterexample to DIR, for `tacheck replay`")
     add("--certificate", metavar="DIR", help="write each proof to DIR, for `tacheck recheck`")
@@ -112,7 +112,7 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
 
 
 def _load(file: Checked, arguments: Namespace) -> None:
-    automaton = options.load(file.file, arguments)
+    automaton = flags.load(file.file, arguments)
     given = list(automaton.properties[-len(arguments.formula) :]) if arguments.formula else []
     if not automaton.properties and not automaton.lemmas:
         message = f"{file.file} has no properties, so nothing was checked"

@@ -15,8 +15,8 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import Always, Eventually, Formula, evaluate, negate, occurs
-from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.run import Counterexample
 from tacheck.semantics.replay import configurations, refutes
 
@@ -35,9 +35,9 @@ class Outcome(NamedTuple):
     needed: bool = False
 
 
+@deep_recursion()
 def find_run(automaton: Automaton, formula: Formula, budget: Budget, smallest: bool = False) -> Counterexample | None:
     """A replayed run that satisfies the formula, or None if there is none. Raises Undecided."""
-    allow_deep_formulas()
     return decide(System(automaton), formula, budget, smallest=smallest).run
 
 

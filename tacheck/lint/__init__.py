@@ -12,7 +12,7 @@ from tacheck.lint.sends import double_sends
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Position, Undecided
-from tacheck.model.limits import allow_deep_formulas
+from tacheck.model.recursion import deep_recursion
 
 __all__ = ["Finding", "Lint", "lint"]
 
@@ -23,8 +23,8 @@ class Lint(NamedTuple):
     undecided: list[str]
 
 
+@deep_recursion()
 def lint(automaton: Automaton, timeout: float | None = None, progress: Callable[[str], None] | None = None) -> Lint:
-    allow_deep_formulas()
     budget = Budget(timeout, progress)
     rounds = list(single_rounds(automaton))
     report = Lint(

@@ -7,7 +7,7 @@ from tacheck.lint.finding import Finding
 from tacheck.lint.probes import fresh, is_zero, run_firing
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
-from tacheck.model.reach import reachable
+from tacheck.model.graphs import reachable
 from tacheck.report.style import assignments
 from tacheck.report.wording import rule_text
 

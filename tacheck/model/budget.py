@@ -28,13 +28,15 @@ class Budget:
         progress: Callable[[str], None] | None = None,
         certify: bool = False,
         *,
-        max_states: int = MAX_STATES,
+        max_states: int | None = None,
     ) -> None:
+        """With `max_states` the work is an exploration, whose progress is told in states instead of schemas."""
         self._timeout = timeout
         self.progress = progress
         self._started = self._next_report = monotonic()
         self._deadline = self._started + (float("inf") if timeout is None else timeout)
-        self.max_states = max_states
+        self._exploring = max_states is not None
+        self.max_states = MAX_STATES if max_states is None else max_states
         self.schemas = 0
         self.firings = 0
         self.states = 0
@@ -58,7 +60,7 @@ class Budget:
             raise OutOfTime(time_is_up(self._timeout or 0))
         if self.progress and now >= self._next_report:
             self._next_report = now + _SECONDS_BETWEEN_REPORTS
-            self.progress(f"state {self.states:,}" if self.states else f"schema {max(self.schemas, 1)}")
+            self.progress(f"state {max(self.states, 1):,}" if self._exploring else f"schema {max(self.schemas, 1)}")
 
     def count_schema(self, length: int) -> None:
         self.schemas += 1
@@ -70,7 +72,7 @@ class Budget:
         if self.states > self.max_states:
             raise OutOfStates(f"the state limit of {self.max_states:,} was reached")
 
-    def aside(self, seconds: float | None = None, *, max_states: int = MAX_STATES) -> "Budget":
+    def aside(self, seconds: float | None = None, *, max_states: int | None = None) -> "Budget":
         """A record of its own, for work that is no part of this proof. It ends with this one, or after `seconds`."""
         other = Budget(seconds, max_states=max_states)
         other.progress = self.progress

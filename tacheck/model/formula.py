@@ -8,11 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import gcd
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from tacheck.model.linear import Linear
+from tacheck.model.recursion import deep_recursion
 
 Relation = Literal[">=", "==", "!="]
+
+#: Callers compare and pickle automata under their own recursion limit. It has room for formulas less deep than this.
+_SHALLOW = 40
 
 
 class Formula:
@@ -42,13 +46,57 @@ class Formula:
             return True
         if not isinstance(other, Formula) or self._hash != other._hash:
             return False
-        return type(self) is type(other) and self._fields == other._fields
+        if self.depth < _SHALLOW:
+            return type(self) is type(other) and self._fields == other._fields
+        with deep_recursion():
+            return type(self) is type(other) and self._fields == other._fields
 
-    def __reduce__(self) -> tuple[type[Formula], tuple[object, ...]]:
-        return type(self), self._fields  # hashes of strings differ between processes, so build anew
+    def __reduce__(self) -> tuple[Callable[..., Formula], tuple[object, ...]]:
+        """Hashes of strings differ between processes, so a formula is built anew."""
+        if self.depth < _SHALLOW:
+            return type(self), self._fields
+        return _from_rows, (_as_rows(self),)
 
+    @deep_recursion()
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(repr, self._fields))})"
+
+
+#: A node's class and its fields, in which a list of row numbers stands for a tuple of children, a _Child for one.
+_Row = tuple[Any, list[object]]
+
+
+class _Child(int):
+    """The number of an earlier row."""
+
+
+def _as_rows(formula: Formula) -> list[_Row]:
+    """A flat table, children first: pickling and copying recurse, and the caller's limit may be low."""
+    rows: list[_Row] = []
+
+    def add(node: Formula, children: list[_Child]) -> _Child:
+        fields: list[object] = [children]
+        if not isinstance(node, _Junction):
+            remaining = iter(children)
+            fields = [next(remaining) if isinstance(field, Formula) else field for field in node._fields]
+        rows.append((type(node), fields))
+        return _Child(len(rows) - 1)
+
+    fold(formula, add)
+    return rows
+
+
+def _from_rows(rows: list[_Row]) -> Formula:
+    nodes: list[Formula] = []
+
+    def restore(field: object) -> object:
+        if isinstance(field, list):
+            return tuple([nodes[number] for number in field])
+        return nodes[field] if isinstance(field, _Child) else field
+
+    for kind, fields in rows:
+        nodes.append(kind(*map(restore, fields)))
+    return nodes[-1]
 
 
 class Bool(Formula):

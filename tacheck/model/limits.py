@@ -1,7 +1,5 @@
 """How large an input may be. Past a limit the reader refuses it; below, nothing may crash."""
 
-import sys
-
 #: Bytes in a file, or characters in a text.
 MAX_TEXT = 32 * 2**20
 #: Brackets inside one another.
@@ -16,9 +14,3 @@ MAX_NAME = 1_000
 MAX_FILES_DEEP = 100
 #: Names, numbers and operators that repetition and abbreviations may add, beyond one for each character.
 MAX_EXPANSION = 1_000_000
-
-
-def allow_deep_formulas() -> None:
-    """Make room for plain recursion over any formula within the limits."""
-    if sys.getrecursionlimit() < 20_000:
-        sys.setrecursionlimit(20_000)

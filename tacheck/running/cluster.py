@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import pickle
-import sys
 import threading
 import time
 import uuid
@@ -13,6 +12,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
 from tacheck.running.executors import Outcome, Progress, Task, Worker
@@ -125,7 +125,6 @@ class Cluster:
         key = f"{self._run}-check-{self._submitted}"
         arguments = (
             __version__,
-            sys.getrecursionlimit(),
             (self._run, task.source),
             self._automata[task.source],
         )
@@ -154,12 +153,11 @@ _worker = Worker()
 _held: dict[tuple[str, int], Automaton] = {}
 
 
-def _perform(version: str, depth: int, name: tuple[str, int], automaton: bytes, rest: bytes) -> Outcome:
+def _perform(version: str, name: tuple[str, int], automaton: bytes, rest: bytes) -> Outcome:
     import distributed
 
     if version != __version__:
         raise RuntimeError(f"a worker has tacheck {__version__}, not {version}")
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), depth))
     host = distributed.get_worker()
     state = host.state.tasks.get(host.get_current_task())
 
@@ -168,7 +166,7 @@ def _perform(version: str, depth: int, name: tuple[str, int], automaton: bytes, 
         if state is None or state.state == "cancelled":
             raise KeyboardInterrupt
 
-    with _turn:
+    with _turn, leave_no_trace():
         if name not in _held:
             _held.clear()
             _held[name] = pickle.loads(automaton)

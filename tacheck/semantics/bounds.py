@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from typing import NamedTuple
 
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     And,
     Bool,
@@ -20,7 +21,6 @@ from tacheck.model.formula import (
     substitute,
 )
 from tacheck.model.linear import Linear
-from tacheck.semantics.limits import Limits
 
 
 class Interval(NamedTuple):
@@ -55,8 +55,8 @@ def saturation_points(atoms: Iterable[Compare], highs: Mapping[str, int | None])
 class Solutions:
     """The natural numbers that satisfy some constraints, found by narrowing and splitting intervals."""
 
-    def __init__(self, constraints: Iterable[Formula], variables: Iterable[str], limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, constraints: Iterable[Formula], variables: Iterable[str], budget: Budget) -> None:
+        self._budget = budget
         self._condition = _without_negations(conjoin(constraints), True)
         box = dict.fromkeys(variables, Interval())
         self._box = box if self._tighten(self._condition, box) else None
@@ -92,7 +92,7 @@ class Solutions:
     def _split(self, condition: Formula, whole: Box) -> Iterator[dict[str, int]]:
         pending = [dict(whole)]
         while pending:
-            self._limits.watch_clock()
+            self._budget.tick()
             box = pending.pop()
             if self._tighten(condition, box):
                 name = next((name for name, (low, high) in box.items() if low != high), None)
@@ -105,11 +105,11 @@ class Solutions:
                 if evaluate(condition, solution):
                     yield solution
                     continue
-            self._limits.count_state()  # so that a search without solutions ends too
+            self._budget.count_state()  # so that a search without solutions ends too
 
     def _tighten(self, condition: Formula, box: Box) -> bool:
         for _ in range(_NARROWING_PASSES):
-            self._limits.watch_clock()
+            self._budget.tick()
             before = dict(box)
             if not _narrow(condition, box):
                 return False

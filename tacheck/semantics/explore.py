@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import MAX_STATES, Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import Formula, evaluate
 from tacheck.model.result import Result, Verdict, self_loop_warning
 from tacheck.model.run import Counterexample
-from tacheck.semantics.limits import MAX_STATES, Limits
 from tacheck.semantics.product import Product, Runs
 from tacheck.semantics.replay import refutes, replay
 from tacheck.semantics.round_search import RoundSearch
@@ -27,34 +27,38 @@ def explore(
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """The verdict for this size alone. A state is a configuration with what remains of the property."""
+    return explore_within(automaton, property, parameters, Budget(timeout, progress, max_states=max_states))
+
+
+def explore_within(automaton: Automaton, property: Property, parameters: Mapping[str, int], budget: Budget) -> Result:
+    """As `explore`, on a clock that is already running."""
     at = _checked(automaton, parameters)
-    limits = Limits(max_states, timeout, progress)
     result = partial(Result, property.name, at=at)
     warnings: tuple[str, ...] = ()
     try:
         if automaton.switches:
-            search = RoundSearch(automaton, property.formula, at, limits)
+            search = RoundSearch(automaton, property.formula, at, budget)
             _require_start(search.space, at)
             found = search.counterexample()
         else:
-            found, restless = _one_round(automaton, property.formula, at, limits)
+            found, restless = _one_round(automaton, property.formula, at, budget)
             warnings = (self_loop_warning(property.name, restless),) if restless else ()
     except Undecided as reason:
-        return result(Verdict.UNKNOWN, limits.seconds, reason=str(reason))
+        return result(Verdict.UNKNOWN, budget.spent, reason=str(reason))
     if found is None:
-        return result(Verdict.HOLDS, limits.seconds, warnings=warnings)
+        return result(Verdict.HOLDS, budget.spent, warnings=warnings)
     replay(automaton, property.formula, found)
     found = _finite_if_enough(automaton, property.formula, found)
-    return result(Verdict.VIOLATED, limits.seconds, counterexample=found)
+    return result(Verdict.VIOLATED, budget.spent, counterexample=found)
 
 
 def _one_round(
-    automaton: Automaton, formula: Formula, at: Values, limits: Limits
+    automaton: Automaton, formula: Formula, at: Values, budget: Budget
 ) -> tuple[Counterexample | None, tuple[str, ...]]:
     """A counterexample, or else the locations in which one would have to rest."""
     if formula.quantified:
         raise TacheckError("the property mentions rounds, but the automaton has none")
-    product = Product(automaton, at, [(formula, False)], limits)
+    product = Product(automaton, at, [(formula, False)], budget)
     space = product.space
     _require_start(space, at)
     runs = Runs(product, space.first, product.tableau.goals[0])

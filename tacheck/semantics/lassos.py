@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
-from tacheck.semantics.limits import Limits
+from tacheck.model.budget import Budget
+from tacheck.model.graphs import components
 
 Node = TypeVar("Node", bound=Hashable)
 Label = TypeVar("Label")
@@ -23,28 +24,28 @@ class Path(NamedTuple, Generic[Node, Label]):
 
 class Search(Generic[Node, Label]):
     def __init__(
-        self, successors: Callable[[Node], Iterable[tuple[Label, Node]]], limits: Limits, cyclic: bool = True
+        self, successors: Callable[[Node], Iterable[tuple[Label, Node]]], budget: Budget, cyclic: bool = True
     ) -> None:
         """With `cyclic` false the caller knows that there is no cycle, and the edges are not kept."""
-        self._successors, self._limits, self._cyclic = successors, limits, cyclic
+        self._successors, self._budget, self._cyclic = successors, budget, cyclic
         self._parents: dict[Node, tuple[Label, Node] | None] = {}
         self._edges: dict[Node, dict[Node, Label]] = {}
 
     def visit(self, roots: Iterable[Iterable[Node]]) -> Iterator[Node]:
         """Each reachable node once, the nearest first. Roots come in groups, which may be empty."""
         queue: deque[Node] = deque()
-        limits, waiting = self._limits, iter(roots)
+        budget, waiting = self._budget, iter(roots)
         more, spent_on_roots = True, 0
         while more or queue:
-            if more and (not queue or spent_on_roots * _ROOT_SHARE <= limits.max_states + limits.states):
-                before = limits.states
+            if more and (not queue or spent_on_roots * _ROOT_SHARE <= budget.max_states + budget.states):
+                before = budget.states
                 group = next(waiting, None)
                 more = group is not None
                 for root in group or ():
                     if root not in self._parents:
                         queue.append(self._add(root, None))
                         yield root
-                spent_on_roots += limits.states - before
+                spent_on_roots += budget.states - before
                 continue
             node = queue.popleft()
             edges = self._edges.setdefault(node, {}) if self._cyclic else {}
@@ -62,7 +63,7 @@ class Search(Generic[Node, Label]):
         """The components with a cycle on which no bit of `owes` is always set; nearest nodes first."""
         order = {node: i for i, node in enumerate(self._edges)}
         found = []
-        for component in components(self._edges, self._limits):
+        for component in components(self._edges, self._budget.tick):
             owed = -1
             for node in component:
                 owed &= owes(node)
@@ -83,7 +84,7 @@ class Search(Generic[Node, Label]):
         return self.path(entry)._replace(cycle=cycle)
 
     def _add(self, node: Node, parent: tuple[Label, Node] | None) -> Node:
-        self._limits.count_state()
+        self._budget.count_state()
         self._parents[node] = parent
         return node
 
@@ -107,40 +108,3 @@ def _trace(parents: Mapping[Node, tuple[Label, Node] | None], node: Node) -> tup
         label, node = parent
         labels.append(label)
     return node, labels[::-1]
-
-
-def components(edges: Mapping[Node, Iterable[Node]], limits: Limits) -> Iterator[list[Node]]:
-    """The strongly connected components among the keys of `edges`, by Tarjan's algorithm.
-
-    networkx would need a second copy of a graph with millions of edges, and could not watch the clock.
-    """
-    low: dict[Node, int] = {}
-    open_nodes: list[Node] = []
-    closed = len(edges)
-    for root in edges:
-        if root in low:
-            continue
-        low[root] = 0
-        open_nodes.append(root)
-        stack = [(root, 0, iter(edges[root]))]
-        while stack:
-            limits.watch_clock()
-            node, height, successors = stack[-1]
-            for successor in successors:
-                if successor in low:
-                    low[node] = min(low[node], low[successor])
-                elif successor in edges:
-                    low[successor] = len(open_nodes)
-                    stack.append((successor, len(open_nodes), iter(edges[successor])))
-                    open_nodes.append(successor)
-                    break
-            else:
-                stack.pop()
-                if low[node] == height:
-                    component = open_nodes[height:]
-                    del open_nodes[height:]
-                    low.update(dict.fromkeys(component, closed))
-                    yield component
-                else:
-                    parent = stack[-1][0]
-                    low[parent] = min(low[parent], low[node])

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget, OutOfStates
 from tacheck.model.formula import Compare, Formula, compare, comparisons, map_comparisons
 from tacheck.model.run import Run
 from tacheck.semantics.lassos import Search
-from tacheck.semantics.limits import Limits, OutOfStates
 from tacheck.semantics.space import Flags, Space
 from tacheck.semantics.steps import Values
 from tacheck.semantics.tableau import Tableau
@@ -35,14 +35,14 @@ class Ending(NamedTuple):
 
 class Product:
     def __init__(
-        self, automaton: Automaton, parameters: Values, goals: Iterable[tuple[Formula, bool]], limits: Limits
+        self, automaton: Automaton, parameters: Values, goals: Iterable[tuple[Formula, bool]], budget: Budget
     ) -> None:
         goals = list(goals)
         # Also the comparisons that do not matter at this size: replay wants a loop in which all have settled.
         atoms = [_at_size(atom, parameters) for formula, _ in goals for atom in comparisons(formula)]
-        self.space = Space(automaton, parameters, atoms, limits)
-        self.tableau = Tableau([(_at_size(formula, parameters), value) for formula, value in goals], limits)
-        self.limits = limits
+        self.space = Space(automaton, parameters, atoms, budget)
+        self.tableau = Tableau([(_at_size(formula, parameters), value) for formula, value in goals], budget)
+        self.budget = budget
         self._letters: dict[int, int] = {}
 
     def letter(self, configuration: int) -> int:
@@ -64,7 +64,7 @@ class Runs:
 
     def __init__(self, product: Product, starts: Iterable[Values], obligations: int) -> None:
         self._product, self._starts, self._obligations = product, starts, obligations
-        self._search = Search(product.successors, product.limits, product.space.cyclic)
+        self._search = Search(product.successors, product.budget, product.space.cyclic)
         #: Uncapped values for each first configuration that the search has seen.
         self._initial: dict[int, tuple[tuple[str, int], ...]] = {}
 
@@ -109,7 +109,7 @@ class Runs:
                 self._initial[configuration] = tuple([item for item in values.items() if item[1]])
                 options = product.tableau.advance(self._obligations, product.letter(configuration))
             if not options:
-                product.limits.count_state()  # there may be no end to starts that lead nowhere
+                product.budget.count_state()  # there may be no end to starts that lead nowhere
             yield [(configuration, obligations) for obligations in options]
 
 

@@ -12,10 +12,10 @@ A set of nodes is a number, with a bit for each; a normal form is a list of such
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import And, At, Bool, Exists, Forall, Formula, Implies, Not, Or, Order
 from tacheck.model.linear import Linear
-from tacheck.semantics.limits import Limits
 from tacheck.semantics.tableau import combinations, members, minimal
 
 _TRUE: list[int] = [0]
@@ -47,9 +47,9 @@ class State(NamedTuple):
 
 
 class Progression:
-    def __init__(self, formula: Formula, value: bool, limits: Limits) -> None:
+    def __init__(self, formula: Formula, value: bool, budget: Budget) -> None:
         """Accept the sequences of rounds on which the formula has this value."""
-        self._limits = limits
+        self._budget = budget
         #: The one-round formulas, with their values, that can be asked of a round.
         self.facts: list[tuple[Formula, bool]] = []
         self._nodes: list[_Node] = []
@@ -133,10 +133,10 @@ class Progression:
 
     def _join(self, conjunctive: bool, forms: list[list[int]]) -> list[int]:
         if not conjunctive:
-            return minimal([option for form in forms for option in form], self._limits)
+            return minimal([option for form in forms for option in form], self._budget)
         joined = _TRUE
         for form in forms:
-            joined = combinations([joined, form], self._limits)
+            joined = combinations([joined, form], self._budget)
             if len(joined) > _LARGEST_FORM:
                 raise Undecided("the property has too many cases across rounds to be explored")
         return joined

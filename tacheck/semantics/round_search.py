@@ -9,12 +9,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import Formula
 from tacheck.model.rounds import must_switch, over_rounds
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.semantics.lassos import Path, Search
-from tacheck.semantics.limits import Limits
 from tacheck.semantics.product import Product, Runs
 from tacheck.semantics.progression import Progression, State
 from tacheck.semantics.space import Flags, Places
@@ -37,12 +37,12 @@ class _Node(NamedTuple):
 
 
 class RoundSearch:
-    def __init__(self, automaton: Automaton, formula: Formula, parameters: Values, limits: Limits) -> None:
+    def __init__(self, automaton: Automaton, formula: Formula, parameters: Values, budget: Budget) -> None:
         formula = over_rounds(formula)
-        self._automaton, self._parameters, self._limits = automaton, parameters, limits
+        self._automaton, self._parameters, self._budget = automaton, parameters, budget
         self._everyone = must_switch(formula)
-        self._progression = Progression(formula, False, limits)
-        self._product = Product(automaton, parameters, self._progression.facts, limits)
+        self._progression = Progression(formula, False, budget)
+        self._product = Product(automaton, parameters, self._progression.facts, budget)
         self.space = self._product.space
         self._finals = {switch.source for switch in automaton.switches}
         self._choices: dict[State, list[tuple[int, list[State]]]] = {}
@@ -50,7 +50,7 @@ class RoundSearch:
         self._switchings: dict[Places, dict[Places, tuple[Step, ...]]] = {}
 
     def counterexample(self) -> Counterexample | None:
-        search = Search(self._successors, self._limits)
+        search = Search(self._successors, self._budget)
         for node in search.visit([_Node(None, state)] for state in self._progression.initial):
             if node.start is not None and not node.state.obligations:
                 return self._assemble(search.path(node))
@@ -121,7 +121,7 @@ class RoundSearch:
                 spread = {}
                 for steps in self._spread(location, count, 0):
                     for start, earlier in ways.items():
-                        self._limits.count_state()
+                        self._budget.count_state()
                         counts = dict(start)
                         for step in steps:
                             counts[step.target] = counts.get(step.target, 0) + step.times

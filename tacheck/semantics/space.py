@@ -11,12 +11,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
 from tacheck.model.formula import FALSE, Formula, compare, comparisons, evaluate, names, substitute
+from tacheck.model.graphs import component_numbers
 from tacheck.model.linear import Linear
 from tacheck.model.run import Run, Step
 from tacheck.semantics.bounds import Solutions, saturation_points
-from tacheck.semantics.lassos import components
-from tacheck.semantics.limits import Limits
 from tacheck.semantics.replay import configurations
 from tacheck.semantics.steps import Values, effect, enabled
 
@@ -39,8 +39,8 @@ class Configuration(NamedTuple):
 class Space:
     """Configurations go by number. Only the comparisons of guards, flags and `formulas` are told apart."""
 
-    def __init__(self, automaton: Automaton, parameters: Values, formulas: Iterable[Formula], limits: Limits) -> None:
-        self.automaton, self._parameters, self._limits = automaton, parameters, limits
+    def __init__(self, automaton: Automaton, parameters: Values, formulas: Iterable[Formula], budget: Budget) -> None:
+        self.automaton, self._parameters, self._budget = automaton, parameters, budget
         guards = {guard: substitute(guard, parameters) for guard in {rule.guard for rule in automaton.rules}}
         self._leaving: dict[str, list[tuple[int, Rule]]] = {name: [] for name in automaton.locations}
         for index, rule in enumerate(automaton.rules):
@@ -52,7 +52,7 @@ class Space:
         self.cyclic = bool(self._repeatable)
 
         variables = automaton.locations + automaton.shared
-        self.first = Solutions([substitute(f, parameters) for f in automaton.inits], variables, limits)
+        self.first = Solutions([substitute(f, parameters) for f in automaton.inits], variables, budget)
         self._round_inits = [substitute(f, parameters) for f in automaton.round_inits]
         self._carried = sorted(set(automaton.locations) & set().union(*map(names, self._round_inits)))
         self._later_shared: dict[tuple[tuple[int, ...], Flags], Solutions] = {}
@@ -78,7 +78,7 @@ class Space:
         if key not in self._later_shared:
             conditions = [substitute(f, counts) for f in self._round_inits]
             conditions += [compare(Linear.variable(name), "==", int(name in flags)) for name in self._history]
-            self._later_shared[key] = Solutions(conditions, self.automaton.shared, self._limits)
+            self._later_shared[key] = Solutions(conditions, self.automaton.shared, self._budget)
             self._later_shared[key].cut_off(self._caps)
         return (counts | shared for shared in self._later_shared[key])
 
@@ -123,7 +123,7 @@ class Space:
         """No round has more processes than the first."""
         processes = self.first.most(self.automaton.locations)
         bound = [] if processes is None else [compare(Linear.total(self._carried), "<=", processes)]
-        return Solutions([*self._round_inits, *bound], [*self._carried, *self.automaton.shared], self._limits)
+        return Solutions([*self._round_inits, *bound], [*self._carried, *self.automaton.shared], self._budget)
 
     def _steps(self, fired: list[int]) -> tuple[Step, ...]:
         rules = self.automaton.rules
@@ -154,7 +154,7 @@ class Space:
 
     def _rules_on_cycles(self) -> list[Rule]:
         targets = {name: [rule.target for _, rule in rules] for name, rules in self._leaving.items()}
-        part = {name: i for i, group in enumerate(components(targets, self._limits)) for name in group}
+        part = component_numbers(targets, self._budget.tick)
         return [rule for rule in self._rules if part[rule.source] == part[rule.target]]
 
     def _find_caps(self, formulas: list[Formula]) -> dict[str, int]:

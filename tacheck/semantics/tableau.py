@@ -6,28 +6,28 @@ A run is accepted if no `<>` stays an obligation for ever. Sets are numbers, wit
 
 from collections.abc import Iterable
 
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Always, And, Eventually, Formula, Implies, Not, Or, evaluate, negate
-from tacheck.semantics.limits import Limits
 from tacheck.semantics.steps import Values
 
 _Node = tuple[type[Formula], tuple[int, ...]]
 
 
-def minimal(options: Iterable[int], limits: Limits) -> list[int]:
+def minimal(options: Iterable[int], budget: Budget) -> list[int]:
     """The sets that include no other: a choice that asks for more is never needed."""
     kept: list[int] = []
     for option in sorted(set(options)):
-        limits.watch_clock()
+        budget.tick()
         if all(other & ~option for other in kept):
             kept.append(option)
     return kept
 
 
-def combinations(factors: Iterable[list[int]], limits: Limits) -> list[int]:
+def combinations(factors: Iterable[list[int]], budget: Budget) -> list[int]:
     """The minimal unions of one set from each factor."""
     options = [0]
     for factor in factors:
-        options = minimal([option | choice for option in options for choice in factor], limits)
+        options = minimal([option | choice for option in options for choice in factor], budget)
         if not options:
             break
     return options
@@ -42,8 +42,8 @@ def members(bits: int) -> list[int]:
 
 
 class Tableau:
-    def __init__(self, goals: Iterable[tuple[Formula, bool]], limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, goals: Iterable[tuple[Formula, bool]], budget: Budget) -> None:
+        self._budget = budget
         self._nodes: list[_Node | Formula] = []
         self._numbers: dict[_Node | Formula, int] = {}
         self._translated: dict[tuple[Formula, bool], int] = {}
@@ -67,7 +67,7 @@ class Tableau:
                 options = self._unfold(obligations.bit_length() - 1, letter)
             else:
                 factors = [self.advance(1 << i, letter) for i in members(obligations)]
-                options = combinations(factors, self._limits)
+                options = combinations(factors, self._budget)
             self._options[obligations, letter] = options
         return options
 
@@ -91,8 +91,8 @@ class Tableau:
         if kind in (Always, Eventually):
             below.append([1 << i])
         if kind in (Always, And):
-            return combinations(below, self._limits)
-        return minimal([option for options in below for option in options], self._limits)
+            return combinations(below, self._budget)
+        return minimal([option for options in below for option in options], self._budget)
 
     def _translate(self, formula: Formula, value: bool) -> int:
         if (formula, value) in self._translated:

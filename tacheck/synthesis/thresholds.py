@@ -8,8 +8,8 @@ from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import FALSE, comparisons, disjoin, evaluate
-from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Product
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import assignments, counted
 from tacheck.synthesis.assignments import Space, rank
@@ -53,7 +53,6 @@ class ThresholdSearch:
         timeout: float | None,
         progress: Progress = None,
     ) -> None:
-        allow_deep_formulas()
         if not template.unknowns:
             notes = (
                 "declare `unknowns a, b;`, bound them in the assumptions, and use them as in `x >= a*T + b`",
@@ -70,6 +69,7 @@ class ThresholdSearch:
         #: The candidates that were neither refuted nor proved, each with the reason.
         self._undecided: list[tuple[Assignment, str]] = []
 
+    @deep_recursion()
     def run(self) -> Synthesis:
         try:
             space = Space(self._template, self._budget)

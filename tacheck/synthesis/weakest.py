@@ -10,8 +10,8 @@ from tacheck.checking.vacuity import premises
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import OutOfTime, TacheckError, Undecided
 from tacheck.model.formula import Compare, Formula, compare, conjoin
-from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear
+from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import counted
 from tacheck.syntax.printing.printer import format_formula
@@ -58,7 +58,6 @@ class BoundSearch:
         timeout: float | None,
         progress: Progress = None,
     ) -> None:
-        allow_deep_formulas()
         if automaton.unknowns:
             note = f"`tacheck synthesize {automaton.file} -o OUT` finds their values and writes the automaton"
             raise TacheckError(f"{automaton.file} is a template: fill in its unknowns first", notes=(note,))
@@ -78,6 +77,7 @@ class BoundSearch:
         self._below: Result | None = None
         self._notes: list[str] = []
 
+    @deep_recursion()
     def run(self) -> Resilience:
         try:
             self._family = family = Family(self._automaton, self._roles, self._budget)

@@ -95,7 +95,7 @@ def test_limits_end_in_unknown():
     result = at(10**9, "a -> b; b -> c;", "[](d == 0)", max_states=1_000, start="start N in a, b;")
     assert (result.verdict, result.reason) == ("unknown", "the state limit of 1,000 was reached")
     result = at(10**9, "a -> b;", "[](d == 0)", max_states=10**12, timeout=0.01)
-    assert (result.verdict, result.reason) == ("unknown", "the time limit of 0.01 s was reached")
+    assert (result.verdict, result.reason) == ("unknown", "time limit of 0.01 s reached")
 
 
 def test_many_locations_are_no_obstacle():

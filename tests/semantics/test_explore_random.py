@@ -7,12 +7,12 @@ from random import Random
 import pytest
 
 from tacheck.model.automaton import Property
+from tacheck.model.budget import Budget
 from tacheck.model.formula import compare, conjoin, disjoin, evaluate, implies, negate
 from tacheck.model.linear import Linear
 from tacheck.model.result import Verdict
 from tacheck.semantics.bounds import Solutions
 from tacheck.semantics.explore import explore
-from tacheck.semantics.limits import Limits
 from tests import generators
 from tests.semantics import reference
 
@@ -68,6 +68,6 @@ def test_solutions_are_those_found_by_trying_every_value():
         terms = [Linear.of((name, rng.randint(-2, 3)) for name in variables) for _ in range(4)]
         p, q, r, s = (compare(t, rng.choice([">=", "<", "==", "!="]), rng.randint(-2, 6)) for t in terms)
         condition = rng.choice([conjoin([p, disjoin([q, r])]), implies(p, q), negate(disjoin([p, q, s])), p])
-        found = Solutions([*box, condition], variables, Limits(10_000, None))
+        found = Solutions([*box, condition], variables, Budget(max_states=10_000))
         expected = [values for values in everything if evaluate(condition, values)]
         assert sorted(sorted(values.items()) for values in found) == [list(v.items()) for v in expected]

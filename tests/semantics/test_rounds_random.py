@@ -6,6 +6,7 @@ from random import Random
 import networkx
 
 from tacheck.model.automaton import Property
+from tacheck.model.budget import Budget
 from tacheck.model.formula import (
     And,
     At,
@@ -27,7 +28,6 @@ from tacheck.model.linear import Linear
 from tacheck.model.result import Verdict
 from tacheck.semantics.explore import explore
 from tacheck.semantics.history import History
-from tacheck.semantics.limits import Limits
 from tacheck.semantics.progression import Progression
 from tacheck.semantics.truth import Circuit, Reading
 from tests import generators
@@ -86,7 +86,7 @@ def check_quantifiers(seed):
     truth = true_on_word(formula, word, loop, {})
     for value in (True, False):
         assert history_of(word, loop).surely(formula, value, {}) == (truth == value), seed
-        assert accepts(Progression(formula, value, Limits(1, None)), word, loop) == (truth == value), seed
+        assert accepts(Progression(formula, value, Budget(max_states=1)), word, loop) == (truth == value), seed
     for known in range(len(word) + 1):
         assert not history_of(word[:known], None).surely(formula, not truth, {}), seed
     return truth

@@ -13,9 +13,9 @@ from tacheck.syntax.automata.division import quotients
 from tacheck.syntax.automata.fairness import fairness
 from tacheck.syntax.automata.faults import on_all_senders, on_correct_senders
 from tacheck.syntax.automata.formulas import Reader
+from tacheck.syntax.automata.multi_round import check_switches, later_inits
 from tacheck.syntax.automata.outline import Outline
 from tacheck.syntax.automata.repetition import Entry, spell_name
-from tacheck.syntax.automata.rounds import check_switches, later_inits
 from tacheck.syntax.automata.rules import RuleReader
 from tacheck.syntax.automata.scope import (
     ASSUMPTION,

@@ -11,8 +11,8 @@ from dataclasses import replace
 from tacheck.model.automaton import Automaton, Rule, Switch
 from tacheck.model.errors import Position
 from tacheck.model.formula import Formula, compare, conjoin, names, substitute
+from tacheck.model.graphs import reachable
 from tacheck.model.linear import Linear
-from tacheck.model.reach import reachable
 from tacheck.syntax.automata.division import without_quotient
 from tacheck.syntax.text.diagnostics import error_at
 

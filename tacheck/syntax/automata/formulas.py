@@ -21,8 +21,8 @@ from tacheck.model.formula import (
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.division import as_fraction, quotients, without_quotient
+from tacheck.syntax.automata.multi_round import is_round, order, rename_apart
 from tacheck.syntax.automata.repetition import is_number, spell, spell_name, turns
-from tacheck.syntax.automata.rounds import is_round, order, rename_apart
 from tacheck.syntax.automata.scope import FORMULA, LOCATION, ROUND, SHARED, TIME
 from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS, FIRST, TermReader
 from tacheck.syntax.text.tree import TOO_DEEP, Node, operands, unbracketed

@@ -7,7 +7,7 @@ from dataclasses import replace
 from tacheck.model.automaton import Automaton, Premise
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula, names
-from tacheck.model.limits import allow_deep_formulas
+from tacheck.model.recursion import deep_recursion
 from tacheck.syntax.automata.builder import build
 from tacheck.syntax.automata.outline import Outline, check_chain
 from tacheck.syntax.automata.repetition import Entry, spell_name
@@ -47,6 +47,7 @@ def loads(
     return _load(source("<text>", text), None, ltl, formula, resilience)
 
 
+@deep_recursion()
 def _load(
     text: Source,
     file: File | None,
@@ -54,7 +55,6 @@ def _load(
     formula: str | Iterable[str] | None,
     resilience: str | None,
 ) -> Automaton:
-    allow_deep_formulas()
     outline = Outline(text, file)
     for path in [ltl] if isinstance(ltl, str | os.PathLike) else ltl:
         outline.include(os.fspath(path))

@@ -22,8 +22,8 @@ from tacheck.model.formula import (
     disjuncts,
     negate,
 )
-from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear, Product, Quotient
+from tacheck.model.recursion import deep_recursion
 from tacheck.syntax.printing.printer import Printer
 from tacheck.syntax.text.diagnostics import error_at
 
@@ -53,9 +53,9 @@ def omitted_properties(automaton: Automaton) -> list[str]:
     return [found.name for found in automaton.properties if found.formula.quantified or found.reachable]
 
 
+@deep_recursion()
 def format_bymc(automaton: Automaton) -> str:
     """The automaton, or its first round, with its one-round properties. Rules keep their numbers."""
-    allow_deep_formulas()
     kinds = {
         "par": automaton.parameters,
         "unk": automaton.unknowns,

@@ -24,8 +24,8 @@ from tacheck.model.formula import (
     Order,
     names,
 )
-from tacheck.model.limits import allow_deep_formulas
 from tacheck.model.linear import Linear, Product, Quotient
+from tacheck.model.recursion import deep_recursion
 from tacheck.syntax.automata.crashes import as_written
 
 __all__ = ["Printer", "format_automaton", "format_comparison_sides", "format_formula", "format_term"]
@@ -45,13 +45,13 @@ def format_comparison_sides(atom: Compare, automaton: Automaton) -> tuple[Linear
     return Printer(automaton).sides(atom.term, atom.relation)
 
 
+@deep_recursion()
 def format_formula(formula: Formula, automaton: Automaton) -> str:
-    allow_deep_formulas()
     return Printer(automaton).formula(formula)
 
 
+@deep_recursion()
 def format_automaton(automaton: Automaton) -> str:
-    allow_deep_formulas()
     faults = automaton.faults
     automaton = _without_stale_definitions(automaton)
     if faults and faults.kind == "crash":

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tacheck.api import load
+from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
 from tacheck.syntax.automata.loader import PathLike
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
@@ -11,6 +12,7 @@ from tacheck.synthesis.weakest import BoundSearch, Resilience
 __all__ = ["Resilience", "Solution", "Synthesis", "resilience", "synthesize"]
 
 
+@leave_no_trace()
 def synthesize(
     template: Automaton | PathLike,
     properties: str | Iterable[str] | None = None,
@@ -26,6 +28,7 @@ def synthesize(
     return ThresholdSearch(template, properties, all, timeout).run()
 
 
+@leave_no_trace()
 def resilience(
     automaton: Automaton | PathLike, properties: str | Iterable[str] | None = None, *, timeout: float | None = None
 ) -> Resilience:
