@@ -4,7 +4,7 @@ A time limit is kept by asking. Every loop that grows with the input calls `tick
 """
 
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, process_time
 
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.result import Query
@@ -35,6 +35,9 @@ class Budget:
         self.progress = progress
         self._started = self._next_report = monotonic()
         self._deadline = self._started + (float("inf") if timeout is None else timeout)
+        self._cpu_at_start = process_time()
+        #: The readings of `monotonic` and `process_time` at which follow-up work ends, once both have passed.
+        self._allowance = (float("inf"), float("inf"))
         self._exploring = max_states is not None
         self.max_states = MAX_STATES if max_states is None else max_states
         self.schemas = 0
@@ -51,13 +54,16 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        return self._deadline - monotonic()
+        now, (wall, cpu) = monotonic(), self._allowance
+        return min(self._deadline - now, max(wall - now, cpu - process_time()))
 
     def tick(self) -> None:
         """Raise OutOfTime once the limit has passed, and report progress now and then, which may raise too."""
         now = monotonic()
         if now >= self._deadline:
             raise OutOfTime(time_is_up(self._timeout or 0))
+        if now >= self._allowance[0] and process_time() >= self._allowance[1]:
+            raise OutOfTime("the time for work after the verdict is up")
         if self.progress and now >= self._next_report:
             self._next_report = now + _SECONDS_BETWEEN_REPORTS
             self.progress(f"state {max(self.states, 1):,}" if self._exploring else f"schema {max(self.schemas, 1)}")
@@ -75,9 +81,20 @@ class Budget:
     def aside(self, seconds: float | None = None, *, max_states: int | None = None) -> "Budget":
         """A record of its own, for work that is no part of this proof. It ends with this one, or after `seconds`."""
         other = Budget(seconds, max_states=max_states)
-        other.progress = self.progress
+        other.progress, other._allowance = self.progress, self._allowance
         if self._deadline <= other._deadline:
             other._timeout, other._deadline = self._timeout, self._deadline
+        return other
+
+    def follow_up(self, share: float, least: float) -> "Budget":
+        """For work that comes after the verdict: `share` of the work so far, but `least` seconds at any rate.
+
+        Time in which a busy machine keeps this process waiting does not count, so that what is reported does not
+        depend on the load. Whoever uses it catches OutOfTime, keeps the verdict, and says what was cut short.
+        """
+        other, cpu = self.aside(), process_time()
+        seconds = max(least, share * min(self.spent, cpu - self._cpu_at_start))
+        other._allowance = min(self._allowance[0], monotonic() + seconds), min(self._allowance[1], cpu + seconds)
         return other
 
 

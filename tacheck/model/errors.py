@@ -16,6 +16,11 @@ class Position(NamedTuple):
         return f"{self.file}:{self.line}:{self.column}"
 
 
+def located(position: Position | None, message: str) -> str:
+    """A warning that begins with the place that it is about."""
+    return f"{position}: {message}" if position else message
+
+
 class TacheckError(Exception):
     """Bad input or usage: the one exception that tacheck raises on purpose."""
 
