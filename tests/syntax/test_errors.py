@@ -10,7 +10,7 @@ BYZANTINE = "faults byzantine F; "
 
 # The mark stands where the error must point.
 MISTAKES = [
-    ("rules { A -> B when x > 1 §y++; }", "expected `;`, `do` or an operator, found `y`"),
+    ("rules { A -> B when x > 1 §y++; }", "expected `;`, `do`, `}` or an operator, found `y`"),
     ("rules { A -> B when x > §; }", "expected a term, found `;`"),
     ("rules { A -> B when (x > 1 §do x++; }", "the `(` at <text>:2:21 is not closed"),
     ("rules { A -> B §wehn x > 1; }", "did you mean `when`?"),
@@ -89,7 +89,6 @@ MISTAKES = [
     ("rounds { §C -> A do x++; }", "the switch rule `C -> A` cannot have an update"),
     ("rounds { §B -> A; } rules { B -> C; }", "the rule `B -> C` at <text>:2:28 leaves it"),
     ("rounds { §C -> A; } rules { C -> C do x++; }", "must start in a final location"),
-    ("rounds { §C -> B; } rules { A -> B; }", "must end in an initial location"),
     ("§rounds {}", "at least one switch rule"),
     (ROUNDS + "inits { §B == x; }", "mixes the location `B` with the shared variable `x`"),
     ("properties { p: §forall r: true; }", "no `rounds` block"),

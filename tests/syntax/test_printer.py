@@ -53,7 +53,7 @@ def test_any_automaton_reads_back(automaton):
     again = loads(format_automaton(automaton))
     assert again == automaton
     warnings = [*again.warnings, *[warning for found in again.properties for warning in found.warnings]]
-    assert not any("TACO" in warning for warning in warnings)
+    assert not any("not by TACO" in warning for warning in warnings)
 
 
 def test_samples_and_bundled_automata_read_back():

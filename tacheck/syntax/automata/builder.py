@@ -1,17 +1,21 @@
 """From the outline of a file to an automaton."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
 
-from tacheck.model.automaton import Automaton, Faults, Property, Rule, Switch
+from tacheck.model.automaton import Automaton, Faults, Flag, Property, Rule, Switch
 from tacheck.model.errors import Position
+from tacheck.model.flags import with_flags
+from tacheck.model.folding import folded
 from tacheck.model.formula import FALSE, Formula, compare, conjuncts, names
 from tacheck.model.linear import Linear
+from tacheck.syntax.automata.counting import bare_counters, counted_twice
 from tacheck.syntax.automata.crashes import CRASH_COUNT, CRASHED, Crashes
 from tacheck.syntax.automata.division import quotients
 from tacheck.syntax.automata.fairness import fairness
-from tacheck.syntax.automata.faults import on_all_senders, on_correct_senders
+from tacheck.syntax.automata.faults import on_all_senders
 from tacheck.syntax.automata.formulas import Reader
 from tacheck.syntax.automata.multi_round import check_switches, later_inits
 from tacheck.syntax.automata.outline import Outline
@@ -23,6 +27,7 @@ from tacheck.syntax.automata.scope import (
     COUNT,
     DEFINE,
     DEFINITION,
+    FLAG,
     FORMULA,
     INIT,
     LOCATION,
@@ -37,17 +42,26 @@ from tacheck.syntax.automata.scope import (
     Meaning,
     Scope,
 )
+from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS
+from tacheck.syntax.automata.written_flags import WrittenFlags, conditions, read_flags
 from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
 from tacheck.syntax.text.tree import Node
 
-_KINDS = {"parameters": PARAMETER, "unknowns": UNKNOWN, "shared": SHARED, "locations": LOCATION}
+_KINDS = {"parameters": PARAMETER, "unknowns": UNKNOWN, "shared": SHARED, "locations": LOCATION, "choice": FLAG}
 _DEFINITIONS = {"define": DEFINE, "set": SET, "formula": FORMULA}
 _FAULTS: dict[str, Literal["byzantine", "crash"]] = {"byzantine": "byzantine", "crash": "crash"}
 
 
-def build(outline: Outline, formulas: list[Node], resilience: list[Node] | None) -> Automaton:
-    """The automaton, all but its premises. `formulas` and `resilience` are the parsed options."""
-    return _Builder(outline).build(formulas, resilience)
+def build(
+    outline: Outline, formulas: list[Node], resilience: list[Node] | None, solved: Mapping[str, int] | None = None
+) -> Automaton:
+    """The automaton, all but its premises.
+
+    `formulas` and `resilience` are the parsed options. `solved` gives a number to each unknown of a template.
+    """
+    builder = _Builder(outline)
+    builder.scope.solved = solved or {}
+    return builder.build(formulas, resilience)
 
 
 class _Builder:
@@ -57,6 +71,8 @@ class _Builder:
         self.warnings: dict[str, None] = {}
         self.stated: dict[Formula, Position] = {}
         self.built_in: dict[str, Formula] = {}
+        #: The flags over sent messages. `reliable` may add some when a property first uses it.
+        self.flags: list[Flag] = []
 
     def build(self, formulas: list[Node], resilience: list[Node] | None) -> Automaton:
         scope = self.scope
@@ -70,8 +86,13 @@ class _Builder:
         for entry in self.entries["rules"]:
             written.add(entry)
         switches = self._switches(written)
+        self.flags = read_flags(scope, self.entries["flag"], self.entries["choice"], self.warnings)
+        written_flags = WrittenFlags(tuple(self.flags), scope.messages)
+        written_flags.check_lower_bounds(written.rules)
+        self._warn(written_flags.foresight(written.rules))
         crashes = self._crashes(written.rules, switches) if faults and faults.kind == "crash" else None
-        rules = self._apply_faults(written, faults, crashes)
+        rules = self._apply_faults(written.rules, faults, crashes) if faults else written.rules
+        self._offer_fairness(written, written_flags, rules, crashes)
         if faults and crashes:
             rules = rules + crashes.rules(rules, faults.bound)
             added = [CRASHED, *crashes.copies.values(), CRASH_COUNT, *crashes.counters.values()]
@@ -82,7 +103,7 @@ class _Builder:
 
         properties, lemmas = self._properties(formulas)
         defines, sets, named = self._definitions()
-        return Automaton(
+        automaton = Automaton(
             name=spell_name(self.outline.name, {}),
             parameters=scope.names(PARAMETER),
             shared=scope.names(SHARED),
@@ -95,15 +116,32 @@ class _Builder:
             switches=tuple(switches),
             round_inits=round_inits,
             lemmas=lemmas,
-            unknowns=scope.names(UNKNOWN),
+            unknowns=() if scope.solved else scope.names(UNKNOWN),
             faults=faults,
             sets=sets,
             defines=defines,
             formulas=named | self.built_in,
             declared=scope.declared,
             stated=self.stated,
-            warnings=tuple(self.warnings),
+            warnings=folded([*self.outline.warnings, *self._shadowing(), *self.warnings]),
         )
+        return with_flags(automaton, self.flags)
+
+    def _warn(self, warnings: Iterable[str]) -> None:
+        self.warnings |= dict.fromkeys(warnings)
+
+    def _shadowing(self) -> Iterator[str]:
+        """ByMC's files know no built-in names, so there only a formula can be mistaken for one."""
+        scope = self.scope
+        concise = self.outline.header or scope.has_faults or scope.has_rounds
+        for name in (*BUILT_IN_FORMULAS, "first") if scope.has_rounds else BUILT_IN_FORMULAS:
+            kind = scope.kinds.get(name)
+            if kind == FORMULA or (kind and concise):
+                stale = ", and does not follow the rules" if kind == FORMULA and name not in ("true", "false") else ""
+                yield (
+                    f"{scope.declared[name]}: `{name}` is {kind} here, which shadows the built-in `{name}`{stale}: "
+                    "remove it, or give it another name"
+                )
 
     def _declare(self) -> None:
         scope = self.scope
@@ -115,6 +153,8 @@ class _Builder:
                 name = spell_name(entry.node.args[0], entry.bindings)
                 scope.declare(name, kind, entry.node.args[0].position)
                 scope.definitions[name] = entry
+        for node, bindings in self.entries["flag"]:
+            scope.declare(spell_name(node.args[0], bindings), FLAG, node.args[0].position)
         scope.locals = {spell_name(*entry) for entry in self.entries["local"]}
         if not self.entries["locations"]:
             raise self.outline.name.error("this automaton declares no locations")
@@ -150,15 +190,21 @@ class _Builder:
     def _inits(self) -> list[Formula]:
         inits = self._conditions(self.entries["inits"], INIT)
         mentioned = {name for init in inits for name in names(init)}
+        for node, bindings in self.entries["flag"]:
+            flag = spell_name(node.args[0], bindings)
+            if flag in mentioned:
+                where = next(self.stated[init] for init in inits if flag in names(init))
+                message = f"the inits cannot mention the flag `{flag}`: it starts at 0, and then follows its formula"
+                raise error_at(where, message, "`choice` declares a flag that the inits may restrict")
         others = [name for name in (*self.scope.names(LOCATION), *self.scope.names(SHARED)) if name not in mentioned]
         if start := self.outline.first.get("start"):
             return inits + self._zero(others, start)
         if others:
             which = listing([f"`{name}`" for name in others])
-            self.warnings[
-                f"{self.scope.declared[others[0]]}: the inits do not mention {which}, so "
-                f"{'they start' if others[1:] else 'it starts'} at any value"
-            ] = None
+            starts = "they start" if len(others) > 1 else "it starts"
+            self._warn(
+                [f"{self.scope.declared[others[0]]}: the inits do not mention {which}, so {starts} at any value"]
+            )
         return inits
 
     def _zero(self, variables: list[str], node: Node) -> list[Formula]:
@@ -188,38 +234,50 @@ class _Builder:
 
     def _crashes(self, rules: list[Rule], switches: list[Switch]) -> Crashes:
         scope, position = self.scope, self.outline.first["faults"].position
-        read = {name for guard in {rule.guard for rule in rules} for name in names(guard)}
+        read = {name for formula in conditions(rules, self.flags) for name in names(formula)}
         received = [name for name in scope.names(SHARED) if f"received({name})" in read]
         crashes = Crashes(scope.names(LOCATION), received, rules, tuple(switches), position)
         added = dict.fromkeys([CRASHED, *crashes.copies.values()], LOCATION)
         added |= dict.fromkeys([CRASH_COUNT, *crashes.counters.values()], SHARED)
         for name, kind in added.items():
-            if name in scope.kinds:
-                message = f"`{name}` clashes with {kind} that `faults crash` adds: choose another name"
-                raise error_at(scope.declared[name], message)
-            scope.declare(name, kind, position)
+            self._add_name(name, kind, "`faults crash`", position)
         return crashes
 
-    def _apply_faults(self, written: RuleReader, faults: Faults | None, crashes: Crashes | None) -> list[Rule]:
-        """The written rules over sent messages. From here on `reliable` and `progress` have a meaning."""
+    def _add_name(self, name: str, kind: str, adder: str, position: Position) -> None:
+        if name in self.scope.kinds:
+            message = f"`{name}` clashes with {kind} that {adder} adds: choose another name"
+            raise error_at(self.scope.declared[name], message)
+        self.scope.declare(name, kind, position)
+
+    def _apply_faults(self, rules: list[Rule], faults: Faults, crashes: Crashes | None) -> list[Rule]:
+        """The written rules over sent messages. The flags are changed likewise."""
         messages = self.scope.messages
-        rules = written.rules
-        if faults:
-            doubtful = crashes.counters if crashes else {}
-            derive = cache(lambda guard: on_all_senders(guard, messages, faults, doubtful))
-            rules = [replace(rule, guard=derive(rule.guard)) for rule in rules]
+        self._warn(counted_twice(rules, self.flags, messages, faults))
+        if crashes:
+            self._warn(bare_counters(rules, self.flags, messages))
+        doubtful = crashes.counters if crashes else {}
+        derived = {old: on_all_senders(old, messages, faults, doubtful) for old in conditions(rules, self.flags)}
+        self.flags = [flag if flag.next is None else replace(flag, next=derived[flag.next]) for flag in self.flags]
+        return [replace(rule, guard=derived[rule.guard]) for rule in rules]
+
+    def _offer_fairness(
+        self, written: RuleReader, flags: WrittenFlags, rules: list[Rule], crashes: Crashes | None
+    ) -> None:
+        """From here on `reliable` and `progress` have a meaning. Each is derived when it is first used."""
 
         @cache
         def meaning(name: str) -> Meaning:
             forced = rules
-            if name == "reliable" and faults:
-                forced = [replace(r, guard=on_correct_senders(r.guard, messages)) for r in written.rules]
+            if name == "reliable" and self.scope.has_faults:
+                forced = [replace(rule, guard=flags.on_correct_senders(rule.guard)) for rule in written.rules]
+                for twin in flags.twins():
+                    self._add_name(twin.name, FLAG, "`reliable`", self.outline.first["faults"].position)
+                    self.flags.append(twin)
             found = fairness(name, forced, written.optional, crashes.passing if crashes else [])
             self.built_in[name] = found.value
             return found
 
         self.scope.fairness = meaning
-        return rules
 
     def _properties(self, formulas: list[Node]) -> tuple[tuple[Property, ...], tuple[Property, ...]]:
         if self.entries["lemmas"] and not self.scope.has_rounds:
@@ -249,7 +307,7 @@ class _Builder:
         reader = Reader(self.scope, PROPERTY, body.bindings)
         reachable = body.node.kind == "reachable"
         formula = reader.formula(body.node.args[0] if reachable else body.node)
-        return Property(name, formula, position, frozenset(reader.uses), tuple(reader.warnings), reachable)
+        return Property(name, formula, position, frozenset(reader.uses), folded(reader.warnings), reachable)
 
     def _definitions(self) -> list[dict[str, Any]]:
         """Named terms, sets and formulas, but for those that mean something only where they are used."""

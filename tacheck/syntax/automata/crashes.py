@@ -3,6 +3,12 @@
 A process may crash in the middle of a broadcast, and what it sent before may reach only some. So from the
 first message that cannot be relied upon it counts as crashed, and goes on in a faulty copy of the automaton,
 whose messages are counted apart: others may receive them, but fairness never promises that they do.
+
+The claim: the runs with the added rules are those in which at most the bound of processes crash, if guards read
+messages through `received` alone (`counting` warns of any other guard). In a run with crashes, mark each crashing
+process from its first message that some correct process never gets. Up to there it takes the written rules, there
+the faulty variant of one, and then the copies; one that has no such message goes straight to `Crashed`. Conversely,
+a process in a copy is an ordinary one whose messages since the mark are delivered at will, and that stops in the end.
 """
 
 from collections.abc import Collection, Sequence
@@ -94,8 +100,9 @@ def as_written(automaton: Automaton) -> Automaton:
     """The automaton without what `faults crash` added to it, and with `received` back in its guards."""
     # What was added stands last, from the two fixed names on.
     locations = automaton.locations[: automaton.locations.index(CRASHED)]
-    shared = automaton.shared[: automaton.shared.index(CRASH_COUNT)]
-    counters = automaton.shared[len(shared) + 1 :]
+    flags = tuple([flag.name for flag in automaton.flags])
+    counted = [name for name in automaton.shared if name not in flags]
+    shared, counters = counted[: counted.index(CRASH_COUNT)], counted[counted.index(CRASH_COUNT) + 1 :]
     added = {*automaton.locations[len(locations) :], CRASH_COUNT, *counters}
     messages = {counter: counter.removesuffix(SUFFIX) for counter in counters}
     heard = {counter: Linear.of([(f"received({m})", 1), (m, -1)]) for counter, m in messages.items()}
@@ -103,7 +110,13 @@ def as_written(automaton: Automaton) -> Automaton:
     return replace(
         automaton,
         locations=locations,
-        shared=shared,
+        shared=(*shared, *flags),
+        flags=tuple(
+            [
+                flag if flag.next is None else replace(flag, next=substitute(flag.next, heard))
+                for flag in automaton.flags
+            ]
+        ),
         inits=tuple([init for init in automaton.inits if not names(init) & added]),
         round_inits=tuple([init for init in automaton.round_inits if not names(init) & added]),
         rules=tuple(rules),

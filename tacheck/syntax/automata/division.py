@@ -6,6 +6,8 @@ from math import lcm
 from tacheck.model.formula import Compare, Formula, compare, conjoin, disjoin
 from tacheck.model.linear import Linear, Quotient
 
+EXACT_IN_TACO = "TACO appears to divide exactly, so its verdicts can differ"
+
 
 def quotients(term: Linear) -> list[Quotient]:
     return [name for name, _ in term.terms if isinstance(name, Quotient)]

@@ -1,10 +1,15 @@
-"""`reliable` and `progress`: fairness that is derived from the rules."""
+"""`reliable` and `progress`: fairness that is derived from the rules.
 
-from collections import defaultdict
+The claim: a run in which no process waits for ever at an enabled rule satisfies the formula, so assuming it excludes
+no fair run. Only finitely many processes pass through a location that is on no cycle, each once. So from some time
+on it is empty, or those in it stay for good, which is fair only if the guards of its rules end up false.
+"""
+
 from collections.abc import Collection, Sequence
 
 from tacheck.model.automaton import Rule
 from tacheck.model.formula import Formula, always, compare, conjoin, disjoin, eventually, negate
+from tacheck.model.graphs import components, successors
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.scope import LOCATION, TIME, Meaning
 from tacheck.syntax.text.diagnostics import listing
@@ -33,30 +38,6 @@ def _empty(location: str) -> Formula:
 
 
 def _on_cycles(rules: Sequence[Rule]) -> set[str]:
-    """The locations whose strongly connected component holds another one, by Kosaraju's two searches."""
-    forward, backward = defaultdict(list), defaultdict(list)
-    for rule in rules:
-        forward[rule.source].append(rule.target)
-        backward[rule.target].append(rule.source)
-    finished: list[str] = []
-    seen: set[str] = set()
-    stack = [(location, False) for location in forward]
-    while stack:
-        location, done = stack.pop()
-        if done:
-            finished.append(location)
-        elif location not in seen:
-            seen.add(location)
-            stack += [(location, True), *[(target, False) for target in forward[location]]]
-    cyclic: set[str] = set()
-    for root in reversed(finished):
-        component = [root] if root in seen else []
-        seen.discard(root)
-        for location in component:
-            for source in backward[location]:
-                if source in seen:
-                    seen.remove(source)
-                    component.append(source)
-        if len(component) > 1:
-            cyclic.update(component)
-    return cyclic
+    """The locations whose strongly connected component holds another one."""
+    graph = successors([(rule.source, rule.target) for rule in rules])
+    return {location for component in components(graph) if len(component) > 1 for location in component}

@@ -1,4 +1,12 @@
-"""From guards on what a process has received to guards on what has been sent."""
+"""From guards on what a process has received to guards on what has been sent.
+
+The claim: a rule can fire for some delivery of messages exactly if its derived guard is true. A guard may bound
+`received` only from below, so the delivery that serves it best is the largest: every message that was sent, and from
+each Byzantine sender the one that helps most. Messages can be late and no rule has to fire, so smaller deliveries add
+no run. Fairness may count only on what is sure to arrive, so it reads the guard on the correct senders alone.
+
+That a Byzantine sender counts once in a sum is right if the sum counts senders. `counting` warns where it does not.
+"""
 
 from collections.abc import Mapping
 
@@ -10,23 +18,21 @@ from tacheck.syntax.automata.division import without_quotient
 from tacheck.syntax.text.diagnostics import error_at
 
 
-def check_lower_bounds(guard: Formula, messages: Mapping[str, str], position: Position) -> None:
-    """Refuse a guard that receiving one more message could make false.
-
-    Any other guard can be met exactly if it is met on receiving all there is, which the derivation rests on.
-    """
+def check_lower_bounds(guard: Formula, messages: Mapping[str, str], position: Position, what: str = "guard") -> None:
+    """Refuse a guard that receiving one more message could make false."""
     stack = [(guard, 1)]
     while stack:
         node, sign = stack.pop()
         for index, child in enumerate(node.children):
-            stack.append((child, -sign if index == 0 and isinstance(node, Not | Implies) else sign))
+            negated = index == 0 and isinstance(node, Not | Implies)
+            stack.append((child, -sign if negated else sign))
         if not isinstance(node, Compare):
             continue
         for name, coefficient in node.term.terms:
             if name in messages and (node.relation != ">=" or coefficient * sign < 0):
                 raise error_at(
                     position,
-                    f"this guard bounds `{name}` from above",
+                    f"this {what} bounds `{name}` from above",
                     "messages can be delayed for any time, so a process that has received few learns "
                     "nothing of how many were sent",
                     'write what it has received instead, with `>=` or `>` (for "not all of N - T are a": '

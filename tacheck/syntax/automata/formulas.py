@@ -1,5 +1,6 @@
 """Reading formulas."""
 
+from tacheck.model.flags import is_set
 from tacheck.model.formula import (
     FALSE,
     TRUE,
@@ -20,16 +21,16 @@ from tacheck.model.formula import (
 )
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.linear import Linear
-from tacheck.syntax.automata.division import as_fraction, quotients, without_quotient
+from tacheck.syntax.automata.division import EXACT_IN_TACO, as_fraction, quotients, without_quotient
 from tacheck.syntax.automata.multi_round import is_round, order, rename_apart
 from tacheck.syntax.automata.repetition import is_number, spell, spell_name, turns
-from tacheck.syntax.automata.scope import FORMULA, LOCATION, ROUND, SHARED, TIME
+from tacheck.syntax.automata.scope import DEFINE, FLAG, FORMULA, LOCATION, ROUND, SHARED, TIME
 from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS, FIRST, TermReader
 from tacheck.syntax.text.tree import TOO_DEEP, Node, operands, unbracketed
 
 _OPERATORS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _JUNCTIONS = {"and": conjoin, "or": disjoin, "all": conjoin, "any": disjoin}
-_CONNECTIVES = {"implies", "not", "always", "eventually", "at", "forall", "exists"}
+_CONNECTIVES = {"implies", "iff", "leads_to", "not", "always", "eventually", "at", "forall", "exists"}
 
 
 class Reader(TermReader):
@@ -58,8 +59,12 @@ class Reader(TermReader):
 
     def compare(self, left: Linear, operator: str, right: Linear, node: Node) -> Formula:
         difference = left - right
-        if ROUND in self.mentions and (rounds := difference.names & {FIRST, *self.rounds}):
-            if rounds != difference.names or (result := order(_from_one(difference), operator)) is None:
+        rounds = difference.names & {FIRST, *self.rounds} if ROUND in self.mentions else None
+        if rounds:
+            if "first" in difference.names:
+                raise self._shadowed("first", node, "a round")
+            result = order(_from_one(difference), operator) if rounds == difference.names else None
+            if result is None:
                 raise node.error("a round can only be compared with another round or a number, as in `r + 1 < s`")
             return result
         if not quotients(difference):
@@ -69,7 +74,8 @@ class Reader(TermReader):
         for atom in comparisons(result):
             self.check_quotients(self.sane(atom.term, node), node)
         if result != compare(as_fraction(difference)[0], operator):
-            self.warn(node, "`/` rounds down, and with exact division this would be another comparison")
+            differs = "`/` rounds down, and with exact division this would be another comparison"
+            self.warn(node, f"{differs}; {EXACT_IN_TACO}")
         return result
 
     def _comparison(self, node: Node) -> Formula:
@@ -99,15 +105,21 @@ class Reader(TermReader):
             case "implies":
                 self._check_brackets(node)
                 return implies(*self._alike([self.formula(side, depth) for side in node.args], node.args))
+            case "iff":
+                return self._equivalence(node, depth)
+            case "leads_to":
+                self.mention(TIME, node)
+                cause, effect = [self._in_one_round(side, node, depth, "`~>`") for side in node.args]
+                return always(implies(cause, eventually(effect)))
             case "not":
                 return negate(self.formula(node.args[0], depth))
             case "always" | "eventually":
                 self.mention(TIME, node)
-                body = self._in_one_round(node, depth, "`[]`" if node.kind == "always" else "`<>`")
+                body = self._in_one_round(node.args[0], node, depth, "`[]`" if node.kind == "always" else "`<>`")
                 return always(body) if node.kind == "always" else eventually(body)
             case "at":
                 self._need_rounds(node, "@")
-                return At(self._in_one_round(node, depth, "`@`"), self._round(node.args[1]))
+                return At(self._in_one_round(node.args[0], node, depth, "`@`"), self._round(node.args[1]))
             case "forall" | "exists":
                 return self._quantifier(node, depth)
             case "call" if self.function(node) != "received":
@@ -123,6 +135,12 @@ class Reader(TermReader):
         self.scope.allowance.spend(len(result.children), node)
         return result
 
+    def _equivalence(self, node: Node, depth: int) -> Formula:
+        """Without `->`, whose left side would be taken for a premise that some run should meet."""
+        left, right = self._alike([self.formula(side, depth) for side in node.args], node.args)
+        self.scope.allowance.spend(left.size + right.size, node)  # each side is written out twice
+        return disjoin([conjoin([left, right]), conjoin([negate(left), negate(right)])])
+
     def _check_brackets(self, node: Node) -> None:
         if node.args[0].kind == "implies":
             self.warn(node, "`a -> b -> c` is read as `(a -> b) -> c`, as in ByMC, but not by TACO: add brackets")
@@ -136,6 +154,11 @@ class Reader(TermReader):
             self.uses.add(name)
             formula: Formula = self.definition(name, node, depth - 1)
             return rename_apart(formula, self.rounds, self.scope.kinds)
+        if kind == FLAG:
+            self.mention(FLAG, node, name)
+            return is_set(name)
+        if kind and name in BUILT_IN_FORMULAS:
+            raise self._shadowed(name, node, "a formula")
         if kind or name in self.rounds or (is_number(name) and int(name) not in (0, 1)):
             raise self._only_a_term(node)
         if is_number(name) or name in ("true", "false"):
@@ -151,6 +174,12 @@ class Reader(TermReader):
         self.scope.allowance.spend(fairness.size, node)
         return fairness
 
+    def _shadowed(self, name: str, node: Node, wanted: str) -> Exception:
+        return node.error(
+            f"expected {wanted}, but `{name}` is {self.scope.kinds[name]} here, which shadows the built-in `{name}`",
+            f"it is declared at {self.scope.declared[name]}: give it another name",
+        )
+
     def _only_a_term(self, node: Node) -> Exception:
         self.term(node)  # a mistake inside the term says more
         return node.first.error("expected a formula, but this is a term", "compare it, as in `... >= 1`")
@@ -160,8 +189,8 @@ class Reader(TermReader):
         if not self.scope.has_rounds:
             raise node.error(f"`{word}` speaks of rounds, but this automaton has no `rounds` block")
 
-    def _in_one_round(self, node: Node, depth: int, operator: str) -> Formula:
-        body = self.formula(node.args[0], depth)
+    def _in_one_round(self, operand: Node, node: Node, depth: int, operator: str) -> Formula:
+        body = self.formula(operand, depth)
         if body.quantified:
             raise node.error(
                 f"rounds cannot be mentioned under {operator}",
@@ -170,8 +199,19 @@ class Reader(TermReader):
         return body
 
     def _round(self, node: Node) -> Linear:
+        named = spell(node, self.bindings) if node.kind == "name" else None
+        if named == "first" and self.scope.kinds.get(named) not in (None, DEFINE):
+            raise self._shadowed(named, node, "a round")
         term = self.term(node)
         if not term.names <= {FIRST, *self.rounds} or not is_round(_from_one(term)):
+            if "first" in term.names:
+                raise self._shadowed("first", node.first, "a round")
+            if declared := term.names & self.scope.kinds.keys():
+                name = min(declared)
+                raise node.first.error(
+                    f"expected a round, but `{name}` is {self.scope.kinds[name]}",
+                    "a round is `first`, a number from 1, or a variable of `forall` or `exists` with a number added",
+                )
             raise node.first.error(
                 "expected a round: `first`, a number from 1, or a round variable with a number added"
             )

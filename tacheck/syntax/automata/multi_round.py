@@ -22,30 +22,25 @@ from tacheck.model.formula import (
 )
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.division import quotients
-from tacheck.syntax.automata.scope import LOCATION, SHARED
+from tacheck.syntax.automata.scope import FLAG, LOCATION, SHARED
 from tacheck.syntax.text.diagnostics import error_at
 
 
 def check_switches(switches: Sequence[Switch], rules: Sequence[Rule]) -> None:
-    """A switch rule leads from a final location to an initial one, which is what keeps rounds apart."""
+    """A switch rule starts in a final location, which is what keeps rounds apart.
+
+    It may end in a location that rules enter too. Guards read no location, so it changes no step of the others
+    if a process that comes late is thought to have waited there from the start of the round.
+    """
     leaving = {rule.source: rule for rule in reversed(rules) if not rule.idle}
-    entering = {rule.target: rule for rule in reversed(rules) if not rule.idle}
     for switch in switches:
-        name = f"the switch rule `{switch.source} -> {switch.target}`"
         if rule := leaving.get(switch.source):
-            message, verb = (
-                f"{name} must start in a final location, but `{switch.source}` is not one",
-                "leaves",
+            raise error_at(
+                switch.position,
+                f"the switch rule `{switch.source} -> {switch.target}` must start in a final location, but "
+                f"`{switch.source}` is not one",
+                f"the rule `{rule.source} -> {rule.target}` at {rule.position} leaves it",
             )
-        elif rule := entering.get(switch.target):
-            message, verb = (
-                f"{name} must end in an initial location, but `{switch.target}` is not one",
-                "enters",
-            )
-        else:
-            continue
-        note = f"the rule `{rule.source} -> {rule.target}` at {rule.position} {verb} it"
-        raise error_at(switch.position, message, note)
 
 
 def later_inits(
@@ -54,7 +49,7 @@ def later_inits(
     """The initial conditions that hold in every round: those on shared variables."""
     found = []
     for init in inits:
-        mentioned = {kinds[name]: name for name in sorted(names(init))}
+        mentioned = {SHARED if kinds[name] == FLAG else kinds[name]: name for name in sorted(names(init))}
         if SHARED in mentioned and LOCATION in mentioned:
             raise error_at(
                 stated[init],

@@ -6,6 +6,7 @@ from collections import defaultdict
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_FILES_DEEP
 from tacheck.syntax.automata.repetition import Allowance, Bindings, Entry, unroll
+from tacheck.syntax.text.comments import swallowed
 from tacheck.syntax.text.diagnostics import Source
 from tacheck.syntax.text.parser import parse
 from tacheck.syntax.text.sources import File, locate
@@ -13,7 +14,7 @@ from tacheck.syntax.text.tree import Node
 
 #: Declarations that hold a list of entries.
 _LISTS = {"parameters", "shared", "unknowns", "local", "locations", "assumptions", "inits", "rules", "rounds"}
-_LISTS |= {"premises", "lemmas"}
+_LISTS |= {"premises", "lemmas", "choice"}
 
 
 class Outline:
@@ -24,6 +25,8 @@ class Outline:
         self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
         #: The first declaration of each kind.
         self.first: dict[str, Node] = {}
+        #: What was noticed in the texts, before any of it is given a meaning.
+        self.warnings = list(swallowed(source))
         self._included: set[str] = set()
         self._including: dict[str, str] = {os.path.realpath(file.path): file.name} if file else {}
 
@@ -44,6 +47,7 @@ class Outline:
         except TacheckError as error:
             raise (node.error(error.message, *error.notes) if node else error) from None
         self._included.add(identity)
+        self.warnings += swallowed(source)
         self._including[identity] = file.name
         self.allowance.left += len(source.text)
         self._add(parse(source, "property_file"), {}, file)

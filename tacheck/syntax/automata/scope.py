@@ -1,6 +1,6 @@
 """The names of an automaton, and what may be mentioned where."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from tacheck.model.errors import Position
@@ -10,7 +10,7 @@ from tacheck.syntax.text.diagnostics import error_at
 
 # Kinds of name, and the other things that not every context allows, as messages call them.
 PARAMETER, UNKNOWN, SHARED, LOCATION = "a parameter", "an unknown", "a shared variable", "a location"
-DEFINE, SET, FORMULA = "a named term", "a set", "a named formula"
+FLAG, DEFINE, SET, FORMULA = "a flag", "a named term", "a set", "a named formula"
 RECEIVED, TIME, ROUND = "`received`", "`[]` or `<>`", "a round"
 
 
@@ -22,8 +22,9 @@ class Context(NamedTuple):
 ASSUMPTION = Context("an assumption", frozenset({PARAMETER, UNKNOWN}))
 COUNT = Context("the number of processes", ASSUMPTION.allows)
 BOUND = Context("the number of faults", frozenset({PARAMETER}))
-UPDATE = Context("an update", ASSUMPTION.allows | {SHARED})
+UPDATE = Context("an update", ASSUMPTION.allows | {SHARED, FLAG})
 GUARD = Context("a guard", UPDATE.allows | {RECEIVED})
+HISTORY = Context("the formula of a flag", GUARD.allows)
 INIT = Context("an initial condition", UPDATE.allows | {LOCATION})
 PROPERTY = Context("a property", INIT.allows | {TIME, ROUND})
 DEFINITION = Context("a definition", PROPERTY.allows | {RECEIVED})
@@ -44,6 +45,8 @@ class Scope:
         self.has_rounds, self.has_faults = rounds, faults
         self.kinds: dict[str, str] = {}
         self.declared: dict[str, Position] = {}
+        #: The number that each unknown stands for, when a template is read with a solution filled in.
+        self.solved: Mapping[str, int] = {}
         #: ByMC's local variables, which only label locations.
         self.locals: set[str] = set()
         #: Definitions are read when first needed, so that their order does not matter.

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from tacheck.model.errors import TacheckError
+from tacheck.model.formula import Formula
 from tacheck.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_NAME
 from tacheck.model.linear import Linear, Product, Quotient
-from tacheck.syntax.automata.division import as_fraction, quotients
+from tacheck.syntax.automata.division import EXACT_IN_TACO, as_fraction, quotients
 from tacheck.syntax.automata.repetition import Bindings, is_number, spell, spell_name
 from tacheck.syntax.automata.scope import (
     DEFINE,
     DEFINITION,
+    FLAG,
     FORMULA,
     LOCATION,
     PARAMETER,
@@ -26,6 +28,7 @@ from tacheck.syntax.automata.scope import (
     Scope,
 )
 from tacheck.syntax.text.diagnostics import did_you_mean
+from tacheck.syntax.text.habits import operator_advice
 from tacheck.syntax.text.tree import TOO_DEEP, TOO_LARGE, Node, operands, unbracketed
 
 #: Stands for the built-in `first` in a term, so that it is not mistaken for a plain number.
@@ -97,8 +100,10 @@ class TermReader:
     def _named_term(self, node: Node, depth: int) -> Linear:
         name = spell(node, self.bindings)
         kind = self.scope.kinds.get(name)
-        if kind in (PARAMETER, SHARED, LOCATION, UNKNOWN):
+        if kind in (PARAMETER, SHARED, FLAG, LOCATION, UNKNOWN):
             self.mention(kind, node, name)
+            if name in self.scope.solved:
+                return Linear((), self.scope.solved[name])
             return Linear(((name, 1),))
         if kind == DEFINE:
             term: Linear = self.definition(name, node, depth)
@@ -113,7 +118,9 @@ class TermReader:
             return Linear.variable(name if name in self.rounds else FIRST)
         if kind == FORMULA or name in BUILT_IN_FORMULAS:
             raise node.error(f"expected a term, but `{name}` is a formula")
-        known = [*self.scope.kinds, *self.rounds, *["first"] * self.scope.has_rounds]
+        known = [*self.scope.kinds, *self.rounds]
+        if self.scope.has_rounds:
+            known.append("first")
         raise self.undeclared(spell_name(node, self.bindings), node, known)
 
     def _sum(self, node: Node, depth: int) -> Linear:
@@ -142,7 +149,7 @@ class TermReader:
             factor, other = factor.substitute({}), other.substitute({})
             of_unknowns = all(self.scope.kinds.get(name) == UNKNOWN for name, _ in factor.terms)
             kinds = {self.scope.kinds.get(name) for name in other.names}
-            if of_unknowns and kinds <= {PARAMETER, SHARED, LOCATION}:
+            if of_unknowns and kinds <= {PARAMETER, SHARED, FLAG, LOCATION}:
                 self.check_quotients(other, node)
                 products = [(Product(u, name), c * d) for u, c in factor.terms for name, d in other.terms]
                 plain = other * factor.constant + Linear(factor.terms) * other.constant
@@ -179,7 +186,7 @@ class TermReader:
         if term.terms:
             numerator, denominator = as_fraction(term)
             if numerator.constant != value * denominator:
-                self.warn(node, f"`/` rounds down, so a fraction counts as {value} here")
+                self.warn(node, f"`/` rounds down, so a fraction counts as {value} here; {EXACT_IN_TACO}")
         return value
 
     def _received(self, node: Node) -> Linear:
@@ -196,7 +203,10 @@ class TermReader:
     def function(self, call: Node) -> str:
         name = spell(call.args[0], self.bindings)
         if name not in ("empty", "occupied", "received"):
-            notes = did_you_mean(name, _FUNCTIONS) or ["there are `empty`, `occupied` and `received`"]
+            notes = operator_advice(name) or did_you_mean(name, _FUNCTIONS)
+            if name in self.scope.kinds and not operator_advice(name):
+                notes = [f"write a product with `*`, as in `2*({name} + 1)`"]
+            notes = notes or ["there are `empty`, `occupied` and `received`"]
             raise call.first.error(f"`{name}` is not a function", *notes)
         return name
 
@@ -205,8 +215,7 @@ class TermReader:
         meaning = self.meaning(name, node, depth)
         self.take_over(meaning, name, node)
         value = meaning.value
-        size = len(value.terms) if isinstance(value, Linear) else getattr(value, "size", None) or len(value)
-        self.scope.allowance.spend(size, node)
+        self.scope.allowance.spend(_size(value), node)
         return value
 
     def meaning(self, name: str, node: Node, depth: int = 0) -> Meaning:
@@ -222,8 +231,8 @@ class TermReader:
             declaration, bindings = scope.definitions[name]
             reader = type(self)(scope, DEFINITION, bindings)
             value = reader.body(declaration, depth + 1)
-            found = frozenset(reader.mentions), frozenset(reader.uses), tuple(reader.warnings)
-            scope.meanings[name] = Meaning(value, *found)
+            mentions, uses = frozenset(reader.mentions), frozenset(reader.uses)
+            scope.meanings[name] = Meaning(value, mentions, uses, tuple(reader.warnings))
             del scope.being_defined[name]
         return scope.meanings[name]
 
@@ -233,7 +242,8 @@ class TermReader:
         return self.term(declaration.args[1], depth)
 
     def take_over(self, meaning: Meaning, name: str, node: Node) -> None:
-        for what in sorted(meaning.mentions - self.context.allows):
+        if forbidden := meaning.mentions - self.context.allows:
+            what = min(forbidden)
             raise node.error(f"{self.context.name} cannot mention {what}, but `{name}` does", *_advice(what))
         self.scope.allowance.spend(len(meaning.uses) + len(meaning.warnings), node)
         self.mentions |= meaning.mentions
@@ -281,8 +291,16 @@ class TermReader:
         return node.error(f"`{name}` is not declared", *notes)
 
 
+def _size(value: Linear | Formula | tuple[str, ...]) -> int:
+    if isinstance(value, Formula):
+        return value.size
+    return len(value.terms if isinstance(value, Linear) else value)
+
+
 def _advice(what: str) -> list[str]:
-    return ["`received` is for guards; elsewhere, name the shared variable itself"] * (what == RECEIVED)
+    return (
+        ["`received` is for guards and flags; elsewhere, name the shared variable itself"] if what == RECEIVED else []
+    )
 
 
 def _short(term: Linear) -> str:

@@ -32,7 +32,7 @@ class _Brief(Printer):
         self._most = most
         self._phrases = {body: name for name, body in automaton.formulas.items() if body.children}
 
-    def formula(self, formula: Formula, least: int = 0, last: bool = True) -> str:
+    def formula(self, formula: Formula, least: int = 0, *, last: bool = True) -> str:
         if phrase := self._phrase(formula):
             return phrase
         if isinstance(formula, Always | Eventually) and (phrase := self._phrase(formula.body)):
@@ -41,7 +41,7 @@ class _Brief(Printer):
             others = type(formula)(formula.parts[self._most :])
             self._phrases.setdefault(others, f"... {len(others.parts)} more")
             formula = type(formula)((*formula.parts[: self._most], others))
-        return super().formula(formula, least, last)
+        return super().formula(formula, least, last=last)
 
     def _phrase(self, formula: Formula) -> str | None:
         return _occupancy(formula, self._automaton) if isinstance(formula, Compare) else self._phrases.get(formula)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from tacheck.model.automaton import Automaton, Premise, Property, Rule
+from tacheck.model.automaton import Automaton, Flag, Premise, Property, Rule
 from tacheck.model.errors import TacheckError
+from tacheck.model.flags import in_first_round, in_later_rounds, is_set
 from tacheck.model.formula import (
     TRUE,
     Always,
@@ -23,6 +24,7 @@ from tacheck.model.formula import (
     Or,
     Order,
     names,
+    negate,
 )
 from tacheck.model.linear import Linear, Product, Quotient
 from tacheck.model.recursion import deep_recursion
@@ -57,8 +59,12 @@ def format_automaton(automaton: Automaton) -> str:
     if faults and faults.kind == "crash":
         # No text can state the switch rules and later inits that crashes add, so they are derived again.
         automaton, faults = (as_written(automaton), faults) if automaton.switches else (automaton, None)
+    # The declaration of a flag states its inits.
+    flags = {flag.name for flag in automaton.flags}
+    implied = {*map(in_first_round, automaton.flags), *map(in_later_rounds, automaton.flags)}
+    inits = [init for init in automaton.inits if init not in implied]
     shared = set(automaton.shared)
-    if automaton.switches and {i for i in automaton.inits if names(i) & shared} != set(automaton.round_inits):
+    if automaton.switches and {i for i in inits if names(i) & shared} != set(automaton.round_inits) - implied:
         raise TacheckError("the language cannot give later rounds other inits than the first")
 
     printer = Printer(automaton)
@@ -68,11 +74,13 @@ def format_automaton(automaton: Automaton) -> str:
     lines += [f"assume {printer.formula(assumption)};" for assumption in automaton.assumptions]
     if faults and automaton.rests_anywhere:
         lines.append(f"faults {faults.kind} {printer.term(faults.bound)};")
-    lines += _declaration("shared", automaton.shared) + _declaration("locations", automaton.locations)
+    lines += _declaration("shared", tuple([name for name in automaton.shared if name not in flags]))
+    lines += [f"{printer.flag(flag)};" for flag in automaton.flags]
+    lines += _declaration("locations", automaton.locations)
     lines += [f"set {name} = {', '.join(members)};" for name, members in automaton.sets.items()]
     lines += [f"define {name} = {printer.term(term)};" for name, term in automaton.defines.items()]
     lines += [f"formula {name} = {printer.formula(body)};" for name, body in automaton.formulas.items()]
-    lines += _block("inits", [printer.formula(init) for init in automaton.inits])
+    lines += _block("inits", [printer.formula(init) for init in inits])
     lines += _block("rules", [printer.rule(rule) for rule in automaton.rules])
     lines += _block("rounds", [f"{switch.source} -> {switch.target}" for switch in automaton.switches])
     lines += _block("properties", [printer.property(found) for found in automaton.properties])
@@ -114,12 +122,18 @@ def _ranks(variables: tuple[str, ...], constants: tuple[str, ...]) -> Mapping[st
     return {name: rank for rank, name in enumerate(variables + constants, -len(variables))}
 
 
+def _flag_texts(flags: Iterable[Flag]) -> dict[Formula, str]:
+    found = {is_set(flag.name): flag.name for flag in flags}
+    return found | {negate(formula): f"!{name}" for formula, name in found.items()}
+
+
 class Printer:
     """Terms, formulas and rules over the names of one automaton."""
 
     def __init__(self, automaton: Automaton) -> None:
         self._automaton = automaton
         self._ranks = _ranks(automaton.locations + automaton.shared, automaton.parameters + automaton.unknowns)
+        self._flags = _flag_texts(automaton.flags)
         self._abbreviations: dict[Formula, str] = {}
         self._abbreviated: set[str] = set()
 
@@ -161,17 +175,19 @@ class Printer:
             return left, ">", right - 1
         return left, ">=", right
 
-    def formula(self, formula: Formula, least: int = _QUANTIFIER, last: bool = True) -> str:
+    def formula(self, formula: Formula, least: int = _QUANTIFIER, *, last: bool = True) -> str:
         """In brackets if it binds less tightly than `least`. A quantifier that comes `last` needs none."""
         if self._abbreviations and formula in self._abbreviations:
             self._abbreviated.add(self._abbreviations[formula])
             return self._abbreviations[formula]
+        if formula in self._flags:
+            return self._flags[formula]
         level = _level(formula)
         if level < least and not (level == _QUANTIFIER and last and least < _AT):
-            return f"({self._bare(formula, True)})"
-        return self._bare(formula, last)
+            return f"({self._bare(formula, last=True)})"
+        return self._bare(formula, last=last)
 
-    def _bare(self, formula: Formula, last: bool) -> str:
+    def _bare(self, formula: Formula, *, last: bool) -> str:
         match formula:
             case Bool(value):
                 return self._built_in("true", "1") if value else self._built_in("false", "0")
@@ -184,10 +200,10 @@ class Printer:
                 return _PREFIXES[type(formula)] + self.formula(body, _PREFIX)
             case And(parts) | Or(parts):
                 least = _level(formula) + 1
-                texts = [self.formula(part, least, last and part is parts[-1]) for part in parts]
+                texts = [self.formula(part, least, last=last and part is parts[-1]) for part in parts]
                 return (" && " if isinstance(formula, And) else " || ").join(texts)
             case Implies(premise, conclusion):
-                return f"{self.formula(premise, _AND, False)} -> {self.formula(conclusion, _OR, last)}"
+                return f"{self.formula(premise, _AND, last=False)} -> {self.formula(conclusion, _OR, last=last)}"
             case At(body, round):
                 which = self._built_in("first", "1") if round == Linear((), 1) else round
                 return f"{self.formula(body, _PREFIX)} @ {which}"
@@ -200,8 +216,11 @@ class Printer:
     def _built_in(self, word: str, otherwise: str) -> str:
         return otherwise if word in self._ranks or word in self._automaton.declared else word
 
+    def flag(self, flag: Flag) -> str:
+        return f"choice {flag.name}" if flag.next is None else f"flag {flag.name}' = {self.formula(flag.next)}"
+
     def rule(self, rule: Rule) -> str:
-        updates = [f"{name}++" if c == 1 else f"{name} {'+-'[c < 0]}= {abs(c)}" for name, c in rule.increments]
+        updates = [_increment(name, amount) for name, amount in rule.increments]
         updates += [f"{name}' == {self.term(value)}" for name, value in rule.assignments]
         label = f"{rule.name}: " if rule.name else ""
         guard = "" if rule.guard == TRUE else f" when {self.formula(rule.guard)}"
@@ -225,6 +244,12 @@ class Printer:
         for name in lost:
             text = f"({text}) && ({name} || {true})"
         return text
+
+
+def _increment(name: str, amount: int) -> str:
+    if amount == 1:
+        return f"{name}++"
+    return f"{name} += {amount}" if amount > 0 else f"{name} -= {-amount}"
 
 
 def _level(formula: Formula) -> int:

@@ -1,0 +1,105 @@
+"""Guards that count something other than distinct senders, which is all that the faults are derived for.
+
+These checks read the rules as written, and follow every path whatever its guards. They ask the solver nothing.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+
+from tacheck.model.automaton import Faults, Flag, Rule
+from tacheck.model.formula import FALSE, comparisons
+from tacheck.syntax.automata.crashes import SUFFIX
+from tacheck.syntax.automata.directions import Direction, directions
+from tacheck.syntax.automata.written_flags import conditions
+
+
+def counted_twice(
+    rules: Sequence[Rule], flags: Sequence[Flag], messages: Mapping[str, str], faults: Faults
+) -> Iterator[str]:
+    """A warning for each sum of `received` to which one correct process can add more than once."""
+    sends = _Sends([rule for rule in rules if rule.guard != FALSE], messages)
+    if faults.kind == "byzantine":
+        consequence = "while a Byzantine one counts once, so faulty processes are weaker here than correct ones"
+    else:
+        consequence = "so this is no count of distinct senders"
+    for formula, position in conditions(rules, flags).items():
+        for atom in comparisons(formula):
+            summed = [messages[name] for name, _ in atom.term.terms if name in messages]
+            if found := sends.repeated(summed):
+                earlier, later, rule = found
+                what = f"`{later}` twice" if earlier == later else f"both `{earlier}` and `{later}`"
+                line = f" (line {rule.position.line})" if rule.position else ""
+                yield (
+                    f"{position}: one process can send {what}{line}, and then counts twice in this sum of "
+                    f"`received`, {consequence}; count only its first message, in a counter of its own"
+                )
+
+
+class _Sends:
+    """What a process may have sent on its way to each location, within one round. Sets of messages are bit masks."""
+
+    def __init__(self, rules: Sequence[Rule], messages: Mapping[str, str]) -> None:
+        self._bits = {name: 1 << index for index, name in enumerate(messages.values())}
+        self._senders: defaultdict[str, list[Rule]] = defaultdict(list)
+        leaving: defaultdict[str, list[Rule]] = defaultdict(list)
+        for rule in rules:
+            leaving[rule.source].append(rule)
+            for name in self._sent_by(rule):
+                self._senders[name].append(rule)
+        self._before: defaultdict[str, int] = defaultdict(int)
+        pending = deque(leaving)
+        while pending:
+            for rule in leaving[pending.popleft()]:
+                sent = self._before[rule.source] | sum(self._bits[name] for name in self._sent_by(rule))
+                if sent & ~self._before[rule.target]:
+                    self._before[rule.target] |= sent
+                    pending.append(rule.target)
+        self._answers: dict[tuple[str, ...], tuple[str, str, Rule] | None] = {}
+
+    def repeated(self, summed: Sequence[str]) -> tuple[str, str, Rule] | None:
+        """Two of these messages that one process can send, perhaps the same twice, and the rule of the second."""
+        key = tuple(summed)
+        if key not in self._answers:
+            self._answers[key] = next(self._repeats(summed), None)
+        return self._answers[key]
+
+    def _repeats(self, summed: Sequence[str]) -> Iterator[tuple[str, str, Rule]]:
+        wanted = sum(self._bits[name] for name in summed)
+        for later in summed:
+            for rule in self._senders[later]:
+                sent = self._before[rule.source]
+                for name, amount in self._sent_by(rule).items():
+                    if name != later or amount > 1:
+                        sent |= self._bits[name]
+                if sent & wanted:
+                    yield next(name for name in summed if sent & self._bits[name]), later, rule
+
+    def _sent_by(self, rule: Rule) -> dict[str, int]:
+        return {name: amount for name, amount in rule.increments if amount > 0 and name in self._bits}
+
+
+def bare_counters(rules: Sequence[Rule], flags: Sequence[Flag], messages: Mapping[str, str]) -> Iterator[str]:
+    """Under crash faults, a warning for each guard that reads a counter of messages without `received`.
+
+    A counter that no guard receives is no message if nobody waits for it, or if it is a token: each rule that adds to
+    it first bounds it from above, as in `when taken == 0 do taken++`, which no sender of a message could.
+    """
+    stated = conditions(rules, flags)
+    read = {formula: directions(formula) for formula in stated}
+    additions = [(name, rule) for rule in rules for name, amount in rule.increments if amount > 0]
+    sent = {name for name, _ in additions}
+    unbounded = {name for name, rule in additions if Direction.HURTS not in read[rule.guard].get(name, Direction.NONE)}
+    received = set(messages.values())
+    for formula, position in stated.items():
+        for name, direction in read[formula].items():
+            if name in sent and name in received:
+                yield (
+                    f"{position}: under crash faults, `{name}` without `received` misses what crashing processes "
+                    f"send, which is counted in `{name}{SUFFIX}`; write `received({name})`, or keep this count in "
+                    "a counter that no guard receives"
+                )
+            elif name in unbounded and Direction.HELPS in direction:
+                yield (
+                    f"{position}: under crash faults, waiting for `{name}` without `received` assumes that no "
+                    f"process crashes in the middle of sending it; write `received({name})`"
+                )
