@@ -55,7 +55,7 @@ def test_reachable(case):
 
 FORGET_LOCK = ("Committed${v}_$pledge -> Left_$v$pledge", "Committed${v}_$pledge -> Left_x$pledge")
 IGNORE_PLEDGE = ('"xx", "x$v", "0x", "1x", "$v$v"', '"xx", "x0", "x1", "0x", "1x", "00", "11"')
-ANY_COMMIT = "when received(voteCommit$v, acceptCommit$v) >= Q || received(acceptCommit$v) >= B"
+ANY_COMMIT = "when voteCommit$v + acceptCommit$v + F >= Q || received(acceptCommit$v) >= B"
 TWO_TIERS = "2*Q > N + F && N >= Q && N >= R && M >= S && M >= G"
 
 #: The model, the property that breaks, the network, and the edits.
