@@ -1,0 +1,134 @@
+"""The ways to decide one property of an automaton that is not monotone.
+
+Each takes an allowance of time, and gives a result, or None if it never will. One that raises OutOfTime can be tried
+again. Only the check of a finished proof runs on the property's own budget, which keeps the certificate.
+"""
+
+from functools import cached_property
+
+from tacheck.engine.search import decide
+from tacheck.engine.system import System
+from tacheck.invariants import vocabulary
+from tacheck.invariants.bulk import BulkSearch
+from tacheck.invariants.inference import infer
+from tacheck.invariants.obligations import Examiner, Invariants, Obligations
+from tacheck.invariants.projection import Projection
+from tacheck.invariants.proof import Proof, conclude, confirm, pruned
+from tacheck.invariants.relation import Relation
+from tacheck.invariants.stages import Stages
+from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import Budget
+from tacheck.model.formula import negate
+from tacheck.model.result import Result, Verdict, self_loop_warning
+from tacheck.semantics.replay import refutes
+
+
+class OneRound:
+    def __init__(self, automaton: Automaton, property: Property, budget: Budget, *, explain: bool) -> None:
+        self._automaton, self._property, self._budget, self._explain = automaton, property, budget, explain
+        self._relation = Relation(automaton)
+        self._goal = self._relation.normal(negate(property.formula))
+        self._bulk = BulkSearch(self._relation, self._goal)
+        #: The strongest inductive invariants so far.
+        self._invariants: Invariants | None = None
+
+    @cached_property
+    def _obligations(self) -> Obligations:
+        return Obligations(self._relation, Stages(self._goal))
+
+    def by_coarse_invariants(self, allowance: Budget) -> Result | None:
+        return self._concluded(self._known(allowance), allowance)
+
+    def by_fine_invariants(self, allowance: Budget) -> Result | None:
+        self._invariants = infer(self._obligations, vocabulary.fine(self._relation, self._goal), allowance)
+        return self._concluded(self._invariants, allowance)
+
+    def by_spacer(self, allowance: Budget) -> Result | None:
+        from tacheck.invariants.horn import strengthen
+
+        obligations = self._obligations
+        found = strengthen(obligations, self._known(allowance), allowance)
+        examiner = Examiner(self._relation, allowance)
+        if found is None or not all(examiner.meets(obligation, found) for obligation in obligations.inductive):
+            return None
+        return self._concluded(found, allowance)
+
+    def by_bulk_steps(self, allowance: Budget) -> Result | None:
+        run = self._bulk.run(allowance)
+        return run and Result(self._property.name, Verdict.VIOLATED, counterexample=run)
+
+    def by_projection(self, allowance: Budget) -> Result | None:
+        dead, proof = self._dead_rules(allowance)
+        projection = Projection(self._automaton, dead)
+        trial = on_trial(allowance, self._budget)
+        outcome = decide(System(projection.automaton), projection.weakened(self._goal), trial, smallest=True)
+        name = self._property.name
+        if outcome.run:
+            if not refutes(self._automaton, self._property.formula, outcome.run):
+                return None
+            # Every size with a real violation has one in the projection, so the smallest there is the smallest.
+            return Result(name, Verdict.VIOLATED, counterexample=outcome.run, smallest=outcome.smallest)
+        lines = self._confirmed(proof) if dead else []
+        adopt(trial, self._budget)
+        if self._explain:
+            from tacheck.invariants.explanation import explain_projection
+
+            lines += explain_projection(self._automaton, projection, dead)
+        warnings = (self_loop_warning(name, outcome.restless, outcome.needed),) if outcome.restless else ()
+        return Result(name, Verdict.HOLDS, warnings=warnings, explanation=tuple(lines))
+
+    def _dead_rules(self, allowance: Budget) -> tuple[list[int], Proof]:
+        """The rules that a run does not fire before it has broken the property, and the proof of that."""
+        obligations, invariants = self._obligations, self._known(allowance)
+        examiner = Examiner(self._relation, allowance)
+        stages = [stage for stage in obligations.stages.order if not stage.met]
+        dead = [
+            index
+            for index in self._relation.moving
+            if all(examiner.meets(obligations.never_fire(stage, [index]), invariants) for stage in stages)
+        ]
+        return dead, Proof(obligations, invariants, [obligations.never_fire(stage, dead) for stage in stages], {})
+
+    def _known(self, allowance: Budget) -> Invariants:
+        if self._invariants is None:
+            self._invariants = infer(self._obligations, vocabulary.coarse(self._relation, self._goal), allowance)
+        return self._invariants
+
+    def _concluded(self, invariants: Invariants, allowance: Budget) -> Result | None:
+        proof = conclude(self._obligations, invariants, allowance)
+        if proof is None:
+            return None
+        name = self._property.name
+        warnings = (self_loop_warning(name, _without_self_loop(self._automaton), needed=False),) if proof.restless else ()
+        return Result(name, Verdict.HOLDS, warnings=warnings, explanation=tuple(self._confirmed(proof)))
+
+    def _confirmed(self, proof: Proof) -> list[str]:
+        """Check the proof, and explain it if that is wanted."""
+        if self._explain or self._budget.proof is not None:
+            proof = pruned(proof, self._budget.aside())
+        confirm(proof, self._budget)
+        if not self._explain:
+            return []
+        from tacheck.invariants.explanation import explain
+
+        return explain(proof)
+
+
+def on_trial(allowance: Budget, whole: Budget) -> Budget:
+    """The allowance, with a record of its own, which belongs in the certificate only if the attempt succeeds."""
+    trial = allowance.aside()
+    trial.proof = None if whole.proof is None else {}
+    return trial
+
+
+def adopt(trial: Budget, whole: Budget) -> None:
+    whole.schemas += trial.schemas
+    whole.firings += trial.firings
+    if whole.proof is not None:
+        whole.proof |= trial.proof or {}
+
+
+def _without_self_loop(automaton: Automaton) -> list[str]:
+    idling = {rule.source for rule in automaton.rules if rule.idle}
+    leaving = list(dict.fromkeys(rule.source for rule in automaton.rules if not rule.idle))
+    return [name for name in leaving if name not in idling] or leaving

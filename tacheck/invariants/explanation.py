@@ -1,0 +1,112 @@
+"""A proof by invariants, as lines for `--explain`."""
+
+from collections.abc import Sequence
+from textwrap import wrap
+
+from tacheck.invariants.projection import Projection
+from tacheck.invariants.proof import Proof
+from tacheck.invariants.stages import Passage, Stage
+from tacheck.model.automaton import Automaton
+from tacheck.model.formula import (
+    FALSE,
+    TRUE,
+    Compare,
+    Formula,
+    Or,
+    always,
+    compare,
+    conjuncts,
+    eventually,
+    implies,
+    map_comparisons,
+    negate,
+)
+from tacheck.model.linear import Linear
+from tacheck.syntax.printing.brief import formula_text
+from tacheck.syntax.printing.printer import format_formula, format_term
+
+_WIDTH = 110
+
+
+def explain(proof: Proof) -> list[str]:
+    obligations = proof.obligations
+    automaton, stages = obligations.relation.automaton, obligations.stages
+    lines = [
+        "A run that breaks the property goes through these stages. Each invariant is true on entering its stage,",
+        "and every step keeps it, for all parameters:",
+    ]
+    lines += [f"  at the start, {_passage(proof, entry)}" for entry in stages.entries]
+    for stage in stages.order:
+        if proof.invariants[stage] != FALSE:
+            lines.append(f"  {obligations.names[stage]}: {_needs(stage, automaton)}")
+            facts = _facts(proof.invariants[stage], automaton)
+            lines += [f"      {'' if index else 'invariant':<9}  {fact}" for index, fact in enumerate(facts)]
+            lines += [f"      {_passage(proof, passage)}" for passage in stages.passages[stage]]
+            if stage in proof.restless:
+                lines.append(f"      no run can rest here, or move for ever: {_why_finite(proof, stage)}")
+    return lines
+
+
+def explain_projection(automaton: Automaton, projection: Projection, dead: Sequence[int] = ()) -> list[str]:
+    lines = []
+    if dead:
+        edges = dict.fromkeys(f"{automaton.rules[index].source} -> {automaton.rules[index].target}" for index in dead)
+        lines += wrap(f"So such a run has no use for {len(dead)} of the rules: {', '.join(edges)}.", _WIDTH)
+    if projection.exact:
+        return [*lines, "The others are monotone, and the solver shows that no run of them breaks the property."]
+    forgotten = [name for name in automaton.shared if name in projection.forgotten]
+    what = f"whatever the values of {', '.join(forgotten)}, and" if forgotten else "even"
+    claim = f"No run breaks the property, {what} if guards that compare shared variables ignore what they subtract."
+    return lines + wrap(f"{claim} That automaton is monotone, and the solver decides it.", _WIDTH)
+
+
+def _passage(proof: Proof, passage: Passage) -> str:
+    condition = _text(passage.condition, proof.obligations.relation.automaton)
+    if proof.invariants[passage.target] != FALSE:
+        return f"{condition}  =>  {proof.obligations.names[passage.target]}"
+    asked = passage.target.kept
+    if passage.source and asked not in (TRUE, passage.source.kept):
+        onwards = _text(always(asked), proof.obligations.relation.automaton)
+        condition = onwards if passage.condition == TRUE else f"{condition}, and then {onwards}"
+    return f"{condition}  =>  impossible"
+
+
+def _needs(stage: Stage, automaton: Automaton) -> str:
+    asked = [*map(always, stage.lasting), *map(eventually, stage.awaited)]
+    return "needs " + (";  ".join([_text(formula, automaton) for formula in asked]) or "nothing more")
+
+
+def _why_finite(proof: Proof, stage: Stage) -> str:
+    ranks = [format_term(term, proof.obligations.relation.automaton) for term in proof.restless[stage]]
+    if not ranks:
+        return "the rules that can fire form no cycle"
+    return f"every cycle of rules that can fire uses up {', or else '.join(dict.fromkeys(ranks))}"
+
+
+def _facts(invariant: Formula, automaton: Automaton) -> list[str]:
+    """One for each conjunct, but all that are zero together. They are never cut short."""
+    parts = [_plain(part) for part in conjuncts(invariant)]
+    zero = {name: compare(Linear.variable(name), "==", 0) for name in automaton.locations + automaton.shared}
+    empty = [name for name in automaton.locations if zero[name] in parts]
+    facts = [f"empty({', '.join(empty)})"] if empty else []
+    for part in parts:
+        if isinstance(part, Or) and len(part.parts) == 2:
+            first, second = sorted(part.parts, key=lambda literal: literal not in zero.values())
+            facts.append(format_formula(implies(negate(first), second), automaton))
+        elif part not in [zero[name] for name in empty]:
+            facts.append(format_formula(part, automaton))
+    return facts
+
+
+def _text(formula: Formula, automaton: Automaton) -> str:
+    return "in any case" if formula == TRUE else formula_text(_plain(formula), automaton, 100)
+
+
+def _plain(formula: Formula) -> Formula:
+    """Normal form writes `x == 0` as `x <= 0`."""
+
+    def change(atom: Compare) -> Formula:
+        at_most_zero = atom.relation == ">=" and atom.term == -Linear.total(atom.term.names)
+        return compare(atom.term, "==", 0) if at_most_zero else atom
+
+    return map_comparisons(formula, change)

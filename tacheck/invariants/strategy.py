@@ -1,0 +1,174 @@
+"""What is tried when, for an automaton that is not monotone.
+
+Any attempt might go on for ever, so they take turns, with more time in each turn than in the one before. That time is
+the processor's, so that a verdict does not depend on the load of the machine.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from tacheck.engine.shrink import tidy
+from tacheck.invariants.attempts import OneRound
+from tacheck.invariants.obligations import Examiner, Obligation
+from tacheck.invariants.relation import Relation
+from tacheck.invariants.sizes import SizeSearch
+from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import Budget
+from tacheck.model.errors import OutOfTime, Undecided
+from tacheck.model.formula import Always, Eventually, Formula, compare, conjoin, disjoin, negate, occurs
+from tacheck.model.linear import Linear
+from tacheck.model.monotone import why_not_monotone
+from tacheck.model.result import Result, Verdict
+from tacheck.semantics.replay import refutes
+
+#: Seconds for each attempt in each turn: to decide a property, and to answer a question on the side.
+THOROUGH = (0.05, 0.5, 3.0)
+BRIEF = (0.05, 0.25)
+#: An automaton with more rules than this gets more time, in proportion.
+_SMALL = 60
+
+_Attempt = Callable[[Budget], Result | None]
+
+
+def decide(
+    automaton: Automaton, property: Property, lemmas: Sequence[Formula], budget: Budget, *, explain: bool
+) -> Result:
+    """`lemmas` must have been proved. Raises Undecided."""
+    result = _Turns(automaton, property, lemmas, budget, THOROUGH, explain=explain).result()
+    if result.counterexample:
+        return _made_small(automaton, property, result, budget.aside())
+    if explain:
+        cause = f"The automaton is not monotone: {why_not_monotone(automaton)}."
+        return replace(result, explanation=(cause, *result.explanation))
+    return result
+
+
+def can_start(automaton: Automaton, condition: Formula, budget: Budget) -> bool:
+    """Whether a condition is true in some first configuration."""
+    impossible = Obligation("no run starts so", None, conjoin([*automaton.inits, condition]))
+    return not Examiner(Relation(automaton), budget).meets(impossible, {})
+
+
+def can_move(automaton: Automaton, size: Formula, budget: Budget) -> bool:
+    """Whether a rule that changes something, or a switch rule, is enabled in some first configuration of a size."""
+    finished = compare(Linear.total([switch.source for switch in automaton.switches]), ">", 0)
+    return can_start(automaton, conjoin([size, disjoin([Relation(automaton).can_move, finished])]), budget)
+
+
+def can_meet(automaton: Automaton, premise: Formula, budget: Budget) -> bool:
+    """Whether some run satisfies the formula; with rounds, a plain one may be met in any round. Raises Undecided."""
+    if not premise.temporal and not premise.quantified:
+        if can_start(automaton, premise, budget):
+            return True
+        if not automaton.switches:
+            return False
+    never = Property("premise", negate(premise))
+    return _Turns(automaton, never, (), budget, BRIEF, explain=False).result().verdict is Verdict.VIOLATED
+
+
+class _Turns:
+    def __init__(
+        self,
+        automaton: Automaton,
+        property: Property,
+        lemmas: Sequence[Formula],
+        budget: Budget,
+        effort: Sequence[float],
+        *,
+        explain: bool,
+    ) -> None:
+        self._automaton, self._property, self._budget = automaton, property, budget
+        self._effort, self._explain = effort, explain
+        self._sizes = SizeSearch(automaton, property)
+        #: The verdict by exploring every size, kept back while a proof might still be found.
+        self._explored: Result | None = None
+        self._rounds: dict[str, Automaton] = {}
+        self._attempts: list[_Attempt]
+        if automaton.switches:
+            from tacheck.invariants.over_rounds import ManyRounds
+
+            many = ManyRounds(automaton, property, lemmas, budget, explain=explain)
+            self._attempts = [self._by_sizes, many.by_projection]
+            self._rounds = {} if property.formula.quantified else many.single_rounds()
+        else:
+            one = OneRound(automaton, property, budget, explain=explain)
+            proofs = [one.by_fine_invariants, one.by_projection]
+            self._attempts = [one.by_coarse_invariants, self._by_sizes, *proofs, one.by_bulk_steps, one.by_spacer]
+
+    def result(self) -> Result:
+        """Raises Undecided."""
+        scale = max(1.0, len(self._automaton.rules) / _SMALL)
+        for turn, seconds in enumerate(self._effort):
+            if turn == len(self._effort) - 1 and (result := self._round_by_round()):
+                return result
+            for attempt in list(self._attempts):
+                if result := self._try(attempt, seconds * scale):
+                    return self._with_exact_warning(result)
+        if self._explored:
+            return self._explored
+        raise Undecided(self._reason())
+
+    def _try(self, attempt: _Attempt, seconds: float) -> Result | None:
+        try:
+            result = attempt(self._budget.follow_up(0, seconds))
+        except OutOfTime:
+            self._budget.tick()
+            return None
+        except Undecided as trouble:
+            if str(trouble).startswith("internal error"):
+                raise
+            result = None
+        self._attempts.remove(attempt)
+        return result
+
+    def _by_sizes(self, allowance: Budget) -> Result | None:
+        result = self._sizes.run(allowance)
+        if result.counterexample or (not self._explain and self._budget.proof is None):
+            return result
+        line = f"The assumptions allow {len(self._sizes.safe)} sizes only, and each was explored state by state."
+        self._explored = replace(result, explanation=(line,) if self._explain else ())
+        return None
+
+    def _round_by_round(self) -> Result | None:
+        lines: list[str] = []
+        for title, round in self._rounds.items():
+            try:
+                result = _Turns(round, self._property, (), self._budget, BRIEF, explain=self._explain).result()
+            except Undecided:
+                self._budget.tick()
+                return None
+            if result.counterexample:
+                real = refutes(self._automaton, self._property.formula, result.counterexample)
+                return replace(result, smallest=False) if real else None
+            lines += [f"In {title}:", *[f"  {line}" for line in result.explanation]]
+        explanation = tuple(lines) if self._explain else ()
+        return Result(self._property.name, Verdict.HOLDS, explanation=explanation) if self._rounds else None
+
+    def _with_exact_warning(self, result: Result) -> Result:
+        """A proof that used the rules of resting cannot say where they matter. A small size can."""
+        if result.warnings and not self._sizes.warnings:
+            with suppress(OutOfTime):
+                self._sizes.run(self._budget.follow_up(0, BRIEF[0]))
+        return replace(result, warnings=tuple(self._sizes.warnings)[:1]) if self._sizes.warnings else result
+
+    def _reason(self) -> str:
+        live = occurs(negate(self._property.formula), Always, Eventually)
+        missing = "invariants alone do not settle this liveness property" if live else "no invariant proves it"
+        safe = len(self._sizes.safe)
+        explored = f" (it holds at {safe} small {'size' if safe == 1 else 'sizes'})" if safe else ""
+        return f"{why_not_monotone(self._automaton)}; {missing}, and no run that breaks it was found{explored}"
+
+
+def _made_small(automaton: Automaton, property: Property, result: Result, budget: Budget) -> Result:
+    """Look for violations at smaller sizes until there is provably none, and then drop needless firings."""
+    assert result.counterexample
+    run, smallest = result.counterexample, result.smallest
+    size = Linear.total(automaton.parameters)
+    with suppress(Undecided):
+        while not smallest:
+            below = compare(size, "<", size.value(run.parameters))
+            smaller = replace(automaton, assumptions=(*automaton.assumptions, below))
+            found = _Turns(smaller, property, (), budget, BRIEF, explain=False).result()
+            run, smallest = found.counterexample or run, found.smallest or not found.counterexample
+    return replace(result, counterexample=tidy(automaton, property.formula, run, budget), smallest=smallest)

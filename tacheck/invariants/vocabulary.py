@@ -1,0 +1,141 @@
+"""The comparisons that invariants are made of. They are guesses: a poor one costs time or a proof, never soundness."""
+
+from collections.abc import Iterable, Iterator
+from itertools import combinations, permutations
+from math import gcd
+from typing import NamedTuple
+
+from tacheck.invariants.relation import Relation
+from tacheck.model.automaton import Rule
+from tacheck.model.formula import Compare, Formula, compare, comparisons, conjoin, conjuncts, negate
+from tacheck.model.linear import Linear, quotient
+
+
+class Vocabulary(NamedTuple):
+    """Besides these, an invariant has every linear equality that is true."""
+
+    #: Each may stand alone.
+    bounds: list[Compare]
+    #: Each, or its negation, may stand alone or imply another.
+    atoms: list[Compare]
+
+
+def coarse(relation: Relation, goal: Formula) -> Vocabulary:
+    """The automaton's thresholds, and how far a rule can overshoot them."""
+    found = [*_thresholds(relation), *comparisons(goal)]
+    return Vocabulary(_distinct([literal for atom in found for literal in (atom, negate(atom))]), [])
+
+
+def fine(relation: Relation, goal: Formula) -> Vocabulary:
+    automaton = relation.automaton
+    guards = list(dict.fromkeys(relation.normal(rule.guard) for rule in automaton.rules))
+    atoms = [compare(Linear.variable(name), ">=", 1) for name in relation.variables]
+    atoms += [*comparisons(goal), *_thresholds(relation)]
+    atoms += [atom for guard in guards for atom in _lasting_parts(guard, automaton.shared)]
+    atoms += _counted_by_locations(relation, guards)
+    # An atom stands for its negation too.
+    either = {frozenset([atom, negate(atom)]): atom for atom in reversed(_distinct(atoms))}
+    return Vocabulary(_distinct(_simple_bounds(relation)), list(either.values())[::-1])
+
+
+def _distinct(formulas: Iterable[Formula]) -> list[Compare]:
+    return [formula for formula in dict.fromkeys(formulas) if isinstance(formula, Compare)]
+
+
+def _thresholds(relation: Relation) -> Iterator[Formula]:
+    """The comparisons of the inits and the guards, and what a rule leaves of its own: `x <= K` of `x < K do x++`."""
+    automaton = relation.automaton
+    for init in automaton.inits:
+        yield from (atom for atom in comparisons(relation.normal(init)) if not atom.term.names <= {*automaton.locations})
+    for rule in automaton.rules:
+        before = {name: Linear.variable(name) - amount for name, amount in rule.increments}
+        for atom in comparisons(relation.normal(rule.guard)):
+            yield atom
+            yield compare(atom.term.substitute(before), ">=", 0)
+        for name, value in rule.assignments:
+            if name not in value.names:
+                yield compare(Linear.variable(name), ">=", value)
+                yield compare(Linear.variable(name), "<=", value)
+
+
+def _lasting_parts(guard: Formula, shared: tuple[str, ...]) -> Iterator[Formula]:
+    """What follows from a guard on a difference and can outlast it, since it reads fewer variables negatively."""
+    terms = [atom.term for atom in comparisons(guard)]
+    for first, second in combinations(list(terms), 2):
+        factors = dict(second.terms)
+        for name, own in first.terms:
+            if name in shared and own * factors.get(name, 0) < 0:
+                terms.append(first * abs(factors[name]) + second * abs(own))
+    for term in terms:
+        rising = term.substitute({name: 0 for name, c in term.terms if c < 0 and name in shared})
+        if not rising.names.isdisjoint(shared):
+            yield compare(rising, ">=", 0)
+
+
+def _counted_by_locations(relation: Relation, guards: list[Formula]) -> Iterator[Formula]:
+    """Bounds such as `arrived <= Waiting + Done`: each process has added what the way to its location adds."""
+    automaton = relation.automaton
+    sums = [Linear.variable(name) for name in automaton.shared]
+    for atom in _distinct(atom for guard in guards for atom in comparisons(guard)):
+        sums.append(Linear(tuple([(name, c) for name, c in atom.term.terms if name in automaton.shared])))
+    start = _first_values(relation)
+    assigned = frozenset(name for rule in automaton.rules for name, _ in rule.assignments)
+    for term in dict.fromkeys(signed for one in sums if one.terms for signed in (one, -one)):
+        offset = term.substitute(start) if term.names <= start.keys() else Linear()
+        for watched in dict.fromkeys([term.names, assigned]):
+            counted = [rule for rule in automaton.rules if not _starts_anew(relation, rule, watched)]
+            origins = [name for name in automaton.locations if start.get(name) != Linear()]
+            origins += [rule.target for rule in automaton.rules if rule not in counted]
+            weights = _longest_ways(term, counted, origins)
+            if weights is not None:
+                yield compare(term, "<=", Linear.of(weights.items()) + offset)
+
+
+def _first_values(relation: Relation) -> dict[str, Linear]:
+    """The variables that the inits set to a term of parameters."""
+    found = {}
+    for init in conjuncts(conjoin(relation.automaton.inits)):
+        if isinstance(init, Compare) and init.relation == "==":
+            match [(name, c) for name, c in init.term.terms if name in relation.variables]:
+                case [(name, 1 | -1 as sign)]:
+                    found[name] = Linear.variable(name) - init.term * sign
+    return found
+
+
+def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bool:
+    """Whether the rule assigns one of the counters, or waits until one is zero."""
+    zero = [compare(Linear.variable(name), "<=", 0) for name in counters]
+    waits = any(part in zero for part in conjuncts(relation.normal(rule.guard)))
+    return waits or any(name in counters for name, _ in rule.assignments)
+
+
+def _longest_ways(term: Linear, rules: list[Rule], origins: list[str]) -> dict[str, int] | None:
+    """The most that a process adds to the term on its way to each location. None if a cycle adds to it."""
+    factors = dict(term.terms)
+    edges = [(rule, sum([factors.get(name, 0) * amount for name, amount in rule.increments])) for rule in rules]
+    most = dict.fromkeys(origins, 0)
+    for _ in range(len({rule.target for rule in rules}) + 1):
+        before = dict(most)
+        for rule, gain in edges:
+            if rule.source in most:
+                reached = most[rule.source] + gain
+                most[rule.target] = max(reached, most.get(rule.target, reached))
+        if most == before:
+            return most
+    return None
+
+
+def _simple_bounds(relation: Relation) -> Iterator[Formula]:
+    """One variable against a counter, a parameter or 1; and counters that move in strides."""
+    automaton = relation.automaton
+    for first, second in permutations(automaton.parameters + relation.variables, 2):
+        if first in automaton.shared or second in automaton.shared:
+            yield compare(Linear.variable(first), "<=", Linear.variable(second))
+    for first, second in permutations(automaton.shared, 2):
+        yield compare(Linear.variable(first), "<=", Linear.variable(second) + 1)
+    for name in relation.variables:
+        yield compare(Linear.variable(name), "<=", 1)
+    for name in automaton.shared:
+        stride = gcd(*[amount for rule in automaton.rules for moved, amount in rule.increments if moved == name])
+        if stride > 1:
+            yield compare(Linear.variable(name), "==", quotient(Linear.variable(name), stride) * stride)
