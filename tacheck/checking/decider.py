@@ -1,4 +1,4 @@
-"""Put a question to the right engine: explicit, one-round or over rounds."""
+"""Put a question to the right engine: explicit, one-round, over rounds, or by invariants."""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -13,6 +13,7 @@ from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula, compare, conjoin, negate
 from tacheck.model.linear import Linear
+from tacheck.model.monotone import why_not_monotone
 from tacheck.model.result import Result, Verdict, self_loop_warning
 from tacheck.syntax.text.diagnostics import error_at
 
@@ -28,6 +29,11 @@ class Decider:
         self._met: dict[Formula, bool] = {}
 
     @cached_property
+    def monotone(self) -> bool:
+        """If not, there is no System for the automaton, and `tacheck.invariants` answers in its place."""
+        return why_not_monotone(self.automaton) is None
+
+    @cached_property
     def _first_round(self) -> System:
         return self._reduction.first if self.automaton.switches else System(self.automaton)
 
@@ -40,6 +46,10 @@ class Decider:
     def decide(self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]) -> Result:
         if self._options.at is not None:
             return self._explore(property, budget)
+        if not self.monotone:
+            from tacheck.invariants import strategy
+
+            return strategy.decide(self.automaton, property, lemmas, budget, explain=self._options.explain)
         if self.automaton.switches:
             return self._over_rounds(property, lemmas, budget, share)
         goal = negate(property.formula)
@@ -94,8 +104,12 @@ class Decider:
 
     def can_move(self, budget: Budget) -> bool:
         """Whether a rule that changes something, or a switch rule, is enabled in some first configuration."""
-        system, at = self._first_round, self._options.at or {}
-        size = [compare(Linear.variable(name), "==", value) for name, value in at.items()]
+        size = [compare(Linear.variable(name), "==", value) for name, value in (self._options.at or {}).items()]
+        if not self.monotone:
+            from tacheck.invariants import strategy
+
+            return strategy.can_move(self.automaton, conjoin(size), budget)
+        system = self._first_round
         finished = Linear.total([switch.source for switch in self.automaton.switches])
         enabled = system.either([system.can_move, system.normal(compare(finished, ">", 0))])
         return system.facts().can_start(conjoin([enabled, *size]), budget)
@@ -109,6 +123,10 @@ class Decider:
     def _find_witness(self, premise: Formula, budget: Budget) -> bool:
         if self._options.at is not None:
             return self._explore(Property("premise", negate(premise)), budget).verdict is not Verdict.HOLDS
+        if not self.monotone:
+            from tacheck.invariants import strategy
+
+            return strategy.can_meet(self.automaton, premise, budget)
         if not premise.quantified:
             system = self._first_round
             if premise.temporal:

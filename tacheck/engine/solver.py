@@ -35,10 +35,11 @@ class Solver:
     """A stack of SMT-LIB declarations and assertions. Declare each symbol once, outside any `push`.
 
     `settings` are Z3's solver parameters for this solver alone, such as `{"arith.solver": 6, "random_seed": 1}`.
+    With a `logic`, Z3 picks its solver for that: "HORN" gives Spacer.
     """
 
-    def __init__(self, budget: Budget, settings: Settings | None = None) -> None:
-        self.budget = budget
+    def __init__(self, budget: Budget, settings: Settings | None = None, *, logic: str | None = None) -> None:
+        self.budget, self._logic = budget, logic
         self._settings = {**_SETTINGS, **(settings or {})}
         self._scopes: list[list[str]] = [[]]
         self._mirror: _Mirror | None = None
@@ -66,7 +67,7 @@ class Solver:
         # A mirror that failed or was interrupted is not trusted again; the next check starts from the text.
         mirror, self._mirror = self._mirror, None
         if mirror is None or mirror.context() is not context:
-            mirror = _Mirror(context, self._settings)
+            mirror = _Mirror(context, self._settings, self._logic)
         outcome = _Check(context, mirror, self._scopes, self._assumed).watch(self.budget)
         self._mirror, self._outcome = mirror, outcome
         if outcome == FALSE and claim is not None and self.budget.proof is not None:
@@ -77,6 +78,11 @@ class Solver:
         """The values after a satisfiable check; Booleans are 0 or 1. Z3 omits symbols that do not matter."""
         assert self._mirror and self._outcome == TRUE
         return self._mirror.model()
+
+    def definitions(self) -> str:
+        """After a satisfiable check: the model as Z3 prints it, with a `define-fun` for each function."""
+        assert self._mirror and self._outcome == TRUE
+        return self._mirror.definitions()
 
     def core(self) -> list[str]:
         """After an unsatisfiable check: assumed literals that suffice for that, in their order. Not always minimal."""
@@ -100,13 +106,14 @@ def _context() -> Context:
 class _Mirror:
     """Z3's side of a Solver: its solver object, and how much of each scope that has been told."""
 
-    def __init__(self, context: Context, settings: Settings) -> None:
+    def __init__(self, context: Context, settings: Settings, logic: str | None) -> None:
         self.context = weakref.ref(context)
         self._garbage = context.garbage
         self._held: list[tuple[str, int]] = []
         self._sent: list[tuple[list[str], int]] = []
         self._literals: dict[str, int] = {}
-        self.handle = self._hold("solver_", context.make("mk_simple_solver"))
+        made = context.make("mk_solver_for_logic", context.symbol(logic)) if logic else context.make("mk_simple_solver")
+        self.handle = self._hold("solver_", made)
         parameters = self._hold("params_", context.make("mk_params"))
         for name, value in settings.items():
             kind = {bool: "bool", int: "uint", float: "double", str: "symbol"}[type(value)]
@@ -169,6 +176,11 @@ class _Mirror:
             return values
         finally:
             z3.call("model_dec_ref", model)
+
+    def definitions(self) -> str:
+        z3 = self._z3
+        model = self._hold("model_", z3.make("solver_get_model", self.handle))
+        return str(z3.call("model_to_string", model).decode())
 
     def core(self, assumed: Sequence[str]) -> list[str]:
         z3 = self._z3

@@ -9,6 +9,7 @@ from functools import cached_property
 from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.invariants import vocabulary
+from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.bulk import BulkSearch
 from tacheck.invariants.inference import infer
 from tacheck.invariants.obligations import Examiner, Invariants, Obligations
@@ -36,14 +37,14 @@ class OneRound:
     def _obligations(self) -> Obligations:
         return Obligations(self._relation, Stages(self._goal))
 
-    def by_coarse_invariants(self, allowance: Budget) -> Result | None:
+    def by_coarse_invariants(self, allowance: Allowance) -> Result | None:
         return self._concluded(self._known(allowance), allowance)
 
-    def by_fine_invariants(self, allowance: Budget) -> Result | None:
+    def by_fine_invariants(self, allowance: Allowance) -> Result | None:
         self._invariants = infer(self._obligations, vocabulary.fine(self._relation, self._goal), allowance)
         return self._concluded(self._invariants, allowance)
 
-    def by_spacer(self, allowance: Budget) -> Result | None:
+    def by_spacer(self, allowance: Allowance) -> Result | None:
         from tacheck.invariants.horn import strengthen
 
         obligations = self._obligations
@@ -53,14 +54,14 @@ class OneRound:
             return None
         return self._concluded(found, allowance)
 
-    def by_bulk_steps(self, allowance: Budget) -> Result | None:
+    def by_bulk_steps(self, allowance: Allowance) -> Result | None:
         run = self._bulk.run(allowance)
-        return run and Result(self._property.name, Verdict.VIOLATED, counterexample=run)
+        return Result(self._property.name, Verdict.VIOLATED, counterexample=run) if run else None
 
-    def by_projection(self, allowance: Budget) -> Result | None:
+    def by_projection(self, allowance: Allowance) -> Result | None:
         dead, proof = self._dead_rules(allowance)
         projection = Projection(self._automaton, dead)
-        trial = on_trial(allowance, self._budget)
+        trial = allowance.on_trial()
         outcome = decide(System(projection.automaton), projection.weakened(self._goal), trial, smallest=True)
         name = self._property.name
         if outcome.run:
@@ -69,7 +70,7 @@ class OneRound:
             # Every size with a real violation has one in the projection, so the smallest there is the smallest.
             return Result(name, Verdict.VIOLATED, counterexample=outcome.run, smallest=outcome.smallest)
         lines = self._confirmed(proof) if dead else []
-        adopt(trial, self._budget)
+        allowance.adopt(trial)
         if self._explain:
             from tacheck.invariants.explanation import explain_projection
 
@@ -77,7 +78,7 @@ class OneRound:
         warnings = (self_loop_warning(name, outcome.restless, outcome.needed),) if outcome.restless else ()
         return Result(name, Verdict.HOLDS, warnings=warnings, explanation=tuple(lines))
 
-    def _dead_rules(self, allowance: Budget) -> tuple[list[int], Proof]:
+    def _dead_rules(self, allowance: Allowance) -> tuple[list[int], Proof]:
         """The rules that a run does not fire before it has broken the property, and the proof of that."""
         obligations, invariants = self._obligations, self._known(allowance)
         examiner = Examiner(self._relation, allowance)
@@ -89,17 +90,19 @@ class OneRound:
         ]
         return dead, Proof(obligations, invariants, [obligations.never_fire(stage, dead) for stage in stages], {})
 
-    def _known(self, allowance: Budget) -> Invariants:
+    def _known(self, allowance: Allowance) -> Invariants:
         if self._invariants is None:
             self._invariants = infer(self._obligations, vocabulary.coarse(self._relation, self._goal), allowance)
         return self._invariants
 
-    def _concluded(self, invariants: Invariants, allowance: Budget) -> Result | None:
+    def _concluded(self, invariants: Invariants, allowance: Allowance) -> Result | None:
         proof = conclude(self._obligations, invariants, allowance)
         if proof is None:
             return None
         name = self._property.name
-        warnings = (self_loop_warning(name, _without_self_loop(self._automaton), needed=False),) if proof.restless else ()
+        warnings = (
+            (self_loop_warning(name, _without_self_loop(self._automaton), needed=False),) if proof.restless else ()
+        )
         return Result(name, Verdict.HOLDS, warnings=warnings, explanation=tuple(self._confirmed(proof)))
 
     def _confirmed(self, proof: Proof) -> list[str]:
@@ -112,20 +115,6 @@ class OneRound:
         from tacheck.invariants.explanation import explain
 
         return explain(proof)
-
-
-def on_trial(allowance: Budget, whole: Budget) -> Budget:
-    """The allowance, with a record of its own, which belongs in the certificate only if the attempt succeeds."""
-    trial = allowance.aside()
-    trial.proof = None if whole.proof is None else {}
-    return trial
-
-
-def adopt(trial: Budget, whole: Budget) -> None:
-    whole.schemas += trial.schemas
-    whole.firings += trial.firings
-    if whole.proof is not None:
-        whole.proof |= trial.proof or {}
 
 
 def _without_self_loop(automaton: Automaton) -> list[str]:

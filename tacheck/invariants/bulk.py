@@ -120,7 +120,9 @@ class _Query:
         # The first firing makes a jump. Later ones only add, if they assign the same values again.
         one = Linear(constant=1)
         later = _throughout(enabled, after(one), after(count - 1)) if _assigns_alike(rule) else FALSE
-        self._require(disjoin([none, conjoin([substitute(enabled, before), disjoin([compare(count, "<=", 1), later])])]))
+        self._require(
+            disjoin([none, conjoin([substitute(enabled, before), disjoin([compare(count, "<=", 1), later])])])
+        )
         jumped = {**before, **{name: self._fresh() for name in (*assigned, *additions(rule).names)}}
         for name in jumped:
             self._require(disjoin([negate(none), compare(jumped[name], "==", before[name])]))

@@ -21,7 +21,9 @@ def read_definitions(text: str, arguments: Sequence[str]) -> dict[str, Formula] 
         for definition in _trees(text):
             match definition:
                 case ["define-fun", str(name), list(declared), "Bool", body] if len(declared) == len(arguments):
-                    scope = {str(own[0]): Linear.variable(meant) for own, meant in zip(declared, arguments, strict=True)}
+                    scope = {
+                        str(own[0]): Linear.variable(meant) for own, meant in zip(declared, arguments, strict=True)
+                    }
                     found[name] = _formula(_value(body, scope))
     except _Unreadable:
         return None

@@ -5,7 +5,7 @@ which is checked like any other.
 """
 
 from tacheck.engine import smtlib
-from tacheck.engine.solver import Solver
+from tacheck.engine.solver import Settings, Solver
 from tacheck.invariants.definitions import read_definitions
 from tacheck.invariants.obligations import Invariants, Obligation, Obligations
 from tacheck.invariants.relation import fired, primed
@@ -13,7 +13,12 @@ from tacheck.model.budget import Budget
 from tacheck.model.formula import FALSE, TRUE, conjoin, substitute
 
 #: A predicate that is inlined or sliced comes back with quantifiers in its definition.
-_SETTINGS = {"engine": "spacer", "xform.inline_linear": False, "xform.inline_eager": False, "xform.slice": False}
+_SETTINGS: Settings = {
+    "engine": "spacer",
+    "xform.inline_linear": False,
+    "xform.inline_eager": False,
+    "xform.slice": False,
+}
 
 
 def strengthen(obligations: Obligations, known: Invariants, budget: Budget) -> Invariants | None:

@@ -6,7 +6,7 @@ from tacheck.model.formula import Compare, Formula, disjoin, negate
 
 
 class Implications:
-    """Literal 2i is comparison i, and literal 2i + 1 its negation. A set of literals is a number, with a bit for each."""
+    """Literal 2i is comparison i, and 2i + 1 its negation. A set of literals is a number, with a bit for each."""
 
     def __init__(self, atoms: Sequence[Compare]) -> None:
         self._atoms = atoms

@@ -16,8 +16,8 @@ from tacheck.invariants.obligations import Examiner, Invariants, Obligation, Obl
 from tacheck.invariants.stages import Stage
 from tacheck.model.automaton import Rule
 from tacheck.model.formula import compare, comparisons, conjoin, disjoin
+from tacheck.model.graphs import component_numbers, successors
 from tacheck.model.linear import Linear
-from tacheck.model.reach import reachable
 
 
 class Settling(NamedTuple):
@@ -47,11 +47,13 @@ def settle(obligations: Obligations, stage: Stage, invariants: Invariants, exami
 
 
 def _on_cycles(rules: tuple[Rule, ...], indices: list[int]) -> list[int]:
-    edges = [(rules[index].source, rules[index].target) for index in indices]
-    return [index for index in indices if rules[index].source in reachable([rules[index].target], edges)]
+    part = component_numbers(successors([(rules[index].source, rules[index].target) for index in indices]))
+    return [index for index in indices if part[rules[index].source] == part[rules[index].target]]
 
 
-def _rankings(obligations: Obligations, stage: Stage, live: list[int]) -> Iterator[tuple[int, Linear, list[Obligation]]]:
+def _rankings(
+    obligations: Obligations, stage: Stage, live: list[int]
+) -> Iterator[tuple[int, Linear, list[Obligation]]]:
     """A rule, a term that it may use up, and what must be shown for that."""
     relation, name = obligations.relation, obligations.names[stage]
     any_step = obligations.step(stage, live)

@@ -13,7 +13,7 @@ from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula, compare, conjoin, disjoin
 from tacheck.model.linear import Linear
 from tacheck.model.result import Result, Verdict
-from tacheck.semantics.explore import explore
+from tacheck.semantics.explore import explore_within
 
 Size = dict[str, int]
 
@@ -60,9 +60,7 @@ class SizeSearch:
 
     def _explore(self, size: Size, budget: Budget) -> Result:
         with suppress(TacheckError):  # no later round can start at this size
-            return explore(
-                self._automaton, self._property, size, max_states=self._states, progress=lambda _: budget.tick()
-            )
+            return explore_within(self._automaton, self._property, size, budget.aside(max_states=self._states))
         return Result(self._property.name, Verdict.UNKNOWN)
 
 

@@ -1,7 +1,6 @@
 """What is tried when, for an automaton that is not monotone.
 
-Any attempt might go on for ever, so they take turns, with more time in each turn than in the one before. That time is
-the processor's, so that a verdict does not depend on the load of the machine.
+Any attempt might go on for ever, so they take turns, with more time in each turn than in the one before.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from tacheck.engine.shrink import tidy
+from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.attempts import OneRound
 from tacheck.invariants.obligations import Examiner, Obligation
 from tacheck.invariants.relation import Relation
@@ -28,7 +28,7 @@ BRIEF = (0.05, 0.25)
 #: An automaton with more rules than this gets more time, in proportion.
 _SMALL = 60
 
-_Attempt = Callable[[Budget], Result | None]
+_Attempt = Callable[[Allowance], Result | None]
 
 
 def decide(
@@ -88,7 +88,7 @@ class _Turns:
         if automaton.switches:
             from tacheck.invariants.over_rounds import ManyRounds
 
-            many = ManyRounds(automaton, property, lemmas, budget, explain=explain)
+            many = ManyRounds(automaton, property, lemmas, explain=explain)
             self._attempts = [self._by_sizes, many.by_projection]
             self._rounds = {} if property.formula.quantified else many.single_rounds()
         else:
@@ -111,7 +111,7 @@ class _Turns:
 
     def _try(self, attempt: _Attempt, seconds: float) -> Result | None:
         try:
-            result = attempt(self._budget.follow_up(0, seconds))
+            result = attempt(Allowance(self._budget, seconds))
         except OutOfTime:
             self._budget.tick()
             return None
@@ -149,7 +149,7 @@ class _Turns:
         """A proof that used the rules of resting cannot say where they matter. A small size can."""
         if result.warnings and not self._sizes.warnings:
             with suppress(OutOfTime):
-                self._sizes.run(self._budget.follow_up(0, BRIEF[0]))
+                self._sizes.run(Allowance(self._budget, BRIEF[0]))
         return replace(result, warnings=tuple(self._sizes.warnings)[:1]) if self._sizes.warnings else result
 
     def _reason(self) -> str:

@@ -46,7 +46,9 @@ def _thresholds(relation: Relation) -> Iterator[Formula]:
     """The comparisons of the inits and the guards, and what a rule leaves of its own: `x <= K` of `x < K do x++`."""
     automaton = relation.automaton
     for init in automaton.inits:
-        yield from (atom for atom in comparisons(relation.normal(init)) if not atom.term.names <= {*automaton.locations})
+        yield from (
+            atom for atom in comparisons(relation.normal(init)) if not atom.term.names <= {*automaton.locations}
+        )
     for rule in automaton.rules:
         before = {name: Linear.variable(name) - amount for name, amount in rule.increments}
         for atom in comparisons(relation.normal(rule.guard)):
