@@ -1,7 +1,6 @@
 """Other people's files, unchanged, against their expected verdicts."""
 
 import csv
-import re
 from collections import defaultdict
 
 import pytest
@@ -39,10 +38,9 @@ def test_enumeration_agrees_on_files_with_few_guards(corpus):
     assert compared >= 30
 
 
-def test_resets_are_unknown_with_the_line_that_causes_it(corpus):
-    for path in sorted((corpus / "resets").iterdir()):
-        automaton = tacheck.load(path)
-        resetting = {rule.position.line for rule in automaton.rules if rule.assignments}
-        for result in tacheck.verify(automaton):
-            assert result.verdict == "unknown", path
-            assert int(re.search(r"line (\d+)", result.reason)[1]) in resetting
+def test_the_automata_with_resets_are_decided(corpus):
+    results = {path.stem: tacheck.verify(path) for path in sorted((corpus / "resets").iterdir())}
+    (buggy,), (king,) = results.pop("phase-king-buggy"), results.pop("phase-king")
+    assert king.verdict == buggy.verdict == "violated"
+    assert (buggy.counterexample.parameters["N"], buggy.counterexample.parameters["T"], buggy.smallest) == (7, 2, True)
+    assert [result.verdict for found in results.values() for result in found] == ["holds"] * 13

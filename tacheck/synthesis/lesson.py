@@ -42,9 +42,11 @@ from tacheck.synthesis.timeline import Timeline
 def lesson(template: Automaton, formula: Formula, counterexample: Counterexample, tried: Assignment) -> Formula:
     """A condition on the unknowns under which the run refutes the template's formula.
 
-    The steps must be those of a run under `tried`, where the rules only add to shared variables.
+    The steps must be those of a run under `tried`.
     """
     rules = [updated(rule, tried) for rule in template.rules]
+    if any(rules[step.rule].assignments and step.times > 1 for run in counterexample.rounds for step in run.steps):
+        return FALSE  # a timeline takes each firing of a bulk step to add the same amounts
     guards = dict.fromkeys(rules[step.rule].guard for run in counterexample.rounds for step in run.steps)
     watched = {atom for part in (formula, *guards) for atom in comparisons(part)}
     lines = [Timeline(rules, counterexample.parameters, run, tried, watched) for run in counterexample.rounds]

@@ -111,7 +111,9 @@ def test_billions_of_processes_move_in_bulk():
     ],
 )
 @pytest.mark.parametrize("engine", ["lazy", "enumerate"])
-def test_outside_the_class_is_unknown_with_the_line(rule, cause, engine):
+def test_outside_the_class_what_stays_unknown_names_the_line(rule, cause, engine, monkeypatch):
+    assert check(f"a -> c do x++;\n{rule}", "[](d == 0)", engine=engine).verdict == "holds"
+    monkeypatch.setattr("tacheck.invariants.strategy.THOROUGH", ())
     result = check(f"a -> c do x++;\n{rule}", "[](d == 0)", engine=engine)
     assert result.verdict == "unknown"
     assert cause in result.reason

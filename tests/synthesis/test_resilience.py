@@ -128,7 +128,8 @@ def test_premises_are_checked_under_each_bound():
     assert [premise.verdict for premise in found.below.premises] == ["violated"]
 
 
-def test_undecided_bounds_give_no_condition():
+def test_undecided_bounds_give_no_condition(monkeypatch):
+    monkeypatch.setattr("tacheck.invariants.strategy.THOROUGH", ())
     found = tacheck.resilience(automaton("[](x <= N)", more="rules { B -> A do reset(x); }"))
-    assert found.condition is None and "outside the decided class" in found.reason
+    assert found.condition is None and "resets x" in found.reason
     assert "time limit" in tacheck.resilience(automaton(), timeout=0).reason

@@ -106,13 +106,22 @@ def test_a_vast_range_is_still_a_bound():
     assert (values(found), found.reason) == ([2], None)
 
 
-def test_an_undecided_candidate_is_neither_a_solution_nor_refuted():
+def test_an_undecided_candidate_is_neither_a_solution_nor_refuted(monkeypatch):
+    monkeypatch.setattr("tacheck.invariants.strategy.THOROUGH", ())
     found = tacheck.synthesize(small("-1 <= a, a <= 0", guard="x + a*y >= 2"), all=True)
     assert values(found) == [0]
-    assert "a=-1" in found.reason and "outside the decided class" in found.reason
+    assert "a=-1" in found.reason and "compares shared variables" in found.reason
 
 
-def test_a_template_outside_the_class_is_given_up_at_once():
+def test_templates_with_differences_and_resets_are_solved():
+    found = tacheck.synthesize(small("-1 <= a, a <= 0", guard="x + a*y >= 2"), all=True)
+    assert (sorted(values(found)), found.reason) == ([-1, 0], None)
+    found = tacheck.synthesize(small("0 <= a, a <= 3", guard="x >= a do reset(y)"), all=True)
+    assert (values(found), found.reason) == ([2, 3], None)
+
+
+def test_a_template_is_given_up_at_once_if_a_reset_leaves_it_undecided(monkeypatch):
+    monkeypatch.setattr("tacheck.invariants.strategy.THOROUGH", ())
     found = tacheck.synthesize(small("0 <= a, a <= 1000", guard="x >= a do reset(y)"))
     assert (found.solutions, found.candidates) == ((), 1)
     assert "resets y" in found.reason
