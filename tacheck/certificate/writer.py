@@ -75,7 +75,7 @@ def _header(name: str) -> str:
 
 def _is_our_query(path: Path) -> bool:
     try:
-        with path.open(errors="replace") as file:
+        with path.open(encoding="utf-8", errors="replace") as file:
             return file.readline(400).rstrip() == _header(path.name)
     except OSError:
         return False

@@ -38,7 +38,7 @@ class Console:
         self._note_style = Style(_colourful(sys.stderr))
         #: What to hand to a long computation: None unless somebody is watching.
         self.progress = self._show_progress if _is_terminal(sys.stderr) else None
-        self._progress_shown = False
+        self._progress_width = 0
         self._started = time.monotonic()
         self._quiet_until = self._started + 0.3
         self._warned: set[str] = set()
@@ -60,6 +60,12 @@ class Console:
         except OSError as error:
             raise TacheckError(f"cannot write to standard output: {error.strerror}") from None
 
+    def write_document(self, text: str) -> None:
+        """Text for another program, such as DOT, is UTF-8 whatever the stream's own encoding is."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        self.write(text)
+
     def note(self, text: str) -> None:
         self.clear_progress()
         with suppress(OSError):
@@ -75,10 +81,11 @@ class Console:
             self.note(f"{self._note_style.doubtful('warning:')} {text}")
 
     def clear_progress(self) -> None:
-        if self._progress_shown:
-            self._progress_shown = False
+        """Blanks erase the line on any terminal, also on one that knows no ANSI codes."""
+        if self._progress_width:
+            blanks, self._progress_width = " " * self._progress_width, 0
             with suppress(OSError):
-                _write(sys.stderr, "\r\x1b[K")
+                _write(sys.stderr, f"\r{blanks}\r")
 
     def _show_progress(self, text: str) -> None:
         now = time.monotonic()
@@ -89,8 +96,9 @@ class Console:
             # A line that wraps could not be erased.
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
             line = f"[{now - self._started:.0f} s] {text}"[: width - 1]
-            self._progress_shown = True
-            _write(sys.stderr, f"\r\x1b[K{self._note_style.faint(line)}")
+            line = line.ljust(min(self._progress_width, width - 1))
+            self._progress_width = len(line)
+            _write(sys.stderr, f"\r{self._note_style.faint(line)}")
 
 
 def _write(stream: TextIO | None, text: str) -> None:
@@ -111,4 +119,21 @@ def _is_terminal(stream: TextIO | None) -> bool:
 
 
 def _colourful(stream: TextIO | None) -> bool:
-    return _is_terminal(stream) and not os.environ.get("NO_COLOR")
+    if stream is None or not _is_terminal(stream) or os.environ.get("NO_COLOR"):
+        return False
+    return sys.platform != "win32" or _windows_reads_ansi(stream)
+
+
+def _windows_reads_ansi(stream: TextIO) -> bool:
+    """A Windows console prints the codes as they are, unless its mode says otherwise."""
+    import ctypes
+    from importlib import import_module
+
+    virtual_terminal_processing = 0x4
+    mode = ctypes.c_ulong()
+    try:
+        handle = ctypes.c_void_p(import_module("msvcrt").get_osfhandle(stream.fileno()))
+        vars(ctypes)["windll"].kernel32.GetConsoleMode(handle, ctypes.byref(mode))
+    except (ImportError, OSError):
+        return False
+    return bool(mode.value & virtual_terminal_processing)

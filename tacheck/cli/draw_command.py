@@ -32,7 +32,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.note(f"note: with more than {MOST_LABELLED} arrows, guards and updates are left out")
     text = dot(automaton)
     if output is None:
-        console.write(text)
+        console.write_document(text)
     else:
         write_file(output, text if format == "dot" else render(text, format))
         console.note(f"wrote {output}")

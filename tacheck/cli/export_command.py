@@ -28,7 +28,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if shown := [found.name for found in automaton.properties if found.reachable]:
         console.note(f"note: left out, since ByMC has no `reachable`: {', '.join(shown)}")
     if arguments.output is None:
-        console.write(text)
+        console.write_document(text)
     else:
         write_file(arguments.output, text)
         console.note(f"wrote {arguments.output}")

@@ -96,7 +96,10 @@ def _stamp(path: Path) -> Json:
 
 
 def trace_json(automaton: Automaton, counterexample: Counterexample, stamp: Json) -> Json:
-    """One state for the start of each round, and one after each bulk step."""
+    """One state for the start of each round, and one after each bulk step.
+
+    ITF's loop starts at the state `loop` and ends in the last state, so those two are always equal here.
+    """
     variables = automaton.locations + automaton.shared
     states: list[Json] = []
     starts: list[int] = []
@@ -122,7 +125,11 @@ def trace_json(automaton: Automaton, counterexample: Counterexample, stamp: Json
         for start, run in zip(starts, counterexample.rounds, strict=True)
     ]
     repeat_from = counterexample.repeat_from
-    loop = rounds[-1]["loop"] if repeat_from is None else starts[repeat_from]
+    if repeat_from is None:
+        loop = _exact_loop(counterexample.rounds[-1], starts[-1], states, variables)
+    else:
+        loop = starts[repeat_from]
+        add(counterexample.rounds[repeat_from].initial, round=len(starts) + 1, repeats=loop)
     return {
         "#meta": {
             "format": "ITF",
@@ -136,6 +143,18 @@ def trace_json(automaton: Automaton, counterexample: Counterexample, stamp: Json
         "states": states,
         **({} if loop is None else {"loop": loop}),
     }
+
+
+def _exact_loop(run: Run, start: int, states: list[Json], variables: Sequence[str]) -> int | None:
+    """Steps that repeat while a shared variable grows never come back to a state, so ITF has no loop for them."""
+    if run.loop is None:
+        return None
+    loop = start + run.loop
+    return loop if _same_values(states[loop], states[-1], variables) else None
+
+
+def _same_values(state: Json, other: Json, variables: Sequence[str]) -> bool:
+    return all(state[name] == other[name] for name in variables)
 
 
 def _step_json(step: Step) -> Json:
@@ -168,7 +187,7 @@ def read_trace(path: str) -> Trace:
 
 
 def _trace(document: Json) -> Trace:
-    stamp, states = document["#meta"]["tacheck"], _typed(document["states"], list)
+    stamp, states = document["#meta"]["tacheck"], _states_of_rounds(document)
     starts = [_index(round["start"], len(states)) for round in stamp["rounds"]]
     if starts[:1] != [0] or starts != sorted(set(starts)):
         raise ValueError("its rounds do not start at state 0 and go forward")
@@ -192,6 +211,17 @@ def _trace(document: Json) -> Trace:
         _typed(stamp["resilience"], str | None),
     )
     return Trace(_typed(stamp["property"], str), reading, Counterexample(parameters, tuple(runs), repeat_from), rules)
+
+
+def _states_of_rounds(document: Json) -> list[Json]:
+    """All but the state that closes a loop of rounds. A trace may leave that one out."""
+    states: list[Json] = _typed(document["states"], list)
+    if not states or "repeats" not in states[-1]["#meta"]:
+        return states
+    *states, closing = states
+    if not _same_values(states[_index(closing["#meta"]["repeats"], len(states))], closing, document["vars"]):
+        raise ValueError("its last state differs from the one that it repeats")
+    return states
 
 
 def _step(meta: Json) -> Step:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pickle
 import threading
-import time
 import uuid
 from collections import deque
 from concurrent.futures import CancelledError
@@ -14,6 +13,7 @@ from typing import Any
 
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget, time_is_up
 from tacheck.model.errors import TacheckError
 from tacheck.running.executors import Outcome, Progress, Task, Worker
 from tacheck.version import __version__
@@ -21,6 +21,8 @@ from tacheck.version import __version__
 #: Seconds to wait for the scheduler to answer, and for a cluster without workers to get one.
 CONNECT_TIMEOUT = 10.0
 WORKER_TIMEOUT = 60.0
+#: Seconds without a heartbeat after which a worker counts as stuck. Dask itself waits for five minutes.
+SILENCE = 6.0
 _PULSE = 0.5
 
 
@@ -51,8 +53,11 @@ class Cluster:
         self._suspects: deque[Task] = deque()
         self._alone = False
         self._automata: dict[int, Any] = {}
+        self._clocks: dict[Any, Budget] = {}
+        #: For each worker, the scheduler's time of its last heartbeat, and our own clock since we saw that change.
+        self._heard: dict[str, tuple[float, Budget]] = {}
         self._submitted = 0
-        self._staffed = time.monotonic()
+        self._unstaffed = Budget()
         self._lost: str | None = None
         self.workers = 1
         self._count_workers()
@@ -72,13 +77,16 @@ class Cluster:
                 if progress:
                     running = ", ".join(dict.fromkeys(task.property.name for task in self._flying.values()))
                     progress(f"{running}: on the cluster" if present else "waiting for a worker")
+                overdue = self._give_up_on_one()
+                if overdue:
+                    return overdue
                 continue
             except Exception as error:
                 self._lost = f"the cluster was lost ({type(error).__name__})"
                 continue
             if future not in self._flying:  # it was cancelled
                 continue
-            task = self._flying.pop(future)
+            task = self._land(future)
             try:
                 return task, future.result()
             except distributed.KilledWorker:
@@ -98,13 +106,33 @@ class Cluster:
         self._queue = deque(task for task in self._queue if task.number != number)
         self._suspects = deque(task for task in self._suspects if task.number != number)
         for future in [future for future, task in self._flying.items() if task.number == number]:
-            del self._flying[future]
+            self._land(future)
             future.release()
 
     def close(self) -> None:
         """The scheduler cancels the tasks of a client that leaves."""
         with suppress(Exception):
             self._client.close()
+
+    def _land(self, future: Any) -> Task:
+        del self._clocks[future]
+        return self._flying.pop(future)
+
+    def _give_up_on_one(self) -> tuple[Task, Outcome] | None:
+        """A task past its limit, while a worker is stuck. Lateness alone may mean waiting for other people's tasks."""
+        if len(self._responsive()) == len(self._heard):
+            return None
+        for future, clock in self._clocks.items():
+            if clock.remaining < -_PULSE:
+                task = self._land(future)
+                future.release()
+                self._automata.clear()  # the stuck worker may have the only copy
+                reason = f"{time_is_up(task.options.timeout or 0)}; a worker of the cluster does not answer"
+                return task, task.unknown(reason, clock.spent)
+        return None
+
+    def _responsive(self) -> list[str]:
+        return [address for address, (_, silence) in self._heard.items() if silence.spent < SILENCE]
 
     def _dispatch(self) -> None:
         if not self._flying:
@@ -116,34 +144,59 @@ class Cluster:
 
     def _launch(self, queue: deque[Task]) -> None:
         task = queue[0]
-        name = f"{self._run}-automaton-{task.source}"
+        self._submitted += 1
+        name = f"{self._run}-automaton-{self._submitted}"
+        responsive = self._responsive()
+        avoiding = 0 < len(responsive) < len(self._heard)
+        where = {"workers": responsive, "allow_other_workers": True} if avoiding else {}
         if task.source not in self._automata:
             # As a task's result it reaches each worker once and, unlike scattered data, survives any of them.
-            self._automata[task.source] = self._client.submit(bytes, pickle.dumps(task.automaton), key=name)
+            self._automata[task.source] = self._client.submit(bytes, pickle.dumps(task.automaton), key=name, **where)
         rest = pickle.dumps(task._replace(automaton=None))  # type: ignore[arg-type]
-        self._submitted += 1
         key = f"{self._run}-check-{self._submitted}"
         arguments = (
             __version__,
             (self._run, task.source),
             self._automata[task.source],
         )
-        future = self._client.submit(_perform, *arguments, rest, key=key)
+        future = self._client.submit(_perform, *arguments, rest, key=key, **where)
+        self._clocks[future] = Budget(_longest(task))
         self._flying[future] = queue.popleft()
         future.add_done_callback(self._ended.put)
 
     def _count_workers(self) -> int:
         try:
-            present = len(self._client.nthreads())
+            heartbeats = self._heartbeats()
         except Exception as error:
             self._lost = f"the cluster was lost ({type(error).__name__})"
             return 0
-        self.workers = max(1, present)
+        silences = {(address, beat): silence for address, (beat, silence) in self._heard.items()}
+        self._heard = {address: (beat, silences.get((address, beat), Budget())) for address, beat in heartbeats.items()}
+        present = len(heartbeats)
+        self.workers = max(1, len(self._responsive()))
         if present:
-            self._staffed = time.monotonic()
-        elif time.monotonic() - self._staffed > WORKER_TIMEOUT:
+            self._unstaffed = Budget()
+        elif self._unstaffed.spent > WORKER_TIMEOUT:
             self._lost = f"the cluster has had no worker for {WORKER_TIMEOUT:g} s"
         return present
+
+    def _heartbeats(self) -> dict[str, float]:
+        try:
+            identity = self._client.scheduler_info(n_workers=-1)
+        except TypeError:  # an older dask lists them all without being asked
+            identity = self._client.scheduler_info()
+        return {address: worker["last_seen"] for address, worker in identity["workers"].items()}
+
+
+def _longest(task: Task) -> float | None:
+    """Seconds that a task may take, as each of its lemmas and premises has the time limit to itself."""
+    timeout = task.options.timeout
+    return None if timeout is None else timeout * (1 + _supports(task.automaton))
+
+
+def _supports(automaton: Automaton) -> int:
+    premises = [len(premise.properties) + _supports(premise.automaton) for premise in automaton.premises]
+    return len(automaton.lemmas) + sum(premises)
 
 
 # The rest runs on the workers. Threads cannot share a Checker, so a process checks one task at a time.

@@ -1,13 +1,16 @@
 """The command as a process: terminals, pipes, encodings and what it imports."""
 
+import io
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
 
 import pytest
 
-from tests.cli.support import BROKEN, ENDLESS, ENDLESS_FLAGS, ROOT, finish, spawn, write
+from tacheck.cli import main
+from tests.cli.support import BROKEN, ENDLESS, ENDLESS_FLAGS, ROOT, finish, spawn, tacheck, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals and process groups")
 
@@ -27,6 +30,17 @@ def on_terminal(*arguments, **env):
     return seen.decode()
 
 
+def as_displayed(output):
+    """What stays on a screen where a carriage return goes back to the start of the line."""
+    lines = []
+    for line in output.split("\n"):
+        shown = ""
+        for part in re.sub("\x1b.*?m", "", line).split("\r"):
+            shown = part + shown[len(part) :]
+        lines.append(shown)
+    return "\n".join(lines)
+
+
 def test_a_terminal_gets_colour_unless_it_asks_for_none(tmp_path):
     file = write(tmp_path / "b.ta", BROKEN)
     assert "\x1b[1;31mviolated" in on_terminal("verify", file)
@@ -38,7 +52,24 @@ def test_a_long_check_shows_progress_and_erases_it(tmp_path):
         "verify", write(tmp_path / "e.ta", ENDLESS), *ENDLESS_FLAGS, "--property", "Slow", "--timeout", "1.2"
     )
     assert " s] Slow: " in seen
-    assert "Slow:" not in seen.rpartition("\r\x1b[K")[2]
+    assert "Slow:" not in as_displayed(seen)
+
+
+def test_without_colour_a_terminal_gets_no_ansi_code_at_all(tmp_path):
+    file = write(tmp_path / "e.ta", ENDLESS)
+    seen = on_terminal("verify", file, *ENDLESS_FLAGS, "--property", "Slow", "--timeout", "0.8", NO_COLOR="1")
+    assert "\x1b" not in seen
+    assert "Slow:" not in as_displayed(seen)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "utf-16"])
+def test_dot_is_utf8_whatever_the_encoding_of_standard_output(tmp_path, monkeypatch, encoding):
+    file = write(tmp_path / "b.ta", BROKEN)
+    expected = tacheck("draw", file).out
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding=encoding, newline=""))
+    assert main(["draw", str(file)]) == 0
+    assert sys.stdout.buffer.getvalue() == expected.encode()
+    assert not expected.isascii()
 
 
 def test_a_closed_pipe_ends_the_command_quietly():

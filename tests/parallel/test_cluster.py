@@ -73,6 +73,27 @@ def test_a_check_whose_worker_is_killed_midway_is_run_again(client):
     assert "time limit" in results[1].reason
 
 
+def test_a_suspended_worker_cannot_outlast_the_time_limit(client, monkeypatch):
+    monkeypatch.setattr(executor, "SILENCE", 1.5)
+    automaton = api.loads(ENDLESS)
+    options = Options(at={"N": 500}, max_states=10**9, timeout=3)
+    suspended = []
+
+    def suspend_once(_):
+        if not suspended and (running := busy(client)):
+            suspended.append(running[0])
+            os.kill(running[0], signal.SIGSTOP)
+
+    slow = [(automaton, automaton.properties[1:2])]
+    try:
+        [result] = run_checks(slow, options, scheduler=client.scheduler.address, progress=suspend_once)
+    finally:
+        for process in suspended:
+            os.kill(process, signal.SIGCONT)
+    assert result.reason == "time limit of 3 s reached; a worker of the cluster does not answer"
+    eventually(lambda: not busy(client))
+
+
 class Poison(str):
     """A property name that ends the process that unpickles it."""
 

@@ -1,21 +1,38 @@
-import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
 import tacheck
 from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
+from tacheck.isolation import child as child_module
 from tacheck.isolation.child import Child
+from tacheck.model.budget import Budget
+from tacheck.model.result import Result, Verdict
 from tacheck.running import processes, tasks
 from tacheck.running.tasks import run_checks
 from tests.cli.support import BROKEN, ECHO, ENDLESS, ENDLESS_FLAGS, WEAK, eventually, finish, spawn, write
 
-forks = pytest.mark.skipif(sys.platform != "linux", reason="workers inherit a patch only through fork")
+
+@pytest.fixture
+def forks(monkeypatch):
+    """Workers inherit a patch only through a fork. The test runner's own threads hold no lock that they need."""
+    if sys.platform != "linux":
+        pytest.skip("needs fork")
+    monkeypatch.setattr(child_module, "is_only_thread", lambda: True)
+
+
+@pytest.fixture
+def children(monkeypatch):
+    started, start = [], Child.__init__
+    monkeypatch.setattr(Child, "__init__", lambda child, serve: (start(child, serve), started.append(child))[0])
+    return started
 
 
 def work():
@@ -39,15 +56,55 @@ def sent(monkeypatch):
 
 
 @pytest.mark.parametrize("jobs", [2, 7])
-def test_order_and_verdicts_do_not_depend_on_the_number_of_jobs(jobs):
+def test_order_and_verdicts_do_not_depend_on_the_number_of_jobs(jobs, children, forks):
     assert answers(run_checks(work(), Options(), jobs=jobs)) == answers(run_checks(work(), Options()))
-    assert not multiprocessing.active_children()
+    assert children and not any(child.alive for child in children)
 
 
-def test_workers_that_are_not_forks_give_the_same_answers(monkeypatch):
-    spawning = multiprocessing.get_context("spawn")
-    monkeypatch.setattr(multiprocessing, "get_context", lambda _=None: spawning)
+def test_beside_another_thread_no_worker_is_a_fork(children):
+    done = threading.Event()
+    threading.Thread(target=done.wait).start()
+    try:
+        assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
+    finally:
+        done.set()
+    assert [child.forked for child in children] == [False, False]
+
+
+@pytest.mark.parametrize("interpreter", [None, "/bin/false"])
+def test_where_no_interpreter_starts_the_checks_still_run(monkeypatch, interpreter):
+    monkeypatch.setattr(child_module, "is_only_thread", lambda: False)
+    monkeypatch.setattr(sys, "executable", interpreter)
     assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
+
+
+@pytest.mark.parametrize("hang", [lambda: os.kill(os.getpid(), signal.SIGSTOP), lambda: time.sleep(600)])
+def test_the_parent_stops_a_worker_that_outlasts_the_time_limit(monkeypatch, forks, children, hang):
+    check = Checker.check
+    monkeypatch.setattr(
+        Checker, "check", lambda self, p, *a, **k: hang() if p.name == "Unforged" else check(self, p, *a, **k)
+    )
+    stuck, other = tacheck.verify(tacheck.loads(ECHO), jobs=2, timeout=0.5)
+    assert (stuck.verdict, stuck.reason.partition(";")[0]) == ("unknown", "time limit of 0.5 s reached")
+    assert other.verdict == "holds" or "time limit" in other.reason
+    assert not any(child.alive for child in children)
+
+
+def test_a_worker_that_never_reads_a_large_task_is_stopped_too(monkeypatch, forks):
+    monkeypatch.setattr(processes, "_serve", lambda channel: time.sleep(600))
+    large = replace(tacheck.loads(ECHO), name="x" * 5_000_000)
+    assert all("did not answer" in result.reason for result in tacheck.verify(large, jobs=2, timeout=0.1))
+
+
+def test_the_parent_gives_each_lemma_and_premise_its_own_time(monkeypatch, forks):
+    def three_checks(self, property, progress, share):
+        for _ in range(3):
+            Budget(self.options.timeout, progress)
+            time.sleep(0.7)
+        return Result(property.name, Verdict.HOLDS)
+
+    monkeypatch.setattr(Checker, "check", three_checks)
+    assert [r.verdict for r in tacheck.verify(tacheck.loads(ECHO), jobs=2, timeout=1)] == ["holds", "holds"]
 
 
 def test_an_automaton_goes_to_each_worker_once(sent):
@@ -66,7 +123,7 @@ def test_by_default_processes_start_only_when_patience_runs_out(sent, monkeypatc
     assert [task.number for _, task in sent] == [1, 2, 3, 4, 5]
 
 
-def test_enumerated_schemas_are_shared_out(sent, monkeypatch):
+def test_enumerated_schemas_are_shared_out(sent, monkeypatch, forks):
     monkeypatch.setattr(Checker, "split", lambda self, property, parts: parts)
     options = Options(engine="enumerate")
     shared = list(run_checks(work(), options, jobs=3))
@@ -74,8 +131,7 @@ def test_enumerated_schemas_are_shared_out(sent, monkeypatch):
     assert [r.verdict for r in shared] == [r.verdict for r in run_checks(work(), Options())]
 
 
-@forks
-def test_a_violation_in_one_share_stops_the_others(monkeypatch):
+def test_a_violation_in_one_share_stops_the_others(monkeypatch, forks):
     check = Checker.check
     monkeypatch.setattr(Checker, "split", lambda self, property, parts: parts)
     monkeypatch.setattr(
@@ -85,9 +141,8 @@ def test_a_violation_in_one_share_stops_the_others(monkeypatch):
     assert result.verdict == "violated"
 
 
-@forks
 @pytest.mark.parametrize("death", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: os._exit(101)])
-def test_a_dead_worker_costs_its_own_property_and_nothing_else(monkeypatch, death):
+def test_a_dead_worker_costs_its_own_property_and_nothing_else(monkeypatch, forks, death):
     expected, check = answers(run_checks(work(), Options())), Checker.check
     monkeypatch.setattr(
         Checker, "check", lambda self, p, *a, **k: death() if p.name == "Unforged" else check(self, p, *a, **k)
@@ -113,13 +168,13 @@ def test_the_deepest_formula_reaches_a_worker():
     assert answers(tacheck.verify(automaton, jobs=2)) == answers(tacheck.verify(automaton))
 
 
-def test_abandoning_the_results_stops_the_workers():
+def test_abandoning_the_results_stops_the_workers(children):
     automaton = tacheck.loads(ENDLESS)
     results = run_checks([(automaton, automaton.properties)], Options(at={"N": 500}, max_states=10**9), jobs=2)
     next(results)
-    assert multiprocessing.active_children()
+    assert any(child.alive for child in children)
     results.close()
-    assert not multiprocessing.active_children()
+    assert not any(child.alive for child in children)
 
 
 @pytest.fixture

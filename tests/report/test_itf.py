@@ -45,6 +45,39 @@ def test_a_resting_run_loops_on_its_last_state_and_keeps_its_assumptions(folder)
     assert "breaks the assumption N > 3*T" in out
 
 
+CIRCLE = """automaton Circle {
+  parameters N; assume N >= 1; shared x; locations A, B; start N in A;
+  rules { A -> B; B -> A; }
+  properties { Settles: <>[] empty(A) || <>[] empty(B); }
+}"""
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [(STAGES, "Settles"), (CIRCLE, "Settles"), (ECHO.replace("N > 3*T", "N >= 3*T"), "Totality")],
+    ids=["rounds", "cycle", "rest"],
+)
+def test_every_loop_ends_in_the_state_that_it_starts_in(folder, text, name):
+    tacheck("verify", write(folder / "s.ta", text), "--property", name, "--itf", "traces")
+    path = folder / f"traces/s.{name}.itf.json"
+    trace = json.loads(path.read_text())
+    first, last = trace["states"][trace["loop"]], trace["states"][-1]
+    assert [first[name] for name in trace["vars"]] == [last[name] for name in trace["vars"]]
+    assert replay(folder, text, trace=path).status == 1
+    if text is STAGES:
+        last["Late"] = {"#bigint": "77"}
+        assert "differs" in replay(folder, text, trace=write(path, json.dumps(trace))).err
+
+
+def test_steps_that_repeat_while_a_variable_grows_are_no_itf_loop(folder):
+    text = CIRCLE.replace("A -> B;", "A -> B do x++;")
+    tacheck("verify", write(folder / "s.ta", text), "--itf", "traces")
+    path = folder / "traces/s.Settles.itf.json"
+    trace = json.loads(path.read_text())
+    assert "loop" not in trace and trace["#meta"]["tacheck"]["rounds"][0]["loop"] is not None
+    assert replay(folder, text, trace=path).status == 1
+
+
 def test_formulas_and_property_files_are_remembered(folder):
     write(folder / "more.ltl", "Silent: [] (echo == 0);")
     tacheck(
