@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 
-@dataclass(frozen=True)
-class Value:
+class Value(NamedTuple):
     """One of the infinitely many members of `Value`."""
 
     number: int
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     round: int
     #: None for genesis, which is its own parent.
     parent: Block | None = None
@@ -44,7 +42,22 @@ class Action:
     bindings: tuple[Datum, ...] = ()
     #: What each `any`, `new Block` and `local coin` gave, in the order of evaluation (left to right, inner first).
     #: If the step enters a round, the choices for that round's variables follow, in the order of declaration.
+    #: `&&` and `||` evaluate no more than they need.
     choices: tuple[Datum, ...] = ()
+    #: Which of the step's sends, counted from 0, never go out. With any, the process crashes in this step.
+    unsent: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Loop:
+    """How a run goes on for ever: its steps from `start` on repeat. If there are none, it rests."""
+
+    start: int
+    #: By how many rounds each pass lies after the one before.
+    rounds: int = 0
+    #: The first round that moves with the passes: in steps, data, leaders and coins. Earlier ones are meant as they
+    #: stand. None is the lowest round of a step in the loop.
+    moving: int | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,9 @@ class Execution:
     #: For each other process, the values of its variables as it stands in round 1, before `on entry`.
     initial: Mapping[int, Mapping[str, Datum]]
     steps: tuple[Action, ...]
-    #: The leader and the common coin of each round in which they matter.
+    #: The leader and the common coin of each round in which they matter. Any other round is led by the first correct
+    #: process, and its coin is 0.
     leaders: Mapping[int, int] = field(default_factory=dict)
     coins: Mapping[int, int] = field(default_factory=dict)
+    #: None if it does not matter how the run goes on.
+    loop: Loop | None = None

@@ -1,0 +1,78 @@
+"""What a replay saw: all that a report needs to tell a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tacheck.interpreter.expressions import Choice
+from tacheck.interpreter.network import Envelope, Leaders
+from tacheck.interpreter.steps import Letter, Process
+from tacheck.model.execution import Action, Datum, Execution
+from tacheck.model.protocol import Claim, Protocol
+
+
+class Tally(NamedTuple):
+    """The messages with which a count was met, one for each sender, or those that fell short of it."""
+
+    round: int
+    needed: int
+    messages: tuple[Envelope, ...]
+    #: What it asks for: each pattern's message and fields. `...` is a field that may be anything.
+    patterns: tuple[tuple[str, tuple[object, ...]], ...]
+
+
+@dataclass(frozen=True)
+class Event:
+    """A step that was replayed."""
+
+    action: Action
+    before: Process
+    after: Process
+    #: The counts that made the condition true.
+    used: tuple[Tally, ...] = ()
+    #: What it sent and decided for the first time.
+    sent: tuple[Letter, ...] = ()
+    decided: tuple[Datum, ...] = ()
+    #: The variables that have another value afterwards.
+    changed: tuple[tuple[str, Datum], ...] = ()
+    #: What each of the action's choices answers, and the common coin if it was read.
+    asked: tuple[Choice, ...] = ()
+    coin: int | None = None
+
+
+class Wait(NamedTuple):
+    """A rule that a correct process would run if more messages came from correct ones."""
+
+    process: int
+    rule: int
+    round: int
+    short: tuple[Tally, ...]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How the run breaks the claim, or reaches it."""
+
+    #: The decisions at fault, each with its process; for `Totality` one that the others miss.
+    decisions: tuple[tuple[int, Datum], ...] = ()
+    #: Of `never` and `reachable`: the claim's variables, and the counts that make it true.
+    bindings: tuple[tuple[str, Datum], ...] = ()
+    tallies: tuple[Tally, ...] = ()
+    #: Of a liveness property: the correct processes that fail it, the good rounds or the one that never ends,
+    #: and what those processes that stay in a round wait for.
+    failing: tuple[int, ...] = ()
+    rounds: tuple[int, ...] = ()
+    waits: tuple[Wait, ...] = ()
+
+
+@dataclass(frozen=True)
+class Record:
+    protocol: Protocol
+    execution: Execution
+    leaders: Leaders
+    #: One for each step of the execution.
+    events: tuple[Event, ...]
+    #: The processes that are not Byzantine, after those steps.
+    final: Mapping[int, Process]
+    claim: Claim | None = None
+    finding: Finding = Finding()

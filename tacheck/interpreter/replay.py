@@ -1,0 +1,45 @@
+"""Check that an execution is a run of a protocol, and that it breaks a claim."""
+
+from dataclasses import replace
+
+from tacheck.interpreter.machine import Machine, ReplayError
+from tacheck.interpreter.record import Finding, Record
+from tacheck.interpreter.safety import SAFETY, breach, inputs
+from tacheck.model.execution import Execution
+from tacheck.model.protocol import Claim, Protocol
+
+__all__ = ["Record", "ReplayError", "replay", "run"]
+
+
+def run(protocol: Protocol, execution: Execution) -> Record:
+    """Raise ReplayError unless each step can be taken."""
+    return _record(_after_steps(protocol, execution), execution)
+
+
+def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
+    """Raise ReplayError unless the run is real and breaks the claim, or reaches it if that is `reachable`.
+
+    Raises Undecided in the one case in which `representatives.py` cannot settle a condition.
+    """
+    machine = _after_steps(protocol, execution)
+    record = _record(machine, execution)
+    finding: Finding | None
+    if claim.kind in SAFETY:
+        finding = breach(claim, machine.existing(), machine.processes, inputs(protocol, execution.initial.values()))
+    else:
+        raise ReplayError("a run that breaks a liveness property cannot be replayed")
+    if finding is None:
+        raise ReplayError(f"the run does not {'reach' if claim.kind == 'reachable' else 'break'} {claim.name}")
+    return replace(record, claim=claim, finding=finding)
+
+
+def _after_steps(protocol: Protocol, execution: Execution) -> Machine:
+    machine = Machine(protocol, execution)
+    for action in execution.steps:
+        machine.take(action)
+    return machine
+
+
+def _record(machine: Machine, execution: Execution) -> Record:
+    protocol = machine.instance.protocol
+    return Record(protocol, execution, machine.leaders, tuple(machine.events), dict(machine.processes))

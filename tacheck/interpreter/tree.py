@@ -1,0 +1,39 @@
+"""Walks over the syntax tree of a protocol."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import TypeAlias
+
+from tacheck.model.protocol import Count, Expression, Pattern, Protocol, Statement, Upon
+
+Node: TypeAlias = Expression | Statement | Pattern | Upon
+
+
+def children(node: Node) -> Iterator[Node]:
+    for field in fields(node):
+        value = getattr(node, field.name)
+        for part in value if isinstance(value, tuple) else (value,):
+            if isinstance(part, Expression | Statement | Pattern):
+                yield part
+
+
+def nodes(*roots: Node) -> Iterator[Node]:
+    """The roots and all that stands in them."""
+    stack = list(reversed(roots))
+    while stack:
+        node = stack.pop()
+        yield node
+        stack += reversed(list(children(node)))
+
+
+def mentions(protocol: Protocol, kind: type[Node]) -> bool:
+    """Whether such a node stands in a rule or in the first value of a variable."""
+    initial = [variable.initial for variable in protocol.variables if variable.initial is not None]
+    return any(isinstance(node, kind) for node in nodes(*protocol.rules, *initial))
+
+
+def counted(protocol: Protocol, *roots: Node) -> set[str]:
+    """The messages that the roots count, directly or through what a message carries."""
+    carries = {message.name: message.carries for message in protocol.messages}
+    names = {pattern.message for node in nodes(*roots) if isinstance(node, Count) for pattern in node.patterns}
+    return names.union(*[counted(protocol, carries[name]) for name in names])
