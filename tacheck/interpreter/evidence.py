@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from tacheck.interpreter.expressions import Scope, Unbound, evaluate
-from tacheck.interpreter.instance import Demand
-from tacheck.interpreter.network import Network
+from tacheck.interpreter.delivery import Network
+from tacheck.interpreter.evaluation import Scope, Unbound, evaluate
 from tacheck.interpreter.record import Tally
+from tacheck.interpreter.sized import Demand
 from tacheck.model import protocol as p
 
 

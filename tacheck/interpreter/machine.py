@@ -4,14 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeAlias
 
-from tacheck.interpreter.data import fits, order
-from tacheck.interpreter.evidence import evidence
-from tacheck.interpreter.expressions import COIN, Choice, Impossible, Scope, Untossed, each_outcome
-from tacheck.interpreter.instance import Instance
-from tacheck.interpreter.network import Envelope, Leaders, Network
-from tacheck.interpreter.record import Event, Tally
-from tacheck.interpreter.representatives import Named, options
-from tacheck.interpreter.steps import (
+from tacheck.interpreter.delivery import Envelope, Leaders, Network
+from tacheck.interpreter.effects import (
     Effect,
     Process,
     applied,
@@ -23,6 +17,12 @@ from tacheck.interpreter.steps import (
     scope_of,
     started,
 )
+from tacheck.interpreter.evaluation import COIN, Choice, Impossible, Scope, Untossed, each_outcome
+from tacheck.interpreter.evidence import evidence
+from tacheck.interpreter.members import fits, order
+from tacheck.interpreter.record import Event, Tally
+from tacheck.interpreter.representatives import Named, options
+from tacheck.interpreter.sized import Instance
 from tacheck.model import protocol as p
 from tacheck.model.errors import TacheckError
 from tacheck.model.execution import Action, Block, Datum, Execution
@@ -35,6 +35,7 @@ class ReplayError(Exception):
         super().__init__(message if step is None else f"step {step + 1}: {message}")
         #: The position of the step at fault, from 0.
         self.step = step
+        self.reason = message
 
 
 class _Refused(Exception):
@@ -110,9 +111,12 @@ class Machine:
         sent = _sorted({number: self.processes[number] for number in self.correct})
         return Network(self.instance, sent, (), self.leaders, existing=self.existing())
 
-    def scope(self, number: int, round_: int) -> Scope:
+    def scope(self, number: int, round_: int, state: Process | None = None) -> Scope:
+        """That of a process as it stands, or in another of its states."""
         leader = self.leaders.of(round_) == number
-        return scope_of(self.instance, self.processes[number], round_, leader=leader, coin=self.coins.get(round_, 0))
+        return scope_of(
+            self.instance, state or self.processes[number], round_, leader=leader, coin=self.coins.get(round_, 0)
+        )
 
     def take(self, action: Action) -> Event:
         try:

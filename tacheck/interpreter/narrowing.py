@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
-from tacheck.interpreter.data import ancestors, parent
-from tacheck.interpreter.expressions import Key, Scope, Unbound, evaluate
-from tacheck.interpreter.instance import Certified, Demand, Shape
+from tacheck.interpreter.evaluation import Key, Scope, Unbound, evaluate
+from tacheck.interpreter.members import ancestors, parent
+from tacheck.interpreter.sized import Certified, Demand, Shape
 from tacheck.model import protocol as p
 from tacheck.model.execution import Datum
 
 if TYPE_CHECKING:
-    from tacheck.interpreter.network import Network
+    from tacheck.interpreter.delivery import Network
 
 Path: TypeAlias = tuple[Literal["parent", "round"], ...]
 Few: TypeAlias = set[Datum] | None

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tacheck.interpreter.expressions import Choice
-from tacheck.interpreter.network import Envelope, Leaders
-from tacheck.interpreter.steps import Letter, Process
+from tacheck.interpreter.delivery import Envelope, Leaders
+from tacheck.interpreter.effects import Letter, Process
+from tacheck.interpreter.evaluation import Choice
 from tacheck.model.execution import Action, Datum, Execution
 from tacheck.model.protocol import Claim, Protocol
 

@@ -17,19 +17,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from tacheck.interpreter.data import FINITE, ancestors, fits, order
-from tacheck.interpreter.expressions import Choice, Scope
-from tacheck.interpreter.instance import Sight
+from tacheck.interpreter.evaluation import Choice, Scope
+from tacheck.interpreter.members import FINITE, ancestors, fits, order
 from tacheck.interpreter.narrowing import Path, Place, narrowed
+from tacheck.interpreter.sized import Sight
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided
 from tacheck.model.execution import GENESIS, Block, Datum, Value
 
 if TYPE_CHECKING:
-    from tacheck.interpreter.network import Network
+    from tacheck.interpreter.delivery import Network
 
 #: All that a part of the datum, such as its parent's round, can be. None if nothing is known.
 Narrow: TypeAlias = Callable[[Path], set[Datum] | None]
+#: The members of a type that are worth trying.
+Pool: TypeAlias = Callable[[p.Type, Scope, Narrow], Iterable[Datum]]
 
 
 class Named(NamedTuple):
@@ -63,9 +65,9 @@ class Named(NamedTuple):
 
 
 def assignments(
-    network: Network, variables: Sequence[p.Bound], condition: p.Expression, scope: Scope, sight: Sight
+    network: Network, variables: Sequence[p.Bound], condition: p.Expression, scope: Scope, pool: Pool
 ) -> Iterator[Scope]:
-    """Scopes that bind the variables. Whatever makes the condition true is represented, and some that does not."""
+    """Scopes that bind the variables, from the pool where the condition leaves them open. Not all make it true."""
     if not variables:
         yield scope
         return
@@ -81,10 +83,10 @@ def assignments(
             break
     else:
         variable = variables[0]
-        data = representatives(variable.type, network.named.seen_from(scope), sight, narrow(variable))
+        data = pool(variable.type, scope, narrow(variable))
     others = [other for other in variables if other is not variable]
     for datum in data:
-        yield from assignments(network, others, condition, scope.bind([variable], [datum]), sight)
+        yield from assignments(network, others, condition, scope.bind([variable], [datum]), pool)
 
 
 def options(choice: Choice, named: Named, sight: Sight) -> Iterable[Datum]:

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 
-from tacheck.interpreter.data import extends, order
+from tacheck.interpreter.delivery import Network
+from tacheck.interpreter.effects import Process
+from tacheck.interpreter.evaluation import Scope, evaluate
 from tacheck.interpreter.evidence import evidence
-from tacheck.interpreter.expressions import Scope, evaluate
-from tacheck.interpreter.network import Network
+from tacheck.interpreter.members import extends, order
 from tacheck.interpreter.record import Finding
-from tacheck.interpreter.steps import Process
 from tacheck.model import protocol as p
 from tacheck.model.execution import Block, Datum
 

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from tacheck.interpreter.data import extends, parent
+from tacheck.interpreter.members import extends, parent
 from tacheck.model import protocol as p
 from tacheck.model.execution import GENESIS, Block, Datum
 

@@ -10,10 +10,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from functools import cached_property
 from typing import NamedTuple
 
-from tacheck.interpreter.data import fits
-from tacheck.interpreter.expressions import Scope, evaluate
-from tacheck.interpreter.instance import Certified, Demand, Instance, Shape
-from tacheck.interpreter.representatives import Named, assignments, representatives
+from tacheck.interpreter.evaluation import Scope, evaluate
+from tacheck.interpreter.members import fits
+from tacheck.interpreter.representatives import Named, Pool, assignments, representatives
+from tacheck.interpreter.sized import Certified, Demand, Instance, Shape
 from tacheck.model import protocol as p
 from tacheck.model.execution import Datum
 
@@ -90,8 +90,13 @@ class Network:
         within: p.Expression | p.Upon,
     ) -> Iterator[Scope]:
         """Scopes in which the condition is true: one of each kind that `within` can tell apart."""
-        candidates = assignments(self, variables, condition, scope, self.instance.sight(within))
+        candidates = assignments(self, variables, condition, scope, self.pool(within))
         return (inner for inner in candidates if self.holds(condition, inner))
+
+    def pool(self, within: p.Expression | p.Upon) -> Pool:
+        return lambda type_, scope, narrow: representatives(
+            type_, self.named.seen_from(scope), self.instance.sight(within), narrow
+        )
 
     def cases(self, condition: p.AllRounds | p.AllOf, scope: Scope) -> Iterator[Scope]:
         """The scopes in which the body of an `all` has to be true."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from tacheck.interpreter.expressions import Choice, Choose, Scope, evaluate
-from tacheck.interpreter.instance import Instance
-from tacheck.interpreter.network import Envelope
+from tacheck.interpreter.delivery import Envelope
+from tacheck.interpreter.evaluation import Choice, Choose, Scope, evaluate
+from tacheck.interpreter.sized import Instance
 from tacheck.model import protocol as p
 from tacheck.model.execution import Datum
 

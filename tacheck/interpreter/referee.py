@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from tacheck.interpreter.endless import endless
+from tacheck.interpreter.liveness import failure
 from tacheck.interpreter.machine import Machine, ReplayError
 from tacheck.interpreter.record import Finding, Record
 from tacheck.interpreter.safety import SAFETY, breach, inputs
@@ -27,7 +29,7 @@ def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
     if claim.kind in SAFETY:
         finding = breach(claim, machine.existing(), machine.processes, inputs(protocol, execution.initial.values()))
     else:
-        raise ReplayError("a run that breaks a liveness property cannot be replayed")
+        finding = failure(claim, endless(machine, execution, claim.good_rounds))
     if finding is None:
         raise ReplayError(f"the run does not {'reach' if claim.kind == 'reachable' else 'break'} {claim.name}")
     return replace(record, claim=claim, finding=finding)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tacheck.interpreter.tree import Node, nodes
+from tacheck.interpreter.walks import Node, nodes
 from tacheck.model import protocol as p
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import evaluate

@@ -1,0 +1,94 @@
+"""What a process that stays in its round is waiting for. This explains a verdict, and decides nothing."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+from tacheck.interpreter.delivery import Network
+from tacheck.interpreter.effects import hindrance
+from tacheck.interpreter.evaluation import Scope, evaluate
+from tacheck.interpreter.evidence import tally
+from tacheck.interpreter.fairness import would_change
+from tacheck.interpreter.machine import Machine
+from tacheck.interpreter.record import Tally, Wait
+from tacheck.interpreter.representatives import assignments
+from tacheck.model import protocol as p
+from tacheck.model.errors import suppress_undecided
+from tacheck.model.execution import Block, Value
+
+#: How many values of a rule's variables are tried. The named ones come first, and the nearest miss is among them.
+_TRIES = 200
+
+
+def waits(machine: Machine, numbers: Iterable[int]) -> tuple[Wait, ...]:
+    """For each rule that only lacks messages, the way in which it lacks the fewest."""
+    network, found = machine.from_correct(), []
+    for number in numbers:
+        process = machine.processes[number]
+        scope = machine.scope(number, process.round)
+        for index, rule in enumerate(machine.instance.protocol.rules):
+            if hindrance(machine.instance, process, index, process.round):
+                continue
+            scopes = _scopes(network, rule.variables, scope, rule)
+            useful = (inner for inner in scopes if would_change(network, process, rule, inner))
+            with suppress_undecided():
+                short = _nearest(_shortfall(network, rule.condition, inner) for inner in useful)
+                if short:
+                    found.append(Wait(number, index, process.round, tuple(_vague(network, each) for each in short)))
+    return tuple(found)
+
+
+def missing(tallies: Sequence[Tally]) -> int:
+    return sum(each.needed - len(each.messages) for each in tallies)
+
+
+def _scopes(
+    network: Network, variables: Sequence[p.Bound], scope: Scope, within: p.Expression | p.Upon
+) -> Iterator[Scope]:
+    with suppress_undecided():
+        yield from islice(assignments(network, variables, p.Constant(True), scope, network.pool(within)), _TRIES)
+
+
+def _nearest(ways: Iterable[list[Tally] | None]) -> list[Tally] | None:
+    possible = [way for way in ways if way is not None]
+    return min(possible, key=lambda way: (missing(way), -sum(len(each.messages) for each in way)), default=None)
+
+
+def _together(parts: Iterable[list[Tally] | None]) -> list[Tally] | None:
+    found: list[Tally] = []
+    for part in parts:
+        if part is None:
+            return None
+        found += [each for each in part if each not in found]
+    return found
+
+
+def _shortfall(network: Network, condition: p.Expression, scope: Scope) -> list[Tally] | None:
+    """The counts that are not met, or None if more messages would not help."""
+    match condition:
+        case p.And():
+            return _together(_shortfall(network, part, scope) for part in condition.parts)
+        case p.Or():
+            return _nearest(_shortfall(network, part, scope) for part in condition.parts)
+        case p.Exists():
+            scopes = _scopes(network, condition.variables, scope, condition)
+            return _nearest(_shortfall(network, condition.body, inner) for inner in scopes)
+        case p.AllRounds() | p.AllOf():
+            return _together(_shortfall(network, condition.body, inner) for inner in network.cases(condition, scope))
+        case p.Count():
+            round_ = evaluate(condition.round, scope)
+            tallies = [tally(network, demand, round_, scope) for demand in network.instance.demands(condition)]
+            short = [each for each in tallies if len(each.messages) < each.needed]
+            if short and not 1 <= round_ <= (scope.round or 0):
+                return None
+            return short[-1:]
+    return [] if evaluate(condition, scope) else None
+
+
+def _vague(network: Network, short: Tally) -> Tally:
+    """A value or block that nobody has sent is only an example, so it is left open."""
+    named = network.named.values | network.named.blocks
+    patterns = [
+        (name, tuple(... if isinstance(field, Value | Block) and field not in named else field for field in fields))
+        for name, fields in short.patterns
+    ]
+    return short._replace(patterns=tuple(patterns))
