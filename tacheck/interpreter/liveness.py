@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from tacheck.interpreter.effects import Process
 from tacheck.interpreter.endless import Endless
-from tacheck.interpreter.fairness import good_rounds, require_fair
 from tacheck.interpreter.machine import Machine, ReplayError
+from tacheck.interpreter.obligations import good_rounds, require_fair
 from tacheck.interpreter.record import Event, Finding
 from tacheck.interpreter.safety import decisions
 from tacheck.interpreter.waiting import waits

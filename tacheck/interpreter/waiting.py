@@ -7,8 +7,8 @@ from tacheck.interpreter.delivery import Network
 from tacheck.interpreter.effects import hindrance
 from tacheck.interpreter.evaluation import Scope, evaluate
 from tacheck.interpreter.evidence import tally
-from tacheck.interpreter.fairness import would_change
 from tacheck.interpreter.machine import Machine
+from tacheck.interpreter.obligations import would_change
 from tacheck.interpreter.record import Tally, Wait
 from tacheck.interpreter.representatives import assignments
 from tacheck.model import protocol as p
