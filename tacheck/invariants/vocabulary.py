@@ -1,10 +1,10 @@
 """The comparisons that invariants are made of. They are guesses: a poor one costs time or a proof, never soundness."""
 
 from collections.abc import Iterable, Iterator
-from itertools import combinations, permutations
-from math import gcd
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
+from tacheck.engine.facts import forced_to_zero
 from tacheck.invariants.relation import Relation
 from tacheck.model.automaton import Rule
 from tacheck.model.formula import Compare, Formula, compare, comparisons, conjoin, conjuncts, negate
@@ -106,9 +106,8 @@ def _first_values(relation: Relation) -> dict[str, Linear]:
 
 def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bool:
     """Whether the rule assigns one of the counters, or waits until one is zero."""
-    zero = [compare(Linear.variable(name), "<=", 0) for name in counters]
-    waits = any(part in zero for part in conjuncts(relation.normal(rule.guard)))
-    return waits or any(name in counters for name, _ in rule.assignments)
+    zero = forced_to_zero(relation.normal(rule.guard))
+    return not counters.isdisjoint([*zero, *[name for name, _ in rule.assignments]])
 
 
 def _longest_ways(term: Linear, rules: list[Rule], origins: list[str]) -> dict[str, int] | None:
@@ -137,7 +136,8 @@ def _simple_bounds(relation: Relation) -> Iterator[Formula]:
         yield compare(Linear.variable(first), "<=", Linear.variable(second) + 1)
     for name in relation.variables:
         yield compare(Linear.variable(name), "<=", 1)
-    for name in automaton.shared:
-        stride = gcd(*[amount for rule in automaton.rules for moved, amount in rule.increments if moved == name])
-        if stride > 1:
-            yield compare(Linear.variable(name), "==", quotient(Linear.variable(name), stride) * stride)
+    strides = {abs(amount) for rule in automaton.rules for _, amount in rule.increments} - {1}
+    for name, stride in product(automaton.shared, sorted(strides)):
+        counter = Linear.variable(name)
+        for remainder in (0, 1):
+            yield compare(counter - quotient(counter, stride) * stride, "==", remainder)
