@@ -62,6 +62,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "solver_get_model": (c_void_p, c_void_p, c_void_p),
     "model_inc_ref": (None, c_void_p, c_void_p),
     "model_dec_ref": (None, c_void_p, c_void_p),
+    "set_ast_print_mode": (None, c_void_p, c_int),
     "model_to_string": (c_char_p, c_void_p, c_void_p),
     "model_get_num_consts": (c_uint, c_void_p, c_void_p),
     "model_get_const_decl": (c_void_p, c_void_p, c_void_p, c_uint),

@@ -23,6 +23,8 @@ Settings = Mapping[str, bool | int | float | str]
 # Z3's own Ctrl-C handler is off: it would swallow the signal. Python's reaches us while we wait.
 _SETTINGS: Settings = {"ctrl_c": False, "arith.solver": 2}
 _TICK_SECONDS = 0.1
+#: Z3_PRINT_SMTLIB2_COMPLIANT, without which a model is printed in a notation of Z3's own.
+_PRINT_SMTLIB = 2
 #: How often Z3 is asked to stop, first gently and then for good, and the seconds that it gets each time.
 _INTERRUPTS, _INTERRUPT_SECONDS = 30, 0.005
 #: Characters that Z3 reads in one go. Its parser cannot be interrupted.
@@ -80,7 +82,7 @@ class Solver:
         return self._mirror.model()
 
     def definitions(self) -> str:
-        """After a satisfiable check: the model as Z3 prints it, with a `define-fun` for each function."""
+        """After a satisfiable check: the model in SMT-LIB, with a `define-fun` for each function."""
         assert self._mirror and self._outcome == TRUE
         return self._mirror.definitions()
 
@@ -180,6 +182,7 @@ class _Mirror:
     def definitions(self) -> str:
         z3 = self._z3
         model = self._hold("model_", z3.make("solver_get_model", self.handle))
+        z3.call("set_ast_print_mode", _PRINT_SMTLIB)
         return str(z3.call("model_to_string", model).decode())
 
     def core(self, assumed: Sequence[str]) -> list[str]:

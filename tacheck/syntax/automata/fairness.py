@@ -21,7 +21,7 @@ def fairness(name: str, rules: Sequence[Rule], optional: Collection[int], passin
     # On a cycle every process can move on again and again while the location is never empty for good.
     cyclic = _on_cycles(rules)
     spared = [rule for rule in forced if rule.source in cyclic]
-    demands = [disjoin([_empty(rule.source), negate(rule.guard)]) for rule in forced if rule.source not in cyclic]
+    demands = [_disabled(rule) for rule in forced if rule.source not in cyclic]
     formula = eventually(always(conjoin([*demands, *map(_empty, passing)])))
     warnings = []
     if spared:
@@ -31,6 +31,13 @@ def fairness(name: str, rules: Sequence[Rule], optional: Collection[int], passin
             f"({places}): state the fairness of those rules yourself"
         )
     return Meaning(formula, frozenset({TIME, LOCATION}), frozenset({name}), tuple(warnings))
+
+
+def _disabled(rule: Rule) -> Formula:
+    """An update that would take a shared variable below zero blocks a rule, as a false guard does."""
+    results = [Linear.variable(name) + amount for name, amount in rule.increments if amount < 0]
+    results += [value for _, value in rule.assignments if value.constant < 0 or any(c < 0 for _, c in value.terms)]
+    return disjoin([_empty(rule.source), negate(rule.guard), *[compare(value, "<") for value in results]])
 
 
 def _empty(location: str) -> Formula:
