@@ -43,6 +43,7 @@ class Facts:
 
     def implies(self, stronger: Compare, weaker: Compare, budget: Budget) -> bool:
         """Whether one comparison of a guard implies another in all configurations. False is always safe."""
+        budget.tick()
         if stronger == weaker:
             return True
         # Asking is worth it only if the one that is harder to meet counts no variable that the other does not.
@@ -61,6 +62,7 @@ class Facts:
         return [(name, c) for name, c in atom.term.terms if name in self._shared]
 
     def _possible(self, key: Hashable, question: Callable[[], str], claim: str, budget: Budget) -> bool:
+        budget.tick()
         answer = self._answers.get(key)
         if answer is None:
             answer = self._answers[key] = self._ask(question(), claim, budget)

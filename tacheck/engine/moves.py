@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 from tacheck.model.formula import Compare, Formula
-from tacheck.model.linear import Linear
+from tacheck.model.graphs import closure, component_numbers, successors
 
 Increments = tuple[tuple[str, int], ...]
 
@@ -36,51 +36,34 @@ class Graph:
             self.entering[move.target].append(move)
             for name, _ in move.increments:
                 self.adding[name].append(move)
-        self._effects: dict[Linear, dict[Move, int]] = {}
+        self._effects: dict[tuple[tuple[str, int], ...], dict[Move, int]] = {}
 
     def effects(self, atom: Compare) -> Mapping[Move, int]:
         """The moves that change a comparison's term, and by how much."""
-        if atom.term not in self._effects:
+        # Comparisons that differ only in their thresholds share one answer, or a long chain would be quadratic.
+        terms = tuple([term for term in atom.term.terms if self._changes(term[0])])
+        if terms not in self._effects:
             change: defaultdict[Move, int] = defaultdict(int)
-            for name, c in atom.term.terms:
+            for name, c in terms:
                 for move in self.entering.get(name, ()):
                     change[move] += c
                 for move in self.leaving.get(name, ()):
                     change[move] -= c
                 for move in self.adding.get(name, ()):
                     change[move] += c * dict(move.increments)[name]
-            self._effects[atom.term] = {move: amount for move, amount in change.items() if amount}
-        return self._effects[atom.term]
+            self._effects[terms] = {move: amount for move, amount in change.items() if amount}
+        return self._effects[terms]
+
+    def _changes(self, name: str) -> bool:
+        return name in self.adding or name in self.entering or name in self.leaving
 
     @cached_property
     def component(self) -> Mapping[str, int]:
-        """The strongly connected component of each location, numbered so that no move leads to a lower one.
-
-        This is Kosaraju's algorithm; networkx takes longer to import than most checks take to run.
-        """
-        finished: list[str] = []
-        seen: set[str] = set()
-        for root in reversed([move.source for move in self.moves]):
-            stack = [] if root in seen else [(root, reversed(self.leaving[root]))]
-            seen.add(root)
-            while stack:
-                location, moves = stack[-1]
-                target = next((move.target for move in moves if move.target not in seen), None)
-                if target is None:
-                    finished.append(location)
-                    stack.pop()
-                else:
-                    seen.add(target)
-                    stack.append((target, reversed(self.leaving[target])))
-        component: dict[str, int] = {}
-        for number, root in enumerate(reversed(finished)):
-            todo = [root]
-            while todo:
-                location = todo.pop()
-                if location not in component:
-                    component[location] = number
-                    todo += [move.source for move in self.entering[location]]
-        return component
+        """The strongly connected component of each location, numbered so that no move leads to a lower one."""
+        # Read backwards, so that locations which nothing orders keep the order of the file.
+        backwards = successors((move.source, move.target) for move in reversed(self.moves))
+        roots = {move.source: backwards[move.source] for move in reversed(self.moves)}
+        return {location: -number for location, number in component_numbers(roots | backwards).items()}
 
     @cached_property
     def cyclic(self) -> Sequence[Move]:
@@ -88,11 +71,4 @@ class Graph:
         return [move for move in self.moves if self.component[move.source] == self.component[move.target]]
 
     def reachable(self, roots: Iterable[str]) -> set[str]:
-        seen = set(roots)
-        todo = list(seen)
-        while todo:
-            for move in self.leaving.get(todo.pop(), ()):
-                if move.target not in seen:
-                    seen.add(move.target)
-                    todo.append(move.target)
-        return seen
+        return closure(roots, lambda location: [move.target for move in self.leaving.get(location, ())])

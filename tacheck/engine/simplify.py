@@ -65,6 +65,7 @@ def may_fire(
     waiting: dict[Formula, list[Move]] = {}
     todo = deque(move for move in graph.moves if move.source in reached)
     while todo:
+        budget.tick()
         move = todo.popleft()
         if move.guard not in opened:
             if move.guard in waiting or not possible(move.guard):
@@ -97,13 +98,16 @@ def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
     useful: set[Move] = set()
     seen: set[str | Formula] = set()
     atoms = comparisons(formula)
+    followed: set[int] = set()
     todo: list[Move] = []
     while (atoms or todo) and len(useful) < len(graph.moves):
         if not todo:
             atom = atoms.pop()
-            if atom not in seen:
-                seen.add(atom)
-                todo = [move for move, change in graph.effects(atom).items() if change > 0]
+            seen.add(atom)
+            effects = graph.effects(atom)
+            if id(effects) not in followed:  # many thresholds on one variable share their effects
+                followed.add(id(effects))
+                todo = [move for move, change in effects.items() if change > 0]
             continue
         move = todo.pop()
         if move not in useful:
@@ -141,10 +145,14 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
                     consequences[guard] |= gives(part)
         return consequences[guard]
 
+    falling = [atom for atom, slope in system.slope.items() if slope < 0]
+
     def spoils(move: Move) -> int:
         """The conjuncts of guards that this move can make false."""
-        falling = [atom for atom, slope in system.slope.items() if slope < 0]
+        budget.tick()
         hit = {atom for atom in falling if move.effect(dict(atom.term.terms))}
+        if not hit:
+            return 0
         return _mask(bit, [part for part in used if not hit.isdisjoint(system.atoms[part])])
 
     spoiled = {move.increments: move for move in graph.moves if move.source != move.target}
@@ -161,6 +169,7 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
         on_cycle = level[move.source] == level[move.target]
         seen = visible_in_loop if on_cycle else visible_in_prefix
         for middle, firsts in between[move.source].items():
+            budget.tick()
             for first in firsts:
                 if middle == move.target:
                     twin = first is not move and first.increments == move.increments
