@@ -11,7 +11,7 @@ from tacheck.model.formula import FALSE, Compare, Formula, conjoin, conjuncts, e
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.report.style import assignments, counted
 from tacheck.report.wording import reasons, update_text
-from tacheck.semantics.replay import ReplayError, refutes, replay
+from tacheck.semantics.replay import ReplayError, next_flags, refutes, replay
 from tacheck.semantics.steps import Values, first_failure, moved, stretches
 from tacheck.syntax.printing.brief import formula_text
 
@@ -78,7 +78,7 @@ class _Walk:
             self.rounds[-1] = self.rounds[-1]._replace(switches=tuple(map(self._switch, run.switches)))
 
     def _start(self, run: Run) -> dict[str, int]:
-        """New names start at zero, and a shared variable starts where the inits pin it."""
+        """New names start at zero, a shared variable where the inits pin it, and a flag as the round before says."""
         automaton = self._automaton
         inits = automaton.round_inits if self.rounds else automaton.inits
         initial = {name: run.initial.get(name, 0) for name in automaton.locations + automaton.shared}
@@ -88,6 +88,8 @@ class _Walk:
                 if len(free) == 1 and (name := min(free)) in automaton.shared:
                     factor = dict(init.term.terms)[name]
                     initial[name] = max(0, -init.term.value({**self.parameters, name: 0}) // factor)
+        if self.rounds and (self.rounds[-1].loop or 0) in range(len(self.rounds[-1].steps) + 1):
+            initial |= next_flags(automaton, self.parameters, self.rounds[-1])
         gone = [name for name, count in run.initial.items() if count and name not in initial]
         hint = f" ({', '.join(gone)} no longer exists)" if gone else ""
         self._require(inits, {**self.parameters, **initial}, f"its first configuration{hint} breaks")

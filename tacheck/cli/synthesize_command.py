@@ -100,12 +100,12 @@ def _lines(arguments: Namespace, template: Automaton, found: Synthesis, style: S
 
 def _write(path: str, template: Automaton, found: Synthesis) -> str:
     from tacheck.report.files import write_file
-    from tacheck.syntax.printing.printer import format_automaton
 
     if not found.solutions:
         return f"note: without a solution, {path} was not written"
     values, automaton = found.solutions[0].values, found.solutions[0].automaton
-    write_file(path, f"// Synthesized with {assignments(values)}.\n{format_automaton(automaton)}")
+    assert template.draft, "a template that was read from a file"
+    write_file(path, f"// Synthesized with {assignments(values)}.\n{template.draft.write(values, automaton)}")
     proved = {property.name for property in automaton.lemmas + automaton.properties}
     missing = [property.name for property in template.lemmas + template.properties if property.name not in proved]
     return f"wrote {path}" + (f", without what was not proved: {', '.join(missing)}" if missing else "")

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 from tacheck.lint.finding import Finding
+from tacheck.lint.signs import signed_parts
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import (
     Always,
     Compare,
     Eventually,
     Formula,
-    Implies,
-    Not,
     comparisons,
     conjoin,
     conjuncts,
@@ -45,7 +44,7 @@ def _in_start(automaton: Automaton, faults: Linear) -> Iterator[Finding]:
 
 def _in_guards(automaton: Automaton, faults: Linear) -> Iterator[Finding]:
     # Where no `T >= F` sets a tolerance apart from the faults, `received(m) >= N - F` is the usual quorum.
-    sizes = set[str]().union(*[count.names for count in _starts(automaton).values()]) - faults.names
+    sizes = {name for count in _starts(automaton).values() for name in count.names} - faults.names
     tolerance = any(
         sizes.isdisjoint(factors)
         and any(factors.get(name, 0) * c < 0 for name in faults.names for c in factors.values())
@@ -92,7 +91,7 @@ def byzantine_help(automaton: Automaton) -> Iterator[Finding]:
         return any(c > 0 for _, c in messages.terms) and any(factors.get(name, 0) > 0 for name in faults)
 
     for property in automaton.properties + automaton.lemmas:
-        if excuse := next(filter(counts_faults, _fairness_atoms(property.formula, True, False, set())), None):
+        if excuse := next(filter(counts_faults, _fairness_atoms(property.formula)), None):
             yield _help_finding(automaton, property, negate(excuse))
 
 
@@ -113,7 +112,8 @@ def _starts(automaton: Automaton) -> dict[Formula, Linear]:
         if isinstance(init, Compare) and init.relation == "==" and init.term.names & set(automaton.parameters):
             processes = Linear(tuple(term for term in init.term.terms if term[0] in automaton.locations))
             if processes.terms:
-                found[init] = (processes - init.term) * (1 if processes.terms[0][1] > 0 else -1)
+                count = processes - init.term
+                found[init] = count if processes.terms[0][1] > 0 else -count
     return found
 
 
@@ -122,19 +122,15 @@ def _population(automaton: Automaton) -> tuple[Linear | None, frozenset[str]]:
     population = next(reversed(_starts(automaton).values()), None)
     if automaton.faults:
         return population, automaton.faults.bound.names if automaton.faults.kind == "byzantine" else frozenset()
-    return population, frozenset(name for name, c in population.terms if c < 0) if population else frozenset()
+    subtracted = [name for name, c in population.terms if c < 0] if population else []
+    return population, frozenset(subtracted)
 
 
-def _fairness_atoms(formula: Formula, positive: bool, fair: bool, seen: set[object]) -> Iterator[Formula]:
+def _fairness_atoms(formula: Formula) -> Iterator[Formula]:
     """The comparisons, as they are assumed, inside premises of the form `<>[]p` and `[]<>p`."""
-    if (formula, positive, fair) in seen:
-        return
-    seen.add((formula, positive, fair))
-    match formula:
-        case Compare() if fair:
-            yield negate(formula) if positive else formula
-        case Eventually(Always()) | Always(Eventually()) if not positive:
-            fair = True
-    for index, child in enumerate(formula.children):
-        flips = index == 0 and isinstance(formula, Not | Implies)
-        yield from _fairness_atoms(child, positive != flips, fair, seen)
+    for part, claimed in signed_parts(formula):
+        match part:
+            case Eventually(Always()) | Always(Eventually()) if not claimed:
+                for inner, assumed in signed_parts(part):
+                    if isinstance(inner, Compare):
+                        yield inner if assumed else negate(inner)

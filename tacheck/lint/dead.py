@@ -8,12 +8,11 @@ from tacheck.lint.probes import run_firing
 from tacheck.lint.scout import Scout
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
-from tacheck.model.formula import (
-    compare,
-    names,
-)
+from tacheck.model.flags import history
+from tacheck.model.formula import compare, names
 from tacheck.model.linear import Linear
 from tacheck.report.wording import rule_text
+from tacheck.syntax.automata.written_flags import SUFFIX
 
 
 def dead_parts(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget) -> Iterator[Finding]:
@@ -41,17 +40,30 @@ def dead_parts(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget
 
 def unused(automaton: Automaton) -> Iterator[Finding]:
     stated = [property.formula for property in automaton.properties + automaton.lemmas]
-    read = set[str]().union(*map(names, {*stated, *(rule.guard for rule in automaton.rules)}))
+    conditions = {*stated, *(rule.guard for rule in automaton.rules)}
+    read = {name for condition in conditions for name in names(condition)}
+    # A flag that reads only itself is still unused.
+    read.update(name for flag, formula in history(automaton).items() for name in names(formula) if name != flag)
+    flags = {flag.name for flag in automaton.flags}
     read.update(name for rule in automaton.rules for _, term in rule.assignments for name in term.names)
     written = {name for rule in automaton.rules for name, _ in (*rule.increments, *rule.assignments)}
     for name in automaton.shared:
-        if name not in read and not _is_derived(automaton, name):
+        if name in flags:
+            if name not in read and not _is_twin(automaton, name):
+                yield Finding("unused-variable", f"the flag {name} is never read", automaton.declared.get(name))
+        elif name not in read and not _is_derived(automaton, name):
             what = "is updated, but no guard or property reads it" if name in written else "is never used"
             yield Finding("unused-variable", f"the shared variable {name} {what}", automaton.declared.get(name))
     read = read.union(*map(names, automaton.assumptions + automaton.inits))
     for name in automaton.parameters:
         if name not in read:
             yield Finding("unused-variable", f"the parameter {name} is never used", automaton.declared.get(name))
+
+
+def _is_twin(automaton: Automaton, name: str) -> bool:
+    """Whether `reliable` added this flag. It has the position of the one that it stands in for."""
+    positions = {flag.name: flag.position for flag in automaton.flags}
+    return name.endswith(SUFFIX) and positions.get(name.removesuffix(SUFFIX)) == positions[name]
 
 
 def _is_derived(automaton: Automaton, name: str) -> bool:

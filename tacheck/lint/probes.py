@@ -24,7 +24,7 @@ def single_rounds(automaton: Automaton) -> Iterator[Automaton]:
     """One-round automata that together have every run of every round.
 
     A later round starts with at most as many processes as the first, spread over the switch targets in any
-    way. The first round's counts become parameters, in order to say "as many".
+    way, and with any flags. The first round's counts become parameters, in order to say "as many".
     """
     first = replace(automaton, switches=(), round_inits=(), lemmas=(), premises=(), rests_anywhere=True)
     yield first

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tacheck.engine.search import find_run
 from tacheck.lint.finding import Finding
+from tacheck.lint.signs import signed_parts
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.formula import (
@@ -11,8 +12,6 @@ from tacheck.model.formula import (
     Always,
     Eventually,
     Formula,
-    Implies,
-    Not,
     names,
     negate,
     subformulas,
@@ -53,17 +52,8 @@ def missing_fairness(automaton: Automaton, rounds: Sequence[Automaton], budget: 
 
 def _temporal_parts(formula: Formula) -> tuple[list[Formula], list[Formula]]:
     """The subformulas of the form `[]p` or `<>p` that a property claims, and those that it assumes or denies."""
-    parts: dict[bool, list[Formula]] = {True: [], False: []}
-    pending, seen = [(formula, True)], set()
-    while pending:
-        node, claimed = item = pending.pop()
-        if item not in seen:
-            seen.add(item)
-            if isinstance(node, Always | Eventually):
-                parts[claimed].append(node)
-            for index, child in enumerate(node.children):
-                pending.append((child, claimed != (index == 0 and isinstance(node, Not | Implies))))
-    return parts[True], parts[False]
+    temporal = [(part, claimed) for part, claimed in signed_parts(formula) if isinstance(part, Always | Eventually)]
+    return [part for part, claimed in temporal if claimed], [part for part, claimed in temporal if not claimed]
 
 
 def _alternates(premise: Formula) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os.path import basename
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from tacheck.model.errors import Position
 from tacheck.model.formula import TRUE, Formula, negate
@@ -90,6 +90,19 @@ class Premise(NamedTuple):
     only_for: str | None = None
 
 
+class Draft(Protocol):
+    """The text of a template. What is derived from a text can depend on the numbers in it."""
+
+    #: What the text means with the unknowns in it.
+    template: Automaton
+
+    def read(self, values: Mapping[str, int]) -> Automaton:
+        """What the text means with these numbers for the unknowns."""
+
+    def write(self, values: Mapping[str, int], automaton: Automaton) -> str:
+        """The text with these numbers, and with the properties and lemmas that are left in what `read` gave."""
+
+
 @dataclass(frozen=True)
 class Automaton:
     """Parameters, shared variables and locations are natural numbers; unknowns are integers."""
@@ -127,6 +140,8 @@ class Automaton:
     bundled: bool = field(default=False, compare=False)
     #: Those of the shared variables that are flags.
     flags: tuple[Flag, ...] = ()
+    #: Set in a template that was read from a text.
+    draft: Draft | None = field(default=None, compare=False)
 
     def premise_label(self, other: Automaton, property: Property) -> str:
         """What the result of a premise is called. Files with the same base name are told apart."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
-from tacheck.model.automaton import Automaton, Rule, Switch
+from tacheck.model.automaton import Automaton, Flag, Rule, Switch
 from tacheck.model.formula import TRUE, Compare, conjoin, conjuncts
 from tacheck.model.run import Step
 from tacheck.report.wording import NEXT, update_text
@@ -15,7 +15,7 @@ from tacheck.syntax.printing.brief import formula_text, shortened
 MOST_LABELLED = 150
 _MOST_RULES_PER_LABEL = 3
 HALF_HEIGHT = 25.0
-_SYMBOLS = {">=": "≥", "<=": "≤", "!=": "≠", "==": "=", "&&": "∧", "||": "∨"}
+_SYMBOLS = {">=": "≥", "<=": "≤", "!=": "≠", "==": "=", "&&": "∧", "||": "∨", "*": "·"}
 
 Kind = Literal["rule", "derived", "switch"]
 
@@ -44,10 +44,16 @@ def diagram(
     bundles: dict[tuple[int, int, Kind], list[int]] = {}
     for number, rule in enumerate(automaton.rules + automaton.switches):
         if rules is None or number in rules:
-            kind: Kind = "switch" if not isinstance(rule, Rule) else "derived" if rule.derived else "rule"
-            target = index.setdefault(rule.target + NEXT * (kind == "switch"), len(index))
+            kind = _kind(rule)
+            target = index.setdefault(rule.target + NEXT if kind == "switch" else rule.target, len(index))
             bundles.setdefault((index[rule.source], target, kind), []).append(number)
     return Diagram(list(index), initial_locations(automaton), [Arrow(*key, found) for key, found in bundles.items()])
+
+
+def _kind(rule: Rule | Switch) -> Kind:
+    if isinstance(rule, Switch):
+        return "switch"
+    return "derived" if rule.derived else "rule"
 
 
 def written_part(automaton: Automaton, steps: Iterable[Step] = ()) -> Diagram:
@@ -115,11 +121,21 @@ def arrow_label(automaton: Automaton, arrow: Arrow) -> list[str]:
 
 
 def _rule_label(automaton: Automaton, rule: Rule) -> str:
-    guard = "" if rule.guard == TRUE else formula_text(rule.guard, automaton, 70)
-    for plain, symbol in _SYMBOLS.items():
-        guard = guard.replace(plain, symbol)
-    action = " ↦ ".join(filter(None, [guard.replace("*", "·"), shortened(update_text(rule), 50)]))
+    guard = "" if rule.guard == TRUE else _in_symbols(formula_text(rule.guard, automaton, 70))
+    action = " ↦ ".join(filter(None, [guard, shortened(update_text(rule), 50)]))
     return ": ".join(filter(None, [rule.name, action]))
+
+
+def _flag_label(automaton: Automaton, flag: Flag) -> str:
+    if flag.next is None:
+        return f"{flag.name}: 0 or 1 in each round"
+    return f"{flag.name}{NEXT} = {_in_symbols(formula_text(flag.next, automaton, 70))}"
+
+
+def _in_symbols(text: str) -> str:
+    for plain, symbol in _SYMBOLS.items():
+        text = text.replace(plain, symbol)
+    return text
 
 
 def dot(automaton: Automaton) -> str:
@@ -135,6 +151,9 @@ def dot(automaton: Automaton) -> str:
         '  node [fontname="Helvetica", fontsize=13, margin=0.04, height=0.6, style=filled, fillcolor=white];',
         '  edge [fontname="Helvetica", fontsize=11, arrowsize=0.7];',
     ]
+    if automaton.flags and labelled:
+        legend = _quoted([_flag_label(automaton, flag) for flag in automaton.flags])
+        lines.append(f'  graph [label={legend}, labelloc=b, fontname="Helvetica", fontsize=11, fontcolor="#3b6fb6"];')
     for index, name in enumerate(drawing.locations):
         shape = "circle" if len(name) <= 5 else "ellipse"
         fill = ', fillcolor="#dbe9fb"' if name in drawing.initial else ""
@@ -146,9 +165,8 @@ def dot(automaton: Automaton) -> str:
         attributes = [f"label={_quoted(label)}"] if label else []
         if arrow.kind == "switch":
             attributes.append('style=dashed, color="#3b6fb6"')
-        lines.append(
-            f"  n{arrow.source} -> n{arrow.target} [{', '.join(attributes)}];".replace(" []", "", not attributes)
-        )
+        listed = f" [{', '.join(attributes)}]" if attributes else ""
+        lines.append(f"  n{arrow.source} -> n{arrow.target}{listed};")
     return "\n".join([*lines, "}", ""])
 
 

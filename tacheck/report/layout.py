@@ -14,6 +14,8 @@ from tacheck.report.graphviz import render
 Point = complex
 
 _ARROWHEAD = 7.0
+#: How far an arrow may swing to one side, in pixels, least first.
+_BENDS = (50, -50, 90, -90, 140, -140, 200, -200, 280)
 _GRAPHVIZ_SECONDS = 10.0
 
 
@@ -80,7 +82,8 @@ def _route(centres: list[Point], widths: list[float], source: int, target: int) 
         return [rim(source, b), b, c, rim(target, c, _ARROWHEAD)]
     way = end - start
     # An arrow that points back is always bent, so that it does not cover its opposite.
-    for bend in (0, 50, -50, 90, -90, 140, -140, 200, -200, 280)[way.real <= 0 :]:
+    bends = (0, *_BENDS) if way.real > 0 else _BENDS
+    for bend in bends:
         aside = way / abs(way) * 1j * bend
         b, c = start + way / 3 + aside, end - way / 3 + aside
         first, last = rim(source, b), rim(target, c, _ARROWHEAD)

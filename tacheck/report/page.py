@@ -205,9 +205,9 @@ def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) ->
         place = title
     else:
         title = f"{moment.who}: {moment.rule.replace('->', '→')}"
-        place = f"Step {moment.number} of {story.moments[-1].number}" + f", round {moment.round}" * bool(
-            automaton.switches
-        )
+        place = f"Step {moment.number} of {story.moments[-1].number}"
+        if automaton.switches:
+            place += f", round {moment.round}"
     effect = f"on to round {moment.round + 1}" if moment.kind == "switch" else assignments(moment.changes)
     return _tag(
         f"li.{moment.kind}",
@@ -216,6 +216,7 @@ def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) ->
         " ",
         _tag("code", effect),
         moment.because and _tag("p.because", "because ", _tag("code", " and ".join(moment.because))),
+        *(_tag("p.because", _tag("code", text)) for text in moment.flags),
         moment.ending and _tag("p.ending", moment.ending),
         *(_tag("p.because", _tag("code", text)) for text in moment.waiting),
         moment is story.moments[-1] and story.ending and _tag("p.ending", story.ending),
@@ -261,9 +262,11 @@ def _svg(automaton: Automaton, shown: Diagram) -> _Markup:
     for name, centre in zip(shown.locations, centres, strict=True):
         reach = complex(half_width(name), HALF_HEIGHT)
         corners += [centre - reach, centre + reach]
+        initial = "initial" if name in shown.initial else ""
+        following = "next" if name.endswith(NEXT) else ""
         parts.append(
             _tag(
-                f"g.location.{'initial' * (name in shown.initial)}.{'next' * name.endswith(NEXT)}",
+                f"g.location.{initial}.{following}",
                 _tag("ellipse", rx=f"{reach.real:.1f}", ry=reach.imag),
                 _tag("text.name", name),
                 _tag("text.count"),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tacheck.model.automaton import Automaton
+from tacheck.model.flags import history
 from tacheck.model.formula import Formula, always, evaluate, eventually, names, negate
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.model.witness import reaching
@@ -36,6 +37,8 @@ class Moment:
     rule: str = ""
     line: int | None = None
     because: list[str] = field(default_factory=list)
+    #: At a start, why each history flag has changed.
+    flags: list[str] = field(default_factory=list)
     #: How the round goes on, if this is its last step.
     ending: str | None = None
     #: If it rests: what keeps processes from the rules that lead on.
@@ -72,6 +75,9 @@ def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample,
     for round, run in enumerate(counterexample.rounds, 1):
         starts.append(len(moments))
         moments += _round(automaton, counterexample.parameters, run, round, moments[-1].number if moments else 0)
+        if round > 1:
+            start, end = moments[starts[-1]], moments[starts[-1] - 1]
+            start.flags = _changed_flags(automaton, end.values, start.values, round - 1)
     ending = None
     if counterexample.repeat_from is not None:
         first, last = counterexample.repeat_from + 1, len(starts)
@@ -106,6 +112,16 @@ def _round(automaton: Automaton, parameters: Mapping[str, int], run: Run, round:
         values[step.target + NEXT] = values.get(step.target + NEXT, 0) + step.times
         moments.append(Moment("switch", round, before + len(moments), values, {}, step, text, line))
     return moments
+
+
+def _changed_flags(automaton: Automaton, end: Mapping[str, int], start: Mapping[str, int], ended: int) -> list[str]:
+    lines = []
+    for name, formula in history(automaton).items():
+        if start[name] != end[name]:
+            why = " and ".join(reasons(formula, automaton, end))
+            change = "is set" if start[name] else "is cleared"
+            lines.append(f"{name} {change}, as round {ended} ended with {why}" if why else f"{name} {change}")
+    return lines
 
 
 def _ending(automaton: Automaton, run: Run, states: list[dict[str, int]], before: int) -> str | None:
@@ -166,8 +182,11 @@ def _finding(automaton: Automaton, part: Blame, moments: list[Moment], index: in
         if not part.value and (evidence := _evidence(automaton, part.formula, end)):
             evidence = f"in the end {evidence}"
     if automaton.switches:
-        joint = " in" if not start else "" if part.forever else " of"
-        place += f"{joint} round {moment.round}"
+        if not start:
+            place += " in"
+        elif not part.forever:
+            place += " of"
+        place += f" round {moment.round}"
     # Fairness such as `reliable` is `<>[]` of a long conjunction, and is better known by its name.
     fairness = eventually(always(part.formula))
     known = part.value and part.forever and fairness in automaton.formulas.values()

@@ -62,24 +62,24 @@ NOTES = (
     "The paper's figures are its authors': ByMC 2.4.4 on a laptop with 8 threads, and on 64 cores for naive.",
 )
 
-#: Title, width, and whether it is aligned to the right.
+#: Title, width, and alignment, as in a format specification.
 _OURS = (
-    ("automaton", 12, False),
-    ("size", 8, False),
-    ("property", 10, False),
-    ("verdict", 8, False),
-    ("schemas", 7, True),
-    ("length", 6, True),
-    ("time", 8, True),
+    ("automaton", 12, "<"),
+    ("size", 8, "<"),
+    ("property", 10, "<"),
+    ("verdict", 8, "<"),
+    ("schemas", 7, ">"),
+    ("length", 6, ">"),
+    ("time", 8, ">"),
 )
-_THEIRS = (("size", 8, False), ("schemas", 8, True), ("length", 6, True), ("time", 7, True))
+_THEIRS = (("size", 8, "<"), ("schemas", 8, ">"), ("length", 6, ">"), ("time", 7, ">"))
 _VERDICT = 3
 
 
 def head(style: Style, *, markdown: bool) -> list[str]:
     ours, theirs = [title for title, _, _ in _OURS], [title for title, _, _ in _THEIRS]
     if markdown:
-        alignment = ["--:" if right else "---" for _, _, right in _OURS + _THEIRS]
+        alignment = ["--:" if side == ">" else "---" for _, _, side in _OURS + _THEIRS]
         return [_markdown([*ours, *(f"paper: {title}" for title in theirs)]), _markdown(alignment)]
     titles = _aligned(ours + theirs)
     return [style.strong(f"{'tacheck':<{titles.index('|')}}| the paper"), style.strong(titles)]
@@ -97,10 +97,7 @@ def row(file: str, automaton: Automaton, result: Result, style: Style, *, markdo
 
 
 def _aligned(cells: Sequence[str]) -> str:
-    padded = [
-        cell.rjust(width) if right else cell.ljust(width)
-        for cell, (_, width, right) in zip(cells, _OURS + _THEIRS, strict=True)
-    ]
+    padded = [f"{cell:{side}{width}}" for cell, (_, width, side) in zip(cells, _OURS + _THEIRS, strict=True)]
     return f"{'  '.join(padded[: len(_OURS)])}  | {'  '.join(padded[len(_OURS) :])}"
 
 

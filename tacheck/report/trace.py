@@ -38,7 +38,10 @@ def trace_lines(
         if moment.kind == "start":
             label = f"Round {moment.round}" if automaton.switches else "Start"
             values = f"{assignments(moment.changes)}, all else 0" if moment.changes else "everything 0"
-            lines += [""] * bool(automaton.switches) + _labelled(label, values, style)
+            if automaton.switches:
+                lines.append("")
+            lines += _labelled(label, values, style)
+            lines += [style.faint(line) for text in moment.flags for line in wrapped(text, " " * 12, " " * 14)]
         else:
             if previous and previous.kind == "start" and not automaton.switches:
                 lines.append("")

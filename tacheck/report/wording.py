@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.flags import is_set
 from tacheck.model.formula import And, Compare, Formula, Implies, Not, Or, evaluate, negate
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.crashes import SUFFIX
@@ -16,6 +17,9 @@ NEXT = "′"
 
 
 def comparison_text(atom: Compare, automaton: Automaton, values: Mapping[str, int] | None = None) -> str:
+    for flag in automaton.flags:
+        if atom in (is_set(flag.name), negate(is_set(flag.name))):
+            return flag.name if atom == is_set(flag.name) else f"!{flag.name}"
     left, relation, right = format_comparison_sides(atom, automaton)
     counts = shortened(format_term(_as_received(left, automaton), automaton), 80)
     text = f"{counts} {relation} {format_term(right, automaton)}"
@@ -51,13 +55,16 @@ def _settling(formula: Formula, values: Mapping[str, int]) -> Iterator[Compare]:
         case Implies(premise, conclusion):
             yield from _settling(Or((Not(premise), conclusion)), values)
         case And(parts) | Or(parts):
-            decisive = next((part for part in parts if evaluate(part, values) == isinstance(formula, Or)), None)
+            # One true part settles an `||`, and one false part an `&&`. Otherwise it takes them all.
+            settling_value = isinstance(formula, Or)
+            decisive = next((part for part in parts if evaluate(part, values) == settling_value), None)
             for part in parts if decisive is None else [decisive]:
                 yield from _settling(part, values)
 
 
 def rule_text(rule: Rule) -> str:
-    return f"{f'{rule.name}: ' if rule.name else ''}{rule.source} -> {rule.target}"
+    label = f"{rule.name}: " if rule.name else ""
+    return f"{label}{rule.source} -> {rule.target}"
 
 
 def update_text(rule: Rule) -> str:

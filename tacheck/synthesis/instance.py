@@ -12,7 +12,7 @@ Assignment = Mapping[str, int]
 
 
 def fill(template: Automaton, values: Assignment) -> Automaton:
-    """The automaton that a file with these numbers in place of the unknowns would give."""
+    """The template with these numbers in place of the unknowns. It keeps the template's variables and rules."""
     done: dict[Formula, Formula] = {}
 
     def atom(old: Compare) -> Formula:
@@ -34,6 +34,8 @@ def fill(template: Automaton, values: Assignment) -> Automaton:
     automaton = replace(
         template,
         unknowns=(),
+        draft=None,
+        flags=tuple([flag if flag.next is None else replace(flag, next=formula(flag.next)) for flag in template.flags]),
         inits=conditions(template.inits),
         round_inits=conditions(template.round_inits),
         rules=tuple([replace(updated(rule, values), guard=formula(rule.guard)) for rule in template.rules]),
@@ -43,6 +45,18 @@ def fill(template: Automaton, values: Assignment) -> Automaton:
         formulas={name: formula(body) for name, body in template.formulas.items()},
     )
     return assuming(automaton, conditions(template.assumptions))
+
+
+def as_read(template: Automaton, values: Assignment) -> Automaton:
+    """What the template's text means with these numbers in it. Raises TacheckError if that is nothing.
+
+    It differs from `fill` where a number makes a part of the text vanish: a property without its `exists` lets
+    processes stay behind, and a counter that no guard receives has no faulty senders.
+    """
+    draft = template.draft
+    if draft is None or draft.template != template:  # built by a program, or changed by one since it was read
+        return fill(template, values)
+    return replace(draft.read(values), file=template.file, bundled=template.bundled)
 
 
 def updated(rule: Rule, values: Assignment) -> Rule:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import FALSE, comparisons, disjoin, evaluate
+from tacheck.model.flags import history
+from tacheck.model.formula import FALSE, comparisons, conjoin, disjoin, evaluate, names
 from tacheck.model.linear import Product
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import assignments, counted
 from tacheck.synthesis.assignments import Space, rank
-from tacheck.synthesis.instance import Assignment, fill
+from tacheck.synthesis.instance import Assignment, as_read, fill
 from tacheck.synthesis.judge import Judge, Progress, Refutation, budget_for, chosen, failure
 from tacheck.synthesis.lesson import lesson, same
 
@@ -93,20 +94,26 @@ class ThresholdSearch:
         if not space.can_start(instance, values):
             space.rule_out(same(values, space.tied))
             return
-        judge = Judge(instance, self._budget)
-        if refutation := judge.refute(self._order):
+        if refutation := Judge(instance, self._budget).refute(self._order):
             self._learn(refutation, values, space)
             return
-        results = tuple(judge.verify(self._names))
+        # A solution must hold as the user will read it: from the text with the numbers in it.
+        try:
+            read = as_read(self._template, values)
+        except TacheckError as error:
+            self._undecided.append((values, f"the text is no automaton: {error.message}"))
+            space.rule_out(same(values, values))
+            return
+        results = tuple(Judge(read, self._budget).verify(self._names))
         failed = failure(results)
         if failed is None:
-            self._solutions.append(Solution(values, _proved_part(instance, results), results))
+            self._solutions.append(Solution(values, _proved_part(read, results), results))
             space.rule_out(same(values, values))
             if not self._every:
                 space.keep_before(values)
-        elif failed.counterexample:
+        elif failed.counterexample and read == instance:  # a lesson is drawn from the template's own rules
             self._learn(Refutation(failed.property, failed.counterexample), values, space)
-        elif failed.verdict is Verdict.VIOLATED:  # out of reach, which says nothing of other values
+        elif failed.verdict is Verdict.VIOLATED:  # no run of the template, so it says nothing of other values
             space.rule_out(same(values, values))
         else:
             self._undecided.append((values, f"{failed.property} is unknown: {failed.reason}"))
@@ -115,6 +122,9 @@ class ThresholdSearch:
     def _learn(self, refutation: Refutation, values: Assignment, space: Space) -> None:
         formula, run = self._formulas[refutation.property], refutation.counterexample
         learnt = lesson(self._template, formula, run, values)
+        # With other numbers in their formulas, the same steps would set other flags.
+        in_flags = [name for setting in history(self._template).values() for name in names(setting)]
+        learnt = conjoin([same(values, in_flags), learnt])
         if learnt.size > MAX_LESSON:
             learnt = FALSE
         space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))

@@ -1,8 +1,8 @@
 """Loading an automaton, with the options of the command line and the automata that it rests on."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 from tacheck.model.automaton import Automaton, Premise
 from tacheck.model.errors import TacheckError
@@ -65,7 +65,40 @@ def _load(
         for number, given in enumerate(formulas, 1)
     ]
     assumed = None if resilience is None else parse(source("<resilience>", resilience), "resilience_option")
-    return _Premises(file).attach(build(outline, extra, assumed), outline)
+    left = outline.allowance.left
+    automaton = _Premises(file).attach(build(outline, extra, assumed), outline)
+    if not automaton.unknowns:
+        return automaton
+    return replace(automaton, draft=_Draft(automaton, outline, extra, assumed, left))
+
+
+@dataclass
+class _Draft:
+    template: Automaton
+    outline: Outline
+    #: The options, parsed.
+    formulas: list[Node]
+    resilience: list[Node] | None
+    #: What the allowance was before the template was built.
+    allowance: int
+
+    @deep_recursion()
+    def read(self, values: Mapping[str, int]) -> Automaton:
+        self.outline.allowance.left = self.allowance
+        return _Premises(self.outline.file).attach(
+            build(self.outline, self.formulas, self.resilience, values), self.outline
+        )
+
+    @deep_recursion()
+    def write(self, values: Mapping[str, int], automaton: Automaton) -> str:
+        from tacheck.syntax.printing.written import format_written
+
+        entries = self.outline.entries
+        assumptions = entries["assumptions"] if self.resilience is None else [Entry(n, {}) for n in self.resilience]
+        stated = [Entry(node.args[1], bindings) for node, bindings in entries["lemmas"] + entries["property"]]
+        stated += [Entry(node, {}) for node in self.formulas]
+        names = [found.name for found in self.template.lemmas + self.template.properties]
+        return format_written(self.outline, assumptions, dict(zip(names, stated, strict=True)), values, automaton)
 
 
 class _Premises:

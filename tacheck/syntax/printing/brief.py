@@ -4,6 +4,9 @@ from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Or
 from tacheck.syntax.printing.printer import Printer
 
+#: By the relation and the constant of a comparison whose term is otherwise a sum of locations.
+_OCCUPANCY = {("==", 0): "empty", ("!=", 0): "occupied", (">=", -1): "occupied"}
+
 
 def shortened(text: str, limit: int) -> str:
     """Cut between words."""
@@ -50,7 +53,7 @@ class _Brief(Printer):
 def _occupancy(atom: Compare, automaton: Automaton) -> str | None:
     """`empty(...)` or `occupied(...)` if that is what a comparison says, and the file speaks that way."""
     counted = {name for name, factor in atom.term.terms if factor == 1}
-    word = {("==", 0): "empty", ("!=", 0): "occupied", (">=", -1): "occupied"}.get((atom.relation, atom.term.constant))
+    word = _OCCUPANCY.get((atom.relation, atom.term.constant))
     members = [name for name in automaton.locations if name in counted]
     if not word or not automaton.rests_anywhere or len(members) != len(atom.term.terms):
         return None

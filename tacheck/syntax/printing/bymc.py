@@ -82,7 +82,7 @@ def format_bymc(automaton: Automaton) -> str:
     lines += _block("rules", [f"{i}: {writer.at(rule.position).rule(rule)}" for i, rule in enumerate(rules)])
     lines += _block(
         "specifications",
-        [f"{labels[p.name]}: {writer.at(p.position).formula(p.formula, True)}" for p in properties],
+        [f"{labels[p.name]}: {writer.at(p.position).formula(p.formula, in_property=True)}" for p in properties],
     )
     body = [f"  {line}" if line else "" for line in lines]
     comment = _comment(automaton, [title, renamed, labels])
@@ -115,6 +115,12 @@ def _comment(automaton: Automaton, renamings: Iterable[Mapping[str, str]]) -> li
     notes = []
     if automaton.switches:
         notes.append("This is the first round only, without the switch rules.")
+    if automaton.flags:
+        flags = ", ".join(flag.name for flag in automaton.flags)
+        notes.append(f"Flags are variables here, with the values of the first round: {flags}.")
+    used = {name for found in automaton.properties for name in found.uses} - automaton.declared.keys()
+    if derived := sorted(used & {"reliable", "progress"}):
+        notes.append(f"Written out from these rules, so export again rather than edit a rule: {', '.join(derived)}.")
     if across := [found.name for found in automaton.properties if found.formula.quantified]:
         notes.append(f"Left out, since they speak of several rounds: {', '.join(across)}.")
     if shown := [found.name for found in automaton.properties if found.reachable]:
@@ -164,9 +170,9 @@ class _Writer:
         raise self._refusal("an initial condition that is not a conjunction of comparisons")
 
     def condition(self, formula: Formula) -> str:
-        return self.formula(formula, False)
+        return self.formula(formula, in_property=False)
 
-    def formula(self, formula: Formula, in_property: bool) -> str:
+    def formula(self, formula: Formula, *, in_property: bool) -> str:
         """Every operand is in brackets, so that no reader's precedence matters."""
         if isinstance(formula, Bool):
             return "0 == 0" if formula.value else "0 == 1"  # there is no `false`, nor `true` in a property
@@ -175,7 +181,7 @@ class _Writer:
                 left, operator, right = self._printer.sides(formula.term, formula.relation)
                 self._comparisons[formula] = f"{self._term(left)} {operator} {self._term(right)}"
             return self._comparisons[formula]
-        parts = [f"({self.formula(child, in_property)})" for child in formula.children]
+        parts = [f"({self.formula(child, in_property=in_property)})" for child in formula.children]
         if isinstance(formula, Implies):
             return " -> ".join(parts) if in_property else f"(!{parts[0]}) || {parts[1]}"
         if isinstance(formula, And | Or):

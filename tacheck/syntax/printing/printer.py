@@ -1,4 +1,8 @@
-"""Model to text, in the concise syntax. What is printed reads back as an equal automaton or formula."""
+"""Model to text, in the concise syntax. What is printed reads back as an equal automaton or formula.
+
+All that was derived is written out, so the text is for reading and comparing; `written` prints one to edit.
+Certificates carry a hash of it, so the text of an automaton that an earlier release could read must not change.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -30,8 +34,6 @@ from tacheck.model.linear import Linear, Product, Quotient
 from tacheck.model.recursion import deep_recursion
 from tacheck.syntax.automata.crashes import as_written
 
-__all__ = ["Printer", "format_automaton", "format_comparison_sides", "format_formula", "format_term"]
-
 # How tightly each operator binds.
 _QUANTIFIER, _IMPLIES, _OR, _AND, _COMPARISON, _AT, _PREFIX = range(7)
 _PREFIXES = {Not: "!", Always: "[]", Eventually: "<>"}
@@ -58,7 +60,10 @@ def format_automaton(automaton: Automaton) -> str:
     automaton = _without_stale_definitions(automaton)
     if faults and faults.kind == "crash":
         # No text can state the switch rules and later inits that crashes add, so they are derived again.
-        automaton, faults = (as_written(automaton), faults) if automaton.switches else (automaton, None)
+        if automaton.switches:
+            automaton = as_written(automaton)
+        else:
+            faults = None
     # The declaration of a flag states its inits.
     flags = {flag.name for flag in automaton.flags}
     implied = {*map(in_first_round, automaton.flags), *map(in_later_rounds, automaton.flags)}
@@ -70,22 +75,22 @@ def format_automaton(automaton: Automaton) -> str:
     printer = Printer(automaton)
     lines = []
     for keyword in ("parameters", "unknowns"):
-        lines += _declaration(keyword, getattr(automaton, keyword))
+        lines += declaration(keyword, getattr(automaton, keyword))
     lines += [f"assume {printer.formula(assumption)};" for assumption in automaton.assumptions]
     if faults and automaton.rests_anywhere:
         lines.append(f"faults {faults.kind} {printer.term(faults.bound)};")
-    lines += _declaration("shared", tuple([name for name in automaton.shared if name not in flags]))
+    lines += declaration("shared", tuple([name for name in automaton.shared if name not in flags]))
     lines += [f"{printer.flag(flag)};" for flag in automaton.flags]
-    lines += _declaration("locations", automaton.locations)
+    lines += declaration("locations", automaton.locations)
     lines += [f"set {name} = {', '.join(members)};" for name, members in automaton.sets.items()]
     lines += [f"define {name} = {printer.term(term)};" for name, term in automaton.defines.items()]
     lines += [f"formula {name} = {printer.formula(body)};" for name, body in automaton.formulas.items()]
-    lines += _block("inits", [printer.formula(init) for init in inits])
-    lines += _block("rules", [printer.rule(rule) for rule in automaton.rules])
-    lines += _block("rounds", [f"{switch.source} -> {switch.target}" for switch in automaton.switches])
-    lines += _block("properties", [printer.property(found) for found in automaton.properties])
-    lines += _block("lemmas", [printer.property(lemma) for lemma in automaton.lemmas])
-    lines += _block("premises", [_premise(premise) for premise in automaton.premises])
+    lines += block("inits", [printer.formula(init) for init in inits])
+    lines += block("rules", [printer.rule(rule) for rule in automaton.rules])
+    lines += block("rounds", [f"{switch.source} -> {switch.target}" for switch in automaton.switches])
+    lines += block("properties", [printer.property(found) for found in automaton.properties])
+    lines += block("lemmas", [printer.property(lemma) for lemma in automaton.lemmas])
+    lines += block("premises", [premise_entry(premise) for premise in automaton.premises])
     header = f"{'automaton' if automaton.rests_anywhere else 'thresholdAutomaton'} {automaton.name} {{"
     return "\n".join([header, *[f"  {line}" if line else "" for line in lines], "}\n"])
 
@@ -101,17 +106,18 @@ def _without_stale_definitions(automaton: Automaton) -> Automaton:
     )
 
 
-def _declaration(keyword: str, declared: tuple[str, ...]) -> list[str]:
+def declaration(keyword: str, declared: tuple[str, ...]) -> list[str]:
     return [f"{keyword} {', '.join(declared[at : at + 16])};" for at in range(0, len(declared), 16)]
 
 
-def _block(keyword: str, entries: list[str]) -> list[str]:
+def block(keyword: str, entries: list[str]) -> list[str]:
     return ["", f"{keyword} {{", *[f"  {entry};" for entry in entries], "}"] if entries else []
 
 
-def _premise(premise: Premise) -> str:
+def premise_entry(premise: Premise, path: str | None = None) -> str:
     other = premise.automaton
-    path = other.file if other.bundled else os.path.abspath(other.file)  # the text may be saved anywhere
+    if path is None:
+        path = other.file if other.bundled else os.path.abspath(other.file)  # the text may be saved anywhere
     purpose = f" for {premise.only_for}" if premise.only_for else ""
     return f'"{path}": {", ".join(found.name for found in premise.properties)}{purpose}'
 
@@ -161,6 +167,7 @@ class Printer:
         return self._ranks.get(name, -1 if name.startswith("received(") else len(self._ranks))
 
     def sides(self, term: Linear, relation: str) -> tuple[Linear, str, Linear]:
+        """On the left go the locations and shared variables or, if there are none, the positive summands."""
         variables = [(name, c) for name, c in term.terms if self._rank(name) < 0]
         if relation != ">=" and min(term.terms, key=lambda summand: self._rank(summand[0]))[1] < 0:
             return self.sides(-term, relation)
@@ -224,7 +231,8 @@ class Printer:
         updates += [f"{name}' == {self.term(value)}" for name, value in rule.assignments]
         label = f"{rule.name}: " if rule.name else ""
         guard = "" if rule.guard == TRUE else f" when {self.formula(rule.guard)}"
-        return f"{label}{rule.source} -> {rule.target}{guard}{' do ' if updates else ''}{', '.join(updates)}"
+        effect = f" do {', '.join(updates)}" if updates else ""
+        return f"{label}{rule.source} -> {rule.target}{guard}{effect}"
 
     def property(self, found: Property) -> str:
         """With the named formulas that it uses, since premises may be tied to them."""
@@ -270,7 +278,8 @@ def _level(formula: Formula) -> int:
 
 
 def _order(term: Linear) -> str:
-    later, earlier = (Linear(tuple([(n, 1) for n, c in term.terms if c * sign > 0])) for sign in (1, -1))
+    later = Linear.total([name for name, coefficient in term.terms if coefficient > 0])
+    earlier = Linear.total([name for name, coefficient in term.terms if coefficient < 0])
     if not earlier.terms:
         return f"{later} >= {-term.constant}"
     if not later.terms or term.constant >= 0:
