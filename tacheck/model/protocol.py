@@ -7,6 +7,7 @@ The reader has resolved every name, written out every `define` and `formula`, an
 - `Count`, `Decided`, `Exists`, `AllRounds` and `AllOf` stand only in the condition of a rule, of a message or of a
   claim, and there only under `And`, `Or` and the last three. Everything else is a plain expression.
 - `AnyOf`, `NewBlock` and `LocalCoin` stand only in statements and in the first values of variables.
+- Nothing that happens in a round depends on how a `LocalCoin` of that round fell, but for decisions.
 - Each `Bound` is introduced once, and no two have the same name and number.
 
 Nodes compare by structure, without their positions.
@@ -165,7 +166,8 @@ class Conditional(Expression):
 @dataclass(frozen=True)
 class Pattern:
     message: str
-    #: What each field must equal; None is `_`.
+    #: What each field must equal; None is `_`. A value outside the field's type, such as `none` or the round -1,
+    #: matches no message, not even a Byzantine one.
     fields: tuple[Expression | None, ...]
 
 

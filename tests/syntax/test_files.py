@@ -160,7 +160,7 @@ def test_mistakes_with_premises(write, other, premise, cause):
 def fresh_tables(folder, monkeypatch):
     """Reads the tables as a new process would, and counts how often the grammar is analysed."""
     known, analysed = tables.tables(), []
-    monkeypatch.setattr(tables, "_analyse", lambda grammar: analysed.append(grammar) or known)
+    monkeypatch.setattr(tables, "_analyse", lambda *grammar: analysed.append(grammar) or known)
     monkeypatch.setattr(tables, "_cache_folder", lambda: str(folder / "cache"))
 
     def read():

@@ -31,7 +31,7 @@ _ALTERNATIVES = {
     "-=": "−=",
     "*": "× · ⋅ ∗",
     "'": "′ ’ ‘ ʹ",
-    ":=": "≔",
+    ":=": "≔ ←",
     "forall": "∀",
     "exists": "∃",
     "in": "∈",
@@ -41,18 +41,23 @@ SPELLINGS = {other: token for token, others in _ALTERNATIVES.items() for other i
 RESERVED = ("when", "do")
 
 
-def is_keyword(word: str, text: str, offset: int) -> bool:
-    """Where the grammar allows both a name and this keyword, the token after it (at `offset`) decides."""
+def peek(text: str, offset: int) -> tuple[int, str]:
+    """The group and the text of the next token."""
     found = TOKEN.match(text, offset)
     while found and found.lastindex == COMMENT:
         found = TOKEN.match(text, found.end())
     assert found and found.lastindex
-    following = found[found.lastindex]
+    return found.lastindex, found[found.lastindex]
+
+
+def is_keyword(word: str, text: str, offset: int) -> bool:
+    """Where the grammar of automata allows both a name and this keyword, the token after it decides."""
+    group, following = peek(text, offset)
     if word in ("forall", "exists"):
-        return found.lastindex == WORD and following not in ("in", "do")
+        return group == WORD and following not in ("in", "do")
     if word == "reachable":  # a name is never followed by the start of a formula, unless that is a minus
         opening = SPELLINGS.get(following, following).replace(" ", "")
-        return found.lastindex in (WORD, DIGITS) or opening in ("(", "!", "[]", "<>", "forall", "exists")
+        return group in (WORD, DIGITS) or opening in ("(", "!", "[]", "<>", "forall", "exists")
     if word in ("all", "any", "unchanged", "reset"):
         return following == "("
     return SPELLINGS.get(following, following) not in (":", ",", "->", ";")

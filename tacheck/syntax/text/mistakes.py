@@ -6,11 +6,11 @@ import unicodedata
 from tacheck.model.errors import TacheckError
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
 from tacheck.syntax.text.lexer import NOTHING, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD
-from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, tables
+from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, Tables, tables
 
 _OPERATORS = {"+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "@", "&&", "||", "->", "("}
 _HEADERS = {"automaton", "skel", "thresholdAutomaton", "threshAuto", "ta", "TA"}
-_CLASSES = {NAME: "a name", NUMBER: "a number", STRING: "a text in quotes", END: "the end of the text"}
+CLASSES = {NAME: "a name", NUMBER: "a number", STRING: "a text in quotes", END: "the end of the text"}
 #: What people write for an operator of the language.
 _MEANT = {
     "=": "==",
@@ -34,16 +34,16 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
     assert found and found.lastindex
     group, token = found.lastindex, found[found.lastindex]
     tokens = {known for row in tables().actions for known in row}
-    expected = {known for known in tokens if _fits(states, known, start)}
+    expected = {known for known in tokens if fits(tables(), states, known, start)}
 
     if start.endswith("_file") and (error := _other_language(source)):
         return error
     if cause := _wrong_kind_of_file(text, start, expected, group, token, previous):
         return error_at(source.position(at), *cause)
     if group == SYMBOL and SPELLINGS.get(token, token) not in tokens and token[0] != "[":
-        return error_at(source.position(at), *_stray(token))
+        return error_at(source.position(at), *stray(token))
 
-    shown = _CLASSES[END] if group == NOTHING else f"`{token[:40]}`"
+    shown = CLASSES[END] if group == NOTHING else f"`{token[:40]}`"
     message = f"expected {_describe(expected)}, found {shown}"
     notes = []
     if text.startswith("=>", at) and "->" in expected:
@@ -63,13 +63,13 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
         at = previous
     for opening, closing in "()", "{}":
         if closing in expected and (group == NOTHING or (closing == ")" and token in (";", "do"))):
-            notes += _unclosed(source, at, opening, closing)
+            notes += unclosed(source, at, opening, closing)
     return error_at(source.position(previous if group == NOTHING else at), message, *notes)
 
 
-def _fits(states: list[int], token: str, start: str) -> bool:
+def fits(table: Tables, states: list[int], token: str, start: str) -> bool:
     """Whether the token can come next. A row of an LALR table may list more than that."""
-    actions, gotos, productions, starts = tables()
+    actions, gotos, productions, starts = table
     stack = list(states)
     while (action := actions[stack[-1]].get(token)) is not None and action < 0:
         rule, length = productions[~action][:2]
@@ -93,13 +93,13 @@ def _describe(expected: set[str]) -> str:
         return ("a formula" if "!" in expected else "a term") + (" or `}`" if "}" in expected else "")
     if "&&" in expected or "*" in expected:
         rest = expected - _OPERATORS
-        return listing([*[_CLASSES.get(token, f"`{token}`") for token in sorted(rest)], "an operator"], "or")
+        return listing([*[CLASSES.get(token, f"`{token}`") for token in sorted(rest)], "an operator"], "or")
     if "+=" in expected:
         return "`++`, `+=` or `' ==`"
-    return listing([_CLASSES.get(token, f"`{token}`") for token in sorted(expected)], "or")
+    return listing([CLASSES.get(token, f"`{token}`") for token in sorted(expected)], "or")
 
 
-def _stray(token: str) -> list[str]:
+def stray(token: str) -> list[str]:
     if token == "/*":
         return ["this comment is never closed"]
     if token in '"“„':
@@ -123,6 +123,8 @@ def _stray(token: str) -> list[str]:
 def _wrong_kind_of_file(text: str, start: str, expected: set[str], group: int, token: str, previous: int) -> list[str]:
     if group == NOTHING and not previous and start != "formula":
         return ["the file holds no automaton" if start == "automaton_file" else "the text is empty"]
+    if start == "automaton_file" and "automaton" in expected and token == "protocol":
+        return ["expected an automaton, but this is a protocol", "`tacheck export --to ta` gives its automaton"]
     if start == "automaton_file" and "automaton" in expected and group == WORD:
         defines = token in ("define", "set", "formula", "for", "properties", "specifications", "spec")
         if defines or re.search(rf"\b{re.escape(token)}\s*:", text[previous:]):
@@ -158,7 +160,7 @@ def _other_language(source: Source) -> TacheckError | None:
     return None
 
 
-def _unclosed(source: Source, end: int, opening: str, closing: str) -> list[str]:
+def unclosed(source: Source, end: int, opening: str, closing: str) -> list[str]:
     opened = []
     for found in TOKEN.finditer(source.text, 0, end):
         if found[SYMBOL] == opening:

@@ -14,7 +14,7 @@ from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at
 if TYPE_CHECKING:
     from pathlib import Path
 
-_FOLDERS = {".ta": "ta_specs", ".ltl": "ltl"}
+_FOLDERS = {".ta": "ta_specs", ".ltl": "ltl", ".protocol": os.path.join("ta_specs", "protocols")}
 _TOO_LONG = f"longer than the limit of {MAX_TEXT >> 20} MB"
 # UTF-32 goes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = [
@@ -39,6 +39,12 @@ def bundled_automata() -> list[Path]:
     from pathlib import Path
 
     return [Path(_bundle(".ta"), name) for name in _bundled_names(".ta")]
+
+
+def bundled_protocols() -> list[Path]:
+    from pathlib import Path
+
+    return [Path(_bundle(".protocol"), name) for name in _bundled_names(".protocol")]
 
 
 def locate(name: str, suffix: str, beside: File | None = None) -> File:

@@ -1,4 +1,4 @@
-"""The LALR tables that Lark computes from `grammar.lark`, kept between runs as plain data.
+"""The LALR tables that Lark computes from a `grammar.lark`, kept between runs as plain data.
 
 Importing Lark and analysing the grammar take longer than most checks, so only the first run pays for them.
 """
@@ -9,6 +9,7 @@ import sys
 import zlib
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from tacheck.version import __version__
@@ -16,9 +17,19 @@ from tacheck.version import __version__
 #: Tokens go by their text, all but these four.
 NAME, NUMBER, STRING, END = "<name>", "<number>", "<string>", "<end>"
 
-_STARTS = ["automaton_file", "property_file", "formula_option", "resilience_option", "formula", "updates"]
 #: Raise this when the layout of `Tables` changes.
 _LAYOUT = 1
+
+
+class Grammar(NamedTuple):
+    #: The folder of `syntax` that holds its `grammar.lark`.
+    folder: str
+    starts: tuple[str, ...]
+
+
+AUTOMATA = Grammar(
+    "automata", ("automaton_file", "property_file", "formula_option", "resilience_option", "formula", "updates")
+)
 
 
 class Tables(NamedTuple):
@@ -33,21 +44,29 @@ class Tables(NamedTuple):
 
 
 @cache
-def tables() -> Tables:
-    with open(
-        os.path.join(os.path.dirname(os.path.dirname(__file__)), "automata", "grammar.lark"), encoding="utf-8"
-    ) as file:
-        grammar = file.read()
-    key = f"{_LAYOUT} {__version__} {sys.version}\n{grammar}".encode()
+def tables(grammar: Grammar = AUTOMATA) -> Tables:
+    syntax = os.path.dirname(os.path.dirname(__file__))
+    with open(os.path.join(syntax, grammar.folder, "grammar.lark"), encoding="utf-8") as file:
+        text = file.read()
+    key = f"{_LAYOUT} {__version__} {sys.version} {_lark_version()} {grammar.starts}\n{text}".encode()
     folder = _cache_folder()
     if folder is None:
-        return _analyse(grammar)
+        return _analyse(text, grammar.starts)
     path = os.path.join(folder, f"grammar-{zlib.crc32(key):08x}.tables")
     found = _restore(path, key)
     if found is None:
-        found = _analyse(grammar)
+        found = _analyse(text, grammar.starts)
         _store(path, key, found)
     return found
+
+
+def _lark_version() -> str:
+    """The line of Lark's source that states it, which is quicker to read than Lark or its metadata to import."""
+    spec = find_spec("lark")
+    if spec and spec.origin:
+        with suppress(OSError), open(spec.origin, encoding="utf-8", errors="replace") as file:
+            return next((line for line in file if line.startswith("__version__")), "")
+    return ""
 
 
 def _cache_folder() -> str | None:
@@ -81,19 +100,19 @@ def _store(path: str, key: bytes, found: Tables) -> None:
             os.remove(draft)
 
 
-def _analyse(grammar: str) -> Tables:
+def _analyse(text: str, symbols: tuple[str, ...]) -> Tables:
     from lark import Lark
     from lark.parsers.lalr_analysis import Shift
 
-    lark = Lark(grammar, parser="lalr", lexer="basic", start=_STARTS)
-    table = lark.parse_interactive("", start=_STARTS[0]).parser_state.parse_conf.parse_table
+    lark = Lark(text, parser="lalr", lexer="basic", start=list(symbols))
+    table = lark.parse_interactive("", start=symbols[0]).parser_state.parse_conf.parse_table
     tokens = {terminal.name: terminal.pattern.value for terminal in lark.terminals}
     tokens |= {"NAME": NAME, "NUMBER": NUMBER, "STRING": STRING, "$END": END}
 
     def plain(name: str) -> str:
         return sys.intern("".join(name))  # Lark's own kind of string cannot be marshalled
 
-    starts = {start: (table.start_states[start], table.end_states[start]) for start in _STARTS}
+    starts = {start: (table.start_states[start], table.end_states[start]) for start in symbols}
     found = Tables([], [], [], starts)
     for rule in lark.rules:
         quoted = [getattr(symbol, "filter_out", False) for symbol in rule.expansion]

@@ -1,0 +1,273 @@
+"""From the tree of a protocol's text to the protocol."""
+
+from dataclasses import replace
+from typing import Any
+
+from tacheck.model import protocol as p
+from tacheck.model.errors import Position
+from tacheck.model.formula import Formula, conjuncts
+from tacheck.model.graphs import closure
+from tacheck.model.linear import Linear
+from tacheck.model.protocol_parts import evaluated, parts
+from tacheck.syntax.automata.scope import PARAMETER
+from tacheck.syntax.protocols.claims import BUILT_INS, built_in
+from tacheck.syntax.protocols.declarations import Declarations, Signature, head
+from tacheck.syntax.protocols.elaboration import Elaborator, called
+from tacheck.syntax.protocols.flow import Flow, Values, outside
+from tacheck.syntax.protocols.surroundings import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
+from tacheck.syntax.protocols.tosses import check_tosses
+from tacheck.syntax.protocols.upon import RuleReader
+from tacheck.syntax.text.diagnostics import did_you_mean, error_at
+from tacheck.syntax.text.tree import Node
+
+_CLAIMS = ("never", "reachable")
+
+
+def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
+    """`claims` and `resilience` are the parsed options."""
+    return _Assembly(tree).protocol(claims, resilience)
+
+
+class _Assembly:
+    def __init__(self, tree: Node) -> None:
+        self.name: Node = tree.args[0]
+        self.declared = Declarations(tree)
+        self.elaborator = Elaborator(self.declared)
+        self.flow = Flow(self.declared.variables)
+        self.labels: dict[str, Position] = {}
+        self.decided: set[Any] = set()
+
+    def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
+        declared = self.declared
+        stated = self._assumptions(resilience)
+        defines = {node.args[0].args[0]: declared.term(node.args[0], "`define`") for node in declared.nodes["define"]}
+        processes, faults = self._processes(), self._faults()
+        variables, messages = self._variables(), self._messages()
+        rules = self._rules(variables)
+        for signature in declared.formulas.values():  # an unused one must be right too
+            self.elaborator.binder.placing(signature.node.args[0])
+            self.elaborator.closed(signature.node.args[2], Surroundings(FORMULA_BODY).knowing(*self._fields(signature)))
+        protocol = p.Protocol(
+            name=self.name.args[0],
+            parameters=declared.scope.names(PARAMETER),
+            assumptions=tuple(stated),
+            processes=processes,
+            byzantine=faults.get("byzantine", Linear()),
+            crashes=faults.get("crash", Linear()),
+            variables=variables,
+            messages=messages,
+            rules=rules,
+            catch_up=bool(declared.nodes["catch_up"]),
+            decision=declared.decision,
+            defines=defines,
+            declared=declared.scope.declared,
+            stated=stated,
+            warnings=tuple(declared.warnings),
+        )
+        check_tosses(protocol, self.flow)
+        return replace(protocol, properties=self._claims(protocol, claims))
+
+    def _assumptions(self, resilience: list[Node] | None) -> dict[Formula, Position]:
+        def read(nodes: list[Node]) -> dict[Formula, Position]:
+            stated: dict[Formula, Position] = {}
+            for node in nodes:
+                for part in conjuncts(self.declared.assumption(node)):
+                    stated.setdefault(part, node.first.position)
+            return stated
+
+        stated = read([node for assume in self.declared.nodes["assume"] for node in assume.args[0]])
+        if resilience is None:
+            return stated
+        self.declared.warnings.clear()
+        return read(resilience)
+
+    def _processes(self) -> Linear:
+        nodes = self.declared.nodes["processes"]
+        if not nodes:
+            raise self.name.error("this protocol does not say how many processes there are", "write `processes N;`")
+        if nodes[1:]:
+            raise nodes[1].error("the processes are declared twice", f"first at {nodes[0].position}")
+        return self.declared.term(nodes[0].args[0], "the number of processes")
+
+    def _faults(self) -> dict[str, Linear]:
+        found: dict[str, Linear] = {}
+        first: dict[str, Position] = {}
+        for node in self.declared.nodes["faults"]:
+            for word, bound in [fault.args for fault in node.args[0]]:
+                kind = word.args[0]
+                if kind not in ("byzantine", "crash"):
+                    notes = did_you_mean(kind, ["byzantine", "crash"])
+                    raise word.error(f"expected `byzantine` or `crash`, found `{kind}`", *notes)
+                if kind in found:
+                    raise word.error(f"`faults {kind}` is declared twice", f"first at {first[kind]}")
+                found[kind], first[kind] = self.declared.term(bound, "the number of faults"), word.position
+        return found
+
+    def _variables(self) -> tuple[p.Variable, ...]:
+        found = []
+        for node in self.declared.all:
+            kind: Any = node.kind
+            if kind not in ("kept", "input", "round"):
+                continue
+            here = Surroundings(ROUND_VALUE if kind == "round" else FIRST_VALUE, no_count="in a first value")
+            for names, _, text in [group.args for group in node.args[0]]:
+                for name in names:
+                    declared, what = self.declared.variables[name.args[0]], f"`{name.args[0]}`"
+                    initial = self.elaborator.fitting(text, declared, what, here).expression if text else None
+                    if initial:
+                        self.elaborator.check_depth(initial, text)
+                        _check_stored(self.flow.values(initial, {}), declared, what, text.first.position)
+                    found.append(p.Variable(name.args[0], declared, initial, kind, name.position))
+        return tuple(found)
+
+    def _fields(self, signature: Signature) -> list[p.Bound]:
+        """The fields as variables that a condition can read."""
+        for field in signature.fields:
+            if field.name != "_":
+                self.declared.check_local(field.node)
+        return [self.declared.bound(field.name, field.type) for field in signature.fields if field.name != "_"]
+
+    def _messages(self) -> tuple[p.Message, ...]:
+        for line in self.declared.nodes["messages"]:
+            marked = [message for message in line.args[0] if message.args[2] or message.args[3]]
+            if marked and line.args[0][1:]:
+                raise (
+                    marked[0]
+                    .args[0]
+                    .error(
+                        "a message with `from leader` or `carries` needs a `message` of its own",
+                        "otherwise it is unclear to which messages that applies",
+                    )
+                )
+        found = {}
+        for name, signature in self.declared.messages.items():
+            label, _, sender, text = signature.node.args
+            fields = tuple([self.declared.bound(field.name, field.type) for field in signature.fields])
+            found[name] = p.Message(name, fields, from_leader=sender is not None, position=label.position)
+            if text:
+                self._fields(signature)
+                named = [field for field in fields if field.name != "_"]
+                carries = self.elaborator.closed(text, Surroundings(CARRIES).knowing(*named))
+                self.elaborator.check_depth(carries, text)
+                found[name] = replace(found[name], carries=carries)
+        _check_not_circular(found)
+        return tuple(found.values())
+
+    def _rules(self, variables: tuple[p.Variable, ...]) -> tuple[p.Upon, ...]:
+        reader, rules = RuleReader(self.elaborator), []
+        for node in self.declared.all:
+            label, body = node.args if node.kind == "labelled" else (None, node)
+            if body.kind in ("rule", "block"):
+                if label:
+                    self._label(label.args[0], label.position)
+                rules.append(reader.rule(body, label))
+                self.flow.run(rules[-1].body, self.flow.split(rules[-1].condition, {})[0], self._check_statement)
+        self.declared.rules_are_read = True
+        if reader.decisions:
+            sort, first = reader.decisions
+            inputs = [variable.type for variable in variables if variable.kind == "input"]
+            self.declared.decision = self._decision_type(sort.kind, sort.members, inputs, first)
+        return tuple(rules)
+
+    def _check_statement(self, statement: p.Statement, stored: list[Values]) -> None:
+        places = [_position(value, statement) for value in evaluated(statement)]
+        match statement:
+            case p.Assign(name):
+                _check_stored(stored[0], self.declared.variables[name], f"`{name}`", places[0])
+            case p.Send(name):
+                for values, field, place in zip(stored, self.declared.messages[name].fields, places, strict=True):
+                    _check_stored(values, field.type, called(field, name), place)
+            case p.Decide():
+                if None in stored[0]:
+                    raise error_at(places[0], "a decision cannot be `none`, but this can be", _guard(None))
+                self.decided |= stored[0]
+
+    def _decision_type(self, kind: str, members: tuple[Any, ...], inputs: list[p.Type], first: Node) -> p.Type:
+        """That of an input if it holds all decisions, since `Validity` compares the two; else a small one."""
+        if kind == "Round":
+            _check_stored(frozenset(self.decided), p.ROUND, "a decision", first.position)
+        if kind not in ("literal", "range", "enum"):
+            return {"bool": p.BOOL, "Value": p.VALUE, "Round": p.ROUND, "Block": p.BLOCK}[kind]
+        for candidates in inputs, self.declared.enumerations:
+            holding = [
+                declared
+                for declared in candidates
+                if declared.kind == ("enum" if kind == "enum" else "range")
+                and not declared.optional
+                and self.decided <= set(declared.members)
+            ]
+            if holding:
+                return min(holding, key=lambda declared: len(declared.members))
+        if kind == "enum":
+            return p.Type("enum", members)
+        return self.declared.range(min(self.decided, default=0), max(self.decided, default=0), first)
+
+    def _claims(self, protocol: p.Protocol, options: list[Node]) -> tuple[p.Claim, ...]:
+        self.labels.clear()  # a rule and a property may share a name
+        found = []
+        for node in [*self.declared.all, *options]:
+            if node.kind == "check":
+                found += [self._built_in(protocol, pattern) for pattern in node.args[0]]
+            elif node.kind == "labelled" and node.args[1].kind in _CLAIMS:
+                label, claim = node.args
+                if label.args[0] in BUILT_INS:
+                    raise label.error(f"`{label.args[0]}` is a built-in property", "choose another name")
+                found.append(self._claim(label.args[0], claim, label.position))
+            elif node.kind == "claim":
+                names = ["formula", *[f"formula_{number + 2}" for number in range(len(self.labels))]]
+                name = next(name for name in names if name not in self.labels)
+                found.append(self._claim(name, node.args[0], node.position))
+        return tuple(found)
+
+    def _built_in(self, protocol: p.Protocol, pattern: Node) -> p.Claim:
+        name, arguments = head(pattern)
+        if [argument.kind for argument in arguments] not in ([], ["number"]):
+            raise arguments[-1].first.error("expected one number, as in `Progress(2)`")
+        if any(node.args[0].args[0] == name.args[0] for node in self.declared.nodes["labelled"]) and (
+            name.args[0] not in BUILT_INS
+        ):
+            raise name.error(f"`{name.args[0]}` is not a built-in property", "your own are checked without `check`")
+        claim = built_in(protocol, name.args[0], int(arguments[0].args[0]) if arguments else None, name.position)
+        self._label(claim.name, name.position)
+        return claim
+
+    def _claim(self, name: str, node: Node, position: Position) -> p.Claim:
+        self._label(name, position)
+        self.declared.warnings = {}
+        condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM))
+        self.elaborator.check_depth(condition, node)
+        kind: Any = node.kind
+        return p.Claim(name, kind, condition, position=position, warnings=tuple(self.declared.warnings))
+
+    def _label(self, name: str, position: Position) -> None:
+        if name in self.labels:
+            raise error_at(position, f"`{name}` is stated twice", f"first at {self.labels[name]}")
+        self.labels[name] = position
+
+
+def _position(value: p.Expression, statement: p.Statement) -> Position | None:
+    return value.position or statement.position
+
+
+def _check_stored(values: Values, declared: p.Type, what: str, position: Position | None) -> None:
+    for value in outside(values, declared)[:1]:
+        shown = "`none`" if value is None else f"`{value}`" if isinstance(value, str) else value
+        raise error_at(position, f"{what} is a `{declared}`, but this can be {shown}", _guard(value))
+
+
+def _guard(value: object) -> str:
+    example = "x != none" if value is None else "x != a" if isinstance(value, str) else "x > 0` or `x < 2"
+    return f"guard it with `upon` or `if`, by a condition such as `{example}`"
+
+
+def _check_not_circular(messages: dict[str, p.Message]) -> None:
+    counted = {
+        name: {
+            pattern.message for part in parts(message.carries) if isinstance(part, p.Count) for pattern in part.patterns
+        }
+        for name, message in messages.items()
+    }
+    for name, message in messages.items():
+        if name in closure(counted[name], counted.__getitem__):
+            note = "a certificate is made of other messages, whose own certificates must come to an end"
+            raise error_at(message.position, f"what `{name}` carries depends on `{name}` itself", note)

@@ -1,0 +1,45 @@
+"""The built-in properties, by name."""
+
+import re
+from typing import Any
+
+from tacheck.model.errors import Position
+from tacheck.model.protocol import Claim, Protocol
+from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
+
+BUILT_INS = ("Agreement", "Validity", "Totality", "RoundsEnd", "Progress", "Termination")
+#: The k of `Progress(k)`.
+MAX_GOOD_ROUNDS = 100
+_CALL = re.compile(r"\s*(\w+)\s*(?:\(\s*([0-9]{1,100})\s*\)\s*)?")
+
+
+def named_built_in(protocol: Protocol, text: str) -> Claim | None:
+    """The property that `Agreement` or `Progress(2)` names, whether or not the protocol has it in a `check`."""
+    found = _CALL.fullmatch(text)
+    if not found or found[1] not in BUILT_INS:
+        return None
+    return built_in(protocol, found[1], int(found[2]) if found[2] else None, None)
+
+
+def built_in(protocol: Protocol, name: str, good_rounds: int | None, position: Position | None) -> Claim:
+    if name not in BUILT_INS:
+        notes = did_you_mean(name, BUILT_INS) or [f"there are {listing(BUILT_INS)}"]
+        raise error_at(position, f"`{name}` is not a built-in property", *notes)
+    if good_rounds is not None and name != "Progress":
+        raise error_at(position, f"`{name}` takes no number")
+    if good_rounds is not None and not 1 <= good_rounds <= MAX_GOOD_ROUNDS:
+        raise error_at(position, f"`Progress` takes a number of good rounds from 1 to {MAX_GOOD_ROUNDS}")
+    warnings = []
+    if protocol.decision is None and name in ("Agreement", "Validity", "Totality"):
+        warnings.append(f"{position or protocol.file}: no rule decides, so `{name}` says nothing")
+    elif name == "Validity":
+        inputs = [f"`{v.name}`" for v in protocol.variables if v.kind == "input" and v.type == protocol.decision]
+        if len(inputs) != 1:
+            raise error_at(
+                position,
+                f"`Validity` needs exactly one input of the type of the decisions, `{protocol.decision}`",
+                f"there are {listing(inputs)}" if inputs else f"declare it as `input x: {protocol.decision};`",
+            )
+    kind: Any = name
+    shown = name if good_rounds is None else f"{name}({good_rounds})"
+    return Claim(shown, kind, good_rounds=good_rounds or 1, position=position, warnings=tuple(warnings))
