@@ -17,7 +17,7 @@ from tacheck.engine.simplify import without_order
 from tacheck.engine.system import System
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
-from tacheck.model.formula import TRUE, Formula, negate
+from tacheck.model.formula import TRUE, Compare, Formula, negate
 from tacheck.model.run import Counterexample, Run
 from tacheck.semantics.replay import refutes
 
@@ -147,8 +147,7 @@ class Search:
                 try:
                     run = schedule(query.schemas[index], model, budget)
                 except Blocked as blocked:
-                    fresh = [atom for atom in blocked.comparisons if atom not in plan.tracked]
-                    plans[index] = plan._replace(tracked=plan.tracked.union(fresh[:TRACKED_AT_ONCE]))
+                    plans[index] = _sharper(problem, plan, blocked.comparisons)
                     continue
                 if refutes(problem.automaton, negate(problem.formula), Counterexample(parameters, (run,))):
                     runs.append(run)
@@ -159,6 +158,14 @@ class Search:
                 return Found(parameters, tuple(runs), values)
             if query.plans == tuple(plans):
                 raise _Stuck
+
+
+def _sharper(problem: Problem, plan: Plan, obstacles: Sequence[Compare]) -> Plan:
+    """Lemmas first, as they cost no segment."""
+    fresh = [atom for atom in obstacles if atom not in plan.tracked]
+    if not plan.last_firings and any(problem.system.slope[atom] < 0 for atom in fresh):
+        return plan._replace(last_firings=True)
+    return plan._replace(tracked=plan.tracked.union(fresh[:TRACKED_AT_ONCE]))
 
 
 def _most_precise(problem: Problem, plan: Plan) -> Plan:

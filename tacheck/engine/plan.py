@@ -41,6 +41,8 @@ class Plan(NamedTuple):
     frozen: frozenset[Compare] = frozenset()
     #: Moves that cannot fire, and so are left out.
     locked: frozenset[Move] = frozenset()
+    #: Whether the lemmas of `last_firing` are stated. Most checks of one round end before they would help.
+    last_firings: bool = False
     #: Segments on top of those that are needed.
     spare: int = 0
     #: Slow parts of the goal whose flip gets a segment of its own.

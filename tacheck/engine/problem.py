@@ -10,6 +10,7 @@ from enum import Flag, auto
 from itertools import islice
 
 from tacheck.engine import simplify
+from tacheck.engine.barriers import Barriers
 from tacheck.engine.goal import Goal, with_monotone_sets
 from tacheck.engine.moves import Move
 from tacheck.engine.normal import empty
@@ -69,16 +70,19 @@ class Problem:
         self.comparisons = list(
             {atom: None for move in graph.moves for atom in system.atoms[move.guard] if graph.effects(atom)}
         )
-        self._supporters: dict[Compare, list[tuple[Move, int]]] = {}
+        self.barriers = Barriers(system, graph, self.facts)
+        self._early: dict[tuple[Compare, ...], set[Move]] = {}
 
-    def supporters(self, atom: Compare, budget: Budget) -> list[tuple[Move, int]]:
-        """The moves that add to a rising comparison and can fire while it is false, with what they add."""
-        if atom not in self._supporters:
-            effects = self.graph.effects(atom)
-            # While it is false, so is every comparison that implies it.
-            stronger = {other for other in self.system.related(atom) if self.facts.implies(other, atom, budget)}
-            firing = simplify.may_fire(self.system, self.graph, self.facts, budget, stronger)
-            adding = (move for move in firing if move in effects)
-            early = set(islice(adding, len(effects)))  # the walk can stop once it has met them all
-            self._supporters[atom] = [(move, change) for move, change in effects.items() if move in early]
-        return self._supporters[atom]
+    def supporters(self, atom: Compare, choice: tuple[Compare, ...], budget: Budget) -> list[tuple[Move, int]]:
+        """The moves that add to a rising comparison, with what they add, of those that can fire while it and the
+        other rising comparisons of a choice are all false."""
+        if choice not in self._early:
+            system = self.system
+            wanted = {move for part in choice for move in self.graph.effects(part)}
+            # While one is false, so is every comparison that implies it.
+            stronger = {o for part in choice for o in system.related(part) if self.facts.implies(o, part, budget)}
+            firing = simplify.may_fire(system, self.graph, self.facts, budget, stronger)
+            adding = (move for move in firing if move in wanted)
+            self._early[choice] = set(islice(adding, len(wanted)))  # the walk can stop once it has met them all
+        early = self._early[choice]
+        return [(move, change) for move, change in self.graph.effects(atom).items() if move in early]

@@ -47,14 +47,29 @@ class _Scheduler:
         fired = [move for move, count in segment.count.items() if model.get(count)]
         fired.sort(key=lambda move: self.graph.component[move.source])
         self.remaining = {move: model[segment.count[move]] for move in fired}
+        self._wanted = self._falling_needs()
+
+    def _falling_needs(self) -> dict[Compare, list[Move]]:
+        """The comparisons that fall in this segment, each with the moves that cannot wait until it has."""
+        end = dict(self.values)
+        for move, times in self.remaining.items():
+            for name, amount in move.increments:
+                end[name] += amount * times
+        found: dict[Compare, list[Move]] = {}
+        for move in self.remaining:
+            falling = [a for a in self.system.atoms[move.guard] if self.system.slope[a] < 0 and not a.holds(end)]
+            if falling and not evaluate(move.guard, end):
+                for atom in falling:
+                    found.setdefault(atom, []).append(move)
+        return found
 
     def run(self, budget: Budget) -> None:
         if self.graph.cyclic:
             self._drop_idle_circulation()
         while self.remaining:
             budget.tick()
-            fired = [self._fire(move) for move in list(self.remaining)]
-            if not any(fired):
+            fired = [self._fire(move, self._harmless(move)) for move in list(self.remaining)]
+            if not any(fired) and not self._fire_at_a_cost():
                 raise Blocked(self._obstacles())
             if len(self.steps) > MAX_STEPS:
                 raise Undecided(f"the run that was found has more than {MAX_STEPS:,} steps")
@@ -63,10 +78,23 @@ class _Scheduler:
         count = self.values[location]
         return count - 1 if location in self.parked else count
 
-    def _fire(self, move: Move) -> int:
-        if self._free(move.source) <= 0 or not evaluate(move.guard, self.values):
-            return 0
+    def _harmless(self, move: Move) -> int:
+        """How often a move can fire without switching off a comparison that another one is waiting to use."""
         times = self.remaining[move]
+        for atom, waiting in self._wanted.items():
+            change = self.graph.effects(atom).get(move, 0)
+            if change and atom.holds(self.values) and any(o is not move and o in self.remaining for o in waiting):
+                times = min(times, atom.term.value(self.values) // -change)
+        return times
+
+    def _fire_at_a_cost(self) -> bool:
+        """Fire the first move that can. The others may still get by on another part of their guards."""
+        return any(self._fire(move, count) for move, count in list(self.remaining.items()))
+
+    def _fire(self, move: Move, times: int) -> int:
+        """Fire a move up to so many times, and say how often it did."""
+        if not times or self._free(move.source) <= 0 or not evaluate(move.guard, self.values):
+            return 0
         if move.source != move.target:
             times = min(times, self._free(move.source))
         for atom in self.system.atoms[move.guard]:

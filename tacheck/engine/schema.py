@@ -6,6 +6,7 @@ made here say that the run starts in a first configuration, and ends in a loop o
 """
 
 from tacheck.engine import smtlib
+from tacheck.engine.last_firing import LastFirings
 from tacheck.engine.plan import Cuts, Inside, Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.segment import Segment
@@ -39,6 +40,8 @@ class Schema:
             segment = Segment(f"{name}s{index}", problem, moves, self.boundaries[-1], self.lines)
             if index < self.tail:
                 segment.require_guards(plan.tracked, budget)
+                if plan.last_firings:
+                    self.lines += map(assertion, LastFirings(segment, plan.tracked, budget).lemmas())
             else:
                 segment.require_guards_at_start()
             self.segments.append(segment)

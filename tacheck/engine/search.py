@@ -70,11 +70,12 @@ def decide(
             return Outcome(None, restless=_restless(automaton, resting), needed=resting is not None)
 
     proved = False
-    aside = budget.aside()
     if smallest:
+        aside = budget.follow_up(0.5, 2.0)
         try:
             search = searcher(Lazily, strict=resting_matters)
             found, proved = least(search, found, Linear.total(automaton.parameters), aside)
+            aside = budget.follow_up(0.1, 0.5)
             if len(system.graph.moves) <= MAX_MOVES_FOR_FEWEST:
                 passes = Passes.ALL & ~Passes.SHORTCUTS  # a shortcut saves a firing
                 search = Search([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
@@ -84,7 +85,7 @@ def decide(
     run = _counterexample(found)
     if not refutes(automaton, broken, run):  # it rests where it may not, which a finite run need not do
         run = Counterexample(run.parameters, (run.rounds[0]._replace(loop=None),))
-    return Outcome(tidy(automaton, broken, run, aside) if smallest else run, proved)
+    return Outcome(tidy(automaton, broken, run, budget.follow_up(0.1, 0.5)) if smallest else run, proved)
 
 
 def _counterexample(found: Found) -> Counterexample:

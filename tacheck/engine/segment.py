@@ -19,7 +19,7 @@ from tacheck.engine.moves import Increments, Move
 from tacheck.engine.problem import Problem
 from tacheck.engine.smtlib import ZERO, Symbols, assertion, either, every, none_of, some_of
 from tacheck.model.budget import Budget
-from tacheck.model.formula import And, Compare, Formula, Or, conjuncts
+from tacheck.model.formula import And, Compare, Formula, Or, conjuncts, disjuncts
 
 
 class Segment:
@@ -74,15 +74,17 @@ class Segment:
             self.lines.append(assertion(either([none_of(self.counts(moves)), reading])))
 
     def _read(self, guard: Formula, move: Move, tracked: Collection[Formula], budget: Budget) -> str:
-        if isinstance(guard, And | Or):
-            parts = [self._read(part, move, tracked, budget) for part in guard.parts]
-            return every(parts) if isinstance(guard, And) else either(parts)
+        if isinstance(guard, And):
+            return every([self._read(part, move, tracked, budget) for part in guard.parts])
+        slopes = self.problem.system.slope
+        parts = disjuncts(guard)
+        choice = tuple([p for p in parts if isinstance(p, Compare) and slopes[p] > 0 and p not in tracked])
+        # No self-support: the first of these to become true does so by moves that can fire while all are false.
+        rising = [self.after(atom, self.problem.supporters(atom, choice, budget)) for atom in choice]
+        if choice or isinstance(guard, Or):
+            return either([*rising, *[self._read(p, move, tracked, budget) for p in parts if p not in choice]])
         assert isinstance(guard, Compare)
-        slope = self.problem.system.slope[guard]
-        if slope > 0 and guard not in tracked:
-            # No self-support: if it becomes true here, it does so by moves that can fire while it is false.
-            return self.after(guard, self.problem.supporters(guard, budget))
-        if slope < 0 and guard in tracked:
+        if slopes[guard] < 0 and guard in tracked:
             # Before any firing of this move, at least that firing's own increment is still to come.
             own = move.effect(dict(guard.term.terms))
             return smtlib.at_least(smtlib.summands(guard.term, self.end), own - guard.term.constant)

@@ -14,7 +14,7 @@ from tacheck.semantics.replay import refutes
 from tacheck.syntax.printing.printer import format_automaton
 from tests import generators
 from tests.crosscheck.stages import false_proof
-from tests.crosscheck.stories import relay, story
+from tests.crosscheck.stories import contest, relay, story
 
 ENGINES = ("lazy", "enumerate")
 SECONDS = 5
@@ -38,7 +38,7 @@ def case(seed):
     """An automaton with one property, and the size to pin it to."""
     rng = Random(seed)
     if kind_of(seed) == "story":
-        return story(rng) if seed % 10 else relay(rng)
+        return {0: relay, 7: contest}.get(seed % 10, story)(rng)
     if kind_of(seed) == "rounds":
         automaton, draw = generators.random_rounds_automaton(rng), generators.random_rounds_formula
     else:

@@ -41,7 +41,11 @@ def _schemas(automaton, formula, counterexample, budget):
         frozenset(part for part in parts if rng.random() < 0.5)
         for parts in (problem.comparisons, problem.goal.switches())
     )
-    plans = {"partly tracked": Plan(tracked, switches=switches), "most precise": _most_precise(problem, Plan())}
+    plans = {
+        "untracked": Plan(last_firings=True),
+        "partly tracked": Plan(tracked, switches=switches, last_firings=True),
+        "most precise": _most_precise(problem, Plan()),
+    }
     for name, plan in plans.items():
         if SchemaQuery([problem], [plan], Links(), budget).solve(TRUE, budget, None) is None:
             yield f"the {name} schema"

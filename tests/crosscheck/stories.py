@@ -4,7 +4,7 @@ Few runs fit such a story, and the order of their steps matters. A schema with a
 simplification that goes too far, then loses them all, which random formulas rarely show.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 from tacheck.model.automaton import Automaton, Rule
 from tacheck.model.formula import (
@@ -46,6 +46,29 @@ def relay(rng):
     condition = condition if inner else ends
     run = max((_walk(rng, automaton, at, 24, condition) for _ in range(4)), key=len)
     return with_property(automaton, negate(conjoin([always(condition), _ending(rng, automaton, run)]))), at
+
+
+def contest(rng):
+    """Steps in layers, with tokens that processes take from each other, and waits for all or nearly all of them."""
+    at = {"N": rng.randint(2, 4)}
+    layers = ["A", "BC", "DE", "GH"][: rng.randint(2, 4)]
+
+    def part():
+        everybody = compare(Linear.total(some(rng, SHARED)), ">=", var("N") - rng.choice([0, 0, 1]))
+        few = compare(var(rng.choice(SHARED)), "<", rng.choice([1, 1, 2]))
+        either = disjoin([_comparison(rng), _comparison(rng)])
+        return rng.choice([everybody, few, few, either, conjoin([everybody, few]), disjoin([everybody, few])])
+
+    rules = []
+    for counter, (sources, targets) in zip(SHARED, pairwise(layers), strict=False):
+        for source, target in product(sources, targets):
+            for _ in range(rng.choice([1, 1, 2])):
+                added = [name for name in SHARED if rng.random() < (0.7 if name == counter else 0.15)]
+                guard = conjoin([part() for _ in range(rng.choice([0, 1, 1, 2]))])
+                rules.append(Rule(source, target, guard, tuple((name, 1) for name in added)))
+    automaton = _with_rules(tuple("".join(layers)), rules)
+    run = max((_walk(rng, automaton, at, 12) for _ in range(4)), key=len)
+    return with_property(automaton, negate(_ending(rng, automaton, run))), at
 
 
 def _comparison(rng):

@@ -22,6 +22,7 @@ class Mutant(NamedTuple):
 
 
 SIMPLIFY, SEGMENT, GOAL = "engine.simplify:", "engine.segment:Segment.", "engine.goal:Goal."
+LAST, BARRIERS = "engine.last_firing:LastFirings.", "engine.barriers:Barriers."
 MUTANTS = {
     # Normal form
     "naturals are positive": Mutant("engine.normal:Normalizer._at_least_zero", "constant >= 0", "constant >= -1"),
@@ -58,6 +59,26 @@ MUTANTS = {
     "true after the own increment": Mutant(SEGMENT + "_read", "own - guard.term.constant", "-guard.term.constant"),
     "cycles are entered from outside": Mutant(
         SEGMENT + "require_processes_on_cycles", 'f"(< {rank[move.source]} {rank[location]})"', '"false"'
+    ),
+    "all rising guards are one choice": Mutant(
+        SEGMENT + "_read",
+        "supporters(atom, choice, budget)",
+        "supporters(atom, tuple(a for a in slopes if slopes[a] > 0), budget)",
+    ),
+    "a choice is true after its last firing": Mutant(
+        LAST + "_before_last", "max(-effects.get(move, 0) for move in own)", "0"
+    ),
+    "a given rival fires last": Mutant(LAST + "_rivals", "*last]", "last[0]]"),
+    "rivals fire after all others": Mutant(LAST + "_rivals", "[*ones, *others]", "self._segment.count"),
+    "a barrier closes every move": Mutant(LAST + "_after_barriers", " if move in closed", ""),
+    "every threshold is a barrier": Mutant(BARRIERS + "closed_by", "self._facts.can_start(spare, budget)", "False"),
+    "a path adds only once": Mutant(
+        BARRIERS + "_still_to_add", "effects.get(move, 0) + most[component[move.target]]", "effects.get(move, 0)"
+    ),
+    "one path's barrier is every path's": Mutant(
+        BARRIERS + "_passed",
+        "[atom for atom in dict.fromkeys(found.get(move.target, true)) if atom in true]",
+        "[*found.get(move.target, []), *true]",
     ),
     # How many segments
     "a rising flip is free": Mutant("engine.plan:Plan.segments", "1 if slope > 0 else 2", "0 if slope > 0 else 2"),
