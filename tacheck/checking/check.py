@@ -6,14 +6,13 @@ from time import monotonic
 
 from tacheck.checking.decider import Decider
 from tacheck.checking.options import Options
-from tacheck.checking.vacuity import vacuity_warnings
+from tacheck.checking.review import Review
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import Formula, comparisons, conjuncts
+from tacheck.model.formula import Formula, comparisons
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
-from tacheck.model.rounds import must_switch
 from tacheck.semantics.replay import ReplayError, replay
 from tacheck.syntax.text.diagnostics import error_at, suggest
 
@@ -35,8 +34,9 @@ def select(automaton: Automaton, names: Iterable[str] | None) -> list[Property]:
         if not matches:
             all_names = [p.name for p in known]
             close = suggest(name, all_names)
-            notes = [f"did you mean {close}?"] * bool(close) + [f"it has {', '.join(all_names) or 'none'}"]
-            raise TacheckError(f"{automaton.file} has no property {name}", notes=tuple(notes))
+            hints = [f"did you mean {close}?"] if close else []
+            notes = (*hints, f"it has {', '.join(all_names) or 'none'}")
+            raise TacheckError(f"{automaton.file} has no property {name}", notes=notes)
         chosen[matches[0].name] = matches[0]
     return list(chosen.values())
 
@@ -76,6 +76,7 @@ class Checker:
             raise error_at(position, message, note) if position else TacheckError(message, notes=(note,))
         self.automaton, self.options = automaton, options
         self._decider = Decider(automaton, options)
+        self._review = Review(self._decider)
         self._supports: dict[Property, Result] = {}
         #: By the identity of the automaton: a local file and a bundled one can have the same name.
         self._others: dict[int, Checker] = {}
@@ -106,11 +107,13 @@ class Checker:
             for lemma, outcome in lemmas
             if outcome.verdict is not Verdict.HOLDS
         ]
+        if result.counterexample or result.witness:
+            if not result.smallest and self.options.at is None:
+                warnings.append(f"the search for a smaller run than that of {property.name} was cut short")
+        elif result.verdict is not Verdict.UNKNOWN and share[0] == 0:
+            warnings += self._review.warnings(property, proved, budget)
         is_proof = result.verdict is Verdict.HOLDS and not property.reachable
         if is_proof:
-            warnings += _mixing_warnings(property)
-            if share[0] == 0:
-                warnings += vacuity_warnings(self._decider, property, budget.aside())
             result = self._with_premises(result, property, progress)
             warnings += [f"in the premise {p.property}: {text}" for p in result.premises for text in p.warnings]
         result = replace(result, lemmas=tuple(outcome for _, outcome in lemmas))
@@ -189,12 +192,3 @@ def _turned_round(denial: Result, property: Property) -> Result:
         sizes = "at any size that the assumptions allow" if denial.at is None else "at this size"
         return replace(result, verdict=Verdict.VIOLATED, reason=f"no run reaches it, {sizes}")
     return result
-
-
-def _mixing_warnings(property: Property) -> list[str]:
-    if len({must_switch(part) for part in conjuncts(property.formula)}) < 2:
-        return []
-    return [
-        f"{property.name} assumes that every process that finishes a round starts the next, although only some of "
-        "its conjuncts need that: state them as separate properties"
-    ]

@@ -10,11 +10,12 @@ from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
-from tacheck.model.errors import TacheckError
-from tacheck.model.formula import Formula, compare, conjoin, negate
+from tacheck.model.errors import TacheckError, Undecided
+from tacheck.model.formula import At, Formula, compare, conjoin, negate
 from tacheck.model.linear import Linear
 from tacheck.model.monotone import why_not_monotone
 from tacheck.model.result import Result, Verdict, self_loop_warning
+from tacheck.model.run import Counterexample
 from tacheck.syntax.text.diagnostics import error_at
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ class Decider:
 
     def __init__(self, automaton: Automaton, options: Options) -> None:
         self.automaton, self._options = automaton, options
+        #: What `--at` says of the parameters.
+        self.size = conjoin([compare(Linear.variable(name), "==", n) for name, n in (options.at or {}).items()])
         self._met: dict[Formula, bool] = {}
 
     @cached_property
@@ -104,15 +107,14 @@ class Decider:
 
     def can_move(self, budget: Budget) -> bool:
         """Whether a rule that changes something, or a switch rule, is enabled in some first configuration."""
-        size = [compare(Linear.variable(name), "==", value) for name, value in (self._options.at or {}).items()]
         if not self.monotone:
             from tacheck.invariants import strategy
 
-            return strategy.can_move(self.automaton, conjoin(size), budget)
+            return strategy.can_move(self.automaton, self.size, budget)
         system = self._first_round
         finished = Linear.total([switch.source for switch in self.automaton.switches])
         enabled = system.either([system.can_move, system.normal(compare(finished, ">", 0))])
-        return system.facts().can_start(conjoin([enabled, *size]), budget)
+        return system.facts().can_start(conjoin([enabled, self.size]), budget)
 
     def can_meet(self, premise: Formula, budget: Budget) -> bool:
         """Whether some run satisfies the formula; with rounds, a plain formula may be met in any round."""
@@ -120,9 +122,27 @@ class Decider:
             self._met[premise] = self._find_witness(premise, budget)
         return self._met[premise]
 
+    def can_meet_in_round(self, formula: Formula, budget: Budget, *, later: bool) -> bool:
+        """Whether the first round can satisfy the formula, or the second. Only "no" is sure of the second."""
+        if self._options.at is not None or not self.monotone:
+            return self.can_meet(At(formula, Linear((), 2 if later else 1)), budget)
+        return decide(self._reduction.later if later else self._first_round, formula, budget).run is not None
+
+    def breaking_run(self, formula: Formula, lemmas: Sequence[Formula], budget: Budget) -> Counterexample | None:
+        """Any run that breaks the formula, small or not. None is a proof that there is none."""
+        if self._options.at is None and self.monotone and self.automaton.switches:
+            from tacheck.rounds.prove import prove
+
+            return prove(self._reduction, formula, budget, lemmas, smallest=False).counterexample
+        result = self.decide(Property("question", formula), lemmas, budget, (0, 1))
+        if result.verdict is Verdict.UNKNOWN:
+            budget.tick()  # tells a lack of time from other reasons
+            raise Undecided(result.reason)
+        return result.counterexample
+
     def _find_witness(self, premise: Formula, budget: Budget) -> bool:
         if self._options.at is not None:
-            return self._explore(Property("premise", negate(premise)), budget).verdict is not Verdict.HOLDS
+            return self.breaking_run(negate(premise), (), budget) is not None
         if not self.monotone:
             from tacheck.invariants import strategy
 
@@ -134,8 +154,4 @@ class Decider:
                     return True
             elif system.facts().can_start(premise, budget):
                 return True
-        if not self.automaton.switches:
-            return False
-        from tacheck.rounds.prove import prove
-
-        return prove(self._reduction, negate(premise), budget, smallest=False).proof is None
+        return bool(self.automaton.switches) and self.breaking_run(negate(premise), (), budget) is not None

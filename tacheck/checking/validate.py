@@ -1,11 +1,10 @@
 """The checks on a file that need a solver: something must satisfy its assumptions, and its inits."""
 
-from tacheck.engine import smtlib
-from tacheck.engine.solver import Solver
+from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import Formula, comparisons, names
+from tacheck.model.formula import Formula, comparisons, conjoin, names
 from tacheck.syntax.text.diagnostics import error_at
 
 #: Seconds after which reading a file gives up on telling.
@@ -16,35 +15,20 @@ def require_satisfiable(automaton: Automaton) -> None:
     """Every property would hold of an automaton without runs, so that is an error in the file."""
     unknowns = frozenset(automaton.unknowns)
     variables = automaton.parameters + automaton.locations + automaton.shared
-    symbols = {name: smtlib.symbol("v", name) for name in variables + automaton.unknowns}
-    solver = Solver(Budget(PATIENCE))
-    solver.add("\n".join([smtlib.natural(symbols[name]) for name in variables]))
-    solver.add("\n".join([f"(declare-const {symbols[name]} Int)" for name in unknowns]))
+    solver = Constraints(Budget(PATIENCE), variables, automaton.unknowns)
     # In a template, what ties unknowns to other names depends on the values that synthesis tries.
     constraints = [
         formula
         for formula in automaton.assumptions + automaton.inits
         if not unknowns or unknowns.isdisjoint(names(formula)) or unknowns.issuperset(_variables(formula))
     ]
-
-    def satisfiable(count: int) -> bool:
-        solver.push()
-        solver.add("\n".join([smtlib.assertion(smtlib.state_formula(f, symbols)) for f in constraints[:count]]))
-        try:
-            return solver.check()
-        finally:
-            solver.pop()
-
     try:
-        if satisfiable(len(constraints)):
+        if solver.allow(conjoin(constraints)):
             return
-        low, high = 0, len(constraints)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if satisfiable(middle) else (low, middle)
+        culprit = constraints[solver.first_conflict(constraints)]
     except Undecided as trouble:
         raise TacheckError(f"{automaton.file}: cannot tell whether the assumptions can be met: {trouble}") from None
-    raise _unsatisfiable(automaton, constraints[low])
+    raise _unsatisfiable(automaton, culprit)
 
 
 def _variables(formula: Formula) -> list[str]:

@@ -6,6 +6,7 @@ Exit status: 0 all hold; 1 some are violated; 2 bad input; 3 none is violated, b
 from __future__ import annotations
 
 import os
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
@@ -21,6 +22,8 @@ from tacheck.report import as_json, terminal
 from tacheck.report.checked import Checked, all_warnings
 from tacheck.report.style import counted
 from tacheck.running.tasks import INTERRUPTED
+
+_PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -169,7 +172,7 @@ class _Printer:
             self._width = min(32, max(len(property.name) for property in file.properties))
             self._paragraph(*terminal.heading(file.file, automaton, result.at, style), "")
         property = file.property_of(result)
-        self._warn(result, automaton.warnings + property.warnings, f"{file.file}: " * self._several)
+        self._warn(result, automaton.warnings + property.warnings, f"{file.file}: " if self._several else "")
         if not self._quiet:
             self._say(*terminal.result_lines(automaton, property.formula, result, style, self._told, self._width))
 
@@ -181,10 +184,10 @@ class _Printer:
             self._paragraph(terminal.summary(results) + unread)
 
     def _warn(self, result: Result, general: tuple[str, ...], place: str) -> None:
-        """The `general` warnings say where they point. The others need the names of file and property."""
+        """Warnings that are `general` or begin with a place stand alone. The others need file and property."""
         for warning in all_warnings(result):
             first = self._first_warned.setdefault(warning, result)
-            if warning in general:
+            if warning in general or _PLACED.match(warning):
                 self._console.warn(warning)
             elif first is result:
                 self._console.warn(place + (warning if result.property in warning else f"{result.property}: {warning}"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
@@ -19,7 +20,6 @@ from tacheck.model.formula import (
 )
 from tacheck.model.linear import Linear, Product, Quotient
 from tacheck.syntax.text.diagnostics import error_at
-from tacheck.synthesis.arithmetic import Constraints
 from tacheck.synthesis.instance import Assignment
 
 

@@ -5,12 +5,12 @@ from contextlib import suppress
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.formula import Formula, compare, comparisons, conjoin, negate
 from tacheck.model.linear import Linear
 from tacheck.syntax.printing.printer import format_term
-from tacheck.synthesis.arithmetic import Constraints
 from tacheck.synthesis.roles import Roles
 
 #: The limit on the sum of the coefficients, and on the constant. It grows to take in the file's own bound.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tacheck.checking.check import Options
 from tacheck.checking.decider import Decider
-from tacheck.checking.vacuity import premises
+from tacheck.checking.review.vacuity import premises
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import OutOfTime, TacheckError, Undecided
 from tacheck.model.formula import Compare, Formula, compare, conjoin

@@ -113,7 +113,8 @@ def test_a_premise_without_runs_draws_a_warning(tmp_path):
         """automaton Other { parameters N, T; locations A, Bad; start 2*T - N in A; rules { A -> Bad; }
         properties { Safe: [] empty(Bad); } }"""
     )
-    (warning,) = check(PLAIN + f'premises {{ "{other}": Safe; }}', "[] empty(Never)").warnings
+    cause, warning = check(PLAIN + f'premises {{ "{other}": Safe; }}', "[] empty(Never)").warnings
+    assert "the inits leave out" in cause
     assert "premise other.ta: Safe" in warning
     assert "vacuous" in warning
 

@@ -3,7 +3,6 @@
 from tacheck.checking.decider import Decider
 from tacheck.model.automaton import Property
 from tacheck.model.budget import Budget
-from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import (
     Always,
     And,
@@ -22,21 +21,16 @@ from tacheck.syntax.printing.brief import formula_text
 
 
 def vacuity_warnings(decider: Decider, property: Property, budget: Budget) -> list[str]:
-    """For a property that holds. Only what is proved is warned of."""
+    """For a property that holds. Raises Undecided."""
     vacuous = f"{property.name} holds, but the proof is vacuous"
-    try:
-        if not decider.can_move(budget):
-            return [f"{vacuous}: no rule can ever fire"]
-        found = premises(property.formula)
-        partly = len(found) > 1 or any(isinstance(node, And) for node in _spine(property.formula))
-        for premise in found:
-            if not decider.can_meet(premise, budget):
-                text = formula_text(premise, decider.automaton, 120)
-                return [f"{vacuous}{' in part' * partly}: no run meets its premise {text}"]
-    except OutOfTime:
-        return [f"{property.name} holds, but no time was left to check that its premise can be met"]
-    except Undecided:
-        pass
+    if not decider.can_move(budget):
+        return [f"{vacuous}: no rule can ever fire"]
+    found = premises(property.formula)
+    if len(found) > 1 or any(isinstance(node, And) for node in _spine(property.formula)):
+        vacuous += " in part"
+    for premise in found:
+        if not decider.can_meet(premise, budget):
+            return [f"{vacuous}: no run meets its premise {formula_text(premise, decider.automaton, 120)}"]
     return []
 
 

@@ -1,11 +1,11 @@
 """Questions about linear constraints on named integers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from tacheck.engine import smtlib
 from tacheck.engine.solver import Solver
 from tacheck.model.budget import Budget
-from tacheck.model.formula import TRUE, Formula
+from tacheck.model.formula import TRUE, Formula, conjoin
 
 
 class Constraints:
@@ -16,6 +16,9 @@ class Constraints:
             for name in group:
                 self._symbols[name] = f"v{len(self._symbols)}"
                 self._solver.add(declare(self._symbols[name]))
+
+    def spend_from(self, budget: Budget) -> None:
+        self._solver.budget = budget
 
     def require(self, formula: Formula) -> None:
         self._solver.add(smtlib.assertion(smtlib.state_formula(formula, self._symbols)))
@@ -32,7 +35,20 @@ class Constraints:
             self._solver.pop()
 
     def allow(self, formula: Formula = TRUE) -> bool:
-        return self.example(formula) is not None
+        self._solver.push()
+        try:
+            self.require(formula)
+            return self._solver.check()
+        finally:
+            self._solver.pop()
+
+    def first_conflict(self, formulas: Sequence[Formula], given: Formula = TRUE) -> int:
+        """The index of the first formula that contradicts those before it. All together must be contradictory."""
+        low, high = 0, len(formulas)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.allow(conjoin([given, *formulas[:middle]])) else (low, middle)
+        return low
 
     def _solve(self) -> dict[str, int] | None:
         if not self._solver.check():

@@ -1,0 +1,71 @@
+"""After a proof: does it say less than it seems to?
+
+Each module here looks for one way in which it can. All of it comes after the verdict and never changes it. A warning
+states only what was proved or replayed, or else says that the question was left open.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+from tacheck.checking.decider import Decider
+from tacheck.checking.review.mixing import mixing_warnings
+from tacheck.checking.review.starts import Starts
+from tacheck.checking.review.vacuity import vacuity_warnings
+from tacheck.model.automaton import Property
+from tacheck.model.budget import Budget
+from tacheck.model.errors import OutOfTime, Undecided
+from tacheck.model.formula import Formula
+
+#: The review of a property may add this share to the work of its proof, or else this many seconds.
+SHARE, LEAST_SECONDS = 0.5, 0.5
+
+
+class Review:
+    def __init__(self, decider: Decider) -> None:
+        self._decider = decider
+        self._starts = Starts(decider.automaton, decider.size)
+        #: The answers about the automaton itself, which all its properties share.
+        self._known: dict[str, list[str]] = {}
+
+    def warnings(self, property: Property, lemmas: Sequence[Formula], proof: Budget) -> list[str]:
+        """`proof` is the budget on which the property was proved, or on which a `reachable` one was refuted."""
+        budget = proof.follow_up(SHARE, LEAST_SECONDS)
+        found, open_questions = mixing_warnings(property), []
+
+        def ask(question: str, check: Callable[[Budget], list[str]]) -> None:
+            try:
+                found.extend(check(budget))
+            except OutOfTime:
+                open_questions.append(question)
+            except Undecided:  # outside the decided class, where nothing can be proved to warn of
+                pass
+
+        for question, check in self._about_the_automaton.items():
+            ask(question, partial(self._once, question, check))
+        if not property.reachable:
+            if self._decider.automaton.switches:
+                from tacheck.checking.review.empty_rounds import empty_round_warnings
+
+                found += empty_round_warnings(self._decider, self._starts, property, lemmas, budget)
+            ask("its premise can be met", partial(vacuity_warnings, self._decider, property))
+        if open_questions:
+            questions = ", and that ".join(open_questions)
+            found.append(f"{property.name} is decided, but time ran out: the check that {questions} was cut short")
+        return found
+
+    @cached_property
+    def _about_the_automaton(self) -> dict[str, Callable[[Budget], list[str]]]:
+        checks: dict[str, Callable[[Budget], list[str]]] = {
+            "every size has a first configuration": self._starts.warnings
+        }
+        if self._decider.automaton.switches:
+            from tacheck.checking.review.later_rounds import later_round_warnings
+
+            checks["later rounds can be reached"] = partial(later_round_warnings, self._decider, self._starts)
+        return checks
+
+    def _once(self, question: str, check: Callable[[Budget], list[str]], budget: Budget) -> list[str]:
+        if question not in self._known:
+            # Half of the time, so that a question that is too hard leaves some to the others.
+            self._known[question] = check(budget.follow_up(0, budget.remaining / 2))
+        return self._known[question]

@@ -1,0 +1,143 @@
+"""Warn if no process ever gets to round 2, or none beyond it: always, or whenever there are faults.
+
+A property over all rounds then holds for want of rounds. The question is one about a single round: can a process reach
+a final location? For the rounds after the first it is asked of every start that they might have, so "no" is a proof.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from tacheck.checking.decider import Decider
+from tacheck.checking.review.starts import Starts
+from tacheck.checking.review.walk import walk_to
+from tacheck.engine.normal import occupied
+from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided, located
+from tacheck.model.formula import TRUE, Formula, compare, conjoin, evaluate, eventually
+from tacheck.model.graphs import reachable
+from tacheck.model.linear import Linear
+from tacheck.semantics.steps import Values, effect, enabled, moved
+from tacheck.syntax.automata.crashes import CRASH_COUNT, CRASHED, as_written
+from tacheck.syntax.printing.brief import formula_text
+
+#: How many lines of rules a warning names.
+_MOST_BLAMED = 3
+
+
+class _Case(NamedTuple):
+    """Some of the runs."""
+
+    words: str
+    parameters: Formula = TRUE
+    event: Formula = TRUE
+
+    def reaching(self, locations: list[str]) -> Formula:
+        return conjoin([self.parameters, eventually(self.event), eventually(occupied(locations))])
+
+
+_ALWAYS = _Case("")
+
+
+def later_round_warnings(decider: Decider, starts: Starts, budget: Budget) -> list[str]:
+    automaton = decider.automaton
+    written = without_crashes(automaton)
+    finals = [switch.source for switch in written.switches]
+    cases = _cases(automaton)
+    worst = _Case("", conjoin([case.parameters for case in cases]), conjoin([case.event for case in cases]))
+    start = starts.example(worst.parameters, budget)
+    finished = _rounds_walked(automaton, finals, start, budget) if start else 0
+    if finished == 2:
+        return []
+    cases = [case for case in cases if start or starts.example(case.parameters, budget)]
+    rounds = [1, 2] if _goes_on(written, finals) else [1]
+    for number in rounds[finished:]:
+        can_meet = partial(decider.can_meet_in_round, budget=budget, later=number > 1)
+        if start and can_meet(worst.reaching(finals)):
+            continue
+        for case in _ALWAYS, *cases:
+            if not can_meet(case.reaching(finals)):
+                return [_warning(written, number, case, _obstacles(written, finals, case, can_meet))]
+    return []
+
+
+def without_crashes(automaton: Automaton) -> Automaton:
+    """A process that has crashed is handed on from round to round, but that is no sign of life."""
+    return as_written(automaton) if _crashes(automaton) else automaton
+
+
+def _crashes(automaton: Automaton) -> bool:
+    return automaton.faults is not None and automaton.faults.kind == "crash"
+
+
+def _cases(automaton: Automaton) -> list[_Case]:
+    """There are faults, or else any parameter is positive: a file need not say which one counts the faults."""
+    terms = [automaton.faults.bound] if automaton.faults else []
+    terms += [Linear.variable(name) for name in reversed(automaton.parameters)]
+    positive = {compare(term, ">", 0): term for term in terms if term.terms}
+    cases = [_Case(f" whenever {term} > 0", condition) for condition, term in positive.items()]
+    if automaton.faults and _crashes(automaton):
+        # A crash after the barrier does no harm, so it must come first.
+        inits = set(automaton.inits)
+        silent = [compare(Linear.variable(name), "==") for name in automaton.shared if name != CRASH_COUNT]
+        early = conjoin([occupied([CRASHED]), *[part for part in silent if part in inits]])
+        cases.append(_Case(" whenever a process crashes at the start", compare(automaton.faults.bound, ">", 0), early))
+    return cases
+
+
+def _rounds_walked(automaton: Automaton, finals: list[str], start: Values, budget: Budget) -> int:
+    """How many rounds, up to two, some process is seen to finish."""
+    values = start
+    if _crashes(automaton):
+        crashes = [
+            rule for rule in automaton.rules if rule.target == CRASHED and rule.increments == ((CRASH_COUNT, 1),)
+        ]
+        crash = next((rule for rule in crashes if enabled(rule, start)), None)
+        if crash is None:
+            return 0
+        values = moved(start, effect(crash, start))
+    end = walk_to(finals, automaton, values, budget)
+    if end is None:
+        return 0
+    second = {**values, **dict.fromkeys(automaton.locations, 0)}
+    for source, target in {switch.source: switch.target for switch in automaton.switches}.items():
+        second[target] += end[source]
+    can_start = evaluate(conjoin(automaton.round_inits), second)
+    return 2 if can_start and walk_to(finals, automaton, second, budget) else 1
+
+
+def _goes_on(automaton: Automaton, finals: list[str]) -> bool:
+    """Whether rules lead through a later round. If none do, the model is meant to end there."""
+    edges = [(rule.source, rule.target) for rule in automaton.rules]
+    return not reachable([switch.target for switch in automaton.switches], edges).isdisjoint(finals)
+
+
+def _obstacles(automaton: Automaton, finals: list[str], case: _Case, can_meet: Callable[[Formula], bool]) -> list[Rule]:
+    """Rules on the way to a final location whose source is reached and whose target is not, one for each line."""
+    beyond = list(finals)
+    found: dict[int | None, Rule] = {}
+    with suppress(Undecided):  # the warning is due with or without them
+        for target in beyond:  # which grows
+            for rule in automaton.rules:
+                line = rule.position.line if rule.position else None
+                if rule.target != target or rule.source in beyond or line in found or len(found) == _MOST_BLAMED:
+                    continue
+                if can_meet(case.reaching([rule.source])):
+                    found[line] = rule
+                else:
+                    beyond.append(rule.source)
+    return list(found.values())
+
+
+def _warning(automaton: Automaton, number: int, case: _Case, obstacles: list[Rule]) -> str:
+    covered = "the first round" if number == 1 else "two rounds"
+    message = f"round {number + 1} is out of reach{case.words}, so the verdict then covers only {covered}"
+    if not obstacles:
+        switch = automaton.switches[0]
+        return located(switch.position, f"{message}: no process gets to {switch.source}, or to another final location")
+    rule, *others = obstacles
+    message += f": no process gets past {rule.source} -> {rule.target} when {formula_text(rule.guard, automaton, 80)}"
+    message += "".join(f", or past line {other.position.line}" for other in others if other.position)
+    return located(rule.position, message)
