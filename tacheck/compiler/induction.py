@@ -1,0 +1,93 @@
+"""The round invariants of one scenario: the least knowledge that the first round has and each round passes on.
+
+Every run of the scenario follows a path of timelines, and by induction on its rounds each starts within the knowledge
+of its timeline. So there is no such run if the last mark is never passed, or the forbidden event never happens.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from tacheck.compiler.phases import Phase, Setting
+from tacheck.compiler.pins import Fact
+from tacheck.compiler.placement import facts_of
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.spans import BEGINNING, Images, Timeline
+from tacheck.model.graphs import components
+
+
+class Induction:
+    def __init__(self, setting: Setting, scenario: Scenario) -> None:
+        self.setting, self.scenario = setting, scenario
+        distances, detail = scenario.pins.distances, setting.detail
+        self.first = [timeline for timeline, _ in BEGINNING.following(distances, detail)]
+        self.following: dict[Timeline, list[tuple[Timeline, Images]]] = {}
+        todo = list(self.first)
+        while todo:
+            timeline = todo.pop()
+            if timeline not in self.following:
+                self.following[timeline] = list(timeline.following(distances, detail))
+                todo += [after for after, _ in self.following[timeline]]
+        graph = {timeline: [after for after, _ in found] for timeline, found in self.following.items()}
+        # The only cycles are loops: time passes, and a timeline may come to look the same.
+        order = [timeline for [timeline] in reversed(list(components(graph)))]
+        self.phases = {timeline: Phase(setting, scenario, timeline) for timeline in sorted(order, key=self._is_late)}
+        for timeline in self.first:
+            self.phases[timeline].start = self.phases[timeline].first_knowledge()
+
+    def _is_late(self, timeline: Timeline) -> bool:
+        """Whether all marks lie before the current round."""
+        return len(timeline.marks) == len(self.scenario.pins.distances) and timeline.mark is None
+
+    def at(self, mark: int) -> list[Phase]:
+        return [phase for timeline, phase in self.phases.items() if timeline.mark == mark]
+
+    def settle(self, phase: Phase) -> None:
+        """All that lead to it, itself aside, must be settled."""
+        while phase.start is not None:
+            before = phase.start
+            phase.run()
+            if phase.end is None:
+                return
+            for timeline, images in self.following[phase.timeline]:
+                other = self.phases[timeline]
+                passed = phase.end.advanced(phase.classes, images, other.classes)
+                other.start = other.start.joined(passed) if other.start else passed
+            if phase.start == before or (phase.end.broken and self._is_late(phase.timeline)):
+                return
+
+    def settle_marks(self) -> None:
+        for timeline, phase in self.phases.items():
+            if not self._is_late(timeline):
+                self.settle(phase)
+
+    def known_at(self, mark: int) -> frozenset[Fact]:
+        """The facts that are true of every run that passes this mark."""
+        found = [facts_of(phase.end.certain, phase.classes) for phase in self.at(mark) if phase.end]
+        return frozenset.intersection(*found) if found else frozenset()
+
+    def is_refuted(self) -> bool:
+        """Call it once the marks are settled."""
+        passing = [phase.end for phase in self.at(len(self.scenario.pins.distances) - 1) if phase.end]
+        if self.scenario.pins.distances and not passing:
+            return True
+        if self.scenario.bad is None or any(end.broken for end in passing):
+            return False
+        for timeline, phase in self.phases.items():
+            if self._is_late(timeline):
+                self.settle(phase)
+                if phase.end and phase.end.broken:
+                    return False
+        return True
+
+
+def settled(setting: Setting, scenario: Scenario) -> Induction:
+    """Settle the marks. What a later one shows of an earlier round is then assumed of that round, as a fact."""
+    while True:
+        induction = Induction(setting, scenario)
+        induction.settle_marks()
+        last = len(scenario.pins.distances) - 1
+        news = {fact for fact in induction.known_at(last) if fact not in induction.known_at(fact.mark)}
+        if news <= scenario.facts:
+            return induction
+        scenario = replace(scenario, facts=scenario.facts | news)

@@ -1,0 +1,170 @@
+"""One timeline of one scenario: its classes, its control flow, and the step from its invariant to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+from tacheck.compiler.atoms import FREE, Atom, Cube, Sent
+from tacheck.compiler.classes import Classes
+from tacheck.compiler.consequences import Consequences
+from tacheck.compiler.control import Control
+from tacheck.compiler.counting import Bound, Round, attainable
+from tacheck.compiler.evaluation import Evaluator
+from tacheck.compiler.flow import Edge, Flow
+from tacheck.compiler.knowledge import NO_NEEDS, Knowledge
+from tacheck.compiler.lowering import NOW
+from tacheck.compiler.pins import Fact
+from tacheck.compiler.program import DECISION, Program, Tally
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.sizes import Sizes
+from tacheck.compiler.spans import Detail, Timeline
+from tacheck.compiler.trees import walk
+from tacheck.engine.lazy import Engine
+from tacheck.model.budget import Budget
+
+
+class Setting(NamedTuple):
+    """What all the scenarios of one attempt at a proof share."""
+
+    program: Program
+    sizes: Sizes
+    detail: Detail
+    #: Also use the quorums that hold only if a state is occupied or a flag is set, and count in every round.
+    thorough: bool
+    engine: Engine
+    budget: Budget
+
+    def unaided(self, template: int) -> bool:
+        """Whether it can be met with no sender but Byzantine ones."""
+        wanted = self.program.templates[template]
+        return self.sizes.can_reach(wanted.forgers, wanted.threshold)
+
+
+class Phase:
+    def __init__(self, setting: Setting, scenario: Scenario, timeline: Timeline) -> None:
+        self.setting, self.scenario, self.timeline = setting, scenario, timeline
+        self.classes = Classes(timeline, scenario.pins)
+        self.evaluator = Evaluator(setting.program, self.classes, setting.budget)
+        self.facts: Cube = frozenset(self._atom(fact) for fact in scenario.facts if fact.mark == timeline.mark)
+        #: The event that the property forbids.
+        self.bad = None
+        if scenario.bad:
+            template, arguments = scenario.bad
+            self.bad = Atom(template, tuple(map(self.classes.resolve, arguments)), timeline.now)
+        self.start: Knowledge | None = None
+        #: None if the round cannot be as the scenario assumes.
+        self.end: Knowledge | None = None
+        #: The steps that can happen in it.
+        self.live: list[Edge] = []
+        self._met: set[Cube] = set()
+
+    def _atom(self, fact: Fact) -> Atom:
+        return Atom(fact.template, tuple(map(self.classes.resolve, fact.arguments)), self.timeline.now)
+
+    @cached_property
+    def control(self) -> Control:
+        return Control(self.evaluator, self._screen)
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow(self.control, self.setting.unaided, self.is_absent, catch_up=self.setting.program.protocol.catch_up)
+
+    def is_absent(self, atom: Atom) -> bool:
+        mark = self.timeline.spans[atom.span].mark
+        arguments = self.classes.pins_of(atom.arguments) if self.scenario.absent and mark is not None else None
+        return (
+            mark is not None and arguments is not None and Fact(atom.template, arguments, mark) in self.scenario.absent
+        )
+
+    def _screen(self, sends: frozenset[Sent]) -> frozenset[Sent] | None:
+        """No rule reads decisions, so only those matter that the scenario speaks of."""
+        decisions = [message for message in sends if message.name == DECISION]
+        earliest = self.scenario.earliest
+        if earliest is not None and any(one.fields[1].span < self.classes.span_of(earliest) for one in decisions):
+            return None
+        watched = [atom for atom in (*self.facts, self.bad) if isinstance(atom, Atom)]
+        return sends.difference(
+            one for one in decisions if not any(True in self.evaluator.fits(atom, one) for atom in watched)
+        )
+
+    def first_knowledge(self) -> Knowledge:
+        """If this is round 1."""
+        ranges = []
+        for variable in self.setting.program.variables:
+            classes = [None] if variable.kind == "round" else self.control.first_classes(variable, {})
+            if variable.name in self.scenario.no_input:
+                excluded = self.classes.resolve(self.scenario.no_input[variable.name])
+                classes = [one for one in classes if one != excluded or not self.classes.is_exact(one)]
+            ranges.append(classes)
+        return Knowledge(dict.fromkeys(product(*ranges), NO_NEEDS), {}, NO_NEEDS, {})
+
+    def remembered(self) -> Iterator[Atom]:
+        """The atoms of this round that a later one may read."""
+        program = self.setting.program
+        tallies = [node for rule in program.rules for node in walk(rule.condition) if isinstance(node, Tally)]
+        for number in dict.fromkeys(tally.template for tally in tallies if tally.round != NOW):
+            for arguments in product(*[self.classes.arguments(slot.type) for slot in program.templates[number].slots]):
+                yield Atom(number, arguments, self.timeline.now)
+
+    def run(self) -> None:
+        """Find what is known at the end of a round that starts as far as is known now."""
+        start, flow = self.start, self.flow
+        assert start is not None
+        flow.grow(start.states, [flag for flag in start.flags if not self.is_absent(flag)])
+        if not all(flow.is_possible(fact) for fact in self.facts if isinstance(fact, Atom)):
+            return
+        watched = [atom for atom in dict.fromkeys([*self.remembered(), self.bad]) if atom and flow.is_possible(atom)]
+        round = self.assumed(start)
+        questions = Questions(self, round)
+        wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in watched], *map(questions.of, flow.edges)])
+        # What could be true under a stronger invariant can be under this one.
+        fresh = [cube for cube in wanted if cube not in self._met]
+        if fresh and (round.facts or round.bounds or self.setting.thorough):
+            self._met |= attainable(flow, round, questions.of, fresh, self.setting.engine, self.setting.budget)
+        else:
+            self._met.update(fresh)
+        if FREE not in self._met:
+            return
+        true = [atom for atom in watched if frozenset([atom]) in self._met]
+        live = [edge for edge in flow.edges if questions.of(edge) in self._met]
+        consequences = Consequences(flow, start, live, self.setting.unaided)
+        self.live = consequences.edges
+        broken = self.bad in true and bool(self.bad and consequences.senders(self.bad))
+        self.end = consequences.after([atom for atom in true if atom != self.bad], self.facts, broken=broken)
+
+    def assumed(self, start: Knowledge) -> Round:
+        """A tally of K has K senders, of whom all but the Byzantine ones are among the round's processes or gone."""
+        program = self.setting.program
+        bounds = {}
+        for atom in sorted(start.quorums if self.setting.thorough else start.certain, key=repr):
+            template = program.templates[atom.template]
+            if not start.quorums[atom].issuperset(start.states):
+                bounds[atom] = Bound(program.correct + template.forgers - template.threshold, start.quorums[atom])
+        return Round(
+            (*self.setting.sizes.assumptions, *self.scenario.sizes),
+            self.facts,
+            list(dict.fromkeys(bound for atom, bound in bounds.items() if atom in start.certain)),
+            {atom: bound for atom, bound in bounds.items() if atom not in start.certain},
+        )
+
+
+class Questions:
+    """The guard of an edge as the engine sees it: a flag that can be set stands for the bounds that follow from it."""
+
+    def __init__(self, phase: Phase, round: Round) -> None:
+        assert phase.start is not None
+        self._start, self._now, self._conditional = phase.start, phase.timeline.now, round.conditional
+        self._cubes: dict[Cube, Cube] = {}
+        arrivals = {phase.flow.starts[values]: needs for values, needs in phase.start.states.items()}
+        self._arrivals = {node: needs.intersection(round.conditional) for node, needs in arrivals.items()}
+
+    def of(self, edge: Edge) -> Cube:
+        if edge.cube not in self._cubes:
+            flags = [one for one in edge.cube if isinstance(one, Atom) and one.span != self._now]
+            needs = NO_NEEDS.union(*[self._start.flags[flag] for flag in flags])
+            self._cubes[edge.cube] = edge.cube.difference(flags) | needs.intersection(self._conditional)
+        arrival = self._arrivals.get(edge.source)
+        return self._cubes[edge.cube] | arrival if arrival else self._cubes[edge.cube]

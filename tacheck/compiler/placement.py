@@ -1,0 +1,232 @@
+"""All the ways to pin the variables of a condition, each as a scenario.
+
+Whatever values the variables have for real, they are equal or different, and their rounds lie in some order, next to
+each other or not. One placement says just that, and a placement is dropped only if the condition is false under it.
+A scenario keeps what the tallies of the condition say of the pins, and forgets the rest, which can only add runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tacheck.compiler.atoms import Atom, Cube, all_of
+from tacheck.compiler.classes import Classes
+from tacheck.compiler.evaluation import Env, Evaluator, choices
+from tacheck.compiler.pins import GENESIS, ROUND_ZERO, BlockPin, Distance, Fact, Mark, Pin, PinnedBlock, Pins, ValuePin
+from tacheck.compiler.program import Program, Size
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.spans import hindsight
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided
+from tacheck.model.protocol import Bound, Expression, Type
+
+MAX_PLACEMENTS = 3_000
+EXACT = (Distance.NEXT, Distance.FAR)
+
+
+class Placement(NamedTuple):
+    pins: Pins
+    #: By the number of the variable.
+    values: Mapping[int, Pin]
+
+    def evaluator(self, program: Program, budget: Budget) -> tuple[Evaluator, Env]:
+        classes = Classes(hindsight(self.pins.distances), self.pins)
+        env: Env = {number: classes.resolve(pin) for number, pin in self.values.items()}
+        return Evaluator(program, classes, budget), env
+
+
+def placements(
+    program: Program, variables: Sequence[Bound], parts: Sequence[Expression], budget: Budget, *users: Expression
+) -> list[Placement]:
+    """A block is pinned with as many of its ancestors as the conjuncts or the `users` mention."""
+    found = [Placement(Pins(), {})]
+    judged: list[Expression] = []
+
+    def kept(candidates: Iterable[Placement]) -> list[Placement]:
+        survivors = []
+        for placement in candidates:
+            budget.tick()
+            evaluator, env = placement.evaluator(program, budget)
+            if all(evaluator.guard(part, env) for part in judged):
+                survivors.append(placement)
+            if len(survivors) > MAX_PLACEMENTS:
+                raise Undecided(f"the rounds and blocks of a condition can lie in more than {MAX_PLACEMENTS:,} ways")
+        return survivors
+
+    for variable, depth, ready in choices(variables, parts, *users):
+        judged = ready + judged
+        if variable is None:
+            found = kept(found)
+            continue
+        found = kept(
+            Placement(after.pins, {**after.values, variable.number: pin})
+            for placement in found
+            for after, pin in _options(placement, variable.type)
+        )
+        for generation in range(depth):
+            found = kept(after for placement in found for after in _with_parent(placement, variable, generation))
+    return found
+
+
+def _options(placement: Placement, kind: Type) -> Iterator[tuple[Placement, Pin]]:
+    pins = placement.pins
+    if kind.optional:
+        yield placement, None
+    yield from ((placement, member) for member in kind.members)
+    if kind.kind == "Value":
+        yield from ((placement, ValuePin(index)) for index in range(pins.values))
+        yield placement._replace(pins=pins._replace(values=pins.values + 1)), ValuePin(pins.values)
+    elif kind.kind == "Round":
+        yield placement, ROUND_ZERO
+        yield from ((after, Mark(mark)) for after, mark in _rounds(placement))
+    elif kind.kind == "Block":
+        yield from ((placement, BlockPin(index)) for index in range(GENESIS.index, len(pins.blocks)))
+        for after, mark in _rounds(placement):
+            blocks = (*after.pins.blocks, PinnedBlock(mark))
+            yield after._replace(pins=after.pins._replace(blocks=blocks)), BlockPin(len(blocks) - 1)
+
+
+def _rounds(placement: Placement) -> Iterator[tuple[Placement, int]]:
+    """A round from 1 is one of the marks, or lies between two that are far apart, or after the last."""
+    distances = placement.pins.distances
+    for mark, distance in enumerate(distances):
+        yield placement, mark
+        if distance is Distance.FAR:
+            for split in ((before, after) for before in EXACT for after in EXACT):
+                yield _inserted(placement, mark, (*distances[:mark], *split, *distances[mark + 1 :])), mark
+    for distance in EXACT:
+        yield _inserted(placement, len(distances), (*distances, distance)), len(distances)
+
+
+def _inserted(placement: Placement, new: int, distances: tuple[Distance, ...]) -> Placement:
+    def moved(mark: int) -> int:
+        return mark + 1 if mark >= new else mark
+
+    blocks = tuple(block._replace(mark=moved(block.mark)) for block in placement.pins.blocks)
+    values = {key: Mark(moved(pin.index)) if isinstance(pin, Mark) else pin for key, pin in placement.values.items()}
+    return Placement(placement.pins._replace(distances=distances, blocks=blocks), values)
+
+
+def _with_parent(placement: Placement, variable: Bound, generation: int) -> Iterator[Placement]:
+    """Pin the parent of that ancestor of the variable."""
+    child = placement.values[variable.number]
+    for _ in range(generation):
+        if isinstance(child, BlockPin) and child != GENESIS:
+            child = placement.pins.blocks[child.index].parent
+    if not isinstance(child, BlockPin) or child == GENESIS or placement.pins.blocks[child.index].parent:
+        yield placement
+        return
+    for after, parent in _options(placement, Type("Block")):
+        assert isinstance(parent, BlockPin)
+        blocks = list(after.pins.blocks)
+        if parent == GENESIS or blocks[parent.index].mark < blocks[child.index].mark:
+            blocks[child.index] = blocks[child.index]._replace(parent=parent)
+            yield after._replace(pins=after.pins._replace(blocks=tuple(blocks)))
+
+
+def scenarios_at(program: Program, placement: Placement, parts: Sequence[Expression], budget: Budget) -> list[Scenario]:
+    """One for each way in which the conjuncts can be true."""
+    evaluator, env = placement.evaluator(program, budget)
+    return [
+        Scenario(
+            placement.pins,
+            facts_of(cube, evaluator.classes),
+            sizes=frozenset(literal.formula for literal in cube if isinstance(literal, Size)),
+        )
+        for cube in all_of(evaluator.guard(part, env) for part in parts)
+    ]
+
+
+def facts_of(cube: Cube, classes: Classes) -> frozenset[Fact]:
+    """The atoms that speak of pins only."""
+    found = []
+    for atom in cube:
+        if isinstance(atom, Atom):
+            arguments, mark = classes.pins_of(atom.arguments), classes.timeline.spans[atom.span].mark
+            if arguments is not None and mark is not None:
+                found.append(Fact(atom.template, arguments, mark))
+    return frozenset(found)
+
+
+def simplest(scenarios: Iterable[Scenario]) -> list[Scenario]:
+    """Fewer scenarios with fewer pins, which cover the same runs and perhaps more."""
+    found = dict.fromkeys(map(_without_spare_pins, scenarios))
+    for mark in range(max((len(scenario.pins.distances) for scenario in found), default=0)):
+        joined = {}
+        for scenario in found:
+            variants = [_with_distance(scenario, mark, distance) for distance in EXACT]
+            either_way = mark < len(scenario.pins.distances) and all(variant in found for variant in variants)
+            joined[_with_distance(scenario, mark, Distance.ANY) if either_way else scenario] = None
+        found = joined
+    return list(found)
+
+
+def _with_distance(scenario: Scenario, mark: int, distance: Distance) -> Scenario:
+    distances = scenario.pins.distances
+    return replace(
+        scenario, pins=scenario.pins._replace(distances=(*distances[:mark], distance, *distances[mark + 1 :]))
+    )
+
+
+def _without_spare_pins(scenario: Scenario) -> Scenario:
+    """Keep the pins that are mentioned, and the blocks that link two kept ones. Number blocks by their rounds."""
+    pins = scenario.pins
+    facts = sorted(scenario.facts | scenario.absent, key=repr)
+    used: list[Pin] = [*(scenario.bad[1] if scenario.bad else ()), *scenario.named, *scenario.no_input.values()]
+    used += [pin for fact in facts for pin in (*fact.arguments, Mark(fact.mark))]
+    used += [] if scenario.earliest is None else [Mark(scenario.earliest)]
+    mentioned = dict.fromkeys(pin.index for pin in used if isinstance(pin, BlockPin) and pin != GENESIS)
+    for index in list(mentioned):
+        line = _ancestors(pins, index)
+        while line and line[-1] not in mentioned:
+            line.pop()
+        mentioned |= dict.fromkeys(line)
+    blocks = sorted(mentioned, key=lambda index: pins.blocks[index].mark)
+    marks = {pin.index for pin in used if isinstance(pin, Mark) and pin != ROUND_ZERO}
+    marks_kept = sorted(marks | {pins.blocks[index].mark for index in blocks})
+    values = list(dict.fromkeys(pin.index for pin in used if isinstance(pin, ValuePin)))
+
+    def renamed(pin: Pin) -> Pin:
+        if isinstance(pin, Mark) and pin != ROUND_ZERO:
+            return Mark(marks_kept.index(pin.index))
+        if isinstance(pin, BlockPin) and pin != GENESIS:
+            return BlockPin(blocks.index(pin.index))
+        return ValuePin(values.index(pin.index)) if isinstance(pin, ValuePin) else pin
+
+    def rewritten(old: Iterable[Fact]) -> frozenset[Fact]:
+        return frozenset(
+            Fact(one.template, tuple(map(renamed, one.arguments)), marks_kept.index(one.mark)) for one in old
+        )
+
+    def parent_of(index: int) -> BlockPin | None:
+        parent = pins.blocks[index].parent
+        return BlockPin(blocks.index(parent.index)) if parent and parent.index in blocks else None
+
+    distances = [pins.distances[mark] if mark == 0 or mark - 1 in marks_kept else Distance.FAR for mark in marks_kept]
+    return Scenario(
+        Pins(
+            tuple(distances),
+            len(values),
+            tuple(PinnedBlock(marks_kept.index(pins.blocks[index].mark), parent_of(index)) for index in blocks),
+            None if pins.root is None else blocks.index(pins.root),
+        ),
+        rewritten(scenario.facts),
+        rewritten(scenario.absent),
+        scenario.sizes,
+        scenario.bad and (scenario.bad[0], tuple(map(renamed, scenario.bad[1]))),
+        None if scenario.earliest is None else marks_kept.index(scenario.earliest),
+        {name: renamed(pin) for name, pin in scenario.no_input.items()},
+        tuple(map(renamed, scenario.named)),
+    )
+
+
+def _ancestors(pins: Pins, index: int) -> list[int]:
+    """The pinned ones, nearest first, genesis aside."""
+    line = []
+    while (parent := pins.blocks[index].parent) not in (None, GENESIS):
+        assert parent is not None
+        index = parent.index
+        line.append(index)
+    return line

@@ -1,0 +1,83 @@
+"""A protocol as the compiler sees it: counts are tallies, certificates are written out, and decisions are messages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tacheck.model.formula import Formula
+from tacheck.model.linear import Linear
+from tacheck.model.protocol import Bound, Constant, Expression, Pattern, Protocol, Statement, Type, Variable
+
+#: `decide e` sends this message, which no Byzantine process can. Its fields are e and a round, its *key*.
+DECISION = "decide"
+YES, NO, NOTHING = Constant(True), Constant(False), Constant(None)
+
+
+@dataclass(frozen=True)
+class Template:
+    """What a count asks of its senders, with a slot for each part that the reader fills in."""
+
+    threshold: Linear
+    patterns: tuple[Pattern, ...]
+    slots: tuple[Bound, ...]
+    #: The variables that are chosen for each sender, and the condition on them.
+    each: tuple[Bound, ...]
+    side: Expression
+    #: How many Byzantine senders may join in.
+    forgers: Linear
+
+
+@dataclass(frozen=True)
+class Tally(Expression):
+    """A round from 1 up to the current one has enough senders for the template, and the certificate is true.
+
+    If the template fixes all that its message carries, the certificate is that condition, and the tally counts
+    senders with or without it. Otherwise the tally counts certified messages, and the certificate is merely implied:
+    it says that one such message could exist.
+    """
+
+    #: The position among the program's templates.
+    template: int
+    arguments: tuple[Expression, ...]
+    round: Expression
+    certificate: Expression = YES
+
+
+@dataclass(frozen=True)
+class Size(Expression):
+    """A condition on the parameters."""
+
+    formula: Formula
+
+
+class Reaction(NamedTuple):
+    """A rule of the protocol, or one case of it."""
+
+    #: The position of that rule, which the cases of a `once` rule share.
+    origin: int
+    kind: str
+    once: bool
+    variables: tuple[Bound, ...]
+    condition: Expression
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    protocol: Protocol
+    variables: tuple[Variable, ...]
+    rules: tuple[Reaction, ...]
+    #: The list grows while conditions are lowered, and no entry changes.
+    templates: list[Template]
+    fields: Mapping[str, tuple[Type, ...]]
+
+    @property
+    def from_leader(self) -> frozenset[str]:
+        return frozenset(message.name for message in self.protocol.messages if message.from_leader)
+
+    @property
+    def correct(self) -> Linear:
+        """How many processes follow the rules, those that crash included."""
+        return self.protocol.processes - self.protocol.byzantine

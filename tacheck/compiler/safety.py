@@ -1,0 +1,92 @@
+"""Prove a safety property of a protocol: no scenario in which it is broken has a run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from tacheck.compiler.induction import Induction, settled
+from tacheck.compiler.lowering import NOW, Lowering
+from tacheck.compiler.phases import Setting
+from tacheck.compiler.program import Program, Tally
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.sizes import Sizes
+from tacheck.compiler.slicing import sliced
+from tacheck.compiler.spans import Detail
+from tacheck.compiler.trees import type_of, walk
+from tacheck.compiler.violations import violations
+from tacheck.engine.lazy import Engine, Lazily
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.formula import conjoin
+from tacheck.model.protocol import Claim, Protocol
+
+#: The rounds from 1 that can have a span of their own because the protocol names them.
+MAX_NUMBERED = 3
+
+
+class Precision(NamedTuple):
+    #: Take each single message that a Byzantine process could send as sent. That leaves out most of what leaders do.
+    forge: bool
+    #: How many rounds before the current one are told apart, if the protocol computes with rounds.
+    recent: int
+    thorough: bool
+
+
+#: From cheap to fine.
+PRECISIONS = (
+    Precision(forge=True, recent=0, thorough=False),
+    Precision(forge=False, recent=0, thorough=True),
+    Precision(forge=False, recent=1, thorough=True),
+)
+
+
+class Attempt(NamedTuple):
+    #: The scenarios that have no run.
+    refuted: list[Induction]
+    #: The first of which that could not be shown. None means that the property holds.
+    open: Induction | None
+
+
+def compiled(
+    protocol: Protocol, claim: Claim, precision: Precision, budget: Budget, engine: Engine = Lazily
+) -> list[tuple[Setting, Scenario]]:
+    sizes = Sizes(protocol, budget)
+    lowering = Lowering(protocol, sizes, budget, forge=precision.forge, honest_leaders=claim.kind == "Validity")
+    program, scenarios = violations(lowering, claim, budget)
+    found = []
+    for scenario in scenarios:
+        if sizes.allow(conjoin(scenario.sizes)):
+            part = sliced(program, scenario.templates)
+            found.append(
+                (Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget), scenario)
+            )
+    return found
+
+
+def attempt(protocol: Protocol, claim: Claim, precision: Precision, budget: Budget, engine: Engine = Lazily) -> Attempt:
+    """Raises Undecided if the abstraction grows too large."""
+    refuted: list[Induction] = []
+    for setting, scenario in compiled(protocol, claim, precision, budget, engine):
+        induction = settled(setting, scenario)
+        if not induction.is_refuted():
+            return Attempt(refuted, induction)
+        refuted.append(induction)
+    return Attempt(refuted, None)
+
+
+def detail_of(program: Program, precision: Precision) -> Detail:
+    types = {variable.name: variable.type for variable in program.protocol.variables}
+    nodes = [node for rule in program.rules for node in walk(rule.condition, *rule.body)]
+    nodes += [node for template in program.templates for node in walk(template.side)]
+    named: list[p.Expression] = []
+    computes = False
+    for node in nodes:
+        match node:
+            case p.Comparison(_, left, right) if "Round" in (type_of(left, types).kind, type_of(right, types).kind):
+                named += [left, right]
+            case Tally(round=round) if round != NOW:
+                named.append(round)
+            case p.Arithmetic():
+                computes |= type_of(node, types).kind == "Round"
+    numbers = [node.value for node in named if isinstance(node, p.Constant) and isinstance(node.value, int)]
+    return Detail(min(max(numbers, default=0), MAX_NUMBERED), precision.recent if computes else 0)

@@ -1,0 +1,31 @@
+"""One way in which a property could be broken, in terms of pins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tacheck.compiler.pins import Fact, Pin, Pins
+from tacheck.model.formula import Formula
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The runs in which things can be pinned so that all of this is true. A proof shows that there are none."""
+
+    pins: Pins
+    #: Tallies that become true, and tallies that never do.
+    facts: frozenset[Fact] = frozenset()
+    absent: frozenset[Fact] = frozenset()
+    #: Conditions on the parameters.
+    sizes: frozenset[Formula] = frozenset()
+    #: A template and its arguments, whose tally becomes true in some round.
+    bad: tuple[int, tuple[Pin, ...]] | None = None
+    #: No decision has a key before this mark.
+    earliest: int | None = None
+    #: No process starts with this value in that variable.
+    no_input: Mapping[str, Pin] = field(default_factory=dict, hash=False)
+    #: Further pins that the caller wants to find again.
+    named: tuple[Pin, ...] = ()
+
+    @property
+    def templates(self) -> set[int]:
+        return {fact.template for fact in self.facts} | ({self.bad[0]} if self.bad else set())

@@ -1,0 +1,132 @@
+"""Where a message is sent, and what is true whenever it is, as conditions on messages and bound variables alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from tacheck.compiler.lowering import NOW, Lowering
+from tacheck.compiler.program import Program, Reaction, Tally
+from tacheck.compiler.trees import CHOICES, INFINITE, cases, every, free_variables, mentions, rewritten, type_of, walk
+from tacheck.model import protocol as p
+from tacheck.model.protocol import Bound, Expression, Statement
+
+#: What no variable of a condition can stand for.
+_UNKNOWABLE = (*CHOICES, p.IsLeader, p.CommonCoin)
+
+
+class Site(NamedTuple):
+    """Some step sends the message with these fields, in the round `now`, only if the conjuncts are true."""
+
+    parts: list[Expression]
+    fields: tuple[Bound, ...]
+    now: Bound
+
+    @property
+    def tallies(self) -> list[Tally]:
+        return [part for part in self.parts if isinstance(part, Tally)]
+
+
+def sites(lowering: Lowering, program: Program, message: str) -> Iterator[Site]:
+    """One for each `send` of the message and each case of its rule's condition."""
+    for rule in program.rules:
+        for path, fields in _sends(rule.body, message, [], {})[0]:
+            yield from _sites(lowering, program, rule, message, path, fields)
+
+
+def _sites(
+    lowering: Lowering,
+    program: Program,
+    rule: Reaction,
+    message: str,
+    path: list[Expression],
+    fields: tuple[Expression, ...],
+) -> Iterator[Site]:
+    now = lowering.fresh("round", p.ROUND)
+    before = {variable.name: lowering.fresh(variable.name, variable.type) for variable in program.variables}
+    names = tuple(lowering.fresh("field", kind) for kind in program.fields[message])
+
+    def change(node: Expression) -> Expression | None:
+        return now if node == NOW else before[node.variable] if isinstance(node, p.Read) else None
+
+    equations = [_equation(name, field) for name, field in zip(names, fields, strict=True)]
+    for case in cases(every([rule.condition, *path, *equations])):
+        parts = [rewritten(part, change) for part in case if not mentions(_UNKNOWABLE, part)]
+        in_time = [
+            p.Comparison("<=", part.round, now) for part in parts if isinstance(part, Tally) and part.round != now
+        ]
+        yield Site([*parts, *in_time, p.Comparison("<", p.Constant(0), now)], names, now)
+
+
+def _equation(name: Bound, value: Expression) -> Expression:
+    if isinstance(value, p.NewBlock):
+        own_round = p.Comparison("==", p.RoundOf(name), NOW)
+        return every([own_round, p.Comparison("==", p.ParentOf(name), value.parent)])
+    return p.Comparison("==", name, value)
+
+
+_Found = list[tuple[list[Expression], tuple[Expression, ...]]]
+
+
+def _sends(
+    body: Sequence[Statement], message: str, path: list[Expression], assigned: Mapping[str, Expression]
+) -> tuple[_Found, Mapping[str, Expression]]:
+    """The tests on the way to each `send`, and its fields, over the values that variables had before the step."""
+    found: _Found = []
+
+    def current(node: Expression) -> Expression:
+        return rewritten(node, lambda part: assigned.get(part.variable) if isinstance(part, p.Read) else None)
+
+    for statement in body:
+        match statement:
+            case p.Assign(name, value):
+                assigned = {**assigned, name: current(value)}
+            case p.Send(name, fields) if name == message:
+                found.append((path, tuple(map(current, fields))))
+            case p.If(condition, then, otherwise):
+                test = current(condition)
+                first, if_true = _sends(then, message, [*path, test], assigned)
+                second, if_false = _sends(otherwise, message, [*path, p.Not(test)], assigned)
+                found += first + second
+                merged = {}
+                for name in {**if_true, **if_false}:
+                    one, other = if_true.get(name, p.Read(name)), if_false.get(name, p.Read(name))
+                    merged[name] = one if one is other else p.Conditional(test, one, other)
+                assigned = merged
+    return found, assigned
+
+
+def pinned(
+    lowering: Lowering, parts: Sequence[Expression], wanted: Sequence[Bound]
+) -> tuple[list[Bound], list[Expression]]:
+    """The variables to pin and the conjuncts that speak of them. Leaving out a conjunct only makes a condition weaker.
+
+    They are the wanted ones, those of the tallies, and those that an equation ties to them. A round that a tally
+    computes gets a variable too, so that it has a mark.
+    """
+    parts = list(parts)
+    computed = [
+        term
+        for part in parts
+        if isinstance(part, Tally)
+        for term in (part.round, *part.arguments)
+        if isinstance(term, p.Arithmetic | p.Constant) and (term is part.round or type_of(term, {}).kind == "Round")
+    ]
+    chosen = dict.fromkeys(free_variables(*[part for part in parts if mentions(Tally, part)]))
+    for term in dict.fromkeys(computed):
+        name = lowering.fresh("r", p.ROUND)
+        # A negative number is no round, so nothing is said then.
+        parts.append(p.Or((p.Comparison("==", name, term), p.Comparison("<", term, p.Constant(0)))))
+        chosen[name] = None
+    while True:
+        ties = [part for part in parts if _is_equation(part) and not {*chosen, *wanted}.isdisjoint(walk(part))]
+        more = [one for one in free_variables(*ties) if one.type.kind in INFINITE and one not in {*chosen, *wanted}]
+        if not more:
+            break
+        chosen |= dict.fromkeys(more)
+    chosen |= dict.fromkeys(wanted)
+    return list(chosen), [part for part in parts if all(one in chosen for one in free_variables(part))]
+
+
+def _is_equation(part: Expression) -> bool:
+    return isinstance(part, p.Comparison) and part.operator == "=="
