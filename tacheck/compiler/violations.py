@@ -11,10 +11,13 @@ from tacheck.compiler.placement import placements, scenarios_at, simplest
 from tacheck.compiler.program import DECISION, Program, Reaction, Tally
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import Site, pinned, sites
-from tacheck.compiler.trees import cases, every, free_variables, reads_process, rewritten, variables_of, walk
+from tacheck.compiler.trees import cases, every, free_variables, mentions, rewritten, variables_of, walk
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.protocol import Bound, Claim, Expression
+
+#: A key reads none of these, so that it can be pinned.
+_PRIVATE = (p.Read, p.IsLeader, p.CommonCoin)
 
 
 def violations(lowering: Lowering, claim: Claim, budget: Budget) -> tuple[Program, list[Scenario]]:
@@ -54,7 +57,7 @@ def _invented(lowering: Lowering, program: Program, decision: p.Type, budget: Bu
 def _disagreements(lowering: Lowering, program: Program, decision: p.Type, budget: Budget) -> Iterator[Scenario]:
     """Pin a decision with the lowest key, and what allowed it. If two decisions differ, one differs from this one."""
     value, other = lowering.fresh("v", decision), lowering.fresh("other", decision)
-    bad = _decision_of(lowering, other, p.Not(p.Comparison("==", other, value)))
+    bad = _decisions(lowering, other, p.Not(p.Comparison("==", other, value))).template
     for site in sites(lowering, program, DECISION):
         decided, key = site.fields
         variables, parts = pinned(lowering, _with_decision(lowering, site, decided), [decided, key])
@@ -70,7 +73,7 @@ def _forks(lowering: Lowering, program: Program, budget: Budget) -> Iterator[Sce
     """Pin the lower of two conflicting blocks, and what allowed its decision. Genesis conflicts with none."""
     root, other = lowering.fresh("b", p.BLOCK), lowering.fresh("other", p.BLOCK)
     not_lower = p.Comparison("<=", p.RoundOf(root), p.RoundOf(other))
-    tally = _decision_tally(lowering, other, every([not_lower, p.Not(p.Comparison("extends", other, root))]))
+    tally = _decisions(lowering, other, every([not_lower, p.Not(p.Comparison("extends", other, root))]))
     for site in sites(lowering, program, DECISION):
         decided = site.fields[0]
         variables, parts = pinned(lowering, _with_decision(lowering, site, decided), [decided])
@@ -86,12 +89,10 @@ def _forks(lowering: Lowering, program: Program, budget: Budget) -> Iterator[Sce
                 yield replace(scenario, pins=scenario.pins._replace(root=pin.index), bad=(tally.template, arguments))
 
 
-def _decision_tally(lowering: Lowering, value: Bound, condition: Expression) -> Tally:
-    return lowering.tally(ONE, (p.Pattern(DECISION, (value, None)),), (value,), condition, NOW, NOBODY)
-
-
-def _decision_of(lowering: Lowering, value: Bound, condition: Expression) -> int:
-    return _decision_tally(lowering, value, condition).template
+def _decisions(lowering: Lowering, value: Bound, condition: Expression) -> Tally:
+    """The pattern names the key too, so that slicing keeps it."""
+    key = lowering.fresh("key", replace(p.ROUND, optional=True))
+    return lowering.tally(ONE, (p.Pattern(DECISION, (value, key)),), (value, key), condition, NOW, NOBODY)
 
 
 def _with_decision(lowering: Lowering, site: Site, decided: Bound) -> list[Expression]:
@@ -116,7 +117,7 @@ def _keyed(program: Program, rule: Reaction) -> Iterator[Reaction]:
         )
 
     for case in cases(rule.condition) if looks_back else [[rule.condition]]:
-        tallies = [part for part in reversed(case) if isinstance(part, Tally) and not reads_process(part.round)]
+        tallies = [part for part in reversed(case) if isinstance(part, Tally) and not mentions(_PRIVATE, part.round)]
         key = max(tallies, key=weight).round if tallies else NOW
 
         def with_key(node: object, key: Expression = key) -> p.Send | None:
