@@ -8,7 +8,7 @@ from tacheck.model.errors import Position
 from tacheck.model.formula import Formula, conjuncts
 from tacheck.model.graphs import closure
 from tacheck.model.linear import Linear
-from tacheck.model.protocol_parts import evaluated, parts
+from tacheck.model.protocol_parts import parts
 from tacheck.syntax.automata.scope import PARAMETER
 from tacheck.syntax.protocols.claims import BUILT_INS, built_in
 from tacheck.syntax.protocols.declarations import Declarations, Signature, head
@@ -35,7 +35,7 @@ class _Assembly:
         self.elaborator = Elaborator(self.declared)
         self.flow = Flow(self.declared.variables)
         self.labels: dict[str, Position] = {}
-        self.decided: set[Any] = set()
+        self.decided: list[tuple[p.Decide, Values]] = []
 
     def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
         declared = self.declared
@@ -116,7 +116,7 @@ class _Assembly:
                     initial = self.elaborator.fitting(text, declared, what, here).expression if text else None
                     if initial:
                         self.elaborator.check_depth(initial, text)
-                        _check_stored(self.flow.values(initial, {}), declared, what, text.first.position)
+                        _check_stored(initial, self.flow.values(initial, {}), declared, what, text.first.position)
                     found.append(p.Variable(name.args[0], declared, initial, kind, name.position))
         return tuple(found)
 
@@ -170,37 +170,39 @@ class _Assembly:
         return tuple(rules)
 
     def _check_statement(self, statement: p.Statement, stored: list[Values]) -> None:
-        places = [_position(value, statement) for value in evaluated(statement)]
         match statement:
-            case p.Assign(name):
-                _check_stored(stored[0], self.declared.variables[name], f"`{name}`", places[0])
-            case p.Send(name):
-                for values, field, place in zip(stored, self.declared.messages[name].fields, places, strict=True):
-                    _check_stored(values, field.type, called(field, name), place)
-            case p.Decide():
+            case p.Assign(name, value):
+                _check_stored(value, stored[0], self.declared.variables[name], f"`{name}`", statement.position)
+            case p.Send(name, fields):
+                for value, values, field in zip(fields, stored, self.declared.messages[name].fields, strict=True):
+                    _check_stored(value, values, field.type, called(field, name), statement.position)
+            case p.Decide(value):
                 if None in stored[0]:
-                    raise error_at(places[0], "a decision cannot be `none`, but this can be", _guard(None))
-                self.decided |= stored[0]
+                    message = "this can be `none`, which cannot be decided"
+                    raise error_at(value.position or statement.position, message, _guard(value, None, p.VALUE))
+                self.decided.append((statement, stored[0]))
 
     def _decision_type(self, kind: str, members: tuple[Any, ...], inputs: list[p.Type], first: Node) -> p.Type:
         """That of an input if it holds all decisions, since `Validity` compares the two; else a small one."""
         if kind == "Round":
-            _check_stored(frozenset(self.decided), p.ROUND, "a decision", first.position)
+            for decide, values in self.decided:
+                _check_stored(decide.value, values, p.ROUND, "a decision", decide.position)
         if kind not in ("literal", "range", "enum"):
             return {"bool": p.BOOL, "Value": p.VALUE, "Round": p.ROUND, "Block": p.BLOCK}[kind]
+        decided = {value for _, values in self.decided for value in values}
         for candidates in inputs, self.declared.enumerations:
             holding = [
                 declared
                 for declared in candidates
                 if declared.kind == ("enum" if kind == "enum" else "range")
                 and not declared.optional
-                and self.decided <= set(declared.members)
+                and decided <= set(declared.members)
             ]
             if holding:
                 return min(holding, key=lambda declared: len(declared.members))
         if kind == "enum":
             return p.Type("enum", members)
-        return self.declared.range(min(self.decided, default=0), max(self.decided, default=0), first)
+        return self.declared.range(min(decided, default=0), max(decided, default=0), first)
 
     def _claims(self, protocol: p.Protocol, options: list[Node]) -> tuple[p.Claim, ...]:
         self.labels.clear()  # a rule and a property may share a name
@@ -245,19 +247,28 @@ class _Assembly:
         self.labels[name] = position
 
 
-def _position(value: p.Expression, statement: p.Statement) -> Position | None:
-    return value.position or statement.position
+def _check_stored(value: p.Expression, values: Values, declared: p.Type, what: str, near: Position | None) -> None:
+    for stray in outside(values, declared)[:1]:
+        shown = "`none`" if stray is None else f"`{stray}`" if isinstance(stray, str) else stray
+        message = f"{what} is a `{declared}`, but this can be {shown}"
+        raise error_at(value.position or near, message, _guard(value, stray, declared))
 
 
-def _check_stored(values: Values, declared: p.Type, what: str, position: Position | None) -> None:
-    for value in outside(values, declared)[:1]:
-        shown = "`none`" if value is None else f"`{value}`" if isinstance(value, str) else value
-        raise error_at(position, f"{what} is a `{declared}`, but this can be {shown}", _guard(value))
-
-
-def _guard(value: object) -> str:
-    example = "x != none" if value is None else "x != a" if isinstance(value, str) else "x > 0` or `x < 2"
-    return f"guard it with `upon` or `if`, by a condition such as `{example}`"
+def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
+    """Advice, with the very condition where the value is a variable, or one with a number added."""
+    advice, added = "guard it with `upon` or `if`", 0
+    match value:
+        case p.Arithmetic("+" | "-" as sign, variable, p.Constant(int(number))):
+            value, added = variable, number if sign == "+" else -number
+    if not isinstance(value, p.Read | p.Bound):
+        return advice
+    name = value.variable if isinstance(value, p.Read) else value.name
+    if not isinstance(stray, int):
+        return f"{advice}, as in `{name} != {stray or 'none'}`"
+    low, high = (int(declared.members[0]), int(declared.members[-1])) if declared.members else (0, 0)
+    return (
+        f"{advice}, as in `{name} >= {low - added}`" if stray < low else f"{advice}, as in `{name} <= {high - added}`"
+    )
 
 
 def _check_not_circular(messages: dict[str, p.Message]) -> None:

@@ -161,7 +161,7 @@ class Binder:
                 return [(node.args, hidden, node)]
             case "send":
                 args = [head(pattern)[1] for pattern in node.args[0]]
-            case "call" | "of" | "new" | "assign" | "increase" | "decrease":
+            case "call" | "of" | "new":
                 args = node.args[1:]
             case "part":
                 args = node.args[:1]

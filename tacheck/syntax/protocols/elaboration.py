@@ -144,7 +144,7 @@ class Elaborator:
         raise node.error(f"`{name}` is not declared", *did_you_mean(name, [*here.names, *declared.names()]))
 
     def _term(self, node: Node, here: Surroundings) -> Typed:
-        position = node.first.position
+        position = node.position
         match node.kind:
             case "negative":
                 zero = Typed(p.Constant(0, position=position), LITERAL)
@@ -156,8 +156,8 @@ class Elaborator:
                     notes = did_you_mean(part, ["round", "parent"]) or ["a block has `.round` and `.parent`"]
                     raise node.args[1].error(f"a block has no `.{part}`", *notes)
                 if part == "round":
-                    return Typed(p.RoundOf(block, position=position), _ROUND)
-                return Typed(p.ParentOf(block, position=position), _BLOCK)
+                    return Typed(p.RoundOf(block, position=block.position or position), _ROUND)
+                return Typed(p.ParentOf(block, position=block.position or position), _BLOCK)
             case "local_coin":
                 here.require(LOCAL_COIN, node)
                 return Typed(p.LocalCoin(position=position), NUMBER)
@@ -257,7 +257,7 @@ class Elaborator:
         self._check_positive("a count of messages", node, here)
         if here.at is None and here.site is CLAIM:
             raise here.error(
-                node, "in a property, a count needs its round", "write `@ r`, with a new name for any round"
+                node, "in a property, a count needs its round", "write `@ _` for any round, or `@ r` to use it again"
             )
         round = here.at or p.CurrentRound(position=node.position)
         inside = here.without_counts("inside a pattern")

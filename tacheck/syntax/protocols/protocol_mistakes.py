@@ -111,13 +111,13 @@ def _notes(text: str, at: int, token: str, before: str, expected: set[str]) -> l
     word = token[:1].isalpha()
     if text.startswith("=>", at) and "->" in expected:
         return ["write `->` for an implication"]
-    if _MEANT.get(token) in expected:
+    if _MEANT.get(token) in expected or (token in ("=", "&", "|") and "->" in expected):
         return [f"write `{_MEANT[token]}` for `{token}`"]
     if token in ("then", "do") and "{" in expected:
         return [f"the statements follow in braces, without `{token}`"]
     if token == "to" and ";" in expected:
         return ["every message is broadcast: let its receivers test `leader` if it is meant for the leader"]
-    if token == "from" and "&&" in expected:
+    if token == "from" and "->" in expected:
         return ["write `K of M(...)` for K senders, and `from leader` where the message is declared"]
     if token in _HEADS and "send" in expected:
         return ["the `}` of the rule before it may be missing"]
@@ -125,11 +125,11 @@ def _notes(text: str, at: int, token: str, before: str, expected: set[str]) -> l
         return [f"`{token}` cannot be a name"]
     if word and "*" in expected and text[at - 1].isdigit():
         return [f"write a product with `*`, as in `3*{token}`"]
-    if token in _ORDER and "&&" in expected:
-        if "+" in expected:
-            return ["comparisons do not chain: write `a < b && b < c`"]
-        return ["a count is a condition: `K of M` is true once there are at least K"]
-    if before in _ADVICE and "&&" in expected:
+    if token in _ORDER and "->" in expected:
+        if re.search(r"\bof\b[^&|;<>=]*\Z", text[max(0, at - 200) : at]):
+            return ["a count is a condition: `K of M` is true once there are at least K"]
+        return ["comparisons do not chain: write `a < b && b < c`"]
+    if before in _ADVICE and "->" in expected:
         return [_ADVICE[before]]
     if "protocol" in expected and token in ("automaton", "skel", "ta", "thresholdAutomaton", "threshAuto"):
         return ["this is an automaton, whose file should end in `.ta`"]
@@ -151,7 +151,7 @@ def _describe(expected: set[str]) -> str:
         return "an expression"
     if "{" in expected and "-" in expected and NAME in expected:
         return "a type"
-    if "&&" in expected or "*" in expected:
+    if "->" in expected or "*" in expected:
         rest = sorted(expected - _OPERATORS - _HEADS)
         return listing([*[CLASSES.get(token, f"`{token}`") for token in rest], "an operator"], "or")
     if "+=" in expected:
