@@ -1,6 +1,6 @@
 """The types of expressions, which are looser than those that can be declared.
 
-Whether a number lies in a range, or a value is not `none`, depends on the path taken, and is left to `flow`.
+Whether a number lies in a range, or a value is not `none`, depends on the path taken, and is left to `paths`.
 """
 
 from __future__ import annotations

@@ -9,7 +9,7 @@ from tacheck.model import protocol as p
 from tacheck.model.errors import TacheckError
 from tacheck.model.graphs import closure
 from tacheck.model.protocol_parts import evaluated, parts, rule_parts
-from tacheck.syntax.protocols.flow import Facts, Flow, join
+from tacheck.syntax.protocols.paths import Facts, Flow, join
 from tacheck.syntax.text.diagnostics import error_at
 
 _MESSAGE = "this toss can enable a step of its own round"
