@@ -115,7 +115,7 @@ class Checker:
         is_proof = result.verdict is Verdict.HOLDS and not property.reachable
         if is_proof:
             result = self._with_premises(result, property, progress)
-            warnings += [f"in the premise {p.property}: {text}" for p in result.premises for text in p.warnings]
+            warnings += _inherited_warnings(result.premises)
         result = replace(result, lemmas=tuple(outcome for _, outcome in lemmas))
         proof = [*(budget.proof or ()), *[q for part in result.premises + result.lemmas for q in part.proof]]
         result = replace(
@@ -192,3 +192,16 @@ def _turned_round(denial: Result, property: Property) -> Result:
         sizes = "at any size that the assumptions allow" if denial.at is None else "at this size"
         return replace(result, verdict=Verdict.VIOLATED, reason=f"no run reaches it, {sizes}")
     return result
+
+
+def _inherited_warnings(premises: Iterable[Result]) -> list[str]:
+    """A warning about a file comes with each of its properties, and is passed on once."""
+    owners: dict[str, list[str]] = {}
+    for premise in premises:
+        for text in premise.warnings:
+            owners.setdefault(text, []).append(premise.property)
+    found = []
+    for text, (first, *others) in owners.items():
+        more = f" and {len(others)} more" if others else ""
+        found.append(f"in the premise {first}{more}: {text}")
+    return found

@@ -11,7 +11,7 @@ from tacheck.model.automaton import Automaton
 
 
 def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an automaton, or the name of a bundled one")
+    parser.add_argument("file", metavar="FILE", help="an automaton, the name of a bundled one, or - for standard input")
 
 
 def add_reading(parser: ArgumentParser, *, formula: bool = False) -> None:

@@ -10,6 +10,7 @@ from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.lint import Finding, lint
 from tacheck.model.errors import Position, TacheckError
+from tacheck.model.folding import folded
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import counted
 
@@ -27,7 +28,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
     warnings = [
         *automaton.warnings,
-        *(text for property in automaton.properties for text in property.warnings),
+        *folded(text for property in automaton.properties for text in property.warnings),
     ]
     for warning in warnings:
         console.warn(warning)

@@ -17,6 +17,7 @@ from tacheck.cli.batch import automata_in, check_files, status_of
 from tacheck.cli.console import Console, Status
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
+from tacheck.model.folding import folding
 from tacheck.model.result import Result
 from tacheck.report import as_json, terminal
 from tacheck.report.checked import Checked, all_warnings
@@ -28,7 +29,7 @@ _PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="an automaton, the name of a bundled one, or a folder")
+    add("files", nargs="+", metavar="FILE", help="an automaton, the name of a bundled one, a folder, or -")
     flags.add_property(parser)
     flags.add_reading(parser, formula=True)
     flags.add_engine(parser)
@@ -163,12 +164,15 @@ class _Printer:
         self._after_blank = True
         self._told: terminal.Told = set()
         self._first_warned: dict[str, Result] = {}
+        self._folded: dict[str, str] = {}
 
     def show(self, file: Checked, result: Result) -> None:
         automaton, style = file.automaton, self._console.style
         assert automaton
         if file is not self._file:
             self._file, self._first_warned, self._told = file, {}, set()
+            # Each result carries the warnings about its own text, but they are shown as one for the whole file.
+            self._folded = folding(warning for property in file.properties for warning in property.warnings)
             self._width = min(32, max(len(property.name) for property in file.properties))
             self._paragraph(*terminal.heading(file.file, automaton, result.at, style), "")
         property = file.property_of(result)
@@ -188,7 +192,7 @@ class _Printer:
         for warning in all_warnings(result):
             first = self._first_warned.setdefault(warning, result)
             if warning in general or _PLACED.match(warning):
-                self._console.warn(warning)
+                self._console.warn(self._folded.get(warning, warning))
             elif first is result:
                 self._console.warn(place + (warning if result.property in warning else f"{result.property}: {warning}"))
             else:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
+from tacheck.syntax.text.sources import STANDARD_INPUT
 
 SOURCE_SUFFIXES = (".ta", ".eta", ".ltl")
 
@@ -33,7 +34,7 @@ def check_destination(
         if not path or os.path.isdir(path) or Path(os.path.realpath(path)) in coming or path.endswith(os.sep):
             raise TacheckError(f"cannot write `{path}`: it names a folder, not a file")
         if os.path.exists(path):
-            if any(os.path.exists(source) and os.path.samefile(path, source) for source in inputs):
+            if any(_is_same_file(path, source) for source in inputs):
                 raise TacheckError(f"will not write {path}: it is one of the inputs")
             if path.lower().endswith(SOURCE_SUFFIXES) and not may_replace_source:
                 raise TacheckError(f"will not write over {path}: its name is that of an automaton or its properties")
@@ -48,6 +49,14 @@ def check_destination(
             tempfile.TemporaryFile(dir=folder).close()
         elif Path(folder) not in coming:
             raise TacheckError(f"cannot write {path}: there is no folder {os.path.dirname(path) or folder}")
+
+
+def _is_same_file(path: str, source: str) -> bool:
+    try:
+        # The shell may have opened the very file as the standard input.
+        return os.path.samestat(os.stat(path), os.fstat(0) if source == STANDARD_INPUT.path else os.stat(source))
+    except (OSError, ValueError):
+        return False
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:

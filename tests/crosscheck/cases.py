@@ -13,6 +13,7 @@ from tacheck.semantics.explore import explore
 from tacheck.semantics.replay import refutes
 from tacheck.syntax.printing.printer import format_automaton
 from tests import generators
+from tests.crosscheck.flagged import random_flagged_automaton, random_flagged_formula
 from tests.crosscheck.stages import false_proof
 from tests.crosscheck.stories import contest, relay, story
 
@@ -31,6 +32,8 @@ class Disagreement(AssertionError):
 def kind_of(seed):
     if seed < 0:
         return "story"
+    if seed % 20 == 3:
+        return "flags"
     return "outside" if seed % 20 == 19 else "rounds" if seed % 5 == 3 else "one round"
 
 
@@ -39,7 +42,9 @@ def case(seed):
     rng = Random(seed)
     if kind_of(seed) == "story":
         return {0: relay, 7: contest}.get(seed % 10, story)(rng)
-    if kind_of(seed) == "rounds":
+    if kind_of(seed) == "flags":
+        automaton, draw = random_flagged_automaton(rng), random_flagged_formula
+    elif kind_of(seed) == "rounds":
         automaton, draw = generators.random_rounds_automaton(rng), generators.random_rounds_formula
     else:
         automaton, draw = generators.random_automaton(rng), generators.random_formula

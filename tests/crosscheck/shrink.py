@@ -28,6 +28,7 @@ def _smaller_automata(automaton):
     used |= {name for rule in rules for name, _ in rule.increments + rule.assignments}
     used.update(names(formula), *(names(rule.guard) for rule in rules))
     used.update(*(term.names for rule in rules for _, term in rule.assignments))
+    used.update(*({flag.name, *names(flag.next or TRUE)} for flag in automaton.flags))
     for name in automaton.locations + automaton.shared:
         if name not in used:
             yield replace(

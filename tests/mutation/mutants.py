@@ -126,6 +126,10 @@ MUTANTS = {
     "a weakened node stays closed": Mutant("rounds.graph:RoundGraph._node", "if node not in self._todo:", "if False:"),
     "cycles are harmless": Mutant("rounds.graph:RoundGraph.dangerous", "if not self._covering:", "if False:"),
     "one case is all": Mutant("rounds.one_round:cases", "for new in choices]", "for new in choices[:1]]"),
+    "flags are set at the start of a round": Mutant(
+        "rounds.reduction:Reduction._setting_flags", "at_end(", "at_start("
+    ),
+    "flags are never cleared": Mutant("rounds.reduction:Reduction._setting_flags", "[is_set, is_clear]", "[is_set]"),
     # Enumeration
     "no two flip together": Mutant("engine.orders:_Flips.in_order", "rank(late) < rank(early)", "True", "enumerate"),
     "the next flip is no step of its own": Mutant("engine.orders:_next_flips", "spare=1", "spare=0", "enumerate"),

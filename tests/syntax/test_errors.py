@@ -27,7 +27,7 @@ MISTAKES = [
     ('include §"x.ltl;', "not closed on its line"),
     ("§# a remark", "comments are written"),
     ("shared §β;", "GREEK SMALL LETTER BETA"),
-    ("assume N > 1§.5;", "integers"),
+    ("assume N > §1.5;", "integers"),
     ("rules { §a -> B; }", "`a` is not declared\n"),
     ("shared echoes; rules { A -> B when §echos > 1; }", "did you mean `echoes`?"),
     ("properties { p: §relaible; }", "did you mean `reliable`?"),

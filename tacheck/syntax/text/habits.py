@@ -36,7 +36,8 @@ def fraction_advice(whole: str, decimals: str) -> str:
     numerator, denominator = numerator // common, denominator // common
     if denominator == 1:
         return f"numbers are integers: write `{numerator}`"
+    scaled = "N" if numerator == 1 else f"{numerator}*N"
     return (
         f"numbers are integers, so multiply both sides by {denominator}: for `x >= {whole}.{decimals} * N` "
-        f"write `{denominator}*x >= {numerator}*N`"
+        f"write `{denominator}*x >= {scaled}`"
     )

@@ -11,7 +11,7 @@ TOKEN = re.compile(
     | ( [0-9]+ )
     | ( //[^\n]* | /\*.*?\*/ )
     | ( "[^"\n]*" | [“„][^"“”\n]*[“”] )
-    | ( && | \|\| | [-−–]> | [-−+=!<>:]= | =[!\u0338] | <> | \[[ ]*\] | \.\. | /\* | . )
+    | ( && | \|\| | <[-=]> | [-−–~]> | [-−+=!<>:]= | =[!\u0338] | <> | \[[ ]*\] | \.\. | /\* | . )
     | ( \Z )
     )""",
     re.VERBOSE | re.DOTALL,
@@ -22,6 +22,8 @@ _ALTERNATIVES = {
     "<=": "≤ ⩽ ≦",
     "!=": "≠ =! =\u0338",
     "->": "→ ⇒ ⟶ ⟹ −> –>",
+    "<->": "<=> ↔ ⇔ ⟷ ⟺",
+    "~>": "⇝ ↝ ⤳",
     "&&": "∧",
     "||": "∨",
     "!": "¬",
@@ -60,4 +62,4 @@ def is_keyword(word: str, text: str, offset: int) -> bool:
         return group in (WORD, DIGITS) or opening in ("(", "!", "[]", "<>", "forall", "exists")
     if word in ("all", "any", "unchanged", "reset"):
         return following == "("
-    return SPELLINGS.get(following, following) not in (":", ",", "->", ";")
+    return SPELLINGS.get(following, following) not in (":", ",", "->", ";", "}")

@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 from tacheck.model.errors import TacheckError
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
+from tacheck.syntax.text.habits import fraction_advice, operator_advice
 from tacheck.syntax.text.lexer import NOTHING, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD
 from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, Tables, tables
 
-_OPERATORS = {"+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "@", "&&", "||", "->", "("}
+_OPERATORS = {"+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "@", "&&", "||", "->", "<->", "~>", "("}
 _HEADERS = {"automaton", "skel", "thresholdAutomaton", "threshAuto", "ta", "TA"}
+_PROPERTY_WORDS = {"define", "set", "formula", "for", "properties", "specifications", "spec", "lemmas"}
 CLASSES = {NAME: "a name", NUMBER: "a number", STRING: "a text in quotes", END: "the end of the text"}
 #: What people write for an operator of the language.
 _MEANT = {
@@ -40,6 +43,10 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
         return error
     if cause := _wrong_kind_of_file(text, start, expected, group, token, previous):
         return error_at(source.position(at), *cause)
+    if start == "automaton_file" and expected == {"{"} and (error := _wrong_header(source, at)):
+        return error
+    if error := decimal_fraction(source, at):
+        return error
     if group == SYMBOL and SPELLINGS.get(token, token) not in tokens and token[0] != "[":
         return error_at(source.position(at), *stray(token))
 
@@ -50,6 +57,12 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
         notes.append("write `->` for an implication")
     elif _MEANT.get(token) in expected:
         notes.append(f"write `{_MEANT[token]}` for `{token}`")
+    elif advice := _foreign_operator(text, at, token, expected):
+        notes += advice
+    elif token in ("<->", "~>") and NAME not in expected:
+        notes.append(f"`{token}` does not chain: add brackets")
+    elif (token == "(" and text[previous - 1].isdigit()) or (token in "+-*" and expected == {",", ")"}):
+        notes.append("a product is written with `*`, as in `2*(N + 1)`; functions take names only")
     elif token in RESERVED and NAME in expected:
         notes.append(f"`{token}` cannot be a name")
     elif group == WORD and "*" in expected and previous == at and text[at - 1].isdigit():
@@ -65,6 +78,55 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
         if closing in expected and (group == NOTHING or (closing == ")" and token in (";", "do"))):
             notes += unclosed(source, at, opening, closing)
     return error_at(source.position(previous if group == NOTHING else at), message, *notes)
+
+
+def decimal_fraction(source: Source, at: int) -> TacheckError | None:
+    """The error for a number such as `0.6`, if its point stands here."""
+    decimals = re.compile(r"\.([0-9]{1,20})").match(source.text, at)
+    if not decimals:
+        return None
+    whole = re.search(r"[0-9]*\Z", source.text[max(0, at - 20) : at])
+    assert whole
+    message = f"`{whole[0]}{decimals[0]}` is not an integer"
+    return error_at(source.position(at - len(whole[0])), message, fraction_advice(whole[0] or "0", decimals[1]))
+
+
+def _foreign_operator(text: str, at: int, token: str, expected: set[str]) -> list[str]:
+    """A note if the mistake is an operator of another notation: between operands, before one, or as in `G(x > 0)`."""
+    before = [found for found in TOKEN.finditer(text, max(0, at - 200), at) if found[WORD] or found[SYMBOL]]
+    words = []
+    if "&&" in expected:  # after a whole operand, which may be the operator, taken for a name
+        words.append(token)
+        if (
+            before
+            and before[-1][WORD]
+            and not text[before[-1].end() : at].strip()
+            and (token.isalnum() or token in "![]<>")
+        ):
+            words.append(before[-1][WORD])
+    elif expected in ({NAME}, {",", ")"}):  # among the names after what was taken for a function
+        words += [word[WORD] for word, bracket in pairwise(before) if word[WORD] and bracket[SYMBOL] == "("][-1:]
+    return next(filter(None, map(operator_advice, words)), [])
+
+
+def _wrong_header(source: Source, at: int) -> TacheckError | None:
+    """The header word is optional, so the first word of any other kind of text is taken for the automaton's name."""
+    words = [found for found in TOKEN.finditer(source.text, 0, at) if found[WORD]]
+    if len(words) > 1 and words[-2][WORD] in _HEADERS:
+        return None
+    word, position = words[-1][WORD], source.position(words[-1].start(WORD))
+    if word == "protocol":
+        return error_at(
+            position, "expected an automaton, but this is a protocol", "`tacheck export --to ta` gives its automaton"
+        )
+    if word in _PROPERTY_WORDS or source.text.startswith(":", at):
+        return error_at(
+            position,
+            "expected an automaton, but this looks like a file of properties",
+            "give such a file with `--ltl`, or `include` it in an automaton",
+        )
+    message = f"expected a header such as `automaton Name {{`, found `{word[:40]}`"
+    return error_at(position, message, *did_you_mean(word, sorted(_HEADERS)))
 
 
 def fits(table: Tables, states: list[int], token: str, start: str) -> bool:
@@ -123,15 +185,6 @@ def stray(token: str) -> list[str]:
 def _wrong_kind_of_file(text: str, start: str, expected: set[str], group: int, token: str, previous: int) -> list[str]:
     if group == NOTHING and not previous and start != "formula":
         return ["the file holds no automaton" if start == "automaton_file" else "the text is empty"]
-    if start == "automaton_file" and "automaton" in expected and token == "protocol":
-        return ["expected an automaton, but this is a protocol", "`tacheck export --to ta` gives its automaton"]
-    if start == "automaton_file" and "automaton" in expected and group == WORD:
-        defines = token in ("define", "set", "formula", "for", "properties", "specifications", "spec")
-        if defines or re.search(rf"\b{re.escape(token)}\s*:", text[previous:]):
-            return [
-                "expected an automaton, but this looks like a file of properties",
-                "give such a file with `--ltl`, or `include` it in an automaton",
-            ]
     if start == "automaton_file" and END in expected and token in _HEADERS:
         return ["a file holds only one automaton"]
     if start == "property_file" and expected == {":"}:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import sys
 from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.model.errors import TacheckError
@@ -32,7 +33,11 @@ class File(NamedTuple):
     bundled: bool
 
     def read(self) -> Source:
-        return source(self.name, read_text(self.path))
+        return source(self.name, _read_standard_input() if self == STANDARD_INPUT else read_text(self.path))
+
+
+#: What the name `-` stands for. A file of that name is `./-`.
+STANDARD_INPUT = File("-", "<stdin>", bundled=False)
 
 
 def bundled_automata() -> list[Path]:
@@ -49,6 +54,8 @@ def bundled_protocols() -> list[Path]:
 
 def locate(name: str, suffix: str, beside: File | None = None) -> File:
     """The file of that name beside another (or in the current folder), or else the bundled one."""
+    if name == STANDARD_INPUT.path and beside is None and suffix != ".ltl":
+        return STANDARD_INPUT
     path = os.path.join(os.path.dirname(beside.path), name) if beside else name
     if os.path.lexists(path):
         if beside and beside.bundled and not os.path.dirname(name):
@@ -78,6 +85,19 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise TacheckError(f"cannot read {name}: {error.strerror or error}") from None
     except ValueError:
         raise TacheckError(f"{name!r} is not a file name") from None
+    return _as_text(name, data)
+
+
+def _read_standard_input() -> str:
+    try:
+        # A program that embeds tacheck may have put a stream of text in its place.
+        data = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_TEXT + 1)
+    except (AttributeError, OSError, ValueError):
+        raise TacheckError("cannot read the standard input") from None
+    return _as_text(STANDARD_INPUT.name, data.encode(errors="replace") if isinstance(data, str) else data)
+
+
+def _as_text(name: str, data: bytes) -> str:
     if len(data) > MAX_TEXT:
         raise TacheckError(f"{name} is {_TOO_LONG}")
     text = _decode(data).rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
