@@ -11,7 +11,7 @@ from tacheck.engine.system import System
 from tacheck.invariants import vocabulary
 from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.bulk import BulkSearch
-from tacheck.invariants.inference import infer
+from tacheck.invariants.inference import Inference
 from tacheck.invariants.obligations import Examiner, Invariants, Obligations
 from tacheck.invariants.projection import Projection
 from tacheck.invariants.proof import Proof, conclude, confirm, pruned
@@ -22,6 +22,9 @@ from tacheck.model.budget import Budget
 from tacheck.model.formula import negate
 from tacheck.model.result import Result, Verdict, self_loop_warning
 from tacheck.semantics.replay import refutes
+
+#: Seconds for making a proof short, if it is to be shown or kept.
+_PRUNING = 3.0
 
 
 class OneRound:
@@ -37,11 +40,19 @@ class OneRound:
     def _obligations(self) -> Obligations:
         return Obligations(self._relation, Stages(self._goal))
 
+    @cached_property
+    def _coarse(self) -> Inference:
+        return Inference(self._obligations, vocabulary.coarse(self._relation, self._goal))
+
+    @cached_property
+    def _fine(self) -> Inference:
+        return Inference(self._obligations, vocabulary.fine(self._relation, self._goal))
+
     def by_coarse_invariants(self, allowance: Allowance) -> Result | None:
         return self._concluded(self._known(allowance), allowance)
 
     def by_fine_invariants(self, allowance: Allowance) -> Result | None:
-        self._invariants = infer(self._obligations, vocabulary.fine(self._relation, self._goal), allowance)
+        self._invariants = self._fine.run(allowance)
         return self._concluded(self._invariants, allowance)
 
     def by_spacer(self, allowance: Allowance) -> Result | None:
@@ -92,7 +103,7 @@ class OneRound:
 
     def _known(self, allowance: Allowance) -> Invariants:
         if self._invariants is None:
-            self._invariants = infer(self._obligations, vocabulary.coarse(self._relation, self._goal), allowance)
+            self._invariants = self._coarse.run(allowance)
         return self._invariants
 
     def _concluded(self, invariants: Invariants, allowance: Allowance) -> Result | None:
@@ -108,7 +119,7 @@ class OneRound:
     def _confirmed(self, proof: Proof) -> list[str]:
         """Check the proof, and explain it if that is wanted."""
         if self._explain or self._budget.proof is not None:
-            proof = pruned(proof, self._budget.aside())
+            proof = pruned(proof, Allowance(self._budget, min(_PRUNING, self._budget.remaining / 2)))
         confirm(proof, self._budget)
         if not self._explain:
             return []

@@ -23,7 +23,7 @@ from tacheck.model.formula import (
 )
 from tacheck.model.linear import Linear
 from tacheck.syntax.printing.brief import formula_text
-from tacheck.syntax.printing.printer import format_formula, format_term
+from tacheck.syntax.printing.printer import Printer, format_term
 
 _WIDTH = 110
 
@@ -50,8 +50,7 @@ def explain(proof: Proof) -> list[str]:
 def explain_projection(automaton: Automaton, projection: Projection, dead: Sequence[int] = ()) -> list[str]:
     lines = []
     if dead:
-        edges = dict.fromkeys(f"{automaton.rules[index].source} -> {automaton.rules[index].target}" for index in dead)
-        lines += wrap(f"So such a run has no use for {len(dead)} of the rules: {', '.join(edges)}.", _WIDTH)
+        lines += wrap(f"So such a run fires none of the rules {', '.join(map(str, dead))} (counted from 0).", _WIDTH)
     if projection.exact:
         return [*lines, "The others are monotone, and the solver shows that no run of them breaks the property."]
     forgotten = [name for name in automaton.shared if name in projection.forgotten]
@@ -65,7 +64,7 @@ def _passage(proof: Proof, passage: Passage) -> str:
     if proof.invariants[passage.target] != FALSE:
         return f"{condition}  =>  {proof.obligations.names[passage.target]}"
     asked = passage.target.kept
-    if passage.source and asked not in (TRUE, passage.source.kept):
+    if asked != TRUE and (passage.source is None or asked != passage.source.kept):
         onwards = _text(always(asked), proof.obligations.relation.automaton)
         condition = onwards if passage.condition == TRUE else f"{condition}, and then {onwards}"
     return f"{condition}  =>  impossible"
@@ -87,15 +86,25 @@ def _facts(invariant: Formula, automaton: Automaton) -> list[str]:
     """One for each conjunct, but all that are zero together. They are never cut short."""
     parts = [_plain(part) for part in conjuncts(invariant)]
     zero = {name: compare(Linear.variable(name), "==", 0) for name in automaton.locations + automaton.shared}
+    printer = _Balanced(automaton)
     empty = [name for name in automaton.locations if zero[name] in parts]
     facts = [f"empty({', '.join(empty)})"] if empty else []
     for part in parts:
         if isinstance(part, Or) and len(part.parts) == 2:
             first, second = sorted(part.parts, key=lambda literal: literal not in zero.values())
-            facts.append(format_formula(implies(negate(first), second), automaton))
+            facts.append(printer.formula(implies(negate(first), second)))
         elif part not in [zero[name] for name in empty]:
-            facts.append(format_formula(part, automaton))
+            facts.append(printer.formula(part))
     return facts
+
+
+class _Balanced(Printer):
+    """Writes `a + b <= Voted`, where a guard would have all its variables on the left."""
+
+    def sides(self, term: Linear, relation: str) -> tuple[Linear, str, Linear]:
+        left, operator, right = super().sides(term, relation)
+        subtracted = Linear(tuple([(name, -c) for name, c in left.terms if c < 0]))
+        return left + subtracted, operator, right + subtracted
 
 
 def _text(formula: Formula, automaton: Automaton) -> str:

@@ -12,13 +12,9 @@ from tacheck.invariants.relation import fired, primed
 from tacheck.model.budget import Budget
 from tacheck.model.formula import FALSE, TRUE, conjoin, substitute
 
-#: A predicate that is inlined or sliced comes back with quantifiers in its definition.
-_SETTINGS: Settings = {
-    "engine": "spacer",
-    "xform.inline_linear": False,
-    "xform.inline_eager": False,
-    "xform.slice": False,
-}
+#: A predicate that one of these passes rewrites comes back with quantifiers in its definition.
+_PASSES = ("inline_linear", "inline_eager", "slice", "subsumption_checker", "coi", "compress_unbound")
+_SETTINGS: Settings = {"engine": "spacer", **{f"xform.{name}": False for name in _PASSES}}
 
 
 def strengthen(obligations: Obligations, known: Invariants, budget: Budget) -> Invariants | None:

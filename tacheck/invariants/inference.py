@@ -17,28 +17,56 @@ from tacheck.model.budget import Budget
 from tacheck.model.formula import FALSE, TRUE, Formula, conjoin, evaluate
 from tacheck.semantics.steps import effect, enabled, moved
 
-#: A walk ends after this many steps in a row that taught nothing.
-_PATIENCE = 25
+#: A walk ends after this many steps in a row that taught nothing, and after this many in all.
+_PATIENCE, _LONGEST_WALK = 25, 300
 #: Assignments can double a counter at each step, and huge samples make equalities that are hard on the solver.
 _LARGEST_SAMPLE = 10**6
 
 
-def infer(obligations: Obligations, vocabulary: Vocabulary, budget: Budget) -> Invariants:
-    """Invariants that meet `obligations.inductive`, whether or not they prove anything."""
-    relation = obligations.relation
-    examiner, random = Examiner(relation, budget), Random(0)
-    invariants: dict[Stage, Formula] = dict.fromkeys(obligations.stages.order, FALSE)
-    samples = {stage: _Samples(relation, vocabulary) for stage in invariants}
-    for obligation in obligations.inductive:
-        stage = obligation.target
-        assert stage is not None
-        while breach := examiner.breach(obligation, invariants):
-            if stage.met:
-                invariants[stage] = TRUE
+class Inference:
+    """Can go on with a new budget after running out of time."""
+
+    def __init__(self, obligations: Obligations, vocabulary: Vocabulary) -> None:
+        self._relation, self._random = obligations.relation, Random(0)
+        self._open = list(obligations.inductive)
+        self._invariants: dict[Stage, Formula] = dict.fromkeys(obligations.stages.order, FALSE)
+        self._samples = {stage: _Samples(self._relation, vocabulary) for stage in self._invariants}
+
+    def run(self, budget: Budget) -> Invariants:
+        """Invariants that meet `obligations.inductive`, whether or not they prove anything."""
+        examiner = Examiner(self._relation, budget)
+        # An invariant only gets weaker, and is complete before any obligation of another stage relies on it.
+        while self._open:
+            stage = self._open[0].target
+            assert stage is not None
+            breach = examiner.breach(self._open[0], self._invariants)
+            if breach is None:
+                self._open.pop(0)
+            elif stage.met:
+                self._invariants[stage] = TRUE
             else:
-                _walk(relation, breach[1], stage.kept, samples[stage], random, budget)
-                invariants[stage] = samples[stage].invariant()
-    return {stage: conjoin([invariant, *samples[stage].corollaries()]) for stage, invariant in invariants.items()}
+                self._walk(stage, breach[1])
+                self._invariants[stage] = self._samples[stage].invariant()
+        return {
+            stage: conjoin([invariant, *self._samples[stage].corollaries()])
+            for stage, invariant in self._invariants.items()
+        }
+
+    def _walk(self, stage: Stage, point: Point) -> None:
+        rules = [self._relation.automaton.rules[index] for index in self._relation.moving]
+        samples, kept = self._samples[stage], stage.kept
+        samples.add(point)
+        fruitless = 0
+        for _ in range(_LONGEST_WALK):
+            choices = [rule for rule in rules if point[rule.source] and enabled(rule, point)]
+            if not choices or fruitless == _PATIENCE:
+                return
+            following = moved(point, effect(self._random.choice(choices), point))
+            fruitless += 1
+            if evaluate(kept, following) and max(following.values()) <= _LARGEST_SAMPLE:
+                point = following
+                if samples.add(point):
+                    fruitless = 0
 
 
 class _Samples:
@@ -59,25 +87,11 @@ class _Samples:
 
     def invariant(self) -> Formula:
         assert self._hull
-        return conjoin([*self._hull.equalities(), *self._bounds, *self._implications.clauses()])
+        # Of bounds that differ only in their constants, the tightest is enough.
+        loosest_first = sorted(self._bounds, key=lambda bound: -bound.term.constant)
+        tightest = {(bound.term.terms, bound.relation): bound for bound in loosest_first}
+        return conjoin([*self._hull.equalities(), *tightest.values(), *self._implications.clauses()])
 
     def corollaries(self) -> list[Formula]:
         """These add nothing to the invariant, but may be the better ones to show."""
         return self._hull.short_equalities() if self._hull else []
-
-
-def _walk(relation: Relation, point: Point, kept: Formula, samples: _Samples, random: Random, budget: Budget) -> None:
-    rules = [relation.automaton.rules[index] for index in relation.moving]
-    samples.add(point)
-    fruitless = 0
-    while fruitless < _PATIENCE:
-        budget.tick()
-        choices = [rule for rule in rules if point[rule.source] and enabled(rule, point)]
-        if not choices:
-            return
-        following = moved(point, effect(random.choice(choices), point))
-        fruitless += 1
-        if evaluate(kept, following) and max(following.values()) <= _LARGEST_SAMPLE:
-            point = following
-            if samples.add(point):
-                fruitless = 0

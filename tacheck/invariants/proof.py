@@ -1,14 +1,19 @@
 """Invariants with the obligations that they meet: put together, cut down to what is needed, and checked."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from tacheck.invariants.obligations import Examiner, Invariants, Obligation, Obligations
 from tacheck.invariants.settling import settle
 from tacheck.invariants.stages import Stage
 from tacheck.model.budget import Budget
-from tacheck.model.errors import Undecided
-from tacheck.model.formula import FALSE, TRUE, Formula, comparisons, conjoin, conjuncts, evaluate
+from tacheck.model.errors import OutOfTime, Undecided
+from tacheck.model.formula import Formula, comparisons, conjoin, conjuncts, evaluate
 from tacheck.model.linear import Linear
+
+
+class Unconfirmed(Undecided):
+    """Invariants fail an obligation that they were made to meet. That is a fault in tacheck, and must show."""
 
 
 class Proof(NamedTuple):
@@ -44,29 +49,46 @@ def confirm(proof: Proof, budget: Budget) -> None:
     for obligation in proof.obligations.inductive + proof.conclusions:
         budget.count_schema(len(proof.obligations.relation.moving) if obligation.steps else 0)
         if not examiner.meets(obligation, proof.invariants):
-            raise Undecided(f"internal error: the solver does not confirm that {obligation.claim}")
+            raise Unconfirmed(f"internal error: the solver does not confirm that {obligation.claim}")
 
 
 def pruned(proof: Proof, budget: Budget) -> Proof:
-    """The same proof with only the conjuncts that it needs, and the simpler ones where there is a choice."""
+    """The same proof with only the conjuncts that it needs, as far as time allows."""
     examiner = Examiner(proof.obligations.relation, budget)
-    kept: dict[Stage, Formula] = dict.fromkeys(proof.invariants, TRUE)
-    for stage in reversed(proof.obligations.stages.order):  # what a stage needs depends on the later ones
-        duties = [found for found in proof.conclusions + proof.obligations.inductive if found.source == stage]
-        offered = sorted(conjuncts(proof.invariants[stage]), key=_complexity)
-        # The whole invariant meets the obligations, so a configuration that breaches one breaks a conjunct of it.
-        while breach := next(filter(None, (examiner.breach(duty, kept) for duty in duties)), None):
-            broken = next((part for part in offered if not evaluate(part, breach[0])), None)
-            if broken is None:
-                return proof
-            kept[stage] = conjoin([kept[stage], broken])
-        for part in sorted(conjuncts(kept[stage]), key=_complexity, reverse=True):
-            without = kept | {stage: conjoin([other for other in conjuncts(kept[stage]) if other != part])}
-            if all(examiner.meets(duty, without) for duty in duties):
-                kept = without
+    kept = dict(proof.invariants)
+    with suppress(OutOfTime):
+        for stage in reversed(proof.obligations.stages.order):  # what a stage needs depends on the later ones
+            duties = [found for found in proof.conclusions + proof.obligations.inductive if found.source == stage]
+            kept[stage] = _gathered(examiner, duties, kept, stage)
+            for part in sorted(conjuncts(kept[stage]), key=_complexity, reverse=True):
+                if part in conjuncts(kept[stage]):
+                    kept[stage] = _without(part, examiner, duties, kept, stage)
     return proof._replace(invariants=kept)
 
 
+def _gathered(examiner: Examiner, duties: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
+    """Enough conjuncts of a stage's invariant to meet its duties, the simpler ones first."""
+    offered, found = sorted(conjuncts(invariants[stage]), key=_complexity), conjoin([])
+    while breach := next(filter(None, (examiner.breach(duty, {**invariants, stage: found}) for duty in duties)), None):
+        # The whole invariant meets the duties, so a configuration that breaches one breaks a conjunct of it.
+        found = conjoin([found, next(part for part in offered if not evaluate(part, breach[0]))])
+    return found
+
+
+def _without(
+    part: Formula, examiner: Examiner, duties: list[Obligation], invariants: Invariants, stage: Stage
+) -> Formula:
+    """The invariant less a conjunct and those that lean on it, if it then still meets its duties."""
+    rest = conjoin([other for other in conjuncts(invariants[stage]) if other != part])
+    steps = [duty for duty in duties if duty.steps]
+    while all(examiner.meets(duty, {**invariants, stage: rest}) for duty in duties if not duty.steps):
+        breach = examiner.breach(steps[0], {**invariants, stage: rest}) if steps else None
+        if breach is None:
+            return rest
+        rest = conjoin([other for other in conjuncts(rest) if evaluate(other, breach[1])])
+    return invariants[stage]
+
+
 def _complexity(formula: Formula) -> tuple[int, int]:
-    atoms = comparisons(formula) if formula != FALSE else []
+    atoms = comparisons(formula)
     return len(atoms), sum([len(atom.term.terms) for atom in atoms])

@@ -1,16 +1,18 @@
 """What is tried when, for an automaton that is not monotone.
 
-Any attempt might go on for ever, so they take turns, with more time in each turn than in the one before.
+Any attempt might go on for ever, so they take turns, the cheap and likely ones first.
 """
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from tacheck.engine.shrink import tidy
 from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.attempts import OneRound
 from tacheck.invariants.obligations import Examiner, Obligation
+from tacheck.invariants.proof import Unconfirmed
 from tacheck.invariants.relation import Relation
 from tacheck.invariants.sizes import SizeSearch
 from tacheck.model.automaton import Automaton, Property
@@ -22,11 +24,35 @@ from tacheck.model.monotone import why_not_monotone
 from tacheck.model.result import Result, Verdict
 from tacheck.semantics.replay import refutes
 
-#: Seconds for each attempt in each turn: to decide a property, and to answer a question on the side.
-THOROUGH = (0.05, 0.5, 3.0)
-BRIEF = (0.05, 0.25)
+#: Attempts in the order of their turns, each with its seconds. One that has ended for good is passed over.
+_Schedule = Sequence[tuple[str, float]]
+
+#: For a question on the side.
+BRIEF: _Schedule = (
+    ("coarse", 1.0),
+    ("sizes", 0.03),
+    ("fine", 0.2),
+    ("rounds", 1.0),
+    ("sizes", 0.25),
+    ("projection", 0.6),
+    ("bulk", 0.2),
+)
+THOROUGH: _Schedule = (
+    *BRIEF,
+    ("fine", 1.0),
+    ("spacer", 0.7),
+    ("coarse", 5.0),
+    ("sizes", 3.0),
+    ("fine", 5.0),
+    ("rounds", 10.0),
+    ("projection", 5.0),
+    ("bulk", 2.0),
+    ("spacer", 3.0),
+)
 #: An automaton with more rules than this gets more time, in proportion.
 _SMALL = 60
+#: Seconds to look for the run that a warning is about.
+_GLANCE = 0.1
 
 _Attempt = Callable[[Allowance], Result | None]
 
@@ -74,52 +100,50 @@ class _Turns:
         property: Property,
         lemmas: Sequence[Formula],
         budget: Budget,
-        effort: Sequence[float],
+        schedule: _Schedule,
         *,
         explain: bool,
     ) -> None:
         self._automaton, self._property, self._budget = automaton, property, budget
-        self._effort, self._explain = effort, explain
+        self._schedule, self._explain = schedule, explain
         self._sizes = SizeSearch(automaton, property)
         #: The verdict by exploring every size, kept back while a proof might still be found.
         self._explored: Result | None = None
-        self._rounds: dict[str, Automaton] = {}
-        self._attempts: list[_Attempt]
+        self._attempts: dict[str, _Attempt] = {"sizes": self._by_sizes}
         if automaton.switches:
             from tacheck.invariants.over_rounds import ManyRounds
 
             many = ManyRounds(automaton, property, lemmas, explain=explain)
-            self._attempts = [self._by_sizes, many.by_projection]
-            self._rounds = {} if property.formula.quantified else many.single_rounds()
+            self._attempts["projection"] = many.by_projection
+            if not property.formula.quantified:
+                self._attempts["rounds"] = partial(self._round_by_round, many.single_rounds())
         else:
             one = OneRound(automaton, property, budget, explain=explain)
-            proofs = [one.by_fine_invariants, one.by_projection]
-            self._attempts = [one.by_coarse_invariants, self._by_sizes, *proofs, one.by_bulk_steps, one.by_spacer]
+            self._attempts |= {"coarse": one.by_coarse_invariants, "fine": one.by_fine_invariants}
+            self._attempts |= {"projection": one.by_projection, "bulk": one.by_bulk_steps, "spacer": one.by_spacer}
 
     def result(self) -> Result:
         """Raises Undecided."""
         scale = max(1.0, len(self._automaton.rules) / _SMALL)
-        for turn, seconds in enumerate(self._effort):
-            if turn == len(self._effort) - 1 and (result := self._round_by_round()):
-                return result
-            for attempt in list(self._attempts):
-                if result := self._try(attempt, seconds * scale):
-                    return self._with_exact_warning(result)
+        for name, seconds in self._schedule:
+            result = self._try(name, seconds * scale) if name in self._attempts else None
+            if result:
+                return self._with_exact_warning(result)
         if self._explored:
             return self._explored
         raise Undecided(self._reason())
 
-    def _try(self, attempt: _Attempt, seconds: float) -> Result | None:
+    def _try(self, name: str, seconds: float) -> Result | None:
         try:
-            result = attempt(Allowance(self._budget, seconds))
+            result = self._attempts[name](Allowance(self._budget, seconds))
         except OutOfTime:
             self._budget.tick()
             return None
-        except Undecided as trouble:
-            if str(trouble).startswith("internal error"):
-                raise
+        except Unconfirmed:
+            raise
+        except Undecided:
             result = None
-        self._attempts.remove(attempt)
+        del self._attempts[name]
         return result
 
     def _by_sizes(self, allowance: Budget) -> Result | None:
@@ -130,26 +154,22 @@ class _Turns:
         self._explored = replace(result, explanation=(line,) if self._explain else ())
         return None
 
-    def _round_by_round(self) -> Result | None:
-        lines: list[str] = []
-        for title, round in self._rounds.items():
-            try:
-                result = _Turns(round, self._property, (), self._budget, BRIEF, explain=self._explain).result()
-            except Undecided:
-                self._budget.tick()
-                return None
+    def _round_by_round(self, rounds: dict[str, Automaton], allowance: Allowance) -> Result | None:
+        trial, lines = allowance.on_trial(), []
+        for title, round in rounds.items():
+            result = _Turns(round, self._property, (), trial, self._schedule, explain=self._explain).result()
             if result.counterexample:
                 real = refutes(self._automaton, self._property.formula, result.counterexample)
                 return replace(result, smallest=False) if real else None
             lines += [f"In {title}:", *[f"  {line}" for line in result.explanation]]
-        explanation = tuple(lines) if self._explain else ()
-        return Result(self._property.name, Verdict.HOLDS, explanation=explanation) if self._rounds else None
+        allowance.adopt(trial)
+        return Result(self._property.name, Verdict.HOLDS, explanation=tuple(lines) if self._explain else ())
 
     def _with_exact_warning(self, result: Result) -> Result:
         """A proof that used the rules of resting cannot say where they matter. A small size can."""
         if result.warnings and not self._sizes.warnings:
             with suppress(OutOfTime):
-                self._sizes.run(Allowance(self._budget, BRIEF[0]))
+                self._sizes.run(Allowance(self._budget, _GLANCE))
         return replace(result, warnings=tuple(self._sizes.warnings)[:1]) if self._sizes.warnings else result
 
     def _reason(self) -> str:

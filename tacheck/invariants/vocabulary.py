@@ -1,6 +1,6 @@
 """The comparisons that invariants are made of. They are guesses: a poor one costs time or a proof, never soundness."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
@@ -21,9 +21,9 @@ class Vocabulary(NamedTuple):
 
 
 def coarse(relation: Relation, goal: Formula) -> Vocabulary:
-    """The automaton's thresholds, and how far a rule can overshoot them."""
-    found = [*_thresholds(relation), *comparisons(goal)]
-    return Vocabulary(_distinct([literal for atom in found for literal in (atom, negate(atom))]), [])
+    """Thresholds and bounds on counters, with no implications between them."""
+    found = [literal for atom in (*_thresholds(relation), *comparisons(goal)) for literal in (atom, negate(atom))]
+    return Vocabulary(_distinct(map(relation.normal, [*found, *_counted_by_locations(relation)])), [])
 
 
 def fine(relation: Relation, goal: Formula) -> Vocabulary:
@@ -32,9 +32,9 @@ def fine(relation: Relation, goal: Formula) -> Vocabulary:
     atoms = [compare(Linear.variable(name), ">=", 1) for name in relation.variables]
     atoms += [*comparisons(goal), *_thresholds(relation)]
     atoms += [atom for guard in guards for atom in _lasting_parts(guard, automaton.shared)]
-    atoms += _counted_by_locations(relation, guards)
+    atoms += _counted_by_locations(relation)
     # An atom stands for its negation too.
-    either = {frozenset([atom, negate(atom)]): atom for atom in reversed(_distinct(atoms))}
+    either = {frozenset([atom, negate(atom)]): atom for atom in reversed(_distinct(map(relation.normal, atoms)))}
     return Vocabulary(_distinct(_simple_bounds(relation)), list(either.values())[::-1])
 
 
@@ -74,21 +74,24 @@ def _lasting_parts(guard: Formula, shared: tuple[str, ...]) -> Iterator[Formula]
             yield compare(rising, ">=", 0)
 
 
-def _counted_by_locations(relation: Relation, guards: list[Formula]) -> Iterator[Formula]:
+def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
     """Bounds such as `arrived <= Waiting + Done`: each process has added what the way to its location adds."""
     automaton = relation.automaton
     sums = [Linear.variable(name) for name in automaton.shared]
-    for atom in _distinct(atom for guard in guards for atom in comparisons(guard)):
+    for atom in _distinct(atom for rule in automaton.rules for atom in comparisons(rule.guard)):
         sums.append(Linear(tuple([(name, c) for name, c in atom.term.terms if name in automaton.shared])))
     start = _first_values(relation)
+    initial = [name for name in automaton.locations if start.get(name) != Linear()]
     assigned = frozenset(name for rule in automaton.rules for name, _ in rule.assignments)
     for term in dict.fromkeys(signed for one in sums if one.terms for signed in (one, -one)):
         offset = term.substitute(start) if term.names <= start.keys() else Linear()
-        for watched in dict.fromkeys([term.names, assigned]):
-            counted = [rule for rule in automaton.rules if not _starts_anew(relation, rule, watched)]
-            origins = [name for name in automaton.locations if start.get(name) != Linear()]
-            origins += [rule.target for rule in automaton.rules if rule not in counted]
-            weights = _longest_ways(term, counted, origins)
+        # After which rules a process has added nothing to the present count is a guess, so there are three.
+        for restarts in (
+            {rule for rule in automaton.rules if _starts_anew(relation, rule, term.names)},
+            {rule for rule in automaton.rules if _starts_anew(relation, rule, assigned)},
+            {rule for rule in automaton.rules if rule.assignments or rule.target in initial},
+        ):
+            weights = _longest_ways(term, automaton.rules, restarts, initial)
             if weights is not None:
                 yield compare(term, "<=", Linear.of(weights.items()) + offset)
 
@@ -110,17 +113,25 @@ def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bo
     return not counters.isdisjoint([*zero, *[name for name, _ in rule.assignments]])
 
 
-def _longest_ways(term: Linear, rules: list[Rule], origins: list[str]) -> dict[str, int] | None:
+def _longest_ways(
+    term: Linear, rules: Sequence[Rule], restarts: Collection[Rule], initial: list[str]
+) -> dict[str, int] | None:
     """The most that a process adds to the term on its way to each location. None if a cycle adds to it."""
     factors = dict(term.terms)
-    edges = [(rule, sum([factors.get(name, 0) * amount for name, amount in rule.increments])) for rule in rules]
-    most = dict.fromkeys(origins, 0)
+    most = dict.fromkeys(initial, 0)
+    edges = []
+    for rule in rules:
+        amounts = [*rule.increments, *[(name, value.constant) for name, value in rule.assignments]]
+        gain = sum([factors.get(name, 0) * amount for name, amount in amounts])
+        if rule in restarts:
+            most[rule.target] = max(gain, most.get(rule.target, gain))
+        else:
+            edges.append((rule.source, rule.target, gain))
     for _ in range(len({rule.target for rule in rules}) + 1):
         before = dict(most)
-        for rule, gain in edges:
-            if rule.source in most:
-                reached = most[rule.source] + gain
-                most[rule.target] = max(reached, most.get(rule.target, reached))
+        for source, target, gain in edges:
+            if source in most:
+                most[target] = max(most[source] + gain, most.get(target, most[source] + gain))
         if most == before:
             return most
     return None
