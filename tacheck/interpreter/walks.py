@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import TypeAlias
 
-from tacheck.model.protocol import Count, Expression, Pattern, Protocol, Statement, Upon
+from tacheck.model.protocol import (
+    AnyOf,
+    Bound,
+    Count,
+    Expression,
+    IsLeader,
+    NewBlock,
+    Pattern,
+    Protocol,
+    Statement,
+    Upon,
+)
 
 Node: TypeAlias = Expression | Statement | Pattern | Upon
 
@@ -37,3 +48,17 @@ def counted(protocol: Protocol, *roots: Node) -> set[str]:
     carries = {message.name: message.carries for message in protocol.messages}
     names = {pattern.message for node in nodes(*roots) if isinstance(node, Count) for pattern in node.patterns}
     return names.union(*[counted(protocol, carries[name]) for name in names])
+
+
+def kinds_of_types(protocol: Protocol) -> set[str]:
+    """Those of all that a process can store, send, decide or pick."""
+    types = [variable.type for variable in protocol.variables]
+    types += [field.type for message in protocol.messages for field in message.fields]
+    types += [node.type for node in nodes(*protocol.rules) if isinstance(node, Bound | AnyOf)]
+    if protocol.decision is not None:
+        types.append(protocol.decision)
+    return {type_.kind for type_ in types} | ({"Block"} if mentions(protocol, NewBlock) else set())
+
+
+def has_leaders(protocol: Protocol) -> bool:
+    return mentions(protocol, IsLeader) or any(message.from_leader for message in protocol.messages)

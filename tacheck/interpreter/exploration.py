@@ -1,0 +1,104 @@
+"""Check a property of a protocol at fixed parameters, by visiting all runs within bounds on rounds and values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from tacheck.interpreter.likeness import timeless
+from tacheck.interpreter.liveness_search import LivenessSearch
+from tacheck.interpreter.referee import ReplayError, replay
+from tacheck.interpreter.safety import SAFETY
+from tacheck.interpreter.safety_search import SafetySearch
+from tacheck.interpreter.shortening import shorten
+from tacheck.interpreter.sized import Instance
+from tacheck.interpreter.universe import Universe
+from tacheck.model.budget import Budget
+from tacheck.model.errors import TacheckError, Undecided
+from tacheck.model.execution import Execution
+from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.result import Result, Verdict
+
+#: The values, and the children of a block in one round, unless the caller says otherwise.
+VALUES = 2
+
+#: Without a bound from the caller, rounds are added one at a time up to the second of these. From the first on, a
+#: search that needs more than so many states is dropped, and the one before it stands.
+_OPTIONAL_ROUNDS, _MOST_ROUNDS, _OPTIONAL_STATES = 3, 6, 30_000
+#: Where rounds cannot be told apart, the search ends by itself when no round starts in a new way.
+_ENOUGH_ROUNDS = 1_000
+
+
+def explore(
+    protocol: Protocol,
+    claim: Claim,
+    at: Mapping[str, int],
+    budget: Budget | None = None,
+    *,
+    max_rounds: int | None = None,
+    max_values: int | None = None,
+) -> Result:
+    """The verdict for this size alone, and within the result's `bounds`."""
+    instance, budget = Instance(protocol, at), budget or Budget()
+    for name, bound in ("rounds", max_rounds), ("values", max_values):
+        if bound is not None and (type(bound) is not int or bound < 1):
+            raise TacheckError(f"the bound on {name} must be a whole number from 1, not {bound!r}")
+    values = max_values or VALUES
+    try:
+        if max_rounds is not None:
+            result = _within(instance, claim, Universe(max_rounds, values), budget)
+        elif timeless(protocol, claim):
+            result = _within(instance, claim, Universe(_ENOUGH_ROUNDS, values), budget)
+        else:
+            result = _deepened(instance, claim, values, budget)
+    except Undecided as reason:
+        result = Result(claim.name, Verdict.UNKNOWN, reason=str(reason))
+    return replace(result, at=instance.parameters, seconds=budget.spent)
+
+
+def _deepened(instance: Instance, claim: Claim, values: int, budget: Budget) -> Result:
+    result = _within(instance, claim, Universe(1, values), budget)
+    for rounds in range(2, _MOST_ROUNDS + 1):
+        if "rounds" not in result.bounds:
+            break
+        if rounds < _OPTIONAL_ROUNDS:
+            result = _within(instance, claim, Universe(rounds, values), budget)
+            continue
+        try:
+            allowance = budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states))
+            result = _within(instance, claim, Universe(rounds, values), allowance)
+        except Undecided:
+            break
+    return result
+
+
+def _within(instance: Instance, claim: Claim, universe: Universe, budget: Budget) -> Result:
+    if not universe.starts(instance):
+        raise TacheckError(f"no process of {instance.protocol.name} can start: a `new Block` is impossible")
+    search = (SafetySearch if claim.kind in SAFETY else LivenessSearch)(instance, claim, universe, budget)
+    found = search.find()
+    if found is not None:
+        return _shown(instance.protocol, claim, found, budget)
+    bounds = {}
+    if not universe.cut.isdisjoint(["Round", "Block"]):
+        bounds["rounds"] = universe.rounds
+    if "Value" in universe.cut:
+        bounds["values"] = universe.values
+    if "Block" in universe.cut:
+        bounds["children"] = universe.values
+    if search.doubt is not None:
+        return Result(claim.name, Verdict.UNKNOWN, reason=search.doubt, bounds=bounds)
+    if claim.kind != "reachable":
+        return Result(claim.name, Verdict.HOLDS, bounds=bounds)
+    if bounds:
+        return Result(claim.name, Verdict.UNKNOWN, reason="no run within these bounds reaches it", bounds=bounds)
+    return Result(claim.name, Verdict.VIOLATED, reason="no run reaches it, at this size")
+
+
+def _shown(protocol: Protocol, claim: Claim, found: Execution, budget: Budget) -> Result:
+    try:
+        replay(protocol, claim, found)
+    except ReplayError as error:
+        return Result(claim.name, Verdict.UNKNOWN, reason=f"internal error: the run does not replay: {error}")
+    found = shorten(protocol, claim, found, budget.tick)
+    if claim.kind == "reachable":
+        return Result(claim.name, Verdict.HOLDS, witness=found)
+    return Result(claim.name, Verdict.VIOLATED, counterexample=found)

@@ -1,0 +1,269 @@
+"""Search all runs at one size, within bounds, for a fair one that breaks a liveness property.
+
+The processes that will crash are picked first, and so is whether a round is to be good. A run is fair if each of its
+rounds ends fairly (`closing.py`). It breaks the property if something is still owed when no correct process goes on,
+or all along a loop over rounds. Where rounds cannot be told apart the situations are finitely many, and every loop is
+found. Elsewhere a loop is guessed and put to the replay, and a run that passes the last round with something still
+owed leaves the property undecided.
+"""
+
+from collections import deque
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from itertools import combinations
+
+from tacheck.interpreter.closing import Closing
+from tacheck.interpreter.effects import Process, applied
+from tacheck.interpreter.endless import Shift
+from tacheck.interpreter.likeness import windows
+from tacheck.interpreter.liveness import progressed
+from tacheck.interpreter.referee import ReplayError, replay
+from tacheck.interpreter.situation import Situation, Visit, execution_of
+from tacheck.interpreter.sized import Instance
+from tacheck.interpreter.sorted_runs import Option, Outlook, SortedRuns
+from tacheck.interpreter.universe import Universe
+from tacheck.interpreter.walks import nodes
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.execution import Action, Execution, Loop
+from tacheck.model.graphs import component_numbers
+
+#: How many guessed loops are replayed.
+_GUESSES = 25
+
+
+class LivenessSearch:
+    def __init__(self, instance: Instance, claim: p.Claim, universe: Universe, budget: Budget) -> None:
+        self._instance, self._claim, self._universe, self._budget = instance, claim, universe, budget
+        self._runs = SortedRuns(instance, claim, universe)
+        self._closing = Closing(self._runs)
+        self._key = self._runs.likeness.key
+        protocol = instance.protocol
+        self._blocks = protocol.decision is not None and protocol.decision.kind == "Block"
+        #: Only through a certificate can it matter that a process which crashes has left a message unsent.
+        carried = nodes(*[message.carries for message in protocol.messages])
+        self._certificates = {pattern.message for pattern in carried if isinstance(pattern, p.Pattern)}
+        self._seen: set[Hashable] = set()
+        #: The situations that a loop may pass through, and the steps among them that close a round.
+        self._edges: dict[Hashable, list[Hashable]] = {}
+        self._closings: list[tuple[Hashable, Hashable]] = []
+        self._openings: dict[Hashable, Visit] = {}
+        self._guesses = 0
+        #: Why finding no run would not settle the matter even within the bounds.
+        self.doubt: str | None = None
+
+    def find(self) -> Execution | None:
+        instance = self._instance
+        queue: deque[Visit] = deque()
+        for doomed in range(min(instance.crashes + 1, instance.size - instance.byzantine)):
+            casts = self._runs.casts(doomed)
+            queue += [Visit(first) for cast in casts for first in self._opened(cast) if self._is_new(first)]
+        while queue:
+            closable = []
+            while queue:
+                visit = queue.popleft()
+                outlook = Outlook(self._runs, visit.situation)
+                if self._closing.tours(outlook) is not None:
+                    closable.append(visit)
+                    found = self._resting(visit)
+                    if found:
+                        return found
+                queue += self._admitted(visit, list(self._steps(visit, outlook)))
+            for visit in closable:
+                queue += self._admitted(visit, self._next_round(visit))
+            found = next(filter(None, map(self._guessed_loop, queue)), None) or self._exact_loop()
+            if found:
+                return found
+        return None
+
+    def _is_new(self, situation: Situation) -> bool:
+        key = self._key(situation)
+        if key in self._seen or self._is_out_of_danger(situation):
+            return False
+        self._budget.count_state()
+        self._seen.add(key)
+        return True
+
+    def _admitted(self, visit: Visit, following: list[Visit]) -> list[Visit]:
+        self._budget.tick()
+        if self._runs.likeness.timeless and self._may_loop(visit.situation):
+            key = self._key(visit.situation)
+            for other in following:
+                target = self._key(other.situation)
+                self._edges.setdefault(key, []).append(target)
+                if other.opens_round:
+                    self._closings.append((key, target))
+                    self._openings.setdefault(target, other)
+        return [other for other in following if self._is_new(other.situation)]
+
+    def _is_out_of_danger(self, situation: Situation) -> bool:
+        if self._claim.kind == "RoundsEnd":
+            return any(process.round < situation.round for process in situation.correct)
+        return all(p.decided for p in situation.correct) and not (self._claim.kind == "Progress" and self._blocks)
+
+    def _owes(self, situation: Situation) -> bool:
+        """Whether the property is broken if no correct process decides again."""
+        correct = situation.correct
+        if self._claim.kind == "Progress":
+            good = windows(situation.good, self._claim.good_rounds)
+            return any(not progressed(process, window) for window in good for process in correct)
+        if self._claim.kind == "RoundsEnd" or all(process.decided for process in correct):
+            return False
+        return self._claim.kind == "Termination" or any(process.decided for process in correct)
+
+    def _may_loop(self, situation: Situation) -> bool:
+        doomed = situation.processes[: situation.doomed]
+        return self._owes(situation) and all(p.crashed or p.round < situation.round for p in doomed)
+
+    def _opened(self, situation: Situation) -> Iterator[Situation]:
+        protocol = self._instance.protocol
+        can_be_spoilt = protocol.catch_up or any(rule.kind == "timeout" for rule in protocol.rules)
+        entered = all(process.round == situation.round for process in situation.correct)
+        for opened in self._runs.openings(situation):
+            led = situation.doomed < opened.leader <= len(situation.processes)
+            can_be_good = self._claim.kind == "Progress" and entered and led
+            if can_be_good:
+                yield opened._replace(good=(*opened.good, opened.round))
+            if can_be_spoilt or not can_be_good:
+                yield opened
+
+    def _steps(self, visit: Visit, outlook: Outlook) -> Iterator[Visit]:
+        situation, protocol = visit.situation, self._instance.protocol
+        good = situation.round in situation.good
+        movers = outlook.movers()
+        # A correct process that cannot catch up must run `on entry`, and nothing is lost if it does so first.
+        if good or not protocol.catch_up:
+            bound = [(n, p) for n, p in movers if n > situation.doomed and p.entering and p.round == situation.round]
+            movers = [mover for mover in bound if outlook.options(*mover)][:1] or movers
+        for number, process in movers:
+            options = outlook.options(number, process)
+            if good:
+                options = [o for o in options if o.rule is not None and protocol.rules[o.rule].kind != "timeout"]
+            elif process.round == situation.round:
+                options += self._runs.ways_to_catch_up(process)
+            for option in options:
+                actions, after = outlook.taking(number, option)
+                yield Visit(after, actions, visit)
+                if number <= situation.doomed:
+                    yield from self._cut_short(visit, number, process, option)
+
+    def _cut_short(self, visit: Visit, number: int, process: Process, option: Option) -> Iterator[Visit]:
+        situation, effect = visit.situation, option.move.effect
+        evidence = [at for at, letter in enumerate(effect.sends) if letter.message in self._certificates]
+        if len(effect.sends) < 2 or not evidence or option.rule is None:
+            return
+        if self._instance.protocol.rules[option.rule].kind == "lasting":
+            self.doubt = (
+                "a crash amid the sends of a lasting rule may follow steps of later rounds, which is not explored"
+            )
+        for unsent in [chosen for size in range(1, len(evidence) + 1) for chosen in combinations(evidence, size)]:
+            sends = tuple(letter for at, letter in enumerate(effect.sends) if at not in unsent)
+            after = applied(self._instance, process, effect._replace(sends=sends), option.rule, situation.round)
+            bindings, choices, _ = option.move
+            action = Action(number, situation.round, "rule", option.rule, bindings, choices, unsent)
+            yield Visit(situation.with_process(number, after._replace(crashed=True)), (action,), visit)
+
+    def _next_round(self, visit: Visit) -> list[Visit]:
+        situation = visit.situation
+        if all(process.round <= situation.round for process in situation.correct):
+            return []
+        if situation.round < self._universe.rounds:
+            return [Visit(opened, (), visit) for opened in self._opened(self._runs.closed(situation))]
+        self._universe.cut.add("Round")
+        if self._owes(situation):
+            self.doubt = f"a fair run goes on past round {situation.round} while a correct process has yet to decide"
+        return []
+
+    def _resting(self, visit: Visit) -> Execution | None:
+        situation = visit.situation
+        if any(process.round > situation.round for process in situation.correct):
+            return None
+        if self._claim.kind != "RoundsEnd" and not self._owes(situation):
+            return None
+        return self._judged(self._lasso(visit, visit))
+
+    def _lasso(self, start: Visit, end: Visit) -> Execution:
+        """The run up to `start`, and then for ever the way from there to `end`, with the tours of those who stay."""
+        history, stem = end.history(), len(start.history())
+        steps = [action for visit in history[:stem] for action in visit.actions]
+        doomed = enumerate(start.situation.processes[: start.situation.doomed], 1)
+        steps += [Action(number, process.round, "crash") for number, process in doomed if not process.crashed]
+        rounds = end.situation.round - start.situation.round
+        loop = Loop(len(steps), rounds, start.situation.round if rounds else None)
+        steps += [action for visit in history[stem:] for action in visit.actions]
+        if rounds:
+            history.pop()
+        for last in {visit.situation.round: visit.situation for visit in history}.values():
+            steps += self._closing.tours(Outlook(self._runs, last)) or []
+        return execution_of(self._instance, history, steps, loop)
+
+    def _judged(self, execution: Execution) -> Execution | None:
+        try:
+            replay(self._instance.protocol, self._claim, execution)
+        except ReplayError as error:
+            self.doubt = f"there is a fair run that never gets there, but {error.reason}"
+            return None
+        return execution
+
+    def _guessed_loop(self, end: Visit) -> Execution | None:
+        """A loop back to an earlier round that began with the same variables."""
+        for start in end.backwards():
+            if self._guesses == _GUESSES or not self._may_loop(start.situation):
+                break
+            rounds = end.situation.round - start.situation.round
+            shift = Shift(self._instance, start.situation.round, rounds)
+            if rounds and start.opens_round and _alike(start.situation, end.situation, shift):
+                self._guesses += 1
+                doubt, found = self.doubt, self._judged(self._lasso(start, end))
+                self.doubt = doubt
+                if found:
+                    return found
+        return None
+
+    def _exact_loop(self) -> Execution | None:
+        component = component_numbers(self._edges, self._budget.tick)
+        tried = set()
+        for source, target in self._closings:
+            if component[source] == component.get(target) and component[source] not in tried:
+                tried.add(component[source])
+                inside = {key for key, number in component.items() if number == component[source]}
+                found = self._judged(self._lasso(*self._circuit(self._openings[target], inside)))
+                if found:
+                    return found
+        return None
+
+    def _circuit(self, start: Visit, inside: Collection[Hashable]) -> tuple[Visit, Visit]:
+        """One way round may rename processes and values, so it is gone until they are the same again."""
+        ends = [start]
+        while True:
+            end = self._way_round(ends[-1], inside)
+            for earlier in ends:
+                if _alike(earlier.situation, end.situation, Shift(self._instance, 1, 0)):
+                    return earlier, end
+            ends.append(end)
+
+    def _way_round(self, start: Visit, inside: Collection[Hashable]) -> Visit:
+        goal, seen, queue = self._key(start.situation), set(), [start]
+        for visit in queue:
+            self._budget.tick()
+            outlook = Outlook(self._runs, visit.situation)
+            following: Sequence[Visit] = list(self._steps(visit, outlook))
+            if self._closing.tours(outlook) is not None:
+                opened = self._opened(self._runs.closed(visit.situation))
+                following = [*[Visit(situation, (), visit) for situation in opened], *following]
+            for other in following:
+                key = self._key(other.situation)
+                if key == goal and other.opens_round:
+                    return other
+                if key in inside and key not in seen:
+                    seen.add(key)
+                    queue.append(other)
+        raise AssertionError("each situation of a component leads back to itself")
+
+
+def _alike(earlier: Situation, later: Situation, shift: Shift) -> bool:
+    """Whether the same processes begin both rounds, with the same variables."""
+    return all(
+        (one.round == earlier.round) == (other.round == later.round)
+        and (one.round < earlier.round or shift.values(one.values) == other.values)
+        for one, other in zip(earlier.processes, later.processes, strict=True)
+    )
