@@ -21,7 +21,7 @@ from tacheck.interpreter.situation import Situation, Visit, execution_of
 from tacheck.interpreter.sized import Instance
 from tacheck.interpreter.sorted_runs import Option, Outlook, SortedRuns
 from tacheck.interpreter.universe import Universe
-from tacheck.interpreter.walks import nodes
+from tacheck.interpreter.walks import counted
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.execution import Action, Execution, Loop
@@ -40,8 +40,7 @@ class LivenessSearch:
         protocol = instance.protocol
         self._blocks = protocol.decision is not None and protocol.decision.kind == "Block"
         #: Only through a certificate can it matter that a process which crashes has left a message unsent.
-        carried = nodes(*[message.carries for message in protocol.messages])
-        self._certificates = {pattern.message for pattern in carried if isinstance(pattern, p.Pattern)}
+        self._certificates = counted(protocol, *[message.carries for message in protocol.messages])
         self._seen: set[Hashable] = set()
         #: The situations that a loop may pass through, and the steps among them that close a round.
         self._edges: dict[Hashable, list[Hashable]] = {}

@@ -1,40 +1,22 @@
-"""Walks over the syntax tree of a protocol."""
+"""What the text of a protocol mentions."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import TypeAlias
 
-from tacheck.model.protocol import (
-    AnyOf,
-    Bound,
-    Count,
-    Expression,
-    IsLeader,
-    NewBlock,
-    Pattern,
-    Protocol,
-    Statement,
-    Upon,
-)
+from tacheck.model.protocol import AnyOf, Bound, Count, Expression, IsLeader, NewBlock, Protocol, Upon
+from tacheck.model.protocol_parts import parts, rule_parts
 
-Node: TypeAlias = Expression | Statement | Pattern | Upon
-
-
-def children(node: Node) -> Iterator[Node]:
-    for field in fields(node):
-        value = getattr(node, field.name)
-        for part in value if isinstance(value, tuple) else (value,):
-            if isinstance(part, Expression | Statement | Pattern):
-                yield part
+Node: TypeAlias = Expression | Upon
 
 
 def nodes(*roots: Node) -> Iterator[Node]:
-    """The roots and all that stands in them."""
-    stack = list(reversed(roots))
-    while stack:
-        node = stack.pop()
-        yield node
-        stack += reversed(list(children(node)))
+    """The roots and all expressions in them."""
+    for root in roots:
+        if isinstance(root, Upon):
+            yield root
+            yield from rule_parts(root)
+        else:
+            yield from parts(root)
 
 
 def mentions(protocol: Protocol, kind: type[Node]) -> bool:

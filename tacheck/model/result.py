@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+from tacheck.model.execution import Execution
 from tacheck.model.run import Counterexample
 
 
@@ -36,7 +37,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     #: Why the verdict is `unknown`, or why a `reachable` property is violated.
     reason: str | None = None
-    counterexample: Counterexample | None = None
+    counterexample: Counterexample | Execution | None = None
     #: Whether it is proved that no counterexample has a smaller sum of parameters.
     smallest: bool = False
     #: The parameter values, if the verdict is for that size alone.
@@ -48,7 +49,10 @@ class Result:
     explanation: tuple[str, ...] = ()
     proof: tuple[Query, ...] = ()
     #: The run by which a `reachable` property holds. `smallest` then speaks of this run.
-    witness: Counterexample | None = None
+    witness: Counterexample | Execution | None = None
+    #: With `at`, for a protocol: how many `rounds`, `values` and `children` of a block in one round were explored.
+    #: The verdict is for the runs within these. A bound that no run met is left out.
+    bounds: Mapping[str, int] = field(default_factory=dict)
 
 
 def self_loop_warning(property: str, locations: Iterable[str], needed: bool = True) -> str:
