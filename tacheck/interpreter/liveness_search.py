@@ -151,9 +151,7 @@ class LivenessSearch:
         if len(effect.sends) < 2 or not evidence or option.rule is None:
             return
         if self._instance.protocol.rules[option.rule].kind == "lasting":
-            self.doubt = (
-                "a crash amid the sends of a lasting rule may follow steps of later rounds, which is not explored"
-            )
+            self.doubt = "a crash amid the sends of a lasting rule that serves an earlier round is not explored"
         for unsent in [chosen for size in range(1, len(evidence) + 1) for chosen in combinations(evidence, size)]:
             sends = tuple(letter for at, letter in enumerate(effect.sends) if at not in unsent)
             after = applied(self._instance, process, effect._replace(sends=sends), option.rule, situation.round)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.model.execution import Execution
 from tacheck.model.run import Counterexample
+
+if TYPE_CHECKING:
+    from tacheck.model.execution import Execution
 
 
 class Verdict(StrEnum):
@@ -53,6 +55,12 @@ class Result:
     #: With `at`, for a protocol: how many `rounds`, `values` and `children` of a block in one round were explored.
     #: The verdict is for the runs within these. A bound that no run met is left out.
     bounds: Mapping[str, int] = field(default_factory=dict)
+
+
+def automaton_run(result: Result) -> Counterexample | None:
+    """The counterexample of a result that is known to be of an automaton."""
+    assert result.counterexample is None or isinstance(result.counterexample, Counterexample)
+    return result.counterexample
 
 
 def self_loop_warning(property: str, locations: Iterable[str], needed: bool = True) -> str:

@@ -12,6 +12,7 @@ from tacheck.model.formula import FALSE, comparisons, conjoin, disjoin, evaluate
 from tacheck.model.linear import Product
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
+from tacheck.model.run import Counterexample
 from tacheck.report.style import assignments, counted
 from tacheck.synthesis.assignments import Space, rank
 from tacheck.synthesis.instance import Assignment, as_read, fill
@@ -111,7 +112,8 @@ class ThresholdSearch:
             space.rule_out(same(values, values))
             if not self._every:
                 space.keep_before(values)
-        elif failed.counterexample and read == instance:  # a lesson is drawn from the template's own rules
+        elif isinstance(failed.counterexample, Counterexample) and read == instance:
+            # A lesson is drawn from the template's own rules.
             self._learn(Refutation(failed.property, failed.counterexample), values, space)
         elif failed.verdict is Verdict.VIOLATED:  # no run of the template, so it says nothing of other values
             space.rule_out(same(values, values))
