@@ -88,7 +88,7 @@ class Consequences:
     def _quorums(self, atoms: Iterable[Atom]) -> dict[Atom, frozenset[Values]]:
         flow, before = self._flow, self._before
         bits = {values: 1 << index for index, values in enumerate(dict.fromkeys(self._leaving.values()))}
-        following = {node: [] for node in self.reached} | successors({edge[:2] for edge in self.edges})
+        following = successors([*{edge[:2] for edge in self.edges}, *[(node, node) for node in self.reached]])
         ends: dict[int, int] = {}
         for component in components(following, flow.evaluator.budget.tick):
             here = [bits[self._leaving[node]] for node in component if node in self._leaving]

@@ -17,9 +17,10 @@ from tacheck.model.linear import Linear
 
 
 class Counters:
-    def __init__(self, flow: Flow, prefix: str = "") -> None:
-        """`prefix` begins each name, and `prefix_for` gives one that no parameter has."""
-        self._flow, self._prefix = flow, prefix
+    def __init__(self, flow: Flow, label: str = "") -> None:
+        """`label` goes into the names of flags."""
+        prefix = prefix_for(flow.control.program.protocol.parameters)
+        self._flow, self._prefix, self._label = flow, prefix, label
         self._templates, self._now = flow.control.program.templates, flow.evaluator.classes.now
         self.coin, self.leaders = f"{prefix}coin", f"{prefix}leaders"
         self.vacant = compare(Linear.variable(self.leaders), "<", 1)
@@ -34,7 +35,8 @@ class Counters:
     def counter(self, messages: frozenset[Sent], threshold: Linear) -> Linear:
         if not messages:
             return Linear()
-        name = self._names.setdefault(messages, f"{self._prefix}sent{len(self._names)}")
+        kinds = "_".join(sorted({message.name for message in messages}))
+        name = self._names.setdefault(messages, f"{self._prefix}sent_{kinds}_{len(self._names)}")
         self.messages[name] = messages
         if threshold != ONE:
             self.distinct.add(name)
@@ -54,7 +56,7 @@ class Counters:
             case Toss(side):
                 return compare(Linear.variable(self.coin), ">=" if side else "<", 1)
         if literal.span != self._now:
-            self.flags[literal] = f"{self._prefix}flag{len(self.flags)}"
+            self.flags[literal] = f"{self._prefix}flag{self._label}{len(self.flags)}"
             return compare(Linear.variable(self.flags[literal]), ">=", 1)
         template = self._templates[literal.template]
         senders = self.counter(self._flow.fitting(literal), template.threshold)
@@ -89,7 +91,7 @@ def in_order(conjuncts: Iterable[Formula]) -> Formula:
 
 def prefix_for(parameters: Iterable[str]) -> str:
     """What to put before the compiler's own names so that none is that of a parameter."""
-    own = ("coin", "leaders", "sent", "flag", "loc", "phase", "done", "begun", "broken", "kept")
+    own = ("coin", "leaders", "sent", "flag", "loc", "phase", "done", "begun", "broken")
     prefix, names = "", list(parameters)
     while any(name.startswith(prefix + word) for name in names for word in own):
         prefix += "_"

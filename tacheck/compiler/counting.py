@@ -50,8 +50,7 @@ def attainable(
     budget: Budget,
 ) -> set[Cube]:
     """Those of the wanted cubes that are true at the end of some run of the round's automaton."""
-    protocol = flow.control.program.protocol
-    counters = Counters(flow, prefix_for(protocol.parameters))
+    counters = Counters(flow)
     guards = {cube: counters.conjuncts(cube) for cube in dict.fromkeys(map(guard_of, flow.edges))}
     goals = {cube: in_order(counters.conjuncts(cube - {ELECTION})) for cube in wanted}
     facts = in_order(counters.conjuncts(round.facts))

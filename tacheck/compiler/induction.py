@@ -31,18 +31,18 @@ class Induction:
         graph = {timeline: [after for after, _ in found] for timeline, found in self.following.items()}
         # The only cycles are loops: time passes, and a timeline may come to look the same.
         order = [timeline for [timeline] in reversed(list(components(graph)))]
-        self.phases = {timeline: Phase(setting, scenario, timeline) for timeline in sorted(order, key=self._is_late)}
+        self.phases = {timeline: Phase(setting, scenario, timeline) for timeline in sorted(order, key=self.is_late)}
         for timeline in self.first:
             self.phases[timeline].start = self.phases[timeline].first_knowledge()
 
-    def _is_late(self, timeline: Timeline) -> bool:
+    def is_late(self, timeline: Timeline) -> bool:
         """Whether all marks lie before the current round."""
         return len(timeline.marks) == len(self.scenario.pins.distances) and timeline.mark is None
 
     def at(self, mark: int) -> list[Phase]:
         return [phase for timeline, phase in self.phases.items() if timeline.mark == mark]
 
-    def settle(self, phase: Phase) -> None:
+    def settle(self, phase: Phase, *, until_broken: bool = False) -> None:
         """All that lead to it, itself aside, must be settled."""
         while phase.start is not None:
             before = phase.start
@@ -53,12 +53,16 @@ class Induction:
                 other = self.phases[timeline]
                 passed = phase.end.advanced(phase.classes, images, other.classes)
                 other.start = other.start.joined(passed) if other.start else passed
-            if phase.start == before or (phase.end.broken and self._is_late(phase.timeline)):
+            if phase.start == before or (until_broken and phase.end.broken):
                 return
+
+    def settle_all(self) -> None:
+        for phase in self.phases.values():
+            self.settle(phase)
 
     def settle_marks(self) -> None:
         for timeline, phase in self.phases.items():
-            if not self._is_late(timeline):
+            if not self.is_late(timeline):
                 self.settle(phase)
 
     def known_at(self, mark: int) -> frozenset[Fact]:
@@ -74,8 +78,8 @@ class Induction:
         if self.scenario.bad is None or any(end.broken for end in passing):
             return False
         for timeline, phase in self.phases.items():
-            if self._is_late(timeline):
-                self.settle(phase)
+            if self.is_late(timeline):
+                self.settle(phase, until_broken=True)
                 if phase.end and phase.end.broken:
                     return False
         return True

@@ -34,7 +34,8 @@ class Setting(NamedTuple):
     detail: Detail
     #: Also use the quorums that hold only if a state is occupied or a flag is set, and count in every round.
     thorough: bool
-    engine: Engine
+    #: None counts nothing, and takes every guard that a first look allows as one that can become true.
+    engine: Engine | None
     budget: Budget
 
     def unaided(self, template: int) -> bool:
@@ -59,6 +60,8 @@ class Phase:
         self.end: Knowledge | None = None
         #: The steps that can happen in it.
         self.live: list[Edge] = []
+        #: The atoms of this round that a first look allows, of those that a later round or the property reads.
+        self.watched: list[Atom] = []
         self._met: set[Cube] = set()
 
     def _atom(self, fact: Fact) -> Atom:
@@ -116,14 +119,17 @@ class Phase:
         flow.grow(start.states, [flag for flag in start.flags if not self.is_absent(flag)])
         if not all(flow.is_possible(fact) for fact in self.facts if isinstance(fact, Atom)):
             return
-        watched = [atom for atom in dict.fromkeys([*self.remembered(), self.bad]) if atom and flow.is_possible(atom)]
+        watched = self.watched = [
+            atom for atom in dict.fromkeys([*self.remembered(), self.bad]) if atom and flow.is_possible(atom)
+        ]
         round = self.assumed(start)
         questions = Questions(self, round)
         wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in watched], *map(questions.of, flow.edges)])
         # What could be true under a stronger invariant can be under this one.
         fresh = [cube for cube in wanted if cube not in self._met]
-        if fresh and (round.facts or round.bounds or self.setting.thorough):
-            self._met |= attainable(flow, round, questions.of, fresh, self.setting.engine, self.setting.budget)
+        engine = self.setting.engine
+        if engine and fresh and (round.facts or round.bounds or self.setting.thorough):
+            self._met |= attainable(flow, round, questions.of, fresh, engine, self.setting.budget)
         else:
             self._met.update(fresh)
         if FREE not in self._met:
@@ -134,6 +140,10 @@ class Phase:
         self.live = consequences.edges
         broken = self.bad in true and bool(self.bad and consequences.senders(self.bad))
         self.end = consequences.after([atom for atom in true if atom != self.bad], self.facts, broken=broken)
+
+    def is_ruled_out(self, atom: Atom) -> bool:
+        """Whether the atom is in no guard that can become true."""
+        return not any(atom in cube for cube in self._met)
 
     def assumed(self, start: Knowledge) -> Round:
         """A tally of K has K senders, of whom all but the Byzantine ones are among the round's processes or gone."""

@@ -154,7 +154,7 @@ def simplest(scenarios: Iterable[Scenario]) -> list[Scenario]:
     """Fewer scenarios with fewer pins, which cover the same runs and perhaps more."""
     found = dict.fromkeys(map(_without_spare_pins, scenarios))
     for mark in range(max((len(scenario.pins.distances) for scenario in found), default=0)):
-        joined = {}
+        joined: dict[Scenario, None] = {}
         for scenario in found:
             variants = [_with_distance(scenario, mark, distance) for distance in EXACT]
             either_way = mark < len(scenario.pins.distances) and all(variant in found for variant in variants)

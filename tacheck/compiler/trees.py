@@ -1,8 +1,7 @@
 """Walking, rebuilding and typing the expressions and statements of a program."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import fields, replace
-from functools import cache
+from dataclasses import replace
 from itertools import product
 from operator import add, floordiv, mod, mul, sub
 from typing import Any, TypeVar
@@ -22,13 +21,14 @@ COIN = Type("range", (0, 1))
 MAX_CASES = 32
 
 
-@cache
-def _field_names(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind) if field.name != "position")
+def _field_names(node: Any) -> tuple[str, ...]:
+    """All but the position, which is given by keyword."""
+    names: tuple[str, ...] = node.__match_args__
+    return names
 
 
 def children(node: Tree) -> Iterator[Tree]:
-    for name in _field_names(type(node)):
+    for name in _field_names(node):
         value = getattr(node, name)
         for part in value if type(value) is tuple else (value,):
             if isinstance(part, Tree):
@@ -63,7 +63,7 @@ def reads_process(*roots: Tree) -> bool:
 
 def map_children(node: T, change: Callable[[Any], Any]) -> T:
     changed: dict[str, Any] = {}
-    for name in _field_names(type(node)):
+    for name in _field_names(node):
         value = getattr(node, name)
         if isinstance(value, Tree):
             changed[name] = change(value)

@@ -97,6 +97,18 @@ class Budget:
         other._allowance = min(self._allowance[0], monotonic() + seconds), min(self._allowance[1], cpu + seconds)
         return other
 
+    def turn(self, seconds: float) -> "Budget":
+        """For one attempt among several, with so many seconds of work. If it succeeds, `adopt` its record."""
+        other = self.follow_up(0, seconds)
+        other.proof = None if self.proof is None else {}
+        return other
+
+    def adopt(self, other: "Budget") -> None:
+        self.schemas += other.schemas
+        self.firings += other.firings
+        if self.proof is not None:
+            self.proof.update(other.proof or {})
+
 
 def time_is_up(timeout: float) -> str:
     return f"time limit of {timeout:g} s reached"

@@ -1,0 +1,125 @@
+"""Check one property of a protocol: a proof by the compiler, or a run that the interpreter has replayed.
+
+Neither search is complete, so they take turns, each with twice the time of its last turn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from tacheck.checking.options import Options
+from tacheck.compiler.proofs import Proof, attempts, warnings_on
+from tacheck.engine.lazy import Engine, Lazily
+from tacheck.model.budget import Budget
+from tacheck.model.errors import OutOfTime, Undecided
+from tacheck.model.execution import Execution
+from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.recursion import deep_recursion
+from tacheck.model.result import Result, Verdict
+
+if TYPE_CHECKING:
+    from tacheck.unrolling.search import RunSearch
+
+#: Seconds of work for the first attempt at a proof, and for the first search for a run.
+FIRST_PROOF, FIRST_SEARCH = 4.0, 1.0
+#: With no time limit, the turns end once one has been this long.
+LONGEST_TURN = 64.0
+#: Work after the verdict gets this share of the work before it, and so many seconds at least.
+FOLLOW_UP = (1.0, 0.5)
+
+
+class ProtocolChecker:
+    def __init__(self, protocol: Protocol, options: Options) -> None:
+        self.protocol, self.options = protocol, options
+
+    def split(self, claim: Claim, parts: int) -> int:
+        return 1
+
+    @deep_recursion()
+    def check(
+        self, claim: Claim, progress: Callable[[str], None] | None = None, share: tuple[int, int] = (0, 1)
+    ) -> Result:
+        options = self.options
+        budget = Budget(options.timeout, progress, options.certify)
+        try:
+            result = self._decide(claim, budget) if options.at is None else self._explore(claim, budget)
+        except Undecided as trouble:
+            result = Result(claim.name, Verdict.UNKNOWN, reason=str(trouble), at=options.at)
+        is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
+        return replace(
+            result,
+            seconds=budget.spent,
+            schemas=budget.schemas,
+            schema_length=round(budget.firings / max(budget.schemas, 1)),
+            warnings=tuple(dict.fromkeys([*self.protocol.warnings, *claim.warnings, *result.warnings])),
+            proof=tuple(budget.proof or ()) if is_proof else (),
+        )
+
+    def _explore(self, claim: Claim, budget: Budget) -> Result:
+        from tacheck.interpreter.exploration import explore
+
+        options = self.options
+        assert options.at is not None
+        return explore(self.protocol, claim, options.at, budget.aside(max_states=options.max_states))
+
+    def _engine(self) -> Engine:
+        if self.options.engine == "lazy":
+            return Lazily
+        from tacheck.engine.orders import Enumeration
+
+        return partial(Enumeration, share=(0, 1))
+
+    def _decide(self, claim: Claim, budget: Budget) -> Result:
+        untried = attempts(self.protocol, claim, self._engine())
+        search: RunSearch | None = None
+        obstacle, turn = "no attempt at a proof was finished", FIRST_SEARCH
+        while True:
+            # A proof that has run out of its turn is begun again in the next.
+            if untried:
+                allowed = budget.turn(FIRST_PROOF if search is None else turn)
+                try:
+                    proof = untried[0](allowed)
+                    budget.adopt(allowed)
+                    return self._proved(claim, proof, budget)
+                except OutOfTime:
+                    budget.tick()
+                except Undecided as trouble:
+                    obstacle = str(trouble)
+                    del untried[0]
+            search = search or self._search(claim)
+            if not search.exhausted and (run := search.find(budget, turn)):
+                return _shown(claim, run)
+            turn *= 2
+            if (search.exhausted and not untried) or (turn > LONGEST_TURN and self.options.timeout is None):
+                raise Undecided(f"{obstacle}; and there is no such run {search.searched()}")
+
+    def _search(self, claim: Claim) -> RunSearch:
+        from tacheck.unrolling.search import RunSearch
+
+        return RunSearch(self.protocol, claim)
+
+    def _proved(self, claim: Claim, proof: Proof, budget: Budget) -> Result:
+        result = Result(claim.name, Verdict.HOLDS)
+        if claim.kind == "reachable":
+            result = Result(
+                claim.name, Verdict.VIOLATED, reason="no run reaches it, at any size that the assumptions allow"
+            )
+        try:
+            if self.options.explain:
+                result = replace(result, explanation=tuple(proof.explanation(budget.follow_up(*FOLLOW_UP))))
+        except OutOfTime:
+            result = replace(result, warnings=(f"the explanation of {claim.name} was cut short",))
+        try:
+            warnings = warnings_on(self.protocol, claim, proof, budget.follow_up(*FOLLOW_UP))
+        except OutOfTime:
+            warnings = [f"the check that {claim.name} does not hold for an empty reason was cut short"]
+        return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _shown(claim: Claim, run: Execution) -> Result:
+    if claim.kind == "reachable":
+        return Result(claim.name, Verdict.HOLDS, witness=run)
+    return Result(claim.name, Verdict.VIOLATED, counterexample=run)

@@ -1,0 +1,49 @@
+"""What the rest of tacheck asks of the compiler: attempts at a proof, from cheap to fine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from tacheck.compiler.account import explained, supposition
+from tacheck.compiler.safety import PRECISIONS, SAFETY, Precision, attempt
+from tacheck.engine.lazy import Engine
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided, suppress_undecided
+from tacheck.model.protocol import Claim, Protocol
+
+
+class Proof(NamedTuple):
+    #: The proof in words, within a budget.
+    explanation: Callable[[Budget], list[str]]
+    warnings: tuple[str, ...] = ()
+
+
+def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[[Budget], Proof]]:
+    """Each raises Undecided with what stood in its way. For `reachable` they prove that no run reaches it."""
+    if claim.kind in SAFETY:
+        return [partial(_safety, protocol, claim, precision, engine) for precision in PRECISIONS]
+    return []
+
+
+def _safety(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
+    refuted, open = attempt(protocol, claim, precision, budget, engine)
+    if open is not None:
+        case = supposition(open.setting, open.scenario).removeprefix("Suppose ").removesuffix(".")
+        raise Undecided(f"no round invariant rules out this case: {case}")
+    return Proof(partial(explained, claim, refuted))
+
+
+def warnings_on(protocol: Protocol, claim: Claim, proof: Proof, budget: Budget) -> list[str]:
+    """A property of decisions holds for an empty reason if there are none. That is said only if it is proved."""
+    warnings = list(proof.warnings)
+    if claim.kind in ("Agreement", "Validity", "Totality") and protocol.decision is not None:
+        value = p.Bound("v", 0, protocol.decision)
+        silence = Claim(claim.name, "never", p.Exists((value,), p.Decided(value)))
+        with suppress_undecided():
+            if attempt(protocol, silence, PRECISIONS[0], budget).open is None:
+                place = claim.position or protocol.file
+                warnings.append(f"{place}: no process ever decides, at any size, so `{claim.name}` says nothing")
+    return warnings
