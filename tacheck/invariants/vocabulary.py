@@ -45,10 +45,9 @@ def _distinct(formulas: Iterable[Formula]) -> list[Compare]:
 def _thresholds(relation: Relation) -> Iterator[Formula]:
     """The comparisons of the inits and the guards, and what a rule leaves of its own: `x <= K` of `x < K do x++`."""
     automaton = relation.automaton
+    locations = set(automaton.locations)
     for init in automaton.inits:
-        yield from (
-            atom for atom in comparisons(relation.normal(init)) if not atom.term.names <= {*automaton.locations}
-        )
+        yield from (atom for atom in comparisons(relation.normal(init)) if not atom.term.names <= locations)
     for rule in automaton.rules:
         before = {name: Linear.variable(name) - amount for name, amount in rule.increments}
         for atom in comparisons(relation.normal(rule.guard)):

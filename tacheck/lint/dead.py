@@ -25,8 +25,9 @@ def dead_parts(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget
         unreached -= {rule.target for number, rule in enumerate(round.rules) if not rule.idle and number not in dead}
         while unreached and (run := find_run(round, compare(Linear.total(unreached), ">=", 1), budget)):
             unreached -= {name for name, count in run.initial.items() if count}
+    derived = _derived(automaton)
     for name in automaton.locations:
-        if name in unreached and not _is_derived(automaton, name):
+        if name in unreached and name not in derived:
             yield Finding("unreachable-location", f"no process ever reaches {name}", automaton.declared.get(name))
     for number in sorted(dead):
         if not (rule := automaton.rules[number]).derived:
@@ -47,11 +48,12 @@ def unused(automaton: Automaton) -> Iterator[Finding]:
     flags = {flag.name for flag in automaton.flags}
     read.update(name for rule in automaton.rules for _, term in rule.assignments for name in term.names)
     written = {name for rule in automaton.rules for name, _ in (*rule.increments, *rule.assignments)}
+    derived = _derived(automaton)
     for name in automaton.shared:
         if name in flags:
             if name not in read and not _is_twin(automaton, name):
                 yield Finding("unused-variable", f"the flag {name} is never read", automaton.declared.get(name))
-        elif name not in read and not _is_derived(automaton, name):
+        elif name not in read and name not in derived:
             what = "is updated, but no guard or property reads it" if name in written else "is never used"
             yield Finding("unused-variable", f"the shared variable {name} {what}", automaton.declared.get(name))
     read = read.union(*map(names, automaton.assumptions + automaton.inits))
@@ -66,7 +68,11 @@ def _is_twin(automaton: Automaton, name: str) -> bool:
     return name.endswith(SUFFIX) and positions.get(name.removesuffix(SUFFIX)) == positions[name]
 
 
-def _is_derived(automaton: Automaton, name: str) -> bool:
-    """Whether only rules that tacheck added lead to this location, or count in this variable."""
-    rules = [rule for rule in automaton.rules if name in (rule.target, *dict(rule.increments))]
-    return bool(rules) and all(rule.derived for rule in rules)
+def _derived(automaton: Automaton) -> set[str]:
+    """The locations that only rules which tacheck added lead to, and the variables that only they count in."""
+    by_added: set[str] = set()
+    by_written: set[str] = set()
+    for rule in automaton.rules:
+        touched = by_added if rule.derived else by_written
+        touched.update([rule.target, *dict(rule.increments)])
+    return by_added - by_written

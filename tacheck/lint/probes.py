@@ -29,7 +29,8 @@ def single_rounds(automaton: Automaton) -> Iterator[Automaton]:
     first = replace(automaton, switches=(), round_inits=(), lemmas=(), premises=(), rests_anywhere=True)
     yield first
     if automaton.switches:
-        earlier = {name: fresh(automaton, name) for name in automaton.locations}
+        prefix = fresh_prefix(automaton)
+        earlier = {name: prefix + name for name in automaton.locations}
         renaming = {name: Linear.variable(copy) for name, copy in earlier.items()}
         on_locations = [init for init in conjuncts(conjoin(automaton.inits)) if names(init) & earlier.keys()]
         targets = {switch.target for switch in automaton.switches}
@@ -45,10 +46,10 @@ def single_rounds(automaton: Automaton) -> Iterator[Automaton]:
         )
 
 
-def fresh(automaton: Automaton, name: str) -> str:
-    """`name`, with more underscores before it than any declared name has."""
+def fresh_prefix(automaton: Automaton) -> str:
+    """More underscores than any declared name starts with."""
     declared = automaton.parameters + automaton.shared + automaton.locations
-    return "_" * (1 + max(len(other) - len(other.lstrip("_")) for other in declared)) + name
+    return "_" * (1 + max(len(other) - len(other.lstrip("_")) for other in declared))
 
 
 def is_zero(name: str) -> Formula:
@@ -57,7 +58,8 @@ def is_zero(name: str) -> Formula:
 
 def run_firing(automaton: Automaton, rules: set[int], budget: Budget) -> Counterexample | None:
     """A run in which one of these rules fires, told by a fresh counter on them."""
-    counter = fresh(automaton, "fired")
+    budget.tick()
+    counter = fresh_prefix(automaton) + "fired"
     counted = [
         replace(rule, increments=tuple(sorted([*rule.increments, (counter, 1)]))) if number in rules else rule
         for number, rule in enumerate(automaton.rules)

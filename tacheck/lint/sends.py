@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from tacheck.lint.finding import Finding
-from tacheck.lint.probes import fresh, is_zero, run_firing
+from tacheck.lint.probes import fresh_prefix, is_zero, run_firing
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.graphs import reachable
@@ -15,6 +15,7 @@ from tacheck.report.wording import rule_text
 def double_sends(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget) -> Iterator[Finding]:
     edges = [(rule.source, rule.target) for rule in automaton.rules]
     for message in automaton.shared:
+        budget.tick()
         senders = {
             n
             for n, rule in enumerate(automaton.rules)
@@ -37,7 +38,8 @@ def double_sends(automaton: Automaton, rounds: Sequence[Automaton], budget: Budg
 
 def _remembering(automaton: Automaton, senders: set[int], after: set[str]) -> tuple[Automaton, list[int]]:
     """An automaton in which a process moves on in a copy once it has sent, and the origin of each rule."""
-    copy = {name: fresh(automaton, name) for name in automaton.locations if name in after}
+    prefix = fresh_prefix(automaton)
+    copy = {name: prefix + name for name in automaton.locations if name in after}
     rules = [
         replace(rule, target=copy[rule.target]) if n in senders else rule for n, rule in enumerate(automaton.rules)
     ]

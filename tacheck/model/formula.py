@@ -118,7 +118,9 @@ class Compare(Formula):
 
     def holds(self, values: Mapping[str, int]) -> bool:
         value = self.term.value(values)
-        return value >= 0 if self.relation == ">=" else (value == 0) == (self.relation == "==")
+        if self.relation == ">=":
+            return value >= 0
+        return value == 0 if self.relation == "==" else value != 0
 
 
 class _Unary(Formula):
@@ -208,8 +210,8 @@ TRUE, FALSE = Bool(True), Bool(False)
 
 def compare(left: Linear, operator: str, right: Linear | int = 0) -> Formula:
     """`left operator right`, for any of the six operators, in lowest terms."""
-    term = -left + right if operator[0] == "<" else left - right
-    if operator in ("<", ">"):
+    term = -left + right if operator in ("<", "<=") else left - right
+    if operator in ("<", ">"):  # between integers, `a > b` is `a - b - 1 >= 0`
         term -= 1
     relation: Relation = "==" if operator == "==" else "!=" if operator == "!=" else ">="
     if not term.terms:
@@ -324,8 +326,10 @@ def occurs(formula: Formula, operator: type[Formula], dual: type[Formula]) -> bo
     """Whether an operator would occur once negations are pushed inwards, which turns its dual into it."""
 
     def combine(node: Formula, below: list[tuple[bool, bool]]) -> tuple[bool, bool]:
-        if isinstance(node, Not | Implies):
-            below = [below[0][::-1], *below[1:]]
+        """Whether it occurs in the node, and whether it does in the node's negation."""
+        if isinstance(node, Not | Implies):  # the first child stands under a negation
+            plain, negated = below[0]
+            below = [(negated, plain), *below[1:]]
         return (
             isinstance(node, operator) or any(plain for plain, _ in below),
             isinstance(node, dual) or any(negated for _, negated in below),

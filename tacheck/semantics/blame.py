@@ -22,7 +22,7 @@ from tacheck.model.rounds import over_rounds
 from tacheck.model.run import Counterexample
 from tacheck.semantics.history import Binding, History
 from tacheck.semantics.replay import refutation
-from tacheck.semantics.truth import Reading
+from tacheck.semantics.truth import Reading, earliest, from_on
 
 
 class Blame(NamedTuple):
@@ -43,9 +43,9 @@ def blame(automaton: Automaton, formula: Formula, counterexample: Counterexample
     """The premises that were met, then what failed. Raises ReplayError if nothing did."""
     history = refutation(automaton, formula, counterexample)
     if automaton.switches:
-        found = _across_rounds(history, over_rounds(formula), False, {})
+        found = _across_rounds(history, over_rounds(formula), value=False, binding={})
     else:
-        found = _in_round(history.rounds[0], 1, formula, False, 0)
+        found = _in_round(history.rounds[0], round=1, formula=formula, value=False, position=0)
     story = list(dict.fromkeys(found))
     return [part for part in story if not isinstance(part.formula, Bool)] or story
 
@@ -64,23 +64,23 @@ def _in_round(reading: Reading, round: int, formula: Formula, value: bool, posit
     step = reading.steps[position]
     if isinstance(formula, Always | Eventually):
         if isinstance(formula, Always) == value:
-            yield Blame(formula.body, value, round, step, True)
+            yield Blame(formula.body, value, round, step, forever=True)
         else:
             witnesses = reading.where(formula.body, value)
             # From inside the loop, the next witness may lie in the next iteration.
-            ahead = witnesses >> position << position or witnesses & reading.recurring
-            yield from _in_round(reading, round, formula.body, value, (ahead & -ahead).bit_length() - 1)
+            ahead = from_on(witnesses, position) or witnesses & reading.recurring
+            yield from _in_round(reading, round, formula.body, value, earliest(ahead))
         return
     operands, needs_all = _operands(formula, value)
     if not operands or (needs_all and not formula.temporal and isinstance(formula, And | Or)):
-        yield Blame(formula, value, round, step, False)
+        yield Blame(formula, value, round, step, forever=False)
         return
     if not needs_all:
         operands = [next(operand for operand in operands if reading.surely(*operand, position))]
     elif isinstance(formula, And | Or):
         plain = [part for part in formula.parts if not part.temporal]
         if len(plain) > 1:
-            yield Blame(rebuild(formula, plain), value, round, step, False)
+            yield Blame(rebuild(formula, plain), value, round, step, forever=False)
             operands = [operand for operand in operands if operand[0].temporal]
     for part, wanted in operands:
         yield from _in_round(reading, round, part, wanted, position)

@@ -17,6 +17,7 @@ from tacheck.model.formula import (
     conjoin,
     disjoin,
     evaluate,
+    names,
     negate,
     substitute,
 )
@@ -57,7 +58,7 @@ class Solutions:
 
     def __init__(self, constraints: Iterable[Formula], variables: Iterable[str], budget: Budget) -> None:
         self._budget = budget
-        self._condition = _without_negations(conjoin(constraints), True)
+        self._condition = _without_negations(conjoin(constraints), value=True)
         box = dict.fromkeys(variables, Interval())
         self._box = box if self._tighten(self._condition, box) else None
         #: Upper bounds on the solutions.
@@ -143,12 +144,24 @@ def _narrow(condition: Formula, box: Box) -> bool:
             return _narrow(Or((Compare(term - 1, ">="), Compare(-term - 1, ">="))), box)
         case And(parts):
             return all(_narrow(part, box) for part in parts)
-    cases = [case for part in condition.children if _narrow(part, case := dict(box))]
-    for name in box if cases else ():
-        highs = [high for case in cases if (high := case[name].high) is not None]
-        low = min(case[name].low for case in cases)
-        box[name] = Interval(low, max(highs) if len(highs) == len(cases) else None)
-    return bool(cases)
+    return _narrow_to_any(condition, box)
+
+
+def _narrow_to_any(disjunction: Formula, box: Box) -> bool:
+    """The smallest box around what each alternative leaves. Variables that none of them reads stay as they are."""
+    read = {name: box[name] for name in names(disjunction)}
+    cases = []
+    for alternative in disjunction.children:
+        case = dict(read)
+        if _narrow(alternative, case):
+            cases.append(case)
+    if not cases:
+        return False
+    for name in read:
+        intervals = [case[name] for case in cases]
+        highs = [high for _, high in intervals if high is not None]
+        box[name] = Interval(min(low for low, _ in intervals), max(highs) if len(highs) == len(cases) else None)
+    return True
 
 
 def _narrow_to_natural(term: Linear, box: Box) -> bool:
@@ -159,7 +172,8 @@ def _narrow_to_natural(term: Linear, box: Box) -> bool:
     if not infinite and total < 0:
         return False
     for (name, coefficient), best in zip(term.terms, bests, strict=True):
-        if infinite == (best is None):
+        unbounded_others = infinite - 1 if best is None else infinite
+        if not unbounded_others:
             others = total - (best or 0)
             if coefficient > 0:
                 box[name] = _meet(box[name], -(others // coefficient), None)

@@ -95,7 +95,8 @@ def _checked(automaton: Automaton, parameters: Mapping[str, int]) -> dict[str, i
             raise TacheckError(f"{name} is not a parameter of {automaton.name}", notes=(declared,))
         if type(value) is not int or value < 0:
             raise TacheckError(f"{name} must be a natural number, not {value!r}")
-    if missing := [name for name in automaton.parameters if name not in parameters]:
+    missing = [name for name in automaton.parameters if name not in parameters]
+    if missing:
         raise TacheckError(f"no value is given for {', '.join(missing)}", notes=(declared,))
     at = {name: parameters[name] for name in automaton.parameters}
     for assumption in automaton.assumptions:

@@ -72,7 +72,8 @@ class History:
                 return self.surely(body, not value, binding)
             case Implies(premise, conclusion):
                 sides = ((premise, not value), (conclusion, value))
-                return (any if value else all)(self.surely(side, wanted, binding) for side, wanted in sides)
+                combine = any if value else all
+                return combine(self.surely(side, wanted, binding) for side, wanted in sides)
             case And(parts) | Or(parts):
                 combine = all if isinstance(formula, And) == value else any
                 return combine(self.surely(part, value, binding) for part in parts)
@@ -117,7 +118,7 @@ class History:
             case Forall(variable, body) | Exists(variable, body):
                 # A round between two others can see both, and may have to be one in a whole period.
                 free, landmarks, reach = self._shape(body)
-                return _Shape(free - {variable}, landmarks, reach and 2 * reach + self._period)
+                return _Shape(free - {variable}, landmarks, 2 * reach + self._period if reach else 0)
         below = [self._shape(child) for child in formula.children]
         return _Shape(
             frozenset().union(*[shape.free for shape in below]),

@@ -47,6 +47,7 @@ class Search(Generic[Node, Label]):
                         yield root
                 spent_on_roots += budget.states - before
                 continue
+            budget.tick()
             node = queue.popleft()
             edges = self._edges.setdefault(node, {}) if self._cyclic else {}
             for label, successor in self._successors(node):
@@ -64,8 +65,9 @@ class Search(Generic[Node, Label]):
         order = {node: i for i, node in enumerate(self._edges)}
         found = []
         for component in components(self._edges, self._budget.tick):
-            owed = -1
+            owed = -1  # every bit
             for node in component:
+                self._budget.tick()
                 owed &= owes(node)
             if not owed and (len(component) > 1 or component[0] in self._edges[component[0]]):
                 found.append(sorted(component, key=order.__getitem__))
@@ -93,6 +95,7 @@ class Search(Generic[Node, Label]):
         parents: dict[Node, tuple[Label, Node] | None] = {start: None}
         queue = deque([start])
         while True:
+            self._budget.tick()
             node = queue.popleft()
             for successor, label in self._edges[node].items():
                 if successor in goals:
@@ -104,7 +107,9 @@ class Search(Generic[Node, Label]):
 
 def _trace(parents: Mapping[Node, tuple[Label, Node] | None], node: Node) -> tuple[Node, list[Label]]:
     labels = []
-    while parent := parents[node]:
+    parent = parents[node]
+    while parent:
         label, node = parent
         labels.append(label)
+        parent = parents[node]
     return node, labels[::-1]

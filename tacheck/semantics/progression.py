@@ -87,18 +87,18 @@ class Progression:
                 return self._translate(body, not value)
             case Implies(premise, conclusion):
                 sides = [self._translate(premise, not value), self._translate(conclusion, value)]
-                return self._join(not value, sides)
+                return self._any(sides) if value else self._all(sides)
             case And(parts) | Or(parts):
                 forms = [self._translate(part, value) for part in parts]
-                return self._join(isinstance(formula, And) == value, forms)
+                return self._all(forms) if isinstance(formula, And) == value else self._any(forms)
             case Forall(variable, body) | Exists(variable, body):
                 return self._quantify(isinstance(formula, Forall) == value, variable, self._translate(body, value))
         raise Undecided("the property mentions rounds, but a part of it stands under no `@`")
 
     def _advance_form(self, form: Iterable[int], now: frozenset[str], facts: int) -> list[int]:
         """The variables in `now` stand for the round that is read, all others for later ones."""
-        options = [self._join(True, [self._advance(i, now, facts) for i in members(both)]) for both in form]
-        return self._join(False, options)
+        options = [self._all([self._advance(i, now, facts) for i in members(both)]) for both in form]
+        return self._any(options)
 
     def _advance(self, i: int, now: frozenset[str], facts: int) -> list[int]:
         key = (i, now, facts & self._asks[i])
@@ -115,7 +115,8 @@ class Progression:
                 form = self._order(_renumbered(term, now))
             case _Quantified(universal, variable, body):
                 later = self._quantify(universal, variable, self._advance_form(body, now, facts))
-                form = self._join(universal, [self._advance_form(body, now | {variable}, facts), later])
+                this_round = self._advance_form(body, now | {variable}, facts)
+                form = self._all([this_round, later]) if universal else self._any([this_round, later])
         self._advanced[key] = form
         return form
 
@@ -131,9 +132,10 @@ class Progression:
     def _quantify(self, universal: bool, variable: str, body: list[int]) -> list[int]:
         return body if body in (_TRUE, _FALSE) else self._single(_Quantified(universal, variable, tuple(body)))
 
-    def _join(self, conjunctive: bool, forms: list[list[int]]) -> list[int]:
-        if not conjunctive:
-            return minimal([option for form in forms for option in form], self._budget)
+    def _any(self, forms: list[list[int]]) -> list[int]:
+        return minimal([option for form in forms for option in form], self._budget)
+
+    def _all(self, forms: list[list[int]]) -> list[int]:
         joined = _TRUE
         for form in forms:
             joined = combinations([joined, form], self._budget)
@@ -145,15 +147,21 @@ class Progression:
         if node not in self._numbers:
             self._numbers[node] = len(self._nodes)
             asks = 0
-            if isinstance(node, _Fact) and node.round.constant == (0 if node.round.terms else 1):
+            if isinstance(node, _Fact) and _can_be_next(node.round):
                 asks = 1 << node.fact
             elif isinstance(node, _Quantified):
                 for option in node.body:
                     asks |= self.asks(option)
-                self._existential |= (not node.universal) << len(self._nodes)
+                if not node.universal:
+                    self._existential |= 1 << len(self._nodes)
             self._nodes.append(node)
             self._asks.append(asks)
         return [1 << self._numbers[node]]
+
+
+def _can_be_next(round: Linear) -> bool:
+    """Whether this can be round 1, the next to be read. A round variable is at least 1."""
+    return round.constant == 0 if round.terms else round.constant == 1
 
 
 def _renumbered(term: Linear, now: frozenset[str]) -> Linear:

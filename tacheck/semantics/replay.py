@@ -60,7 +60,7 @@ def refutation(automaton: Automaton, formula: Formula, counterexample: Counterex
     if automaton.switches:
         formula = over_rounds(formula)
         history = _read_rounds(automaton, formula, counterexample)
-        broken = history.surely(formula, False, {})
+        broken = history.surely(formula, value=False, binding={})
         endless = counterexample.repeat_from is not None
     else:
         runs = counterexample.rounds
@@ -69,7 +69,7 @@ def refutation(automaton: Automaton, formula: Formula, counterexample: Counterex
         circuit = circuit_of((formula,), automaton.parameters)
         reading, _ = _read(automaton, circuit, counterexample.parameters, runs[0], automaton.inits)
         history = History([reading], None)
-        broken = reading.surely(formula, False)
+        broken = reading.surely(formula, value=False)
         endless = runs[0].loop is not None
     if not broken:
         raise ReplayError(
@@ -89,12 +89,12 @@ def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counter
     readings = []
     for index, run in enumerate(runs):
         inits = automaton.round_inits if index else automaton.inits
-        if index == 0 == repeat_from:
+        if index == 0 and repeat_from == 0:  # the first round comes again, as a later one
             inits += automaton.round_inits
         following = index + 1 if index + 1 < len(runs) else repeat_from
         try:
             reading, end = _read(automaton, circuit, counterexample.parameters, run, inits)
-            arrived = _switch(automaton, run.switches, end, everyone and following is not None)
+            arrived = _switch(automaton, run.switches, end, everyone=everyone and following is not None)
             if following is not None:
                 if run.loop is None:
                     raise ReplayError("another round follows, so this one must rest or loop")
@@ -128,7 +128,7 @@ def next_flags(automaton: Automaton, parameters: Values, run: Run) -> dict[str, 
     return found
 
 
-def _switch(automaton: Automaton, steps: Iterable[Step], end: Values, everyone: bool) -> dict[str, int]:
+def _switch(automaton: Automaton, steps: Iterable[Step], end: Values, *, everyone: bool) -> dict[str, int]:
     """How many processes the switch steps bring to each location of the next round."""
     waiting = {switch.source: end[switch.source] for switch in automaton.switches}
     arrived = dict.fromkeys(automaton.locations, 0)
@@ -230,7 +230,8 @@ def _check_step(step: Step, rules: Sequence[Rule | Switch], first: int) -> None:
 
 
 def _check_naturals(values: Values, names: tuple[str, ...], what: str) -> None:
-    if odd := values.keys() ^ names:
+    odd = values.keys() ^ names
+    if odd:
         name = min(odd)
         raise ReplayError(f"{what}: {name} " + ("is not declared" if name in values else "has no value"))
     for name, value in values.items():

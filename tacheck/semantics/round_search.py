@@ -41,7 +41,7 @@ class RoundSearch:
         formula = over_rounds(formula)
         self._automaton, self._parameters, self._budget = automaton, parameters, budget
         self._everyone = must_switch(formula)
-        self._progression = Progression(formula, False, budget)
+        self._progression = Progression(formula, value=False, budget=budget)
         self._product = Product(automaton, parameters, self._progression.facts, budget)
         self.space = self._product.space
         self._finals = {switch.source for switch in automaton.switches}
@@ -64,8 +64,8 @@ class RoundSearch:
 
     def _successors(self, node: _Node) -> Iterator[tuple[Run, _Node]]:
         for facts, states in self._useful_facts(node.state):
-            last = not states[0].obligations
-            for start, run in self._round(node.start, facts, last).items():
+            last = not states[0].obligations  # the property is broken, whatever follows
+            for start, run in self._round(node.start, facts, last=last).items():
                 for state in states[:1] if last else states:
                     yield run, _Node(start, state)
 
@@ -86,7 +86,7 @@ class RoundSearch:
             self._choices[state] = sorted(useful, key=lambda choice: choice[1][0].obligations != 0)
         return self._choices[state]
 
-    def _round(self, start: _Start | None, facts: int, last: bool) -> dict[_Start, Run]:
+    def _round(self, start: _Start | None, facts: int, *, last: bool) -> dict[_Start, Run]:
         """A run with these facts for each start that it can give the next round. Of a last round, any one."""
         key = (start, facts, last)
         if key not in self._rounds:
@@ -132,6 +132,7 @@ class RoundSearch:
 
     def _spread(self, location: str, count: int, first: int) -> Iterator[tuple[Step, ...]]:
         """The ways for these processes to take the switch rules from the `first` on."""
+        self._budget.tick()
         if not count or not self._everyone:
             yield ()
         for i, switch in enumerate(self._automaton.switches[first:], first):

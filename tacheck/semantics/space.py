@@ -160,21 +160,24 @@ class Space:
     def _find_caps(self, formulas: list[Formula]) -> dict[str, int]:
         processes = self.first.most(self.automaton.locations)
         highs = dict.fromkeys(self.automaton.locations, processes)
-        highs |= {name: self._highest(name, processes) for name in self.automaton.shared}
+        highs |= self._highest(processes)
         points = saturation_points({atom for formula in formulas for atom in comparisons(formula)}, highs)
         exact = {name for rule in self._rules for name, amount in rule.increments if amount < 0}
         exact.update(*[term.names for rule in self._rules for _, term in rule.assignments])
         found = [(name, points[name]) for name in self.automaton.shared if name not in exact]
         return {name: point for name, point in found if point is not None}
 
-    def _highest(self, name: str, processes: int | None) -> int | None:
-        """A bound on a shared variable: a process takes a rule that is on no cycle at most once."""
-        first, later = self.first.highs[name], self.later.highs[name]
-        if first is None or later is None or processes is None:
-            return None
-        if any(name in dict(rule.assignments) for rule in self._rules):
-            return None
-        if any(dict(rule.increments).get(name, 0) > 0 for rule in self._repeatable):
-            return None
-        added = sum(max(0, dict(rule.increments).get(name, 0)) for rule in self._rules)
-        return max(first, later) + processes * added
+    def _highest(self, processes: int | None) -> dict[str, int | None]:
+        """A bound on each shared variable, if it has one: a process takes a rule that is on no cycle at most once."""
+        unbounded = {name for rule in self._rules for name, _ in rule.assignments}
+        unbounded |= {name for rule in self._repeatable for name, amount in rule.increments if amount > 0}
+        added = dict.fromkeys(self.automaton.shared, 0)
+        for rule in self._rules:
+            for name, amount in rule.increments:
+                added[name] += max(0, amount)
+        highs: dict[str, int | None] = dict.fromkeys(self.automaton.shared)
+        for name in added.keys() - unbounded:
+            first, later = self.first.highs[name], self.later.highs[name]
+            if first is not None and later is not None and processes is not None:
+                highs[name] = max(first, later) + processes * added[name]
+        return highs

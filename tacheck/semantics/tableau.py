@@ -36,8 +36,9 @@ def combinations(factors: Iterable[list[int]], budget: Budget) -> list[int]:
 def members(bits: int) -> list[int]:
     found = []
     while bits:
-        found.append((bits & -bits).bit_length() - 1)
-        bits &= bits - 1
+        lowest = bits & -bits
+        found.append(lowest.bit_length() - 1)
+        bits ^= lowest
     return found
 
 
@@ -77,8 +78,10 @@ class Tableau:
             true = letter
             for i, node in enumerate(self._nodes):
                 if not isinstance(node, Formula):
-                    combine = any if node[0] is Or else all
-                    true |= combine(true >> child & 1 for child in node[1]) << i
+                    kind, children = node
+                    combine = any if kind is Or else all
+                    if combine(true >> child & 1 for child in children):
+                        true |= 1 << i
             self._resting[letter] = true
         return not obligations & ~self._resting[letter]
 
@@ -105,8 +108,10 @@ class Tableau:
             body = self._translate(formula.body, value)
             number = self._number((Always if isinstance(formula, Always) == value else Eventually, (body,)))
         else:
-            flipped = 0 if isinstance(formula, Implies) else None
-            parts = [self._translate(p, value != (i == flipped)) for i, p in enumerate(formula.children)]
+            if isinstance(formula, Implies):
+                parts = [self._translate(formula.premise, not value), self._translate(formula.conclusion, value)]
+            else:
+                parts = [self._translate(part, value) for part in formula.children]
             conjunctive = isinstance(formula, And) == value
             number = self._conjunction(parts) if conjunctive else self._number((Or, tuple(parts)))
         self._translated[formula, value] = number

@@ -27,6 +27,19 @@ from tacheck.model.formula import (
 )
 from tacheck.semantics.steps import ReplayError, Stretch, Values, turning_points
 
+#: All positions, without end: in two's complement every bit of -1 is set.
+_EVERYWHERE = -1
+
+
+def from_on(positions: int, first: int) -> int:
+    """Those of the positions that are not before `first`."""
+    return positions >> first << first
+
+
+def earliest(positions: int) -> int:
+    lowest_bit = positions & -positions
+    return lowest_bit.bit_length() - 1
+
 
 class Circuit:
     """The distinct subformulas of some formulas, numbered: the comparisons, then the rest, children first."""
@@ -69,7 +82,7 @@ class Reading:
             loop_start = bisect_right(self.steps, loop) - 1
         self._all = (1 << len(self.steps)) - 1
         #: The positions that come again and again.
-        self.recurring = self._all >> loop_start << loop_start
+        self.recurring = from_on(self._all, loop_start)
         scopes = [self._all if constant else known for constant in circuit.constant]
         self._true = [truth & scope for truth, scope in zip(truths, scopes, strict=True)]
         self._false = [~truth & scope for truth, scope in zip(truths, scopes, strict=True)]
@@ -89,7 +102,7 @@ class Reading:
         """Add the positions, and return those where each comparison is true; the last truth goes on."""
         atoms, readers = self._circuit.atoms, self._circuit.readers
         levels = [atom.term.value(initial) for atom in atoms]
-        truths = [-_holds(atom, level) for atom, level in zip(atoms, levels, strict=True)]
+        truths = [_EVERYWHERE if _holds(atom, level) else 0 for atom, level in zip(atoms, levels, strict=True)]
         for step, change, times in stretches:
             rates: dict[int, int] = {}
             for name, amount in change.items():
@@ -103,7 +116,7 @@ class Reading:
                         flips.setdefault(k, []).append(i)
                 levels[i] += times * rate
             for k in sorted(flips):
-                from_here = -1 << len(self.steps)
+                from_here = from_on(_EVERYWHERE, len(self.steps))
                 for i in flips[k]:
                     truths[i] ^= from_here
                 self.steps.append(step + 1)
@@ -132,6 +145,7 @@ class Reading:
         raise ReplayError("a formula that is read in one round mentions rounds")
 
     def _reaching(self, positions: int) -> int:
+        """Where one of these positions is now or later: everywhere if one recurs, or else up to the last of them."""
         return self._all if positions & self.recurring else (1 << positions.bit_length()) - 1
 
     def _staying_in(self, positions: int) -> int:
@@ -139,4 +153,6 @@ class Reading:
 
 
 def _holds(atom: Compare, level: int) -> bool:
-    return level >= 0 if atom.relation == ">=" else (level == 0) == (atom.relation == "==")
+    if atom.relation == ">=":
+        return level >= 0
+    return level == 0 if atom.relation == "==" else level != 0
