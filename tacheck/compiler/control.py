@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 from tacheck.compiler.atoms import ALWAYS, ELECTION, FREE, Cube, Guard, Sent, Toss, all_of, any_of
 from tacheck.compiler.classes import Abstract
-from tacheck.compiler.evaluation import COIN, LEADER, Env, Evaluator, choices
+from tacheck.compiler.on_classes import COIN, LEADER, Env, Evaluator, choices
 from tacheck.compiler.program import Reaction
 from tacheck.compiler.trees import conjuncts, mentions, reads, reads_process, variables_of, walk
 from tacheck.model import protocol as p

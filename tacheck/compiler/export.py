@@ -19,7 +19,7 @@ from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.knowledge import Knowledge
 from tacheck.compiler.naming import Namer
 from tacheck.compiler.phases import Phase
-from tacheck.compiler.safety import PRECISIONS, SAFETY, attempt, compiled
+from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, attempt, compiled
 from tacheck.compiler.sizes import assumptions_of
 from tacheck.model.automaton import Automaton, Flag, Property, Rule, Switch
 from tacheck.model.budget import Budget

@@ -11,11 +11,11 @@ from tacheck.compiler.atoms import FREE, Atom, Cube, Sent
 from tacheck.compiler.classes import Classes
 from tacheck.compiler.consequences import Consequences
 from tacheck.compiler.control import Control
-from tacheck.compiler.counting import Bound, Round, attainable
-from tacheck.compiler.evaluation import Evaluator
 from tacheck.compiler.flow import Edge, Flow
+from tacheck.compiler.guard_counts import Bound, Round, attainable
 from tacheck.compiler.knowledge import NO_NEEDS, Knowledge
 from tacheck.compiler.lowering import NOW
+from tacheck.compiler.on_classes import Evaluator
 from tacheck.compiler.pins import Fact
 from tacheck.compiler.program import DECISION, Program, Tally
 from tacheck.compiler.scenario import Scenario

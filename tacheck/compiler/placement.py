@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from tacheck.compiler.atoms import Atom, Cube, all_of
 from tacheck.compiler.classes import Classes
-from tacheck.compiler.evaluation import Env, Evaluator, choices
+from tacheck.compiler.on_classes import Env, Evaluator, choices
 from tacheck.compiler.pins import GENESIS, ROUND_ZERO, BlockPin, Distance, Fact, Mark, Pin, PinnedBlock, Pins, ValuePin
 from tacheck.compiler.program import Program, Size
 from tacheck.compiler.scenario import Scenario

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
-from tacheck.compiler.safety import PRECISIONS, SAFETY, Precision, attempt
+from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, Precision, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget

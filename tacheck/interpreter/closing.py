@@ -7,8 +7,8 @@ and on which each rule runs or is not due at some point.
 
 from collections.abc import Hashable, Iterator, Mapping
 
+from tacheck.interpreter.duties import due
 from tacheck.interpreter.effects import Process
-from tacheck.interpreter.obligations import due
 from tacheck.interpreter.sorted_runs import Option, Outlook, SortedRuns
 from tacheck.model.execution import Action
 from tacheck.model.graphs import closure, reachable

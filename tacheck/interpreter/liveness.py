@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from tacheck.interpreter.duties import good_rounds, require_fair
 from tacheck.interpreter.effects import Process
 from tacheck.interpreter.endless import Endless
 from tacheck.interpreter.machine import Machine, ReplayError
-from tacheck.interpreter.obligations import good_rounds, require_fair
 from tacheck.interpreter.record import Event, Finding
 from tacheck.interpreter.safety import decisions
 from tacheck.interpreter.waiting import waits

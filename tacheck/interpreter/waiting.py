@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from tacheck.interpreter.delivery import Network
+from tacheck.interpreter.duties import would_change
 from tacheck.interpreter.effects import hindrance
 from tacheck.interpreter.evaluation import Scope, evaluate
 from tacheck.interpreter.evidence import tally
 from tacheck.interpreter.machine import Machine
-from tacheck.interpreter.obligations import would_change
 from tacheck.interpreter.record import Tally, Wait
 from tacheck.interpreter.representatives import assignments
 from tacheck.model import protocol as p

@@ -14,7 +14,7 @@ from tacheck.invariants.attempts import OneRound
 from tacheck.invariants.obligations import Examiner, Obligation
 from tacheck.invariants.proof import Unconfirmed
 from tacheck.invariants.relation import Relation
-from tacheck.invariants.sizes import SizeSearch
+from tacheck.invariants.size_by_size import SizeSearch
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -168,6 +169,13 @@ def fresh_tables(folder, monkeypatch):
         return len(analysed)
 
     return read
+
+
+def test_another_version_of_lark_gets_tables_of_its_own(fresh_tables, monkeypatch):
+    assert version("lark") in tables._lark_version()
+    assert (fresh_tables(), fresh_tables()) == (1, 1)
+    monkeypatch.setattr(tables, "_lark_version", lambda: "99.0")
+    assert (fresh_tables(), fresh_tables()) == (2, 2)
 
 
 def test_a_damaged_cache_is_rebuilt(fresh_tables, folder):
