@@ -26,7 +26,7 @@ class Decider:
     """Its methods raise Undecided."""
 
     def __init__(self, automaton: Automaton, options: Options) -> None:
-        self.automaton, self._options = automaton, options
+        self.automaton, self.options = automaton, options
         #: What `--at` says of the parameters.
         self.size = conjoin([compare(Linear.variable(name), "==", n) for name, n in (options.at or {}).items()])
         self._met: dict[Formula, bool] = {}
@@ -47,12 +47,12 @@ class Decider:
         return Reduction(self.automaton)
 
     def decide(self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]) -> Result:
-        if self._options.at is not None:
+        if self.options.at is not None:
             return self._explore(property, budget)
         if not self.monotone:
             from tacheck.invariants import strategy
 
-            return strategy.decide(self.automaton, property, lemmas, budget, explain=self._options.explain)
+            return strategy.decide(self.automaton, property, lemmas, budget, explain=self.options.explain)
         if self.automaton.switches:
             return self._over_rounds(property, lemmas, budget, share)
         goal = negate(property.formula)
@@ -63,18 +63,18 @@ class Decider:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
         explanation = (
             "One round, so no invariant is needed: every run that breaks the property would fit "
-            + ("the last schema" if self._options.engine == "lazy" else "one of the schemas")
+            + ("the last schema" if self.options.engine == "lazy" else "one of the schemas")
             + ", and the solver shows that none does."
         )
         return Result(
             property.name,
             Verdict.HOLDS,
             warnings=(self_loop_warning(property.name, restless, needed),) if restless else (),
-            explanation=(explanation,) if self._options.explain else (),
+            explanation=(explanation,) if self.options.explain else (),
         )
 
     def _engine(self, share: tuple[int, int] = (0, 1)) -> Engine:
-        if self._options.engine == "lazy":
+        if self.options.engine == "lazy":
             return Lazily
         from tacheck.engine.orders import Enumeration
 
@@ -85,11 +85,11 @@ class Decider:
     ) -> Result:
         from tacheck.rounds.prove import prove
 
-        part = self._engine(share) if share[1] > 1 and not self._options.explain else None
+        part = self._engine(share) if share[1] > 1 and not self.options.explain else None
         proof, run, smallest = prove(self._reduction, property.formula, budget, lemmas, True, self._engine(), part)
         if proof is None:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
-        if not self._options.explain:
+        if not self.options.explain:
             return Result(property.name, Verdict.HOLDS)
         from tacheck.rounds.explain import explain
 
@@ -98,7 +98,7 @@ class Decider:
     def _explore(self, property: Property, budget: Budget) -> Result:
         from tacheck.semantics.explore import explore_within
 
-        options = self._options
+        options = self.options
         assert options.at is not None
         try:
             return explore_within(self.automaton, property, options.at, budget.aside(max_states=options.max_states))
@@ -124,13 +124,13 @@ class Decider:
 
     def can_meet_in_round(self, formula: Formula, budget: Budget, *, later: bool) -> bool:
         """Whether the first round can satisfy the formula, or the second. Only "no" is sure of the second."""
-        if self._options.at is not None or not self.monotone:
+        if self.options.at is not None or not self.monotone:
             return self.can_meet(At(formula, Linear((), 2 if later else 1)), budget)
         return decide(self._reduction.later if later else self._first_round, formula, budget).run is not None
 
     def breaking_run(self, formula: Formula, lemmas: Sequence[Formula], budget: Budget) -> Counterexample | None:
         """Any run that breaks the formula, small or not. None is a proof that there is none."""
-        if self._options.at is None and self.monotone and self.automaton.switches:
+        if self.options.at is None and self.monotone and self.automaton.switches:
             from tacheck.rounds.prove import prove
 
             return prove(self._reduction, formula, budget, lemmas, smallest=False).counterexample
@@ -141,7 +141,7 @@ class Decider:
         return result.counterexample
 
     def _find_witness(self, premise: Formula, budget: Budget) -> bool:
-        if self._options.at is not None:
+        if self.options.at is not None:
             return self.breaking_run(negate(premise), (), budget) is not None
         if not self.monotone:
             from tacheck.invariants import strategy

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
+from tacheck.model.formula import TRUE, Formula
 
 ENGINES = ("lazy", "enumerate")
 
@@ -19,6 +20,8 @@ class Options:
     max_states: int = MAX_STATES
     explain: bool = False
     certify: bool = False
+    #: The parameter values for which it is worth a warning if the inits have no configuration.
+    expected: Formula = TRUE
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:

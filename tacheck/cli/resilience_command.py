@@ -37,7 +37,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.json:
         console.say_json(_document(arguments.file, automaton, found))
     else:
-        console.say(*_lines(arguments.file, automaton, found, console.style))
+        console.say(*_lines(arguments.file, automaton, found, search.restated(), console.style))
     return Status.UNKNOWN if found.reason else Status.OK if found.condition else Status.VIOLATED
 
 
@@ -58,7 +58,7 @@ def _document(file: str, automaton: Automaton, found: Resilience) -> Json:
     }
 
 
-def _lines(file: str, automaton: Automaton, found: Resilience, style: Style) -> list[str]:
+def _lines(file: str, automaton: Automaton, found: Resilience, restated: str | None, style: Style) -> list[str]:
     formulas = {property.name: property.formula for property in automaton.lemmas + automaton.properties}
     changes = f"dropping {' && '.join(found.dropped) or 'nothing'}; keeping {', '.join(found.kept) or 'nothing'}"
     lines = [terminal.heading(file, automaton, None, style)[0], *map(style.faint, wrapped(changes, "", "  "))]
@@ -68,11 +68,15 @@ def _lines(file: str, automaton: Automaton, found: Resilience, style: Style) -> 
         for result in found.results:
             lines += terminal.result_lines(automaton, formulas[result.property], result, style, set(), width)
     if below := found.below:
-        lines += ["", style.strong("Just below it" if found.condition else "A counterexample")]
+        side = "above" if "<" in (found.condition or "") else "below"
+        lines += ["", style.strong(f"Just {side} it" if found.condition else "A counterexample")]
         lines += terminal.result_lines(automaton, formulas[below.property], below, style, set())
-    lines += [""] * bool(lines[-1])
+    if lines[-1]:
+        lines.append("")
     if found.condition:
         lines.append(f"condition  {style.good(found.condition)}")
+    if restated:
+        lines.append(f"that is    {restated}")
     if found.sharper:
         lines.append(f"sharper    {style.good(found.sharper)}")
     lines += [f"note: {note}" for note in found.notes]

@@ -1,14 +1,19 @@
-"""The bounds `N > a*T + b*F + c` among which the weakest is sought, and how they compare."""
+"""The bounds among which the weakest is sought, and how they compare.
+
+Lower bounds `N > a*T + b*F + c` ask for enough processes. Upper bounds `N < a*Q1 + b*Q2 - d*F + c` ask for so few that
+quorums of a given size intersect. Both are kept as `factor*N > term`, so a larger term is always a stronger bound.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from math import gcd
 from string import ascii_lowercase
 from typing import NamedTuple
 
 from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
-from tacheck.model.formula import Formula, compare, comparisons, conjoin, negate
+from tacheck.model.formula import Formula, compare, comparisons, conjoin, conjuncts, negate
 from tacheck.model.linear import Linear
 from tacheck.syntax.printing.printer import format_term
 from tacheck.synthesis.roles import Roles
@@ -16,6 +21,8 @@ from tacheck.synthesis.roles import Roles
 #: The limit on the sum of the coefficients, and on the constant. It grows to take in the file's own bound.
 USUAL_LIMIT, LARGEST_LIMIT = 12, 30
 LEAST_CONSTANT = -4
+#: The same limit for upper bounds, and the largest factor of the size in one.
+UPPER_LIMIT, LARGEST_FACTOR = 6, 2
 
 Point = Mapping[str, int]
 
@@ -24,28 +31,33 @@ class Bound(NamedTuple):
     size: str
     #: What the size must exceed.
     term: Linear
+    #: What the size is multiplied by first. It is negative in an upper bound.
+    factor: int = 1
 
     def formula(self, relation: str = ">") -> Formula:
-        return compare(Linear.variable(self.size), relation, self.term)
+        return compare(Linear.variable(self.size) * self.factor, relation, self.term)
 
     def admits(self, point: Point) -> bool:
         """A premise that lacks a parameter of the bound is checked without the bound, which so admits everything."""
         with suppress(KeyError):
-            return point[self.size] > self.term.value(point)
+            return self.factor * point[self.size] > self.term.value(point)
         return True
 
     def plus(self, amount: int) -> "Bound":
-        return Bound(self.size, self.term + amount)
+        return self._replace(term=self.term + amount)
 
     def text(self, automaton: Automaton) -> str:
-        return f"{self.size} > {format_term(self.term, automaton)}"
+        size = format_term(Linear.variable(self.size) * abs(self.factor), automaton)
+        if self.factor < 0:
+            return f"{size} < {format_term(-self.term, automaton)}"
+        return f"{size} > {format_term(self.term, automaton)}"
 
 
 class Family:
-    """Its methods raise Undecided."""
+    """The lower bounds. They replace the file's own. Its methods raise Undecided."""
 
     def __init__(self, automaton: Automaton, roles: Roles, budget: Budget) -> None:
-        self._roles = roles
+        self.roles = roles
         self._sizes = Constraints(budget, automaton.parameters + automaton.locations + automaton.shared)
         self._sizes.require(conjoin([*roles.kept, *automaton.inits, roles.inhabited]))
         self._empty = Constraints(budget, automaton.parameters)
@@ -59,24 +71,25 @@ class Family:
         self.parameters = [p for p in roles.others if self._sizes.allow(compare(Linear.variable(p), ">", 0))]
 
     def __str__(self) -> str:
-        letters = [letter for letter in ascii_lowercase if letter != "c"]
-        factors = [letters[i] if i < len(letters) else f"a{i}" for i in range(len(self.parameters))]
-        shape = " + ".join([*[f"{a}*{name}" for a, name in zip(factors, self.parameters, strict=True)], "c"])
-        ranges = f"natural {' + '.join(factors)} <= {self._limit} and " if factors else ""
-        return f"{self._roles.size} > {shape} with {ranges}{LEAST_CONSTANT} <= c <= {self._limit}"
+        letters = _letters(self.parameters)
+        shape = " + ".join([*[f"{letter}*{name}" for name, letter in letters.items()], "c"])
+        ranges = f"natural {' + '.join(letters.values())} <= {self._limit} and " if letters else ""
+        return f"{self.roles.size} > {shape} with {ranges}{LEAST_CONSTANT} <= c <= {self._limit}"
 
     @property
     def strongest(self) -> Bound:
-        """A bound that implies all of the family."""
-        return Bound(self._roles.size, Linear.total(self.parameters) * self._limit + self._limit)
+        """A bound that implies all the lower bounds."""
+        return Bound(self.roles.size, Linear.total(self.parameters) * self._limit + self._limit)
 
     def rows(self, parameters: Sequence[str]) -> Iterator[list[Bound]]:
         """For each choice of coefficients, by their sum, its bounds from the weakest to the strongest."""
-        ordered = sorted(parameters, key=lambda name: name in self._roles.actual)
+        ordered = sorted(parameters, key=lambda name: name in self.roles.actual)
         for total in range(self._limit + 1):
             for shares in _splits(total, len(ordered)):
-                terms = Linear.of(zip(ordered, shares, strict=True)).terms
-                yield [Bound(self._roles.size, Linear(terms, c)) for c in range(LEAST_CONSTANT, self._limit + 1)]
+                yield self._row(Linear.of(zip(ordered, shares, strict=True)), 1)
+
+    def _row(self, term: Linear, factor: int) -> list[Bound]:
+        return [Bound(self.roles.size, term + c, factor) for c in range(LEAST_CONSTANT, self._limit + 1)]
 
     def inhabited(self, condition: Formula) -> bool:
         """Whether some system with a process in it meets a condition on the parameters."""
@@ -101,6 +114,49 @@ class Family:
         while bound.term.constant < 0 and self.covers(bound.plus(1), bound):
             bound = bound.plus(1)
         return bound
+
+
+class UpperFamily(Family):
+    """The upper bounds, which stand beside all of the file's assumptions. Only quorums make room for more processes."""
+
+    def __init__(self, automaton: Automaton, roles: Roles, budget: Budget) -> None:
+        size = Linear.variable(roles.size)
+        # A quorum that can never be gathered is safe for no good reason, as is a system without a process.
+        within = [compare(Linear.variable(name), "<=", size) for name in roles.quorums]
+        actual = roles.actual.difference(roles.quorums, roles.tolerances)
+        # Without a tolerance to stand in for the actual faults, only unanimity could do without mentioning them.
+        roles = roles._replace(
+            dropped=(),
+            kept=conjuncts(conjoin(automaton.assumptions)),
+            inhabited=conjoin([roles.inhabited, *within]),
+            actual=actual if roles.tolerances else frozenset(),
+        )
+        super().__init__(automaton, roles, budget)
+        self._limit = UPPER_LIMIT
+        #: A parameter that the assumptions keep to a minority counts faults, whatever guard it stands in.
+        self.quorums = [name for name in roles.quorums if self.inhabited(compare(Linear.variable(name) * 2, ">", size))]
+
+    def __str__(self) -> str:
+        letters = _letters(sorted(self.parameters, key=lambda name: name not in self.quorums))
+        summands = [f"{'+' if name in self.quorums else '-'} {letter}*{name}" for name, letter in letters.items()]
+        return (
+            f"k*{self.roles.size} < {' '.join(summands).removeprefix('+ ')} - c with 1 <= k <= {LARGEST_FACTOR}, "
+            f"natural {' + '.join(letters.values())} <= {self._limit} and {LEAST_CONSTANT} <= c <= {self._limit}"
+        )
+
+    def rows(self, parameters: Sequence[str]) -> Iterator[list[Bound]]:
+        for factor in range(1, LARGEST_FACTOR + 1):
+            for total in range(1, self._limit + 1):
+                for shares in _splits(total, len(parameters)):
+                    signed = [-n if name in self.quorums else n for name, n in zip(parameters, shares, strict=True)]
+                    if min(signed) < 0 and gcd(factor, *shares) == 1:
+                        yield self._row(Linear.of(zip(parameters, signed, strict=True)), -factor)
+
+
+def _letters(parameters: Sequence[str]) -> dict[str, str]:
+    """A name for the coefficient of each parameter."""
+    letters = [letter for letter in ascii_lowercase if letter not in "ck"]
+    return {name: letters[i] if i < len(letters) else f"a{i}" for i, name in enumerate(parameters)}
 
 
 def _splits(total: int, parts: int) -> Iterator[tuple[int, ...]]:

@@ -74,11 +74,12 @@ class Judge:
 
         return Reduction(self._automaton)
 
-    def verify(self, names: Sequence[str]) -> Iterator[Result]:
+    def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]:
         """The ordinary verdicts, with premises, lemmas and warnings."""
         budget = self._budget
         budget.tick()
-        checker = Checker(self._automaton, Options(timeout=None if budget.remaining == inf else abs(budget.remaining)))
+        timeout = None if budget.remaining == inf else abs(budget.remaining)
+        checker = Checker(self._automaton, Options(timeout=timeout, expected=expected))
         for name in names:
             # A checker's limit starts anew with each property. Ours reaches it through the progress reports.
             result = checker.check(self._properties[name], lambda _: budget.tick())

@@ -22,6 +22,10 @@ class Roles(NamedTuple):
     kept: tuple[Formula, ...]
     #: Some process is modelled: `N - F >= 1`.
     inhabited: Formula
+    #: Those of the others that are a number of messages or processes to wait for: Q.
+    quorums: tuple[str, ...]
+    #: Those that limit a number of faults: the T of `T >= F`.
+    tolerances: frozenset[str]
 
 
 def roles_of(automaton: Automaton) -> Roles:
@@ -42,7 +46,26 @@ def roles_of(automaton: Automaton) -> Roles:
     dropped = tuple(part for part in assumptions if defined.isdisjoint(names(part)) and _is_bound(part, size, others))
     kept = tuple(part for part in assumptions if part not in dropped)
     inhabited = compare(next((count for count in counts if size in count.names), Linear.variable(size)), ">", 0)
-    return Roles(size, others, frozenset(actual).intersection(others), dropped, kept, inhabited)
+    awaited = _awaited(automaton) - absent
+    tolerances = _tolerances(assumptions, awaited).intersection(others)
+    quorums = tuple(name for name in others if name in awaited - tolerances)
+    return Roles(size, others, frozenset(actual).intersection(others), dropped, kept, inhabited, quorums, tolerances)
+
+
+def _awaited(automaton: Automaton) -> set[str]:
+    """The names that a count must reach in a guard or a property."""
+    counts = {*automaton.shared, *automaton.locations}
+    terms = [atom.term for guard in {rule.guard for rule in automaton.rules} for atom in _inequalities(guard)]
+    claimed = [atom.term for found in automaton.properties for atom in comparisons(found.formula)]
+    terms += [*claimed, *[-term for term in claimed]]
+    return {name for term in terms if _signed(term, 1) & counts for name in _signed(term, -1)}
+
+
+def _tolerances(assumptions: Iterable[Formula], awaited: set[str]) -> frozenset[str]:
+    """`Q1 >= Q2` has the form of `T >= F`, but what it limits is waited for."""
+    terms = [atom.term for atom in _inequalities(conjoin(assumptions)) if not atom.term.constant]
+    limits = [term for term in terms if _signed(term, -1) and _signed(term, -1).isdisjoint(awaited)]
+    return frozenset(name for term in limits for name in _signed(term, 1))
 
 
 def _counts(automaton: Automaton) -> list[Linear]:

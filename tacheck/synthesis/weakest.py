@@ -15,9 +15,10 @@ from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import counted
 from tacheck.syntax.printing.printer import format_formula
-from tacheck.synthesis.family import Bound, Family, Point
+from tacheck.synthesis.family import Bound, Family, Point, UpperFamily
 from tacheck.synthesis.instance import assuming
 from tacheck.synthesis.judge import Judge, Progress, budget_for, chosen, failure
+from tacheck.synthesis.readable import restated
 from tacheck.synthesis.roles import roles_of
 
 #: An undecided bound teaches nothing about the others, so after this many the search gives up.
@@ -37,7 +38,7 @@ class Resilience:
     kept: tuple[str, ...]
     #: The verdicts of `verify` under the condition.
     results: tuple[Result, ...]
-    #: A violation just below the condition or, if there is no condition, under the strongest bounds.
+    #: A violation just outside the condition or, if there is no condition, under the strongest bounds.
     below: Result | None
     #: Why the search left bounds open. If it is None, the condition is weakest in the family, or there is none.
     reason: str | None
@@ -80,20 +81,42 @@ class BoundSearch:
     @deep_recursion()
     def run(self) -> Resilience:
         try:
-            self._family = family = Family(self._automaton, self._roles, self._budget)
-            self._described = str(family)
-            tolerated = [name for name in family.parameters if name not in self._roles.actual]
-            # Each proof is recorded as it comes, so that a search that is cut short keeps it.
-            for proof in self._ever_weaker(tolerated, None):
-                self._best = proof
-            if tolerated != family.parameters:
-                plain = self._best
-                for proof in self._ever_weaker(family.parameters, plain):
-                    self._best, self._sharper = (plain, proof) if plain else (proof, None)
+            self._search(Family(self._automaton, self._roles, self._budget))
+            if not self._best:
+                self._search_upper_bounds()
             self._below = self._just_below(self._best.bound) if self._best else self._beyond_all()
             return self.so_far(self._doubt())
         except Undecided as trouble:
             return self.so_far(str(trouble))
+
+    def restated(self) -> str | None:
+        """The condition in other words, if there are clearer ones."""
+        return restated(self._best.bound, self._automaton) if self._best else None
+
+    def _search(self, family: Family) -> None:
+        self._family, self._roles, self._described = family, family.roles, str(family)
+        tolerated = [name for name in family.parameters if name not in self._roles.actual]
+        # Each proof is recorded as it comes, so that a search that is cut short keeps it.
+        for proof in self._ever_weaker(tolerated, None):
+            self._best = proof
+        if tolerated != family.parameters:
+            plain = self._best
+            for proof in self._ever_weaker(family.parameters, plain):
+                self._best, self._sharper = (plain, proof) if plain else (proof, None)
+
+    def _search_upper_bounds(self) -> None:
+        """If more processes do not help, fewer may: quorums of a given size then intersect."""
+        lower = self._family
+        upper = UpperFamily(self._automaton, self._roles, self._budget)
+        if not upper.quorums or not Judge(self._automaton, self._budget).refute(self._order):
+            return
+        # These were found without the file's own lower bound, which holds from here on.
+        self._failing, self._vacuous = [], []
+        notes, self._notes = self._notes, []
+        self._search(upper)
+        if not self._best:
+            self._family, self._roles = lower, lower.roles
+            self._notes, self._described = notes, f"{lower}, or {upper}"
 
     def so_far(self, reason: str | None) -> Resilience:
         automaton, best, sharper = self._automaton, self._best, self._sharper
@@ -158,7 +181,7 @@ class BoundSearch:
         if self._refute(bound):
             return None
         automaton = self._under(bound.formula())
-        results = tuple(Judge(automaton, self._budget).verify(self._names))
+        results = tuple(Judge(automaton, self._budget).verify(self._names, self._roles.inhabited))
         if failed := failure(results):
             if points := [point for result in results for point in _counterexamples(result)]:
                 self._failing += points
@@ -207,10 +230,10 @@ class BoundSearch:
         return found
 
     def _just_below(self, bound: Bound) -> Result | None:
-        """The smallest violation with one process too few, in a system with faults if there is such a one."""
+        """The smallest violation with a process too few or too many, in a system with faults if there is such a one."""
         roles, edge = self._roles, bound.formula("==")
         self._status = "looking for a counterexample just below the bound"
-        faulty = compare(Linear.total(bound.term.names), ">", 0)
+        faulty = compare(Linear.total([name for name, c in bound.term.terms if c > 0]), ">", 0)
         for condition in conjoin([edge, faulty]), edge, bound.formula("<="):
             if self._family.inhabited(condition) and (result := self._violation(condition, roles.inhabited)):
                 return result
@@ -239,7 +262,7 @@ class BoundSearch:
                 return replace(result, smallest=False, warnings=())
         return None
 
-    def _doubt(self, everything: bool = False) -> str | None:
+    def _doubt(self, *, everything: bool = False) -> str | None:
         """Only an undecided bound that would be a better answer casts doubt on this one."""
         best = self._best
         doubts = [
@@ -255,7 +278,7 @@ class BoundSearch:
 
 def _plainly_stronger(bound: Bound, other: Bound) -> bool:
     excess = bound.term - other.term
-    return excess.constant >= 0 and all(c > 0 for _, c in excess.terms)
+    return bound.factor == other.factor and excess.constant >= 0 and all(c > 0 for _, c in excess.terms)
 
 
 def _counterexamples(result: Result) -> Iterator[Point]:

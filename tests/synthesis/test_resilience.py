@@ -5,6 +5,7 @@ import pytest
 import tacheck
 from tacheck.syntax.printing.printer import format_formula
 from tacheck.synthesis.roles import roles_of
+from tacheck.synthesis.weakest import BoundSearch
 
 
 def automaton(goal="true", assume="N > 9*T, T >= F", parameters="N, T, F", count="N - F", guard="true", more=""):
@@ -133,3 +134,43 @@ def test_undecided_bounds_give_no_condition(monkeypatch):
     found = tacheck.resilience(automaton("[](x <= N)", more="rules { B -> A do reset(x); }"))
     assert found.condition is None and "resets x" in found.reason
     assert "time limit" in tacheck.resilience(automaton(), timeout=0).reason
+
+
+def quorums(first, second, parameters, assume, faults="", count="N"):
+    return tacheck.loads(f"""automaton Quorums {{ parameters {parameters}; assume {assume}; {faults}
+      shared a, b; locations V, A, B, GotA, GotB; start {count} in V;
+      rules {{ V -> A do a++; V -> B do b++; A -> GotA when {first}; B -> GotB when {second}; }}
+      properties {{ Agreement: [](empty(GotA) || empty(GotB)); }} }}""")
+
+
+BYZANTINE = "received(a) >= Q", "received(b) >= Q"
+
+
+@pytest.mark.parametrize(
+    ("model", "condition", "sharper"),
+    [
+        (("a >= Q1", "b >= Q2", "N, Q1, Q2", "Q1 >= 1, Q2 >= 1"), "N < Q1 + Q2", None),
+        (("a >= Q1", "b >= Q2", "N, Q1, Q2", "Q1 >= Q2, N >= Q1, Q2 >= 2"), "N < Q1 + Q2", None),
+        (("a > Q", "b > Q", "N, Q", "N >= 1"), "N < 2*Q + 2", None),
+        (("2*a >= Q1", "b >= Q2", "N, Q1, Q2", "Q1 >= 2, Q2 >= 1"), "2*N < Q1 + 2*Q2", None),
+        ((*BYZANTINE, "N, Q, F", "Q > F", "faults byzantine F;", "N - F"), "N < 2*Q - F", None),
+        ((*BYZANTINE, "N, Q, T, F", "T >= F, Q > T", "faults byzantine F;", "N - F"), "N < 2*Q - T", "N < 2*Q - F"),
+    ],
+)
+def test_quorums_of_a_given_size_need_an_upper_bound(model, condition, sharper):
+    found = tacheck.resilience(quorums(*model))
+    assert (found.condition, found.sharper, found.reason, found.dropped) == (condition, sharper, None, ())
+    assert [(result.verdict, result.warnings) for result in found.results] == [("holds", ())]
+    assert found.below.verdict == "violated"
+
+
+def test_no_upper_bound_helps_quorums_that_do_not_exclude_each_other():
+    found = tacheck.resilience(quorums("a >= Q || a >= 1", "b >= 1", "N, Q", "N >= 2"))
+    assert (found.condition, found.reason, found.below.verdict) == (None, None, "violated")
+    assert "N > " in found.family and "k*N < " in found.family
+
+
+def test_an_upper_bound_is_restated_for_the_quorum():
+    search = BoundSearch(quorums(*BYZANTINE, "N, Q, F", "Q > F", "faults byzantine F;", "N - F"), None, None)
+    search.run()
+    assert search.restated() == "Q > (N + F)/2"

@@ -166,6 +166,8 @@ def test_there_must_be_unknowns_and_properties():
         ("a*x < N + a*T", 2, "x <= (N - 1)/2 + T"),
         ("a*x + a*y > 2*N + 2*T", 4, "x + y > (N + T)/2"),
         ("a*x > a*N - T", 3, "x > (-T)/3 + N"),
+        ("a*x > 2*N - 1", 4, "x > (N - 1)/2"),
+        ("a*x > 2*(N / 3) + T", 4, "x > (2*(N/3) + T)/4"),
         ("a*x == N", 2, "2*x == N"),
         ("a*x >= 0", 0, "true"),
     ],
@@ -191,3 +193,18 @@ def test_verify_imports_no_synthesis():
         "from tacheck import *; assert callable(synthesize) and callable(resilience)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=120)
+
+
+@pytest.mark.parametrize(
+    ("term", "text"),
+    [
+        ("a + (2*N + T) / 2", "N + (T/2) + 2"),
+        ("a*T + 2*((N + 1) / 3)", "2*(((N + 1)/3) + T)"),
+        ("-a*N - 4", "2*(-N - 2)"),
+    ],
+)
+def test_a_simplified_definition_means_what_the_filled_in_one_does(term, text):
+    general = small(guard="x >= a", more=f"define Q = {term};")
+    assert thresholds(general, {"a": 2})[0] == f"Q = {text}"
+    printed, filled = small(more=f"define Q = {text};").defines["Q"], general.defines["Q"].substitute({"a": 2})
+    assert all(printed.value({"N": n, "T": t}) == filled.value({"N": n, "T": t}) for n in range(7) for t in range(4))

@@ -14,16 +14,19 @@ from tacheck.checking.review.vacuity import vacuity_warnings
 from tacheck.model.automaton import Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
-from tacheck.model.formula import Formula
+from tacheck.model.formula import TRUE, Formula, conjoin, names
 
 #: The review of a property may add this share to the work of its proof, or else this many seconds.
-SHARE, LEAST_SECONDS = 0.5, 0.5
+SHARE, LEAST_SECONDS = 0.5, 1.0
 
 
 class Review:
     def __init__(self, decider: Decider) -> None:
         self._decider = decider
-        self._starts = Starts(decider.automaton, decider.size)
+        # A premise may lack the parameters that the expectation speaks of.
+        expected = decider.options.expected
+        expected = expected if names(expected) <= set(decider.automaton.parameters) else TRUE
+        self._starts = Starts(decider.automaton, conjoin([decider.size, expected]))
         #: The answers about the automaton itself, which all its properties share.
         self._known: dict[str, list[str]] = {}
 

@@ -27,10 +27,15 @@ class Starts:
         self._inits = conjoin(automaton.inits)
         self._variables = automaton.locations + automaton.shared
         self._constraints: Constraints | None = None
+        self._found: list[dict[str, int]] = []
 
     def example(self, condition: Formula, budget: Budget) -> dict[str, int] | None:
         """Parameters with a first configuration that meets the condition."""
-        return self._allowed(budget).example(conjoin([self._inits, condition]))
+        start = next((known for known in self._found if evaluate(condition, known)), None)
+        if start is None:
+            start = self._allowed(budget).example(conjoin([self._inits, condition]))
+            self._found += [start] if start else []
+        return start
 
     def warnings(self, budget: Budget) -> list[str]:
         allowed, parameters = self._allowed(budget), self._automaton.parameters
