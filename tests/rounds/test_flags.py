@@ -22,6 +22,8 @@ from tacheck.semantics.replay import ReplayError, replay
 from tacheck.syntax.printing.bymc import format_bymc
 from tacheck.syntax.printing.printer import format_automaton
 from tests import generators
+from tests.cli.support import tacheck as command
+from tests.cli.support import write
 from tests.crosscheck.flagged import random_flagged_automaton
 from tests.semantics import reference
 
@@ -230,3 +232,16 @@ def test_rising_flags_show_what_interleaved_rounds_do():
     seeds = range(int(os.environ.get("TACHECK_CASES", "25")))
     tally = Counter(verdict for seed in seeds for verdict in check_against_interleaving(seed))
     assert min(tally["holds"], tally["violated"]) >= 10
+
+
+def test_a_saved_trace_follows_an_edited_flag(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "a.ta", CHAIN)
+    never = "--formula", "[] empty(Commit)"
+    assert command("verify", "a.ta", *never, "--itf", "traces").status == 1
+    (trace,) = map(str, (tmp_path / "traces").iterdir())
+    assert command("replay", "a.ta", trace, *never).status == 1
+    write(tmp_path / "a.ta", CHAIN.replace("two' = last &&", "two' = last && ever &&"))
+    outcome = command("replay", "a.ta", trace, *never)
+    assert outcome.status == 0
+    assert "is false, because !two" in " ".join(outcome.out.split())
