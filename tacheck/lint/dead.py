@@ -19,24 +19,42 @@ def dead_parts(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget
     dead = {number for number, rule in enumerate(automaton.rules) if not rule.idle}
     unreached = set(automaton.locations)
     for round in rounds:
-        scout = Scout(round, budget)
-        while dead and (run := run_firing(round, dead, budget)):
-            dead -= scout.enabled_near(run, dead)
+        dead = _never_fired(round, dead, budget)
         unreached -= {rule.target for number, rule in enumerate(round.rules) if not rule.idle and number not in dead}
-        while unreached and (run := find_run(round, compare(Linear.total(unreached), ">=", 1), budget)):
-            unreached -= {name for name, count in run.initial.items() if count}
+        unreached = _never_started_in(round, unreached, budget)
     derived = _derived(automaton)
     for name in automaton.locations:
         if name in unreached and name not in derived:
             yield Finding("unreachable-location", f"no process ever reaches {name}", automaton.declared.get(name))
     for number in sorted(dead):
-        if not (rule := automaton.rules[number]).derived:
+        rule = automaton.rules[number]
+        if not rule.derived:
             why = (
                 f"{rule.source} is unreachable"
                 if rule.source in unreached
                 else f"its guard is false whenever a process is in {rule.source}"
             )
             yield Finding("dead-rule", f"the rule {rule_text(rule)} never fires: {why}", rule.position)
+
+
+def _never_fired(round: Automaton, rules: set[int], budget: Budget) -> set[int]:
+    """Each run that fires one of the rules clears it, and those that are enabled nearby."""
+    scout = Scout(round, budget)
+    while rules:
+        run = run_firing(round, rules, budget)
+        if run is None:
+            break
+        rules = rules - scout.enabled_near(run, rules)
+    return rules
+
+
+def _never_started_in(round: Automaton, locations: set[str], budget: Budget) -> set[str]:
+    while locations:
+        run = find_run(round, compare(Linear.total(locations), ">=", 1), budget)
+        if run is None:
+            break
+        locations = locations - {name for name, count in run.initial.items() if count}
+    return locations
 
 
 def unused(automaton: Automaton) -> Iterator[Finding]:

@@ -179,8 +179,9 @@ def _finding(automaton: Automaton, part: Blame, moments: list[Moment], index: in
     if part.forever:
         place = "throughout" if start else f"from step {moment.number} on"
         end = next(m for m in reversed(moments) if m.round == moment.round and m.kind != "switch").values
-        if not part.value and (evidence := _evidence(automaton, part.formula, end)):
-            evidence = f"in the end {evidence}"
+        final = "" if part.value else _evidence(automaton, part.formula, end)
+        if final:
+            evidence = f"in the end {final}"
     if automaton.switches:
         if not start:
             place += " in"

@@ -69,7 +69,8 @@ def _step(moment: Moment, widths: tuple[int, int, int, int], style: Style) -> li
     effect = f"on to round {moment.round + 1}" if moment.kind == "switch" else assignments(moment.changes)
     effect = effect or "no change"
     because = [f"{'    and' if index else 'because'} {text}" for index, text in enumerate(moment.because)]
-    if because and len(margin) + len(joined := f"because {' and '.join(moment.because)}") <= WIDTH:
+    joined = f"because {' and '.join(moment.because)}"
+    if because and len(margin) + len(joined) <= WIDTH:
         because = [joined]
     because = [margin + style.faint(text) for text in because]
     if len(margin) + max(rule, len(moment.rule)) + line + 4 + len(effect) <= WIDTH:

@@ -10,7 +10,7 @@ from tacheck.model.formula import And, Compare, Formula, Implies, Not, Or, evalu
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.crashes import SUFFIX
 from tacheck.syntax.printing.brief import shortened
-from tacheck.syntax.printing.printer import format_comparison_sides, format_term
+from tacheck.syntax.printing.printer import format_comparison_sides, format_term, increment_text
 
 #: Marks the copy of a location in the next round.
 NEXT = "′"
@@ -41,7 +41,9 @@ def reasons(formula: Formula, automaton: Automaton, values: Mapping[str, int], l
     atoms = list(dict.fromkeys(_settling(formula, values)))
     shown = atoms if len(atoms) <= limit else atoms[: limit - 1]
     texts = [comparison_text(atom, automaton, values) for atom in shown]
-    return texts if shown is atoms else [*texts, f"{len(atoms) - len(shown)} more"]
+    if len(shown) < len(atoms):
+        texts.append(f"{len(atoms) - len(shown)} more")
+    return texts
 
 
 def _settling(formula: Formula, values: Mapping[str, int]) -> Iterator[Compare]:
@@ -68,8 +70,5 @@ def rule_text(rule: Rule) -> str:
 
 
 def update_text(rule: Rule) -> str:
-    added = [
-        f"{name}++" if amount == 1 else f"{name} {'-' if amount < 0 else '+'}= {abs(amount)}"
-        for name, amount in rule.increments
-    ]
+    added = [increment_text(name, amount) for name, amount in rule.increments]
     return ", ".join([*added, *(f"{name} := {value}" for name, value in rule.assignments)])

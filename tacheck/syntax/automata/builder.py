@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
-from tacheck.model.automaton import Automaton, Faults, Flag, Property, Rule, Switch
+from tacheck.model.automaton import Automaton, Faults, Flag, Rule, Switch
 from tacheck.model.errors import Position
 from tacheck.model.flags import with_flags
 from tacheck.model.folding import folded
@@ -13,7 +13,6 @@ from tacheck.model.formula import FALSE, Formula, compare, conjuncts, names
 from tacheck.model.linear import Linear
 from tacheck.syntax.automata.counting import bare_counters, counted_twice
 from tacheck.syntax.automata.crashes import CRASH_COUNT, CRASHED, Crashes
-from tacheck.syntax.automata.division import quotients
 from tacheck.syntax.automata.fairness import fairness
 from tacheck.syntax.automata.faults import on_all_senders
 from tacheck.syntax.automata.formulas import Reader
@@ -26,15 +25,11 @@ from tacheck.syntax.automata.scope import (
     BOUND,
     COUNT,
     DEFINE,
-    DEFINITION,
     FLAG,
     FORMULA,
     INIT,
     LOCATION,
     PARAMETER,
-    PROPERTY,
-    RECEIVED,
-    ROUND,
     SET,
     SHARED,
     UNKNOWN,
@@ -42,6 +37,7 @@ from tacheck.syntax.automata.scope import (
     Meaning,
     Scope,
 )
+from tacheck.syntax.automata.statements import read_definitions, read_properties
 from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS
 from tacheck.syntax.automata.written_flags import WrittenFlags, conditions, read_flags
 from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
@@ -82,6 +78,7 @@ class _Builder:
         inits = self._inits()
         round_inits = later_inits(inits, scope.kinds, self.stated) if scope.has_rounds else ()
 
+        # Rules and flags are read with `received` in them, and the faults then say what that stands for.
         written = RuleReader(scope, self.warnings)
         for entry in self.entries["rules"]:
             written.add(entry)
@@ -101,8 +98,8 @@ class _Builder:
                 switches += crashes.switches()
                 round_inits += tuple(crashes.round_inits())
 
-        properties, lemmas = self._properties(formulas)
-        defines, sets, named = self._definitions()
+        properties, lemmas = read_properties(self.outline, scope, formulas)
+        definitions = read_definitions(scope)
         automaton = Automaton(
             name=spell_name(self.outline.name, {}),
             parameters=scope.names(PARAMETER),
@@ -118,9 +115,9 @@ class _Builder:
             lemmas=lemmas,
             unknowns=() if scope.solved else scope.names(UNKNOWN),
             faults=faults,
-            sets=sets,
-            defines=defines,
-            formulas=named | self.built_in,
+            sets=definitions.sets,
+            defines=definitions.terms,
+            formulas=definitions.formulas | self.built_in,
             declared=scope.declared,
             stated=self.stated,
             warnings=folded([*self.outline.warnings, *self._shadowing(), *self.warnings]),
@@ -184,7 +181,7 @@ class _Builder:
         unknowns = set(self.scope.names(UNKNOWN))
         kept = [part for part in assumptions if part != FALSE and names(part) <= unknowns]
         self.stated = {part: self.stated[part] for part in kept}
-        self.warnings.clear()
+        self.warnings.clear()  # they were about the assumptions that are gone
         return kept + self._conditions([Entry(node, {}) for node in resilience], ASSUMPTION)
 
     def _inits(self) -> list[Formula]:
@@ -278,48 +275,3 @@ class _Builder:
             return found
 
         self.scope.fairness = meaning
-
-    def _properties(self, formulas: list[Node]) -> tuple[tuple[Property, ...], tuple[Property, ...]]:
-        if self.entries["lemmas"] and not self.scope.has_rounds:
-            raise self.outline.first["lemmas"].error(
-                "lemmas serve proofs over rounds, but this automaton has no `rounds` block"
-            )
-        taken: dict[str, Position] = {}
-        found: dict[str, list[Property]] = {"property": [], "lemmas": []}
-        for keyword, properties in found.items():
-            for node, bindings in self.entries[keyword]:
-                label, body = node.args
-                name = spell_name(label, bindings)
-                if name in taken:
-                    raise label.error(f"the property `{name}` is stated twice", f"first at {taken[name]}")
-                taken[name] = label.position
-                if keyword == "lemmas" and body.kind == "reachable":
-                    raise body.error("a lemma speaks of all runs, so it cannot be `reachable`", "make it a property")
-                properties.append(self._property(name, Entry(body, bindings), label.position))
-        for formula in formulas:
-            candidates = ["formula", *[f"formula_{number + 2}" for number in range(len(taken))]]
-            name = next(name for name in candidates if name not in taken)
-            taken[name] = formula.first.position
-            found["property"].append(self._property(name, Entry(formula, {}), taken[name]))
-        return tuple(found["property"]), tuple(found["lemmas"])
-
-    def _property(self, name: str, body: Entry, position: Position) -> Property:
-        reader = Reader(self.scope, PROPERTY, body.bindings)
-        reachable = body.node.kind == "reachable"
-        formula = reader.formula(body.node.args[0] if reachable else body.node)
-        return Property(name, formula, position, frozenset(reader.uses), folded(reader.warnings), reachable)
-
-    def _definitions(self) -> list[dict[str, Any]]:
-        """Named terms, sets and formulas, but for those that mean something only where they are used."""
-        found: dict[str, dict[str, Any]] = {DEFINE: {}, SET: {}, FORMULA: {}}
-        reader = Reader(self.scope, DEFINITION, {})
-        for name, entry in self.scope.definitions.items():
-            kind = self.scope.kinds[name]
-            value, mentions, _, _ = reader.meaning(name, entry.node)  # an unused one must be right too
-            if kind == DEFINE:
-                value = value.substitute({})
-                if ROUND in mentions or not all(map(reader.fixed, quotients(value))):
-                    continue
-            if RECEIVED not in mentions:
-                found[kind][name] = value
-        return list(found.values())

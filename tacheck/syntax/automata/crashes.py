@@ -44,7 +44,7 @@ class Crashes:
         sending = [rule for rule in rules if self._sends(rule)]
         # A faulty process that can change no variable any more has no effect, and may as well have stopped.
         changing = [rule.source for rule in rules if rule.increments or rule.assignments]
-        may_act = reachable(changing, [edge[::-1] for edge in edges])
+        may_act = reachable(changing, [(target, source) for source, target in edges])
         has_sent = reachable([rule.target for rule in sending], edges)
         #: The faulty copy of each location that needs one.
         self.copies = {name: name + SUFFIX for name in locations if name in may_act and name in has_sent}
@@ -58,16 +58,18 @@ class Crashes:
 
     def rules(self, rules: Sequence[Rule], bound: Linear) -> list[Rule]:
         """The rules to add to these, whose guards already read the faulty counters."""
-        allowed = without_quotient(compare(Linear.variable(CRASH_COUNT), "<", bound), lambda _: True)
+        allowed = without_quotient(compare(Linear.variable(CRASH_COUNT), "<", bound))
         count = ((CRASH_COUNT, 1),)
         added = [
             Rule(name, CRASHED, allowed, count, position=self._position, derived=True)
             for name in self._locations
             if name not in self._final
         ]
+        # The send that makes a process faulty, and counts it against the bound once and for all.
         for rule in rules:
             if self._sends(rule):
                 added.append(self._faulty(replace(rule, guard=conjoin([rule.guard, allowed])), count))
+        # What it does from then on, before it stops.
         for rule in rules:
             if rule.source in self.copies and not rule.idle:
                 added.append(self._faulty(replace(rule, source=self.copies[rule.source]), ()))

@@ -13,11 +13,12 @@ def quotients(term: Linear) -> list[Quotient]:
     return [name for name, _ in term.terms if isinstance(name, Quotient)]
 
 
-def without_quotient(formula: Formula, fixed: Callable[[Quotient], bool]) -> Formula:
+def without_quotient(formula: Formula, fixed: Callable[[Quotient], bool] = lambda _: True) -> Formula:
     """An equivalent of a comparison, with as few quotients as multiplying out can leave.
 
     A quotient q = d / k with coefficient 1 or -1 goes exactly: q >= r is d >= k*r, and q <= r is
-    d <= k*r + k - 1. Beside other quotients it is taken out only if it may not stay, not being `fixed`.
+    d <= k*r + k - 1. Beside other quotients it is taken out only if it may not stay, not being `fixed`;
+    by default all may stay, as those of parameters do.
     """
     if not isinstance(formula, Compare):
         return formula
@@ -36,7 +37,10 @@ def without_quotient(formula: Formula, fixed: Callable[[Quotient], bool]) -> For
     if formula.relation == "!=":
         return disjoin([without_quotient(compare(term, side), fixed) for side in ("<", ">")])
     rest = term - Linear.variable(quotient) * sign
-    scaled = quotient.dividend * sign + rest * quotient.divisor + (quotient.divisor - 1 if sign < 0 else 0)
+    if sign > 0:
+        scaled = quotient.dividend + rest * quotient.divisor
+    else:
+        scaled = rest * quotient.divisor + (quotient.divisor - 1) - quotient.dividend
     return without_quotient(compare(scaled, ">="), fixed)
 
 

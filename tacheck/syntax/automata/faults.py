@@ -50,7 +50,8 @@ def on_all_senders(guard: Formula, messages: Mapping[str, str], faults: Faults, 
 
     `doubtful` names, for a message, the counter of its senders that crash.
     """
-    return _replace(guard, messages, doubtful, faults.bound if faults.kind == "byzantine" else Linear())
+    liars = faults.bound if faults.kind == "byzantine" else Linear()
+    return _replace(guard, messages, doubtful, liars)
 
 
 def _replace(guard: Formula, messages: Mapping[str, str], doubtful: Mapping[str, str], liars: Linear) -> Formula:
@@ -63,6 +64,6 @@ def _replace(guard: Formula, messages: Mapping[str, str], doubtful: Mapping[str,
         # A Byzantine sender counts once in a sum, and helps most with the message that weighs most. The
         # weights have one sign, which is negative under a negation.
         term = Linear.of(summands, atom.term.constant) + liars * max(weights.values(), key=abs)
-        return without_quotient(compare(term, ">="), lambda _: True)
+        return without_quotient(compare(term, ">="))
 
     return map_comparisons(guard, change) if messages else guard

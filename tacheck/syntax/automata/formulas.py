@@ -81,6 +81,7 @@ class Reader(TermReader):
     def _comparison(self, node: Node) -> Formula:
         left, right = node.args
         operator = _OPERATORS[node.kind]
+        # Generated files hold thousands of comparisons of a variable with a number, so those are built once.
         kind = self.scope.kinds.get(left.args[0]) if left.kind == "name" and right.kind == "number" else None
         if kind not in (LOCATION, SHARED):
             return self.compare(self.term(left), operator, self.term(right), node)

@@ -1,7 +1,8 @@
 """`for`, `all` and `any`: their values, what `$` makes of them, and the limit on all such expansion."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from operator import add, mul, sub
 from typing import NamedTuple
 
 from tacheck.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_EXPANSION, MAX_NAME
@@ -14,6 +15,7 @@ from tacheck.syntax.text.tree import TOO_DEEP, TOO_LARGE, Node, size, unbrackete
 Bindings = Mapping[str, str]
 
 _HOLE = re.compile(r"\$(?:\{([^{}]*)\}|([A-Za-z_][A-Za-z0-9_]*))?")
+_OPERATIONS: Mapping[str, Callable[[int, int], int]] = {"plus": add, "minus": sub, "times": mul}
 _NUMBER = re.compile(rf"-?[0-9]{{1,{MAX_DIGITS}}}")
 
 
@@ -89,7 +91,7 @@ def spell(node: Node, bindings: Bindings) -> str:
     text: str = node.args[0]
     if "$" not in text:
         return text
-    begin = node.offset + (node.kind == "string")
+    begin = node.offset + 1 if node.kind == "string" else node.offset  # after the quotation mark
 
     def fill(hole: re.Match[str]) -> str:
         if hole[1] is None:
@@ -107,7 +109,7 @@ def spell(node: Node, bindings: Bindings) -> str:
 
 def spell_name(node: Node, bindings: Bindings) -> str:
     text = spell(node, bindings)
-    if text is not node.args[0] and (not (text.isascii() and text.isidentifier()) or text in RESERVED):
+    if "$" in node.args[0] and (not (text.isascii() and text.isidentifier()) or text in RESERVED):
         raise node.error(f"`{node.args[0]}` gives `{text}`, which is not a name")
     return text
 
@@ -162,7 +164,7 @@ def _compute(node: Node, bindings: Bindings, depth: int) -> int:
         if right <= 0:
             raise node.error("the divisor must be positive")
         return left // right
-    value = left * right if node.kind == "times" else left + right if node.kind == "plus" else left - right
+    value = _OPERATIONS[node.kind](left, right)
     if abs(value) >= 10**MAX_DIGITS:
         raise node.error(TOO_LARGE)
     return value

@@ -196,7 +196,9 @@ class _Writer:
         if any(abs(number) > _LARGEST for number in [term.constant, *[c for _, c in term.terms]]):
             raise self._refusal(f"a number above {_LARGEST:,}")
         text = re.sub(r"\b[A-Za-z_]\w*", lambda name: self._renamed[name[0]], self._printer.term(term))
-        return (f"0 - {text[1:]}" if text[0] == "-" else text).replace("*", " * ")
+        if text.startswith("-"):  # not every version of ByMC has a unary minus
+            text = f"0 - {text[1:]}"
+        return text.replace("*", " * ")
 
     def _refusal(self, what: str, *notes: str) -> TacheckError:
         return error_at(self._position, f"ByMC's format cannot express {what}", *notes)

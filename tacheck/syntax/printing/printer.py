@@ -227,7 +227,7 @@ class Printer:
         return f"choice {flag.name}" if flag.next is None else f"flag {flag.name}' = {self.formula(flag.next)}"
 
     def rule(self, rule: Rule) -> str:
-        updates = [_increment(name, amount) for name, amount in rule.increments]
+        updates = [increment_text(name, amount) for name, amount in rule.increments]
         updates += [f"{name}' == {self.term(value)}" for name, value in rule.assignments]
         label = f"{rule.name}: " if rule.name else ""
         guard = "" if rule.guard == TRUE else f" when {self.formula(rule.guard)}"
@@ -254,7 +254,7 @@ class Printer:
         return text
 
 
-def _increment(name: str, amount: int) -> str:
+def increment_text(name: str, amount: int) -> str:
     if amount == 1:
         return f"{name}++"
     return f"{name} += {amount}" if amount > 0 else f"{name} -= {-amount}"

@@ -231,7 +231,10 @@ def _text(term: _Sum) -> str:
     for coefficient, text in term:
         size = abs(coefficient)
         words.append("-" if coefficient < 0 else "+")
-        words.append(str(size) if not text else text if size == 1 else f"{size}*{text}")
+        if not text:
+            words.append(str(size))
+        else:
+            words.append(text if size == 1 else f"{size}*{text}")
     if not words:
         return "0"
     sign = "-" if words[0] == "-" else ""
