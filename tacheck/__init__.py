@@ -1,4 +1,4 @@
-"""tacheck: a parameterized model checker for threshold automata.
+"""tacheck: a parameterized model checker for distributed protocols and threshold automata.
 
 These names are the public interface, described in `docs/api.md`. The submodules can change in any release.
 """
@@ -13,11 +13,15 @@ from tacheck.model.run import Counterexample
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
+    from tacheck.model.execution import Execution
+    from tacheck.model.protocol import Protocol
     from tacheck.synthesis.public import Resilience, Solution, Synthesis, resilience, synthesize
 
 __all__ = [
     "Automaton",
     "Counterexample",
+    "Execution",
+    "Protocol",
     "Resilience",
     "Result",
     "Solution",
@@ -35,12 +39,13 @@ __all__ = [
 if not TYPE_CHECKING:
 
     def __getattr__(name):
-        """Synthesis is imported on first use, so that verifying does not wait for it."""
+        """Protocols and synthesis are imported on first use, so that verifying an automaton does not wait."""
         if name not in __all__:
             raise AttributeError(f"module 'tacheck' has no attribute {name!r}")
-        from tacheck.synthesis import public
+        from importlib import import_module
 
-        return getattr(public, name)
+        module = {"Execution": "model.execution", "Protocol": "model.protocol"}.get(name, "synthesis.public")
+        return getattr(import_module(f"tacheck.{module}"), name)
 
     def __dir__():
         return __all__

@@ -1,17 +1,23 @@
 """Loading and verifying, as `tacheck` exports them and as the command uses them."""
 
-from collections.abc import Iterable, Mapping
+from __future__ import annotations
 
-from tacheck import syntax
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
 from tacheck.checking.validate import require_satisfiable
 from tacheck.isolation.visit import leave_no_trace
-from tacheck.model.automaton import Automaton
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.result import Result
 from tacheck.running.tasks import run_checks
 from tacheck.syntax.automata.loader import PathLike
+from tacheck.syntax.models import load_model, loads_model
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
 
 
 @leave_no_trace()
@@ -21,15 +27,15 @@ def load(
     ltl: PathLike | Iterable[PathLike] = (),
     formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
-) -> Automaton:
-    """Read an automaton from a file, or a bundled one by its name. Raises TacheckError for bad input.
+) -> Model:
+    """Read an automaton or a protocol from a file, or a bundled one by its name. Raises TacheckError for bad input.
 
     `ltl` adds the properties of other files, `formula` adds one named "formula" (or several: "formula_2" and so on),
     and `resilience` replaces the file's assumptions.
     """
-    automaton = syntax.load(path, ltl=ltl, formula=formula, resilience=resilience)
-    require_satisfiable(automaton)
-    return automaton
+    model = load_model(path, ltl, formula, resilience)
+    require_satisfiable(model)
+    return model
 
 
 @leave_no_trace()
@@ -39,16 +45,16 @@ def loads(
     ltl: PathLike | Iterable[PathLike] = (),
     formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
-) -> Automaton:
-    """Like `load`, from the text of an automaton."""
-    automaton = syntax.loads(text, ltl=ltl, formula=formula, resilience=resilience)
-    require_satisfiable(automaton)
-    return automaton
+) -> Model:
+    """Like `load`, from the text of an automaton or a protocol."""
+    model = loads_model(text, ltl, formula, resilience)
+    require_satisfiable(model)
+    return model
 
 
 @leave_no_trace()
 def verify(
-    automaton: Automaton | PathLike,
+    automaton: Model | PathLike,
     properties: str | Iterable[str] | None = None,
     *,
     engine: str = "lazy",
@@ -61,7 +67,7 @@ def verify(
     scheduler: str | None = None,
 ) -> list[Result]:
     """Check the named properties, or all of them. The arguments are the flags of `tacheck verify`."""
-    if not isinstance(automaton, Automaton):
+    if isinstance(automaton, str | os.PathLike):
         automaton = load(automaton)
     chosen = select(automaton, [properties] if isinstance(properties, str) else properties)
     options = Options(engine, timeout, at, max_states, explain, certify)

@@ -50,7 +50,7 @@ class CertificateFolder:
         automata = [
             {
                 "file": file.file,
-                "sha256": file.automaton and fingerprint(file.automaton),
+                "sha256": file.model and fingerprint(file.model),
                 "properties": [proof(result) for result in file.results],
             }
             for file in files

@@ -1,8 +1,11 @@
 """Check one property: choose the engine, replay what it finds, and add premises, lemmas and warnings."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from time import monotonic
+from typing import TYPE_CHECKING, TypeVar, overload
 
 from tacheck.checking.decider import Decider
 from tacheck.checking.options import Options
@@ -12,33 +15,60 @@ from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import Formula, comparisons
 from tacheck.model.recursion import deep_recursion
-from tacheck.model.result import Result, Verdict
+from tacheck.model.result import Result, Verdict, automaton_run
 from tacheck.semantics.replay import ReplayError, replay
 from tacheck.syntax.text.diagnostics import error_at, suggest
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
+    from tacheck.model.protocol import Claim, Protocol
 
 __all__ = ["Checker", "Options", "merge", "select"]
 
 Progress = Callable[[str], None] | None
 
 
-def select(automaton: Automaton, names: Iterable[str] | None) -> list[Property]:
-    """The named properties or lemmas, or all properties. A name matches exactly or else loosely."""
+Named = TypeVar("Named", "Property", "Claim")
+
+
+@overload
+def select(model: Automaton, names: Iterable[str] | None) -> list[Property]: ...
+@overload
+def select(model: Protocol, names: Iterable[str] | None) -> list[Claim]: ...
+def select(model: Model, names: Iterable[str] | None) -> Sequence[Stated]:
+    """The named properties or lemmas, or all properties. A name matches exactly or else loosely.
+
+    Of a protocol, a built-in property can be named although the file does not `check` it.
+    """
+    if isinstance(model, Automaton):
+        if names is None:
+            return [*model.lemmas, *model.properties]
+        return list(dict.fromkeys([_named(model, model.properties + model.lemmas, name) for name in names]))
     if names is None:
-        return [*automaton.lemmas, *automaton.properties]
-    known = automaton.properties + automaton.lemmas
-    chosen: dict[str, Property] = {}
+        return list(model.properties)
+    from tacheck.syntax.protocols.claims import BUILT_INS, named_built_in
+
+    chosen = {}
     for name in names:
-        matches = [p for p in known if p.name == name] or [p for p in known if _loosely(p.name) == _loosely(name)]
-        if len(matches) > 1:
-            raise TacheckError(f"{name} can mean {' or '.join(p.name for p in matches)} in {automaton.file}")
-        if not matches:
-            all_names = [p.name for p in known]
-            close = suggest(name, all_names)
-            hints = [f"did you mean {close}?"] if close else []
-            notes = (*hints, f"it has {', '.join(all_names) or 'none'}")
-            raise TacheckError(f"{automaton.file} has no property {name}", notes=notes)
-        chosen[matches[0].name] = matches[0]
+        own = any(_loosely(claim.name) == _loosely(name) for claim in model.properties)
+        claim = (None if own else named_built_in(model, name)) or _named(model, model.properties, name, BUILT_INS)
+        chosen[claim.name] = claim
     return list(chosen.values())
+
+
+def _named(model: Model, known: Sequence[Named], name: str, built_in: Sequence[str] = ()) -> Named:
+    matches = [p for p in known if p.name == name] or [p for p in known if _loosely(p.name) == _loosely(name)]
+    if len(matches) > 1:
+        raise TacheckError(f"{name} can mean {' or '.join(p.name for p in matches)} in {model.file}")
+    if matches:
+        return matches[0]
+    all_names: list[str] = [p.name for p in known]
+    close = suggest(name, [*all_names, *built_in])
+    notes = [f"did you mean {close}?"] if close else []
+    notes.append(f"it has {', '.join(all_names) or 'none'}")
+    if others := [other for other in built_in if other not in all_names]:
+        notes.append(f"any protocol can also be checked for {', '.join(others)}")
+    raise TacheckError(f"{model.file} has no property {name}", notes=tuple(notes))
 
 
 def _loosely(name: str) -> str:
@@ -141,8 +171,8 @@ class Checker:
 
     def _replayed(self, result: Result, property: Property) -> Result:
         try:
-            if result.counterexample:
-                replay(self.automaton, property.formula, result.counterexample)
+            if run := automaton_run(result):
+                replay(self.automaton, property.formula, run)
         except ReplayError as error:
             reason = f"internal error: the counterexample does not replay: {error}"
             return replace(result, verdict=Verdict.UNKNOWN, reason=reason, counterexample=None)
@@ -175,7 +205,7 @@ class Checker:
                 return replace(result, verdict=Verdict.UNKNOWN, reason=reason, explanation=())
         return result
 
-    def _checker_of(self, other: Automaton) -> "Checker":
+    def _checker_of(self, other: Automaton) -> Checker:
         if id(other) not in self._others:
             at = self.options.at
             at = None if at is None else {name: at[name] for name in other.parameters}

@@ -1,18 +1,51 @@
 """The checks on a file that need a solver: something must satisfy its assumptions, and its inits."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import Formula, comparisons, conjoin, names
+from tacheck.model.formula import Formula, compare, comparisons, conjoin, names
 from tacheck.syntax.text.diagnostics import error_at
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+    from tacheck.model.protocol import Protocol
 
 #: Seconds after which reading a file gives up on telling.
 PATIENCE = 30
 
 
-def require_satisfiable(automaton: Automaton) -> None:
-    """Every property would hold of an automaton without runs, so that is an error in the file."""
+def require_satisfiable(model: Model) -> None:
+    """Every property would hold where there are no runs, so that is an error in the file."""
+    if isinstance(model, Automaton):
+        _require_configuration(model)
+    else:
+        _require_processes(model)
+
+
+def _require_processes(protocol: Protocol) -> None:
+    from tacheck.model.population import implied_assumptions, population
+
+    solver = Constraints(Budget(PATIENCE), protocol.parameters)
+    someone_correct = compare(protocol.processes, ">", protocol.byzantine)
+    try:
+        if solver.allow(conjoin([*protocol.assumptions, *implied_assumptions(protocol), someone_correct])):
+            return
+    except Undecided as trouble:
+        raise TacheckError(f"{protocol.file}: cannot tell whether the assumptions can be met: {trouble}") from None
+    _require_configuration(population(protocol))
+    raise error_at(
+        next(reversed(list(protocol.stated.values())), None),
+        f"no parameter values give {protocol.file} a process that is not Byzantine",
+        "`processes` counts the faulty ones too, and no number of faults may be negative",
+    )
+
+
+def _require_configuration(automaton: Automaton) -> None:
     unknowns = frozenset(automaton.unknowns)
     variables = automaton.parameters + automaton.locations + automaton.shared
     solver = Constraints(Budget(PATIENCE), variables, automaton.unknowns)

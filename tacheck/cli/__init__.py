@@ -13,7 +13,7 @@ from importlib import import_module
 
 from tacheck.cli.console import Console, Status
 from tacheck.cli.repeats import CommandParser
-from tacheck.model.errors import TacheckError
+from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.recursion import deep_recursion
 from tacheck.version import __version__
 
@@ -22,12 +22,12 @@ COMMANDS = {
     "synthesize": "find the thresholds of a template",
     "resilience": "find how many processes an algorithm needs",
     "table": "reproduce Table 2 of the DBFT paper",
-    "list": "list the bundled automata, or the properties of a file",
-    "new": "write a commented starter automaton",
+    "list": "list the bundled protocols and automata, or the properties of a file",
+    "new": "write a commented starter protocol or automaton",
     "lint": "look for likely modelling mistakes",
     "draw": "draw an automaton as SVG, PNG or DOT",
-    "export": "write an automaton in ByMC's syntax",
-    "replay": "tell whether a saved trace still breaks an automaton",
+    "export": "write a protocol's automaton, or an automaton in ByMC's syntax",
+    "replay": "tell whether a saved trace still breaks a property",
     "recheck": "confirm a certificate with cvc5",
 }
 
@@ -40,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except TacheckError as error:
         console.error(error)
         return Status.BAD_INPUT
+    except Undecided as reason:
+        console.note(f"gave up: {reason}")
+        return Status.UNKNOWN
     except BrokenPipeError:
         return Status.BROKEN_PIPE
     except KeyboardInterrupt:
@@ -79,8 +82,8 @@ def _overview(words: list[str], console: Console) -> Status:
     parser = argparse.ArgumentParser(
         "tacheck",
         usage="tacheck COMMAND ...",
-        description=f"A parameterized model checker for threshold automata.\n\ncommands:\n{listing}",
-        epilog="Try `tacheck verify simplified.ta`. `tacheck COMMAND --help` lists a command's options.",
+        description=f"A parameterized model checker for protocols and threshold automata.\n\ncommands:\n{listing}",
+        epilog="Try `tacheck verify tendermint.protocol`. `tacheck COMMAND --help` lists a command's options.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -88,7 +91,7 @@ def _overview(words: list[str], console: Console) -> Status:
     if words and not words[0].startswith("-"):
         from tacheck.syntax.text.diagnostics import suggest
 
-        meant = f"verify {words[0]}" if words[0].endswith((".ta", ".eta")) else suggest(words[0], COMMANDS)
+        meant = f"verify {words[0]}" if words[0].endswith((".ta", ".eta", ".protocol")) else suggest(words[0], COMMANDS)
         hint = f"did you mean `tacheck {meant}`?" if meant else f"the commands are {', '.join(COMMANDS)}"
         raise TacheckError(f"there is no command `{words[0]}`", notes=(hint,))
     if parser.parse_args(words).version:

@@ -15,11 +15,11 @@ from tacheck.report.checked import Checked, all_warnings
 from tacheck.running.executors import Outcome, Task
 from tacheck.running.tasks import INTERRUPTED, Schedule
 
-SUFFIXES = (".ta", ".eta")
+SUFFIXES = (".ta", ".eta", ".protocol")
 
 
-def automata_in(folder: str) -> list[str]:
-    """The automaton files below a folder, sorted. Hidden entries, such as `.venv`, are left out."""
+def models_in(folder: str) -> list[str]:
+    """The automata and protocols below a folder, sorted. Hidden entries, such as `.venv`, are left out."""
 
     def refuse(error: OSError) -> None:
         raise TacheckError(f"cannot read the folder {error.filename}: {error.strerror}")
@@ -30,7 +30,7 @@ def automata_in(folder: str) -> list[str]:
         names = [name for name in files if name.lower().endswith(SUFFIXES) and not name.startswith(".")]
         found += [os.path.join(parent, name) for name in names]
     if not found:
-        raise TacheckError(f"{folder} is a folder with no automaton in it (no *.ta or *.eta file)")
+        raise TacheckError(f"{folder} is a folder with no automaton or protocol in it (*.ta, *.eta, *.protocol)")
     return sorted(found, key=lambda path: path.split(os.sep))
 
 
@@ -45,8 +45,8 @@ def check_files(
     interrupted: bool = False,
 ) -> None:
     """Fill in the results of the files, or their error, and show each as it comes."""
-    loaded = [file for file in files if file.automaton]
-    work = [(file.automaton, file.properties) for file in loaded if file.automaton]
+    loaded = [file for file in files if file.model]
+    work = [(file.model, file.properties) for file in loaded if file.model]
     schedule = Schedule(work, options, console.progress)
     unseen = deque(schedule.tasks)
 

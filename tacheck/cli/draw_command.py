@@ -1,10 +1,13 @@
-"""Draw an automaton. Initial locations are shaded, and round switches are dashed."""
+"""Draw an automaton, or the one on which a protocol's property is checked.
+
+Initial locations are shaded, and round switches are dashed.
+"""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from tacheck import load
-from tacheck.cli import flags
+from tacheck.cli import compiled, flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.errors import TacheckError
 from tacheck.report.diagram import MOST_LABELLED, diagram, dot
@@ -16,15 +19,17 @@ from tacheck.syntax.automata.crashes import as_written
 def configure(parser: ArgumentParser) -> None:
     flags.add_file(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="a .svg, .png or .dot file (default: print DOT)")
+    compiled.add_flags(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton, output = load(arguments.file), arguments.output
+    model, output = load(arguments.file), arguments.output
     format = "dot" if output is None else Path(output).suffix.lower()[1:]
     if output is not None:
-        check_destination(output, [arguments.file, *source_files(automaton)])
+        check_destination(output, [arguments.file, *source_files(model)])
     if format not in ("svg", "png", "dot"):
         raise TacheckError(f"cannot tell the format of {output}: end its name in .svg, .png or .dot")
+    automaton = compiled.automaton_of(model, arguments, console)
     if automaton.faults and automaton.faults.kind == "crash":
         automaton = as_written(automaton)
         console.note("note: what `faults crash` derives is left out")

@@ -1,35 +1,51 @@
-"""Write the expanded one-round automaton and its one-round properties in ByMC's syntax."""
+"""Write an automaton with every abbreviation expanded, or the one on which a protocol's property is checked.
+
+`--to ta` gives a file that `tacheck verify` reads. `--to bymc` gives one round and its properties in ByMC's syntax.
+"""
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import flags
+from tacheck.cli import compiled, flags
 from tacheck.cli.console import Console, Status
+from tacheck.model.automaton import Automaton
+from tacheck.model.errors import TacheckError
 from tacheck.report.files import check_destination, source_files, write_file
 from tacheck.syntax.printing.bymc import format_bymc
+from tacheck.syntax.printing.printer import format_automaton
+from tacheck.syntax.text.sources import PROTOCOL
 
 
 def configure(parser: ArgumentParser) -> None:
     flags.add_file(parser)
-    parser.add_argument("--to", choices=["bymc"], default="bymc", help="the syntax to write")
+    parser.add_argument("--to", choices=["ta", "bymc"], help="the syntax (default: ta for a protocol, else bymc)")
     parser.add_argument("-o", "--output", metavar="OUT", help="the file to write (default: standard output)")
     flags.add_reading(parser)
+    compiled.add_flags(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton = flags.load(arguments.file, arguments)
+    model, output = flags.load(arguments.file, arguments), arguments.output
+    if output is not None:
+        check_destination(output, [arguments.file, *arguments.ltl, *source_files(model)], may_replace_source=True)
+        if output.lower().endswith(PROTOCOL):
+            raise TacheckError(f"will not write an automaton to {output}: its name is that of a protocol")
+    automaton = compiled.automaton_of(model, arguments, console)
+    syntax = arguments.to or ("bymc" if model is automaton else "ta")
+    text = format_automaton(automaton) if syntax == "ta" else _for_bymc(automaton, console)
+    if output is None:
+        console.write_document(text)
+    else:
+        write_file(output, text)
+        console.note(f"wrote {output}")
+    return Status.OK
+
+
+def _for_bymc(automaton: Automaton, console: Console) -> str:
     text = format_bymc(automaton)
-    if arguments.output is not None:
-        inputs = [arguments.file, *arguments.ltl, *source_files(automaton)]
-        check_destination(arguments.output, inputs, may_replace_source=True)
     if automaton.switches:
         across = [found.name for found in automaton.properties if found.formula.quantified]
         names = f", and so are {', '.join(across)}" if across else ""
         console.note(f"note: ByMC has no rounds: the round switches are left out{names}")
     if shown := [found.name for found in automaton.properties if found.reachable]:
         console.note(f"note: left out, since ByMC has no `reachable`: {', '.join(shown)}")
-    if arguments.output is None:
-        console.write_document(text)
-    else:
-        write_file(arguments.output, text)
-        console.note(f"wrote {arguments.output}")
-    return Status.OK
+    return text

@@ -5,13 +5,19 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import tacheck
-from tacheck.model.automaton import Automaton
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+
+
+FILE = "a protocol or an automaton, the name of a bundled one, or - for standard input"
 
 
 def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an automaton, the name of a bundled one, or - for standard input")
+    parser.add_argument("file", metavar="FILE", help=FILE)
 
 
 def add_reading(parser: ArgumentParser, *, formula: bool = False) -> None:
@@ -44,11 +50,11 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def load(file: str, arguments: Namespace) -> Automaton:
-    """Warnings about the flags become the automaton's, so that they reach the JSON and `--strict`."""
+def load(file: str, arguments: Namespace) -> Model:
+    """Warnings about the flags become the model's, so that they reach the JSON and `--strict`."""
     formulas = getattr(arguments, "formula", ())
-    automaton = tacheck.load(file, ltl=arguments.ltl, formula=formulas, resilience=arguments.resilience)
-    return replace(automaton, warnings=(*arguments.warnings, *automaton.warnings))
+    model = tacheck.load(file, ltl=arguments.ltl, formula=formulas, resilience=arguments.resilience)
+    return replace(model, warnings=(*arguments.warnings, *model.warnings))
 
 
 def seconds(text: str) -> float:

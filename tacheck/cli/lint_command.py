@@ -1,5 +1,6 @@
 """Look for rules that never fire, unreachable locations, unused variables, messages that a process can send
-twice, fairness that is missing or relies on Byzantine help, faults counted wrongly, and a forgotten `[]`.
+twice, fairness that is missing or relies on Byzantine help, faults counted wrongly, and a forgotten `[]`. In a
+protocol: dead rules and branches, unused messages and variables, and thresholds that are too low or too high.
 
 Exit status: 0 no finding; 1 some; 2 bad input; 3 none, but a question stayed undecided.
 """
@@ -9,6 +10,7 @@ from argparse import ArgumentParser, Namespace
 from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.lint import Finding, lint
+from tacheck.model.automaton import Automaton
 from tacheck.model.errors import Position, TacheckError
 from tacheck.model.folding import folded
 from tacheck.report.as_json import FORMAT, Json
@@ -23,19 +25,24 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton, style = flags.load(arguments.file, arguments), console.style
-    if automaton.unknowns:
+    model, style = flags.load(arguments.file, arguments), console.style
+    if isinstance(model, Automaton) and model.unknowns:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
     warnings = [
-        *automaton.warnings,
-        *folded(text for property in automaton.properties for text in property.warnings),
+        *model.warnings,
+        *folded(text for property in model.properties for text in property.warnings),
     ]
     for warning in warnings:
         console.warn(warning)
-    findings, undecided = lint(automaton, arguments.timeout, console.progress)
+    if isinstance(model, Automaton):
+        findings, undecided = lint(model, arguments.timeout, console.progress)
+    else:
+        from tacheck.lint.protocols import lint_protocol
+
+        findings, undecided = lint_protocol(model, arguments.timeout, console.progress)
 
     def place(finding: Finding) -> Position:
-        return finding.position or Position(automaton.file, 1, 1)
+        return finding.position or Position(model.file, 1, 1)
 
     if arguments.json:
         listed: list[Json] = [{"kind": f.kind, "message": f.message, **place(f)._asdict()} for f in findings]
@@ -46,6 +53,6 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.say(*(f"{style.doubtful('undecided:')} {question}" for question in undecided))
         tally = counted(len(findings), "finding") if findings else "no findings"
         tally += f", but {counted(len(undecided), 'question')} undecided" if undecided else ""
-        origin = " (bundled)" if automaton.bundled else ""
+        origin = " (bundled)" if model.bundled else ""
         console.say(f"{arguments.file}{origin}: {tally}")
     return Status.VIOLATED if findings else Status.UNKNOWN if undecided else Status.OK

@@ -1,4 +1,4 @@
-"""List the bundled automata and their properties or, given a file, its properties and their formulas."""
+"""List the bundled protocols and automata with their properties or, given a file, what its properties say."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -6,45 +6,64 @@ import tacheck
 from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
+from tacheck.model.kinds import Model
+from tacheck.model.protocol import Protocol
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import wrapped
-from tacheck.syntax.printing.brief import property_text
+from tacheck.syntax.printing.claim_text import claim_text
 from tacheck.syntax.printing.printer import format_formula
-from tacheck.syntax.text.sources import bundled_automata
+from tacheck.syntax.text.sources import bundled_automata, bundled_protocols
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="an automaton, or the name of a bundled one")
+    parser.add_argument("file", nargs="?", metavar="FILE", help=flags.FILE)
     flags.add_reading(parser)
     flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
     style = console.style
+    models: dict[str, Model]
     if arguments.file is None:
-        automata = {path.name: tacheck.load(path) for path in bundled_automata()}
+        models = {path.name: tacheck.load(path) for path in [*bundled_protocols(), *bundled_automata()]}
     else:
-        automata = {arguments.file: flags.load(arguments.file, arguments)}
+        models = {arguments.file: flags.load(arguments.file, arguments)}
     if arguments.json:
-        console.say_json({"format": FORMAT, "automata": [_json(*entry) for entry in automata.items()]})
+        automata = [_automaton_json(file, model) for file, model in models.items() if isinstance(model, Automaton)]
+        protocols = [_protocol_json(file, model) for file, model in models.items() if isinstance(model, Protocol)]
+        console.say_json({"format": FORMAT, "automata": automata, "protocols": protocols})
     elif arguments.file is None:
-        for file, automaton in automata.items():
-            names = ", ".join(property.name for property in automaton.properties)
-            console.say(f"{style.strong(file)}: {terminal.size(automaton)}")
+        for file, model in models.items():
+            names = ", ".join(property.name for property in model.properties)
+            console.say(f"{style.strong(file)}: {terminal.size(model)}")
             console.say(*wrapped(names, "  "))
     else:
-        automaton = automata[arguments.file]
-        console.say(*terminal.heading(arguments.file, automaton, None, style), "")
-        width = max((len(property.name) for property in automaton.properties), default=0)
-        for property in automaton.properties:
-            console.say(f"{property.name:<{width}}  {property_text(property, automaton, 400)}")
-        if not automaton.properties:
+        model = models[arguments.file]
+        console.say(*terminal.heading(arguments.file, model, None, style), "")
+        width = max((len(property.name) for property in model.properties), default=0)
+        for property in model.properties:
+            console.say(f"{property.name:<{width}}  {terminal.stated_text(model, property)}")
+        if not model.properties:
             console.say("It has no properties.")
     return Status.OK
 
 
-def _json(file: str, automaton: Automaton) -> Json:
+def _protocol_json(file: str, protocol: Protocol) -> Json:
+    return {
+        "file": file,
+        "path": protocol.file,
+        "name": protocol.name,
+        "messages": len(protocol.messages),
+        "rules": len(protocol.rules),
+        "properties": [
+            {"name": claim.name, "kind": claim.kind, "text": claim_text(protocol, claim)}
+            for claim in protocol.properties
+        ],
+    }
+
+
+def _automaton_json(file: str, automaton: Automaton) -> Json:
     return {
         "file": file,
         "path": automaton.file,

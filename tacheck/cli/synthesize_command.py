@@ -12,6 +12,7 @@ from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.checked import all_warnings
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
+from tacheck.synthesis.public import as_template
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 
 
@@ -26,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    template = flags.load(arguments.file, arguments)
+    template = as_template(flags.load(arguments.file, arguments))
     search = ThresholdSearch(template, arguments.property, arguments.all, arguments.timeout, console.progress)
     if arguments.output is not None:
         from tacheck.report.files import check_destination, source_files

@@ -8,6 +8,7 @@ from tacheck.checking.options import Options
 from tacheck.cli import flags
 from tacheck.cli.batch import check_files, status_of
 from tacheck.cli.console import Console, Status
+from tacheck.model.automaton import Automaton
 from tacheck.model.result import Result
 from tacheck.report import table, terminal
 from tacheck.report.as_json import FORMAT, Json, result_json
@@ -32,9 +33,9 @@ def run(arguments: Namespace, console: Console) -> Status:
         files.append(Checked(name, automaton, [select(automaton, [row])[0] for row in rows]))
 
     def show(file: Checked, result: Result) -> None:
-        assert file.automaton
+        assert isinstance(file.model, Automaton)
         if not arguments.json:
-            console.say(table.row(file.file, file.automaton, result, console.style, markdown=arguments.markdown))
+            console.say(table.row(file.file, file.model, result, console.style, markdown=arguments.markdown))
         for warning in all_warnings(result):
             console.warn(warning)
 
@@ -55,10 +56,10 @@ def run(arguments: Namespace, console: Console) -> Status:
 
 
 def _json(file: Checked, result: Result) -> Json:
-    assert file.automaton
+    assert isinstance(file.model, Automaton)
     size, published = table.PAPER[file.file]
-    return result_json(file.automaton, result) | {
+    return result_json(file.model, result) | {
         "file": file.file,
-        "size": table.Size.of(file.automaton)._asdict(),
+        "size": table.Size.of(file.model)._asdict(),
         "paper": {"size": size._asdict(), **published[result.property]._asdict()},
     }

@@ -9,12 +9,14 @@ import os
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
 from tacheck.cli import flags
-from tacheck.cli.batch import automata_in, check_files, status_of
+from tacheck.cli.batch import check_files, models_in, status_of
 from tacheck.cli.console import Console, Status
+from tacheck.model.automaton import Automaton
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
 from tacheck.model.folding import folding
@@ -24,12 +26,15 @@ from tacheck.report.checked import Checked, all_warnings
 from tacheck.report.style import counted
 from tacheck.running.tasks import INTERRUPTED
 
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Stated
+
 _PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="an automaton, the name of a bundled one, a folder, or -")
+    add("files", nargs="+", metavar="FILE", help="a protocol or an automaton, a bundled one, a folder, or -")
     flags.add_property(parser)
     flags.add_reading(parser, formula=True)
     flags.add_engine(parser)
@@ -89,7 +94,7 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
     files: list[Checked] = []
     for name in arguments.files:
         try:
-            files += map(Checked, automata_in(name) if os.path.isdir(name) else [name])
+            files += map(Checked, models_in(name) if os.path.isdir(name) else [name])
         except TacheckError as error:
             files.append(Checked(name))
             files[-1].error = error
@@ -109,26 +114,29 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
     except KeyboardInterrupt:
         console.note(INTERRUPTED)
         for file in files:
-            if not file.automaton and not file.error:
+            if not file.model and not file.error:
                 file.error = TacheckError(INTERRUPTED)
         return files, True
     return files, False
 
 
 def _load(file: Checked, arguments: Namespace) -> None:
-    automaton = flags.load(file.file, arguments)
-    given = list(automaton.properties[-len(arguments.formula) :]) if arguments.formula else []
-    if not automaton.properties and not automaton.lemmas:
+    model = flags.load(file.file, arguments)
+    given: list[Stated] = list(model.properties[-len(arguments.formula) :]) if arguments.formula else []
+    is_automaton = isinstance(model, Automaton)
+    # A protocol has its built-in properties even if it states none.
+    if not select(model, None) and (is_automaton or not arguments.property):
         message = f"{file.file} has no properties, so nothing was checked"
         if file.file in arguments.files:
-            raise TacheckError(message, notes=("add a `properties` block, or give --ltl FILE or --formula TEXT",))
+            advice = "add a `properties` block, or give --ltl FILE or --formula TEXT"
+            raise TacheckError(message, notes=(advice if is_automaton else "add a line such as `check Agreement;`",))
         file.warnings = (message,)
     elif arguments.property:
-        chosen = select(automaton, arguments.property)
-        file.properties = chosen + [property for property in given if property not in chosen]
+        chosen = select(model, arguments.property)
+        file.properties = [*chosen, *[property for property in given if property not in chosen]]
     else:
-        file.properties = given or select(automaton, None)
-    file.automaton = automaton
+        file.properties = given or select(model, None)
+    file.model = model
 
 
 def _prepare_outputs(arguments: Namespace, files: list[Checked]) -> list[Callable[[], str]]:
@@ -148,7 +156,7 @@ def _prepare_outputs(arguments: Namespace, files: list[Checked]) -> list[Callabl
         from tacheck.report.files import check_destination, source_files
         from tacheck.report.page import write_page
 
-        read = [name for file in files if file.automaton for name in source_files(file.automaton)]
+        read = [name for file in files if file.model for name in source_files(file.model)]
         inputs = [*read, *arguments.ltl, *(file.file for file in files)]
         folders = [folder for folder in (arguments.certificate, arguments.itf) if folder]
         check_destination(arguments.report, inputs, folders=folders)
@@ -167,7 +175,7 @@ class _Printer:
         self._folded: dict[str, str] = {}
 
     def show(self, file: Checked, result: Result) -> None:
-        automaton, style = file.automaton, self._console.style
+        automaton, style = file.model, self._console.style
         assert automaton
         if file is not self._file:
             self._file, self._first_warned, self._told = file, {}, set()
@@ -178,7 +186,7 @@ class _Printer:
         property = file.property_of(result)
         self._warn(result, automaton.warnings + property.warnings, f"{file.file}: " if self._several else "")
         if not self._quiet:
-            self._say(*terminal.result_lines(automaton, property.formula, result, style, self._told, self._width))
+            self._say(*terminal.stated_lines(automaton, property, result, style, self._told, self._width))
 
     def conclude(self, files: list[Checked]) -> None:
         results = [result for file in files for result in file.results]

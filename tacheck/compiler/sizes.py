@@ -5,18 +5,15 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula, compare
 from tacheck.model.linear import Linear
+from tacheck.model.population import implied_assumptions
 from tacheck.model.protocol import Protocol
 
 
 def assumptions_of(protocol: Protocol) -> tuple[Formula, ...]:
     """Those that are written, and that the numbers of processes make sense."""
-    implied = [
-        compare(protocol.processes, ">=", 1),
-        compare(protocol.byzantine, ">=", 0),
-        compare(protocol.byzantine, "<=", protocol.processes),
-        compare(protocol.crashes, ">=", 0),
-    ]
-    return tuple(part for part in dict.fromkeys([*protocol.assumptions, *implied]) if part != TRUE)
+    return tuple(
+        part for part in dict.fromkeys([*protocol.assumptions, *implied_assumptions(protocol)]) if part != TRUE
+    )
 
 
 class Sizes:

@@ -1,12 +1,18 @@
 """The objects that `--json` prints. `docs/commands.md` describes them; fields are added, never changed."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.result import Result
 from tacheck.model.run import Counterexample, Step
 from tacheck.report.checked import Checked, support
+
+if TYPE_CHECKING:
+    from tacheck.model.execution import Execution
+    from tacheck.model.kinds import Model
 
 FORMAT = 1
 
@@ -18,11 +24,12 @@ def files_json(files: Sequence[Checked]) -> Json:
 
 
 def file_json(file: Checked) -> Json:
-    automaton = file.automaton
+    automaton = file.model
     document: Json = {
         "format": FORMAT,
         "file": file.file,
         "bundled": bool(automaton and automaton.bundled),
+        "kind": automaton and kind(automaton),
         "results": [result_json(automaton, result) for result in file.results],
     }
     if file.warnings:
@@ -32,9 +39,12 @@ def file_json(file: Checked) -> Json:
     return document
 
 
-def result_json(automaton: Automaton | None, result: Result) -> Json:
+def kind(model: Model) -> str:
+    return "automaton" if isinstance(model, Automaton) else "protocol"
+
+
+def result_json(automaton: Model | None, result: Result) -> Json:
     run, witness, parts = result.counterexample, result.witness, support(automaton, result)
-    multi_round = bool(automaton and automaton.switches)
     return {
         "property": result.property,
         "automaton": automaton and automaton.name,
@@ -44,14 +54,24 @@ def result_json(automaton: Automaton | None, result: Result) -> Json:
         "schema_length": result.schema_length,
         "warnings": list(result.warnings),
         "reason": result.reason,
-        "counterexample": run and counterexample_json(run, multi_round=multi_round),
-        "witness": witness and counterexample_json(witness, multi_round=multi_round),
+        "counterexample": run and _run_json(automaton, run),
+        "witness": witness and _run_json(automaton, witness),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),
     }
+
+
+def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
+    if isinstance(run, Counterexample):
+        return counterexample_json(run, multi_round=isinstance(model, Automaton) and bool(model.switches))
+    from tacheck.report.protocols.execution_json import execution_json  # type: ignore[import-not-found, import-untyped, unused-ignore]
+
+    assert model and not isinstance(model, Automaton)
+    document: Json = execution_json(model, run)
+    return document
 
 
 def counterexample_json(counterexample: Counterexample, *, multi_round: bool = False) -> Json:

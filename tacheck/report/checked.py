@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.model.automaton import Automaton, Property
+from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import Formula
 from tacheck.model.result import Result
 
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
+
 
 class Checked:
-    def __init__(self, file: str, automaton: Automaton | None = None, properties: Sequence[Property] = ()) -> None:
+    def __init__(self, file: str, model: Model | None = None, properties: Sequence[Stated] = ()) -> None:
         self.file = file
         #: None if the file could not be read.
-        self.automaton = automaton
+        self.model = model
         self.properties = properties
         self.results: list[Result] = []
         self.error: TacheckError | None = None
         #: What has to be said of the file when there is no result to carry it.
         self.warnings: tuple[str, ...] = ()
 
-    def property_of(self, result: Result) -> Property:
+    def property_of(self, result: Result) -> Stated:
         return next(property for property in self.properties if property.name == result.property)
 
 
@@ -40,9 +43,9 @@ class Support(NamedTuple):
     result: Result
 
 
-def support(automaton: Automaton | None, result: Result) -> list[Support]:
+def support(automaton: Model | None, result: Result) -> list[Support]:
     stated: dict[tuple[str, str], tuple[Automaton, Formula]] = {}
-    if automaton:
+    if isinstance(automaton, Automaton):
         stated = {("lemma", lemma.name): (automaton, lemma.formula) for lemma in automaton.lemmas}
         for other, properties, _ in automaton.premises:
             stated |= {("premise", automaton.premise_label(other, p)): (other, p.formula) for p in properties}
@@ -54,13 +57,19 @@ def support(automaton: Automaton | None, result: Result) -> list[Support]:
     return found
 
 
-def fingerprint(automaton: Automaton) -> str:
-    """A hash of the printed text, properties included, which comments and layout do not change."""
+def fingerprint(model: Model) -> str:
+    """A hash of its meaning, properties included, which comments and layout do not change."""
     from hashlib import sha256
 
-    from tacheck.syntax.printing.printer import format_automaton
+    if isinstance(model, Automaton):
+        from tacheck.syntax.printing.printer import format_automaton
 
-    return sha256(format_automaton(automaton).encode(errors="backslashreplace")).hexdigest()
+        text = format_automaton(model)
+    else:
+        from tacheck.syntax.printing.claim_text import canonical
+
+        text = canonical(model)
+    return sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def _with_support(result: Result) -> Iterator[Result]:

@@ -9,16 +9,22 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
 from tacheck.syntax.text.sources import STANDARD_INPUT
 
-SOURCE_SUFFIXES = (".ta", ".eta", ".ltl")
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+
+SOURCE_SUFFIXES = (".ta", ".eta", ".ltl", ".protocol")
 
 
-def source_files(automaton: Automaton) -> set[str]:
-    """The files that an automaton was read from."""
+def source_files(automaton: Model) -> set[str]:
+    """The files that an automaton or a protocol was read from."""
+    if not isinstance(automaton, Automaton):
+        return {automaton.file}
     entries = automaton.rules + automaton.switches + automaton.properties + automaton.lemmas
     positions = [*automaton.declared.values(), *automaton.stated.values(), *(e.position for e in entries)]
     files = {automaton.file, *(position.file for position in positions if position)}
@@ -37,7 +43,7 @@ def check_destination(
             if any(_is_same_file(path, source) for source in inputs):
                 raise TacheckError(f"will not write {path}: it is one of the inputs")
             if path.lower().endswith(SOURCE_SUFFIXES) and not may_replace_source:
-                raise TacheckError(f"will not write over {path}: its name is that of an automaton or its properties")
+                raise TacheckError(f"will not write over {path}: its name is that of a model or its properties")
             if not os.access(path, os.W_OK):
                 raise TacheckError(f"cannot write {path}: it is read-only")
             if not os.path.isfile(path):

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
@@ -19,6 +19,10 @@ from tacheck.report.style import counted
 from tacheck.report.wording import update_text
 from tacheck.semantics.replay import configurations
 from tacheck.version import __version__
+
+if TYPE_CHECKING:
+    from tacheck.model.execution import Execution
+    from tacheck.model.kinds import Model
 
 FORMAT = 1
 SUFFIX = ".itf.json"
@@ -54,7 +58,7 @@ class TraceFolder:
         self._folder = OutputFolder(path, SUFFIX, lambda path: _stamp(path).get("name") == path.name)
 
     def write(self, files: Sequence[Checked], reading: Reading) -> str:
-        checked = [(file, file.automaton, fingerprint(file.automaton)) for file in files if file.automaton]
+        checked = [(file, file.model, fingerprint(file.model)) for file in files if file.model]
         stale = [path for path in self._folder.own_files() if _is_stale(_stamp(path), checked)]
         name_for = self._folder.namer(stale)
         contents = {}
@@ -68,7 +72,7 @@ class TraceFolder:
                         "automaton": _base(file),
                         "sha256": hash,
                     }
-                    document = trace_json(automaton, result.counterexample, stamp | reading.as_json())
+                    document = _document(automaton, result.counterexample, stamp | reading.as_json())
                     contents[name] = json.dumps(document, indent=1) + "\n"
         self._folder.replace(stale, contents)
         if len(contents) == 1:
@@ -76,11 +80,22 @@ class TraceFolder:
         return f"wrote {counted(len(contents), 'trace')} to {self._folder.path}"
 
 
+def _document(model: Model, run: Counterexample | Execution, stamp: Json) -> Json:
+    if isinstance(model, Automaton):
+        assert isinstance(run, Counterexample)
+        return trace_json(model, run, stamp)
+    from tacheck.report.protocols import execution_itf  # type: ignore[import-not-found, import-untyped, unused-ignore]
+
+    assert not isinstance(run, Counterexample)
+    document: Json = execution_itf.trace_json(model, run, stamp)
+    return document
+
+
 def _base(file: Checked) -> str:
     return os.path.basename(file.file)
 
 
-def _is_stale(stamp: Json, checked: list[tuple[Checked, Automaton, str]]) -> bool:
+def _is_stale(stamp: Json, checked: list[tuple[Checked, Model, str]]) -> bool:
     """An earlier trace stays if it is of another automaton, or of this very text and not decided anew."""
     namesakes = [(file, hash) for file, _, hash in checked if _base(file) == stamp.get("automaton")]
     same = [file for file, hash in namesakes if hash == stamp.get("sha256")]

@@ -10,6 +10,7 @@ import json
 from collections.abc import Iterable, Sequence
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Formula
@@ -23,8 +24,10 @@ from tacheck.report.layout import lay_out
 from tacheck.report.story import Moment, Story, tell
 from tacheck.report.style import assignments, counted, duration
 from tacheck.report.wording import NEXT
-from tacheck.syntax.printing.brief import property_text
 from tacheck.version import __version__
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
 
 #: Beyond these, a diagram shows only the part that the run touches.
 _MOST_LOCATIONS, _MOST_ARROWS = 40, 100
@@ -87,7 +90,7 @@ class _Builder:
         self._drawn: list[tuple[Automaton, Diagram, _Markup]] = []
 
     def file(self, file: Checked) -> _Markup:
-        automaton = file.automaton
+        automaton = file.model
         self._traces, self._anchors, self._drawn = [], {}, []
         parts = [_tag("h2", file.file, automaton and automaton.bundled and " (bundled)")]
         if automaton and file.results:
@@ -97,14 +100,14 @@ class _Builder:
             rows = [self._row(automaton, file.property_of(result), result) for result in file.results]
             titles = [_tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
             parts.append(_tag("table.verdicts", _tag("thead", _tag("tr", *titles)), _tag("tbody", *rows)))
-            if not self._traces and _is_small(whole := written_part(automaton)):
+            if isinstance(automaton, Automaton) and not self._traces and _is_small(whole := written_part(automaton)):
                 parts.append(self._svg(automaton, whole))
         parts += [_tag("p.warning", warning) for warning in file.warnings]
         return _tag("section.file", *parts, file.error and _tag("pre.error", str(file.error)), *self._traces)
 
-    def _row(self, automaton: Automaton, property: Property, result: Result) -> _Markup:
+    def _row(self, automaton: Model, property: Stated, result: Result) -> _Markup:
         details = [
-            _tag("code", property_text(property, automaton, 400)),
+            _tag("code", terminal.stated_text(automaton, property)),
             result.reason and _tag("p.reason", result.reason),
         ]
         details += [_tag("p.warning", warning) for warning in all_warnings(result)]
@@ -123,16 +126,22 @@ class _Builder:
         if result.explanation:
             details.append(_tag("details", _tag("summary", "Why it holds"), _tag("pre", "\n".join(result.explanation))))
         cells = (
-            [self._badge(automaton, property.formula, result)],
+            [self._verdict(automaton, property, result)],
             details,
             [f"{result.schemas:,}"],
             [duration(result.seconds)],
         )
         return _tag("tr", _tag("th", result.property, scope="row"), *(_tag("td", *cell) for cell in cells))
 
+    def _verdict(self, model: Model, stated: Stated, result: Result) -> _Markup:
+        if isinstance(stated, Property):
+            assert isinstance(model, Automaton)
+            return self._badge(model, stated.formula, result)
+        return self._badge(None, None, result)
+
     def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> _Markup:
         run, key = result.counterexample or result.witness, (id(automaton), result.property)
-        if not run or not automaton or formula is None:
+        if not isinstance(run, Counterexample) or not automaton or formula is None:
             return _tag(f"span.badge.{result.verdict}", result.verdict)
         if key not in self._anchors:
             self._anchors[key] = f"trace-{next(self._ids)}"

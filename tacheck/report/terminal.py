@@ -4,38 +4,75 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton
+from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Formula, conjoin
 from tacheck.model.result import Result, Verdict
+from tacheck.model.run import Counterexample
 from tacheck.report.checked import all_warnings, support
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
-from tacheck.syntax.printing.brief import formula_text
+from tacheck.syntax.printing.brief import formula_text, property_text, shortened
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
 
 #: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
 Told = set[tuple[int, str]]
 
 
-def size(automaton: Automaton) -> str:
+def size(automaton: Model) -> str:
+    if not isinstance(automaton, Automaton):
+        return f"{counted(len(automaton.messages), 'message')}, {counted(len(automaton.rules), 'rule')}"
     parts = [counted(len(automaton.locations), "location"), counted(len(automaton.rules), "rule")]
     if automaton.switches:
         parts.append(counted(len(automaton.switches), "round switch", "round switches"))
     return ", ".join(parts)
 
 
-def scope(automaton: Automaton, at: Mapping[str, int] | None) -> str:
+def scope(automaton: Model, at: Mapping[str, int] | None) -> str:
     """What the verdicts speak of."""
     if at is not None:
         return f"at {assignments(at) or 'its one size'}; the verdicts are for that size alone"
     everything = f"for all {', '.join(automaton.parameters)}" if automaton.parameters else "no parameters"
     if not automaton.assumptions:
         return everything
+    if not isinstance(automaton, Automaton):
+        from tacheck.model.population import population
+
+        automaton = population(automaton)
     return f"{everything} with {formula_text(conjoin(automaton.assumptions), automaton, 120)}"
 
 
-def heading(file: str, automaton: Automaton, at: Mapping[str, int] | None, style: Style) -> list[str]:
+def heading(file: str, automaton: Model, at: Mapping[str, int] | None, style: Style) -> list[str]:
     origin = " (bundled)" if automaton.bundled else ""
     return [f"{style.strong(file)}{origin}: {size(automaton)}", style.faint(scope(automaton, at))]
+
+
+def stated_text(model: Model, stated: Stated, limit: int = 400) -> str:
+    """A property as it was written, or what a built-in one says."""
+    if isinstance(stated, Property):
+        assert isinstance(model, Automaton)
+        return property_text(stated, model, limit)
+    from tacheck.syntax.printing.claim_text import claim_text
+
+    assert not isinstance(model, Automaton)
+    return shortened(claim_text(model, stated), limit)
+
+
+def stated_lines(model: Model, stated: Stated, result: Result, style: Style, told: Told, width: int = 0) -> list[str]:
+    """As `result_lines`, for a property of an automaton or of a protocol."""
+    if isinstance(stated, Property):
+        assert isinstance(model, Automaton)
+        return result_lines(model, stated.formula, result, style, told, width)
+    lines, run = result_lines(None, None, result, style, told, width), result.counterexample or result.witness
+    if run is None:
+        return lines
+    from tacheck.report.protocols.transcript import execution_lines  # type: ignore[import-not-found, import-untyped, unused-ignore]
+
+    assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
+    shown = execution_lines(model, stated, run, style, smallest=result.smallest)
+    return [*lines, "", *[f"  {line}" if line else "" for line in shown], ""]
 
 
 def result_lines(
@@ -52,7 +89,7 @@ def result_lines(
     run, key = result.counterexample or result.witness, (id(automaton), result.property)
     if run and key in told:
         lines[0] += style.faint("  by the run shown above")
-    elif run and automaton and formula is not None:
+    elif isinstance(run, Counterexample) and automaton and formula is not None:
         from tacheck.report.trace import trace_lines
 
         told.add(key)

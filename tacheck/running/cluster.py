@@ -9,7 +9,7 @@ from collections import deque
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
@@ -17,6 +17,9 @@ from tacheck.model.budget import Budget, time_is_up
 from tacheck.model.errors import TacheckError
 from tacheck.running.executors import Outcome, Progress, Task, Worker
 from tacheck.version import __version__
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
 
 #: Seconds to wait for the scheduler to answer, and for a cluster without workers to get one.
 CONNECT_TIMEOUT = 10.0
@@ -52,7 +55,7 @@ class Cluster:
         #: Dask blames every task that a dying worker held, so each suspect gets one more run, alone.
         self._suspects: deque[Task] = deque()
         self._alone = False
-        self._automata: dict[int, Any] = {}
+        self._models: dict[int, Any] = {}
         self._clocks: dict[Any, Budget] = {}
         #: For each worker, the scheduler's time of its last heartbeat, and our own clock since we saw that change.
         self._heard: dict[str, tuple[float, Budget]] = {}
@@ -126,7 +129,7 @@ class Cluster:
             if clock.remaining < -_PULSE:
                 task = self._land(future)
                 future.release()
-                self._automata.clear()  # the stuck worker may have the only copy
+                self._models.clear()  # the stuck worker may have the only copy
                 reason = f"{time_is_up(task.options.timeout or 0)}; a worker of the cluster does not answer"
                 return task, task.unknown(reason, clock.spent)
         return None
@@ -149,15 +152,15 @@ class Cluster:
         responsive = self._responsive()
         avoiding = 0 < len(responsive) < len(self._heard)
         where = {"workers": responsive, "allow_other_workers": True} if avoiding else {}
-        if task.source not in self._automata:
+        if task.source not in self._models:
             # As a task's result it reaches each worker once and, unlike scattered data, survives any of them.
-            self._automata[task.source] = self._client.submit(bytes, pickle.dumps(task.automaton), key=name, **where)
-        rest = pickle.dumps(task._replace(automaton=None))  # type: ignore[arg-type]
+            self._models[task.source] = self._client.submit(bytes, pickle.dumps(task.model), key=name, **where)
+        rest = pickle.dumps(task._replace(model=None))  # type: ignore[arg-type]
         key = f"{self._run}-check-{self._submitted}"
         arguments = (
             __version__,
             (self._run, task.source),
-            self._automata[task.source],
+            self._models[task.source],
         )
         future = self._client.submit(_perform, *arguments, rest, key=key, **where)
         self._clocks[future] = Budget(_longest(task))
@@ -191,10 +194,12 @@ class Cluster:
 def _longest(task: Task) -> float | None:
     """Seconds that a task may take, as each of its lemmas and premises has the time limit to itself."""
     timeout = task.options.timeout
-    return None if timeout is None else timeout * (1 + _supports(task.automaton))
+    return None if timeout is None else timeout * (1 + _supports(task.model))
 
 
-def _supports(automaton: Automaton) -> int:
+def _supports(automaton: Model) -> int:
+    if not isinstance(automaton, Automaton):
+        return 0
     premises = [len(premise.properties) + _supports(premise.automaton) for premise in automaton.premises]
     return len(automaton.lemmas) + sum(premises)
 
@@ -203,10 +208,10 @@ def _supports(automaton: Automaton) -> int:
 
 _turn = threading.Lock()
 _worker = Worker()
-_held: dict[tuple[str, int], Automaton] = {}
+_held: dict[tuple[str, int], Model] = {}
 
 
-def _perform(version: str, name: tuple[str, int], automaton: bytes, rest: bytes) -> Outcome:
+def _perform(version: str, name: tuple[str, int], model: bytes, rest: bytes) -> Outcome:
     import distributed
 
     if version != __version__:
@@ -222,8 +227,8 @@ def _perform(version: str, name: tuple[str, int], automaton: bytes, rest: bytes)
     with _turn, leave_no_trace():
         if name not in _held:
             _held.clear()
-            _held[name] = pickle.loads(automaton)
-        task: Task = pickle.loads(rest)._replace(automaton=_held[name])
+            _held[name] = pickle.loads(model)
+        task: Task = pickle.loads(rest)._replace(model=_held[name])
         try:
             return _worker.run(task, stop_if_cancelled)
         except KeyboardInterrupt:

@@ -6,16 +6,19 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
 from tacheck.isolation.threads import Helper
-from tacheck.model.automaton import Automaton, Property
+from tacheck.model.automaton import Automaton
 from tacheck.model.budget import STARTED
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
 
 #: Seconds between two reports of progress.
 HEARTBEAT = 0.2
@@ -28,16 +31,16 @@ Outcome = Result | TacheckError
 class Task(NamedTuple):
     """One property, or one share of its schemas, with all that is needed to check it anywhere."""
 
-    #: Positions in the run: of the automaton, and of the property among those of all automata.
+    #: Positions in the run: of the model, and of the property among those of all models.
     source: int
     number: int
-    automaton: Automaton
-    property: Property
+    model: Model
+    property: Stated
     options: Options
     share: tuple[int, int] = (0, 1)
 
     def unknown(self, reason: str, seconds: float = 0.0) -> Result:
-        warnings = self.automaton.warnings + self.property.warnings
+        warnings = self.model.warnings + self.property.warnings
         name, at = self.property.name, self.options.at
         return Result(name, Verdict.UNKNOWN, seconds, warnings=warnings, reason=reason, at=at)
 
@@ -58,17 +61,33 @@ class Executor(Protocol):
         """Stop all work and leave no process behind."""
 
 
+class AnyChecker(Protocol):
+    """Of an automaton or of a protocol, whose kind of property it takes."""
+
+    def split(self, property: Any, parts: int, /) -> int: ...
+
+    def check(self, property: Any, progress: Progress | None = None, /, *, share: tuple[int, int] = ...) -> Result: ...
+
+
+def checker_for(model: Model, options: Options) -> AnyChecker:
+    if isinstance(model, Automaton):
+        return Checker(model, options)
+    from tacheck.checking.protocols import ProtocolChecker
+
+    return ProtocolChecker(model, options)
+
+
 class Worker:
-    """Runs tasks one after another. They come sorted by automaton, so one Checker at a time is enough."""
+    """Runs tasks one after another. They come sorted by model, so one Checker at a time is enough."""
 
     def __init__(self) -> None:
-        self._automaton: Automaton | None = None
-        self._checker: Checker | None = None
+        self._model: Model | None = None
+        self._checker: AnyChecker | None = None
 
-    def checker(self, task: Task) -> Checker:
-        if self._checker is None or self._automaton is not task.automaton:
-            self._checker = Checker(task.automaton, task.options)
-            self._automaton = task.automaton
+    def checker(self, task: Task) -> AnyChecker:
+        if self._checker is None or self._model is not task.model:
+            self._checker = checker_for(task.model, task.options)
+            self._model = task.model
         return self._checker
 
     @deep_recursion()

@@ -20,7 +20,7 @@ _READY = None
 
 
 class _Slot:
-    """A worker process, the automaton that it holds, and the task that it runs."""
+    """A worker process, the model that it holds, and the task that it runs."""
 
     def __init__(self) -> None:
         self.child = Child(_serve)
@@ -41,7 +41,7 @@ class _Slot:
         return self._current.remaining < -GRACE and self._silence.spent > HEARTBEAT
 
     def assign(self, task: Task) -> None:
-        sent = task._replace(automaton=None) if task.source == self.source else task  # type: ignore[arg-type]
+        sent = task._replace(model=None) if task.source == self.source else task  # type: ignore[arg-type]
         self.child.send(sent)
         self.source, self.task, self.news = task.source, task, f"{task.property.name}: {STARTED}"
         self._whole, self._begun = Budget(), False
@@ -170,7 +170,7 @@ class Processes:
 
 def _serve(channel: ChildEnd) -> None:
     worker = Worker()
-    automaton = None
+    model = None
     last_word = 0.0
 
     def progress(text: str) -> None:
@@ -182,5 +182,5 @@ def _serve(channel: ChildEnd) -> None:
     channel.send(_READY)
     while True:
         task = channel.receive()
-        automaton = task.automaton or automaton
-        channel.send(worker.run(task._replace(automaton=automaton), progress))
+        model = task.model or model
+        channel.send(worker.run(task._replace(model=model), progress))

@@ -5,20 +5,23 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from tacheck.checking.check import merge
 from tacheck.checking.options import Options
-from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.running.executors import Executor, InProcess, Outcome, Progress, Task, Worker
 
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
+
 #: Seconds of checking after which starting processes is likely to pay.
 PATIENCE = 0.5
 INTERRUPTED = "interrupted"
 
-Work = Sequence[tuple[Automaton, Sequence[Property]]]
+Work = Sequence[tuple["Model", Sequence["Stated"]]]
 
 
 def run_checks(
@@ -44,9 +47,9 @@ class Schedule:
 
     def __init__(self, work: Work, options: Options, progress: Progress | None = None) -> None:
         self.tasks: list[Task] = []
-        for source, (automaton, properties) in enumerate(work):
+        for source, (model, properties) in enumerate(work):
             for property in properties:
-                self.tasks.append(Task(source, len(self.tasks), automaton, property, options))
+                self.tasks.append(Task(source, len(self.tasks), model, property, options))
         self._executor: Executor = InProcess()
         self._progress = progress
         self._done: dict[int, Outcome] = {}

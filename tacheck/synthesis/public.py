@@ -1,15 +1,27 @@
 """`synthesize` and `resilience`, as `tacheck` exports them."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Iterable
 
 from tacheck.api import load
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
+from tacheck.model.errors import TacheckError
+from tacheck.model.kinds import Model
 from tacheck.syntax.automata.loader import PathLike
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 from tacheck.synthesis.weakest import BoundSearch, Resilience
 
 __all__ = ["Resilience", "Solution", "Synthesis", "resilience", "synthesize"]
+
+
+def as_template(model: Model) -> Automaton:
+    if not isinstance(model, Automaton):
+        note = f"`tacheck resilience {model.file}` finds how many processes it needs"
+        raise TacheckError(f"{model.file} is a protocol, but only automata have unknowns", notes=(note,))
+    return model
 
 
 @leave_no_trace()
@@ -24,8 +36,8 @@ def synthesize(
 
     `timeout` is for the whole search. Raises TacheckError for bad input.
     """
-    template = template if isinstance(template, Automaton) else load(template)
-    return ThresholdSearch(template, properties, all, timeout).run()
+    model = load(template) if isinstance(template, str | os.PathLike) else template
+    return ThresholdSearch(as_template(model), properties, all, timeout).run()
 
 
 @leave_no_trace()

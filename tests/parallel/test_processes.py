@@ -110,7 +110,7 @@ def test_the_parent_gives_each_lemma_and_premise_its_own_time(monkeypatch, forks
 def test_an_automaton_goes_to_each_worker_once(sent):
     tacheck.verify("bv_broadcast.ta", jobs=2)
     assert len(sent) > 2
-    assert sum(task.automaton is not None for _, task in sent) == len({child for child, _ in sent}) == 2
+    assert sum(task.model is not None for _, task in sent) == len({child for child, _ in sent}) == 2
 
 
 def test_by_default_processes_start_only_when_patience_runs_out(sent, monkeypatch):

@@ -33,7 +33,7 @@ def load(
     """
     name = os.fspath(path)
     file = locate(name, ".ta")
-    return replace(_load(file.read(), file, ltl, formula, resilience), file=name, bundled=file.bundled)
+    return replace(read_automaton(file.read(), file, ltl, formula, resilience), file=name, bundled=file.bundled)
 
 
 def loads(
@@ -44,11 +44,11 @@ def loads(
     resilience: str | None = None,
 ) -> Automaton:
     """As `load`, for a text. The files that it names are sought from the current folder."""
-    return _load(source("<text>", text), None, ltl, formula, resilience)
+    return read_automaton(source("<text>", text), None, ltl, formula, resilience)
 
 
 @deep_recursion()
-def _load(
+def read_automaton(
     text: Source,
     file: File | None,
     ltl: PathLike | Iterable[PathLike],

@@ -5,6 +5,7 @@ from typing import Any
 
 from tacheck.model import protocol as p
 from tacheck.model.errors import Position
+from tacheck.model.folding import folded
 from tacheck.model.formula import Formula, conjuncts
 from tacheck.model.graphs import closure
 from tacheck.model.linear import Linear
@@ -17,6 +18,7 @@ from tacheck.syntax.protocols.paths import Flow, Values, outside
 from tacheck.syntax.protocols.surroundings import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
 from tacheck.syntax.protocols.tosses import check_tosses
 from tacheck.syntax.protocols.upon import RuleReader
+from tacheck.syntax.text.comments import swallowed
 from tacheck.syntax.text.diagnostics import did_you_mean, error_at
 from tacheck.syntax.text.tree import Node
 
@@ -62,7 +64,7 @@ class _Assembly:
             defines=defines,
             declared=declared.scope.declared,
             stated=stated,
-            warnings=tuple(declared.warnings),
+            warnings=folded([*swallowed(self.name.source), *declared.warnings]),
         )
         check_tosses(protocol, self.flow)
         return replace(protocol, properties=self._claims(protocol, claims))
@@ -239,7 +241,7 @@ class _Assembly:
         condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM))
         self.elaborator.check_depth(condition, node)
         kind: Any = node.kind
-        return p.Claim(name, kind, condition, position=position, warnings=tuple(self.declared.warnings))
+        return p.Claim(name, kind, condition, position=position, warnings=folded(self.declared.warnings))
 
     def _label(self, name: str, position: Position) -> None:
         if name in self.labels:

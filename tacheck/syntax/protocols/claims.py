@@ -10,15 +10,17 @@ from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
 BUILT_INS = ("Agreement", "Validity", "Totality", "RoundsEnd", "Progress", "Termination")
 #: The k of `Progress(k)`.
 MAX_GOOD_ROUNDS = 100
-_CALL = re.compile(r"\s*(\w+)\s*(?:\(\s*([0-9]{1,100})\s*\)\s*)?")
+_CALL = re.compile(r"\s*([\w-]+)\s*(?:\(\s*([0-9]{1,100})\s*\)\s*)?")
 
 
 def named_built_in(protocol: Protocol, text: str) -> Claim | None:
     """The property that `Agreement` or `Progress(2)` names, whether or not the protocol has it in a `check`."""
     found = _CALL.fullmatch(text)
-    if not found or found[1] not in BUILT_INS:
+    names = {name.casefold(): name for name in BUILT_INS}
+    name = names.get(re.sub("[-_]", "", found[1]).casefold()) if found else None
+    if not found or not name:
         return None
-    return built_in(protocol, found[1], int(found[2]) if found[2] else None, None)
+    return built_in(protocol, name, int(found[2]) if found[2] else None, None)
 
 
 def built_in(protocol: Protocol, name: str, good_rounds: int | None, position: Position | None) -> Claim:

@@ -28,7 +28,7 @@ FUNCTIONS = ("decided", "max", "min")
 MAX_MEMBERS = 1_000
 _TYPES = {"bool": BOOL, "Value": VALUE, "Round": ROUND, "Block": BLOCK}
 _OVER_PARAMETERS = {"name", "number", "group", "plus", "minus", "negative", "times", "divide", "remainder"}
-_OVER_PARAMETERS |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "implies"}
+_OVER_PARAMETERS |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "implies", "iff"}
 
 
 class Field(NamedTuple):

@@ -88,6 +88,9 @@ class Elaborator:
                 return Typed(self._compound(node, here), TRUTH)
             case kind if kind in _SIGNS:
                 return Typed(self._comparison(node, here.without_counts(f"inside `{_SIGNS[kind]}`")), TRUTH)
+            case "iff":
+                sides = [self.condition(side, here.without_counts("inside `<->`")) for side in node.args]
+                return Typed(p.Comparison("==", *sides, position=node.first.position), TRUTH)
             case "conditional":
                 here = here.without_counts("in an `if`")
                 condition = self.condition(node.args[0], here)

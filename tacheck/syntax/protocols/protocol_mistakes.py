@@ -6,11 +6,11 @@ from tacheck.model.errors import TacheckError
 from tacheck.syntax.protocols.parsing import GRAMMAR, RESERVED
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
 from tacheck.syntax.text.lexer import COMMENT, NOTHING, SPELLINGS, SYMBOL, TOKEN
-from tacheck.syntax.text.mistakes import CLASSES, fits, stray, unclosed
+from tacheck.syntax.text.mistakes import CLASSES, decimal_fraction, fits, stray, unclosed
 from tacheck.syntax.text.tables import END, NAME, tables
 
 _ORDER = ("<", "<=", ">", ">=")
-_OPERATORS = {"+", "-", "*", "/", "%", "==", "!=", *_ORDER, "@", "&&", "||", "->", "(", ".", "of", "extends"}
+_OPERATORS = {"+", "-", "*", "/", "%", "==", "!=", *_ORDER, "@", "&&", "||", "->", "<->", "(", ".", "of", "extends"}
 _HEADS = {"once", "lasting", "timeout", "on", "upon"}
 #: What people write for a token of the language.
 _MEANT = {"=": "==", "==": "=", "&": "&&", "and": "&&", "|": "||", "or": "||", "implies": "->", "mod": "%", "~": "!"}
@@ -56,11 +56,13 @@ def explain(source: Source, start: str, states: list[int], at: int, previous: in
         )
     if END in expected and token == "protocol":
         return error_at(source.position(at), "a file holds only one protocol")
-    if symbol in ("[]", "<>"):
+    if symbol in ("[]", "<>", "~>"):
         note = "write `Name: never condition;` or `Name: reachable condition;`, or `check` a built-in property"
         return error_at(source.position(at), f"a protocol has no `{symbol}`", note)
     if symbol in _ADVICE and group == SYMBOL:
         return error_at(source.position(at), f"a protocol has no `{token}`", _ADVICE[symbol])
+    if error := decimal_fraction(source, at) or (at and decimal_fraction(source, at - 1)):
+        return error
     if group == SYMBOL and symbol not in tokens:
         return error_at(source.position(at), *stray(token))
 

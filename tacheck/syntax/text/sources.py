@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_TEXT
-from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at
+from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, suggest
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-_FOLDERS = {".ta": "ta_specs", ".ltl": "ltl", ".protocol": os.path.join("ta_specs", "protocols")}
+PROTOCOL = ".protocol"
+_FOLDERS = {".ta": "ta_specs", ".ltl": "ltl", PROTOCOL: os.path.join("ta_specs", "protocols")}
 _TOO_LONG = f"longer than the limit of {MAX_TEXT >> 20} MB"
 # UTF-32 goes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = [
@@ -49,7 +50,30 @@ def bundled_automata() -> list[Path]:
 def bundled_protocols() -> list[Path]:
     from pathlib import Path
 
-    return [Path(_bundle(".protocol"), name) for name in _bundled_names(".protocol")]
+    return [Path(_bundle(PROTOCOL), name) for name in _bundled_names(PROTOCOL)]
+
+
+def locate_model(name: str) -> File:
+    """An automaton or a protocol. A bare name without an ending means the bundled automaton, if there is one."""
+    try:
+        return locate(name, ".ta")
+    except TacheckError as as_automaton:
+        try:
+            return locate(name, PROTOCOL)
+        except TacheckError as as_protocol:
+            meant = _best_advice(name, as_automaton, as_protocol)
+    raise meant
+
+
+def _best_advice(name: str, *errors: TacheckError) -> TacheckError:
+    """Of the errors for a file that is not there, the one whose suggestion is nearest to the name."""
+    from difflib import SequenceMatcher
+
+    def nearness(error: TacheckError) -> float:
+        suggested = [note.split("`")[1] for note in error.notes]
+        return max((SequenceMatcher(None, name, other).ratio() for other in suggested), default=0)
+
+    return max(errors, key=nearness)
 
 
 def locate(name: str, suffix: str, beside: File | None = None) -> File:
@@ -67,7 +91,12 @@ def locate(name: str, suffix: str, beside: File | None = None) -> File:
             return File(os.path.join(_bundle(suffix), bare), bare, True)
     folder, bare = os.path.split(name)
     neighbours = [os.path.join(folder, other) for other in _names(os.path.dirname(path) or ".", suffix)]
-    notes = did_you_mean(name, neighbours if folder else neighbours + bundled) if bare else []
+    candidates = neighbours if folder else neighbours + bundled
+    notes = did_you_mean(name, candidates) if bare else []
+    if bare and not notes and "." not in bare:  # beside a short name, the ending alone would outweigh it
+        stems = {candidate.removesuffix(suffix): candidate for candidate in candidates}
+        meant = name if name in stems else suggest(name, stems)
+        notes = [f"did you mean `{stems[meant]}`?"] if meant else []
     raise TacheckError(f"no such file: {path}" if name else "the file name is empty", notes=tuple(notes))
 
 

@@ -1,0 +1,39 @@
+"""The automaton that `export` and `draw` show of a file."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from tacheck.checking.check import select
+from tacheck.cli import flags
+from tacheck.cli.console import Console
+from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
+from tacheck.model.errors import TacheckError
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    purpose = "of a protocol: the property whose automaton is meant (default: the first)"
+    parser.add_argument("--property", metavar="NAME", help=purpose)
+    flags.add_timeout(parser, "for compiling a protocol")
+
+
+def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automaton:
+    """A protocol is compiled anew for each property. Raises Undecided if that cannot be done."""
+    if isinstance(model, Automaton):
+        if arguments.property is not None:
+            raise TacheckError(f"--property chooses among the automata of a protocol, but {model.file} is an automaton")
+        return model
+    from tacheck.compiler.export import exported
+
+    claims = select(model, None if arguments.property is None else [arguments.property])
+    if not claims:
+        note = "name one, as in --property Agreement"
+        raise TacheckError(f"{model.file} has no property, and each has an automaton of its own", notes=(note,))
+    if claims[1:]:
+        console.note(f"note: this is the automaton for {claims[0].name}; --property chooses another")
+    return exported(model, claims[0], Budget(arguments.timeout, console.progress))

@@ -1,0 +1,48 @@
+"""Loading a file that may hold an automaton or a protocol. Its first words tell which, or else its name."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from tacheck.model.errors import TacheckError
+from tacheck.syntax.automata.loader import PathLike, read_automaton
+from tacheck.syntax.text.diagnostics import Source
+from tacheck.syntax.text.lexer import COMMENT, TOKEN, WORD, peek
+from tacheck.syntax.text.sources import PROTOCOL, File, locate_model, source
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+
+Texts = str | Iterable[str] | None
+
+
+def load_model(path: PathLike, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None) -> Model:
+    name = os.fspath(path)
+    file = locate_model(name)
+    return replace(_read(file.read(), file, ltl, formula, resilience), file=name, bundled=file.bundled)
+
+
+def loads_model(text: str, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None) -> Model:
+    return _read(source("<text>", text), None, ltl, formula, resilience)
+
+
+def _read(
+    text: Source, file: File | None, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None
+) -> Model:
+    if not _begins_a_protocol(text.text) and not (file and file.path.lower().endswith(PROTOCOL)):
+        return read_automaton(text, file, ltl, formula, resilience)
+    from tacheck.syntax.protocols.protocol_files import read_protocol
+
+    if isinstance(ltl, str | os.PathLike) or list(ltl):
+        note = "state `Name: never condition;` in the protocol, or give `--formula 'never condition'`"
+        raise TacheckError(f"{text} is a protocol, and files of properties are for automata", notes=(note,))
+    return read_protocol(text, resilience, formula)
+
+
+def _begins_a_protocol(text: str) -> bool:
+    """`protocol {` alone would begin an automaton of that name."""
+    first = next(found for found in TOKEN.finditer(text) if found.lastindex != COMMENT)
+    return first[WORD] == "protocol" and peek(text, first.end())[0] == WORD
