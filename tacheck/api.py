@@ -65,10 +65,12 @@ def verify(
     certify: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
+    max_rounds: int | None = None,
+    max_values: int | None = None,
 ) -> list[Result]:
     """Check the named properties, or all of them. The arguments are the flags of `tacheck verify`."""
     if isinstance(automaton, str | os.PathLike):
         automaton = load(automaton)
     chosen = select(automaton, [properties] if isinstance(properties, str) else properties)
-    options = Options(engine, timeout, at, max_states, explain, certify)
+    options = Options(engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values)
     return list(run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler))

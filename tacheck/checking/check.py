@@ -104,6 +104,8 @@ class Checker:
             note = f"`tacheck synthesize {automaton.file} -o OUT` finds their values and writes the automaton"
             position = automaton.declared.get(automaton.unknowns[0])
             raise error_at(position, message, note) if position else TacheckError(message, notes=(note,))
+        if options.max_rounds is not None or options.max_values is not None:
+            raise TacheckError(f"--max-rounds and --max-values are for protocols, but {automaton.file} is an automaton")
         self.automaton, self.options = automaton, options
         self._decider = Decider(automaton, options)
         self._review = Review(self._decider)

@@ -14,7 +14,7 @@ from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.formula import At, Formula, compare, conjoin, negate
 from tacheck.model.linear import Linear
 from tacheck.model.monotone import why_not_monotone
-from tacheck.model.result import Result, Verdict, self_loop_warning
+from tacheck.model.result import Result, Verdict, automaton_run, self_loop_warning
 from tacheck.model.run import Counterexample
 from tacheck.syntax.text.diagnostics import error_at
 
@@ -138,7 +138,7 @@ class Decider:
         if result.verdict is Verdict.UNKNOWN:
             budget.tick()  # tells a lack of time from other reasons
             raise Undecided(result.reason)
-        return result.counterexample
+        return automaton_run(result)
 
     def _find_witness(self, premise: Formula, budget: Budget) -> bool:
         if self.options.at is not None:

@@ -22,11 +22,17 @@ class Options:
     certify: bool = False
     #: The parameter values for which it is worth a warning if the inits have no configuration.
     expected: Formula = TRUE
+    #: With `at`, for a protocol: how many rounds and values to explore.
+    max_rounds: int | None = None
+    max_values: int | None = None
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise TacheckError(f"there is no engine {self.engine!r}: choose {' or '.join(ENGINES)}")
         if self.timeout is not None and not self.timeout >= 0:
             raise TacheckError(f"the timeout must be a number of seconds, not {self.timeout}")
+        for name, bound in ("rounds", self.max_rounds), ("values", self.max_values):
+            if bound is not None and self.at is None:
+                raise TacheckError(f"--max-{name} limits the exploration of one size, and needs --at")
         if self.at is not None and self.certify:
             raise TacheckError("a check at fixed parameters has no certificate")

@@ -63,7 +63,10 @@ class ProtocolChecker:
 
         options = self.options
         assert options.at is not None
-        return explore(self.protocol, claim, options.at, budget.aside(max_states=options.max_states))
+        budget = budget.aside(max_states=options.max_states)
+        return explore(
+            self.protocol, claim, options.at, budget, max_rounds=options.max_rounds, max_values=options.max_values
+        )
 
     def _engine(self) -> Engine:
         if self.options.engine == "lazy":

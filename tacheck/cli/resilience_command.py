@@ -4,16 +4,20 @@ Exit status: 0 found; 1 no bound of the family will do; 2 bad input; 3 undecided
 """
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
+from tacheck.checking.check import select
 from tacheck.cli import flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
+from tacheck.model.kinds import Model
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json, result_json
 from tacheck.report.checked import all_warnings
 from tacheck.report.style import Style, duration, wrapped
 from tacheck.synthesis.instance import assuming
-from tacheck.synthesis.weakest import BoundSearch, Resilience
+from tacheck.synthesis.public import bound_search
+from tacheck.synthesis.weakest import Resilience
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,23 +29,24 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    automaton = flags.load(arguments.file, arguments)
-    search = BoundSearch(automaton, arguments.property, arguments.timeout, console.progress)
+    model = flags.load(arguments.file, arguments)
+    search = bound_search(model, arguments.property, arguments.timeout, console.progress)
     try:
         found = search.run()
     except KeyboardInterrupt:
         found = search.so_far("interrupted")
-    for warning in [*automaton.warnings, *(text for result in found.results for text in all_warnings(result))]:
+    for warning in [*model.warnings, *(text for result in found.results for text in all_warnings(result))]:
         console.warn(warning)
-    automaton = assuming(automaton, ())  # the counterexample breaks the file's own bound
+    # The counterexample breaks the file's own bound.
+    model = assuming(model, ()) if isinstance(model, Automaton) else replace(model, assumptions=())
     if arguments.json:
-        console.say_json(_document(arguments.file, automaton, found))
+        console.say_json(_document(arguments.file, model, found))
     else:
-        console.say(*_lines(arguments.file, automaton, found, search.restated(), console.style))
+        console.say(*_lines(arguments.file, model, found, search.restated(), console.style))
     return Status.UNKNOWN if found.reason else Status.OK if found.condition else Status.VIOLATED
 
 
-def _document(file: str, automaton: Automaton, found: Resilience) -> Json:
+def _document(file: str, model: Model, found: Resilience) -> Json:
     return {
         "format": FORMAT,
         "file": file,
@@ -50,27 +55,26 @@ def _document(file: str, automaton: Automaton, found: Resilience) -> Json:
         "family": found.family,
         "dropped": list(found.dropped),
         "kept": list(found.kept),
-        "results": [result_json(automaton, result) for result in found.results],
-        "below": found.below and result_json(automaton, found.below),
+        "results": [result_json(model, result) for result in found.results],
+        "below": found.below and result_json(model, found.below),
         "reason": found.reason,
         "notes": list(found.notes),
         "seconds": round(found.seconds, 6),
     }
 
 
-def _lines(file: str, automaton: Automaton, found: Resilience, restated: str | None, style: Style) -> list[str]:
-    formulas = {property.name: property.formula for property in automaton.lemmas + automaton.properties}
+def _lines(file: str, model: Model, found: Resilience, restated: str | None, style: Style) -> list[str]:
     changes = f"dropping {' && '.join(found.dropped) or 'nothing'}; keeping {', '.join(found.kept) or 'nothing'}"
-    lines = [terminal.heading(file, automaton, None, style)[0], *map(style.faint, wrapped(changes, "", "  "))]
+    lines = [terminal.heading(file, model, None, style)[0], *map(style.faint, wrapped(changes, "", "  "))]
     if found.results:
         width = min(32, max(len(result.property) for result in found.results))
         lines += ["", style.strong(f"With {found.condition}")]
         for result in found.results:
-            lines += terminal.result_lines(automaton, formulas[result.property], result, style, set(), width)
+            lines += terminal.stated_lines(model, select(model, [result.property])[0], result, style, set(), width)
     if below := found.below:
         side = "above" if "<" in (found.condition or "") else "below"
         lines += ["", style.strong(f"Just {side} it" if found.condition else "A counterexample")]
-        lines += terminal.result_lines(automaton, formulas[below.property], below, style, set())
+        lines += terminal.stated_lines(model, select(model, [below.property])[0], below, style, set())
     if lines[-1]:
         lines.append("")
     if found.condition:

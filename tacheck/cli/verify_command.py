@@ -40,6 +40,8 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_engine(parser)
     add("--at", type=flags.valuation, metavar="N=4,T=1,F=1", help="explore this one size state by state")
     add("--max-states", type=flags.positive, metavar="N", help="with --at: give up after N states")
+    add("--max-rounds", type=flags.positive, metavar="N", help="with --at, for a protocol: explore N rounds")
+    add("--max-values", type=flags.positive, metavar="N", help="with --at, for a protocol: explore N values")
     flags.add_timeout(parser, "for each property")
     add("--jobs", type=flags.positive, metavar="N", help="use N processes (default: several when it pays)")
     add("--scheduler", metavar="ADDRESS", help="use the dask.distributed cluster at ADDRESS")
@@ -84,6 +86,8 @@ def _settings(arguments: Namespace) -> Options:
         timeout=arguments.timeout,
         at=arguments.at,
         max_states=arguments.max_states or MAX_STATES,
+        max_rounds=arguments.max_rounds,
+        max_values=arguments.max_values,
         explain=arguments.explain,
         certify=arguments.certificate is not None,
     )

@@ -36,14 +36,21 @@ def _safety(protocol: Protocol, claim: Claim, precision: Precision, engine: Engi
     return Proof(partial(explained, claim, refuted))
 
 
+def never_decides(protocol: Protocol, budget: Budget) -> bool:
+    """Whether it is proved that no process decides, at any size."""
+    if protocol.decision is None:
+        return True
+    value = p.Bound("v", 0, protocol.decision)
+    silence = Claim("silence", "never", p.Exists((value,), p.Decided(value)))
+    return attempt(protocol, silence, PRECISIONS[0], budget).open is None
+
+
 def warnings_on(protocol: Protocol, claim: Claim, proof: Proof, budget: Budget) -> list[str]:
     """A property of decisions holds for an empty reason if there are none. That is said only if it is proved."""
     warnings = list(proof.warnings)
     if claim.kind in ("Agreement", "Validity", "Totality") and protocol.decision is not None:
-        value = p.Bound("v", 0, protocol.decision)
-        silence = Claim(claim.name, "never", p.Exists((value,), p.Decided(value)))
         with suppress_undecided():
-            if attempt(protocol, silence, PRECISIONS[0], budget).open is None:
+            if never_decides(protocol, budget):
                 place = claim.position or protocol.file
                 warnings.append(f"{place}: no process ever decides, at any size, so `{claim.name}` says nothing")
     return warnings

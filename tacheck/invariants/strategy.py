@@ -21,7 +21,7 @@ from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import Always, Eventually, Formula, compare, conjoin, disjoin, negate, occurs
 from tacheck.model.linear import Linear
 from tacheck.model.monotone import why_not_monotone
-from tacheck.model.result import Result, Verdict
+from tacheck.model.result import Result, Verdict, automaton_run
 from tacheck.semantics.replay import refutes
 
 #: Attempts in the order of their turns, each with its seconds. One that has ended for good is passed over.
@@ -158,8 +158,8 @@ class _Turns:
         trial, lines = allowance.on_trial(), []
         for title, round in rounds.items():
             result = _Turns(round, self._property, (), trial, self._schedule, explain=self._explain).result()
-            if result.counterexample:
-                real = refutes(self._automaton, self._property.formula, result.counterexample)
+            if run := automaton_run(result):
+                real = refutes(self._automaton, self._property.formula, run)
                 return replace(result, smallest=False) if real else None
             lines += [f"In {title}:", *[f"  {line}" for line in result.explanation]]
         allowance.adopt(trial)
@@ -182,13 +182,13 @@ class _Turns:
 
 def _made_small(automaton: Automaton, property: Property, result: Result, budget: Budget) -> Result:
     """Look for violations at smaller sizes until there is provably none, and then drop needless firings."""
-    assert result.counterexample
-    run, smallest = result.counterexample, result.smallest
+    run, smallest = automaton_run(result), result.smallest
+    assert run
     size = Linear.total(automaton.parameters)
     with suppress(Undecided):
         while not smallest:
             below = compare(size, "<", size.value(run.parameters))
             smaller = replace(automaton, assumptions=(*automaton.assumptions, below))
             found = _Turns(smaller, property, (), budget, BRIEF, explain=False).result()
-            run, smallest = found.counterexample or run, found.smallest or not found.counterexample
+            run, smallest = automaton_run(found) or run, found.smallest or not found.counterexample
     return replace(result, counterexample=tidy(automaton, property.formula, run, budget), smallest=smallest)

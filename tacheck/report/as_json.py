@@ -58,6 +58,7 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "witness": witness and _run_json(automaton, witness),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
+        "bounds": dict(result.bounds),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),

@@ -56,7 +56,7 @@ class Bound(NamedTuple):
 class Family:
     """The lower bounds. They replace the file's own. Its methods raise Undecided."""
 
-    def __init__(self, automaton: Automaton, roles: Roles, budget: Budget) -> None:
+    def __init__(self, automaton: Automaton, roles: Roles, budget: Budget, largest_constant: int) -> None:
         self.roles = roles
         self._sizes = Constraints(budget, automaton.parameters + automaton.locations + automaton.shared)
         self._sizes.require(conjoin([*roles.kept, *automaton.inits, roles.inhabited]))
@@ -65,6 +65,7 @@ class Family:
         own = [atom.term for part in roles.dropped for atom in comparisons(part)]
         needed = [max(sum(abs(c) for _, c in term.terms), abs(term.constant)) for term in own]
         self._limit = min(max([USUAL_LIMIT, *needed]), LARGEST_LIMIT)
+        self._constant_limit = max([largest_constant, *[-term.constant for term in own]])
         #: For a bound, parameter values that it admits and that some other bound did not.
         self._witnesses: dict[Bound, list[Point]] = {}
         #: Those that a bound can mention. One that is always zero would only give each bound many spellings.
@@ -74,12 +75,16 @@ class Family:
         letters = _letters(self.parameters)
         shape = " + ".join([*[f"{letter}*{name}" for name, letter in letters.items()], "c"])
         ranges = f"natural {' + '.join(letters.values())} <= {self._limit} and " if letters else ""
-        return f"{self.roles.size} > {shape} with {ranges}{LEAST_CONSTANT} <= c <= {self._limit}"
+        return f"{self.roles.size} > {shape} with {ranges}{LEAST_CONSTANT} <= c <= {self._constant}"
+
+    @property
+    def _constant(self) -> int:
+        return min(self._limit, self._constant_limit)
 
     @property
     def strongest(self) -> Bound:
         """A bound that implies all the lower bounds."""
-        return Bound(self.roles.size, Linear.total(self.parameters) * self._limit + self._limit)
+        return Bound(self.roles.size, Linear.total(self.parameters) * self._limit + self._constant)
 
     def rows(self, parameters: Sequence[str]) -> Iterator[list[Bound]]:
         """For each choice of coefficients, by their sum, its bounds from the weakest to the strongest."""
@@ -89,7 +94,7 @@ class Family:
                 yield self._row(Linear.of(zip(ordered, shares, strict=True)), 1)
 
     def _row(self, term: Linear, factor: int) -> list[Bound]:
-        return [Bound(self.roles.size, term + c, factor) for c in range(LEAST_CONSTANT, self._limit + 1)]
+        return [Bound(self.roles.size, term + c, factor) for c in range(LEAST_CONSTANT, self._constant + 1)]
 
     def inhabited(self, condition: Formula) -> bool:
         """Whether some system with a process in it meets a condition on the parameters."""
@@ -119,7 +124,7 @@ class Family:
 class UpperFamily(Family):
     """The upper bounds, which stand beside all of the file's assumptions. Only quorums make room for more processes."""
 
-    def __init__(self, automaton: Automaton, roles: Roles, budget: Budget) -> None:
+    def __init__(self, automaton: Automaton, roles: Roles, budget: Budget, largest_constant: int) -> None:
         size = Linear.variable(roles.size)
         # A quorum that can never be gathered is safe for no good reason, as is a system without a process.
         within = [compare(Linear.variable(name), "<=", size) for name in roles.quorums]
@@ -131,7 +136,7 @@ class UpperFamily(Family):
             inhabited=conjoin([roles.inhabited, *within]),
             actual=actual if roles.tolerances else frozenset(),
         )
-        super().__init__(automaton, roles, budget)
+        super().__init__(automaton, roles, budget, largest_constant)
         self._limit = UPPER_LIMIT
         #: A parameter that the assumptions keep to a minority counts faults, whatever guard it stands in.
         self.quorums = [name for name in roles.quorums if self.inhabited(compare(Linear.variable(name) * 2, ">", size))]
@@ -141,7 +146,7 @@ class UpperFamily(Family):
         summands = [f"{'+' if name in self.quorums else '-'} {letter}*{name}" for name, letter in letters.items()]
         return (
             f"k*{self.roles.size} < {' '.join(summands).removeprefix('+ ')} - c with 1 <= k <= {LARGEST_FACTOR}, "
-            f"natural {' + '.join(letters.values())} <= {self._limit} and {LEAST_CONSTANT} <= c <= {self._limit}"
+            f"natural {' + '.join(letters.values())} <= {self._limit} and {LEAST_CONSTANT} <= c <= {self._constant}"
         )
 
     def rows(self, parameters: Sequence[str]) -> Iterator[list[Bound]]:

@@ -1,9 +1,11 @@
 """Checking a candidate: quickly while the aim is to refute it, and as `verify` does before it is accepted."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 from tacheck.checking.check import Checker, Options, select
 from tacheck.engine.search import decide
@@ -17,14 +19,26 @@ from tacheck.model.run import Counterexample
 from tacheck.semantics.replay import refutes
 
 if TYPE_CHECKING:
+    from tacheck.model.execution import Execution
     from tacheck.rounds.reduction import Reduction
 
 Progress = Callable[[str], None] | None
 
 
-class Refutation(NamedTuple):
+Run = TypeVar("Run", "Counterexample", "Execution", covariant=True)
+
+
+class Refutation(NamedTuple, Generic[Run]):
     property: str
-    counterexample: Counterexample
+    counterexample: Run
+
+
+class Judging(Protocol):
+    """What the search for a bound asks of the judge of an automaton or of a protocol."""
+
+    def refute(self, order: list[str]) -> Refutation[Counterexample] | Refutation[Execution] | None: ...
+
+    def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]: ...
 
 
 class Judge:
@@ -34,7 +48,7 @@ class Judge:
         self._automaton, self._budget = automaton, budget
         self._properties = {found.name: found for found in automaton.lemmas + automaton.properties}
 
-    def refute(self, order: list[str]) -> Refutation | None:
+    def refute(self, order: list[str]) -> Refutation[Counterexample] | None:
         """A replayed counterexample to one of the named properties, neither smallest nor tidy. None proves nothing.
 
         The property that fails moves to the front of `order`: the next candidate is likely to fail it too.
@@ -69,7 +83,7 @@ class Judge:
         return System(self._automaton)
 
     @cached_property
-    def _reduction(self) -> "Reduction":
+    def _reduction(self) -> Reduction:
         from tacheck.rounds.reduction import Reduction
 
         return Reduction(self._automaton)

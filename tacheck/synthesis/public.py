@@ -11,6 +11,7 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
 from tacheck.model.kinds import Model
 from tacheck.syntax.automata.loader import PathLike
+from tacheck.synthesis.judge import Progress
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 from tacheck.synthesis.weakest import BoundSearch, Resilience
 
@@ -42,11 +43,21 @@ def synthesize(
 
 @leave_no_trace()
 def resilience(
-    automaton: Automaton | PathLike, properties: str | Iterable[str] | None = None, *, timeout: float | None = None
+    automaton: Model | PathLike, properties: str | Iterable[str] | None = None, *, timeout: float | None = None
 ) -> Resilience:
     """Find the weakest bound on the number of processes under which the properties hold.
 
     `timeout` is for the whole search. Raises TacheckError for bad input.
     """
-    automaton = automaton if isinstance(automaton, Automaton) else load(automaton)
-    return BoundSearch(automaton, properties, timeout).run()
+    model = load(automaton) if isinstance(automaton, str | os.PathLike) else automaton
+    return bound_search(model, properties, timeout).run()
+
+
+def bound_search(
+    model: Model, properties: str | Iterable[str] | None, timeout: float | None, progress: Progress = None
+) -> BoundSearch:
+    if isinstance(model, Automaton):
+        return BoundSearch(model, properties, timeout, progress)
+    from tacheck.synthesis.protocol_bounds import ProtocolBoundSearch
+
+    return ProtocolBoundSearch(model, properties, timeout, progress)

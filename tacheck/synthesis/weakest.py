@@ -15,14 +15,12 @@ from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 from tacheck.report.style import counted
 from tacheck.syntax.printing.printer import format_formula
-from tacheck.synthesis.family import Bound, Family, Point, UpperFamily
+from tacheck.synthesis.family import LARGEST_LIMIT, Bound, Family, Point, UpperFamily
 from tacheck.synthesis.instance import assuming
-from tacheck.synthesis.judge import Judge, Progress, budget_for, chosen, failure
+from tacheck.synthesis.judge import Judge, Judging, Progress, budget_for, chosen, failure
 from tacheck.synthesis.readable import restated
 from tacheck.synthesis.roles import roles_of
 
-#: An undecided bound teaches nothing about the others, so after this many the search gives up.
-MAX_UNDECIDED = 20
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,11 @@ class _Proof(NamedTuple):
 
 
 class BoundSearch:
+    #: A limit on the constants that are tried, beside the family's own. The file's bound is always among them.
+    largest_constant = LARGEST_LIMIT
+    #: An undecided bound teaches nothing about the others, so after this many the search gives up.
+    max_undecided = 20
+
     def __init__(
         self,
         automaton: Automaton,
@@ -77,11 +80,14 @@ class BoundSearch:
         self._sharper: _Proof | None = None
         self._below: Result | None = None
         self._notes: list[str] = []
+        #: Notes that hold whichever family the answer is from.
+        self._remarks: list[str] = []
 
     @deep_recursion()
     def run(self) -> Resilience:
         try:
-            self._search(Family(self._automaton, self._roles, self._budget))
+            self._prepare()
+            self._search(Family(self._automaton, self._roles, self._budget, self.largest_constant))
             if not self._best:
                 self._search_upper_bounds()
             self._below = self._just_below(self._best.bound) if self._best else self._beyond_all()
@@ -92,6 +98,12 @@ class BoundSearch:
     def restated(self) -> str | None:
         """The condition in other words, if there are clearer ones."""
         return restated(self._best.bound, self._automaton) if self._best else None
+
+    def _prepare(self) -> None:
+        """Work before the search, within its time limit."""
+
+    def _judge(self, automaton: Automaton) -> Judging:
+        return Judge(automaton, self._budget)
 
     def _search(self, family: Family) -> None:
         self._family, self._roles, self._described = family, family.roles, str(family)
@@ -107,8 +119,8 @@ class BoundSearch:
     def _search_upper_bounds(self) -> None:
         """If more processes do not help, fewer may: quorums of a given size then intersect."""
         lower = self._family
-        upper = UpperFamily(self._automaton, self._roles, self._budget)
-        if not upper.quorums or not Judge(self._automaton, self._budget).refute(self._order):
+        upper = UpperFamily(self._automaton, self._roles, self._budget, self.largest_constant)
+        if not upper.quorums or not self._judge(self._automaton).refute(self._order):
             return
         # These were found without the file's own lower bound, which holds from here on.
         self._failing, self._vacuous = [], []
@@ -129,7 +141,7 @@ class BoundSearch:
             results=best.results if best else (),
             below=self._below,
             reason=reason,
-            notes=tuple(self._notes),
+            notes=(*self._remarks, *self._notes),
             seconds=self._budget.spent,
         )
 
@@ -167,7 +179,7 @@ class BoundSearch:
 
     def _refute(self, bound: Bound) -> bool:
         self._status = f"trying {bound.text(self._automaton)}"
-        refutation = Judge(self._under(bound.formula()), self._budget).refute(self._order)
+        refutation = self._judge(self._under(bound.formula())).refute(self._order)
         if refutation:
             self._failing.append(refutation.counterexample.parameters)
         return refutation is not None
@@ -181,7 +193,7 @@ class BoundSearch:
         if self._refute(bound):
             return None
         automaton = self._under(bound.formula())
-        results = tuple(Judge(automaton, self._budget).verify(self._names, self._roles.inhabited))
+        results = tuple(self._judge(automaton).verify(self._names, self._roles.inhabited))
         if failed := failure(results):
             if points := [point for result in results for point in _counterexamples(result)]:
                 self._failing += points
@@ -190,7 +202,7 @@ class BoundSearch:
                 self._discard(bound, f"no run reaches {failed.property}")
                 return None
             self._undecided[bound] = f"{failed.property} is unknown: {failed.reason}"
-            if len(self._undecided) == MAX_UNDECIDED:
+            if len(self._undecided) == self.max_undecided:
                 raise Undecided(f"gave up, as {self._doubt(everything=True)}")
             return None
         if empty := self._emptied(bound, results):
@@ -255,7 +267,7 @@ class BoundSearch:
 
     def _violation(self, *conditions: Formula) -> Result | None:
         automaton = self._under(*conditions)
-        judge = Judge(automaton, self._budget)
+        judge = self._judge(automaton)
         refutation = judge.refute(list(self._names))
         for result in judge.verify([refutation.property] if refutation else self._names):
             if any(_counterexamples(result)):

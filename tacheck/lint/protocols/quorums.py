@@ -82,7 +82,7 @@ class _Thresholds:
                 return disjoin([self._forged_through(part, used) for part in alternatives])
             case p.And(conjuncts):
                 through = disjoin([self._forged_through(part, used) for part in conjuncts])
-                return conjoin([through, _holds_if(condition, self._forged)])
+                return conjoin([through, _holds_if(_counting(condition), self._forged)])
             case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
                 return self._forged_through(body, used)
         return self._forged(used) if condition is used else FALSE
@@ -92,7 +92,7 @@ class _Thresholds:
         return conjoin([compare(count.threshold, ">", most), compare(self.correct, ">", 0)])
 
     def _out_of_reach(self, condition: p.Expression) -> Formula:
-        return negate(_holds_if(condition, lambda count: negate(self._beyond_correct(count))))
+        return negate(_holds_if(_counting(condition), lambda count: negate(self._beyond_correct(count))))
 
     def _from_leader(self, count: p.Count) -> bool:
         return all(self.messages[pattern.message].from_leader for pattern in count.patterns)
@@ -123,12 +123,22 @@ def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -
         case p.And(conjuncts):
             return conjoin([_holds_if(part, of_count) for part in conjuncts])
         case p.Or(alternatives):
-            # `b == genesis || Quorum of Vote(b)` is meant to ask for a quorum, but for one harmless case.
-            counting = [part for part in alternatives if _counts(part)]
-            return disjoin([_holds_if(part, of_count) for part in counting]) if counting else TRUE
+            return disjoin([_holds_if(part, of_count) for part in alternatives])
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
             return _holds_if(body, of_count)
     return TRUE
+
+
+def _counting(condition: p.Expression) -> p.Expression:
+    """Without the alternatives that need no message: `b == genesis || Quorum of Vote(b)` is meant as a quorum."""
+    match condition:
+        case p.And(conjuncts):
+            return p.And(tuple(map(_counting, conjuncts)))
+        case p.Or(alternatives) if _counts(condition):
+            return p.Or(tuple([_counting(part) for part in alternatives if _counts(part)]))
+        case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
+            return _counting(body)
+    return condition
 
 
 def _counts(condition: p.Expression) -> list[p.Count]:

@@ -6,7 +6,7 @@ A message is added that is sent just there. If it is proved that no correct proc
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tacheck.compiler.safety import PRECISIONS, attempt
+from tacheck.compiler.safety_proof import PRECISIONS, attempt
 from tacheck.lint.finding import Finding
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
