@@ -32,7 +32,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.json:
         automata = [_automaton_json(file, model) for file, model in models.items() if isinstance(model, Automaton)]
         protocols = [_protocol_json(file, model) for file, model in models.items() if isinstance(model, Protocol)]
-        console.say_json({"format": FORMAT, "automata": automata, "protocols": protocols})
+        console.say_json({"format": FORMAT, "automata": automata, **({"protocols": protocols} if protocols else {})})
     elif arguments.file is None:
         for file, model in models.items():
             names = ", ".join(property.name for property in model.properties)

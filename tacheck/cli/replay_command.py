@@ -61,6 +61,8 @@ def _load(arguments: Namespace, trace: Trace) -> tuple[Automaton, list[Property]
 
     def load(ltl: list[str]) -> tuple[Automaton, list[Property]]:
         automaton = tacheck.load(arguments.file, ltl=ltl, formula=formulas, resilience=resilience)
+        if not isinstance(automaton, Automaton):
+            raise TacheckError(f"{arguments.trace} is a run of an automaton, but {arguments.file} is a protocol")
         if arguments.formula and not arguments.property:
             return automaton, list(automaton.properties[-len(formulas) :])
         return automaton, select(automaton, [name])

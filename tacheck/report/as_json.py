@@ -29,9 +29,10 @@ def file_json(file: Checked) -> Json:
         "format": FORMAT,
         "file": file.file,
         "bundled": bool(automaton and automaton.bundled),
-        "kind": automaton and kind(automaton),
         "results": [result_json(automaton, result) for result in file.results],
     }
+    if _is_protocol(automaton):
+        document["kind"] = "protocol"
     if file.warnings:
         document["warnings"] = list(file.warnings)
     if file.error:
@@ -39,8 +40,8 @@ def file_json(file: Checked) -> Json:
     return document
 
 
-def kind(model: Model) -> str:
-    return "automaton" if isinstance(model, Automaton) else "protocol"
+def _is_protocol(model: Model | None) -> bool:
+    return model is not None and not isinstance(model, Automaton)
 
 
 def result_json(automaton: Model | None, result: Result) -> Json:
@@ -58,7 +59,7 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "witness": witness and _run_json(automaton, witness),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
-        "bounds": dict(result.bounds),
+        **({"bounds": dict(result.bounds)} if _is_protocol(automaton) else {}),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),

@@ -110,6 +110,7 @@ class _Builder:
             _tag("code", terminal.stated_text(automaton, property)),
             result.reason and _tag("p.reason", result.reason),
         ]
+        details.append(_tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
         details += [_tag("p.warning", warning) for warning in all_warnings(result)]
         supports = [
             _tag(

@@ -13,6 +13,7 @@ from tacheck.model.run import Counterexample
 from tacheck.report.checked import all_warnings, support
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
 from tacheck.syntax.printing.brief import formula_text, property_text, shortened
+from tacheck.syntax.text.diagnostics import listing
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model, Stated
@@ -105,9 +106,17 @@ def remarks(result: Result, style: Style) -> str:
     if warnings := all_warnings(result):
         figures.append(counted(len(warnings), "warning"))
     words = [f"at {assignments(result.at)}"] if result.at else []
+    if result.bounds:
+        words.append(within(result.bounds))
     if result.reason:
         words.append(result.reason)
     return "  ".join([*words, style.faint(f"({', '.join(figures)})")])
+
+
+def within(bounds: Mapping[str, int]) -> str:
+    """The limits of an exploration of a protocol."""
+    nouns = {"children": ("child of a block in a round", "children of a block in a round")}
+    return "within " + listing([counted(n, *nouns.get(name, (name.removesuffix("s"),))) for name, n in bounds.items()])
 
 
 def summary(results: Iterable[Result]) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from tacheck.checking.check import Checker, Options, select
 from tacheck.engine.search import decide
@@ -25,18 +25,15 @@ if TYPE_CHECKING:
 Progress = Callable[[str], None] | None
 
 
-Run = TypeVar("Run", "Counterexample", "Execution", covariant=True)
-
-
-class Refutation(NamedTuple, Generic[Run]):
+class Refutation(NamedTuple):
     property: str
-    counterexample: Run
+    counterexample: Counterexample
 
 
 class Judging(Protocol):
     """What the search for a bound asks of the judge of an automaton or of a protocol."""
 
-    def refute(self, order: list[str]) -> Refutation[Counterexample] | Refutation[Execution] | None: ...
+    def refute(self, order: list[str]) -> tuple[str, Counterexample | Execution] | None: ...
 
     def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]: ...
 
@@ -48,7 +45,7 @@ class Judge:
         self._automaton, self._budget = automaton, budget
         self._properties = {found.name: found for found in automaton.lemmas + automaton.properties}
 
-    def refute(self, order: list[str]) -> Refutation[Counterexample] | None:
+    def refute(self, order: list[str]) -> Refutation | None:
         """A replayed counterexample to one of the named properties, neither smallest nor tidy. None proves nothing.
 
         The property that fails moves to the front of `order`: the next candidate is likely to fail it too.

@@ -20,7 +20,7 @@ from tacheck.model.population import population
 from tacheck.model.protocol import Claim, Count, Protocol
 from tacheck.model.protocol_parts import parts
 from tacheck.model.result import Result, Verdict
-from tacheck.synthesis.judge import Progress, Refutation
+from tacheck.synthesis.judge import Progress
 from tacheck.synthesis.weakest import BoundSearch
 
 #: Seconds for one property under one bound.
@@ -35,7 +35,11 @@ class ProtocolBoundSearch(BoundSearch):
     max_undecided = 5
 
     def __init__(
-        self, protocol: Protocol, properties: str | Iterable[str] | None, timeout: float | None, progress: Progress = None
+        self,
+        protocol: Protocol,
+        properties: str | Iterable[str] | None,
+        timeout: float | None,
+        progress: Progress = None,
     ) -> None:
         self._protocol, self._named = protocol, properties is not None
         claims = select(protocol, [properties] if isinstance(properties, str) else properties)
@@ -59,7 +63,9 @@ class ProtocolBoundSearch(BoundSearch):
             self._remarks.append(f"left out, as unknown under the file's own assumptions: {', '.join(open)}")
 
     def _judge(self, automaton: Automaton) -> "_Judge":
-        return _Judge(replace(self._protocol, assumptions=automaton.assumptions), self._claims, self._known, self._budget)
+        return _Judge(
+            replace(self._protocol, assumptions=automaton.assumptions), self._claims, self._known, self._budget
+        )
 
     def _untested(self, automaton: Automaton, names: Sequence[str]) -> list[str]:
         about_decisions = [name for name in names if self._claims[name].kind in ("Agreement", "Validity", "Totality")]
@@ -78,11 +84,11 @@ class _Judge:
     def __init__(self, protocol: Protocol, claims: dict[str, Claim], known: Known, budget: Budget) -> None:
         self._protocol, self._claims, self._known, self._budget = protocol, claims, known, budget
 
-    def refute(self, order: list[str]) -> Refutation[Execution] | None:
+    def refute(self, order: list[str]) -> tuple[str, Execution] | None:
         for result in self.verify([name for name in order if self._claims[name].kind != "reachable"]):
             if isinstance(result.counterexample, Execution):
                 order.insert(0, order.pop(order.index(result.property)))
-                return Refutation(result.property, result.counterexample)
+                return result.property, result.counterexample
         return None
 
     def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]:

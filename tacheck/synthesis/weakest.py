@@ -22,7 +22,6 @@ from tacheck.synthesis.readable import restated
 from tacheck.synthesis.roles import roles_of
 
 
-
 @dataclass(frozen=True)
 class Resilience:
     #: A bound under which the properties hold, such as "N > 3*T". It leaves out the actual faults if one such will do.
@@ -181,7 +180,8 @@ class BoundSearch:
         self._status = f"trying {bound.text(self._automaton)}"
         refutation = self._judge(self._under(bound.formula())).refute(self._order)
         if refutation:
-            self._failing.append(refutation.counterexample.parameters)
+            _, run = refutation
+            self._failing.append(run.parameters)
         return refutation is not None
 
     def _prove(self, bound: Bound) -> _Proof | None:
@@ -269,7 +269,7 @@ class BoundSearch:
         automaton = self._under(*conditions)
         judge = self._judge(automaton)
         refutation = judge.refute(list(self._names))
-        for result in judge.verify([refutation.property] if refutation else self._names):
+        for result in judge.verify(refutation[:1] if refutation else self._names):
             if any(_counterexamples(result)):
                 return replace(result, smallest=False, warnings=())
         return None

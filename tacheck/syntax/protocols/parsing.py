@@ -3,7 +3,7 @@
 from typing import Any
 
 from tacheck.syntax.text.diagnostics import Source
-from tacheck.syntax.text.lexer import DIGITS, SPELLINGS, WORD, peek
+from tacheck.syntax.text.lexer import DIGITS, SPELLINGS, SYMBOL, WORD, peek
 from tacheck.syntax.text.parser import Language, Mismatch, Parser
 from tacheck.syntax.text.tables import Grammar
 
@@ -17,7 +17,19 @@ def parse(source: Source, start: str) -> Any:
     except Mismatch as mismatch:
         from tacheck.syntax.protocols.protocol_mistakes import explain
 
-        raise explain(source, start, *mismatch.args) from None
+        states, at, previous = mismatch.args
+        if peek(source.text, at)[0] == SYMBOL:
+            states = _states_before(source, start, at) or states
+        raise explain(source, start, states, at, previous) from None
+
+
+def _states_before(source: Source, start: str, at: int) -> list[int] | None:
+    """An operator can end a whole expression before it is found not to fit. A stray character ends nothing."""
+    try:
+        Parser(_PROTOCOLS, Source(source, source.text[:at] + "`")).run(start, 0, at + 1)
+    except Mismatch as mismatch:
+        return mismatch.args[0] if mismatch.args[1] == at else None
+    return None
 
 
 def _is_keyword(word: str, text: str, offset: int) -> bool:
