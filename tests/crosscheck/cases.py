@@ -14,6 +14,7 @@ from tacheck.semantics.replay import refutes
 from tacheck.syntax.printing.printer import format_automaton
 from tests import generators
 from tests.crosscheck.flagged import random_flagged_automaton, random_flagged_formula
+from tests.crosscheck.resetting import random_resetting_automaton, random_resetting_formula
 from tests.crosscheck.stages import false_proof
 from tests.crosscheck.stories import contest, relay, story
 
@@ -34,7 +35,7 @@ def kind_of(seed):
         return "story"
     if seed % 20 == 3:
         return "flags"
-    return "outside" if seed % 20 == 19 else "rounds" if seed % 5 == 3 else "one round"
+    return "resets" if seed % 20 == 19 else "rounds" if seed % 5 == 3 else "one round"
 
 
 def case(seed):
@@ -46,10 +47,10 @@ def case(seed):
         automaton, draw = random_flagged_automaton(rng), random_flagged_formula
     elif kind_of(seed) == "rounds":
         automaton, draw = generators.random_rounds_automaton(rng), generators.random_rounds_formula
+    elif kind_of(seed) == "resets":
+        automaton, draw = random_resetting_automaton(rng), random_resetting_formula
     else:
         automaton, draw = generators.random_automaton(rng), generators.random_formula
-    if kind_of(seed) == "outside":
-        automaton = generators.outside_the_class(rng, automaton)
     sizes = generators.sizes(automaton, 3)
     at = rng.choice(sizes[len(sizes) // 3 :])
     wanted = rng.choice([Verdict.HOLDS, Verdict.HOLDS, Verdict.VIOLATED])
@@ -89,10 +90,12 @@ def _flips(automaton):
 def check_seed(seed, engines=ENGINES, most_flips=4):
     """Raise Disagreement, or return a tally of (kind of case, engine, outcome).
 
-    Enumeration takes factorial time, so it sits out the cases with more than `most_flips` comparisons.
+    Enumeration takes factorial time, so it sits out the cases with more than `most_flips` comparisons. It plays
+    no part in those with resets.
     """
     automaton, at = case(seed)
-    engines = [engine for engine in engines if engine != "enumerate" or _flips(automaton) <= most_flips]
+    if kind_of(seed) == "resets" or _flips(automaton) > most_flips:
+        engines = [engine for engine in engines if engine != "enumerate"]
     try:
         outcomes = check(automaton, at, engines)
     except Disagreement as error:
@@ -109,6 +112,9 @@ def check(automaton, pin, engines=ENGINES):
     def explored(**at):
         return explore(automaton, property, at, max_states=MAX_STATES)
 
+    if "lazy" in engines and (found := explored(**pin).counterexample):
+        stage = false_proof(generators.pinned(automaton, pin), found)
+        _require(not stage, f"by {stage} it holds, but is violated", pin)
     outcomes, verdicts = [], set()
     for engine in engines:
         (result,) = tacheck.verify(automaton, engine=engine, timeout=SECONDS)
@@ -117,12 +123,9 @@ def check(automaton, pin, engines=ENGINES):
         pinned = generators.pinned(automaton, pin)
         (result,) = tacheck.verify(pinned, engine=engine, timeout=SECONDS)
         outcomes.append((engine, _judge(pinned, result, explored, f"{engine}, pinned")))
-        if result.verdict is Verdict.HOLDS is explored(**pin).verdict and _warned(result):
+        if result.verdict is Verdict.HOLDS is explored(**pin).verdict and _warned(result, "only because"):
             _require(_warned(explored(**pin)), f"{engine}, pinned: warns of a self-loop for nothing", pin)
             outcomes.append((engine, "warning confirmed"))
-    if "lazy" in engines and (found := explored(**pin).counterexample):
-        stage = false_proof(generators.pinned(automaton, pin), found)
-        _require(not stage, f"by {stage} it holds, but is violated", pin)
     _require(not {Verdict.HOLDS, Verdict.VIOLATED} <= verdicts, "the engines disagree", "some size")
     return outcomes
 
@@ -149,8 +152,8 @@ def _judge(automaton, result, explored, who):
     return "violated" if explored(**at).verdict is Verdict.VIOLATED else "unconfirmed"
 
 
-def _warned(result):
-    return any("self-loop" in warning for warning in result.warnings)
+def _warned(result, words=""):
+    return any("self-loop" in warning and words in warning for warning in result.warnings)
 
 
 def _require(condition, complaint, where):

@@ -1,4 +1,4 @@
-"""A violation must fit every schema and every round graph that could serve as a proof.
+"""A violation must fit every schema, round graph and invariant that could serve as a proof.
 
 The engine usually finds a run before it gets to its last stages, so its verdicts alone would hardly test them.
 """
@@ -12,9 +12,13 @@ from tacheck.engine.plan import Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import Links, SchemaQuery
 from tacheck.engine.system import System
+from tacheck.invariants.allowance import Allowance
+from tacheck.invariants.strategy import _Turns
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import TRUE, conjoin, negate
+from tacheck.model.monotone import why_not_monotone
+from tacheck.model.result import Verdict
 from tacheck.model.run import Counterexample
 from tacheck.rounds.graph import RoundGraph, TooLarge
 from tacheck.rounds.monitor import DONE
@@ -28,6 +32,8 @@ SECONDS = 0.5
 def false_proof(automaton, counterexample):
     """The stage that would prove the automaton's property in spite of this counterexample, if any does in time."""
     stages = _round_graphs if automaton.switches else _schemas
+    if why_not_monotone(automaton):
+        stages = _invariants
     with suppress(Undecided, TooLarge):
         return next(stages(automaton, automaton.properties[0].formula, counterexample, Budget(SECONDS)), None)
     return None
@@ -49,6 +55,21 @@ def _schemas(automaton, formula, counterexample, budget):
     for name, plan in plans.items():
         if SchemaQuery([problem], [plan], Links(), budget).solve(TRUE, budget, None) is None:
             yield f"the {name} schema"
+
+
+def _invariants(automaton, formula, counterexample, budget):
+    """Exploring would find the violation before most of these get their turn."""
+    turns = _Turns(automaton, automaton.properties[0], (), Budget(), (), explain=False)
+    for name in ("coarse", "fine", "projection", "spacer"):
+        with suppress(Undecided):
+            result = name in turns._attempts and turns._attempts[name](Allowance(Budget(), SECONDS))
+            if result and result.verdict is Verdict.HOLDS:
+                yield f"the attempt {name!r}"
+    if "rounds" in turns._attempts:
+        turns._schedule = [("coarse", SECONDS), ("fine", SECONDS)]
+        result = turns._attempts["rounds"](Allowance(Budget(), 4 * SECONDS))
+        if result and result.verdict is Verdict.HOLDS:
+            yield "a proof round by round"
 
 
 def _round_graphs(automaton, formula, counterexample, budget):

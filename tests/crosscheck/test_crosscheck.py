@@ -4,9 +4,10 @@ The long mode checks consecutive seeds, goes on after a disagreement, and prints
 
     TACHECK_CASES=20000 TACHECK_SEED=0 pytest tests/crosscheck
 
-TACHECK_ENGINES=lazy leaves out the slower engine.
+TACHECK_ENGINES=lazy leaves out the slower engine. TACHECK_KIND=resets takes only the seeds of one kind.
 """
 
+import itertools
 import os
 import re
 from collections import Counter
@@ -19,21 +20,20 @@ import tacheck
 from tacheck.model.formula import TRUE
 from tacheck.model.result import Result, Verdict
 from tests import generators
-from tests.crosscheck.cases import ENGINES, Disagreement, case, check, check_seed
+from tests.crosscheck.cases import ENGINES, Disagreement, case, check, check_seed, kind_of
 from tests.crosscheck.shrink import shrink
 
 CASES = int(os.environ.get("TACHECK_CASES", "0"))
 FIRST_SEED = int(os.environ.get("TACHECK_SEED", "0"))
 CHOSEN_ENGINES = os.environ.get("TACHECK_ENGINES", ",".join(ENGINES)).split(",")
+KIND = os.environ.get("TACHECK_KIND")
 QUICK_CASES = 60
 
 
 def assert_mostly_decided(tally):
-    """Outside the decided class `unknown` is the expected answer; inside it must stay rare."""
     outcomes = Counter()
-    for (kind, _, outcome), count in tally.items():
-        if kind != "outside":
-            outcomes[outcome.partition(":")[0]] += count
+    for (_, _, outcome), count in tally.items():
+        outcomes[outcome.partition(":")[0]] += count
     assert outcomes["unknown"] + outcomes["unconfirmed"] <= 0.05 * outcomes.total(), tally
     if any(kind != "story" for kind, _, _ in tally):  # a story is always violated
         assert min(outcomes["holds"], outcomes["violated"]) >= 0.2 * outcomes.total(), tally
@@ -58,8 +58,9 @@ def test_engines_agree_with_the_explorer():
 @pytest.mark.skipif(not CASES, reason="set TACHECK_CASES for the long mode")
 def test_long_mode(capsys):
     tally, failed = Counter(), []
+    seeds = (seed for seed in itertools.count(FIRST_SEED) if KIND in (None, kind_of(seed)))
     with capsys.disabled():
-        for seed in range(FIRST_SEED, FIRST_SEED + CASES):
+        for seed in itertools.islice(seeds, CASES):
             try:
                 tally.update(check_seed(seed, CHOSEN_ENGINES))
             except Exception as error:
@@ -68,11 +69,7 @@ def test_long_mode(capsys):
         print(f"\n{CASES} cases from seed {FIRST_SEED}, each for all sizes and for one: {len(failed)} failed")
         rows = Counter()
         for (kind, engine, outcome), count in tally.items():
-            rows[
-                kind,
-                engine,
-                re.sub(r"\d+", "_", outcome)[:70] if kind != "outside" else outcome.split(":")[0],
-            ] += count
+            rows[kind, engine, re.sub(r"\d+", "_", re.sub("the rule [^;]*; ", "", outcome))[:70]] += count
         for (kind, engine, outcome), count in sorted(rows.items()):
             print(f"{kind:10} {engine:10} {count:6}  {outcome}")
     assert not failed
