@@ -30,7 +30,7 @@ _PRUNING = 3.0
 class OneRound:
     def __init__(self, automaton: Automaton, property: Property, budget: Budget, *, explain: bool) -> None:
         self._automaton, self._property, self._budget, self._explain = automaton, property, budget, explain
-        self._relation = Relation(automaton)
+        self._relation = Relation(automaton, budget)
         self._goal = self._relation.normal(negate(property.formula))
         self._bulk = BulkSearch(self._relation, self._goal)
         #: The strongest inductive invariants so far.

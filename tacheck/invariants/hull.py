@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from math import gcd
 
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Formula, compare
 from tacheck.model.linear import Linear
 
@@ -29,10 +30,11 @@ class Hull:
     def equalities(self) -> list[Formula]:
         return [compare(term, "==", 0) for term in self._zeros]
 
-    def short_equalities(self) -> list[Formula]:
+    def short_equalities(self, budget: Budget) -> list[Formula]:
         """Others that follow, with fewer summands: `used == Busy` from `used == N - Idle` and `Idle + Busy == N`."""
         found = []
         for term in self._zeros:
+            budget.tick()
             shortest = term
             for other in self._zeros:
                 if other is not term:

@@ -58,6 +58,7 @@ class Inference:
         samples.add(point)
         fruitless = 0
         for _ in range(_LONGEST_WALK):
+            self._relation.budget.tick()
             choices = [rule for rule in rules if point[rule.source] and enabled(rule, point)]
             if not choices or fruitless == _PATIENCE:
                 return
@@ -74,6 +75,7 @@ class _Samples:
 
     def __init__(self, relation: Relation, vocabulary: Vocabulary) -> None:
         self._variables = relation.automaton.parameters + relation.variables
+        self._budget = relation.budget
         self._hull: Hull | None = None
         self._bounds = vocabulary.bounds
         self._implications = Implications(vocabulary.atoms)
@@ -94,4 +96,4 @@ class _Samples:
 
     def corollaries(self) -> list[Formula]:
         """These add nothing to the invariant, but may be the better ones to show."""
-        return self._hull.short_equalities() if self._hull else []
+        return self._hull.short_equalities(self._budget) if self._hull else []

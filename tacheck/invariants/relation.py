@@ -10,6 +10,7 @@ from functools import cached_property
 
 from tacheck.engine.normal import Normalizer
 from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula, compare, conjoin, disjoin, negate, substitute
 from tacheck.model.linear import Linear
 
@@ -30,13 +31,19 @@ def additions(rule: Rule) -> Linear:
 
 
 class Relation:
-    def __init__(self, automaton: Automaton) -> None:
+    def __init__(self, automaton: Automaton, budget: Budget | None = None) -> None:
         self.automaton = automaton
+        #: The property's whole budget. What is built here is built once, so no attempt's turn cuts it short.
+        self.budget = budget or Budget()
         self.variables = automaton.locations + automaton.shared
         #: The positions of the rules that can change something.
         self.moving = [index for index, rule in enumerate(automaton.rules) if not rule.idle]
-        self.normal = Normalizer(automaton.locations).normal
+        self._normalizer = Normalizer(automaton.locations)
         self._next = {name: Linear.variable(primed(name)) for name in self.variables}
+
+    def normal(self, formula: Formula, *, positive: bool = True) -> Formula:
+        self.budget.tick()
+        return self._normalizer.normal(formula, positive=positive)
 
     def enabled(self, rule: Rule) -> Formula:
         """A rule is blocked if it would take a shared variable below zero."""
@@ -59,6 +66,7 @@ class Relation:
             for name, _ in rule.assignments:
                 assigning[name].append(fired(index))
         for name in self.variables:
+            self.budget.tick()
             moved = compare(self._next[name], "==", Linear.of([(name, 1), *added[name]]))
             parts.append(disjoin([_any_of(assigning[name]), moved]))
         return conjoin(parts)

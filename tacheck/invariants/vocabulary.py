@@ -1,6 +1,6 @@
 """The comparisons that invariants are made of. They are guesses: a poor one costs time or a proof, never soundness."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
@@ -78,6 +78,7 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
     automaton = relation.automaton
     sums = [Linear.variable(name) for name in automaton.shared]
     for atom in _distinct(atom for rule in automaton.rules for atom in comparisons(rule.guard)):
+        relation.budget.tick()
         sums.append(Linear(tuple([(name, c) for name, c in atom.term.terms if name in automaton.shared])))
     start = _first_values(relation)
     initial = [name for name in automaton.locations if start.get(name) != Linear()]
@@ -90,7 +91,7 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
             {rule for rule in automaton.rules if _starts_anew(relation, rule, assigned)},
             {rule for rule in automaton.rules if rule.assignments or rule.target in initial},
         ):
-            weights = _longest_ways(term, automaton.rules, restarts, initial)
+            weights = _longest_ways(relation, term, restarts, initial)
             if weights is not None:
                 yield compare(term, "<=", Linear.of(weights.items()) + offset)
 
@@ -98,9 +99,10 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
 def _first_values(relation: Relation) -> dict[str, Linear]:
     """The variables that the inits set to a term of parameters."""
     found = {}
+    variables = set(relation.variables)
     for init in conjuncts(conjoin(relation.automaton.inits)):
         if isinstance(init, Compare) and init.relation == "==":
-            match [(name, c) for name, c in init.term.terms if name in relation.variables]:
+            match [(name, c) for name, c in init.term.terms if name in variables]:
                 case [(name, 1 | -1 as sign)]:
                     found[name] = Linear.variable(name) - init.term * sign
     return found
@@ -113,10 +115,10 @@ def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bo
 
 
 def _longest_ways(
-    term: Linear, rules: Sequence[Rule], restarts: Collection[Rule], initial: list[str]
+    relation: Relation, term: Linear, restarts: Collection[Rule], initial: list[str]
 ) -> dict[str, int] | None:
     """The most that a process adds to the term on its way to each location. None if a cycle adds to it."""
-    factors = dict(term.terms)
+    rules, factors = relation.automaton.rules, dict(term.terms)
     most = dict.fromkeys(initial, 0)
     edges = []
     for rule in rules:
@@ -127,6 +129,7 @@ def _longest_ways(
         else:
             edges.append((rule.source, rule.target, gain))
     for _ in range(len({rule.target for rule in rules}) + 1):
+        relation.budget.tick()
         before = dict(most)
         for source, target, gain in edges:
             if source in most:
@@ -140,14 +143,17 @@ def _simple_bounds(relation: Relation) -> Iterator[Formula]:
     """One variable against a counter, a parameter or 1; and counters that move in strides."""
     automaton = relation.automaton
     for first, second in permutations(automaton.parameters + relation.variables, 2):
+        relation.budget.tick()
         if first in automaton.shared or second in automaton.shared:
             yield compare(Linear.variable(first), "<=", Linear.variable(second))
     for first, second in permutations(automaton.shared, 2):
+        relation.budget.tick()
         yield compare(Linear.variable(first), "<=", Linear.variable(second) + 1)
     for name in relation.variables:
         yield compare(Linear.variable(name), "<=", 1)
     strides = {abs(amount) for rule in automaton.rules for _, amount in rule.increments} - {1}
     for name, stride in product(automaton.shared, sorted(strides)):
+        relation.budget.tick()
         counter = Linear.variable(name)
         for remainder in (0, 1):
             yield compare(counter - quotient(counter, stride) * stride, "==", remainder)
