@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.checking.validate import require_satisfiable
+from tacheck.checking.validate import validated
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.result import Result
@@ -33,9 +33,7 @@ def load(
     `ltl` adds the properties of other files, `formula` adds one named "formula" (or several: "formula_2" and so on),
     and `resilience` replaces the file's assumptions.
     """
-    model = load_model(path, ltl, formula, resilience)
-    require_satisfiable(model)
-    return model
+    return validated(load_model(path, ltl, formula, resilience))
 
 
 @leave_no_trace()
@@ -47,8 +45,13 @@ def loads(
     resilience: str | None = None,
 ) -> Model:
     """Like `load`, from the text of an automaton or a protocol."""
-    model = loads_model(text, ltl, formula, resilience)
-    require_satisfiable(model)
+    return validated(loads_model(text, ltl, formula, resilience))
+
+
+def given_or_loaded(model: Model | PathLike, timeout: float | None) -> Model:
+    """A path is loaded within the time limit of the call that it was given to."""
+    if isinstance(model, str | os.PathLike):
+        return validated(load_model(model, (), None, None), timeout)
     return model
 
 
@@ -69,8 +72,7 @@ def verify(
     max_values: int | None = None,
 ) -> list[Result]:
     """Check the named properties, or all of them. The arguments are the flags of `tacheck verify`."""
-    if isinstance(automaton, str | os.PathLike):
-        automaton = load(automaton)
-    chosen = select(automaton, [properties] if isinstance(properties, str) else properties)
     options = Options(engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values)
+    automaton = given_or_loaded(automaton, timeout)
+    chosen = select(automaton, [properties] if isinstance(properties, str) else properties)
     return list(run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler))

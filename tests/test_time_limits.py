@@ -2,14 +2,18 @@
 
 import sys
 from contextlib import contextmanager
+from itertools import combinations
 
 import pytest
 
 import tacheck
 from benchmarks.time_limits import MODES, large_automata
+from tacheck.checking import validate
 from tacheck.lint import lint
 from tacheck.model import budget
 from tacheck.model.errors import OutOfTime
+from tests.cli.support import ECHO, write
+from tests.cli.support import tacheck as command
 
 RULES = 600
 #: One pass over the rules may still end. Work that is quadratic in them may not.
@@ -62,3 +66,16 @@ def test_a_shorter_budget_never_outlasts_the_one_that_it_is_taken_from():
         budget.Budget(0).aside(100).tick()
     with pytest.raises(OutOfTime, match="of 0 s"):
         budget.Budget(100).aside(0).tick()
+
+
+def test_assumptions_that_are_too_hard_to_tell_end_in_unknown(tmp_path, monkeypatch):
+    monkeypatch.setattr(validate, "_LEAST_PATIENCE", 0.1)
+    pigeons = [f"P{i}" for i in range(14)]
+    assumptions = [f"{name} < 13" for name in pigeons] + [f"{a} != {b}" for a, b in combinations(pigeons, 2)]
+    text = ECHO.replace("N, T, F;", f"N, T, F, {', '.join(pigeons)}; assume {', '.join(assumptions)};")
+    path = write(tmp_path / "hard.ta", text)
+    reason = "time limit of 0.1 s reached before it was known whether the assumptions can be met"
+    assert [result.reason for result in tacheck.verify(path, timeout=0.1)] == [reason, reason]
+    outcome = command("verify", path, "--timeout", "0.1", "--json")
+    assert (outcome.status, outcome.json["results"][0]["reason"]) == (3, reason)
+    assert command("resilience", path, "--timeout", "0.1").status == 3

@@ -163,6 +163,8 @@ class Checker:
         return result
 
     def _decide(self, property: Property, lemmas: list[Formula], budget: Budget, share: tuple[int, int]) -> Result:
+        if self.automaton.unsettled:
+            return Result(property.name, Verdict.UNKNOWN, reason=self.automaton.unsettled, at=self.options.at)
         if property.reachable:
             denial = Property(f"the negation of {property.name}", property.challenge)
             return _turned_round(self._decide(denial, lemmas, budget, share), property)

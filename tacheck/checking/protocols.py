@@ -45,6 +45,8 @@ class ProtocolChecker:
         options = self.options
         budget = Budget(options.timeout, progress, options.certify)
         try:
+            if self.protocol.unsettled:
+                raise Undecided(self.protocol.unsettled)
             result = self._decide(claim, budget) if options.at is None else self._explore(claim, budget)
         except Undecided as trouble:
             result = Result(claim.name, Verdict.UNKNOWN, reason=str(trouble), at=options.at)

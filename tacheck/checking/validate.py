@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tacheck.checking.constraints import Constraints
 from tacheck.model.automaton import Automaton
-from tacheck.model.budget import Budget
-from tacheck.model.errors import TacheckError, Undecided
+from tacheck.model.budget import Budget, time_is_up
+from tacheck.model.errors import OutOfTime, TacheckError, Undecided
 from tacheck.model.formula import Formula, compare, comparisons, conjoin, names
 from tacheck.syntax.text.diagnostics import error_at
 
@@ -17,27 +18,40 @@ if TYPE_CHECKING:
 
 #: Seconds after which reading a file gives up on telling.
 PATIENCE = 30
+#: However short the time limit is, a plain mistake in the assumptions is still reported as one.
+_LEAST_PATIENCE = 0.5
 
 
-def require_satisfiable(model: Model) -> None:
-    """Every property would hold where there are no runs, so that is an error in the file."""
-    if isinstance(model, Automaton):
-        _require_configuration(model)
-    else:
-        _require_processes(model)
+def validated(model: Model, timeout: float | None = None) -> Model:
+    """Every property would hold where there are no runs, so that is an error in the file.
+
+    If the user's time limit ends before that is known, the model comes back `unsettled`.
+    """
+    hurried = timeout is not None and timeout < PATIENCE
+    budget = Budget(PATIENCE)
+    if hurried:
+        budget = budget.follow_up(0, max(timeout or 0, _LEAST_PATIENCE))
+    try:
+        if isinstance(model, Automaton):
+            _require_configuration(model, budget)
+        else:
+            _require_processes(model, budget)
+    except Undecided as trouble:
+        if hurried and isinstance(trouble, OutOfTime):
+            reason = f"{time_is_up(timeout or 0)} before it was known whether the assumptions can be met"
+            return replace(model, unsettled=reason)
+        raise TacheckError(f"{model.file}: cannot tell whether the assumptions can be met: {trouble}") from None
+    return model
 
 
-def _require_processes(protocol: Protocol) -> None:
+def _require_processes(protocol: Protocol, budget: Budget) -> None:
     from tacheck.model.population import implied_assumptions, population
 
-    solver = Constraints(Budget(PATIENCE), protocol.parameters)
+    solver = Constraints(budget, protocol.parameters)
     someone_correct = compare(protocol.processes, ">", protocol.byzantine)
-    try:
-        if solver.allow(conjoin([*protocol.assumptions, *implied_assumptions(protocol), someone_correct])):
-            return
-    except Undecided as trouble:
-        raise TacheckError(f"{protocol.file}: cannot tell whether the assumptions can be met: {trouble}") from None
-    _require_configuration(population(protocol))
+    if solver.allow(conjoin([*protocol.assumptions, *implied_assumptions(protocol), someone_correct])):
+        return
+    _require_configuration(population(protocol), budget)
     raise error_at(
         next(reversed(list(protocol.stated.values())), None),
         f"no parameter values give {protocol.file} a process that is not Byzantine",
@@ -45,23 +59,18 @@ def _require_processes(protocol: Protocol) -> None:
     )
 
 
-def _require_configuration(automaton: Automaton) -> None:
+def _require_configuration(automaton: Automaton, budget: Budget) -> None:
     unknowns = frozenset(automaton.unknowns)
     variables = automaton.parameters + automaton.locations + automaton.shared
-    solver = Constraints(Budget(PATIENCE), variables, automaton.unknowns)
+    solver = Constraints(budget, variables, automaton.unknowns)
     # In a template, what ties unknowns to other names depends on the values that synthesis tries.
     constraints = [
         formula
         for formula in automaton.assumptions + automaton.inits
         if not unknowns or unknowns.isdisjoint(names(formula)) or unknowns.issuperset(_variables(formula))
     ]
-    try:
-        if solver.allow(conjoin(constraints)):
-            return
-        culprit = constraints[solver.first_conflict(constraints)]
-    except Undecided as trouble:
-        raise TacheckError(f"{automaton.file}: cannot tell whether the assumptions can be met: {trouble}") from None
-    raise _unsatisfiable(automaton, culprit)
+    if not solver.allow(conjoin(constraints)):
+        raise _unsatisfiable(automaton, constraints[solver.first_conflict(constraints)])
 
 
 def _variables(formula: Formula) -> list[str]:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def add_flags(parser: ArgumentParser) -> None:
     purpose = "of a protocol: the property whose automaton is meant (default: the first)"
     parser.add_argument("--property", metavar="NAME", help=purpose)
-    flags.add_timeout(parser, "for compiling a protocol")
+    common_flags.add_timeout(parser, "for compiling a protocol")
 
 
 def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automaton:

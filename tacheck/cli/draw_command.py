@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from tacheck import load
-from tacheck.cli import compiled, flags
+from tacheck.cli import common_flags, compiled
 from tacheck.cli.console import Console, Status
 from tacheck.model.errors import TacheckError
 from tacheck.report.diagram import MOST_LABELLED, diagram, dot
@@ -17,7 +17,7 @@ from tacheck.syntax.automata.crashes import as_written
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_file(parser)
+    common_flags.add_file(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="a .svg, .png or .dot file (default: print DOT)")
     compiled.add_flags(parser)
 

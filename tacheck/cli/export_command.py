@@ -5,7 +5,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import compiled, flags
+from tacheck.cli import common_flags, compiled
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
@@ -16,15 +16,15 @@ from tacheck.syntax.text.sources import PROTOCOL
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_file(parser)
+    common_flags.add_file(parser)
     parser.add_argument("--to", choices=["ta", "bymc"], help="the syntax (default: ta for a protocol, else bymc)")
     parser.add_argument("-o", "--output", metavar="OUT", help="the file to write (default: standard output)")
-    flags.add_reading(parser)
+    common_flags.add_reading(parser)
     compiled.add_flags(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    model, output = flags.load(arguments.file, arguments), arguments.output
+    model, output = common_flags.load(arguments.file, arguments), arguments.output
     if output is not None:
         check_destination(output, [arguments.file, *arguments.ltl, *source_files(model)], may_replace_source=True)
         if output.lower().endswith(PROTOCOL):

@@ -7,7 +7,7 @@ Exit status: 0 no finding; 1 some; 2 bad input; 3 none, but a question stayed un
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.lint import Finding, lint
 from tacheck.model.automaton import Automaton
@@ -18,14 +18,14 @@ from tacheck.report.style import counted
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_file(parser)
-    flags.add_reading(parser)
-    flags.add_timeout(parser, "for the whole file (default: 60)", 60)
-    flags.add_json(parser)
+    common_flags.add_file(parser)
+    common_flags.add_reading(parser)
+    common_flags.add_timeout(parser, "for the whole file (default: 60)", 60)
+    common_flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    model, style = flags.load(arguments.file, arguments), console.style
+    model, style = common_flags.load(arguments.file, arguments), console.style
     if isinstance(model, Automaton) and model.unknowns:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
     warnings = [

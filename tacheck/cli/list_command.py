@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import tacheck
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.model.kinds import Model
@@ -17,9 +17,9 @@ from tacheck.syntax.text.sources import bundled_automata, bundled_protocols
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help=flags.FILE)
-    flags.add_reading(parser)
-    flags.add_json(parser)
+    parser.add_argument("file", nargs="?", metavar="FILE", help=common_flags.FILE)
+    common_flags.add_reading(parser)
+    common_flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
@@ -28,7 +28,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.file is None:
         models = {path.name: tacheck.load(path) for path in [*bundled_protocols(), *bundled_automata()]}
     else:
-        models = {arguments.file: flags.load(arguments.file, arguments)}
+        models = {arguments.file: common_flags.load(arguments.file, arguments)}
     if arguments.json:
         automata = [_automaton_json(file, model) for file, model in models.items() if isinstance(model, Automaton)]
         protocols = [_protocol_json(file, model) for file, model in models.items() if isinstance(model, Protocol)]

@@ -10,7 +10,7 @@ from pathlib import Path
 from tacheck.certificate import manifest
 from tacheck.certificate.manifest import Entry, Proof
 from tacheck.certificate.recheck import Answer, Standing, cvc5_version, recheck_query
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.isolation.child import Isolated
 from tacheck.report.style import Style, counted
@@ -20,7 +20,7 @@ _INTERRUPTED = Answer(Standing.UNDECIDED, "interrupted")
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the certificate")
-    flags.add_timeout(parser, "for each query")
+    common_flags.add_timeout(parser, "for each query")
 
 
 def run(arguments: Namespace, console: Console) -> Status:

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 import tacheck
 from tacheck.checking.check import select
 from tacheck.checking.retrace import Fate, retrace
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError
@@ -17,10 +17,10 @@ from tacheck.report.trace import trace_lines
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_file(parser)
+    common_flags.add_file(parser)
     parser.add_argument("trace", metavar="TRACE", help="a *.itf.json file")
     parser.add_argument("--property", metavar="NAME", help="judge the run by another property than its own")
-    flags.add_reading(parser, formula=True)
+    common_flags.add_reading(parser, formula=True)
 
 
 def run(arguments: Namespace, console: Console) -> Status:

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from tacheck.checking.check import select
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.model.kinds import Model
@@ -21,15 +21,15 @@ from tacheck.synthesis.weakest import Resilience
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_file(parser)
-    flags.add_property(parser)
-    flags.add_reading(parser)
-    flags.add_timeout(parser, "for the whole search")
-    flags.add_json(parser)
+    common_flags.add_file(parser)
+    common_flags.add_property(parser)
+    common_flags.add_reading(parser)
+    common_flags.add_timeout(parser, "for the whole search")
+    common_flags.add_json(parser)
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    model = flags.load(arguments.file, arguments)
+    model = common_flags.load(arguments.file, arguments)
     search = bound_search(model, arguments.property, arguments.timeout, console.progress)
     try:
         found = search.run()

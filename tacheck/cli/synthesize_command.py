@@ -5,7 +5,7 @@ Exit status: 0 a solution (with --all: every one); 1 there is none; 2 bad input;
 
 from argparse import ArgumentParser, Namespace
 
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
 from tacheck.report import terminal
@@ -19,15 +19,15 @@ from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a template: an automaton with `unknowns`")
     parser.add_argument("--all", action="store_true", help="find every solution, not only the smallest")
-    flags.add_property(parser)
-    flags.add_reading(parser)
-    flags.add_timeout(parser, "for the whole search")
-    flags.add_json(parser)
+    common_flags.add_property(parser)
+    common_flags.add_reading(parser)
+    common_flags.add_timeout(parser, "for the whole search")
+    common_flags.add_json(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="write the automaton of the first solution")
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    template = as_template(flags.load(arguments.file, arguments))
+    template = as_template(common_flags.load(arguments.file, arguments))
     search = ThresholdSearch(template, arguments.property, arguments.all, arguments.timeout, console.progress)
     if arguments.output is not None:
         from tacheck.report.files import check_destination, source_files

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import tacheck
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.batch import check_files, status_of
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
@@ -18,8 +18,8 @@ from tacheck.syntax.text.sources import bundled_automata
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_engine(parser)
-    flags.add_timeout(parser, "for each row")
+    common_flags.add_engine(parser)
+    common_flags.add_timeout(parser, "for each row")
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print one JSON object")
     formats.add_argument("--markdown", action="store_true", help="print a Markdown table")

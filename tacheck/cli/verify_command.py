@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.cli import flags
+from tacheck.cli import common_flags
 from tacheck.cli.batch import check_files, models_in, status_of
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton
@@ -35,19 +35,19 @@ _PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a protocol or an automaton, a bundled one, a folder, or -")
-    flags.add_property(parser)
-    flags.add_reading(parser, formula=True)
-    flags.add_engine(parser)
-    add("--at", type=flags.valuation, metavar="N=4,T=1,F=1", help="explore this one size state by state")
-    add("--max-states", type=flags.positive, metavar="N", help="with --at: give up after N states")
-    add("--max-rounds", type=flags.positive, metavar="N", help="with --at, for a protocol: explore N rounds")
-    add("--max-values", type=flags.positive, metavar="N", help="with --at, for a protocol: explore N values")
-    flags.add_timeout(parser, "for each property")
-    add("--jobs", type=flags.positive, metavar="N", help="use N processes (default: several when it pays)")
+    common_flags.add_property(parser)
+    common_flags.add_reading(parser, formula=True)
+    common_flags.add_engine(parser)
+    add("--at", type=common_flags.valuation, metavar="N=4,T=1,F=1", help="explore this one size state by state")
+    add("--max-states", type=common_flags.positive, metavar="N", help="with --at: give up after N states")
+    add("--max-rounds", type=common_flags.positive, metavar="N", help="with --at, for a protocol: explore N rounds")
+    add("--max-values", type=common_flags.positive, metavar="N", help="with --at, for a protocol: explore N values")
+    common_flags.add_timeout(parser, "for each property")
+    add("--jobs", type=common_flags.positive, metavar="N", help="use N processes (default: several when it pays)")
     add("--scheduler", metavar="ADDRESS", help="use the dask.distributed cluster at ADDRESS")
     add("--strict", action="store_true", help="exit with 3 if there are warnings")
     add("--explain", action="store_true", help="print why each property holds")
-    flags.add_json(parser)
+    common_flags.add_json(parser)
     add("--report", metavar="FILE", help="write an HTML page that steps through each counterexample")
     add("--itf", metavar="DIR", help="write each counterexample to DIR, for `tacheck replay`")
     add("--certificate", metavar="DIR", help="write each proof to DIR, for `tacheck recheck`")
@@ -125,7 +125,7 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
 
 
 def _load(file: Checked, arguments: Namespace) -> None:
-    model = flags.load(file.file, arguments)
+    model = common_flags.load(file.file, arguments)
     given: list[Stated] = list(model.properties[-len(arguments.formula) :]) if arguments.formula else []
     is_automaton = isinstance(model, Automaton)
     # A protocol has its built-in properties even if it states none.

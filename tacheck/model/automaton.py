@@ -142,6 +142,8 @@ class Automaton:
     flags: tuple[Flag, ...] = ()
     #: Set in a template that was read from a text.
     draft: Draft | None = field(default=None, compare=False)
+    #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
+    unsettled: str | None = field(default=None, compare=False)
 
     def premise_label(self, other: Automaton, property: Property) -> str:
         """What the result of a premise is called. Files with the same base name are told apart."""

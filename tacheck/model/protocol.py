@@ -325,6 +325,8 @@ class Protocol:
     #: The file as the user named it, and whether that was the name of a bundled protocol.
     file: str = field(default="<text>", compare=False)
     bundled: bool = field(default=False, compare=False)
+    #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
+    unsettled: str | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Protocol {self.name}: {len(self.messages)} messages, {len(self.rules)} rules>"

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 
-from tacheck.api import load
+from tacheck.api import given_or_loaded
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
@@ -37,7 +36,7 @@ def synthesize(
 
     `timeout` is for the whole search. Raises TacheckError for bad input.
     """
-    model = load(template) if isinstance(template, str | os.PathLike) else template
+    model = given_or_loaded(template, timeout)
     return ThresholdSearch(as_template(model), properties, all, timeout).run()
 
 
@@ -49,7 +48,7 @@ def resilience(
 
     `timeout` is for the whole search. Raises TacheckError for bad input.
     """
-    model = load(automaton) if isinstance(automaton, str | os.PathLike) else automaton
+    model = given_or_loaded(automaton, timeout)
     return bound_search(model, properties, timeout).run()
 
 

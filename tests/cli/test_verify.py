@@ -215,16 +215,16 @@ def test_an_exception_in_a_check_costs_only_its_property(monkeypatch, trouble, r
 
 
 def test_ctrl_c_while_reading_is_no_success(monkeypatch):
-    from tacheck.cli import flags
+    from tacheck.cli import common_flags
 
-    load = flags.load
+    load = common_flags.load
 
     def interrupted(file, arguments):
         if file == "broken.ta":
             raise KeyboardInterrupt
         return load(file, arguments)
 
-    monkeypatch.setattr(flags, "load", interrupted)
+    monkeypatch.setattr(common_flags, "load", interrupted)
     outcome = tacheck("verify", "echo.ta", "broken.ta", "--json")
     read, unread = outcome.json["files"]
     assert outcome.status == 3

@@ -7,7 +7,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import tacheck
+from tacheck.checking.validate import validated
+from tacheck.syntax.models import load_model
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model
@@ -53,7 +54,8 @@ def add_json(parser: ArgumentParser) -> None:
 def load(file: str, arguments: Namespace) -> Model:
     """Warnings about the flags become the model's, so that they reach the JSON and `--strict`."""
     formulas = getattr(arguments, "formula", ())
-    model = tacheck.load(file, ltl=arguments.ltl, formula=formulas, resilience=arguments.resilience)
+    model = load_model(file, arguments.ltl, formulas, arguments.resilience)
+    model = validated(model, getattr(arguments, "timeout", None))
     return replace(model, warnings=(*arguments.warnings, *model.warnings))
 
 
