@@ -35,7 +35,16 @@ def _tallies(network: Network, condition: p.Expression, scope: Scope) -> Iterato
                 others = [envelope for envelope in lower.messages if envelope.sender != witness.sender]
                 needed = max(lower.needed, 1)
                 found = [lower._replace(needed=needed, messages=(witness, *others)[:needed])]
-            yield from (each for each in found if each.messages)
+            yield from (_with_certificate(network, each) for each in found if each.messages)
+
+
+def _with_certificate(network: Network, found: Tally) -> Tally:
+    if len(found.messages) > 1:
+        return found
+    (envelope,) = found.messages
+    message = network.instance.messages[envelope.message]
+    scope = Scope(envelope.round).bind(message.fields, envelope.fields)
+    return found._replace(carried=evidence(network.existing, message.carries, scope))
 
 
 def tally(network: Network, demand: Demand, round_: int, scope: Scope) -> Tally:

@@ -38,8 +38,14 @@ class ReplayError(Exception):
         self.reason = message
 
 
+class FalseCondition(ReplayError):
+    """A step runs a rule whose condition is false."""
+
+
 class _Refused(Exception):
-    pass
+    def __init__(self, reason: str, error: type[ReplayError] = ReplayError) -> None:
+        super().__init__(reason)
+        self.error = error
 
 
 _Perform: TypeAlias = Callable[[Callable[[Choice], Datum]], Effect]
@@ -87,20 +93,11 @@ class Machine:
         for variable in instance.protocol.variables:
             if not fits(values[variable.name], variable.type):
                 raise ReplayError(f"the first value of {variable.name} at p{number} is no {variable.type}")
+        named = Named().including(values.values())
         for variable in instance.protocol.variables:
-            if not self._can_start(variable, values):
+            if variable.initial and values[variable.name] not in possible_starts(instance, variable, values, named):
                 raise ReplayError(f"p{number} starts with a value of {variable.name} that its declaration rules out")
         return started(instance, values)
-
-    def _can_start(self, variable: p.Variable, values: Mapping[str, Datum]) -> bool:
-        if variable.initial is None:
-            return True
-        named, sight = Named().including(values.values()), self.instance.sight(variable.initial)
-        outcomes = each_outcome(
-            partial(first_value, variable, values, 1),
-            lambda choice, made: options(choice, named.including(made), sight),
-        )
-        return any(datum == values[variable.name] for _, datum in outcomes)
 
     def existing(self) -> Network:
         decided = {datum for process in self.processes.values() for datum in process.decided}
@@ -119,15 +116,19 @@ class Machine:
         )
 
     def take(self, action: Action) -> Event:
-        try:
-            event = self._event(action)
-        except _Refused as refusal:
-            what = action.kind if action.kind != "rule" else f"run {self._title(action.rule)}"
-            message = f"p{action.process} cannot {what} in round {action.round}: {refusal}"
-            raise ReplayError(message, len(self.events)) from None
+        event = self.foresee(action)
         self.processes[action.process] = event.after
         self.events.append(event)
         return event
+
+    def foresee(self, action: Action) -> Event:
+        """What the step would do."""
+        try:
+            return self._event(action)
+        except _Refused as refusal:
+            what = action.kind if action.kind != "rule" else f"run {self._title(action.rule)}"
+            message = f"p{action.process} cannot {what} in round {action.round}: {refusal}"
+            raise refusal.error(message, len(self.events)) from None
 
     def _title(self, index: int | None) -> str:
         rules = self.instance.protocol.rules
@@ -169,7 +170,7 @@ class Machine:
 
         def attempt(scope: Scope, coin: int | None) -> Event:
             if not network.holds(rule.condition, scope):
-                raise _Refused("the condition is false")
+                raise _Refused("the condition is false", FalseCondition)
             perform = partial(run_body, instance, process, rule, scope)
             return self._performed(action, process, perform, index, evidence(network, rule.condition, scope), coin)
 
@@ -210,6 +211,15 @@ class Machine:
             asked=tuple(asked),
             coin=coin,
         )
+
+
+def possible_starts(instance: Instance, variable: p.Variable, values: Mapping[str, Datum], named: Named) -> list[Datum]:
+    """What the variable can be in round 1: all that are named, and representatives of the rest."""
+    sight = instance.sight(variable.initial or p.AnyOf(variable.type))
+    outcomes = each_outcome(
+        partial(first_value, variable, values, 1), lambda choice, made: options(choice, named.including(made), sight)
+    )
+    return [datum for _, datum in outcomes]
 
 
 def title(rule: p.Upon, index: int) -> str:

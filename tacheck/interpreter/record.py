@@ -1,5 +1,7 @@
 """What a replay saw: all that a report needs to tell a run."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +21,8 @@ class Tally(NamedTuple):
     messages: tuple[Envelope, ...]
     #: What it asks for: each pattern's message and fields. `...` is a field that may be anything.
     patterns: tuple[tuple[str, tuple[object, ...]], ...]
+    #: For a single message, the counts that make true what it carries.
+    carried: tuple[Tally, ...] = ()
 
 
 @dataclass(frozen=True)

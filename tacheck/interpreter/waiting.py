@@ -31,7 +31,7 @@ def waits(machine: Machine, numbers: Iterable[int]) -> tuple[Wait, ...]:
             scopes = _scopes(network, rule.variables, scope, rule)
             useful = (inner for inner in scopes if would_change(network, process, rule, inner))
             with suppress_undecided():
-                short = _nearest(_shortfall(network, rule.condition, inner) for inner in useful)
+                short = _nearest(shortfall(network, rule.condition, inner) for inner in useful)
                 if short:
                     found.append(Wait(number, index, process.round, tuple(_vague(network, each) for each in short)))
     return tuple(found)
@@ -62,18 +62,18 @@ def _together(parts: Iterable[list[Tally] | None]) -> list[Tally] | None:
     return found
 
 
-def _shortfall(network: Network, condition: p.Expression, scope: Scope) -> list[Tally] | None:
+def shortfall(network: Network, condition: p.Expression, scope: Scope) -> list[Tally] | None:
     """The counts that are not met, or None if more messages would not help."""
     match condition:
         case p.And():
-            return _together(_shortfall(network, part, scope) for part in condition.parts)
+            return _together(shortfall(network, part, scope) for part in condition.parts)
         case p.Or():
-            return _nearest(_shortfall(network, part, scope) for part in condition.parts)
+            return _nearest(shortfall(network, part, scope) for part in condition.parts)
         case p.Exists():
             scopes = _scopes(network, condition.variables, scope, condition)
-            return _nearest(_shortfall(network, condition.body, inner) for inner in scopes)
+            return _nearest(shortfall(network, condition.body, inner) for inner in scopes)
         case p.AllRounds() | p.AllOf():
-            return _together(_shortfall(network, condition.body, inner) for inner in network.cases(condition, scope))
+            return _together(shortfall(network, condition.body, inner) for inner in network.cases(condition, scope))
         case p.Count():
             round_ = evaluate(condition.round, scope)
             tallies = [tally(network, demand, round_, scope) for demand in network.instance.demands(condition)]

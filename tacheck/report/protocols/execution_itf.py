@@ -1,0 +1,189 @@
+"""Runs of protocols in Apalache's Informal Trace Format. `docs/protocol-runs.md` describes them.
+
+The states are for other tools. What `tacheck replay` needs stands in `#meta`, and is all that it reads.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tacheck.interpreter.effects import Process
+from tacheck.interpreter.members import ancestors, order
+from tacheck.interpreter.record import Record
+from tacheck.interpreter.reenactment import SavedRule, SavedRun, saved_rule
+from tacheck.interpreter.referee import run
+from tacheck.model.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
+from tacheck.model.protocol import Protocol, Type
+from tacheck.report.itf import FORMAT
+from tacheck.report.protocols.phrases import Names
+from tacheck.version import __version__
+
+Json = dict[str, Any]
+
+
+def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
+    """One state for the start, and one after each step. Each variable is a map from the processes."""
+    record = run(protocol, execution)
+    names, loop = Names.of(record), execution.loop
+    processes = dict(record.final) | {event.action.process: event.before for event in reversed(record.events)}
+    parameters = {name: _big(value) for name, value in execution.parameters.items()}
+    variables = _state(record, names, processes)
+    states = [{"#meta": {"index": 0}, **parameters, **variables}]
+    for event in record.events:
+        processes[event.action.process] = event.after
+        meta = {"index": len(states), "step": _action_json(event.action)}
+        states.append({"#meta": meta, **_state(record, names, processes)})
+    saved = {
+        "kind": "protocol",
+        "byzantine": sorted(execution.byzantine),
+        "leaders": [
+            [r, record.leaders.of(r)] for r in sorted({*execution.leaders, *[s.round for s in execution.steps]})
+        ],
+        "coins": sorted(execution.coins.items()),
+        "initial": [[n, {name: _exact(d) for name, d in values.items()}] for n, values in execution.initial.items()],
+        "rules": [saved_rule(rule)._asdict() for rule in protocol.rules],
+        "blocks": {name: names.datum(block.parent) for block, name in names.blocks.items()},
+        "loop": loop and {"start": loop.start, "rounds": loop.rounds, "moving": loop.moving},
+    }
+    return {
+        "#meta": {
+            "format": "ITF",
+            "source": protocol.file,
+            "description": f"A run that breaks {stamp['property']}, found by tacheck {__version__}",
+            "tacheck": {"format": FORMAT, **stamp, **saved},
+        },
+        "params": list(parameters),
+        "vars": list(variables),
+        "states": states,
+        # A loop over rounds never comes back to a state, so ITF has no loop for it.
+        **({"loop": loop.start} if loop and not loop.rounds else {}),
+    }
+
+
+def _state(record: Record, names: Names, processes: Mapping[int, Process]) -> Json:
+    protocol = record.protocol
+    declared = {*protocol.parameters, *[variable.name for variable in protocol.variables]}
+    rows: dict[int, Json] = {}
+    for number, process in processes.items():
+        decided = sorted(process.decided, key=order)
+        own = {
+            "round": _big(process.round),
+            "sent": {"#set": _sent(protocol, names, process)},
+            "decided": {"#set": [_shown(datum, names) for datum in decided]},
+            "crashed": process.crashed,
+        }
+        rows[number] = {_free(name, declared): value for name, value in own.items()}
+        for variable, datum in zip(protocol.variables, process.values, strict=True):
+            rows[number][variable.name] = _typed_datum(datum, variable.type, names)
+    columns = next(iter(rows.values()), {})
+    return {name: {"#map": [[f"p{number}", row[name]] for number, row in rows.items()]} for name in columns}
+
+
+def _free(name: str, declared: set[str]) -> str:
+    return _free(name + "_", declared) if name in declared else name
+
+
+def _sent(protocol: Protocol, names: Names, process: Process) -> list[Json]:
+    fields = {message.name: message.fields for message in protocol.messages}
+    found = []
+    for round_, name, data in sorted(process.sent, key=lambda e: (e.round, e.message, [*map(order, e.fields)])):
+        record = {f.name: _typed_datum(datum, f.type, names) for f, datum in zip(fields[name], data, strict=True)}
+        found.append({"tag": name, "value": {"round": _big(round_), **record}})
+    return found
+
+
+def _typed_datum(datum: Datum, type_: Type, names: Names) -> object:
+    if not type_.optional:
+        return _shown(datum, names)
+    return {"tag": "None", "value": {"#tup": []}} if datum is None else {"tag": "Some", "value": _shown(datum, names)}
+
+
+def _shown(datum: Datum, names: Names) -> object:
+    if isinstance(datum, bool):
+        return datum
+    return _big(datum) if isinstance(datum, int) else names.datum(datum)
+
+
+def _big(number: int) -> Json:
+    return {"#bigint": str(number)}
+
+
+def _exact(datum: Datum) -> object:
+    if isinstance(datum, Block):
+        return {"block": [[link.round, link.number] for link in ancestors(datum)][-2::-1]}
+    return {"value": datum.number} if isinstance(datum, Value) else datum
+
+
+def _action_json(action: Action) -> Json:
+    return {
+        "process": action.process,
+        "round": action.round,
+        "kind": action.kind,
+        "rule": action.rule,
+        "bindings": [*map(_exact, action.bindings)],
+        "choices": [*map(_exact, action.choices)],
+        "unsent": list(action.unsent),
+    }
+
+
+def saved_run(document: Json) -> SavedRun:
+    """Raises KeyError, IndexError, TypeError or ValueError if the document is damaged."""
+    stamp, (first, *later) = document["#meta"]["tacheck"], _of(list, document["states"])
+    rules = tuple(
+        SavedRule(
+            None if rule["name"] is None else _of(str, rule["name"]),
+            tuple(_of(str, name) for name in rule["variables"]),
+            tuple(_of(str, trait) for trait in rule["traits"]),
+        )
+        for rule in stamp["rules"]
+    )
+    steps = tuple(_action(state["#meta"]["step"], rules) for state in later)
+    execution = Execution(
+        {_of(str, name): _natural(int(_of(str, first[name]["#bigint"]))) for name in document["params"]},
+        frozenset(map(_natural, stamp["byzantine"])),
+        {_natural(n): {name: _datum(d) for name, d in _of(dict, values).items()} for n, values in stamp["initial"]},
+        steps,
+        leaders={_natural(round_): _natural(leader) for round_, leader in stamp["leaders"]},
+        coins={_natural(round_): _natural(coin) for round_, coin in stamp["coins"]},
+        loop=None if stamp["loop"] is None else _loop(stamp["loop"], len(steps)),
+    )
+    return SavedRun(execution, rules)
+
+
+def _loop(meta: Json, steps: int) -> Loop:
+    if _natural(meta["start"]) > steps:
+        raise ValueError("its loop starts after its last step")
+    return Loop(meta["start"], _natural(meta["rounds"]), None if meta["moving"] is None else _natural(meta["moving"]))
+
+
+def _action(meta: Json, rules: tuple[SavedRule, ...]) -> Action:
+    kind, rule = meta["kind"], None if meta["rule"] is None else _natural(meta["rule"])
+    if kind not in ("rule", "catch up", "crash") or (kind == "rule") != (rule is not None):
+        raise ValueError(f"a step is of the kind {kind!r}, with rule {rule}")
+    bindings, choices = (tuple(map(_datum, _of(list, meta[name]))) for name in ("bindings", "choices"))
+    if rule is not None and (rule >= len(rules) or len(bindings) != len(rules[rule].variables)):
+        raise ValueError(f"a step does not fit rule {rule}")
+    unsent = tuple(map(_natural, meta["unsent"]))
+    return Action(_natural(meta["process"]), _natural(meta["round"]), kind, rule, bindings, choices, unsent)
+
+
+def _datum(meta: Any) -> Datum:
+    if meta is None or isinstance(meta, int | str):
+        return meta
+    if "value" in _of(dict, meta):
+        return Value(_natural(meta["value"]))
+    block = GENESIS
+    for round_, number in meta["block"]:
+        block = Block(_natural(round_), block, _natural(number))
+    return block
+
+
+def _natural(number: object) -> int:
+    if type(number) is not int or number < 0:
+        raise ValueError(f"expected a natural number, not {str(number)[:40]}")
+    return number
+
+
+def _of(kind: type, value: Any) -> Any:
+    if not isinstance(value, kind):
+        raise ValueError(f"{str(value)[:40]} has the wrong type")
+    return value

@@ -1,0 +1,56 @@
+"""A run of a protocol as text for the terminal."""
+
+from tacheck.model.execution import Execution
+from tacheck.model.protocol import Claim, Protocol
+from tacheck.report.protocols.narrative import Narrative, narrate
+from tacheck.report.style import Style, assignments, wrapped
+from tacheck.syntax.printing.claim_text import claim_text
+
+_LABEL = 12
+
+
+def execution_lines(
+    protocol: Protocol, claim: Claim, execution: Execution, style: Style, *, smallest: bool = False
+) -> list[str]:
+    told, witness = narrate(protocol, claim, execution), claim.kind == "reachable"
+    lines = _labelled("Property", [claim_text(protocol, claim)], style)
+    if execution.parameters:
+        lines += _labelled("Parameters", [assignments(execution.parameters)], style)
+        lines[-1] += style.faint("  (the smallest possible)") if smallest else ""
+    lines += _labelled("Processes", [told.cast], style)
+    width = max((len(who) for who, _ in told.starts), default=0)
+    lines += _labelled("Start", [f"{who:<{width}}  {values}" for who, values in told.starts], style)
+    children = [f"{name} on {told.names.datum(block.parent)}" for block, name in told.names.blocks.items()]
+    if children:
+        lines += _labelled("Blocks", [f"{', '.join(children)} (each is named for its round)"], style)
+    lines += _steps(told, style)
+    if told.ending:
+        lines += ["", *wrapped(told.ending[0], "")]
+        lines += [line for wait in told.ending[1:] for line in wrapped(wait, "  ", "    ")]
+    lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
+    return lines + [line for text in told.conclusion for line in wrapped(text, "  ", "    ")]
+
+
+def _steps(told: Narrative, style: Style) -> list[str]:
+    whos = [", ".join(told.names.processes(row.processes)) for row in told.rows]
+    digits = max(2, len(str(len(told.rows))))
+    who_width = max(map(len, whos), default=0)
+    where_width = max((len(row.where) for row in told.rows), default=0)
+    margin = " " * (digits + who_width + where_width + 6)
+    lines, round_ = [], None
+    for row, who in zip(told.rows, whos, strict=True):
+        if row.round != round_:
+            round_ = row.round
+            lines += ["", *(_labelled(f"Round {round_}", [told.rounds[round_]], style))]
+        texts = [style.faint(line[len(margin) :]) for text in row.on for line in wrapped(text, margin, margin + "    ")]
+        texts += [line[len(margin) :] for line in wrapped(row.does, margin)]
+        lead = f"{row.number:>{digits}}  {style.strong(who.ljust(who_width))}  {row.where:<{where_width}}  "
+        lines += [lead + texts[0], *[margin + text for text in texts[1:]]]
+    return lines
+
+
+def _labelled(label: str, texts: list[str], style: Style) -> list[str]:
+    lines = [line for text in texts for line in wrapped(text, " " * _LABEL)]
+    if lines:
+        lines[0] = f"{style.strong(label)}{' ' * max(1, _LABEL - len(label))}{lines[0].lstrip()}".rstrip()
+    return lines
