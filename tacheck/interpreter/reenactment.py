@@ -39,7 +39,7 @@ class Followed(NamedTuple):
 
 
 def saved_rule(rule: p.Upon) -> SavedRule:
-    traits = {rule.kind}
+    traits: set[str] = {rule.kind}
     for node in rule_parts(rule):
         if isinstance(node, p.Count):
             traits.update(f"counts {pattern.message}" for pattern in node.patterns)

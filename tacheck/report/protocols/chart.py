@@ -131,7 +131,11 @@ class _Chart:
             else:
                 marks.append(tag("circle.decides" if event.decided else "circle", cx=self._x(number), cy=y, r=_DOT))
         title = f"{', '.join(self._told.names.processes(row.processes))}: {row.where}"
-        texts = [("where", title), *[("on", text) for text in row.on], ("does", row.does)]
+        texts = [
+            ("where", title),
+            *[("on", text) for text in row.on],
+            *[("does", text) for text in row.doing(_COLUMNS)],
+        ]
         place = f"Step {row.number} of {len(self._told.rows)}, round {row.round}"
         return self._group(place, texts, marks, self._processes)
 

@@ -25,13 +25,23 @@ class Row:
     where: str
     #: The messages that it ran on, and what it did.
     on: tuple[str, ...]
-    does: str
+    does: tuple[str, ...]
     #: Whether the loop starts here.
     repeats: bool
 
     @property
     def processes(self) -> list[int]:
         return [event.action.process for event in self.events]
+
+    def doing(self, width: int) -> list[str]:
+        """What it did, in lines that break between statements."""
+        lines = [self.does[0]]
+        for effect in self.does[1:]:
+            if len(lines[-1]) + len(effect) + 2 <= width:
+                lines[-1] += f"; {effect}"
+            else:
+                lines.append(effect)
+        return lines
 
 
 class Narrative(NamedTuple):
@@ -103,9 +113,11 @@ def _about_round(record: Record, names: Names, round_: int) -> str:
 def _rows(record: Record, names: Names) -> list[Row]:
     rows: list[Row] = []
     loop = record.execution.loop
-    for position, event in enumerate(record.events):
-        repeats = loop is not None and position == loop.start
-        on, does = tuple(_grounds(event, names)), "; ".join(_effects(record.protocol, event, names)) or "no change"
+    shown = [(position, event) for position, event in enumerate(record.events) if not _is_idle_entry(event)]
+    start = None if loop is None else next((position for position, _ in shown if position >= loop.start), None)
+    for position, event in shown:
+        repeats = position == start
+        on, does = tuple(_grounds(event, names)), tuple(_effects(record.protocol, event, names)) or ("no change",)
         row = Row(len(rows) + 1, (event,), event.action.round, _where(record.protocol, event), on, does, repeats)
         last = rows[-1] if rows else None
         if last and not repeats and event.action.process not in last.processes and _text(last) == _text(row):
@@ -113,6 +125,11 @@ def _rows(record: Record, names: Names) -> list[Row]:
         else:
             rows.append(row)
     return rows
+
+
+def _is_idle_entry(event: Event) -> bool:
+    """Such as `on entry { if leader { ... } }` for all but the leader."""
+    return event.before.entering and event.after == event.before._replace(entering=False)
 
 
 def _text(row: Row) -> tuple[object, ...]:

@@ -3,7 +3,7 @@
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, Protocol
 from tacheck.report.protocols.narrative import Narrative, narrate
-from tacheck.report.style import Style, assignments, wrapped
+from tacheck.report.style import WIDTH, Style, assignments, wrapped
 from tacheck.syntax.printing.claim_text import claim_text
 
 _LABEL = 12
@@ -36,14 +36,14 @@ def _steps(told: Narrative, style: Style) -> list[str]:
     digits = max(2, len(str(len(told.rows))))
     who_width = max(map(len, whos), default=0)
     where_width = max((len(row.where) for row in told.rows), default=0)
-    margin = " " * (digits + who_width + where_width + 6)
+    margin = " " * min(digits + who_width + where_width + 6, WIDTH // 2)
     lines, round_ = [], None
     for row, who in zip(told.rows, whos, strict=True):
         if row.round != round_:
             round_ = row.round
             lines += ["", *(_labelled(f"Round {round_}", [told.rounds[round_]], style))]
         texts = [style.faint(line[len(margin) :]) for text in row.on for line in wrapped(text, margin, margin + "    ")]
-        texts += [line[len(margin) :] for line in wrapped(row.does, margin)]
+        texts += row.doing(WIDTH - len(margin))
         lead = f"{row.number:>{digits}}  {style.strong(who.ljust(who_width))}  {row.where:<{where_width}}  "
         lines += [lead + texts[0], *[margin + text for text in texts[1:]]]
     return lines
