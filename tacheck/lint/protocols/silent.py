@@ -5,41 +5,47 @@ A message is added that is sent just there. If it is proved that no correct proc
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 
 from tacheck.compiler.safety_proof import PRECISIONS, attempt
 from tacheck.lint.finding import Finding
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.protocol_parts import statements
+from tacheck.syntax.protocols.binding import fixed
 
 Body = tuple[p.Statement, ...]
-#: No bound variable of a protocol has a negative number.
-_ROUND = p.Bound("r", -1, p.ROUND)
 
 
 def dead_code(protocol: p.Protocol, budget: Budget) -> Iterator[Finding]:
     name = "Reached"
     while name in protocol.declared:
         name += "_"
-    mark = p.Send(name, ())
-    sent = p.Count(protocol.byzantine + 1, (p.Pattern(name, ()),), _ROUND)
-    claim = p.Claim(name, "never", p.Exists((_ROUND,), sent))
-
-    def is_dead(place: int, body: Body) -> bool:
-        rules = (*protocol.rules[:place], replace(protocol.rules[place], body=body), *protocol.rules[place + 1 :])
-        marked = replace(protocol, messages=(*protocol.messages, p.Message(name, ())), rules=rules)
-        return attempt(marked, claim, PRECISIONS[0], budget).open is None
-
     for place, rule in enumerate(protocol.rules):
-        if is_dead(place, (mark, *rule.body)):
+        # The proof keeps exact only the values that the claim names, so the message bears those of the rule.
+        pinned = fixed(rule.condition)
+        mark = p.Send(name, tuple([one for one in rule.variables if one.type == p.VALUE and one in pinned][:2]))
+        if _never_sent(protocol, place, (mark, *rule.body), mark, budget):
             which = f"the rule {rule.name}" if rule.name else "this rule"
             yield Finding("dead-rule", f"{which} never fires: its condition is never true", rule.position)
             continue
         dead: list[p.Statement] = []
         for branch, taken, body in _branches(rule.body, mark):
-            if not any(branch is inner for inner in dead) and is_dead(place, body):
+            if not any(branch is inner for inner in dead) and _never_sent(protocol, place, body, mark, budget):
                 dead += statements(branch.then if taken == "true" else branch.otherwise)
                 yield Finding("dead-branch", f"the condition of this `if` is never {taken}", branch.position)
+
+
+def _never_sent(protocol: p.Protocol, place: int, body: Body, mark: p.Send, budget: Budget) -> bool:
+    """Whether it is proved that no correct process sends the mark, if the rule at that place has this body."""
+    numbers = count(-1, -1)  # the reader numbers its variables from 0
+    fields, values = [tuple([p.Bound("v", next(numbers), p.VALUE) for _ in mark.fields]) for _ in range(2)]
+    round = p.Bound("r", next(numbers), p.ROUND)
+    rules = (*protocol.rules[:place], replace(protocol.rules[place], body=body), *protocol.rules[place + 1 :])
+    marked = replace(protocol, messages=(*protocol.messages, p.Message(mark.message, fields)), rules=rules)
+    sent = p.Count(protocol.byzantine + 1, (p.Pattern(mark.message, values),), round)
+    claim = p.Claim(mark.message, "never", p.Exists((*values, round), sent))
+    return attempt(marked, claim, PRECISIONS[0], budget).open is None
 
 
 def _branches(body: Body, mark: p.Send) -> Iterator[tuple[p.If, str, Body]]:
