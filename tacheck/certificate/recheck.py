@@ -60,7 +60,7 @@ def recheck_query(folder: Path, entry: Entry, solver: Isolated, timeout: float |
     if fault := _fault_in_shape(script):
         return Answer(Standing.FAILED, fault)
     try:
-        return solver.call(_solve, script, timeout, timeout=timeout and timeout + _GRACE)
+        return solver.call(_solve, script, timeout, timeout=None if timeout is None else timeout + _GRACE)
     except TimeoutError:
         return Answer(Standing.UNDECIDED, "cvc5 gave up (timeout)")
     except Died as cause:
@@ -72,11 +72,16 @@ def _fault_in_shape(script: str) -> str | None:
     commands: list[str] = []
     depth = 0
     for token in _TOKEN.finditer(script):
-        if token[0] == "(" and not depth and (word := _WORD.match(script, token.end())):
-            commands.append(word[1])
-        depth += (token[0] == "(") - (token[0] == ")")
-    if (odd := next((command for command in commands if command not in _COMMANDS), None)) is not None:
-        return f"has a command that a proof may not use: {odd[:40]!r}"
+        if token[0] == "(":
+            word = _WORD.match(script, token.end())
+            if word and depth == 0:
+                commands.append(word[1])
+            depth += 1
+        elif token[0] == ")":
+            depth -= 1
+    for command in commands:
+        if command not in _COMMANDS:
+            return f"has a command that a proof may not use: {command[:40]!r}"
     if commands.count("check-sat") != 1 or commands[-1] != "check-sat":
         return "is not checked: it must end with its one and only check-sat"
     return None
@@ -94,7 +99,9 @@ def _solve(script: str, timeout: float | None) -> Answer:
     parser = cvc5.InputParser(solver)
     parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, script, "query")
     try:
-        while not (command := parser.nextCommand()).isNull():
+        for command in iter(parser.nextCommand, None):
+            if command.isNull():
+                break
             if command.getCommandName() == "check-sat":
                 result = solver.checkSat()
                 if result.isUnsat():

@@ -43,7 +43,8 @@ def retrace(automaton: Automaton, formula: Formula, saved: Counterexample, old_r
         # What is left of the run may break the property by itself.
         if walk.rounds:
             rounds = (*walk.rounds[:-1], walk.rounds[-1]._replace(loop=None, switches=()))
-            if refutes(automaton, formula, prefix := Counterexample(walk.parameters, rounds)):
+            prefix = Counterexample(walk.parameters, rounds)
+            if refutes(automaton, formula, prefix):
                 return Retraced(Fate.BREAKS, counterexample=prefix)
         return Retraced(Fate.IMPOSSIBLE, str(error))
     try:
@@ -85,7 +86,8 @@ class _Walk:
         for init in conjuncts(conjoin(inits)):
             if isinstance(init, Compare) and init.relation == "==":
                 free = init.term.names.difference(automaton.parameters)
-                if len(free) == 1 and (name := min(free)) in automaton.shared:
+                if len(free) == 1 and free.issubset(automaton.shared):
+                    [name] = free
                     factor = dict(init.term.terms)[name]
                     initial[name] = max(0, -init.term.value({**self.parameters, name: 0}) // factor)
         if self.rounds and (self.rounds[-1].loop or 0) in range(len(self.rounds[-1].steps) + 1):

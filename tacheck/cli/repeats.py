@@ -34,4 +34,4 @@ class _Switch(_Value):
         super().__init__(option_strings, dest, nargs=0, default=False, help=help)
 
     def __call__(self, parser: Any, namespace: Namespace, values: Any, option_string: str | None = None) -> None:
-        super().__call__(parser, namespace, True)
+        super().__call__(parser, namespace, values=True)

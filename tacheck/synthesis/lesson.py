@@ -53,11 +53,11 @@ def lesson(template: Automaton, formula: Formula, counterexample: Counterexample
 
     # With other values in the updates, the same steps would lead to other configurations.
     pinned = {name for rule in template.rules for _, term in rule.assignments for name in term.names}
-    parts = [lines[0].throughout(conjoin(template.assumptions + template.inits), True, lines[0].start)]
+    parts = [lines[0].true_in(conjoin(template.assumptions + template.inits), lines[0].start)]
     for index, line in enumerate(lines):
         if index or counterexample.repeat_from == 0:
-            parts.append(line.throughout(conjoin(template.round_inits), True, line.start))
-        parts += [line.throughout(rules[number].guard, True, span) for number, span in line.firings]
+            parts.append(line.true_in(conjoin(template.round_inits), line.start))
+        parts += [line.true_in(rules[number].guard, span) for number, span in line.firings]
     if template.switches:
         pinned |= _shaping(formula)
         formula = substitute(formula, {name: value for name, value in tried.items() if name in pinned})
@@ -75,15 +75,15 @@ def same(values: Assignment, unknowns: Iterable[str]) -> Formula:
 
 def _breaking(template: Automaton, rules: Sequence[Rule], formula: Formula, line: Timeline) -> Formula:
     """A run without a loop counts if it can rest at its end, or if it does not matter how it goes on."""
-    endless = line.surely(formula, False, endless=True)
+    endless = line.surely(formula, value=False, endless=True)
     if line.loops or template.rests_anywhere:
         return endless
     present = [rule for rule in rules if line.end.first[rule.source]]
-    idling = disjoin([line.throughout(rule.guard, True, line.end) for rule in present if rule.idle])
+    idling = disjoin([line.true_in(rule.guard, line.end) for rule in present if rule.idle])
     if idling == TRUE:
         return endless
-    stuck = conjoin([line.throughout(rule.guard, False, line.end) for rule in present if not rule.idle])
-    return disjoin([conjoin([disjoin([idling, stuck]), endless]), line.surely(formula, False, endless=False)])
+    stuck = conjoin([line.false_in(rule.guard, line.end) for rule in present if not rule.idle])
+    return disjoin([conjoin([disjoin([idling, stuck]), endless]), line.surely(formula, value=False, endless=False)])
 
 
 def _shaping(formula: Formula) -> frozenset[str]:
@@ -116,7 +116,7 @@ class _Rounds:
         followed = runs if self._counterexample.repeat_from is not None else runs[:-1]
         if must_switch(formula) and not all(map(self._all_switch, followed, self._lines)):
             return FALSE
-        return self._surely(formula, False, {})
+        return self._surely(formula, value=False, binding={})
 
     def _all_switch(self, run: Run, line: Timeline) -> bool:
         finished = sum(line.end.first[name] for name in {switch.source for switch in self._template.switches})
@@ -132,7 +132,8 @@ class _Rounds:
                 index = self._history.index(round.value(binding))
                 if index is None:
                     return FALSE
-                return self._lines[index].surely(body, value, self._counterexample.rounds[index].loop is not None)
+                endless = self._counterexample.rounds[index].loop is not None
+                return self._lines[index].surely(body, value=value, endless=endless)
             case Not(body):
                 return self._surely(body, not value, binding)
             case Implies(premise, conclusion):

@@ -8,7 +8,7 @@ from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.flags import history
-from tacheck.model.formula import FALSE, comparisons, conjoin, disjoin, evaluate, names
+from tacheck.model.formula import FALSE, Formula, comparisons, conjoin, disjoin, evaluate, names
 from tacheck.model.linear import Product
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
@@ -18,6 +18,7 @@ from tacheck.synthesis.assignments import Space, rank
 from tacheck.synthesis.instance import Assignment, as_read, fill
 from tacheck.synthesis.judge import Judge, Progress, Refutation, budget_for, chosen, failure
 from tacheck.synthesis.lesson import lesson, same
+from tacheck.synthesis.reruns import Reruns
 
 #: An undecided candidate teaches nothing about the others, so after this many the search gives up.
 MAX_UNDECIDED = 100
@@ -66,6 +67,7 @@ class ThresholdSearch:
         self._order = list(self._names)
         self._formulas = {found.name: found.formula for found in template.lemmas + template.properties}
         self._budget = budget_for(timeout, progress, self._status)
+        self._reruns = Reruns(template, self._formulas, self._budget)
         self._solutions: list[Solution] = []
         self._candidates = 0
         #: The candidates that were neither refuted nor proved, each with the reason.
@@ -91,6 +93,12 @@ class ThresholdSearch:
 
     def _try(self, values: Assignment, space: Space) -> None:
         """Rule out at least this candidate."""
+        for guess in self._reruns.guesses(values):
+            learnt = self._lesson(guess, values)
+            if evaluate(learnt, values):
+                self._reruns.remember(guess)
+                space.rule_out(learnt)
+                return
         instance = fill(self._template, values)
         if not space.can_start(instance, values):
             space.rule_out(same(values, space.tied))
@@ -122,14 +130,15 @@ class ThresholdSearch:
             space.rule_out(same(values, _to_blame(self._template, instance)))
 
     def _learn(self, refutation: Refutation, values: Assignment, space: Space) -> None:
-        formula, run = self._formulas[refutation.property], refutation.counterexample
-        learnt = lesson(self._template, formula, run, values)
+        self._reruns.remember(refutation)
+        learnt = self._lesson(refutation, values)
+        space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))
+
+    def _lesson(self, refutation: Refutation, values: Assignment) -> Formula:
+        learnt = lesson(self._template, self._formulas[refutation.property], refutation.counterexample, values)
         # With other numbers in their formulas, the same steps would set other flags.
         in_flags = [name for setting in history(self._template).values() for name in names(setting)]
-        learnt = conjoin([same(values, in_flags), learnt])
-        if learnt.size > MAX_LESSON:
-            learnt = FALSE
-        space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))
+        return FALSE if learnt.size > MAX_LESSON else conjoin([same(values, in_flags), learnt])
 
     def _doubt(self) -> str:
         values, why = self._undecided[0]

@@ -89,7 +89,7 @@ class Timeline:
             cuts.update(k for k in turning_points(level, atom.term.value(then) - level) if k < times)
         return sorted(cuts)
 
-    def surely(self, formula: Formula, value: bool, endless: bool) -> Formula:
+    def surely(self, formula: Formula, *, value: bool, endless: bool) -> Formula:
         """When a one-round formula has this value on the run.
 
         `endless`: it repeats its loop, or rests at its end. Otherwise nothing is known of how it goes on.
@@ -125,13 +125,19 @@ class Timeline:
                 return [self.throughout(formula, value, span) for span in self._spans]
             case _:
                 constant = isinstance(formula, Bool) or self._is_constant(formula)
-                known = self._along(formula, value, True)
+                known = self._along(formula, value, endless=True)
                 return [*known, known[0] if constant else FALSE]
         return [join(conditions) for conditions in zip(*parts, strict=True)]
 
     def _is_constant(self, formula: Formula) -> bool:
         assert isinstance(formula, Compare)
         return all(name in self._parameters or name in self._tried for name in formula.term.names)
+
+    def true_in(self, formula: Formula, span: Span) -> Formula:
+        return self.throughout(formula, value=True, span=span)
+
+    def false_in(self, formula: Formula, span: Span) -> Formula:
+        return self.throughout(formula, value=False, span=span)
 
     def throughout(self, formula: Formula, value: bool, span: Span) -> Formula:
         """When a formula without temporal operators has this value in every configuration of a span."""

@@ -15,6 +15,7 @@ from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, located
 from tacheck.model.formula import (
+    FALSE,
     Always,
     At,
     Bool,
@@ -99,7 +100,7 @@ class _Goals:
         self.suspects.append(written)
         # The first round is empty only in a system without a process, which is no deadlock.
         has_process = At(occupied(self._entered), round)
-        is_first = Order(_FIRST - round) if round.terms else Bool(False)
+        is_first = Order(_FIRST - round) if round.terms else FALSE
         return conjoin([goal, disjoin([has_process, is_first, At(empty(self._alive), _FIRST)])])
 
     def _if_empty(self, formula: Formula, round: Linear, *, claimed: bool) -> Formula:

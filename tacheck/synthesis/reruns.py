@@ -1,0 +1,144 @@
+"""Refute a candidate by the rules of earlier counterexamples, fired other numbers of times and at another size.
+
+Most candidates fail as one before them did. One small query, whose text is written once for the whole template, finds
+such a run at a fraction of the engine's cost. It is only a guess: what gets ruled out is what the run's lesson says,
+and the lesson checks the assumptions, the inits, the guards and the property itself. It takes for granted only that no
+location goes below zero, which the query demands.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from tacheck.engine import smtlib
+from tacheck.engine.solver import Solver
+from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
+from tacheck.model.errors import suppress_undecided
+from tacheck.model.formula import Always, And, Eventually, Formula, Implies, Not, conjoin, negate
+from tacheck.model.linear import Linear, Product
+from tacheck.model.run import Counterexample, Run, Step
+from tacheck.synthesis.instance import Assignment
+from tacheck.synthesis.judge import Refutation
+
+#: With more steps than this, the query is no longer quicker than the engine.
+MAX_STEPS = 16
+#: A run with parameters of this size teaches which coefficients are wrong, whatever the constants are.
+LARGE = 100
+
+
+class Reruns:
+    def __init__(self, template: Automaton, formulas: Mapping[str, Formula], budget: Budget) -> None:
+        self._template, self._formulas, self._budget = template, formulas, budget
+        #: For each property that has failed, the one that did so last coming last.
+        self._routes: dict[str, _Route] = {}
+
+    def remember(self, refutation: Refutation) -> None:
+        run = refutation.counterexample.rounds[0]
+        taken = [step.rule for step in run.steps]
+        loops = run.loop is not None and run.loop < len(taken)
+        if self._template.switches or loops or not all(_only_adds(self._template.rules[rule]) for rule in taken):
+            return
+        known = self._routes.pop(refutation.property, None)
+        rules = _merged(known.rules, taken) if known else taken
+        if len(rules) <= MAX_STEPS and (known is None or rules != known.rules):
+            known = _Route(self._template, self._formulas[refutation.property], rules, self._budget)
+        if known:
+            self._routes[refutation.property] = known
+
+    def guesses(self, values: Assignment) -> Iterator[Refutation]:
+        """Runs that are likely to refute the candidate."""
+        for property in reversed(list(self._routes)):
+            with suppress_undecided():
+                if run := self._routes[property].run(values):
+                    yield Refutation(property, run)
+
+
+def _only_adds(rule: Rule) -> bool:
+    return not rule.assignments and all(amount > 0 for _, amount in rule.increments)
+
+
+def _merged(known: Sequence[int], taken: Sequence[int]) -> list[int]:
+    """A sequence of rules that has both as subsequences."""
+    merged, position = list(known), 0
+    for rule in taken:
+        if rule in merged[position:]:
+            position = merged.index(rule, position)
+        else:
+            merged.insert(position, rule)
+        position += 1
+    return merged
+
+
+class _Route:
+    """The runs that fire these rules in this order, each any number of times, and then rest."""
+
+    def __init__(self, template: Automaton, formula: Formula, rules: list[int], budget: Budget) -> None:
+        self._template, self.rules = template, rules
+        self._solver = Solver(budget)
+        self._variables = template.parameters + template.locations + template.shared
+        self._first = {name: smtlib.symbol("v", name) for name in self._variables}
+        self._times = [f"times{index}" for index in range(len(rules))]
+        self._solver.add(" ".join(map(smtlib.natural, [*self._first.values(), *self._times])))
+        states = [self._first]
+        parts = [self._text(conjoin(template.assumptions + template.inits), self._first)]
+        for number, times in zip(rules, self._times, strict=True):
+            rule, before = template.rules[number], states[-1]
+            states.append(_fired(rule, before, times))
+            # The guard is asked for at the first firing and at the last.
+            guards = [self._text(rule.guard, state) for state in (before, _fired(rule, before, f"(- {times} 1)"))]
+            present = f"(>= {before[rule.source]} {1 if rule.source == rule.target else times})"
+            parts.append(smtlib.either([f"(= {times} 0)", smtlib.every([present, *guards])]))
+        self._query = smtlib.every([*parts, self._along(negate(formula), states)[0]])
+
+    def run(self, values: Assignment) -> Counterexample | None:
+        numbers = " ".join(f"({smtlib.symbol('u', name)} {smtlib.number(value)})" for name, value in values.items())
+        large = smtlib.every([f"(>= {self._first[name]} {LARGE})" for name in self._template.parameters])
+        self._solver.push()
+        try:
+            self._solver.add(f"(assert (let ({numbers}) {self._query}))")
+            if not self._solver.check():
+                return None
+            model = self._solver.model()
+            self._solver.add(smtlib.assertion(large))
+            if self._solver.check():
+                model = self._solver.model()
+        finally:
+            self._solver.pop()
+        start = {name: model.get(symbol, 0) for name, symbol in self._first.items()}
+        parameters = {name: start.pop(name) for name in self._template.parameters}
+        steps = [
+            Step(number, self._template.rules[number].source, self._template.rules[number].target, model[times])
+            for number, times in zip(self.rules, self._times, strict=True)
+            if model.get(times)
+        ]
+        return Counterexample(parameters, (Run(start, tuple(steps), len(steps)),))
+
+    def _along(self, formula: Formula, states: Sequence[Mapping[str, str]]) -> list[str]:
+        """For each of the states, when the formula is true from there on."""
+        if not formula.temporal:
+            return [self._text(formula, state) for state in states]
+        below = [self._along(child, states) for child in formula.children]
+        if isinstance(formula, Not | Implies):
+            below[0] = [*map(smtlib.negation, below[0])]
+        join = smtlib.every if isinstance(formula, Always | And) else smtlib.either
+        if isinstance(formula, Always | Eventually):
+            return [join(below[0][index:]) for index in range(len(states))]
+        return [join(parts) for parts in zip(*below, strict=True)]
+
+    def _text(self, formula: Formula, state: Mapping[str, str]) -> str:
+        return smtlib.state_formula(formula, _Symbols(state))
+
+
+class _Symbols(dict[str, str]):
+    """A state, with the unknowns. They are bound to numbers before Z3 sees the text, so it stays linear."""
+
+    def __missing__(self, name: str) -> str:
+        if isinstance(name, Product):
+            return f"(* {self[name.unknown]} {smtlib.linear(Linear.variable(name.factor), self)})"
+        return smtlib.symbol("u", name)
+
+
+def _fired(rule: Rule, state: Mapping[str, str], times: str) -> dict[str, str]:
+    after = dict(state)
+    for name, amount in (*rule.increments, (rule.source, -1), (rule.target, 1)):
+        after[name] = smtlib.total([(after[name], 1), (times, amount)])
+    return after
