@@ -21,7 +21,7 @@ from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 
 if TYPE_CHECKING:
-    from tacheck.unrolling.search import RunSearch
+    from tacheck.unrolling.run_search import RunSearch
 
 #: Seconds of work for the first attempt at a proof, and for the first search for a run.
 FIRST_PROOF, FIRST_SEARCH = 4.0, 1.0
@@ -102,7 +102,7 @@ class ProtocolChecker:
                 raise Undecided(f"{obstacle}; and there is no such run {search.searched()}")
 
     def _search(self, claim: Claim) -> RunSearch:
-        from tacheck.unrolling.search import RunSearch
+        from tacheck.unrolling.run_search import RunSearch
 
         return RunSearch(self.protocol, claim)
 

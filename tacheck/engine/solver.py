@@ -29,6 +29,7 @@ _PRINT_SMTLIB = 2
 _INTERRUPTS, _INTERRUPT_SECONDS = 30, 0.005
 #: Characters that Z3 reads in one go. Its parser cannot be interrupted.
 _PIECE = 200_000
+_OUT_OF_CONFLICTS = "max-conflicts-reached"
 
 _local = threading.local()
 
@@ -63,6 +64,15 @@ class Solver:
         `assuming` holds literals that are true for this check alone: `b` or `(not b)`, after `(declare-const b Bool)`.
         Only Z3's `unsat` gives False: an `unknown` or an error raises Undecided.
         """
+        outcome = self.attempt(assuming)
+        if outcome is None:
+            raise Undecided(f"the solver gave up: {_OUT_OF_CONFLICTS}")
+        if not outcome and claim is not None and self.budget.proof is not None:
+            self.budget.proof[Query(claim, self.script(assuming))] = None
+        return outcome
+
+    def attempt(self, assuming: Sequence[str] = ()) -> bool | None:
+        """Like `check`, but None once the setting `max_conflicts` is used up. The next one keeps what was learnt."""
         self._assumed, self._outcome = tuple(assuming), None
         self.budget.tick()
         context = _context()
@@ -72,9 +82,7 @@ class Solver:
             mirror = _Mirror(context, self._settings, self._logic)
         outcome = _Check(context, mirror, self._scopes, self._assumed).watch(self.budget)
         self._mirror, self._outcome = mirror, outcome
-        if outcome == FALSE and claim is not None and self.budget.proof is not None:
-            self.budget.proof[Query(claim, self.script(assuming))] = None
-        return outcome == TRUE
+        return {TRUE: True, FALSE: False}.get(outcome)
 
     def model(self) -> dict[str, int]:
         """The values after a satisfiable check; Booleans are 0 or 1. Z3 omits symbols that do not matter."""
@@ -157,7 +165,8 @@ class _Mirror:
         outcome: int = self._z3.call("solver_check_assumptions", self.handle, len(assumed), literals)
         if outcome not in (TRUE, FALSE):
             reason = self._z3.call("solver_get_reason_unknown", self.handle).decode(errors="replace")
-            raise Undecided(f"the solver gave up: {reason}")
+            if reason != _OUT_OF_CONFLICTS:
+                raise Undecided(f"the solver gave up: {reason}")
         return outcome
 
     def model(self) -> dict[str, int]:

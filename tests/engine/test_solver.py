@@ -76,6 +76,15 @@ def test_giving_up_is_never_taken_for_unsatisfiable():
         solver.check()
 
 
+def test_an_attempt_that_runs_out_of_conflicts_is_no_answer_and_the_next_goes_on():
+    with pytest.raises(Undecided, match="gave up"):
+        pigeonholes(Solver(Budget(), {"max_conflicts": 20}), pigeons=7).check()
+    solver = pigeonholes(Solver(Budget(), {"max_conflicts": 20}), pigeons=7)
+    outcomes = [solver.attempt() for _ in range(300)]
+    assert (outcomes[0], outcomes[-1]) == (None, False)
+    assert True not in outcomes
+
+
 def test_assumptions_last_for_one_check_and_give_a_core():
     budget = Budget(certify=True)
     solver = Solver(budget)

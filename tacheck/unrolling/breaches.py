@@ -1,0 +1,46 @@
+"""When the end of an unrolled run breaks a safety property, or reaches what is asked for."""
+
+from itertools import combinations
+
+from tacheck.unrolling.circuit import FALSE
+from tacheck.unrolling.postings import BYZANTINE
+from tacheck.unrolling.symbolic import Atom, PoolBlock
+from tacheck.unrolling.unrolled import Unrolled
+
+
+def breach(unrolled: Unrolled) -> int:
+    claim = unrolled.survey.claim
+    if claim.kind == "Agreement":
+        return _disagreement(unrolled)
+    if claim.kind == "Validity":
+        return _invalidity(unrolled)
+    unrolled.evaluator.horizon = None
+    return unrolled.evaluator.truth(claim.condition, {})
+
+
+def _decisions(unrolled: Unrolled) -> dict[Atom, int]:
+    decided = unrolled.evaluator.decided
+    atoms = dict.fromkeys(atom for own in decided for atom in own)
+    return {atom: unrolled.circuit.some(own.get(atom, FALSE) for own in decided) for atom in atoms}
+
+
+def _disagreement(unrolled: Unrolled) -> int:
+    circuit, decided = unrolled.circuit, _decisions(unrolled)
+    conflicts = []
+    for first, second in combinations(decided, 2):
+        compatible = FALSE
+        if isinstance(first, PoolBlock):
+            compatible = unrolled.data.descends(max(first, second), min(first, second))
+        conflicts.append(circuit.every([decided[first], decided[second], -compatible]))
+    return circuit.some(conflicts)
+
+
+def _invalidity(unrolled: Unrolled) -> int:
+    circuit, protocol = unrolled.circuit, unrolled.protocol
+    (name,) = [v.name for v in protocol.variables if v.kind == "input" and v.type == protocol.decision]
+    inputs = [stay.first[name] for stay in unrolled.stays[1]]
+    foreign = circuit.some(
+        circuit.every([literal, *(-value.cases.get(atom, FALSE) for value in inputs)])
+        for atom, literal in _decisions(unrolled).items()
+    )
+    return circuit.every([foreign, *(-unrolled.network.leads(BYZANTINE, round) for round in unrolled.network.leaders)])

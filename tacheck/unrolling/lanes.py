@@ -1,0 +1,119 @@
+"""Which shapes of run are tried, and with what share of the work.
+
+A lane has a number of processes and a width, and climbs through the numbers of rounds. A run with rounds to spare is
+often found sooner than a shorter one is ruled out, so a lane starts the next probe beside a hard one.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tacheck.model.budget import Budget
+from tacheck.model.execution import Execution
+from tacheck.unrolling.circuit import TooLarge
+from tacheck.unrolling.probe import Probe
+from tacheck.unrolling.survey import Survey
+from tacheck.unrolling.unrolled import Shape
+from tacheck.unrolling.valuations import Valuation, Valuations
+
+
+class Width(NamedTuple):
+    values: int
+    blocks: int
+    passes: int
+    share: float
+
+
+WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.3), Width(4, 3, 3, 0.05))
+_ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
+#: The shares of: the fewest processes among which one is faulty; the fewest of all, and one more than the former;
+#: the others.
+_TELLING, _NEAR, _FAR = 1.0, 0.3, 0.05
+#: How many sizes above the telling ones are tried.
+_BEYOND = 3
+#: The next probe starts when each open one has had so many times the work that the last took to build.
+_PATIENCE = 4
+
+
+@dataclass
+class Lane:
+    survey: Survey
+    honest: int
+    width: Width
+    share: float
+    #: The numbers of rounds that have yet to be started.
+    ahead: list[int]
+    probes: list[Probe] = field(default_factory=list)
+    work: float = 0.0
+    #: The most rounds for which a probe has no solution.
+    cleared: int = 0
+    _last_building: float = 0.0
+
+    @property
+    def is_over(self) -> bool:
+        return not self.ahead and not self.probes
+
+    @property
+    def turn(self) -> float:
+        """The lane with the least goes next. What its next probe may take to build counts in advance."""
+        advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
+        return (self.work + advance) / self.share
+
+    def shape(self, rounds: int) -> Shape:
+        return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
+
+    def advance(self, valuations: list[Valuation], budget: Budget) -> Execution | None:
+        if self.ahead and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
+            self._start(valuations, budget)
+        if not self.probes:
+            return None
+        probe = min(self.probes, key=lambda probe: probe.work)
+        before = probe.work
+        run = probe.advance(budget)
+        self.work += probe.work - before
+        if probe.refuted and not probe.refusals:
+            self.cleared = probe.shape.rounds
+        self.probes = [probe for probe in self.probes if not probe.is_over and probe.shape.rounds > self.cleared]
+        return run
+
+    def _start(self, valuations: list[Valuation], budget: Budget) -> None:
+        try:
+            probe = Probe(self.survey, self.shape(self.ahead[0]), valuations, budget)
+        except TooLarge:
+            self.ahead.clear()
+            return
+        del self.ahead[0]
+        self.probes.append(probe)
+        self._last_building = probe.building
+        self.work += probe.building
+
+
+def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
+    # The rounds before a row of good ones are what matters, so the row comes on top.
+    rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
+    return [
+        Lane(survey, honest, width, share * width.share, list(rounds))
+        for honest, share in _shares(survey, valuations, budget).items()
+        for width in WIDTHS
+    ]
+
+
+def _shares(survey: Survey, valuations: Valuations, budget: Budget) -> dict[int, float]:
+    """For each number of processes that are not Byzantine."""
+    byzantine, crashes = survey.protocol.byzantine, survey.protocol.crashes
+    faults = [byzantine], [crashes], [byzantine, crashes]
+    telling = {valuations.fewest(budget, positive=terms) for terms in faults} - {None}
+    sizes: list[int] = []
+    # Where no fault is declared, it takes three processes for a majority to leave one out.
+    last_telling = max([size for size in telling if size is not None], default=3)
+    while sum(size > last_telling for size in sizes) < _BEYOND:
+        size = valuations.fewest(budget, above=max(sizes, default=-1))
+        if size is None:
+            break
+        sizes.append(size)
+    telling = telling or set(sizes[:3][-1:])
+    near = {*sizes[:2], *(sizes[index + 1] for index, size in enumerate(sizes[:-1]) if size in telling)}
+    shares = {size: _TELLING if size in telling else _NEAR if size in near else _FAR for size in sizes}
+    two_byzantine = valuations.fewest(budget, positive=[byzantine - 1])
+    if two_byzantine is not None:
+        shares[two_byzantine] = max(shares.get(two_byzantine, 0), 2 * _FAR)
+    return shares

@@ -1,0 +1,81 @@
+"""The order in which the rules get their turns within a round.
+
+A round is unrolled as a row of layers. In each, any of the processes may run one given rule, on the messages of the
+layers before. Every run fits a row that passes often enough over all rules; in a good order, most need one pass.
+"""
+
+from collections.abc import Sequence
+
+from tacheck.model import protocol as tree
+from tacheck.model.protocol import Statement, Upon
+from tacheck.model.protocol_parts import statements
+from tacheck.unrolling.circuit import FALSE
+from tacheck.unrolling.conditions import Evaluator
+from tacheck.unrolling.survey import always_leaves, conjuncts, sends
+
+#: How much it counts that one rule disables another, where feeding it with messages counts 1.
+_DISABLING = 3
+
+
+def layers(evaluator: Evaluator, passes: int) -> list[int]:
+    """The position of each layer's rule. `on entry` is not among them."""
+    rules, survey = evaluator.survey.protocol.rules, evaluator.survey
+    row: list[int] = []
+    order = _order(evaluator)
+    for number in range(1, passes + 1):
+        for index in order:
+            rule = rules[index]
+            silent = not sends(rule)
+            # Nobody waits for these, and their conditions stay true, so they can wait for the last pass.
+            if silent and number < passes and (rule.kind == "lasting" or always_leaves(rule.body)):
+                continue
+            row.append(index)
+            # Voting twice is a common way to go wrong.
+            if passes == 1 and not (
+                silent or rule.once or survey.only_speaks(rule) or _disables(evaluator, rule, rule)
+            ):
+                row.append(index)
+    return row
+
+
+def _order(evaluator: Evaluator) -> list[int]:
+    """Again and again, the rule that has least reason to wait for the others."""
+    rules, survey = evaluator.survey.protocol.rules, evaluator.survey
+    left = [index for index, rule in enumerate(rules) if rule.kind != "entry"]
+
+    def urge(first: Upon, second: Upon) -> int:
+        feeds = not sends(first).isdisjoint(survey.reads(second.condition).messages)
+        return (1 if feeds else 0) + (_DISABLING if _disables(evaluator, second, first) else 0)
+
+    urges = {(first, second): urge(rules[first], rules[second]) for first in left for second in left}
+    order = []
+    while left:
+        evaluator.circuit.spend()
+        order.append(min(left, key=lambda one: sum(max(0, urges[other, one] - urges[one, other]) for other in left)))
+        left.remove(order[-1])
+    return order
+
+
+def _disables(evaluator: Evaluator, first: Upon, second: Upon) -> bool:
+    """Whether the constants that the first rule assigns keep the second from running right after it."""
+    if second.kind == "lasting":
+        return False
+    if always_leaves(first.body):
+        return True
+    scope = {name: evaluator.data.constant(value) for name, value in _constants(first.body).items()}
+    for part in conjuncts(second.condition):
+        names, messages, _ = evaluator.survey.reads(part)
+        if not messages and scope.keys() >= set(names) and evaluator.truth(part, scope) == FALSE:
+            return True
+    return False
+
+
+def _constants(body: Sequence[Statement]) -> dict[str, tree.Finite]:
+    constants: dict[str, tree.Finite] = {}
+    for statement in body:
+        for node in statements([statement]):
+            if isinstance(node, tree.Assign):
+                constants.pop(node.variable, None)
+        if isinstance(statement, tree.Assign) and isinstance(statement.value, tree.Constant):
+            constants[statement.variable] = statement.value.value
+    return constants
