@@ -30,5 +30,5 @@ def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
         names = Names.of(run(protocol, execution))
         counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in short]
         because = f", because it can have only {' and '.join(counts)}" if counts else ""
-        return Reenacted(Fate.IMPOSSIBLE, f"at {obstacle.replace(':', ',', 1)}{because}")
+        return Reenacted(Fate.IMPOSSIBLE, obstacle + because)
     return Reenacted(Fate.BREAKS, execution=execution)

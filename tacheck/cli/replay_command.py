@@ -1,9 +1,12 @@
-"""Tell whether a trace from `tacheck verify --itf DIR` still breaks an automaton that was edited since.
+"""Tell whether a trace from `tacheck verify --itf DIR` still breaks an automaton or a protocol that was edited since.
 
 Exit status: 0 the run is no longer possible, or no longer breaks the property; 1 it still does; 2 bad input.
 """
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
 import tacheck
 from tacheck.checking.check import select
@@ -11,9 +14,12 @@ from tacheck.checking.retrace import Fate, retrace
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton, Property
-from tacheck.model.errors import TacheckError
-from tacheck.report.itf import Trace, read_trace
+from tacheck.model.errors import TacheckError, Undecided
+from tacheck.report.itf import ProtocolTrace, Trace, read_trace
 from tacheck.report.trace import trace_lines
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,23 +31,23 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> Status:
     trace = read_trace(arguments.trace)
-    automaton, properties = _load(arguments, trace)
-    if automaton.unknowns:
+    model, properties = _load(arguments, trace)
+    if isinstance(model, Automaton) and model.unknowns:
         raise TacheckError(f"{arguments.file} is a template: fill in its unknowns first")
-    if missing := [name for name in automaton.parameters if name not in trace.counterexample.parameters]:
+    given = trace.counterexample.parameters if isinstance(trace, Trace) else trace.saved.execution.parameters
+    if missing := [name for name in model.parameters if name not in given]:
         raise TacheckError(f"{arguments.trace} gives no value to the parameter {missing[0]} of {arguments.file}")
-    if shown := [property.name for property in properties if property.reachable]:
+    if shown := [p.name for p in properties if (p.reachable if isinstance(p, Property) else p.kind == "reachable")]:
         raise TacheckError(f"{shown[0]} is a `reachable` property, which no single run can break")
     if trace.reading.resilience is not None and arguments.resilience is None:
         console.note(f'note: the assumptions are those the trace was found with: "{trace.reading.resilience}"')
-    return Status.worst([_judge(automaton, property, trace, console) for property in properties])
+    return Status.worst([_judge(model, property, trace, console) for property in properties])
 
 
-def _judge(automaton: Automaton, property: Property, trace: Trace, console: Console) -> Status:
+def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console) -> Status:
     style = console.style
-    fate, reason, counterexample = retrace(automaton, property.formula, trace.counterexample, trace.rules)
-    if counterexample:
-        story = trace_lines(automaton, property.formula, counterexample, style)
+    fate, reason, story = _followed(model, property, trace, console)
+    if fate == Fate.BREAKS:
         console.say(f"The trace {style.bad('still breaks')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
         return Status.VIOLATED
     if fate == Fate.IMPOSSIBLE:
@@ -52,20 +58,40 @@ def _judge(automaton: Automaton, property: Property, trace: Trace, console: Cons
     return Status.OK
 
 
-def _load(arguments: Namespace, trace: Trace) -> tuple[Automaton, list[Property]]:
-    """Read the automaton as it was read for the trace, except where a flag says otherwise."""
+def _followed(
+    model: Model, stated: Stated, trace: Trace | ProtocolTrace, console: Console
+) -> tuple[Fate, str, list[str]]:
+    """What became of the run and why, and the run itself if it still breaks the property."""
+    if isinstance(trace, Trace):
+        assert isinstance(model, Automaton) and isinstance(stated, Property)
+        fate, reason, run = retrace(model, stated.formula, trace.counterexample, trace.rules)
+        return fate, reason, trace_lines(model, stated.formula, run, console.style) if run else []
+    from tacheck.checking.reenact import reenact
+    from tacheck.report.protocols.transcript import execution_lines
+
+    assert not isinstance(model, Automaton) and not isinstance(stated, Property)
+    try:
+        fate, reason, execution = reenact(model, stated, trace.saved)
+    except Undecided as trouble:
+        raise TacheckError(f"the trace cannot be judged: {trouble}") from None
+    return fate, reason, execution_lines(model, stated, execution, console.style) if execution else []
+
+
+def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, list[Stated]]:
+    """Read the file as it was read for the trace, except where a flag says otherwise."""
     saved = trace.reading
     formulas = arguments.formula or saved.formulas
     resilience = saved.resilience if arguments.resilience is None else arguments.resilience
     name = arguments.property or trace.property
 
-    def load(ltl: list[str]) -> tuple[Automaton, list[Property]]:
-        automaton = tacheck.load(arguments.file, ltl=ltl, formula=formulas, resilience=resilience)
-        if not isinstance(automaton, Automaton):
-            raise TacheckError(f"{arguments.trace} is a run of an automaton, but {arguments.file} is a protocol")
+    def load(ltl: list[str]) -> tuple[Model, list[Stated]]:
+        model = tacheck.load(arguments.file, ltl=ltl, formula=formulas, resilience=resilience)
+        if isinstance(model, Automaton) != isinstance(trace, Trace):
+            kinds = ("an automaton", "a protocol") if isinstance(trace, Trace) else ("a protocol", "an automaton")
+            raise TacheckError(f"{arguments.trace} is a run of {kinds[0]}, but {arguments.file} is {kinds[1]}")
         if arguments.formula and not arguments.property:
-            return automaton, list(automaton.properties[-len(formulas) :])
-        return automaton, select(automaton, [name])
+            return model, list(model.properties[-len(formulas) :])
+        return model, list(select(model, [name]))
 
     try:
         return load(arguments.ltl)

@@ -73,11 +73,11 @@ def follow(protocol: p.Protocol, saved: SavedRun) -> Followed:
             if action.rule is not None and action.rule in heirs:
                 action = _recast(machine, action, saved.rules[action.rule], heirs[action.rule])
             elif action.rule is not None:
-                raise ReplayError(f"the rule that p{action.process} runs there is gone", len(machine.events))
+                raise ReplayError(f"a rule that p{action.process} runs in round {action.round} is gone")
             machine.take(action)
         except ReplayError as error:
             prefix = replace(start, steps=tuple(event.action for event in machine.events), loop=None)
-            return Followed(prefix, str(error), _short(machine, action) if isinstance(error, FalseCondition) else ())
+            return Followed(prefix, error.reason, _short(machine, action) if isinstance(error, FalseCondition) else ())
     return Followed(replace(start, steps=tuple(event.action for event in machine.events)))
 
 

@@ -31,8 +31,12 @@ def waits(machine: Machine, numbers: Iterable[int]) -> tuple[Wait, ...]:
             scopes = _scopes(network, rule.variables, scope, rule)
             useful = (inner for inner in scopes if would_change(network, process, rule, inner))
             with suppress_undecided():
-                short = _nearest(shortfall(network, rule.condition, inner) for inner in useful)
+                ways = [shortfall(network, rule.condition, inner) for inner in useful]
+                short = _nearest(ways)
                 if short:
+                    for way in ways:
+                        if way and _distance(way) == _distance(short):
+                            short = _in_common(short, way)
                     found.append(Wait(number, index, process.round, tuple(_vague(network, each) for each in short)))
     return tuple(found)
 
@@ -50,7 +54,24 @@ def _scopes(
 
 def _nearest(ways: Iterable[list[Tally] | None]) -> list[Tally] | None:
     possible = [way for way in ways if way is not None]
-    return min(possible, key=lambda way: (missing(way), -sum(len(each.messages) for each in way)), default=None)
+    return min(possible, key=_distance, default=None)
+
+
+def _distance(way: Sequence[Tally]) -> tuple[int, int]:
+    return missing(way), -sum(len(each.messages) for each in way)
+
+
+def _in_common(way: list[Tally], other: list[Tally]) -> list[Tally]:
+    """Where no message has come yet and another field would do as well, that field is left open."""
+    found = list(way)
+    for index, (one, two) in enumerate(zip(way, other, strict=False)):
+        if not one.messages and [name for name, _ in one.patterns] == [name for name, _ in two.patterns]:
+            patterns = [
+                (name, tuple(a if a == b else ... for a, b in zip(mine, theirs, strict=True)))
+                for (name, mine), (_, theirs) in zip(one.patterns, two.patterns, strict=True)
+            ]
+            found[index] = one._replace(patterns=tuple(patterns))
+    return found
 
 
 def _together(parts: Iterable[list[Tally] | None]) -> list[Tally] | None:

@@ -69,11 +69,10 @@ def result_json(automaton: Model | None, result: Result) -> Json:
 def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
     if isinstance(run, Counterexample):
         return counterexample_json(run, multi_round=isinstance(model, Automaton) and bool(model.switches))
-    from tacheck.report.protocols.execution_json import execution_json  # type: ignore[import-not-found, import-untyped, unused-ignore]
+    from tacheck.report.protocols.execution_json import execution_json
 
     assert model and not isinstance(model, Automaton)
-    document: Json = execution_json(model, run)
-    return document
+    return execution_json(model, run)
 
 
 def counterexample_json(counterexample: Counterexample, *, multi_round: bool = False) -> Json:

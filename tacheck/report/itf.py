@@ -21,6 +21,7 @@ from tacheck.semantics.replay import configurations
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
+    from tacheck.interpreter.reenactment import SavedRun
     from tacheck.model.execution import Execution
     from tacheck.model.kinds import Model
 
@@ -49,6 +50,12 @@ class Trace(NamedTuple):
     counterexample: Counterexample
     #: The name and the update of each rule that the run takes, by the number that it had.
     rules: dict[int, tuple[str | None, str]]
+
+
+class ProtocolTrace(NamedTuple):
+    property: str
+    reading: Reading
+    saved: SavedRun
 
 
 class TraceFolder:
@@ -84,11 +91,10 @@ def _document(model: Model, run: Counterexample | Execution, stamp: Json) -> Jso
     if isinstance(model, Automaton):
         assert isinstance(run, Counterexample)
         return trace_json(model, run, stamp)
-    from tacheck.report.protocols import execution_itf  # type: ignore[import-not-found, import-untyped, unused-ignore]
+    from tacheck.report.protocols import execution_itf
 
     assert not isinstance(run, Counterexample)
-    document: Json = execution_itf.trace_json(model, run, stamp)
-    return document
+    return execution_itf.trace_json(model, run, stamp)
 
 
 def _base(file: Checked) -> str:
@@ -180,7 +186,7 @@ def _big(value: int) -> Json:
     return {"#bigint": str(value)}
 
 
-def read_trace(path: str) -> Trace:
+def read_trace(path: str) -> Trace | ProtocolTrace:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -195,7 +201,7 @@ def read_trace(path: str) -> Trace:
     if version != FORMAT:
         raise TacheckError(f"{path} has format {version}, and this tacheck reads format {FORMAT}")
     try:
-        return _trace(document)
+        return _protocol_trace(document) if document["#meta"]["tacheck"].get("kind") == "protocol" else _trace(document)
     except (KeyError, TypeError, IndexError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise TacheckError(f"the trace {path} is damaged: {fault}") from None
@@ -219,13 +225,25 @@ def _trace(document: Json) -> Trace:
         runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
     parameters = {_typed(name, str): _natural(states[0][name]) for name in document["params"]}
     repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
+    return Trace(
+        _typed(stamp["property"], str), _reading(stamp), Counterexample(parameters, tuple(runs), repeat_from), rules
+    )
+
+
+def _protocol_trace(document: Json) -> ProtocolTrace:
+    from tacheck.report.protocols.execution_itf import saved_run
+
+    stamp = document["#meta"]["tacheck"]
+    return ProtocolTrace(_typed(stamp["property"], str), _reading(stamp), saved_run(document))
+
+
+def _reading(stamp: Json) -> Reading:
     formulas = stamp.get("formulas", [] if stamp["formula"] is None else [stamp["formula"]])
-    reading = Reading(
+    return Reading(
         [_typed(file, str) for file in _typed(stamp["ltl"], list)],
         [_typed(formula, str) for formula in _typed(formulas, list)],
         _typed(stamp["resilience"], str | None),
     )
-    return Trace(_typed(stamp["property"], str), reading, Counterexample(parameters, tuple(runs), repeat_from), rules)
 
 
 def _states_of_rounds(document: Json) -> list[Json]:

@@ -1,34 +1,56 @@
 "use strict";
 
-// The page already holds every step as a list item. This only shows one of them on the diagram.
+// The page already holds every step. The script only shows one of them: on the diagram of an automaton ...
+function showOnDiagram(all, steps, current) {
+  const step = steps[current];
+  const counts = JSON.parse(step.dataset.counts);
+  const shared = JSON.parse(step.dataset.shared);
+  const before = step.matches(".start") ? shared : JSON.parse(steps[current - 1].dataset.shared);
+  all(".location").forEach((node, i) => {
+    node.classList.toggle("occupied", counts[i] !== "0");
+    node.querySelector(".count").textContent = counts[i] === "0" ? "" : counts[i];
+  });
+  all(".counters li").forEach((counter, i) => {
+    counter.classList.toggle("changed", shared[i] !== before[i]);
+    counter.classList.toggle("zero", shared[i] === "0");
+    counter.querySelector("b").textContent = shared[i];
+  });
+  all(".arrow").forEach((arrow, i) => arrow.classList.toggle("taken", step.dataset.arrow === String(i)));
+  all("[data-moment]").forEach((item) => item.classList.toggle("current", +item.dataset.moment === current));
+  const list = step.parentElement;
+  list.scrollTop = step.offsetTop - (list.clientHeight - step.offsetHeight) / 2;
+}
+
+// ... or in the variables and the block tree of a protocol.
+function showOnChart(all, steps, current) {
+  const cells = JSON.parse(steps[current].dataset.cells);
+  const before = JSON.parse(steps[Math.max(0, current - 1)].dataset.cells);
+  all(".state tbody td").forEach((cell, i) => {
+    cell.textContent = cells[i];
+    cell.classList.toggle("changed", cells[i] !== before[i]);
+  });
+  all(".block").forEach((block) => {
+    block.classList.toggle("future", +block.dataset.from > current);
+    block.classList.toggle("decided", +block.dataset.decided <= current);
+  });
+  const [chart] = all(".chart");
+  const box = steps[current].querySelector("rect").getBBox();
+  chart.scrollTop = box.y - (chart.clientHeight - box.height) / 2;
+}
+
 function stepper(section) {
   const all = (selector) => [...section.querySelectorAll(selector)];
-  const list = section.querySelector(".steps");
-  const steps = all(".steps > li");
+  const steps = all(".steps > li, .steps > .row");
+  const paint = section.matches(".protocol") ? showOnChart : showOnDiagram;
   const last = steps.length - 1;
   let current = 0;
 
   function show(index) {
     current = Math.max(0, Math.min(last, index));
-    const step = steps[current];
-    const counts = JSON.parse(step.dataset.counts);
-    const shared = JSON.parse(step.dataset.shared);
-    const before = step.matches(".start") ? shared : JSON.parse(steps[current - 1].dataset.shared);
-    all(".location").forEach((node, i) => {
-      node.classList.toggle("occupied", counts[i] !== "0");
-      node.querySelector(".count").textContent = counts[i] === "0" ? "" : counts[i];
-    });
-    all(".counters li").forEach((counter, i) => {
-      counter.classList.toggle("changed", shared[i] !== before[i]);
-      counter.classList.toggle("zero", shared[i] === "0");
-      counter.querySelector("b").textContent = shared[i];
-    });
-    all(".arrow").forEach((arrow, i) => arrow.classList.toggle("taken", step.dataset.arrow === String(i)));
-    all("[data-moment]").forEach((item) => item.classList.toggle("current", +item.dataset.moment === current));
-    steps.forEach((item) => item.classList.toggle("current", item === step));
+    paint(all, steps, current);
+    steps.forEach((item, i) => item.classList.toggle("current", i === current));
     all("button").forEach((button) => button.setAttribute("aria-disabled", target(button.dataset.go) === current));
-    section.querySelector("output").textContent = step.dataset.place;
-    list.scrollTop = step.offsetTop - (list.clientHeight - step.offsetHeight) / 2;
+    section.querySelector("output").textContent = steps[current].dataset.place;
   }
 
   function target(direction) {

@@ -1,11 +1,10 @@
 """One self-contained HTML page with the verdicts, and each counterexample on the diagram.
 
-All text passes through `_tag`, which escapes it. The script sets only numbers and classes.
+All text passes through `tag`, which escapes it. The script sets only numbers and classes.
 """
 
 from __future__ import annotations
 
-import html
 import json
 from collections.abc import Iterable, Sequence
 from itertools import count
@@ -21,6 +20,7 @@ from tacheck.report.checked import Checked, all_warnings, support
 from tacheck.report.diagram import HALF_HEIGHT, Diagram, arrow_label, diagram, half_width, written_part
 from tacheck.report.files import write_file
 from tacheck.report.layout import lay_out
+from tacheck.report.markup import Markup, controls, tag
 from tacheck.report.story import Moment, Story, tell
 from tacheck.report.style import assignments, counted, duration
 from tacheck.report.wording import NEXT
@@ -34,23 +34,6 @@ _MOST_LOCATIONS, _MOST_ARROWS = 40, 100
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-class _Markup(str):
-    """Text that is HTML already."""
-
-
-def _tag(spec: str, *children: object, **attributes: object) -> _Markup:
-    """An element, named as in CSS: `p.note`. Children that are None, False or empty are left out."""
-    name, *classes = spec.split(".")
-    attributes = {"class": " ".join(filter(None, classes)) or None, **attributes}
-    shown = "".join(
-        f' {key.replace("_", "-")}="{html.escape(str(value))}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    inside = "".join(c if isinstance(c, _Markup) else html.escape(str(c)) for c in children if c)
-    return _Markup(f"<{name}{shown}>{inside}</{name}>")
-
-
 def write_page(path: str, files: Sequence[Checked]) -> str:
     write_file(path, page(files))
     return f"wrote the report {path}"
@@ -61,20 +44,20 @@ def page(files: Sequence[Checked]) -> str:
     subject = files[0].file if len(files) == 1 else counted(len(files), "file")
     builder = _Builder()
     tally = terminal.summary(result for file in files for result in file.results)
-    body = _tag(
+    body = tag(
         "body",
-        _tag("header", _tag("h1", "tacheck report"), _tag("p", tally)),
-        _tag("main", *map(builder.file, files)),
-        _tag("footer", f"tacheck {__version__}"),
-        _tag("script", _Markup(script)),
+        tag("header", tag("h1", "tacheck report"), tag("p", tally)),
+        tag("main", *map(builder.file, files)),
+        tag("footer", f"tacheck {__version__}"),
+        tag("script", Markup(script)),
     )
-    head = _Markup(
+    head = Markup(
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
     )
-    document = _tag(
+    document = tag(
         "html",
-        _tag("head", head, _tag("title", f"tacheck: {subject}"), _tag("style", _Markup(style))),
+        tag("head", head, tag("title", f"tacheck: {subject}"), tag("style", Markup(style))),
         body,
         lang="en",
     )
@@ -84,36 +67,34 @@ def page(files: Sequence[Checked]) -> str:
 class _Builder:
     def __init__(self) -> None:
         self._ids = count(1)
-        self._traces: list[_Markup] = []
+        self._traces: list[Markup] = []
         #: A premise that fails is listed under each property that rests on it, and shown once.
         self._anchors: dict[tuple[int, str], str] = {}
-        self._drawn: list[tuple[Automaton, Diagram, _Markup]] = []
+        self._drawn: list[tuple[Automaton, Diagram, Markup]] = []
 
-    def file(self, file: Checked) -> _Markup:
+    def file(self, file: Checked) -> Markup:
         automaton = file.model
         self._traces, self._anchors, self._drawn = [], {}, []
-        parts = [_tag("h2", file.file, automaton and automaton.bundled and " (bundled)")]
+        parts = [tag("h2", file.file, automaton and automaton.bundled and " (bundled)")]
         if automaton and file.results:
-            parts.append(
-                _tag("p.scope", f"{terminal.size(automaton)}; {terminal.scope(automaton, file.results[0].at)}")
-            )
+            parts.append(tag("p.scope", f"{terminal.size(automaton)}; {terminal.scope(automaton, file.results[0].at)}"))
             rows = [self._row(automaton, file.property_of(result), result) for result in file.results]
-            titles = [_tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
-            parts.append(_tag("table.verdicts", _tag("thead", _tag("tr", *titles)), _tag("tbody", *rows)))
+            titles = [tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
+            parts.append(tag("table.verdicts", tag("thead", tag("tr", *titles)), tag("tbody", *rows)))
             if isinstance(automaton, Automaton) and not self._traces and _is_small(whole := written_part(automaton)):
                 parts.append(self._svg(automaton, whole))
-        parts += [_tag("p.warning", warning) for warning in file.warnings]
-        return _tag("section.file", *parts, file.error and _tag("pre.error", str(file.error)), *self._traces)
+        parts += [tag("p.warning", warning) for warning in file.warnings]
+        return tag("section.file", *parts, file.error and tag("pre.error", str(file.error)), *self._traces)
 
-    def _row(self, automaton: Model, property: Stated, result: Result) -> _Markup:
+    def _row(self, automaton: Model, property: Stated, result: Result) -> Markup:
         details = [
-            _tag("code", terminal.stated_text(automaton, property)),
-            result.reason and _tag("p.reason", result.reason),
+            tag("code", terminal.stated_text(automaton, property)),
+            result.reason and tag("p.reason", result.reason),
         ]
-        details.append(_tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
-        details += [_tag("p.warning", warning) for warning in all_warnings(result)]
+        details.append(tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
+        details += [tag("p.warning", warning) for warning in all_warnings(result)]
         supports = [
-            _tag(
+            tag(
                 "li",
                 f"{kind} {part.property} ",
                 self._badge(owner, stated, part),
@@ -123,33 +104,41 @@ class _Builder:
         ]
         if supports:
             title = f"Premises and lemmas ({len(supports)})"
-            details.append(_tag("details", _tag("summary", title), _tag("ul", *supports)))
+            details.append(tag("details", tag("summary", title), tag("ul", *supports)))
         if result.explanation:
-            details.append(_tag("details", _tag("summary", "Why it holds"), _tag("pre", "\n".join(result.explanation))))
+            details.append(tag("details", tag("summary", "Why it holds"), tag("pre", "\n".join(result.explanation))))
         cells = (
             [self._verdict(automaton, property, result)],
             details,
             [f"{result.schemas:,}"],
             [duration(result.seconds)],
         )
-        return _tag("tr", _tag("th", result.property, scope="row"), *(_tag("td", *cell) for cell in cells))
+        return tag("tr", tag("th", result.property, scope="row"), *(tag("td", *cell) for cell in cells))
 
-    def _verdict(self, model: Model, stated: Stated, result: Result) -> _Markup:
+    def _verdict(self, model: Model, stated: Stated, result: Result) -> Markup:
         if isinstance(stated, Property):
             assert isinstance(model, Automaton)
             return self._badge(model, stated.formula, result)
-        return self._badge(None, None, result)
+        run = result.counterexample or result.witness
+        if run is None:
+            return self._badge(None, None, result)
+        from tacheck.report.protocols.chart import section
 
-    def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> _Markup:
+        assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
+        anchor = f"trace-{next(self._ids)}"
+        self._traces.append(section(model, stated, run, anchor, smallest=result.smallest))
+        return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{anchor}")
+
+    def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> Markup:
         run, key = result.counterexample or result.witness, (id(automaton), result.property)
         if not isinstance(run, Counterexample) or not automaton or formula is None:
-            return _tag(f"span.badge.{result.verdict}", result.verdict)
+            return tag(f"span.badge.{result.verdict}", result.verdict)
         if key not in self._anchors:
             self._anchors[key] = f"trace-{next(self._ids)}"
             self._traces.append(self._trace(automaton, formula, result, run))
-        return _tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[key]}")
+        return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[key]}")
 
-    def _trace(self, automaton: Automaton, formula: Formula, result: Result, run: Counterexample) -> _Markup:
+    def _trace(self, automaton: Automaton, formula: Formula, result: Result, run: Counterexample) -> Markup:
         witness = run is result.witness
         story = tell(automaton, formula, run, witness=witness)
         verdict = "is reached" if witness else "is violated"
@@ -163,38 +152,24 @@ class _Builder:
             note = f" The diagram shows the {part} that the run touches."
         least = " (the smallest possible)" if result.smallest else ""
         size = f"With {assignments(run.parameters)}{least}." if run.parameters else ""
-        buttons = [
-            _tag("button", label, type="button", data_go=go)
-            for go, label in (
-                ("first", "⇤ Start"),
-                ("previous", "← Back"),
-                ("next", "Next →"),
-                ("last", "End ⇥"),
-            )
-        ]
-        counters = [_tag("li", name, " ", _tag("b", "0")) for name in automaton.shared]
-        return _tag(
+        counters = [tag("li", name, " ", tag("b", "0")) for name in automaton.shared]
+        return tag(
             "section.trace",
-            _tag("h3", f"{result.property} {verdict}"),
-            _tag("p.scope", size, note),
+            tag("h3", f"{result.property} {verdict}"),
+            tag("p.scope", size, note),
             self._svg(automaton, shown),
-            _tag("ul.counters", *counters, aria_label="Shared variables"),
-            _tag(
-                "div.controls",
-                *buttons,
-                _tag("output", aria_live="polite"),
-                _tag("span.keys", "Keys: ← → Home End"),
-            ),
-            _tag(
+            tag("ul.counters", *counters, aria_label="Shared variables"),
+            controls(),
+            tag(
                 "div.columns",
-                _tag("ol.steps", *(_item(automaton, story, shown, moment) for moment in story.moments)),
-                _tag("div.findings", _tag("h4", because), _tag("ul", *_findings(story))),
+                tag("ol.steps", *(_item(automaton, story, shown, moment) for moment in story.moments)),
+                tag("div.findings", tag("h4", because), tag("ul", *_findings(story))),
             ),
             id=self._anchors[id(automaton), result.property],
             tabindex=0,
         )
 
-    def _svg(self, automaton: Automaton, shown: Diagram) -> _Markup:
+    def _svg(self, automaton: Automaton, shown: Diagram) -> Markup:
         known = next((svg for owner, drawn, svg in self._drawn if owner is automaton and drawn == shown), None)
         if known is None:
             known = _svg(automaton, shown)
@@ -206,7 +181,7 @@ def _is_small(shown: Diagram) -> bool:
     return len(shown.locations) <= _MOST_LOCATIONS and len(shown.arrows) <= _MOST_ARROWS
 
 
-def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) -> _Markup:
+def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) -> Markup:
     """Counts are strings, since a script's numbers are exact only up to 2**53."""
     step = moment.step
     arrow = next((i for i, arrow in enumerate(shown.arrows) if step and step.rule in arrow.rules), None)
@@ -219,17 +194,17 @@ def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) ->
         if automaton.switches:
             place += f", round {moment.round}"
     effect = f"on to round {moment.round + 1}" if moment.kind == "switch" else assignments(moment.changes)
-    return _tag(
+    return tag(
         f"li.{moment.kind}",
-        _tag("span.number", step and moment.number),
-        _tag("b", title),
+        tag("span.number", step and moment.number),
+        tag("b", title),
         " ",
-        _tag("code", effect),
-        moment.because and _tag("p.because", "because ", _tag("code", " and ".join(moment.because))),
-        *(_tag("p.because", _tag("code", text)) for text in moment.flags),
-        moment.ending and _tag("p.ending", moment.ending),
-        *(_tag("p.because", _tag("code", text)) for text in moment.waiting),
-        moment is story.moments[-1] and story.ending and _tag("p.ending", story.ending),
+        tag("code", effect),
+        moment.because and tag("p.because", "because ", tag("code", " and ".join(moment.because))),
+        *(tag("p.because", tag("code", text)) for text in moment.flags),
+        moment.ending and tag("p.ending", moment.ending),
+        *(tag("p.because", tag("code", text)) for text in moment.waiting),
+        moment is story.moments[-1] and story.ending and tag("p.ending", story.ending),
         data_place=place,
         data_arrow=arrow,
         data_counts=json.dumps([str(moment.values.get(name, 0)) for name in shown.locations], separators=(",", ":")),
@@ -237,22 +212,22 @@ def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) ->
     )
 
 
-def _findings(story: Story) -> Iterable[_Markup]:
+def _findings(story: Story) -> Iterable[Markup]:
     for finding in story.findings:
         truth = str(finding.value).lower()
         evidence = f" ({finding.evidence})" if finding.evidence else ""
         said = (
-            _tag("code", finding.formula),
+            tag("code", finding.formula),
             " ",
-            _tag(f"b.{truth}", f"is {truth}"),
+            tag(f"b.{truth}", f"is {truth}"),
             f" {finding.where}{evidence}",
         )
-        yield _tag("li", *said, data_moment=finding.moment)
+        yield tag("li", *said, data_moment=finding.moment)
     if story.omitted:
-        yield _tag("li", f"({counted(story.omitted, 'part')} left out)")
+        yield tag("li", f"({counted(story.omitted, 'part')} left out)")
 
 
-def _svg(automaton: Automaton, shown: Diagram) -> _Markup:
+def _svg(automaton: Automaton, shown: Diagram) -> Markup:
     centres, paths = lay_out(shown)
     parts = []
     for arrow, path in zip(shown.arrows, paths, strict=True):
@@ -261,11 +236,11 @@ def _svg(automaton: Automaton, shown: Diagram) -> _Markup:
         head = [path[-1] + way * corner for corner in (8, -1 + 4j, -1 - 4j)]
         ends = f"{shown.locations[arrow.source]} → {shown.locations[arrow.target]}"
         parts.append(
-            _tag(
+            tag(
                 f"g.arrow.{arrow.kind}",
-                _tag("title", "\n".join([ends, *arrow_label(automaton, arrow)])),
-                _tag("path", d=f"M{_points(path[:1])} C{_points(path[1:])}"),
-                _tag("polygon", points=_points(head)),
+                tag("title", "\n".join([ends, *arrow_label(automaton, arrow)])),
+                tag("path", d=f"M{_points(path[:1])} C{_points(path[1:])}"),
+                tag("polygon", points=_points(head)),
             )
         )
     corners = [point for path in paths for point in path]
@@ -275,11 +250,11 @@ def _svg(automaton: Automaton, shown: Diagram) -> _Markup:
         initial = "initial" if name in shown.initial else ""
         following = "next" if name.endswith(NEXT) else ""
         parts.append(
-            _tag(
+            tag(
                 f"g.location.{initial}.{following}",
-                _tag("ellipse", rx=f"{reach.real:.1f}", ry=reach.imag),
-                _tag("text.name", name),
-                _tag("text.count"),
+                tag("ellipse", rx=f"{reach.real:.1f}", ry=reach.imag),
+                tag("text.name", name),
+                tag("text.count"),
                 transform=f"translate({_points([centre])})",
             )
         )
@@ -288,7 +263,7 @@ def _svg(automaton: Automaton, shown: Diagram) -> _Markup:
     box = f"{min(xs) - 8:.0f} {min(ys) - 8:.0f} {width:.0f} {height:.0f}"
     # It may shrink to fit the window, but scrolls rather than become unreadable.
     size = f"width:{width * 1.15:.0f}px;min-width:{width * 0.6:.0f}px"
-    return _tag("div.diagram", _tag("svg", *parts, viewBox=box, style=size, role="img", aria_label=automaton.name))
+    return tag("div.diagram", tag("svg", *parts, viewBox=box, style=size, role="img", aria_label=automaton.name))
 
 
 def _points(points: Iterable[complex]) -> str:

@@ -69,7 +69,7 @@ def stated_lines(model: Model, stated: Stated, result: Result, style: Style, tol
     lines, run = result_lines(None, None, result, style, told, width), result.counterexample or result.witness
     if run is None:
         return lines
-    from tacheck.report.protocols.transcript import execution_lines  # type: ignore[import-not-found, import-untyped, unused-ignore]
+    from tacheck.report.protocols.transcript import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
     shown = execution_lines(model, stated, run, style, smallest=result.smallest)

@@ -2,27 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tacheck.model.execution import GENESIS, Block, Value
-from tacheck.report.style import counted
 
 if TYPE_CHECKING:
     from tacheck.interpreter.record import Record, Tally
 
 #: Follows the name of a Byzantine process.
 MARK = "*"
-
-
-def bounds_text(bounds: Mapping[str, int]) -> str:
-    """`within 3 rounds and 2 values`, or nothing."""
-    nouns = {
-        "rounds": ("round", "rounds"),
-        "values": ("value", "values"),
-        "children": ("child of a block in each round", "children of a block in each round"),
-    }
-    return f"within {joined([counted(bound, *nouns[name]) for name, bound in bounds.items()])}" if bounds else ""
 
 
 def joined(parts: Sequence[str]) -> str:
