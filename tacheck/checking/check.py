@@ -213,7 +213,9 @@ class Checker:
         if id(other) not in self._others:
             at = self.options.at
             at = None if at is None else {name: at[name] for name in other.parameters}
-            self._others[id(other)] = Checker(other, replace(self.options, engine="lazy", at=at, explain=False))
+            self._others[id(other)] = Checker(
+                other, replace(self.options, engine="lazy", at=at, explain=False, proved=frozenset())
+            )
         return self._others[id(other)]
 
 

@@ -49,6 +49,8 @@ class Decider:
     def decide(self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]) -> Result:
         if self.options.at is not None:
             return self._explore(property, budget)
+        if property.formula in self.options.proved:
+            return Result(property.name, Verdict.HOLDS)
         if not self.monotone:
             from tacheck.invariants import strategy
 
@@ -86,7 +88,9 @@ class Decider:
         from tacheck.rounds.prove import prove
 
         part = self._engine(share) if share[1] > 1 and not self.options.explain else None
-        proof, run, smallest = prove(self._reduction, property.formula, budget, lemmas, True, self._engine(), part)
+        proof, run, smallest = prove(
+            self._reduction, property.formula, budget, lemmas, smallest=True, engine=self._engine(), share=part
+        )
         if proof is None:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
         if not self.options.explain:

@@ -22,6 +22,8 @@ class Options:
     certify: bool = False
     #: The parameter values for which it is worth a warning if the inits have no configuration.
     expected: Formula = TRUE
+    #: Formulas that the engine has just proved of this very automaton, with nothing to warn of.
+    proved: frozenset[Formula] = frozenset()
     #: With `at`, for a protocol: how many rounds and values to explore.
     max_rounds: int | None = None
     max_values: int | None = None

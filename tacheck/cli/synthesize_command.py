@@ -3,6 +3,7 @@
 Exit status: 0 a solution (with --all: every one); 1 there is none; 2 bad input; 3 undecided.
 """
 
+import gc
 from argparse import ArgumentParser, Namespace
 
 from tacheck.cli import common_flags
@@ -28,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> Status:
     template = as_template(common_flags.load(arguments.file, arguments))
-    search = ThresholdSearch(template, arguments.property, arguments.all, arguments.timeout, console.progress)
+    search = ThresholdSearch(template, arguments.property, arguments.timeout, console.progress, every=arguments.all)
     if arguments.output is not None:
         from tacheck.report.files import check_destination, source_files
 
@@ -46,7 +47,11 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.json:
         console.say_json(_document(arguments.file, template, found))
     else:
-        console.say(*_lines(arguments, template, found, console.style))
+        gc.disable()  # printing may import sympy, and a third of that time would go into looking for garbage
+        try:
+            console.say(*_lines(arguments, template, found, console.style))
+        finally:
+            gc.enable()
     if arguments.output is not None:
         console.note(_write(arguments.output, template, found))
     if found.solutions and not (arguments.all and found.reason):

@@ -43,6 +43,8 @@ class Judge:
 
     def __init__(self, automaton: Automaton, budget: Budget) -> None:
         self._automaton, self._budget = automaton, budget
+        #: The formulas for which `refute` found a proof instead of a run.
+        self.proved: set[Formula] = set()
         self._properties = {found.name: found for found in automaton.lemmas + automaton.properties}
 
     def refute(self, order: list[str]) -> Refutation | None:
@@ -66,13 +68,17 @@ class Judge:
             if self._automaton.switches:
                 from tacheck.rounds.prove import prove
 
-                run = prove(self._reduction, formula, self._budget, (), False).counterexample
+                answer = prove(self._reduction, formula, self._budget, smallest=False)
+                run, is_plain_proof = answer.counterexample, answer.proof is not None
             else:
-                run = decide(self._system, negate(formula), self._budget).run
+                outcome = decide(self._system, negate(formula), self._budget)
+                run, is_plain_proof = outcome.run, outcome.run is None and not outcome.restless
         except OutOfTime:
             raise
         except Undecided:  # another property may still fail; if none does, `verify` gives the reason
             return None
+        if is_plain_proof:
+            self.proved.add(formula)
         return run if run and refutes(self._automaton, formula, run) else None
 
     @cached_property
@@ -86,11 +92,11 @@ class Judge:
         return Reduction(self._automaton)
 
     def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]:
-        """The ordinary verdicts, with premises, lemmas and warnings."""
+        """The ordinary verdicts, with premises, lemmas and warnings. What is `proved` is not proved again."""
         budget = self._budget
         budget.tick()
         timeout = None if budget.remaining == inf else abs(budget.remaining)
-        checker = Checker(self._automaton, Options(timeout=timeout, expected=expected))
+        checker = Checker(self._automaton, Options(timeout=timeout, expected=expected, proved=frozenset(self.proved)))
         for name in names:
             # A checker's limit starts anew with each property. Ours reaches it through the progress reports.
             result = checker.check(self._properties[name], lambda _: budget.tick())

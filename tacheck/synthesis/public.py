@@ -37,7 +37,7 @@ def synthesize(
     `timeout` is for the whole search. Raises TacheckError for bad input.
     """
     model = given_or_loaded(template, timeout)
-    return ThresholdSearch(as_template(model), properties, all, timeout).run()
+    return ThresholdSearch(as_template(model), properties, timeout, every=all).run()
 
 
 @leave_no_trace()

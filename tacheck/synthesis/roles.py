@@ -73,7 +73,8 @@ def _counts(automaton: Automaton) -> list[Linear]:
     locations, parameters = set(automaton.locations), set(automaton.parameters)
     found = []
     for init in conjuncts(conjoin(automaton.inits)):
-        if isinstance(init, Compare) and init.relation != "!=" and (counted := init.term.names & locations):
+        counted = names(init) & locations
+        if isinstance(init, Compare) and init.relation != "!=" and counted:
             for term in (init.term, -init.term) if init.relation == "==" else (init.term,):
                 rest = term + Linear.total(counted)
                 if rest.terms and rest.names <= parameters:
@@ -102,7 +103,10 @@ def _defined(assumptions: Iterable[Formula], size: str, faults: set[str]) -> set
         for part in of_size:
             equations = [atom for atom in comparisons(part) if atom.relation == "==" and size in atom.term.names]
             free = {name for atom in equations for name in atom.term.names} - faults - {size}
-            found |= (free - bounding) or (set() if isinstance(part, Compare) else free)
+            if free - bounding:
+                found |= free - bounding
+            elif not isinstance(part, Compare):  # a choice of equations defines its names, even if they bound the size
+                found |= free
     return found
 
 

@@ -52,9 +52,10 @@ class ThresholdSearch:
         self,
         template: Automaton,
         properties: str | Iterable[str] | None,
-        every: bool,
         timeout: float | None,
         progress: Progress = None,
+        *,
+        every: bool,
     ) -> None:
         if not template.unknowns:
             notes = (
@@ -103,7 +104,8 @@ class ThresholdSearch:
         if not space.can_start(instance, values):
             space.rule_out(same(values, space.tied))
             return
-        if refutation := Judge(instance, self._budget).refute(self._order):
+        judge = Judge(instance, self._budget)
+        if refutation := judge.refute(self._order):
             self._learn(refutation, values, space)
             return
         # A solution must hold as the user will read it: from the text with the numbers in it.
@@ -113,7 +115,10 @@ class ThresholdSearch:
             self._undecided.append((values, f"the text is no automaton: {error.message}"))
             space.rule_out(same(values, values))
             return
-        results = tuple(Judge(read, self._budget).verify(self._names))
+        final = Judge(read, self._budget)
+        if read == instance:
+            final.proved = judge.proved
+        results = tuple(final.verify(self._names))
         failed = failure(results)
         if failed is None:
             self._solutions.append(Solution(values, _proved_part(read, results), results))

@@ -156,16 +156,15 @@ class BoundSearch:
             for bound in row:
                 if not self._open(bound):
                     continue
-                if best and not family.covers(bound, best.bound):
-                    break
-                if best and family.covers(best.bound, bound):
-                    break
+                if best and (not family.covers(bound, best.bound) or family.covers(best.bound, bound)):
+                    break  # it is not strictly weaker, and the rest of the row is stronger still
                 if not best and not probed:  # one counterexample to the strongest of a row disposes of them all
                     probed = True
                     if family.inhabited(row[-1].formula()) and self._refute(row[-1]):
                         break
                 if proof := self._prove(family.plainest(bound)):
-                    yield (best := proof)
+                    best = proof
+                    yield proof
                     break
 
     def _open(self, bound: Bound) -> bool:
@@ -234,7 +233,8 @@ class BoundSearch:
                 tests = premises(property.formula)
                 try:
                     met = not tests or any(decider.can_meet(test, self._budget) for test in tests)
-                    found += [] if met and decider.can_move(self._budget) else [property.name]
+                    if not met or not decider.can_move(self._budget):
+                        found.append(property.name)
                 except OutOfTime:
                     raise
                 except Undecided:  # as in `verify`, only what is proved counts as vacuous
@@ -247,7 +247,8 @@ class BoundSearch:
         self._status = "looking for a counterexample just below the bound"
         faulty = compare(Linear.total([name for name, c in bound.term.terms if c > 0]), ">", 0)
         for condition in conjoin([edge, faulty]), edge, bound.formula("<="):
-            if self._family.inhabited(condition) and (result := self._violation(condition, roles.inhabited)):
+            result = self._violation(condition, roles.inhabited) if self._family.inhabited(condition) else None
+            if result:
                 return result
         if result := self._violation(bound.formula("<=")):
             self._notes.append("below the bound, a property is only seen to fail without any correct process")

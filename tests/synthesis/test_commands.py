@@ -87,7 +87,7 @@ def test_progress_is_reported():
     from tacheck import load
 
     reports = []
-    ThresholdSearch(load("quorum.ta"), None, True, None, reports.append).run()
+    ThresholdSearch(load("quorum.ta"), None, None, reports.append, every=True).run()
     BoundSearch(load("cautious.ta"), None, None, reports.append).run()
     assert "candidate 1, 0 solutions so far" in reports and "trying N > 3*T" in reports
 
