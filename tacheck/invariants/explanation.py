@@ -53,10 +53,13 @@ def explain_projection(automaton: Automaton, projection: Projection, dead: Seque
         lines += wrap(f"So such a run fires none of the rules {', '.join(map(str, dead))} (counted from 0).", _WIDTH)
     if projection.exact:
         return [*lines, "The others are monotone, and the solver shows that no run of them breaks the property."]
-    forgotten = [name for name in automaton.shared if name in projection.forgotten]
-    what = f"whatever the values of {', '.join(forgotten)}, and" if forgotten else "even"
-    claim = f"No run breaks the property, {what} if guards that compare shared variables ignore what they subtract."
-    return lines + wrap(f"{claim} That automaton is monotone, and the solver decides it.", _WIDTH)
+    inflated = [name for name in automaton.shared if name in projection.inexact - projection.unrelated]
+    unrelated = [name for name in automaton.shared if name in projection.unrelated]
+    changes = [f"nothing lowers {', '.join(inflated)}"] if inflated else []
+    changes += [f"nothing is known of {', '.join(unrelated)}"] if unrelated else []
+    changes.append("comparisons are weakened to fit" if changes else "guards on differences ignore what they subtract")
+    claim = f"It has no more runs than a monotone one in which {' and '.join(changes)}."
+    return lines + wrap(f"{claim} The solver shows that no run of that one breaks the property.", _WIDTH)
 
 
 def _passage(proof: Proof, passage: Passage) -> str:

@@ -1,9 +1,12 @@
 """A monotone automaton that can follow every violating run, so that the ordinary engines can take over.
 
-Rules that no violating run fires are taken out. If what is left still resets or decrements some variables, those are
-forgotten: no rule updates them, and every comparison that reads one is weakened until it does not. A guard on a
-difference is weakened likewise. Each violating run then has a twin with the same steps, which breaks the weakened
-property, so a proof is a proof. A run that is found is a violation only if it replays on the real automaton.
+Rules that no violating run fires are taken out. If the rest still reset or decrement a variable, it is *inflated*: it
+keeps its increments, adds a constant where it was set to one, and never falls. So it is at least its real value. A
+variable that is assigned anything but a constant is *unrelated* to its real value. Every comparison is then weakened
+until it is true of these values whenever it was true of the real ones, and until it is monotone.
+
+Each violating run thus has a twin with the same steps, which breaks the property as it is read here, so a proof is a
+proof. A run that is found is a violation only if it replays on the real automaton.
 """
 
 from collections.abc import Callable, Collection
@@ -19,6 +22,7 @@ from tacheck.model.formula import (
     Implies,
     Not,
     compare,
+    conjoin,
     map_comparisons,
     names,
     negate,
@@ -39,7 +43,9 @@ class Projection:
         #: Whether taking out the dead rules was enough.
         self.exact = why_not_monotone(self.automaton) is None
         lowered = {name for rule in rules for name, amount in rule.increments if amount < 0}
-        self.forgotten = frozenset(lowered | {name for rule in rules for name, _ in rule.assignments})
+        #: The variables whose values differ between a run and its twin.
+        self.inexact = frozenset(lowered | {name for rule in rules for name, _ in rule.assignments})
+        self.unrelated = frozenset(name for rule in rules for name, value in rule.assignments if value.terms)
         self._shared, self._normal = frozenset(automaton.shared), Normalizer(automaton.locations).normal
         if not self.exact:
             flags = [flag if self.keeps(flag.next or TRUE) else replace(flag, next=None) for flag in automaton.flags]
@@ -50,14 +56,14 @@ class Projection:
 
     def keeps(self, formula: Formula) -> bool:
         """Whether the formula means the same on a run and on its twin."""
-        return self.forgotten.isdisjoint(names(formula))
+        return self.inexact.isdisjoint(names(formula))
 
     def weakened(self, formula: Formula) -> Formula:
         """True of the twin of every run that satisfies the formula."""
         if self.keeps(formula):
             return formula
         if isinstance(formula, Compare):
-            return self._each_bound(formula, lambda atom: _without(atom, self.forgotten))
+            return self._each_bound(formula, self._for_twin)
         if isinstance(formula, Not):
             return negate(self.strengthened(formula.body))
         if isinstance(formula, Implies):
@@ -77,22 +83,26 @@ class Projection:
         return rebuild(formula, [self.strengthened(child) for child in formula.children])
 
     def _rule(self, rule: Rule) -> Rule:
-        def monotone(atom: Compare) -> Formula:
-            subtracted = {name for name, c in atom.term.terms if c < 0 and name in self._shared}
-            return _without(atom, subtracted) if is_difference(atom, self._shared) else atom
+        unblocked = [compare(Linear.variable(name), ">=", -amount) for name, amount in rule.increments if amount < 0]
+        guard = self._each_bound(self.weakened(conjoin([rule.guard, *unblocked])), self._monotone)
+        amounts = [*rule.increments, *[(name, value.constant) for name, value in rule.assignments]]
+        increments = sorted([(name, amount) for name, amount in amounts if amount > 0 and name not in self.unrelated])
+        return replace(rule, guard=guard, increments=tuple(increments), assignments=())
 
-        guard = self._each_bound(self.weakened(rule.guard), monotone)
-        increments = tuple([item for item in rule.increments if item[0] not in self.forgotten])
-        return replace(rule, guard=guard, increments=increments, assignments=())
+    def _for_twin(self, atom: Compare) -> Formula:
+        if any(c > 0 and name in self.unrelated for name, c in atom.term.terms):
+            return TRUE
+        return _not_subtracting(atom, self.inexact)
+
+    def _monotone(self, atom: Compare) -> Formula:
+        return _not_subtracting(atom, self._shared) if is_difference(atom, self._shared) else atom
 
     def _each_bound(self, formula: Formula, change: Callable[[Compare], Formula]) -> Formula:
         """In normal form every comparison is a `>=` under no negation, so weakening one weakens the formula."""
         return map_comparisons(self._normal(formula), change)
 
 
-def _without(atom: Compare, variables: Collection[str]) -> Formula:
-    """What `term >= 0` says if these natural numbers can have any value."""
-    if any(c > 0 and name in variables for name, c in atom.term.terms):
-        return TRUE
-    rest = tuple([(name, c) for name, c in atom.term.terms if name not in variables])
+def _not_subtracting(atom: Compare, variables: Collection[str]) -> Formula:
+    """`term >= 0` stays true if natural numbers are not subtracted."""
+    rest = tuple([(name, c) for name, c in atom.term.terms if c > 0 or name not in variables])
     return compare(Linear(rest, atom.term.constant), ">=", 0)
