@@ -88,7 +88,7 @@ def test_the_hull_has_just_the_equalities_of_its_points():
         for point in box:
             inside = not any(level(normal, point) for normal in true)
             assert evaluate(conjoin(hull.equalities()), point) == inside
-            assert not inside or evaluate(conjoin(hull.short_equalities()), point)
+            assert not inside or evaluate(conjoin(hull.short_equalities(Budget())), point)
 
 
 def test_the_clauses_allow_just_what_every_pair_of_atoms_has_shown():

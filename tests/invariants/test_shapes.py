@@ -1,4 +1,4 @@
-"""Whole checks of automata that are not monotone. In the examples, a property is violated just if it begins with Not."""
+"""Whole checks of automata that are not monotone. In the examples, the violated properties begin with Not."""
 
 import subprocess
 import sys
@@ -92,9 +92,9 @@ def test_finitely_many_sizes_are_explored_to_the_end(monkeypatch):
 
 def test_unsettled_liveness_is_unknown_with_the_reason(monkeypatch):
     monkeypatch.setattr(strategy, "THOROUGH", [(name, 0.05) for name, _ in strategy.BRIEF])
-    result = check("a -> b do x++;\nb -> a do reset(x), y++;", "[]<>(a > 0) && []<>(a == 0) -> <>(y > 2*N)")
+    result = check("a -> b do x++;\nb -> c do x--; c -> a;", "[]<>(a == N) && []<>(c == N) -> []<>(x >= 1)")
     assert result.verdict == "unknown"
-    assert "line 3 resets x" in result.reason and "liveness" in result.reason
+    assert "line 3 decrements x" in result.reason and "liveness" in result.reason
 
 
 def test_the_time_limit_is_the_reason_if_it_comes_first():
