@@ -68,6 +68,7 @@ class Segment:
                 apart = own_effect_matters and not own_effect_matters.isdisjoint(system.atoms[part])
                 groups[part, move.increments if apart else ()].append(move)
         for (part, _), moves in groups.items():
+            budget.tick()
             reading = self._read(part, moves[0], tracked, budget)
             if isinstance(part, Compare) and system.slope[part] < 0 and part not in tracked:
                 reading = every([reading, self._before_last(part, moves)])

@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from queue import SimpleQueue
 
+from tacheck.model.budget import Budget
+
 Job = Callable[[], None]
 
 _local = threading.local()
@@ -58,13 +60,13 @@ def is_only_thread() -> bool:
     Linux's own list is asked, as Python's leaves out the threads of native libraries.
     """
     dismiss_helper()
-    deadline = time.monotonic() + _LONGEST_LEAVE
+    patience = Budget(_LONGEST_LEAVE)
     while True:
         try:
             others = set(os.listdir("/proc/self/task")) - {str(threading.get_native_id())}
         except OSError:
             return False
-        if not others or not others.issubset(_leaving) or time.monotonic() > deadline:
+        if not others or not others.issubset(_leaving) or patience.remaining <= 0:
             return not others
         time.sleep(0.0005)
 

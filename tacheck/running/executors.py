@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -12,7 +11,7 @@ from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
 from tacheck.isolation.threads import Helper
 from tacheck.model.automaton import Automaton
-from tacheck.model.budget import STARTED
+from tacheck.model.budget import STARTED, Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
@@ -96,7 +95,7 @@ class Worker:
             if progress:
                 progress(f"{task.property.name}: {text}")
 
-        started = time.perf_counter()
+        clock = Budget()
         try:
             return self.checker(task).check(task.property, report if progress else None, share=task.share)
         except TacheckError as error:
@@ -106,7 +105,7 @@ class Worker:
         except Exception as error:
             reason = f"internal error: {type(error).__name__}: {error}"
         self._checker = None  # its caches may be half updated, and they hold memory
-        return task.unknown(reason, time.perf_counter() - started)
+        return task.unknown(reason, clock.spent)
 
 
 class InProcess:
@@ -124,7 +123,8 @@ class InProcess:
         if progress is None:
             return task, self._worker.run(task, None)
         # A check may be silent for long, so a thread repeats its last word. It ends before any fork.
-        latest, ended = deque([f"{task.property.name}: {STARTED}"], maxlen=1), threading.Event()
+        latest = deque([f"{task.property.name}: {STARTED}"], maxlen=1)  # each report pushes out the one before
+        ended = threading.Event()
 
         def repeat() -> None:
             while not ended.wait(HEARTBEAT):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import time
 from collections import deque
 
 from tacheck.isolation.channel import ChildEnd, exchange
@@ -171,12 +170,12 @@ class Processes:
 def _serve(channel: ChildEnd) -> None:
     worker = Worker()
     model = None
-    last_word = 0.0
+    silence = Budget()
 
     def progress(text: str) -> None:
-        nonlocal last_word
-        if text.endswith(STARTED) or time.monotonic() - last_word > HEARTBEAT:
-            last_word = time.monotonic()
+        nonlocal silence
+        if text.endswith(STARTED) or silence.spent > HEARTBEAT:
+            silence = Budget()
             channel.send(text)
 
     channel.send(_READY)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tacheck.checking.check import merge
 from tacheck.checking.options import Options
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
@@ -77,7 +77,8 @@ class Schedule:
         workers = jobs or _processors()
         tasks = self._split(workers)
         # An enumeration worth splitting can take hours, and work changes hands only between checks.
-        if workers > 1 and len(tasks) > 1 and (jobs or len(tasks) > len(self.tasks)):
+        was_split = len(tasks) > len(self.tasks)
+        if workers > 1 and len(tasks) > 1 and (jobs is not None or was_split):
             self._use_processes(workers)
         else:
             self._reserve = workers
@@ -88,9 +89,9 @@ class Schedule:
         """Wait for a task's outcome. Later tasks may end meanwhile."""
         while task.number not in self._done:
             self._spread_if_it_pays()
-            started = time.perf_counter()
+            clock = Budget()
             self._record(*self._executor.wait(self._progress))
-            self._spent += time.perf_counter() - started
+            self._spent += clock.spent
         return self._done[task.number]
 
     def salvage(self, task: Task) -> Outcome:

@@ -6,7 +6,8 @@ from itertools import combinations
 
 import pytest
 
-from tacheck.engine.solver import Solver
+from tacheck.engine import libz3
+from tacheck.engine.solver import Solver, _Mirror
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 
@@ -135,3 +136,28 @@ def test_a_long_text_arrives_whole():
     solver.add(" ".join(f"(declare-const {'x' * 200}{i} Int) (assert (= {'x' * 200}{i} {i}))" for i in range(1200)))
     assert solver.check()
     assert sorted(solver.model().values()) == list(range(1200))
+
+
+def test_a_check_that_ignores_interrupts_is_left_behind(monkeypatch):
+    entered, release = threading.Event(), threading.Event()
+
+    def deaf(mirror, assumed):
+        entered.set()
+        release.wait()
+        return libz3.FALSE
+
+    def press_ctrl_c(_):
+        if entered.is_set():
+            raise KeyboardInterrupt
+
+    solver = Solver(Budget(progress=press_ctrl_c))
+    solver.add("(declare-const x Int)(assert (= x 3))")
+    try:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(_Mirror, "check", deaf)
+            solver.check()
+        solver.budget = Budget()
+        assert solver.check()
+    finally:
+        release.set()
+    assert solver.model() == {"x": 3}
