@@ -34,7 +34,7 @@ FENCE = re.compile(
 )
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
 TIME = re.compile(r'\b\d+(\.\d+)? ?m?s\b|(?<="seconds": )[\d.e-]+')
-HEADER = re.compile(r"^(automaton|skel|thresholdAutomaton|threshAuto|ta|TA) +\w+\s*\{", re.MULTILINE)
+HEADER = re.compile(r"^(automaton|skel|thresholdAutomaton|threshAuto|ta|TA|protocol) +\w+\s*\{", re.MULTILINE)
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
@@ -151,7 +151,7 @@ def test_listings_are_current_and_automata_load(page, scratch):
     for block in blocks(page.read_text("utf-8")):
         if block.file:
             assert block.body == Path(block.file).read_text("utf-8")
-        if block.language in ("ta", "") and HEADER.search(block.body) and "..." not in block.body:
+        if block.language in ("ta", "protocol", "") and HEADER.search(block.body) and "..." not in block.body:
             tacheck.loads(block.body)
 
 
@@ -165,7 +165,7 @@ def test_every_example_is_used_by_a_page():
 
 
 def test_the_tutorials_edit_gives_the_fixed_example(scratch):
-    tutorial = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    tutorial = (ROOT / "docs/automata-tutorial.md").read_text("utf-8")
     for command in COMMAND.findall(tutorial):
         if command.startswith(("cp ", "sed ")):
             shell(command, 0)
