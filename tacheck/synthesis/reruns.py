@@ -13,7 +13,7 @@ from tacheck.engine.solver import Solver
 from tacheck.model.automaton import Automaton, Rule
 from tacheck.model.budget import Budget
 from tacheck.model.errors import suppress_undecided
-from tacheck.model.formula import Always, And, Eventually, Formula, Implies, Not, conjoin, negate
+from tacheck.model.formula import Always, And, Compare, Eventually, Formula, Implies, Not, conjoin, fold, names, negate
 from tacheck.model.linear import Linear, Product
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.synthesis.instance import Assignment
@@ -21,8 +21,12 @@ from tacheck.synthesis.judge import Refutation
 
 #: With more steps than this, the query is no longer quicker than the engine.
 MAX_STEPS = 16
-#: A run with parameters of this size teaches which coefficients are wrong, whatever the constants are.
-LARGE = 100
+#: Each `[]` or `<>` inside another multiplies the text of the query by the number of steps.
+MAX_NESTING = 3
+#: By how much the comparisons with unknowns should be true or false, if they can. A run with a wide margin is also one
+#: of the candidates around this one, so its lesson rules out more.
+MARGINS = (100, 1)
+_MARGIN = "margin"
 
 
 class Reruns:
@@ -36,6 +40,8 @@ class Reruns:
         taken = [step.rule for step in run.steps]
         loops = run.loop is not None and run.loop < len(taken)
         if self._template.switches or loops or not all(_only_adds(self._template.rules[rule]) for rule in taken):
+            return
+        if fold(self._formulas[refutation.property], _nesting) > MAX_NESTING:
             return
         known = self._routes.pop(refutation.property, None)
         rules = _merged(known.rules, taken) if known else taken
@@ -54,6 +60,11 @@ class Reruns:
 
 def _only_adds(rule: Rule) -> bool:
     return not rule.assignments and all(amount > 0 for _, amount in rule.increments)
+
+
+def _nesting(node: Formula, below: list[int]) -> int:
+    deepest = max(below, default=0)
+    return deepest + 1 if isinstance(node, Always | Eventually) else deepest
 
 
 def _merged(known: Sequence[int], taken: Sequence[int]) -> list[int]:
@@ -77,30 +88,27 @@ class _Route:
         self._variables = template.parameters + template.locations + template.shared
         self._first = {name: smtlib.symbol("v", name) for name in self._variables}
         self._times = [f"times{index}" for index in range(len(rules))]
-        self._solver.add(" ".join(map(smtlib.natural, [*self._first.values(), *self._times])))
+        self._solver.add(" ".join(map(smtlib.natural, [*self._first.values(), *self._times, _MARGIN])))
         states = [self._first]
-        parts = [self._text(conjoin(template.assumptions + template.inits), self._first)]
+        parts = [smtlib.state_formula(conjoin(template.assumptions + template.inits), _Symbols(self._first))]
         for number, times in zip(rules, self._times, strict=True):
             rule, before = template.rules[number], states[-1]
             states.append(_fired(rule, before, times))
             # The guard is asked for at the first firing and at the last.
-            guards = [self._text(rule.guard, state) for state in (before, _fired(rule, before, f"(- {times} 1)"))]
+            guards = self._along(rule.guard, [before, _fired(rule, before, f"(- {times} 1)")], value=True)
             present = f"(>= {before[rule.source]} {1 if rule.source == rule.target else times})"
             parts.append(smtlib.either([f"(= {times} 0)", smtlib.every([present, *guards])]))
-        self._query = smtlib.every([*parts, self._along(negate(formula), states)[0]])
+        self._query = smtlib.every([*parts, self._along(formula, states, value=False)[0]])
 
     def run(self, values: Assignment) -> Counterexample | None:
         numbers = " ".join(f"({smtlib.symbol('u', name)} {smtlib.number(value)})" for name, value in values.items())
-        large = smtlib.every([f"(>= {self._first[name]} {LARGE})" for name in self._template.parameters])
         self._solver.push()
         try:
             self._solver.add(f"(assert (let ({numbers}) {self._query}))")
-            if not self._solver.check():
+            model = self._model(0)
+            if model is None:
                 return None
-            model = self._solver.model()
-            self._solver.add(smtlib.assertion(large))
-            if self._solver.check():
-                model = self._solver.model()
+            model = next(filter(None, map(self._model, MARGINS)), model)
         finally:
             self._solver.pop()
         start = {name: model.get(symbol, 0) for name, symbol in self._first.items()}
@@ -112,20 +120,33 @@ class _Route:
         ]
         return Counterexample(parameters, (Run(start, tuple(steps), len(steps)),))
 
-    def _along(self, formula: Formula, states: Sequence[Mapping[str, str]]) -> list[str]:
-        """For each of the states, when the formula is true from there on."""
-        if not formula.temporal:
-            return [self._text(formula, state) for state in states]
-        below = [self._along(child, states) for child in formula.children]
+    def _model(self, margin: int) -> dict[str, int] | None:
+        self._solver.push()
+        try:
+            self._solver.add(f"(assert (>= {_MARGIN} {margin}))")
+            return self._solver.model() if self._solver.check() else None
+        finally:
+            self._solver.pop()
+
+    def _along(self, formula: Formula, states: Sequence[Mapping[str, str]], *, value: bool) -> list[str]:
+        """For each of the states, when the formula has this value from there on."""
+        if not formula.children:
+            leaf = formula if value else negate(formula)
+            if (
+                isinstance(leaf, Compare)
+                and leaf.relation == ">="
+                and names(leaf).intersection(self._template.unknowns)
+            ):
+                return [f"(>= {smtlib.linear(leaf.term, _Symbols(state))} {_MARGIN})" for state in states]
+            return [smtlib.state_formula(leaf, _Symbols(state)) for state in states]
+        values = [value for _ in formula.children]
         if isinstance(formula, Not | Implies):
-            below[0] = [*map(smtlib.negation, below[0])]
-        join = smtlib.every if isinstance(formula, Always | And) else smtlib.either
+            values[0] = not value
+        below = [self._along(child, states, value=v) for child, v in zip(formula.children, values, strict=True)]
+        join = smtlib.every if isinstance(formula, Always | And) == value else smtlib.either
         if isinstance(formula, Always | Eventually):
             return [join(below[0][index:]) for index in range(len(states))]
         return [join(parts) for parts in zip(*below, strict=True)]
-
-    def _text(self, formula: Formula, state: Mapping[str, str]) -> str:
-        return smtlib.state_formula(formula, _Symbols(state))
 
 
 class _Symbols(dict[str, str]):

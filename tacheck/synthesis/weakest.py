@@ -167,6 +167,11 @@ class BoundSearch:
                     yield proof
                     break
 
+    def _announce(self, status: str) -> None:
+        self._status = status
+        if self._budget.progress:
+            self._budget.progress(status)
+
     def _open(self, bound: Bound) -> bool:
         if any(map(bound.admits, reversed(self._failing))):
             return False
@@ -176,7 +181,7 @@ class BoundSearch:
         return assuming(self._automaton, [*conditions, *self._roles.kept])
 
     def _refute(self, bound: Bound) -> bool:
-        self._status = f"trying {bound.text(self._automaton)}"
+        self._announce(f"trying {bound.text(self._automaton)}")
         refutation = self._judge(self._under(bound.formula())).refute(self._order)
         if refutation:
             _, run = refutation
@@ -244,7 +249,7 @@ class BoundSearch:
     def _just_below(self, bound: Bound) -> Result | None:
         """The smallest violation with a process too few or too many, in a system with faults if there is such a one."""
         roles, edge = self._roles, bound.formula("==")
-        self._status = "looking for a counterexample just below the bound"
+        self._announce("looking for a counterexample just below the bound")
         faulty = compare(Linear.total([name for name, c in bound.term.terms if c > 0]), ">", 0)
         for condition in conjoin([edge, faulty]), edge, bound.formula("<="):
             result = self._violation(condition, roles.inhabited) if self._family.inhabited(condition) else None
@@ -258,7 +263,7 @@ class BoundSearch:
 
     def _beyond_all(self) -> Result | None:
         """A violation that even the bounds with the largest coefficients admit."""
-        self._status = "looking for a counterexample"
+        self._announce("looking for a counterexample")
         strongest = self._family.strongest.formula()
         if any(isinstance(part, Compare) and part.relation == "==" for part in self._roles.dropped):
             self._notes.append(
