@@ -9,6 +9,7 @@ from tacheck.invariants.relation import Relation
 from tacheck.model.automaton import Rule
 from tacheck.model.formula import Compare, Formula, compare, comparisons, conjoin, conjuncts, negate
 from tacheck.model.linear import Linear, quotient
+from tacheck.model.monotone import is_difference
 
 
 class Vocabulary(NamedTuple):
@@ -22,7 +23,8 @@ class Vocabulary(NamedTuple):
 
 def coarse(relation: Relation, goal: Formula) -> Vocabulary:
     """Thresholds and bounds on counters, with no implications between them."""
-    found = [literal for atom in (*_thresholds(relation), *comparisons(goal)) for literal in (atom, negate(atom))]
+    atoms = [*_thresholds(relation), *comparisons(goal), *_forecasts(relation, goal)]
+    found = [literal for atom in atoms for literal in (atom, negate(atom))]
     return Vocabulary(_distinct(map(relation.normal, [*found, *_counted_by_locations(relation)])), [])
 
 
@@ -33,9 +35,13 @@ def fine(relation: Relation, goal: Formula) -> Vocabulary:
     atoms += [*comparisons(goal), *_thresholds(relation)]
     atoms += [atom for guard in guards for atom in _lasting_parts(guard, automaton.shared)]
     atoms += _counted_by_locations(relation)
+    # Only a guard on a difference can turn false without a reset, so only there may a location imply a forecast.
+    shared, forecasts = frozenset(automaton.shared), _distinct(_forecasts(relation, goal))
+    atoms += [atom for atom in forecasts if is_difference(atom, shared)]
+    bounds = [*_simple_bounds(relation), *forecasts, *map(negate, forecasts)]
     # An atom stands for its negation too.
     either = {frozenset([atom, negate(atom)]): atom for atom in reversed(_distinct(map(relation.normal, atoms)))}
-    return Vocabulary(_distinct(_simple_bounds(relation)), list(either.values())[::-1])
+    return Vocabulary(_distinct(bounds), list(either.values())[::-1])
 
 
 def _distinct(formulas: Iterable[Formula]) -> list[Compare]:
@@ -79,9 +85,8 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
     sums = [Linear.variable(name) for name in automaton.shared]
     for atom in _distinct(atom for rule in automaton.rules for atom in comparisons(rule.guard)):
         relation.budget.tick()
-        sums.append(Linear(tuple([(name, c) for name, c in atom.term.terms if name in automaton.shared])))
-    start = _first_values(relation)
-    initial = [name for name in automaton.locations if start.get(name) != Linear()]
+        sums.append(_counters(atom, automaton.shared))
+    start, initial = _first_values(relation), _initial(relation)
     assigned = frozenset(name for rule in automaton.rules for name, _ in rule.assignments)
     for term in dict.fromkeys(signed for one in sums if one.terms for signed in (one, -one)):
         offset = term.substitute(start) if term.names <= start.keys() else Linear()
@@ -89,9 +94,13 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
         for restarts in (
             {rule for rule in automaton.rules if _starts_anew(relation, rule, term.names)},
             {rule for rule in automaton.rules if _starts_anew(relation, rule, assigned)},
-            {rule for rule in automaton.rules if rule.assignments or rule.target in initial},
+            {rule for rule in automaton.rules if _goes_back(rule, initial)},
         ):
-            weights = _longest_ways(relation, term, restarts, initial)
+            origins = dict.fromkeys(initial, 0)
+            for rule in restarts:
+                origins[rule.target] = max(_gain(term, rule), origins.get(rule.target, _gain(term, rule)))
+            edges = [(rule.source, rule.target, _gain(term, rule)) for rule in automaton.rules if rule not in restarts]
+            weights = _longest_ways(relation, edges, origins)
             if weights is not None:
                 yield compare(term, "<=", Linear.of(weights.items()) + offset)
 
@@ -114,21 +123,53 @@ def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bo
     return not counters.isdisjoint([*zero, *[name for name, _ in rule.assignments]])
 
 
+def _forecasts(relation: Relation, goal: Formula) -> Iterator[Formula]:
+    """Comparisons with what the processes have yet to add: `yes + For > no + Against` of `yes > no`.
+
+    That is the most or the least, on a way that stops anywhere or goes to the end.
+    """
+    automaton = relation.automaton
+    initial = _initial(relation)
+    onward = [rule for rule in automaton.rules if not rule.idle and not _goes_back(rule, initial)]
+    ends = set(automaton.locations) - {rule.source for rule in onward}
+    guards = [relation.normal(rule.guard) for rule in automaton.rules]
+    atoms = _distinct(atom for formula in (goal, *guards) for atom in comparisons(formula))
+    shared = frozenset(automaton.shared)
+    leads = [_counters(atom, shared) for atom in atoms if is_difference(atom, shared)]
+    for atom in _distinct([*atoms, *[compare(lead, operator, 0) for lead in leads for operator in (">", ">=")]]):
+        for sign, stops in product((1, -1), (automaton.locations, ends)):
+            backwards = [(rule.target, rule.source, sign * _gain(atom.term, rule)) for rule in onward]
+            weights = _longest_ways(relation, backwards, dict.fromkeys(stops, 0))
+            if weights is not None:
+                yield compare(atom.term + Linear.of(weights.items()) * sign, ">=", 0)
+
+
+def _counters(atom: Compare, shared: Collection[str]) -> Linear:
+    return Linear(tuple([(name, c) for name, c in atom.term.terms if name in shared]))
+
+
+def _initial(relation: Relation) -> list[str]:
+    start = _first_values(relation)
+    return [name for name in relation.automaton.locations if start.get(name) != Linear()]
+
+
+def _goes_back(rule: Rule, initial: list[str]) -> bool:
+    return bool(rule.assignments) or rule.target in initial
+
+
+def _gain(term: Linear, rule: Rule) -> int:
+    """What the rule adds to the shared variables of a term, if those that it assigns were zero."""
+    factors = dict(term.terms)
+    amounts = [*rule.increments, *[(name, value.constant) for name, value in rule.assignments]]
+    return sum([factors.get(name, 0) * amount for name, amount in amounts])
+
+
 def _longest_ways(
-    relation: Relation, term: Linear, restarts: Collection[Rule], initial: list[str]
+    relation: Relation, edges: list[tuple[str, str, int]], origins: dict[str, int]
 ) -> dict[str, int] | None:
-    """The most that a process adds to the term on its way to each location. None if a cycle adds to it."""
-    rules, factors = relation.automaton.rules, dict(term.terms)
-    most = dict.fromkeys(initial, 0)
-    edges = []
-    for rule in rules:
-        amounts = [*rule.increments, *[(name, value.constant) for name, value in rule.assignments]]
-        gain = sum([factors.get(name, 0) * amount for name, amount in amounts])
-        if rule in restarts:
-            most[rule.target] = max(gain, most.get(rule.target, gain))
-        else:
-            edges.append((rule.source, rule.target, gain))
-    for _ in range(len({rule.target for rule in rules}) + 1):
+    """For each location, the largest sum of an origin's number and of the edges from there. None if a cycle adds."""
+    most = dict(origins)
+    for _ in range(len(relation.automaton.locations) + 1):
         relation.budget.tick()
         before = dict(most)
         for source, target, gain in edges:
