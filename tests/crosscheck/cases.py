@@ -16,7 +16,7 @@ from tests import generators
 from tests.crosscheck.flagged import random_flagged_automaton, random_flagged_formula
 from tests.crosscheck.resetting import random_resetting_automaton, random_resetting_formula
 from tests.crosscheck.stages import false_proof
-from tests.crosscheck.stories import contest, relay, story
+from tests.crosscheck.stories import contest, relay, story, story_with_resets
 
 ENGINES = ("lazy", "enumerate")
 SECONDS = 5
@@ -43,6 +43,8 @@ def case(seed):
     rng = Random(seed)
     if kind_of(seed) == "story":
         return {0: relay, 7: contest}.get(seed % 10, story)(rng)
+    if seed % 80 == 59:
+        return story_with_resets(rng)
     if kind_of(seed) == "flags":
         automaton, draw = random_flagged_automaton(rng), random_flagged_formula
     elif kind_of(seed) == "rounds":

@@ -14,13 +14,21 @@ def random_resetting_automaton(rng):
         if rng.random() < 0.2:
             automaton = generators.outside_the_class(rng, generators.random_rounds_automaton(rng))
         else:
-            automaton = generators.random_automaton(rng)
-            for idiom in rng.choices(
-                [_barrier, _slots, _retries, _margin, _anything, _anything], k=rng.choice([1, 1, 2])
-            ):
-                automaton = idiom(rng, automaton)
+            automaton = _with_idioms(rng, generators.random_automaton(rng))
         if why_not_monotone(automaton):
             return automaton
+
+
+def not_monotone(rng, automaton):
+    while not why_not_monotone(automaton):
+        automaton = _with_idioms(rng, automaton)
+    return automaton
+
+
+def _with_idioms(rng, automaton):
+    for idiom in rng.choices([_barrier, _slots, _retries, _margin, _anything, _anything], k=rng.choice([1, 1, 2])):
+        automaton = idiom(rng, automaton)
+    return automaton
 
 
 def random_resetting_formula(rng, automaton):

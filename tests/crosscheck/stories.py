@@ -4,6 +4,7 @@ Few runs fit such a story, and the order of their steps matters. A schema with a
 simplification that goes too far, then loses them all, which random formulas rarely show.
 """
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 from tacheck.model.automaton import Automaton, Rule
@@ -19,6 +20,8 @@ from tacheck.model.formula import (
     negate,
 )
 from tacheck.model.linear import Linear
+from tacheck.semantics.steps import effect, enabled, moved
+from tests.crosscheck.resetting import not_monotone
 from tests.generators import empty, occupied, some, var, weighted, with_property
 
 SHARED = ("x", "y", "z")
@@ -31,6 +34,17 @@ def story(rng):
     run = max((_walk(rng, automaton, at) for _ in range(4)), key=len)
     tellers = [_ending, _sequence, _invariant, _invariant, _response]
     goal = conjoin([tell(rng, automaton, run) for tell in [_ending, *rng.choices(tellers, k=2)] if rng.random() < 0.75])
+    return with_property(automaton, negate(goal)), at
+
+
+def story_with_resets(rng):
+    """Where the automaton cannot rest anywhere, a story of how the run ends may also turn out to be untrue."""
+    at = {"N": rng.choice([1, 2, 2, 3])}
+    automaton = replace(not_monotone(rng, _automaton(rng)), rests_anywhere=rng.random() < 0.5)
+    run = max((_walk(rng, automaton, at) for _ in range(4)), key=len)
+    goal = conjoin([tell(rng, automaton, run) for tell in rng.choices([_ending, _ending, _sequence, _response], k=2)])
+    if rng.random() < 0.3:  # true in the first configuration, though its temporal part never is
+        goal = conjoin([goal, disjoin([occupied("A"), eventually(compare(var("A"), ">", var("N")))])])
     return with_property(automaton, negate(goal)), at
 
 
@@ -103,12 +117,9 @@ def _with_rules(locations, rules):
 def _walk(rng, automaton, at, length=None, condition=TRUE):
     run = [{**at, **dict.fromkeys(automaton.locations + SHARED, 0), "A": at["N"]}]
     for _ in range(length or rng.randint(3, 10)):
-        values = dict(run[-1])
-        enabled = [rule for rule in automaton.rules if values[rule.source] and evaluate(rule.guard, values)]
-        if enabled:
-            rule = rng.choice(enabled)
-            for name, amount in [(rule.source, -1), (rule.target, 1), *rule.increments]:
-                values[name] += amount
+        choices = [rule for rule in automaton.rules if enabled(rule, run[-1])]
+        if choices:
+            values = moved(run[-1], effect(rng.choice(choices), run[-1]))
             run += [values] * evaluate(condition, values)
     return run
 
