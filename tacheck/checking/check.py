@@ -171,7 +171,8 @@ class Checker:
         try:
             return self._replayed(self._decider.decide(property, lemmas, budget, share), property)
         except Undecided as trouble:
-            return Result(property.name, Verdict.UNKNOWN, reason=str(trouble), at=self.options.at)
+            reason, details = str(trouble), trouble.details
+            return Result(property.name, Verdict.UNKNOWN, reason=reason, explanation=details, at=self.options.at)
 
     def _replayed(self, result: Result, property: Property) -> Result:
         try:

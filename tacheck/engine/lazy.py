@@ -11,13 +11,13 @@ from typing import NamedTuple, Protocol
 
 from tacheck.engine.plan import Inside, Plan
 from tacheck.engine.problem import Problem
-from tacheck.engine.query import FIRINGS, Links, SchemaQuery
+from tacheck.engine.query import FIRINGS, Hypotheses, Links, SchemaQuery
 from tacheck.engine.schedule import Blocked, schedule
 from tacheck.engine.simplify import without_order
 from tacheck.engine.system import System
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
-from tacheck.model.formula import TRUE, Compare, Formula, negate
+from tacheck.model.formula import TRUE, Compare, Formula, conjoin, negate
 from tacheck.model.run import Counterexample, Run
 from tacheck.semantics.replay import refutes
 
@@ -38,7 +38,9 @@ class Found(NamedTuple):
 
 
 class Searcher(Protocol):
-    def find(self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM) -> Found | None: ...
+    def find(
+        self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
+    ) -> Found | None: ...
 
 
 class Engine(Protocol):
@@ -76,14 +78,16 @@ class Lazily:
         self._weaker = None if weaker == normal else Search([self._problem(weaker, budget)], links)
         self._exact: Search | None = None
 
-    def find(self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM) -> Found | None:
+    def find(
+        self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
+    ) -> Found | None:
         if self._weaker:
             with suppress_undecided():
-                if self._weaker.find(budget, condition, claim) is None:
+                if self._weaker.find(budget, condition, claim, hypotheses) is None:
                     return None
             self._weaker = None  # a run of the weaker goal says nothing of the goal
         self._exact = self._exact or Search([self._problem(self._formula, budget)], self._links)
-        return self._exact.find(budget, condition, claim)
+        return self._exact.find(budget, condition, claim, hypotheses)
 
 
 class _Stuck(Exception):
@@ -95,26 +99,29 @@ class Search:
 
     def __init__(self, problems: Sequence[Problem], links: Links = NO_LINKS, plan: Plan | None = None) -> None:
         self.problems, self._links = problems, links
-        self._plans = [plan or Plan()] * len(problems)
+        self._plans = [plan or Plan(last_firings=problem.system.many_queries) for problem in problems]
         self._query: SchemaQuery | None = None
 
-    def find(self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM) -> Found | None:
+    def find(
+        self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
+    ) -> Found | None:
         """None is a proof that there are no such runs. Raises Undecided if there is neither."""
         try:
-            return self._refine(self._plans, condition, budget, claim)
+            return self._refine(self._plans, condition, budget, claim, hypotheses)
         except _Stuck:
             pass
         # A `[]` fails inside a segment. Search cheaply, then try the sharpest proof, then search with more room.
-        if found := self._try_sufficient((1, 3), condition, budget):
+        everything = conjoin([condition, *hypotheses.offered]) if hypotheses else condition
+        if found := self._try_sufficient((1, 3), everything, budget):
             return found
         self._plans = [_most_precise(*pair) for pair in zip(self.problems, self._plans, strict=True)]
         try:
-            return self._refine(self._plans, condition, budget, claim)
+            return self._refine(self._plans, condition, budget, claim, hypotheses)
         except _Stuck:
             pass
         segments = sum(sum(plan.segments(problem)) for problem, plan in zip(self.problems, self._plans, strict=True))
         roomy = [stretch for stretch in (8, 24) if segments * stretch <= MAX_STRETCHED]
-        if found := self._try_sufficient((1, 2, *roomy), condition, budget):
+        if found := self._try_sufficient((1, 2, *roomy), everything, budget):
             return found
         raise Undecided(
             "outside the decided class: no run and no proof was found for a condition that must stay true "
@@ -132,12 +139,19 @@ class Search:
                 continue
         return None
 
-    def _refine(self, plans: list[Plan], condition: Formula, budget: Budget, claim: str | None) -> Found | None:
+    def _refine(
+        self,
+        plans: list[Plan],
+        condition: Formula,
+        budget: Budget,
+        claim: str | None,
+        hypotheses: Hypotheses | None = None,
+    ) -> Found | None:
         while True:
             if self._query is None or self._query.plans != tuple(plans):
                 self._query = SchemaQuery(self.problems, plans, self._links, budget)
             query = self._query
-            model = query.solve(condition, budget, claim)
+            model = query.solve(condition, budget, claim, hypotheses)
             if model is None:
                 return None
             values = {name: model.get(symbol, 0) for name, symbol in query.symbols.items()}

@@ -13,7 +13,7 @@ from tacheck.engine.lazy import CLAIM, NO_LINKS, Found, Search
 from tacheck.engine.moves import Graph
 from tacheck.engine.plan import Cuts, Plan
 from tacheck.engine.problem import Passes, Problem
-from tacheck.engine.query import Links, SchemaQuery
+from tacheck.engine.query import Hypotheses, Links, SchemaQuery
 from tacheck.engine.smtlib import either, every, negation
 from tacheck.engine.system import System
 from tacheck.model.budget import Budget
@@ -48,12 +48,14 @@ class Enumeration:
         self._reaching = Problem(system, premise, budget, passes=Passes.NONE)
         self._links, self._share = links, share
 
-    def find(self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM) -> Found | None:
+    def find(
+        self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
+    ) -> Found | None:
         undecided = None
         for order in _feasible_orders(self._reaching, self._share, budget):
             search = Search([self._problem], self._links, _exactly(self._problem, order))
             try:
-                if found := search.find(budget, condition, f"for one order of flips, {claim}"):
+                if found := search.find(budget, condition, f"for one order of flips, {claim}", hypotheses):
                     return found
             except OutOfTime:
                 raise

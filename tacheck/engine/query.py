@@ -36,6 +36,14 @@ class Links(NamedTuple):
     variables: tuple[str, ...] = ()
 
 
+class Hypotheses:
+    """Side conditions that are all assumed. Proofs add those that they need to `used`, and hold without the rest."""
+
+    def __init__(self, offered: Sequence[Formula]) -> None:
+        self.offered = offered
+        self.used: set[Formula] = set()
+
+
 class SchemaQuery:
     def __init__(self, problems: Sequence[Problem], plans: Sequence[Plan], links: Links, budget: Budget) -> None:
         self.plans = tuple(plans)
@@ -59,20 +67,35 @@ class SchemaQuery:
         self._length = len(counts)
         self.symbols[FIRINGS] = smtlib.total([(count, 1) for count in counts])
         solver.add(smtlib.assertion(smtlib.state_formula(links.condition, self.symbols)))
+        self._literals: dict[Formula, str] = {}
 
-    def solve(self, condition: Formula, budget: Budget, claim: str | None) -> Mapping[str, int] | None:
+    def solve(
+        self, condition: Formula, budget: Budget, claim: str | None, hypotheses: Hypotheses | None = None
+    ) -> Mapping[str, int] | None:
         budget.count_schema(self._length)
-        possible = self.allows(smtlib.state_formula(condition, self.symbols), budget, claim)
-        return self._solver.model() if possible else None
+        offered = {self._literal(formula): formula for formula in hypotheses.offered} if hypotheses else {}
+        if self.allows(smtlib.state_formula(condition, self.symbols), budget, claim, list(offered)):
+            return self._solver.model()
+        if hypotheses and offered:
+            hypotheses.used.update(offered[literal] for literal in self._solver.core())
+        return None
 
-    def allows(self, condition: str, budget: Budget, claim: str | None) -> bool:
+    def allows(self, condition: str, budget: Budget, claim: str | None, assuming: Sequence[str] = ()) -> bool:
         solver = self._solver
         solver.budget = budget
         if condition == "true":
-            return solver.check(claim)
+            return solver.check(claim, assuming=assuming)
         solver.push()
         try:
             solver.add(smtlib.assertion(condition))
-            return solver.check(claim)
+            return solver.check(claim, assuming=assuming)
         finally:
             solver.pop()
+
+    def _literal(self, formula: Formula) -> str:
+        """A Boolean that switches a side condition on."""
+        if formula not in self._literals:
+            name = self._literals[formula] = f"given{len(self._literals)}"
+            text = smtlib.state_formula(formula, self.symbols)
+            self._solver.add(f"(declare-const {name} Bool) (assert (=> {name} {text}))")
+        return self._literals[formula]

@@ -79,7 +79,7 @@ def decide(
             if len(system.graph.moves) <= MAX_MOVES_FOR_FEWEST:
                 passes = Passes.ALL & ~Passes.SHORTCUTS  # a shortcut saves a firing
                 search = Search([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
-                found, _ = least(search, found, Linear.variable(FIRINGS), aside, same_parameters(found))
+                found, _ = least(search, found, Linear.variable(FIRINGS), aside, same_parameters(found.parameters))
         except Undecided:
             pass
     run = _counterexample(found)

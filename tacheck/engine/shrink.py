@@ -3,7 +3,7 @@
 Whatever is adopted has been replayed, so the result is a counterexample however early the time runs out.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -39,8 +39,8 @@ def least(search: Searcher, found: Found, term: Linear, budget: Budget, keep: Fo
     return found, True
 
 
-def same_parameters(found: Found) -> Formula:
-    return conjoin([compare(Linear.variable(name), "==", value) for name, value in found.parameters.items()])
+def same_parameters(parameters: Mapping[str, int]) -> Formula:
+    return conjoin([compare(Linear.variable(name), "==", value) for name, value in parameters.items()])
 
 
 def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample, budget: Budget) -> Counterexample:

@@ -19,9 +19,10 @@ from tacheck.model.formula import FALSE, TRUE, Compare, Formula, comparisons, co
 class System(Normalizer):
     """Raises Undecided if the automaton is outside the decided class."""
 
-    def __init__(self, automaton: Automaton) -> None:
+    def __init__(self, automaton: Automaton, *, many_queries: bool = False) -> None:
+        """With `many_queries`, schemas state all lemmas at once: each query would find anew that it needs them."""
         super().__init__(automaton.locations)
-        self.automaton = automaton
+        self.automaton, self.many_queries = automaton, many_queries
         self.shared = frozenset(automaton.shared)
         #: Each comparison of a guard: 1 if it is rising, -1 if it is falling, 0 if it reads parameters only.
         self.slope: dict[Compare, int] = {}

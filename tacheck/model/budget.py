@@ -40,6 +40,8 @@ class Budget:
         self._allowance = (float("inf"), float("inf"))
         self._exploring = max_states is not None
         self.max_states = MAX_STATES if max_states is None else max_states
+        #: What the check is doing, for progress reports.
+        self.phase = ""
         self.schemas = 0
         self.firings = 0
         self.states = 0
@@ -66,7 +68,8 @@ class Budget:
             raise OutOfTime("the time for work after the verdict is up")
         if self.progress and now >= self._next_report:
             self._next_report = now + _SECONDS_BETWEEN_REPORTS
-            self.progress(f"state {max(self.states, 1):,}" if self._exploring else f"schema {max(self.schemas, 1)}")
+            count = f"state {max(self.states, 1):,}" if self._exploring else f"schema {max(self.schemas, 1)}"
+            self.progress(f"{self.phase}, {count}" if self.phase else count)
 
     def count_schema(self, length: int) -> None:
         self.schemas += 1
@@ -81,7 +84,7 @@ class Budget:
     def aside(self, seconds: float | None = None, *, max_states: int | None = None) -> "Budget":
         """A record of its own, for work that is no part of this proof. It ends with this one, or after `seconds`."""
         other = Budget(seconds, max_states=max_states)
-        other.progress, other._allowance = self.progress, self._allowance
+        other.progress, other.phase, other._allowance = self.progress, self.phase, self._allowance
         if self._deadline <= other._deadline:
             other._timeout, other._deadline = self._timeout, self._deadline
         return other

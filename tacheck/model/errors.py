@@ -48,6 +48,9 @@ class TacheckError(Exception):
 class Undecided(Exception):
     """A check cannot go on. The message becomes the reason of an `unknown` verdict."""
 
+    #: Lines that say how far the check got, and what might help.
+    details: tuple[str, ...] = ()
+
 
 class OutOfTime(Undecided):
     """The time limit of a property has passed."""

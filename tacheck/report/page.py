@@ -106,7 +106,8 @@ class _Builder:
             title = f"Premises and lemmas ({len(supports)})"
             details.append(tag("details", tag("summary", title), tag("ul", *supports)))
         if result.explanation:
-            details.append(tag("details", tag("summary", "Why it holds"), tag("pre", "\n".join(result.explanation))))
+            title = "How far the check got" if result.reason else "Why it holds"
+            details.append(tag("details", tag("summary", title), tag("pre", "\n".join(result.explanation))))
         cells = (
             [self._verdict(automaton, property, result)],
             details,

@@ -1,4 +1,7 @@
-"""Paths of the round graph as candidates, and the attempt to make one a real run over several rounds."""
+"""Paths of the round graph as candidates, and the attempt to make one a real run over several rounds.
+
+No `holds` rests on this module. A path that is no run proves nothing of the others, and one that is gets replayed.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,14 +9,14 @@ from typing import NamedTuple
 from tacheck.engine.lazy import Found, Search
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import FIRINGS, Links
-from tacheck.engine.shrink import least, same_parameters
+from tacheck.engine.shrink import least
 from tacheck.model.budget import Budget
-from tacheck.model.formula import conjoin
+from tacheck.model.formula import Formula, conjoin
 from tacheck.model.linear import Linear
 from tacheck.model.run import Counterexample
 from tacheck.rounds.graph import Node, RoundGraph
+from tacheck.rounds.labels import Label
 from tacheck.rounds.monitor import DONE, State, Transition
-from tacheck.rounds.one_round import Label
 from tacheck.rounds.reduction import Reduction
 
 #: How many paths of one length are followed up.
@@ -26,7 +29,14 @@ class Candidate(NamedTuple):
     repeat_from: int | None
 
 
-def candidates(graph: RoundGraph, most_rounds: int) -> Iterator[Candidate]:
+class Violation(NamedTuple):
+    counterexample: Counterexample
+    candidate: Candidate
+    #: The query that found it, if one did.
+    unrolled: "Unrolled | None" = None
+
+
+def candidates(graph: RoundGraph, most_rounds: int, budget: Budget) -> Iterator[Candidate]:
     """Shortest first."""
     dangerous = graph.dangerous()
     paths: dict[tuple[State, tuple[Transition, ...]], dict[Node, None]] = {
@@ -35,7 +45,7 @@ def candidates(graph: RoundGraph, most_rounds: int) -> Iterator[Candidate]:
     if any(state == DONE for state, _ in paths):
         yield Candidate(((),), None)
     for _ in range(most_rounds):
-        graph.rounds.budget.tick()
+        budget.tick()
         longer: dict[tuple[State, tuple[Transition, ...]], dict[Node, None]] = {}
         for (initial, path), ends in paths.items():
             for transition, target in (pair for node in ends for pair in node.successors):
@@ -57,7 +67,7 @@ def candidates(graph: RoundGraph, most_rounds: int) -> Iterator[Candidate]:
 class Unrolled:
     """The rounds of a candidate, chained into one query."""
 
-    def __init__(self, reduction: Reduction, candidate: Candidate, everyone: bool, budget: Budget) -> None:
+    def __init__(self, reduction: Reduction, candidate: Candidate, budget: Budget, *, everyone: bool) -> None:
         self._reduction, self._candidate = reduction, candidate
         following = [*range(1, len(candidate.labels)), candidate.repeat_from]
         problems, conditions, variables = [], [], []
@@ -66,23 +76,25 @@ class Unrolled:
             settling = [] if after is None else reduction.flags_settle()
             problems.append(Problem(system, conjoin([*label, *settling]), budget, whole=after is not None))
             if after is not None:
-                links = reduction.switching(index, everyone)
+                links = reduction.switching(index, everyone=everyone)
                 conditions += [links.condition, reduction.leads_to(index, after)]
                 variables += list(links.variables)
         self._search = Search(problems, Links(conjoin(conditions), tuple(variables)))
 
-    def find(self, budget: Budget) -> Found | None:
-        return self._search.find(budget)
+    def find(self, condition: Formula, budget: Budget) -> Violation | None:
+        found = self._search.find(budget, condition)
+        return self._violation(found) if found else None
 
-    def smallest(self, found: Found, budget: Budget) -> Found:
-        found, _ = least(self._search, found, Linear.total(found.parameters), budget)
-        return found
+    def least(self, term: Linear, violation: Violation, keep: Formula, budget: Budget) -> Violation:
+        """One on which a term of the parameters and FIRINGS is as small as is found in time."""
+        run = violation.counterexample
+        firings = sum([step.times for round in run.rounds for step in round.steps])
+        given = Found(run.parameters, run.rounds, {**run.parameters, FIRINGS: firings})
+        found, _ = least(self._search, given, term, budget, keep)
+        return violation if found is given else self._violation(found)
 
-    def shortest(self, found: Found, budget: Budget) -> Found:
-        found, _ = least(self._search, found, Linear.variable(FIRINGS), budget, same_parameters(found))
-        return found
-
-    def counterexample(self, found: Found) -> Counterexample:
+    def _violation(self, found: Found) -> Violation:
         switches = self._reduction.switch_steps
         runs = [run._replace(switches=switches(index, found.values)) for index, run in enumerate(found.runs)]
-        return Counterexample(found.parameters, tuple(runs), self._candidate.repeat_from)
+        counterexample = Counterexample(found.parameters, tuple(runs), self._candidate.repeat_from)
+        return Violation(counterexample, self._candidate, self)

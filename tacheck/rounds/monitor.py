@@ -72,6 +72,17 @@ class Monitor:
         """Sorted by first appearance, which makes equal sets equal formulas, and output reproducible."""
         return sorted(formulas, key=lambda part: self._rank.setdefault(part, len(self._rank)))
 
+    def states(self) -> list[State]:
+        """All but DONE, nearest first."""
+        found = [state for state in dict.fromkeys(self.initial) if state != DONE]
+        seen = {*found, DONE}
+        for state in found:  # which grows meanwhile
+            for transition in self.transitions(state):
+                if transition.target not in seen:
+                    seen.add(transition.target)
+                    found.append(transition.target)
+        return found
+
     def transitions(self, state: State) -> list[Transition]:
         if state not in self._transitions:
             if len(self._transitions) >= MAX_STATES:

@@ -1,115 +1,108 @@
-"""The one-round questions behind the round graph."""
+"""The one-round questions behind the round graph.
 
-from collections.abc import Iterable, Mapping, Sequence
+Each is answered by a real round, or by a `Fact` that the engine has proved for all parameters. Answers are kept, and
+serve later questions of which they are a special case.
+"""
 
-from tacheck.engine.lazy import NO_LINKS, Engine, Searcher
-from tacheck.engine.query import at_start
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from tacheck.engine.lazy import NO_LINKS, Engine, Found, Searcher
+from tacheck.engine.query import Hypotheses, at_start
 from tacheck.model.budget import Budget
-from tacheck.model.formula import (
-    TRUE,
-    Always,
-    And,
-    Eventually,
-    Formula,
-    Implies,
-    Not,
-    Or,
-    always,
-    conjoin,
-    disjoin,
-    eventually,
-    negate,
-    substitute,
-)
+from tacheck.model.formula import FALSE, Formula, conjoin, negate, substitute
+from tacheck.rounds.labels import Label
 from tacheck.rounds.reduction import Reduction
 
-MAX_CASES = 16
-#: One-round formulas that are all true of a round.
-Label = tuple[Formula, ...]
 #: The parameters, the counts of the initial locations, and the history flags.
 Start = Mapping[str, int]
+#: As the conclusions of a fact: there is no such round.
+IMPOSSIBLE: tuple[Formula, ...] = (FALSE,)
+
+_NO_ROUND = "no round that starts like this satisfies the label"
+_ONLY_STATED = "a round that starts like this and satisfies the label leads only to the stated starts"
+
+
+class Round(NamedTuple):
+    """A real round, though perhaps no run gets to its start."""
+
+    before: Start
+    #: How the next round starts. Empty if that was not asked.
+    after: Start
+
+
+class Fact(NamedTuple):
+    """A round that starts like this and satisfies the label is followed by a start that satisfies the conclusions."""
+
+    #: Whether it speaks of the first round, or of the later ones.
+    first: bool
+    start: tuple[Formula, ...]
+    label: Label
+    conclusions: tuple[Formula, ...]
 
 
 class OneRound:
     """Rounds that satisfy a label, and the proved lemmas."""
 
     def __init__(
-        self, reduction: Reduction, everyone: bool, lemmas: Sequence[Formula], engine: Engine, budget: Budget
+        self, reduction: Reduction, lemmas: Sequence[Formula], engine: Engine, budget: Budget, *, everyone: bool
     ) -> None:
         self.reduction, self.budget, self._engine = reduction, budget, engine
-        self._lemmas, self._links = lemmas, reduction.switching(0, everyone)
+        self._lemmas, self._links = lemmas, reduction.switching(0, everyone=everyone)
         self._arrivals = reduction.arrivals(0)
-        self._searches: dict[tuple[bool, Label], Searcher] = {}
-        #: The real rounds seen so far, as their start and the next round's.
-        self.seen: dict[tuple[bool, Label], list[tuple[Start, Start]]] = {}
+        self._searches: dict[tuple[bool, Label, bool], Searcher] = {}
+        self._at_start: dict[Formula, Formula] = {}
+        #: The answers so far. The rounds are those whose next start is known, by `first` and label.
+        self.facts: list[Fact] = []
+        self.seen: dict[tuple[bool, Label], list[Round]] = {}
 
-    def can_happen(self, first: bool, label: Label, start: Iterable[Formula]) -> bool:
-        """Whether a round that starts like this can satisfy the label. It does not matter how it ends."""
-        condition = self.reduction.at_start(0, conjoin(start))
-        search = self._searcher(first, label, whole=False)
-        return search.find(self.budget, condition, "no round that starts like this satisfies the label") is not None
+    def known(self, label: Label, start: Collection[Formula], conclusion: Formula, *, first: bool) -> Fact | None:
+        """A fact that has this conclusion, or says that there is no such round, from these premises or fewer."""
+        for fact in self.facts:
+            concludes = conclusion in fact.conclusions or fact.conclusions == IMPOSSIBLE
+            if concludes and self.applies(fact, label, start, first=first):
+                return fact
+        return None
 
-    def next_start(
-        self, first: bool, label: Label, start: Iterable[Formula], following: Formula = TRUE
-    ) -> Start | None:
-        """A start that satisfies `following` and comes after such a round; None is a proof that there is none."""
+    def applies(self, fact: Fact, label: Label, start: Collection[Formula], *, first: bool) -> bool:
+        """Whether a round with this label and start meets the premises of the fact."""
+        same_kind = fact.first == first or (first and self.reduction.later_covers_first)
+        return same_kind and all(part in label for part in fact.label) and all(part in start for part in fact.start)
+
+    def settle(self, claim: Fact, *, last: bool = False) -> Fact | Round:
+        """The claim, with only as much of its start as the proof used; or a round that refutes it.
+
+        Of a `last` round it does not matter how it ends, which leaves the engine more to simplify.
+        """
         reduction = self.reduction
-        if (first, label) not in self._searches:
-            self._searches[first, label] = self._searcher(first, label, whole=True)
-        condition = conjoin([reduction.at_start(0, conjoin(start)), substitute(following, self._arrivals)])
-        claim = "a round that starts like this and satisfies the label leads only to the stated starts"
-        found = self._searches[first, label].find(self.budget, condition, claim)
+        start = {self._in_first_configuration(part): part for part in claim.start}
+        hypotheses = Hypotheses(list(start))
+        broken = substitute(reduction.later.normal(negate(conjoin(claim.conclusions))), self._arrivals)
+        wording = _NO_ROUND if claim.conclusions == IMPOSSIBLE else _ONLY_STATED
+        found = self._searcher(claim, whole=not last).find(self.budget, broken, wording, hypotheses)
         if found is None:
-            return None
-        before = {**found.parameters, **{name: found.values[at_start(0, name)] for name in reduction.carried}}
-        after = {
-            **found.parameters,
-            **{name: self._arrivals[name].value(found.values) for name in reduction.carried},
-        }
-        self.seen.setdefault((first, label), []).append((before, after))
-        return after
+            self.facts.append(claim._replace(start=tuple([start[part] for part in start if part in hypotheses.used])))
+            return self.facts[-1]
+        if last:
+            return Round(self._before(found), {})
+        after = {name: self._arrivals[name].value(found.values) for name in reduction.carried}
+        real = Round(self._before(found), {**found.parameters, **after})
+        self.seen.setdefault((claim.first, claim.label), []).append(real)
+        return real
 
-    def _searcher(self, first: bool, label: Label, whole: bool) -> Searcher:
-        system = self.reduction.first if first else self.reduction.later
-        links = self._links if whole else NO_LINKS
-        return self._engine(system, conjoin([*label, *self._lemmas]), self.budget, whole=whole, links=links)
+    def _in_first_configuration(self, formula: Formula) -> Formula:
+        if formula not in self._at_start:
+            self._at_start[formula] = self.reduction.at_start(0, formula)
+        return self._at_start[formula]
 
+    def _before(self, found: Found) -> Start:
+        return {**found.parameters, **{name: found.values[at_start(0, name)] for name in self.reduction.carried}}
 
-def cases(label: Label) -> list[Label]:
-    """Split a label at its outer disjunctions: what follows from each case is more than what follows from all."""
-    found: list[Label] = [()]
-    for part in label:
-        choices = _choices(part)
-        if len(found) * len(choices) > MAX_CASES:
-            choices = [(part,)]
-        found = [tuple(dict.fromkeys(old + new)) for old in found for new in choices]
-    return found
-
-
-def _choices(formula: Formula) -> list[Label]:
-    if isinstance(formula, Not):
-        formula = opposite(formula.body)
-    if isinstance(formula, Implies):
-        formula = disjoin([opposite(formula.premise), formula.conclusion])
-    if not formula.temporal or not isinstance(formula, And | Or):
-        return [(formula,)]
-    if isinstance(formula, And):
-        return cases(formula.parts)
-    found = [choice for part in formula.parts for choice in _choices(part)]
-    return found if len(found) <= MAX_CASES else [(formula,)]
-
-
-def opposite(formula: Formula) -> Formula:
-    """The negation, pushed inwards without rewriting comparisons, so that it still reads like the user's text."""
-    match formula:
-        case And(parts):
-            return disjoin([opposite(part) for part in parts])
-        case Or(parts):
-            return conjoin([opposite(part) for part in parts])
-        case Implies(premise, conclusion):
-            return conjoin([premise, opposite(conclusion)])
-        case Always(body):
-            return eventually(opposite(body))
-        case Eventually(body):
-            return always(opposite(body))
-    return negate(formula)
+    def _searcher(self, claim: Fact, *, whole: bool) -> Searcher:
+        """One for each label, which keeps what it has refined and what its solver has learnt."""
+        key = claim.first, claim.label, whole
+        if key not in self._searches:
+            system = self.reduction.first if claim.first else self.reduction.later
+            goal, links = conjoin([*claim.label, *self._lemmas]), self._links if whole else NO_LINKS
+            self._searches[key] = self._engine(system, goal, self.budget, whole=whole, links=links)
+        return self._searches[key]

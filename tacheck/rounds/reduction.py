@@ -50,11 +50,11 @@ class Reduction:
         if self.population is not None:
             inits.append(compare(Linear.total(self.initial), "<=", self.population))
         #: One round, from any configuration in which a later round might start.
-        self.later = System(replace(automaton, switches=(), inits=tuple(inits)))
+        self.later = System(replace(automaton, switches=(), inits=tuple(inits)), many_queries=True)
 
     @cached_property
     def first(self) -> System:
-        return System(replace(self.automaton, switches=()))
+        return System(replace(self.automaton, switches=()), many_queries=True)
 
     @cached_property
     def later_covers_first(self) -> bool:
@@ -65,7 +65,7 @@ class Reduction:
             conjuncts(conjoin(automaton.round_inits))
         )
 
-    def switching(self, index: int, everyone: bool) -> Links:
+    def switching(self, index: int, *, everyone: bool) -> Links:
         """The flags after one round, and how many take each switch rule: all that finished, or at most those."""
         leaving: dict[str, list[str]] = {}
         for number, switch in enumerate(self.automaton.switches):

@@ -16,14 +16,18 @@ from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.strategy import _Turns
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
-from tacheck.model.formula import TRUE, conjoin, negate
+from tacheck.model.formula import TRUE, conjoin, evaluate, negate
 from tacheck.model.monotone import why_not_monotone
 from tacheck.model.result import Verdict
+from tacheck.model.rounds import must_switch, over_rounds
 from tacheck.model.run import Counterexample
-from tacheck.rounds.graph import RoundGraph, TooLarge
+from tacheck.rounds.cubes import Predicates
+from tacheck.rounds.joined import Joined
 from tacheck.rounds.monitor import DONE
-from tacheck.rounds.prove import _Prover
+from tacheck.rounds.prover import Prover
 from tacheck.rounds.reduction import Reduction
+from tacheck.rounds.trials import Experience, Trials
+from tacheck.rounds.unfolded import TooLarge, Unfolded
 from tacheck.semantics.replay import refutes
 
 SECONDS = 0.5
@@ -34,8 +38,9 @@ def false_proof(automaton, counterexample):
     stages = _round_graphs if automaton.switches else _schemas
     if why_not_monotone(automaton):
         stages = _invariants
+    budget = Budget().follow_up(0, SECONDS)  # this counts work, so a busy machine gets as far as an idle one
     with suppress(Undecided, TooLarge):
-        return next(stages(automaton, automaton.properties[0].formula, counterexample, Budget(SECONDS)), None)
+        return next(stages(automaton, automaton.properties[0].formula, counterexample, budget), None)
     return None
 
 
@@ -73,10 +78,27 @@ def _invariants(automaton, formula, counterexample, budget):
 
 
 def _round_graphs(automaton, formula, counterexample, budget):
-    prover = _Prover(Reduction(automaton), formula, (), budget, Lazily)
-    for level, precision in enumerate(prover._precisions(thorough=True), 1):
-        if not _follows(RoundGraph(prover._monitor, prover._rounds, precision), automaton, counterexample):
-            yield f"round graph {level}"
+    reduction = Reduction(automaton)
+    prover = Prover(reduction, formula, (), budget, Lazily)
+    monitor, rounds, everyone = prover.monitor, prover.rounds, must_switch(over_rounds(formula))
+
+    def after_random_runs():
+        trials = Trials(reduction, monitor, budget, everyone=everyone)
+        list(trials.play(2))  # so few that they leave guesses to refute
+        return trials.experience
+
+    builders = {
+        "without predicates": lambda: Unfolded(monitor, rounds, Predicates("none", reduction.initial), 0).graph,
+        "joined": lambda: Joined(monitor, rounds, prover.thresholds, Experience({}, {})).close(),
+        "joined after random runs": lambda: Joined(monitor, rounds, prover.conditional, after_random_runs()).close(),
+        "unfolded": lambda: Unfolded(monitor, rounds, prover.plain, 40).graph,
+        "disjunctive": lambda: Unfolded(monitor, rounds, prover.plain, 40, disjunctive=True).graph,
+        "unfolded with thresholds": lambda: Unfolded(monitor, rounds, prover.thresholds, 40).graph,
+        "disjunctive with thresholds": lambda: Unfolded(monitor, rounds, prover.thresholds, 40, disjunctive=True).graph,
+    }
+    for name, build in builders.items():
+        if not _follows(build(), automaton, counterexample):
+            yield f"the round graph ({name})"
 
 
 def _follows(graph, automaton, counterexample):
@@ -84,8 +106,7 @@ def _follows(graph, automaton, counterexample):
     any_round = replace(automaton, switches=(), inits=())
     nodes = dangerous.intersection(graph.roots)
     for run in counterexample.rounds:
-        true = graph.predicates.true_at({**parameters, **run.initial})
-        nodes = {node for node in nodes if node.cube <= true}
+        nodes = {node for node in nodes if evaluate(conjoin(node.facts), {**parameters, **run.initial})}
         if any(node.state == DONE for node in nodes):
             return True
         if run is counterexample.rounds[-1] and counterexample.repeat_from is None:

@@ -23,6 +23,7 @@ class Mutant(NamedTuple):
 
 SIMPLIFY, SEGMENT, GOAL = "engine.simplify:", "engine.segment:Segment.", "engine.goal:Goal."
 LAST, BARRIERS = "engine.last_firing:LastFirings.", "engine.barriers:Barriers."
+JOINED, UNFOLDED, ONE_ROUND = "rounds.joined:Joined.", "rounds.unfolded:Unfolded.", "rounds.one_round:OneRound."
 MUTANTS = {
     # Normal form
     "naturals are positive": Mutant("engine.normal:Normalizer._at_least_zero", "constant >= 0", "constant >= -1"),
@@ -103,7 +104,7 @@ MUTANTS = {
     ),
     "a failed search is a proof": Mutant(
         "engine.lazy:Search.find",
-        "if found := self._try_sufficient((1, 3), condition, budget):",
+        "if found := self._try_sufficient((1, 3), everything, budget):",
         "if not (found := None):",
     ),
     # Resting and loops
@@ -116,16 +117,19 @@ MUTANTS = {
     # Rounds
     "nobody stays behind": Mutant("rounds.reduction:Reduction.switching", 'everyone else "<="', 'everyone else "=="'),
     "later rounds are full": Mutant("rounds.reduction:Reduction.__init__", '"<="', '"=="'),
-    "the first round is like the others": Mutant(
-        "rounds.graph:RoundGraph.__init__", "and rounds.reduction.later_covers_first", ""
+    "the first round is like the others": Mutant(UNFOLDED + "__init__", "and rounds.reduction.later_covers_first", ""),
+    "a sample proves a predicate": Mutant(UNFOLDED + "_common_cube", "refute(predicates.formulas(claim))", "None"),
+    "one weakest start covers all": Mutant(UNFOLDED + "_weakest_cubes", "refute([disjoin(covered)])", "None"),
+    "a guess that is used needs no proof": Mutant(JOINED + "_prove_claims", "if place not in todo", "if False"),
+    "a kept fact needs no guess": Mutant(JOINED + "_prove", "used += fact.start", "pass"),
+    "a proof uses no guess": Mutant(ONE_ROUND + "settle", "if part in hypotheses.used", "if False"),
+    "a fact serves every label": Mutant(ONE_ROUND + "applies", "part in label", "True"),
+    "a fact serves every start": Mutant(ONE_ROUND + "applies", "part in start", "not first"),
+    "a fact of the first round serves later ones": Mutant(
+        ONE_ROUND + "applies", "fact.first == first", "fact.first >= first"
     ),
-    "a sample proves a predicate": Mutant("rounds.graph:RoundGraph._common_cube", "ask(self._fails(claim))", "None"),
-    "one weakest start covers all": Mutant(
-        "rounds.graph:RoundGraph._weakest_cubes", "uncovered.append(self._fails(claim))", "return"
-    ),
-    "a weakened node stays closed": Mutant("rounds.graph:RoundGraph._node", "if node not in self._todo:", "if False:"),
-    "cycles are harmless": Mutant("rounds.graph:RoundGraph.dangerous", "if not self._covering:", "if False:"),
-    "one case is all": Mutant("rounds.one_round:cases", "for new in choices]", "for new in choices[:1]]"),
+    "cycles are harmless": Mutant("rounds.graph:RoundGraph.dangerous", "on_accepting_cycles(successors)", "()"),
+    "one case is all": Mutant("rounds.labels:cases", "for new in choices]", "for new in choices[:1]]"),
     "flags are set at the start of a round": Mutant(
         "rounds.reduction:Reduction._setting_flags", "at_end(", "at_start("
     ),

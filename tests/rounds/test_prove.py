@@ -25,10 +25,20 @@ def test_a_bug_that_first_shows_in_a_late_round(length):
     assert found.parameters == {"N": 1, "T": 0}
 
 
-def test_a_bug_past_the_longest_candidate_is_unknown_and_never_holds():
-    result = check(staircase(13), "[] empty(S13)")
+def test_random_runs_get_past_the_longest_candidate():
+    found = check(staircase(13), "[] empty(S13)").counterexample
+    assert (len(found.rounds), found.parameters) == (14, {"N": 1, "T": 0})
+
+
+def test_a_bug_too_late_and_too_large_is_unknown_and_says_how_far_the_check_got():
+    result = check(staircase(13) + "assume N >= 100;", "[] empty(S13)")
     assert result.verdict == "unknown"
     assert "12 rounds" in result.reason
+    advice = "\n".join(result.explanation)
+    assert "Proved of a single round" in advice
+    assert "neither made real nor refuted" in advice
+    assert "possible from S13=" in advice
+    assert "lemmas {" in advice
 
 
 LOCKS = """shared ok, vote; locations Free, Locked, Voted, Commit, Rival, KeepFree, KeepLock; start N in Free;
