@@ -40,6 +40,8 @@ class Choices:
     path: int = TRUE
     made: list[Choice] = field(default_factory=list)
     needs: list[int] = field(default_factory=list)
+    #: Whether it could meet those needs, given all the blocks there are and not only those of the pool.
+    possible: int = TRUE
 
 
 class Evaluator:
@@ -218,6 +220,8 @@ class Evaluator:
         block = self.choose(BLOCK, self.data.blocks_of(round))
         fits = self.data.equal(self.data.parent_of(block), parent)
         self.choices.needs.append(self.circuit.either(-self.choices.path, fits))
+        too_late = self.circuit.both(self.choices.path, self.data.at_least(self.data.round_of(parent), round))
+        self.choices.possible = self.circuit.both(self.choices.possible, -too_late)
         return block
 
     def _exists(self, variables: Sequence[Bound], body: Expression, scope: Scope) -> int:

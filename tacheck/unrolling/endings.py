@@ -11,7 +11,7 @@ from tacheck.model import protocol as tree
 from tacheck.model.protocol import Upon, Variable
 from tacheck.model.protocol_parts import rule_parts
 from tacheck.unrolling.bodies import Effect
-from tacheck.unrolling.circuit import FALSE, TRUE
+from tacheck.unrolling.circuit import FALSE
 from tacheck.unrolling.conditions import TOSS, Scope
 from tacheck.unrolling.postings import BYZANTINE
 from tacheck.unrolling.survey import name_of
@@ -120,10 +120,10 @@ class Endings:
 
     def _changes(self, stay: Stay, rule: Upon, scope: Scope) -> int:
         """A step that chooses is taken to change something. If it would not, a fair run is missed, no more."""
-        if rule.kind == "entry":
-            return TRUE
         unrolled, both = self._unrolled, self._circuit.both
         effect = Effect(unrolled.evaluator, rule.body, scope)
+        if rule.kind == "entry":
+            return effect.choices.possible
         decided = unrolled.evaluator.decided[stay.process]
         news = [effect.leaves, *(choice.made for choice in effect.choices.made)]
         news += [-unrolled.data.equal(effect.scope[v.name], scope[v.name]) for v in unrolled.protocol.variables]
@@ -132,7 +132,7 @@ class Endings:
             for message, fields, literal in effect.sendings
         ]
         news += [both(literal, -decided.get(atom, FALSE)) for atom, literal in effect.decisions]
-        return self._circuit.some(news)
+        return both(effect.choices.possible, self._circuit.some(news))
 
     def _failure(self) -> int:
         circuit, kind = self._circuit, self._claim.kind

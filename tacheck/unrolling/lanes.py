@@ -23,6 +23,8 @@ class Width(NamedTuple):
     share: float
 
 
+#: Forks that take many rounds seldom need two blocks in one, and with one they are found several times sooner.
+_SINGLE_BLOCKS = Width(2, 1, 1, 0.7)
 WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.3), Width(4, 3, 3, 0.05))
 _ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
 #: The shares of: the fewest processes among which one is faulty; the fewest of all, and one more than the former;
@@ -90,10 +92,11 @@ class Lane:
 def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
     # The rounds before a row of good ones are what matters, so the row comes on top.
     rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
+    widths = (_SINGLE_BLOCKS, *WIDTHS) if survey.has_blocks and survey.has_rounds else WIDTHS
     return [
         Lane(survey, honest, width, share * width.share, list(rounds))
         for honest, share in _shares(survey, valuations, budget).items()
-        for width in WIDTHS
+        for width in widths
     ]
 
 

@@ -66,6 +66,7 @@ class Survey:
         self.has_leader = any(message.from_leader for message in protocol.messages) or any(
             isinstance(node, tree.IsLeader) for node in nodes
         )
+        self.has_blocks = any(field.type.kind == "Block" for message in protocol.messages for field in message.fields)
         self._speakers = {id(rule) for rule in protocol.rules if _only_speaks(rule)}
 
     def reads(self, node: Expression) -> Reads:
