@@ -25,7 +25,7 @@ class Closing:
         situation, actions = outlook.situation, []
         for number, process in enumerate(situation.processes, 1):
             if number > situation.doomed and process.round >= situation.round:
-                tour = self._tour(outlook, number, process)
+                tour = self.tour(outlook, number, process)
                 if tour is None:
                     return None
                 actions += [option.action(number, situation.round) for option in tour]
@@ -42,7 +42,8 @@ class Closing:
             self._due[key] = due(runs.from_correct(situation), process, index, runs.scope(situation, number, process))
         return self._due[key]
 
-    def _tour(self, outlook: Outlook, number: int, home: Process) -> list[Option] | None:
+    def tour(self, outlook: Outlook, number: int, home: Process) -> list[Option] | None:
+        """That of a correct process, were it in this state when the round ends."""
         rules = self._allowed(outlook)
         owed = [index for index in rules if self._is_due(outlook, number, home, index)]
         if not owed:

@@ -56,10 +56,10 @@ def explore(
 
 def _deepened(instance: Instance, claim: Claim, values: int, budget: Budget) -> Result:
     result = _within(instance, claim, Universe(1, values), budget)
-    for rounds in range(2, _MOST_ROUNDS + 1):
+    for rounds in range(2, max(_MOST_ROUNDS, claim.good_rounds) + 1):
         if "rounds" not in result.bounds:
             break
-        if rounds < _OPTIONAL_ROUNDS:
+        if rounds < _OPTIONAL_ROUNDS or rounds <= claim.good_rounds:
             result = _within(instance, claim, Universe(rounds, values), budget)
             continue
         try:

@@ -5,11 +5,15 @@ rounds ends fairly (`closing.py`). It breaks the property if something is still 
 or all along a loop over rounds. Where rounds cannot be told apart the situations are finitely many, and every loop is
 found. Elsewhere a loop is guessed and put to the replay, and a run that passes the last round with something still
 owed leaves the property undecided.
+
+What every fair run does sooner or later, and loses nothing by doing early, is done at once: an `on entry` that cannot
+be skipped, and a lasting rule on messages that are sure to arrive. A decision that is not forced helps only to break
+`Totality`.
 """
 
 from collections import deque
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from itertools import combinations
+from collections.abc import Collection, Hashable, Iterator
+from itertools import chain, combinations, compress, product
 
 from tacheck.interpreter.closing import Closing
 from tacheck.interpreter.effects import Process, applied
@@ -21,11 +25,12 @@ from tacheck.interpreter.situation import Situation, Visit, execution_of
 from tacheck.interpreter.sized import Instance
 from tacheck.interpreter.sorted_runs import Option, Outlook, SortedRuns
 from tacheck.interpreter.universe import Universe
-from tacheck.interpreter.walks import counted
+from tacheck.interpreter.walks import counted, nodes
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.execution import Action, Execution, Loop
 from tacheck.model.graphs import component_numbers
+from tacheck.model.protocol_parts import statements
 
 #: How many guessed loops are replayed.
 _GUESSES = 25
@@ -39,6 +44,8 @@ class LivenessSearch:
         self._key = self._runs.likeness.key
         protocol = instance.protocol
         self._blocks = protocol.decision is not None and protocol.decision.kind == "Block"
+        leaving = [s for rule in protocol.rules for s in statements(rule.body) if isinstance(s, p.NextRound)]
+        self._has_rounds = protocol.catch_up or bool(leaving)
         #: Only through a certificate can it matter that a process which crashes has left a message unsent.
         self._certificates = counted(protocol, *[message.carries for message in protocol.messages])
         self._seen: set[Hashable] = set()
@@ -46,6 +53,15 @@ class LivenessSearch:
         self._edges: dict[Hashable, list[Hashable]] = {}
         self._closings: list[tuple[Hashable, Hashable]] = []
         self._openings: dict[Hashable, Visit] = {}
+        self._closed: set[Hashable] = set()
+        #: The rules that stay due until they have run, and whose effect their variables fix.
+        self._insistent = [
+            index
+            for index, rule in enumerate(protocol.rules)
+            if rule.kind == "lasting"
+            and not rule.once
+            and not any(isinstance(node, p.AnyOf | p.NewBlock | p.LocalCoin) for node in nodes(rule))
+        ]
         self._guesses = 0
         #: Why finding no run would not settle the matter even within the bounds.
         self.doubt: str | None = None
@@ -57,18 +73,19 @@ class LivenessSearch:
             casts = self._runs.casts(doomed)
             queue += [Visit(first) for cast in casts for first in self._opened(cast) if self._is_new(first)]
         while queue:
-            closable = []
+            opened: list[Visit] = []
             while queue:
                 visit = queue.popleft()
                 outlook = Outlook(self._runs, visit.situation)
-                if self._closing.tours(outlook) is not None:
-                    closable.append(visit)
-                    found = self._resting(visit)
-                    if found:
-                        return found
-                queue += self._admitted(visit, list(self._steps(visit, outlook)))
-            for visit in closable:
-                queue += self._admitted(visit, self._next_round(visit))
+                following, endings = self._successors(visit, outlook)
+                found = next(filter(None, map(self._resting, endings)), None)
+                if found:
+                    return found
+                later = [other for ending in endings for other in self._next_round(ending)]
+                self._link(visit, [*following, *later])
+                queue += [other for other in following if self._is_new(other.situation)]
+                opened += later
+            queue += [other for other in opened if self._is_new(other.situation)]
             found = next(filter(None, map(self._guessed_loop, queue)), None) or self._exact_loop()
             if found:
                 return found
@@ -82,7 +99,7 @@ class LivenessSearch:
         self._seen.add(key)
         return True
 
-    def _admitted(self, visit: Visit, following: list[Visit]) -> list[Visit]:
+    def _link(self, visit: Visit, following: list[Visit]) -> None:
         self._budget.tick()
         if self._runs.likeness.timeless and self._may_loop(visit.situation):
             key = self._key(visit.situation)
@@ -92,12 +109,23 @@ class LivenessSearch:
                 if other.opens_round:
                     self._closings.append((key, target))
                     self._openings.setdefault(target, other)
-        return [other for other in following if self._is_new(other.situation)]
 
     def _is_out_of_danger(self, situation: Situation) -> bool:
         if self._claim.kind == "RoundsEnd":
             return any(process.round < situation.round for process in situation.correct)
-        return all(p.decided for p in situation.correct) and not (self._claim.kind == "Progress" and self._blocks)
+        for_good = self._claim.kind != "Progress" or not self._blocks
+        if for_good and all(process.decided for process in situation.correct):
+            return True
+        if self._claim.kind != "Progress" or self._owes(situation):
+            return False
+        # More good rounds have to come.
+        if any(process.round < situation.round for process in situation.correct):
+            return True
+        to_come = range(situation.round + 1, min(self._universe.rounds, situation.round + self._claim.good_rounds) + 1)
+        hopeful = any(w[-1] > situation.round for w in windows((*situation.good, *to_come), self._claim.good_rounds))
+        if not hopeful and self._has_rounds:
+            self._universe.cut.add("Round")
+        return not hopeful
 
     def _owes(self, situation: Situation) -> bool:
         """Whether the property is broken if no correct process decides again."""
@@ -125,25 +153,54 @@ class LivenessSearch:
             if can_be_spoilt or not can_be_good:
                 yield opened
 
-    def _steps(self, visit: Visit, outlook: Outlook) -> Iterator[Visit]:
-        situation, protocol = visit.situation, self._instance.protocol
-        good = situation.round in situation.good
-        movers = outlook.movers()
-        # A correct process that cannot catch up must run `on entry`, and nothing is lost if it does so first.
-        if good or not protocol.catch_up:
-            bound = [(n, p) for n, p in movers if n > situation.doomed and p.entering and p.round == situation.round]
-            movers = [mover for mover in bound if outlook.options(*mover)][:1] or movers
-        for number, process in movers:
-            options = outlook.options(number, process)
-            if good:
-                options = [o for o in options if o.rule is not None and protocol.rules[o.rule].kind != "timeout"]
-            elif process.round == situation.round:
-                options += self._runs.ways_to_catch_up(process)
-            for option in options:
-                actions, after = outlook.taking(number, option)
-                yield Visit(after, actions, visit)
-                if number <= situation.doomed:
-                    yield from self._cut_short(visit, number, process, option)
+    def _successors(self, visit: Visit, outlook: Outlook) -> tuple[list[Visit], list[Visit]]:
+        """The steps within the round, and the ways in which it can end here."""
+        urgent = self._urgent(outlook)
+        if urgent:
+            return [outlook.taking(visit, [step]) for step in urgent], []
+        following = []
+        for number, process in outlook.movers():
+            for option in outlook.options(number):
+                if self._is_of_use(visit.situation, number, process, option):
+                    following.append(outlook.taking(visit, [(number, option)]))
+                if number <= visit.situation.doomed:
+                    following += self._cut_short(visit, number, process, option)
+        return following, self._endings(visit, outlook)
+
+    def _urgent(self, outlook: Outlook) -> list[tuple[int, Option]]:
+        situation = outlook.situation
+        for number, process in outlook.movers():
+            if number <= situation.doomed:
+                continue
+            options = outlook.options(number)
+            if process.entering and process.round == situation.round and all(o.rule is not None for o in options):
+                return [(number, option) for option in options]
+            for index in self._insistent:
+                for option in self._runs.certain_options(outlook, number, process, index):
+                    return [(number, option)]
+        return []
+
+    def _is_of_use(self, situation: Situation, number: int, process: Process, option: Option) -> bool:
+        correct = number > situation.doomed
+        if self._claim.kind == "RoundsEnd" and correct and option.after.round > self._universe.rounds:
+            self._universe.cut.add("Round")
+            return False
+        only_decides = option.after._replace(decided=process.decided) == process
+        return not only_decides or (correct and (self._claim.kind == "Totality" or option.rule not in self._insistent))
+
+    def _endings(self, visit: Visit, outlook: Outlook) -> list[Visit]:
+        """Each process stays or leaves, and no correct one is left with a rule that is due for ever."""
+        situation, ways = visit.situation, []
+        for number, process in enumerate(situation.processes, 1):
+            fates: list[Option | None] = [None, *outlook.exits(number)]
+            if number > situation.doomed and process.round >= situation.round:
+                states = [process if fate is None else fate.after for fate in fates]
+                fair = [self._closing.tour(outlook, number, state) is not None for state in states]
+                fates = list(compress(fates, fair))
+            if not fates:
+                return []
+            ways.append([[] if fate is None else [(number, fate)] for fate in fates])
+        return [outlook.taking(visit, chain(*steps)) for steps in product(*ways)]
 
     def _cut_short(self, visit: Visit, number: int, process: Process, option: Option) -> Iterator[Visit]:
         situation, effect = visit.situation, option.move.effect
@@ -163,8 +220,16 @@ class LivenessSearch:
         situation = visit.situation
         if all(process.round <= situation.round for process in situation.correct):
             return []
+        if self._claim.kind == "RoundsEnd" and any(process.round <= situation.round for process in situation.correct):
+            return []
         if situation.round < self._universe.rounds:
-            return [Visit(opened, (), visit) for opened in self._opened(self._runs.closed(situation))]
+            closed = self._runs.closed(situation)
+            key = self._key(closed), closed.good
+            # The graph of loops needs every edge.
+            if key in self._closed and not self._runs.likeness.timeless:
+                return []
+            self._closed.add(key)
+            return [Visit(opened, (), visit) for opened in self._opened(closed)]
         self._universe.cut.add("Round")
         if self._owes(situation):
             self.doubt = f"a fair run goes on past round {situation.round} while a correct process has yet to decide"
@@ -242,11 +307,9 @@ class LivenessSearch:
         goal, seen, queue = self._key(start.situation), set(), [start]
         for visit in queue:
             self._budget.tick()
-            outlook = Outlook(self._runs, visit.situation)
-            following: Sequence[Visit] = list(self._steps(visit, outlook))
-            if self._closing.tours(outlook) is not None:
-                opened = self._opened(self._runs.closed(visit.situation))
-                following = [*[Visit(situation, (), visit) for situation in opened], *following]
+            following, endings = self._successors(visit, Outlook(self._runs, visit.situation))
+            for ending in endings:
+                following += [Visit(opened, (), ending) for opened in self._opened(self._runs.closed(ending.situation))]
             for other in following:
                 key = self._key(other.situation)
                 if key == goal and other.opens_round:

@@ -1,8 +1,7 @@
 """Search all runs at one size, within bounds, for one that breaks a safety property.
 
 More messages and decisions never hurt such a run. So nobody crashes, a step that only sends or decides is taken at
-once, and so is `on entry` unless skipping it could leave other values. With `catch up`, nobody stays behind, and
-processes catch up when the round closes.
+once, and so is `on entry` unless skipping it could leave other values. Whoever can leave at the end of a round does so.
 """
 
 from collections import deque
@@ -17,10 +16,8 @@ from tacheck.interpreter.sorted_runs import Option, Outlook, SortedRuns
 from tacheck.interpreter.universe import Universe
 from tacheck.interpreter.walks import counted
 from tacheck.model.budget import Budget
-from tacheck.model.execution import Action, Execution
+from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim
-
-Edge = tuple[tuple[Action, ...], Situation]
 
 
 class SafetySearch:
@@ -31,6 +28,7 @@ class SafetySearch:
         #: The claim may count what a Byzantine leader sends in a round that nobody reaches.
         self._looks_ahead = bool(instance.byzantine) and any(instance.messages[n].from_leader for n in self._counts)
         self._seen: set[Hashable] = set()
+        self._closed: set[Hashable] = set()
         self._harmless: set[Hashable] = set()
         #: Why finding no run would not settle the matter even within the bounds.
         self.doubt: str | None = None
@@ -43,21 +41,21 @@ class SafetySearch:
                 cast = cast._replace(inputs=inputs(self._instance.protocol, initial))
             queue += [Visit(first) for first in self._openings(cast) if self._is_new(first)]
         while queue:
-            closing = []
+            closed: list[Visit] = []
             while queue:
                 visit = queue.popleft()
                 outlook = Outlook(self._runs, visit.situation)
                 if self._breaks(outlook):
                     history = visit.history()
                     return execution_of(self._instance, history, [a for each in history for a in each.actions])
-                edges = self._urgent(outlook)
-                if not edges:
-                    edges = list(self._steps(outlook))
-                    closing.append(visit)
-                queue += [Visit(after, actions, visit) for actions, after in edges if self._is_new(after)]
-            for visit in closing:
-                self._budget.tick()
-                queue += [Visit(after, steps, visit) for steps, after in self._next_round(visit) if self._is_new(after)]
+                steps = self._urgent(outlook)
+                if not steps:
+                    steps = self._steps(outlook)
+                    closed += self._closings(visit, outlook)
+                following = [outlook.taking(visit, [step]) for step in steps]
+                queue += [other for other in following if self._is_new(other.situation)]
+            for visit in closed:
+                queue += [visit._replace(situation=s) for s in self._openings(visit.situation) if self._is_new(s)]
         return None
 
     def _is_new(self, situation: Situation) -> bool:
@@ -81,50 +79,48 @@ class SafetySearch:
         processes = dict(enumerate(situation.processes, 1))
         return breach(self._claim, outlook.network(), processes, situation.inputs) is not None
 
-    def _urgent(self, outlook: Outlook) -> list[Edge]:
+    def _urgent(self, outlook: Outlook) -> list[tuple[int, Option]]:
         """The steps that some run as bad as any other begins with, if there are such."""
         decided = outlook.situation.decided
         for number, process in outlook.movers():
-            options = outlook.options(number, process)
-            if process.entering and process.round == outlook.situation.round and options:
-                stays = [o for o in options if (o.after.round, o.after.values) == (process.round, process.values)]
-                if not self._instance.protocol.catch_up or len(stays) == len(options):
-                    return [outlook.taking(number, option) for option in options]
+            options = outlook.options(number)
+            if process.entering and process.round == outlook.situation.round:
+                entries = [option for option in options if option.rule is not None]
+                stays = all((o.after.round, o.after.values) == (process.round, process.values) for o in entries)
+                if entries and (stays or not self._instance.protocol.catch_up):
+                    return [(number, option) for option in entries]
             for option in options:
-                if _only_tells(process, option) and (
-                    option.after.sent != process.sent or option.after.decided - decided
-                ):
-                    return [outlook.taking(number, option)]
+                is_news = option.after.sent != process.sent or not option.after.decided <= decided
+                if is_news and _only_tells(process, option):
+                    return [(number, option)]
         return []
 
-    def _steps(self, outlook: Outlook) -> Iterator[Edge]:
-        for number, process in outlook.movers():
-            leaving = self._runs.ways_to_catch_up(process) if process.round == outlook.situation.round else []
-            for option in outlook.options(number, process):
-                if not _only_tells(process, option) and all(option.after != way.after for way in leaving):
-                    yield outlook.taking(number, option)
-            # Until it has left, a process that skips `on entry` can run no lasting rule for this round.
-            if process.entering:
-                yield from (outlook.taking(number, option) for option in leaving)
+    def _steps(self, outlook: Outlook) -> list[tuple[int, Option]]:
+        movers = outlook.movers()
+        return [
+            (n, option) for n, process in movers for option in outlook.options(n) if not _only_tells(process, option)
+        ]
 
-    def _next_round(self, visit: Visit) -> Iterator[Edge]:
+    def _closings(self, visit: Visit, outlook: Outlook) -> Iterator[Visit]:
+        """The new ways in which the next round can begin, before its leader is chosen."""
         situation = visit.situation
-        ways = {
-            number: self._runs.ways_to_catch_up(process)
-            for number, process in enumerate(situation.processes, 1)
-            if process.round == situation.round and self._runs.ways_to_catch_up(process)
-        }
-        if not (ways or self._looks_ahead or any(p.round > situation.round for p in situation.processes)):
+        last = situation.round == self._universe.rounds
+        if last and "Round" in self._universe.cut:
             return
-        if situation.round == self._universe.rounds:
+        numbers = range(1, len(situation.processes) + 1)
+        exits = [[(number, option) for option in outlook.exits(number)] for number in numbers if outlook.exits(number)]
+        if not (exits or self._looks_ahead or any(p.round > situation.round for p in situation.processes)):
+            return
+        if last:
             self._universe.cut.add("Round")
             return
-        for options in product(*ways.values()):
-            after = situation
-            for number, option in zip(ways, options, strict=True):
-                after = after.with_process(number, option.after)
-            actions = tuple(o.action(number, situation.round) for number, o in zip(ways, options, strict=True))
-            yield from ((actions, opened) for opened in self._openings(self._runs.closed(after)))
+        for steps in product(*exits):
+            left = outlook.taking(visit, steps)
+            closed = self._runs.closed(left.situation)
+            key = self._runs.likeness.key(closed)
+            if key not in self._closed:
+                self._closed.add(key)
+                yield left._replace(situation=closed)
 
 
 def _only_tells(process: Process, option: Option) -> bool:

@@ -2,6 +2,7 @@
 
 A step reads only messages of its own round and earlier ones, and no step of another process can disable it. So any run
 can be sorted by round without changing what each process does. A `lasting` step goes to the round that it serves.
+A step that leaves the round and tells nobody anything matters to no one in that round, so it is put off to its end.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from tacheck.interpreter.evaluation import Scope
 from tacheck.interpreter.likeness import Likeness
 from tacheck.interpreter.members import ancestors
 from tacheck.interpreter.representatives import Named
-from tacheck.interpreter.situation import Situation
+from tacheck.interpreter.situation import Situation, Visit
 from tacheck.interpreter.sized import Instance
 from tacheck.interpreter.universe import Move, Universe
 from tacheck.interpreter.walks import counted, has_leaders, mentions, nodes
@@ -76,7 +77,7 @@ class SortedRuns:
         """The start of the next round, before its leader is chosen. Whoever has not left this one stays for ever."""
         past = self.likeness.past_after(situation, self._sent(situation))
         processes = tuple(process._replace(sent=frozenset(), used=frozenset()) for process in situation.processes)
-        return situation._replace(round=situation.round + 1, processes=processes, past=past)
+        return situation._replace(round=situation.round + 1, processes=processes, past=past, leader=0, coin=0)
 
     def _sent(self, situation: Situation) -> list[Envelope]:
         return envelopes(dict(enumerate(situation.processes, 1)))
@@ -131,6 +132,17 @@ class SortedRuns:
                 found.setdefault((after, move.effect.sends, elder), Option(index, move, after, elder))
         return list(found.values())
 
+    def certain_options(self, outlook: Outlook, number: int, process: Process, index: int) -> list[Option]:
+        """Those of a lasting rule that rest on the messages of correct processes alone."""
+        situation, rule = outlook.situation, self.instance.protocol.rules[index]
+        if not self.rule_options(outlook, number, process, index):
+            return []
+        asked = "certain", index, outlook.view(self.counts[index])
+        if asked not in self._bindings:
+            scope = self.scope(situation, number, process)
+            self._bindings[asked] = tuple(self.universe.bindings(self.from_correct(situation), rule, scope))
+        return self._with_bindings(situation, number, process, index, self._bindings[asked])
+
     def ways_to_catch_up(self, process: Process) -> list[Option]:
         if process not in self._options:
             moves = self.universe.ways_to_catch_up(self.instance, process)
@@ -146,10 +158,15 @@ class SortedRuns:
         if asked not in self._bindings:
             scope = self.scope(situation, number, process)
             self._bindings[asked] = tuple(self.universe.bindings(outlook.network(), rule, scope))
-        bindings = self._bindings[asked]
+        return self._with_bindings(situation, number, process, index, self._bindings[asked])
+
+    def _with_bindings(
+        self, situation: Situation, number: int, process: Process, index: int, bindings: tuple[tuple[Datum, ...], ...]
+    ) -> list[Option]:
         if not bindings:
             return []
-        done = index, bindings, process, situation.round, leads, situation.coin
+        rule = self.instance.protocol.rules[index]
+        done = index, bindings, process, situation.round, number == situation.leader, situation.coin
         if done not in self._options:
             moves = self.universe.moves(self.instance, process, rule, self.scope(situation, number, process), bindings)
             self._options[done] = self._made(process, index, situation.round, moves)
@@ -162,6 +179,7 @@ class Outlook:
     def __init__(self, runs: SortedRuns, situation: Situation) -> None:
         self._runs, self.situation = runs, situation
         self._views: dict[frozenset[str], Hashable] = {}
+        self._all: dict[int, list[Option]] = {}
         self._network: Network | None = None
         self._blocks: frozenset[Block] | None = None
 
@@ -184,11 +202,30 @@ class Outlook:
                 found.setdefault((process, number == situation.leader, number <= situation.doomed), (number, process))
         return list(found.values())
 
-    def options(self, number: int, process: Process) -> list[Option]:
-        """The rules that the process can run."""
-        rules = range(len(self._runs.counts))
-        found = [option for index in rules for option in self._runs.rule_options(self, number, process, index)]
+    def _all_options(self, number: int) -> list[Option]:
+        if number not in self._all:
+            runs, situation, process = self._runs, self.situation, self.situation.processes[number - 1]
+            rules = enumerate(runs.instance.protocol.rules)
+            good = situation.round in situation.good
+            allowed = [index for index, rule in rules if not (good and rule.kind == "timeout")]
+            found = [option for index in allowed for option in runs.rule_options(self, number, process, index)]
+            if process.round == situation.round and not good and not process.crashed:
+                found += runs.ways_to_catch_up(process)
+            self._all[number] = found
+        return self._all[number]
+
+    def options(self, number: int) -> list[Option]:
+        """What the process can do in the course of the round."""
+        process = self.situation.processes[number - 1]
+        found = [option for option in self._all_options(number) if not _can_wait(process, option)]
         return [option for option in found if not option.elder or option.elder <= self._in_use()]
+
+    def exits(self, number: int) -> list[Option]:
+        """How it can leave at the end."""
+        process = self.situation.processes[number - 1]
+        if process.round != self.situation.round:
+            return []
+        return list({o.after: o for o in self._all_options(number) if _can_wait(process, o)}.values())
 
     def _in_use(self) -> frozenset[Block]:
         if self._blocks is None:
@@ -199,8 +236,20 @@ class Outlook:
             self._blocks = Named().including(set(data)).blocks
         return self._blocks
 
-    def taking(self, number: int, option: Option) -> tuple[tuple[Action, ...], Situation]:
-        return (option.action(number, self.situation.round),), self.situation.with_process(number, option.after)
+    def taking(self, visit: Visit, steps: Iterable[tuple[int, Option]]) -> Visit:
+        """`visit` is that of this situation, and the steps are of different processes."""
+        situation, actions = self.situation, []
+        for number, option in steps:
+            situation = situation.with_process(number, option.after)
+            actions.append(option.action(number, situation.round))
+        return Visit(situation, tuple(actions), visit)
+
+
+def _can_wait(process: Process, option: Option) -> bool:
+    """A process that skips `on entry` cannot wait: until it has left, it runs no lasting rule for this round."""
+    after = option.after
+    silent = after.round > process.round and after.sent == process.sent and after.decided == process.decided
+    return silent and not process.entering
 
 
 def _elder(data: Sequence[Datum]) -> frozenset[Block]:

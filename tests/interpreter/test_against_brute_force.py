@@ -1,5 +1,6 @@
 """The interpreter's short cuts, on seeded protocols: representatives, narrowing, and the explorer's reductions."""
 
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -7,11 +8,14 @@ import pytest
 from tacheck.interpreter.evaluation import Scope
 from tacheck.interpreter.exploration import explore
 from tacheck.interpreter.machine import Machine
+from tacheck.interpreter.referee import ReplayError, replay
 from tacheck.interpreter.safety import SAFETY
 from tacheck.interpreter.simulation import random_run
 from tacheck.interpreter.universe import Universe
 from tacheck.interpreter.walks import kinds_of_types
 from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided
+from tacheck.model.execution import Loop
 from tacheck.model.result import Verdict
 from tests.compiler.generators import random_case, sizes
 from tests.interpreter.brute_force import EFFORT, TooLarge, Truth, broken_claims
@@ -74,6 +78,42 @@ def compare_explorations(seed, most_states):
         elif claim.name in broken:
             assert result.verdict is Verdict.VIOLATED, (seed, claim.name, at, case.text)
     return len(protocol.properties)
+
+
+def compare_lassos(seed):
+    """Close random runs into loops in every way. If the replay takes one, the explorer must not say `holds`."""
+    random = Random(seed)
+    case = random_case(seed, "free")
+    protocol, at = case.protocol, random.choice(sizes(case.protocol, most=2))
+    execution = random_run(protocol, at, seed, steps=14, rounds=3, values=2)
+    execution = replace(execution, leaders=dict.fromkeys(range(1, 5), random.randint(1, at["N"])), coins={})
+    compared = 0
+    for claim in protocol.properties:
+        if claim.kind not in SAFETY and any(_is_violation(protocol, claim, run) for run in _lassos(execution)):
+            compared += 1
+            result = explore(protocol, claim, at, Budget(max_states=5000), max_rounds=4)
+            assert result.verdict is not Verdict.HOLDS, (seed, claim.name, at, case.text)
+    return compared
+
+
+def _lassos(execution):
+    for end in range(1, len(execution.steps) + 1):
+        steps = execution.steps[:end]
+        for start in range(max(0, end - 6), end):
+            yield from (replace(execution, steps=steps, loop=Loop(start, rounds)) for rounds in (0, 1))
+
+
+def _is_violation(protocol, claim, execution):
+    try:
+        replay(protocol, claim, execution)
+    except (ReplayError, Undecided):
+        return False
+    return True
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_no_fair_loop_escapes_the_explorer(batch):
+    assert sum(compare_lassos(seed) for seed in range(12 * batch, 12 * (batch + 1))) > 0
 
 
 @pytest.mark.parametrize("batch", range(EFFORT))

@@ -86,8 +86,8 @@ def _sent(protocol: Protocol, names: Names, process: Process) -> list[Json]:
     fields = {message.name: message.fields for message in protocol.messages}
     found = []
     for round_, name, data in sorted(process.sent, key=lambda e: (e.round, e.message, [*map(order, e.fields)])):
-        record = {f.name: _typed_datum(datum, f.type, names) for f, datum in zip(fields[name], data, strict=True)}
-        found.append({"tag": name, "value": {"round": _big(round_), **record}})
+        shown = [_typed_datum(datum, field.type, names) for field, datum in zip(fields[name], data, strict=True)]
+        found.append({"tag": name, "value": {"round": _big(round_), "fields": {"#tup": shown}}})
     return found
 
 
