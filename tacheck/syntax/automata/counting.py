@@ -3,11 +3,12 @@
 These checks read the rules as written, and follow every path whatever its guards. They ask the solver nothing.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from tacheck.model.automaton import Faults, Flag, Rule
 from tacheck.model.formula import FALSE, comparisons
+from tacheck.model.graphs import components, successors
 from tacheck.syntax.automata.crashes import SUFFIX
 from tacheck.syntax.automata.directions import Direction, directions
 from tacheck.syntax.automata.written_flags import conditions
@@ -47,13 +48,19 @@ class _Sends:
             for name in self._sent_by(rule):
                 self._senders[name].append(rule)
         self._before: defaultdict[str, int] = defaultdict(int)
-        pending = deque(leaving)
-        while pending:
-            for rule in leaving[pending.popleft()]:
-                sent = self._before[rule.source] | sum(self._bits[name] for name in self._sent_by(rule))
-                if sent & ~self._before[rule.target]:
-                    self._before[rule.target] |= sent
-                    pending.append(rule.target)
+        graph = successors([(rule.source, rule.target) for rule in rules])
+        # Each component comes after all that lead to it, so one pass will do.
+        for component in map(set, reversed(list(components(graph)))):
+            outgoing = [rule for location in component for rule in leaving[location]]
+            sent = 0
+            for location in component:
+                sent |= self._before[location]
+            for rule in outgoing:
+                if rule.target in component:  # a process can go round, and so be anywhere in it afterwards
+                    sent |= self._mask(self._sent_by(rule))
+            self._before.update(dict.fromkeys(component, sent))
+            for rule in outgoing:
+                self._before[rule.target] |= sent | self._mask(self._sent_by(rule))
         self._answers: dict[tuple[str, ...], tuple[str, str, Rule] | None] = {}
 
     def repeated(self, summed: Sequence[str]) -> tuple[str, str, Rule] | None:
@@ -64,7 +71,7 @@ class _Sends:
         return self._answers[key]
 
     def _repeats(self, summed: Sequence[str]) -> Iterator[tuple[str, str, Rule]]:
-        wanted = sum(self._bits[name] for name in summed)
+        wanted = self._mask(summed)
         for later in summed:
             for rule in self._senders[later]:
                 sent = self._before[rule.source]
@@ -73,6 +80,9 @@ class _Sends:
                         sent |= self._bits[name]
                 if sent & wanted:
                     yield next(name for name in summed if sent & self._bits[name]), later, rule
+
+    def _mask(self, messages: Iterable[str]) -> int:
+        return sum(self._bits[name] for name in messages)
 
     def _sent_by(self, rule: Rule) -> dict[str, int]:
         return {name: amount for name, amount in rule.increments if amount > 0 and name in self._bits}
