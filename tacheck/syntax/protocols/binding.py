@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.protocol import (
@@ -40,6 +41,14 @@ class Uses:
     nodes: list[Node] = field(default_factory=list)
     braces: set[Node | None] = field(default_factory=set)
     places: list[tuple[Type, Node]] = field(default_factory=list)
+    #: For a number in a field such as `1 - n`: the values that make it fit. They count only if it has no other place.
+    solved: list[tuple[Type, Node]] = field(default_factory=list)
+
+
+class _Place(NamedTuple):
+    name: Node
+    type: Type
+    solved: bool = False
 
 
 @dataclass
@@ -60,7 +69,7 @@ class Binder:
         uses = self.uses([node for node in (condition, body) if node], frozenset(local))
         candidates = [*local, *uses, *self.declared.names()]
         for name, use in uses.items():
-            if not use.places:
+            if not use.places and not use.solved:
                 raise use.nodes[0].error(f"`{name}` is not declared", *self._advice(name, use, candidates))
         found = Variables([], {})
         excluded = _never_none(condition) if condition else set()
@@ -100,9 +109,10 @@ class Binder:
                     use = found.setdefault(node.args[0], Uses())
                     use.nodes.append(node)
                     use.braces.add(braces)
-                for place, declared in self._places(node):
+                for place, declared, solved in self._places(node):
                     if is_new(place.args[0], hidden):
-                        found.setdefault(place.args[0], Uses()).places.append((declared, place))
+                        use = found.setdefault(place.args[0], Uses())
+                        (use.solved if solved else use.places).append((declared, place))
                 stack += reversed(self._below(node, hidden, braces))
         return found
 
@@ -119,7 +129,7 @@ class Binder:
             signature = self.declared.formulas[formula]
             sought = frozenset(field.name for field in signature.fields)
             uses = self.uses([signature.node.args[2]], frozenset(), sought)
-            self._placing[formula] = frozenset(name for name, use in uses.items() if use.places)
+            self._placing[formula] = frozenset(name for name, use in uses.items() if use.places or use.solved)
             self._being_read.pop()
         return self._placing[formula]
 
@@ -171,7 +181,7 @@ class Binder:
                 args = node.args
         return [(args, hidden, braces)]
 
-    def _places(self, node: Node) -> list[tuple[Node, Type]]:
+    def _places(self, node: Node) -> list[_Place]:
         """The names that this node itself puts in a place, each with the type that the place gives it."""
         if node.kind in ("of", "braces", "send"):
             for pattern in node.args[1:] if node.kind == "of" else node.args[0]:
@@ -179,8 +189,9 @@ class Binder:
                     self.signature(pattern, MESSAGE)
         if node.kind == "at":
             return _placed(node.args[1], ROUND)
-        if node.kind == "name" and node.args[0] in self.declared.formulas:
-            self.placing(node)
+        formula = self.declared.formulas.get(node.args[0]) if node.kind == "name" else None
+        if formula and not formula.fields:
+            self.placing(node)  # finds a circle
         if node.kind != "call":
             return []
         name, arguments = head(node)
@@ -209,12 +220,12 @@ class Binder:
         return notes
 
 
-def _placed(node: Node, declared: Type) -> list[tuple[Node, Type]]:
+def _placed(node: Node, declared: Type) -> list[_Place]:
     """The name at the bottom of `b.parent.round` or `r + 1`, if the place says what type it has."""
     while True:
         node = unbracketed(node)
         if node.kind == "name":
-            return [(node, declared)]
+            return [_Place(node, declared)]
         if node.kind == "part":
             declared = BLOCK
         elif node.kind in ("plus", "minus") and declared.kind == "Round":
@@ -222,14 +233,29 @@ def _placed(node: Node, declared: Type) -> list[tuple[Node, Type]]:
             if node.kind == "plus" and node.args[0].kind == "number":
                 node = node.args[1]
                 continue
+        elif node.kind in ("plus", "minus") and declared.kind == "range":
+            return _solved(node, declared)
         elif node.kind != "highest":
             return []
         node = node.args[0]
 
 
+def _solved(node: Node, declared: Type) -> list[_Place]:
+    """For a name and a number that are added or subtracted."""
+    left, right = map(unbracketed, node.args)
+    if {left.kind, right.kind} != {"name", "number"}:
+        return []
+    name, number = (left, int(right.args[0])) if left.kind == "name" else (right, int(left.args[0]))
+    if node.kind == "plus":
+        members = [int(member) - number for member in declared.members]
+    else:
+        members = [int(member) + number if name is left else number - int(member) for member in declared.members]
+    return [_Place(name, Type("range", tuple(sorted(members))), solved=True)]
+
+
 def _narrowest(name: str, use: Uses) -> Type:
-    found, first = use.places[0]
-    for declared, node in use.places[1:]:
+    (found, first), *others = use.places or use.solved
+    for declared, node in others:
         shared = narrowest(found, declared)
         if shared is None:
             note = f"at {first.position} it is a `{found}`"
@@ -282,12 +308,9 @@ def _fixed(condition: Expression, known: frozenset[Bound]) -> frozenset[Bound]:
 def _bare(expressions: Iterable[Expression | None]) -> frozenset[Bound]:
     found = set()
     for expression in expressions:
-        while (
-            isinstance(expression, Arithmetic)
-            and expression.operator in "+-"
-            and isinstance(expression.right, Constant)
-        ):
-            expression = expression.left
+        while isinstance(expression, Arithmetic) and expression.operator in "+-":
+            open = [side for side in (expression.left, expression.right) if not isinstance(side, Constant)]
+            expression = open[0] if len(open) == 1 else None
         if isinstance(expression, Bound):
             found.add(expression)
     return frozenset(found)

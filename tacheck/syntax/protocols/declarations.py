@@ -74,7 +74,7 @@ class Declarations:
         self.of_one_round: set[str] = set()
         self.messages: dict[str, Signature] = {}
         self.formulas: dict[str, Signature] = {}
-        #: Where each member of an enumeration is first named. It may share its name with a message.
+        #: Where each member of an enumeration is first named. It may share its name with a message or a formula.
         self.members: dict[str, Node] = {}
         self.enumerations: dict[Type, None] = {}
         #: The type of all decisions, once the rules are read.
@@ -148,9 +148,9 @@ class Declarations:
         return Type("range", tuple(range(low, high + 1)))
 
     def check_local(self, node: Node) -> str:
-        """The name of a field, of a formula's parameter or of a quantifier, which may hide a variable."""
+        """The name of a field, of a formula's parameter or of a quantifier, which may hide any but a formula."""
         name = _proper(node)
-        if self.kind(name) not in (None, VARIABLE):
+        if self.kind(name) == FORMULA:
             raise node.error(f"`{name}` is already {self.kind(name)}", "choose another name")
         return name
 
@@ -247,7 +247,7 @@ class Declarations:
             name = _proper(item)
             if name in names:
                 raise item.error(f"`{name}` stands twice in this enumeration")
-            if self.scope.kinds.get(name, MESSAGE) != MESSAGE:
+            if self.scope.kinds.get(name, MESSAGE) not in (MESSAGE, FORMULA):
                 note = f"it is already {self.kind(name)}, declared at {self.scope.declared[name]}"
                 raise item.error(f"`{name}` is declared twice", note)
             names[name] = None

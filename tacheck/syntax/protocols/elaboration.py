@@ -11,7 +11,7 @@ from tacheck.model.protocol_parts import children, parts
 from tacheck.syntax.automata.scope import DEFINE, PARAMETER
 from tacheck.syntax.protocols import operators
 from tacheck.syntax.protocols.binding import Binder
-from tacheck.syntax.protocols.declarations import MESSAGE, Declarations, Field, head
+from tacheck.syntax.protocols.declarations import MESSAGE, Declarations, Field, descendants, head
 from tacheck.syntax.protocols.operators import OPERATORS, as_round, demand, junction, negation
 from tacheck.syntax.protocols.sorts import LITERAL, NONE, NUMBER, TRUTH, Sort, Typed, may_fit, sort_of
 from tacheck.syntax.protocols.surroundings import (
@@ -42,8 +42,9 @@ class Elaborator:
 
     def condition(self, node: Node, here: Surroundings) -> p.Expression:
         node = unbracketed(node)
-        if node.kind == "name" and node.args[0] in self.declared.messages and node.args[0] not in here.names:
-            return self._count(_ONE, node, node, here)  # also if a member of an enumeration has that name
+        name = node.args[0] if node.kind == "name" else None
+        if name in self.declared.members and name in self.declared.scope.kinds and name not in here.names:
+            return self._compound(node, here._replace(depth=here.depth + 1))  # the message or formula of that name
         value = self.value(node, here)
         if value.sort != TRUTH:
             notes = ["compare it, as in `... == 1`"] if value.sort.kind in ("literal", "range") else []
@@ -236,6 +237,10 @@ class Elaborator:
                 premise = negation(self.condition(node.args[0], here.without_counts("left of `->`")), node)
                 return junction(p.Or, [premise, self.condition(node.args[1], here)], node.first)
             case "of":
+                for part in descendants(node.args[0]):
+                    if part.kind == "name" and part.args[0] in here.names:
+                        what = f"`{part.args[0]}` is a variable here"
+                        raise part.error(f"a threshold can only be made of parameters and numbers, but {what}")
                 return self._count(self.declared.term(node.args[0], "a threshold"), node.args[1], node.first, here)
             case "braces":
                 return self._count(_ONE, node, node, here)

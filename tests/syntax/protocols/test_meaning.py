@@ -93,6 +93,9 @@ def test_a_name_belongs_to_its_braces_only_if_it_stands_nowhere_else():
         ("B(v) && (v != none || flag)", "Value?"),
         ("S @ v.round && v != tip", "Block"),
         ("S @ v + 1 && v > 2", "Round"),
+        ("E(2 - v) && v > 0", "1..2"),
+        ("E(v + 1) && v < 1", "-1..0"),
+        ("E(v + 1) && E(v)", "0..1"),
     ],
 )
 def test_the_narrowest_type(condition, expected):
@@ -151,6 +154,8 @@ def test_the_type_of_decisions(text, expected):
         "upon !flag { send E(bit); bit = local coin; flag = true; } upon flag { next round; }",
         "var decided, timeout: bool; var highest: Block; upon !decided && D(highest) { if flag { } timeout = true; }",
         "round var phase: {prepare, decide, S}; upon phase == decide && S { phase = S; }",
+        "upon Q of E(1 - n) { bit = n; }",
+        "var y: {ready, go}; formula ready(one: Value) = y == ready && A(one); upon ready(x) { y = ready; }",
         "type Bit = {0, 1}; message M(Bit, Value); upon M(n, _) { bit = n; }",
     ],
 )

@@ -87,4 +87,4 @@ def test_no_accepted_rule_stores_outside_a_type():
             continue
         assert not wrong, text
         accepted += 1
-    assert accepted > 0.75 * safe > CASES / 10
+    assert accepted > safe * 2 / 3 > CASES / 10

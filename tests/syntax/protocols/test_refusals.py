@@ -94,7 +94,8 @@ message M, ^L from leader;                           # a `message` of its own
 message M(v: Value, ^v: Round);                      # declared twice
 message M(^v);                                       # needs a type
 formula f = g; formula g = ^f;                       # f -> g -> f
-formula f(^N: Value) = A(N);                         # already a parameter
+formula f(N: 0..1) = ^N of S;                        # `N` is a variable here
+formula f(^quorum: Value) = A(quorum);               # already a named formula
 var ^k: bool;                                        # declared twice
 var y: {a, ^flag};                                   # declared twice
 var ^leader: bool;                                   # built in
