@@ -2,7 +2,7 @@
 
     python tests/compatibility/record.py CHECKOUT FOLDER
 
-FOLDER holds the automata and `program.py`. What is recorded once is never recorded again.
+FOLDER holds the automata or the protocols, and `program.py`. What is recorded once is never recorded again.
 """
 
 import json
@@ -24,6 +24,25 @@ COMMANDS = [
     ["synthesize", "template.ta", "--all", "--json"],
     ["resilience", "echo.ta", "--property", "Totality", "--json"],
 ]
+PROTOCOL_COMMANDS = [
+    [
+        "verify",
+        "views.protocol",
+        "chain.protocol",
+        "--property",
+        "Agreement",
+        "--itf",
+        "traces",
+        "--jobs",
+        "1",
+        "--json",
+    ],
+    ["verify", "stall.protocol", "--at", "N=4,F=1", "--max-rounds", "1", "--itf", "traces", "--json"],
+    ["verify", "stall.protocol", "--formula", "never N + 1 of Vote(_) @ _", "--certificate", "certificate", "--json"],
+    ["verify", "chain.protocol", "--property", "Decides", "--json"],
+    ["list", "chain.protocol", "--json"],
+    ["lint", "stall.protocol", "--json"],
+]
 
 
 def record(checkout, folder):
@@ -36,7 +55,7 @@ def record(checkout, folder):
         sys.exit(program.stderr)
     (folder / "program.out").write_text(program.stdout)
     lines = []
-    for command in COMMANDS:
+    for command in PROTOCOL_COMMANDS if any(folder.glob("*.protocol")) else COMMANDS:
         done = run("-m", "tacheck", *command)
         lines.append(json.dumps({"command": command, "status": done.returncode, "json": json.loads(done.stdout)}))
     (folder / "commands.jsonl").write_text("\n".join(lines) + "\n")

@@ -20,7 +20,7 @@ RECORDS = [
 
 #: Fields that keep their type, while their values depend on the search or are prose.
 MAY_CHANGE = {"seconds", "schemas", "schema_length", "candidates", "initial", "steps", "loop", "rounds", "repeat_from"}
-MAY_CHANGE |= {"explanation", "warnings", "reason", "error", "message", "family"}
+MAY_CHANGE |= {"explanation", "warnings", "reason", "error", "message", "family", "text"}
 
 
 @pytest.fixture
@@ -30,7 +30,10 @@ def enter(tmp_path, monkeypatch):
 
 def assert_extends(new, old, where, *, exact):
     assert type(new) is type(old), where
-    if isinstance(old, dict):
+    if isinstance(old, dict) and "leaders" in old:  # a run of a protocol, of which the search may find another
+        assert old.keys() <= new.keys() and old["parameters"].keys() == new["parameters"].keys(), where
+        assert all(old["steps"][0].keys() <= step.keys() for step in new["steps"]), where
+    elif isinstance(old, dict):
         assert old.keys() <= new.keys(), where
         for key, value in old.items():
             assert_extends(new[key], value, f"{where}.{key}", exact=exact and key not in MAY_CHANGE)
@@ -42,8 +45,8 @@ def assert_extends(new, old, where, *, exact):
         assert not exact or new == old, where
 
 
-def test_the_first_release_is_there():
-    assert HERE / "2a7bae0" in RELEASES and len(TRACES) >= 8
+def test_the_releases_are_there():
+    assert {HERE / "2a7bae0", HERE / "protocols-1"} <= set(RELEASES) and len(TRACES) >= 11
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -69,6 +72,10 @@ def test_a_trace_replays_whole(trace, enter):
     outcome = tacheck("replay", stamp["automaton"], trace)
     assert outcome.status == 1 and f"still breaks {stamp['property']}" in outcome.out
     steps = [state["#meta"]["step"] for state in document["states"] if "step" in state["#meta"]]
+    if stamp.get("kind") == "protocol":
+        assert all(f"Round {step['round']}" in outcome.out for step in steps)
+        assert ("for ever" in outcome.out) == (stamp["loop"] is not None)
+        return
     for step in steps + [switch for round in stamp["rounds"] for switch in round["switches"]]:
         assert f"{step['from']} -> {step['to']}" in outcome.out
     assert ("for ever" in outcome.out or "deadlock" in outcome.out) == ("loop" in document)
