@@ -74,7 +74,7 @@ def test_a_trace_replays_whole(trace, enter):
     steps = [state["#meta"]["step"] for state in document["states"] if "step" in state["#meta"]]
     if stamp.get("kind") == "protocol":
         assert all(f"Round {step['round']}" in outcome.out for step in steps)
-        assert ("for ever" in outcome.out) == (stamp["loop"] is not None)
+        assert ("never decide" in outcome.out) == (stamp["loop"] is not None)
         return
     for step in steps + [switch for round in stamp["rounds"] for switch in round["switches"]]:
         assert f"{step['from']} -> {step['to']}" in outcome.out
