@@ -30,7 +30,7 @@ def validated(model: Model, timeout: float | None = None) -> Model:
     hurried = timeout is not None and timeout < PATIENCE
     budget = Budget(PATIENCE)
     if hurried:
-        budget = budget.follow_up(0, max(timeout or 0, _LEAST_PATIENCE))
+        budget = budget.slice(max(timeout or 0, _LEAST_PATIENCE))
     try:
         if isinstance(model, Automaton):
             _require_configuration(model, budget)

@@ -9,7 +9,6 @@ from functools import cached_property
 from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.invariants import vocabulary
-from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.bulk import BulkSearch
 from tacheck.invariants.inference import Inference
 from tacheck.invariants.obligations import Examiner, Invariants, Obligations
@@ -48,14 +47,14 @@ class OneRound:
     def _fine(self) -> Inference:
         return Inference(self._obligations, vocabulary.fine(self._relation, self._goal))
 
-    def by_coarse_invariants(self, allowance: Allowance) -> Result | None:
+    def by_coarse_invariants(self, allowance: Budget) -> Result | None:
         return self._concluded(self._known(allowance), allowance)
 
-    def by_fine_invariants(self, allowance: Allowance) -> Result | None:
+    def by_fine_invariants(self, allowance: Budget) -> Result | None:
         self._invariants = self._fine.run(allowance)
         return self._concluded(self._invariants, allowance)
 
-    def by_spacer(self, allowance: Allowance) -> Result | None:
+    def by_spacer(self, allowance: Budget) -> Result | None:
         from tacheck.invariants.horn import strengthen
 
         obligations = self._obligations
@@ -65,14 +64,14 @@ class OneRound:
             return None
         return self._concluded(found, allowance)
 
-    def by_bulk_steps(self, allowance: Allowance) -> Result | None:
+    def by_bulk_steps(self, allowance: Budget) -> Result | None:
         run = self._bulk.run(allowance)
         return Result(self._property.name, Verdict.VIOLATED, counterexample=run) if run else None
 
-    def by_projection(self, allowance: Allowance) -> Result | None:
+    def by_projection(self, allowance: Budget) -> Result | None:
         dead, proof = self._dead_rules(allowance)
         projection = Projection(self._automaton, dead)
-        trial = allowance.on_trial()
+        trial = self._budget.turn(allowance.remaining)
         outcome = decide(System(projection.automaton), projection.weakened(self._goal), trial, smallest=True)
         name = self._property.name
         if outcome.run:
@@ -81,7 +80,7 @@ class OneRound:
             # Every size with a real violation has one in the projection, so the smallest there is the smallest.
             return Result(name, Verdict.VIOLATED, counterexample=outcome.run, smallest=outcome.smallest)
         lines = self._confirmed(proof) if dead else []
-        allowance.adopt(trial)
+        self._budget.adopt(trial)
         if self._explain:
             from tacheck.invariants.explanation import explain_projection
 
@@ -89,7 +88,7 @@ class OneRound:
         warnings = (self_loop_warning(name, outcome.restless, outcome.needed),) if outcome.restless else ()
         return Result(name, Verdict.HOLDS, warnings=warnings, explanation=tuple(lines))
 
-    def _dead_rules(self, allowance: Allowance) -> tuple[list[int], Proof]:
+    def _dead_rules(self, allowance: Budget) -> tuple[list[int], Proof]:
         """The rules that a run does not fire before it has broken the property, and the proof of that."""
         obligations, invariants = self._obligations, self._known(allowance)
         examiner = Examiner(self._relation, allowance)
@@ -101,12 +100,12 @@ class OneRound:
         ]
         return dead, Proof(obligations, invariants, [obligations.never_fire(stage, dead) for stage in stages], {})
 
-    def _known(self, allowance: Allowance) -> Invariants:
+    def _known(self, allowance: Budget) -> Invariants:
         if self._invariants is None:
             self._invariants = self._coarse.run(allowance)
         return self._invariants
 
-    def _concluded(self, invariants: Invariants, allowance: Allowance) -> Result | None:
+    def _concluded(self, invariants: Invariants, allowance: Budget) -> Result | None:
         proof = conclude(self._obligations, invariants, allowance)
         if proof is None:
             return None
@@ -119,7 +118,7 @@ class OneRound:
     def _confirmed(self, proof: Proof) -> list[str]:
         """Check the proof, and explain it if that is wanted."""
         if self._explain or self._budget.proof is not None:
-            proof = pruned(proof, Allowance(self._budget, min(_PRUNING, self._budget.remaining / 2)))
+            proof = pruned(proof, self._budget.slice(min(_PRUNING, self._budget.remaining / 2)))
         confirm(proof, self._budget)
         if not self._explain:
             return []

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.explanation import explain_projection
 from tacheck.invariants.projection import Projection
 from tacheck.model.automaton import Automaton, Property
+from tacheck.model.budget import Budget
 from tacheck.model.formula import Formula
 from tacheck.model.result import Result, Verdict
 from tacheck.model.rounds import over_rounds
@@ -17,21 +17,24 @@ from tacheck.semantics.replay import refutes
 
 
 class ManyRounds:
-    def __init__(self, automaton: Automaton, property: Property, lemmas: Sequence[Formula], *, explain: bool) -> None:
+    def __init__(
+        self, automaton: Automaton, property: Property, lemmas: Sequence[Formula], budget: Budget, *, explain: bool
+    ) -> None:
         self._automaton, self._property, self._explain = automaton, property, explain
+        self._budget = budget
         self._projection = Projection(automaton)
         self._reduction = Reduction(self._projection.automaton)
         self._lemmas = [lemma for lemma in lemmas if self._projection.keeps(lemma)]
 
-    def by_projection(self, allowance: Allowance) -> Result | None:
+    def by_projection(self, allowance: Budget) -> Result | None:
         # What a plain formula says of all rounds depends on its shape, so that is spelt out before it changes.
         stronger = self._projection.strengthened(over_rounds(self._property.formula))
-        trial, name = allowance.on_trial(), self._property.name
+        trial, name = self._budget.turn(allowance.remaining), self._property.name
         proof, run, smallest = prove(self._reduction, stronger, trial, self._lemmas)
         if proof is None:
             real = run is not None and refutes(self._automaton, self._property.formula, run)
             return Result(name, Verdict.VIOLATED, counterexample=run, smallest=smallest) if real else None
-        allowance.adopt(trial)
+        self._budget.adopt(trial)
         lines = [*explain_projection(self._automaton, self._projection), *explain(proof)] if self._explain else []
         return Result(name, Verdict.HOLDS, explanation=tuple(lines))
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 
 from tacheck.engine.shrink import tidy
-from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.attempts import OneRound
 from tacheck.invariants.obligations import Examiner, Obligation
 from tacheck.invariants.proof import Unconfirmed
@@ -54,7 +53,7 @@ _SMALL = 60
 #: Seconds to look for the run that a warning is about.
 _GLANCE = 0.1
 
-_Attempt = Callable[[Allowance], Result | None]
+_Attempt = Callable[[Budget], Result | None]
 
 
 def decide(
@@ -113,7 +112,7 @@ class _Turns:
         if automaton.switches:
             from tacheck.invariants.over_rounds import ManyRounds
 
-            many = ManyRounds(automaton, property, lemmas, explain=explain)
+            many = ManyRounds(automaton, property, lemmas, budget, explain=explain)
             self._attempts["projection"] = many.by_projection
             if not property.formula.quantified:
                 self._attempts["rounds"] = partial(self._round_by_round, many.single_rounds())
@@ -135,7 +134,7 @@ class _Turns:
 
     def _try(self, name: str, seconds: float) -> Result | None:
         try:
-            result = self._attempts[name](Allowance(self._budget, seconds))
+            result = self._attempts[name](self._budget.slice(seconds))
         except OutOfTime:
             self._budget.tick()
             return None
@@ -154,22 +153,22 @@ class _Turns:
         self._explored = replace(result, explanation=(line,) if self._explain else ())
         return None
 
-    def _round_by_round(self, rounds: dict[str, Automaton], allowance: Allowance) -> Result | None:
-        trial, lines = allowance.on_trial(), []
+    def _round_by_round(self, rounds: dict[str, Automaton], allowance: Budget) -> Result | None:
+        trial, lines = self._budget.turn(allowance.remaining), []
         for title, round in rounds.items():
             result = _Turns(round, self._property, (), trial, self._schedule, explain=self._explain).result()
             if run := automaton_run(result):
                 real = refutes(self._automaton, self._property.formula, run)
                 return replace(result, smallest=False) if real else None
             lines += [f"In {title}:", *[f"  {line}" for line in result.explanation]]
-        allowance.adopt(trial)
+        self._budget.adopt(trial)
         return Result(self._property.name, Verdict.HOLDS, explanation=tuple(lines) if self._explain else ())
 
     def _with_exact_warning(self, result: Result) -> Result:
         """A proof that used the rules of resting cannot say where they matter. A small size can."""
         if result.warnings and not self._sizes.warnings:
             with suppress(OutOfTime):
-                self._sizes.run(Allowance(self._budget, _GLANCE))
+                self._sizes.run(self._budget.slice(_GLANCE))
         return replace(result, warnings=tuple(self._sizes.warnings)[:1]) if self._sizes.warnings else result
 
     def _reason(self) -> str:

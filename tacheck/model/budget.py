@@ -36,7 +36,7 @@ class Budget:
         self._started = self._next_report = monotonic()
         self._deadline = self._started + (float("inf") if timeout is None else timeout)
         self._cpu_at_start = process_time()
-        #: The readings of `monotonic` and `process_time` at which follow-up work ends, once both have passed.
+        #: The readings of `monotonic` and `process_time` at which a slice ends, once both have passed.
         self._allowance = (float("inf"), float("inf"))
         self._exploring = max_states is not None
         self.max_states = MAX_STATES if max_states is None else max_states
@@ -95,14 +95,18 @@ class Budget:
         Time in which a busy machine keeps this process waiting does not count, so that what is reported does not
         depend on the load. Whoever uses it catches OutOfTime, keeps the verdict, and says what was cut short.
         """
+        worked = min(self.spent, process_time() - self._cpu_at_start)
+        return self.slice(max(least, share * worked))
+
+    def slice(self, seconds: float) -> "Budget":
+        """Like `aside`, but it ends only when the processor, too, has worked for so many seconds."""
         other, cpu = self.aside(), process_time()
-        seconds = max(least, share * min(self.spent, cpu - self._cpu_at_start))
         other._allowance = min(self._allowance[0], monotonic() + seconds), min(self._allowance[1], cpu + seconds)
         return other
 
     def turn(self, seconds: float) -> "Budget":
         """For one attempt among several, with so many seconds of work. If it succeeds, `adopt` its record."""
-        other = self.follow_up(0, seconds)
+        other = self.slice(seconds)
         other.proof = None if self.proof is None else {}
         return other
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from tacheck.model.formula import conjoin
 from tacheck.rounds.accepted import Hop, lasso, on_accepting_cycles, path_to_done
+from tacheck.rounds.fact_words import Phrases
 from tacheck.rounds.graph import Edge, Node, RoundGraph
 from tacheck.rounds.one_round import IMPOSSIBLE, OneRound, Start
-from tacheck.rounds.phrases import Phrases
 
 #: How many proved facts are shown.
 MAX_FACTS = 6

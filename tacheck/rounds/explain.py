@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import Formula, Not, conjoin, conjuncts, disjoin, fold, rebuild
+from tacheck.rounds.fact_words import Phrases
 from tacheck.rounds.graph import Node, RoundGraph
 from tacheck.rounds.labels import Label, opposite
 from tacheck.rounds.one_round import Fact
-from tacheck.rounds.phrases import Phrases
 
 
 def explain(graph: RoundGraph) -> list[str]:

@@ -12,7 +12,6 @@ from tacheck.engine.plan import Plan
 from tacheck.engine.problem import Problem
 from tacheck.engine.query import Links, SchemaQuery
 from tacheck.engine.system import System
-from tacheck.invariants.allowance import Allowance
 from tacheck.invariants.strategy import _Turns
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
@@ -67,12 +66,12 @@ def _invariants(automaton, formula, counterexample, budget):
     turns = _Turns(automaton, automaton.properties[0], (), Budget(), (), explain=False)
     for name in ("coarse", "fine", "projection", "spacer"):
         with suppress(Undecided):
-            result = name in turns._attempts and turns._attempts[name](Allowance(Budget(), SECONDS))
+            result = name in turns._attempts and turns._attempts[name](Budget().slice(SECONDS))
             if result and result.verdict is Verdict.HOLDS:
                 yield f"the attempt {name!r}"
     if "rounds" in turns._attempts:
         turns._schedule = [("coarse", SECONDS), ("fine", SECONDS)]
-        result = turns._attempts["rounds"](Allowance(Budget(), 4 * SECONDS))
+        result = turns._attempts["rounds"](Budget().slice(4 * SECONDS))
         if result and result.verdict is Verdict.HOLDS:
             yield "a proof round by round"
 
