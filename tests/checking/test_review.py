@@ -151,6 +151,7 @@ def voting(goal, quorum="received(a) >= N - T && lost == 0", faults="byzantine",
         "forall r: exists s: s > r && done @ s",
         "exists r: <> (D >= N - F) @ r || done @ r + 1",
         "done @ 2 || done @ 1",
+        "exists r: forall s: s >= r -> done @ s",
     ],
 )
 def test_a_deadlock_does_not_pass_for_termination(goal):

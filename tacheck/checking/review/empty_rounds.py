@@ -16,6 +16,7 @@ from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, located
 from tacheck.model.formula import (
     FALSE,
+    TRUE,
     Always,
     At,
     Bool,
@@ -80,24 +81,31 @@ class _Goals:
         if isinstance(formula, At):
             later = formula.round.constant > (0 if formula.round.terms else 1)
             awaited = occurs(formula.body if claimed else negate(formula.body), Eventually, Always)
-            return (
-                self._with_process(formula, formula, formula.round, claimed=claimed) if later and awaited else formula
-            )
-        body = rebuild(formula, [self.inhabited(child, claimed=value) for child, value in _below(formula, claimed)])
-        if isinstance(formula, Exists if claimed else Forall) and isinstance(body, Exists | Forall):
-            rounds = [node.round for node in subformulas(body) if isinstance(node, At)]
-            if own := [round for round in rounds if body.variable in round.names]:
-                last = max(own, key=lambda round: round.constant)  # if it has a process, so have those before
-                return rebuild(body, [self._with_process(formula, body.body, last, claimed=claimed)])
-        return body
+            if later and awaited and self._is_suspect(formula, formula, formula.round, claimed=claimed):
+                return self._with_process(formula, formula.round, claimed=claimed)
+            return formula
+        stricter = rebuild(formula, [self.inhabited(child, claimed=value) for child, value in _below(formula, claimed)])
+        if not isinstance(stricter, Exists | Forall) or isinstance(stricter, Exists) != claimed:
+            return stricter
+        goal, variable = stricter.body, Linear.variable(stricter.variable)
+        own = [node.round for node in subformulas(goal) if isinstance(node, At) and node.round.terms == variable.terms]
+        last = max(own, key=lambda round: round.constant, default=variable)  # if it has a process, so have the others
+        if self._is_suspect(formula, goal if own else _from_then_on(goal, last), last, claimed=claimed):
+            return rebuild(stricter, [self._with_process(goal, last, claimed=claimed)])
+        return stricter
 
-    def _with_process(self, written: Formula, goal: Formula, round: Linear, *, claimed: bool) -> Formula:
+    def _is_suspect(self, written: Formula, goal: Formula, round: Linear, *, claimed: bool) -> bool:
         if not claimed:
-            return negate(self._with_process(negate(written), negate(goal), round, claimed=True))
+            written, goal = negate(written), negate(goal)
         possible = conjoin([self._if_empty(goal, round, claimed=True), occupied(self._alive)])
-        if not self._starts.example(possible, self._budget):
-            return goal
+        if self._starts.example(possible, self._budget) is None:
+            return False
         self.suspects.append(written)
+        return True
+
+    def _with_process(self, goal: Formula, round: Linear, *, claimed: bool) -> Formula:
+        if not claimed:
+            return negate(self._with_process(negate(goal), round, claimed=True))
         # The first round is empty only in a system without a process, which is no deadlock.
         has_process = At(occupied(self._entered), round)
         is_first = Order(_FIRST - round) if round.terms else FALSE
@@ -112,6 +120,17 @@ class _Goals:
             return Bool(claimed)
         children = [self._if_empty(child, round, claimed=value) for child, value in _below(formula, claimed)]
         return children[0] if isinstance(formula, Exists | Forall) else rebuild(formula, children)
+
+
+def _from_then_on(goal: Formula, round: Linear) -> Formula:
+    """For `exists r: forall s: s > r -> ...`. All the rounds after an empty one are like it."""
+
+    def combine(node: Formula, children: list[Formula]) -> Formula:
+        if isinstance(node, At) and node.round.terms:
+            return At(node.body, round)
+        return TRUE if isinstance(node, Order) else rebuild(node, children)
+
+    return fold(goal, combine)
 
 
 def _timeless(node: Formula, children: list[Formula]) -> Formula:
