@@ -13,7 +13,7 @@ from tacheck.invariants.implications import Implications
 from tacheck.invariants.relation import Relation, fired, primed
 from tacheck.invariants.size_by_size import _Sizes
 from tacheck.model.budget import Budget
-from tacheck.model.formula import compare, conjoin, evaluate, negate
+from tacheck.model.formula import always, compare, conjoin, disjoin, evaluate, negate
 from tacheck.semantics.replay import replay
 from tacheck.semantics.steps import can_rest, effect, enabled, moved
 from tests import generators
@@ -49,10 +49,11 @@ def test_the_relation_has_exactly_the_steps_and_rests_of_the_semantics():
 
 def test_every_run_in_bulk_steps_replays():
     counts = []
-    for seed in range(25):
+    for seed in range(40):
         rng, automaton = one_round(seed)
         automaton = replace(automaton, assumptions=(*automaton.assumptions, compare(var("N"), ">=", 20)))
         formula, relation = random_resetting_formula(rng, automaton), Relation(automaton)
+        formula = disjoin([formula, always(negate(generators.empty(automaton.locations[:2])))])  # all must move
         if found := _Query(relation, relation.normal(negate(formula)), 2, Budget()).smallest():
             replay(automaton, formula, found)
             counts += [step.times for step in found.steps]
