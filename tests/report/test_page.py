@@ -108,3 +108,32 @@ def test_a_huge_automaton_shows_what_the_run_touches(tmp_path):
 def test_a_bad_file_among_several_is_on_the_page(tmp_path):
     page = report(tmp_path, ECHO, write(tmp_path / "bad.ta", "automaton <b>")).read_text(encoding="utf-8")
     assert "automaton &lt;b&gt;" in page
+
+
+FORKS = """protocol Forks {
+  parameters N, F; processes N; faults byzantine F;
+  var last: Block = genesis;
+  message Vote(b: Block);
+  on entry { send Vote(new Block(last)); }
+  upon F + 1 of Vote(b) { last = b; decide b; next round; }
+  check Agreement;
+}"""
+
+
+def test_a_protocols_chart_has_lanes_messages_variables_and_blocks(browser, tmp_path):
+    browser.get(report(tmp_path, FORKS, "--at=N=3,F=1", name="a.protocol").as_uri())
+    (trace,) = find(browser, ".trace")
+
+    def lasts():
+        return sorted(cell.text for cell in find(trace, ".state tbody td:nth-child(3)"))
+
+    assert [head.text for head in find(trace, ".head")] == ["p1", "p2", "p3*"]
+    assert len(find(trace, ".lane")) == 3 and len(find(trace, ".message.byzantine")) == 2
+    assert lasts() == ["genesis", "genesis"] and len(find(trace, ".block.future")) == 2
+    assert not find(trace, ".block.decided")
+    press(browser, "END")
+    assert lasts() == ["b1a", "b1b"] and len(find(trace, ".block.decided")) == 2
+    assert find(trace, ".row.current .decides") and find(trace, ".state .changed")
+    find(trace, ".row")[1].click()
+    assert find(trace, "output")[0].text.startswith("Step 1 of")
+    assert not browser.get_log("browser")
