@@ -166,7 +166,9 @@ class _Turns:
 
     def _with_exact_warning(self, result: Result) -> Result:
         """A proof that used the rules of resting cannot say where they matter. A small size can."""
-        if result.warnings and not self._sizes.warnings:
+        if not result.warnings:
+            return result
+        if not self._sizes.warnings:
             with suppress(OutOfTime):
                 self._sizes.run(self._budget.slice(_GLANCE))
         return replace(result, warnings=tuple(self._sizes.warnings)[:1]) if self._sizes.warnings else result
