@@ -19,6 +19,8 @@ class Closing:
         self._runs = runs
         self._rules = runs.instance.protocol.rules
         self._due: dict[Hashable, bool] = {}
+        #: A rule that was due, and could change something only with data beyond the bounds. Runs were lost there.
+        self.stifled: int | None = None
 
     def tours(self, outlook: Outlook) -> list[Action] | None:
         """The steps that those who stay repeat for ever. None if the round cannot end here."""
@@ -48,6 +50,9 @@ class Closing:
         owed = [index for index in rules if self._is_due(outlook, number, home, index)]
         if not owed:
             return []
+        for index in owed:
+            if not self._runs.rule_options(outlook, number, home, index):
+                self.stifled = index
         steps: dict[Process, list[Option]] = {}
 
         def following(state: Process) -> Iterator[Process]:

@@ -20,6 +20,7 @@ from tacheck.interpreter.effects import Process, applied
 from tacheck.interpreter.endless import Shift
 from tacheck.interpreter.likeness import windows
 from tacheck.interpreter.liveness import progressed
+from tacheck.interpreter.machine import title
 from tacheck.interpreter.referee import ReplayError, replay
 from tacheck.interpreter.situation import Situation, Visit, execution_of
 from tacheck.interpreter.sized import Instance
@@ -89,6 +90,10 @@ class LivenessSearch:
             found = next(filter(None, map(self._guessed_loop, queue)), None) or self._exact_loop()
             if found:
                 return found
+        stifled = self._closing.stifled
+        if stifled is not None and self.doubt is None:
+            rule = title(instance.protocol.rules[stifled], stifled)
+            self.doubt = f"{rule} stays due, and can go on only with data beyond the bounds"
         return None
 
     def _is_new(self, situation: Situation) -> bool:
@@ -314,7 +319,8 @@ class LivenessSearch:
                 key = self._key(other.situation)
                 if key == goal and other.opens_round:
                     return other
-                if key in inside and key not in seen:
+                # Within a round the way may differ from the graph's, since urgent steps go by the order of names.
+                if key not in seen and (key in inside if other.opens_round else self._may_loop(other.situation)):
                     seen.add(key)
                     queue.append(other)
         raise AssertionError("each situation of a component leads back to itself")

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from tacheck.interpreter.evaluation import Key, Scope, Unbound, evaluate
-from tacheck.interpreter.members import ancestors, parent
+from tacheck.interpreter.members import ancestors, fits, parent
 from tacheck.interpreter.sized import Certified, Demand, Shape
 from tacheck.model import protocol as p
 from tacheck.model.execution import Datum
@@ -151,6 +151,8 @@ def _by_certificate(network: Network, place: Place, certified: Certified, scope:
     places = []
     for field, expression in zip(message.fields, certified.fields, strict=True):
         datum, way = _known(expression, scope), _way(place, expression)
+        if datum is not _UNKNOWN and not fits(datum, field.type):
+            return set()
         if datum is not _UNKNOWN:
             inner = inner.bind([field], [datum])
         elif way is not None:

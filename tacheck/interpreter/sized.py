@@ -108,7 +108,9 @@ class Instance:
 
     def sight(self, root: Node) -> Sight:
         if id(root) not in self._sights:
-            self._sights[id(root)] = root, _sight(self._unfolded(root))
+            found = self._unfolded(root)
+            alls = [self._unfolded(node) for node in found if isinstance(node, p.AllOf | p.AllRounds)]
+            self._sights[id(root)] = root, _sight(found, alls)
         return self._sights[id(root)][1]
 
     def _unfolded(self, root: Node) -> list[Node]:
@@ -123,22 +125,32 @@ class Instance:
         return found
 
 
-def _sight(found: list[Node]) -> Sight:
-    some = [variable for node in found if isinstance(node, p.Exists | p.Upon) for variable in node.variables]
-    every = [node.variable for node in found if isinstance(node, p.AllOf | p.AllRounds)]
-    kinds = [variable.type.kind for variable in some + every]
+def _sight(found: list[Node], alls: list[list[Node]]) -> Sight:
+    """`alls` has the nodes of each `all` among those found."""
+    kinds = _some(found) + _every(found)
     kinds += [node.type.kind for node in found if isinstance(node, p.AnyOf)]
-    alternations = sum(variable.type.kind in ("Round", "Block") for variable in every)
+    alternations = sum(kind in ("Round", "Block") for kind in _every(found))
     parents = sum(isinstance(node, p.ParentOf) for node in found)
     offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
-    chains = [node for node in found if isinstance(node, p.Comparison) and node.operator == "extends"]
-    inner = {variable for variable in some + every if variable.type.kind == "Block"}
+    walking = any(_extends(inside) and "Block" in _some(inside) + _every(inside) for inside in alls)
     return Sight(
         constant=max([abs(_number(node)) for node in found], default=0),
         gap=(1 + offsets + parents + kinds.count("Round") + kinds.count("Block")) * 2**alternations,
-        links=1 + parents + (kinds.count("Block") if chains else 0),
-        walks=any(node in inner for node in nodes(*chains)) and alternations > 0,
+        links=1 + parents + (kinds.count("Block") if _extends(found) else 0),
+        walks=walking and alternations > 0 and "Block" in _some(found),
     )
+
+
+def _some(found: list[Node]) -> list[str]:
+    return [variable.type.kind for node in found if isinstance(node, p.Exists | p.Upon) for variable in node.variables]
+
+
+def _every(found: list[Node]) -> list[str]:
+    return [node.variable.type.kind for node in found if isinstance(node, p.AllOf | p.AllRounds)]
+
+
+def _extends(found: list[Node]) -> bool:
+    return any(isinstance(node, p.Comparison) and node.operator == "extends" for node in found)
 
 
 def _number(node: Node) -> int:

@@ -81,6 +81,26 @@ def test_an_undecided_run_past_the_bound_is_no_proof_of_termination():
     assert explored(tree, "Termination", size(1)).verdict == "holds"
 
 
+def test_a_rule_that_never_tires_is_no_proof_either():
+    tree = protocol("message M(v: Value); upon true { send M(any Value); } upon false { decide true; }")
+    result = explored(tree, "Termination", size(1))
+    assert result.verdict == "unknown" and "beyond the bounds" in result.reason
+
+
+def test_none_fits_no_block_even_from_a_byzantine_sender():
+    tree = protocol("""var lock: Block? = none; message M(b: Block, q: Round) carries b.round == q;
+                       upon M(lock, q) { decide q; } Seen: reachable decided(_);""")
+    assert explored(tree, "Seen", size(2, 1)).verdict == "violated"
+
+
+def test_extends_under_all_is_undecided_where_chains_of_any_length_matter():
+    head = "message M(b: Block); once { send M(genesis); }"
+    plain = protocol(f"{head} Seen: reachable M(genesis) @ 1 && all(b: Block: b extends genesis);")
+    mixed = protocol(f"{head} Seen: reachable all(b: Block: 1 of {{M(c) : b extends c}} @ 1);")
+    assert explored(plain, "Seen", size(1)).verdict == "holds"
+    assert "`extends` with `all`" in explored(mixed, "Seen", size(1)).reason
+
+
 def test_more_values_find_more():
     tree = protocol("""input x: Value; message M(v: Value); on entry { send M(x); }
                        Few: never M(u) @ 1 && M(v) @ 1 && M(w) @ 1 && u != v && v != w && u != w;""")
