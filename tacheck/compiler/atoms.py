@@ -47,6 +47,7 @@ Literal: TypeAlias = Atom | Toss | Election | Size
 Cube: TypeAlias = frozenset[Literal]
 Guard: TypeAlias = list[Cube]
 
+NO_MESSAGES: frozenset[Sent] = frozenset()
 FREE: Cube = frozenset()
 ALWAYS: Guard = [FREE]
 ELECTION = Election()

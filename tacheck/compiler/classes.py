@@ -7,6 +7,7 @@ comparison that the classes leave open gives both truth values.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 from tacheck.compiler.pins import GENESIS, ROUND_ZERO, BlockPin, Mark, Pin, Pins, ValuePin
@@ -158,6 +159,10 @@ class Classes:
         if one.span == self.future:
             return [block for block in following.blocks if block.span in images[one.span]]
         return (one._replace(span=images[one.span][0]),)
+
+    def spread(self, classes: Sequence[Abstract], images: Images, following: Classes) -> list[tuple[Abstract, ...]]:
+        """The images of several at once."""
+        return list(product(*[self.images(one, images, following) for one in classes]))
 
     # Rounds
 

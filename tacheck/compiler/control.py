@@ -7,22 +7,22 @@ and a message that it failed to send is one that nobody happens to read.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
-from tacheck.compiler.atoms import ALWAYS, ELECTION, FREE, Cube, Guard, Sent, Toss, all_of, any_of
+from tacheck.compiler.atoms import ALWAYS, ELECTION, FREE, NO_MESSAGES, Cube, Guard, Sent, Toss, all_of, any_of
 from tacheck.compiler.classes import Abstract
-from tacheck.compiler.on_classes import COIN, LEADER, Env, Evaluator, choices
+from tacheck.compiler.on_classes import COIN, LEADER, OWN_COIN, Env, Evaluator, choices
 from tacheck.compiler.program import Reaction
+from tacheck.compiler.statements import outcomes
 from tacheck.compiler.trees import conjuncts, mentions, reads, reads_process, variables_of, walk
 from tacheck.model import protocol as p
-from tacheck.model.protocol import Expression, Statement
+from tacheck.model.protocol import Expression
 
 #: The class of each variable of the program. Between rounds, that of a round variable is None.
 Values: TypeAlias = tuple[Abstract, ...]
-NO_MESSAGES: frozenset[Sent] = frozenset()
 
 
 class Stage(IntEnum):
@@ -41,6 +41,8 @@ class State(NamedTuple):
     leader: bool = False
     #: The `once` rules that it has run.
     spent: frozenset[int] = frozenset()
+    #: What it has sent in this round. Only liveness needs to know.
+    sent: frozenset[Sent] = NO_MESSAGES
 
 
 class Offer(NamedTuple):
@@ -70,16 +72,24 @@ class _Shape(NamedTuple):
 
 
 class Control:
-    def __init__(self, evaluator: Evaluator, screen: Callable[[frozenset[Sent]], frozenset[Sent] | None]) -> None:
-        """`screen` gives those of a step's messages that matter, or None if the step is assumed not to happen."""
-        self.evaluator, self._screen = evaluator, screen
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        screen: Callable[[frozenset[Sent]], frozenset[Sent] | None],
+        *,
+        for_liveness: bool = False,
+    ) -> None:
+        """`screen` gives those of a step's messages that matter, or None if the step is assumed not to happen.
+
+        For liveness a state also tells what was sent, and local coins fall on one side for all, like the common one.
+        """
+        self.evaluator, self._screen, self._for_liveness = evaluator, screen, for_liveness
         self.program = program = evaluator.program
         self._names = [variable.name for variable in program.variables]
-        self._from_leader = program.from_leader
-        nodes = [node for rule in program.rules for node in walk(rule.condition, *rule.body)]
+        nodes = list(walk(*program.code))
         nodes += walk(*[variable.initial for variable in program.variables if variable.initial])
-        self._elects = any(
-            isinstance(node, p.IsLeader) or (isinstance(node, p.Send) and node.message in self._from_leader)
+        self.elects = any(
+            isinstance(node, p.IsLeader) or (isinstance(node, p.Send) and node.message in program.from_leader)
             for node in nodes
         )
         self._first_stage = Stage.WAITING if any(rule.kind == "entry" for rule in program.rules) else Stage.RUNNING
@@ -105,7 +115,8 @@ class Control:
             rule.variables, [part for part in conjuncts(rule.condition) if part not in tests], *tests, *rule.body
         )
         read_later = [variable.number for variable in rule.variables if variable in variables_of(*tests, *rule.body)]
-        sides: list[Env] = [{COIN: 0}, {COIN: 1}] if mentions(p.CommonCoin, rule.condition, *rule.body) else [{}]
+        coins = (p.CommonCoin, p.LocalCoin) if self._for_liveness else p.CommonCoin
+        sides: list[Env] = [{COIN: 0}, {COIN: 1}] if mentions(coins, rule.condition, *rule.body) else [{}]
         for side in sides:
             tossed: Guard = [frozenset([Toss(side[COIN])])] if side else ALWAYS
             guards: dict[Values, list[Guard]] = {}
@@ -113,6 +124,8 @@ class Control:
                 guards.setdefault(tuple(env[number] for number in read_later), []).append(guard)
             for values, found in guards.items():
                 env = side | dict(zip(read_later, values, strict=True))
+                if side and self._for_liveness:
+                    env[OWN_COIN] = side[COIN]
                 self.offers.append(Offer(index, len(self.offers), env, any_of(found)))
 
     def may_run(self, rule: Reaction, state: State) -> bool:
@@ -122,7 +135,7 @@ class Control:
 
     def entrances(self, state: State) -> Iterator[tuple[Cube, State]]:
         """How a process that has arrived can begin its round."""
-        for leader in (False, True) if self._elects else (False,):
+        for leader in (False, True) if self.elects else (False,):
             envs = [self.env(state._replace(leader=leader))]
             for variable in self.program.variables:
                 if variable.kind == "round":
@@ -144,7 +157,8 @@ class Control:
             None if one.kind == "round" else value
             for one, value in zip(self.program.variables, state.values, strict=True)
         ]
-        return State(Stage.LEFT, tuple(kept), state.leader and bool(self._lasting), state.spent & self._lasting)
+        leader = state.leader and (self._for_liveness or bool(self._lasting))
+        return State(Stage.LEFT, tuple(kept), leader, state.spent & self._lasting, state.sent)
 
     def steps(self, state: State, offer: Offer) -> Iterator[tuple[Guard, State, frozenset[Sent]]]:
         """For a process that may run the rule: the rest of the guard, where the step leads, and what it sends."""
@@ -158,7 +172,9 @@ class Control:
                 values[at] = value
             stage = Stage.RUNNING if rule.kind == "entry" else state.stage
             spent = state.spent | {rule.origin} if rule.once else state.spent
-            target = State(stage, tuple(values), state.leader, spent)
+            target = State(
+                stage, tuple(values), state.leader, spent, state.sent | sends if self._for_liveness else NO_MESSAGES
+            )
             yield guard, self.left(target) if leaves else target, sends
 
     def _find_effects(self, state: State, offer: Offer) -> list[Effect]:
@@ -168,7 +184,7 @@ class Control:
         if not guard:
             return []
         found: dict[tuple[tuple[tuple[int, Abstract], ...], frozenset[Sent], bool], None] = {}
-        for after, sends, leaves in self.outcomes(self.program.rules[offer.rule].body, env, NO_MESSAGES):
+        for after, sends, leaves in outcomes(evaluator, self.program.rules[offer.rule].body, env):
             screened = self._screen(sends)
             if screened is None:
                 continue
@@ -180,32 +196,3 @@ class Control:
             for values in product(*settled):
                 found[tuple(zip(written, values, strict=True)), screened, leaves] = None
         return [Effect(guard, *outcome) for outcome in found]
-
-    def outcomes(
-        self, body: Sequence[Statement], env: Env, sends: frozenset[Sent]
-    ) -> Iterator[tuple[Env, frozenset[Sent], bool]]:
-        """How statements can end: with which variables, having sent what, and whether by `next round`."""
-        if not body:
-            yield env, sends, False
-            return
-        evaluator, rest = self.evaluator, body[1:]
-        evaluator.budget.tick()
-        match body[0]:
-            case p.NextRound():
-                yield env, sends, True
-            case p.Assign(name, value):
-                for one in evaluator.values(value, env):
-                    yield from self.outcomes(rest, env | {name: one}, sends)
-            case p.If(condition, then, otherwise):
-                for truth in evaluator.values(condition, env):
-                    yield from self.outcomes((*(then if truth else otherwise), *rest), env, sends)
-            case p.Send(name, fields):
-                classes = [
-                    dict.fromkeys(
-                        one for value in evaluator.values(field, env) for one in evaluator.classes.settled(value, kind)
-                    )
-                    for field, kind in zip(fields, self.program.fields[name], strict=True)
-                ]
-                counts = env[LEADER] or name not in self._from_leader
-                for filled in product(*classes):
-                    yield from self.outcomes(rest, env, sends | {Sent(name, filled)} if counts else sends)

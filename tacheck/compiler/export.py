@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import product
 
 from tacheck.compiler.arcs import Arc, counted_once
 from tacheck.compiler.atoms import Atom
@@ -147,8 +146,8 @@ class Assembly:
         classes, end = copy.phase.classes, copy.phase.end
         assert end is not None
 
-        def spread(values: Values) -> Iterator[Values]:
-            return product(*[classes.images(one, images, following.phase.classes) for one in values])
+        def spread(values: Values) -> list[Values]:
+            return classes.spread(values, images, following.phase.classes)
 
         for values, name in copy.exits.items():
             self._switches += [Switch(name, following.arrivals[after]) for after in spread(values)]

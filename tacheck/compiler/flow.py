@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from tacheck.compiler.atoms import FREE, Atom, Cube, Sent
-from tacheck.compiler.control import NO_MESSAGES, Control, Offer, Stage, State, Values
+from tacheck.compiler.atoms import FREE, NO_MESSAGES, Atom, Cube, Sent
+from tacheck.compiler.control import Control, Offer, Stage, State, Values
 from tacheck.model.errors import Undecided
 
 MAX_EDGES = 300_000

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import product
 from typing import NamedTuple, TypeVar
 
 from tacheck.compiler.atoms import Atom
@@ -46,7 +45,7 @@ class Knowledge(NamedTuple):
         """The same in the classes of the next round."""
 
         def spread(values: Values) -> list[Values]:
-            return list(product(*[classes.images(one, images, following) for one in values]))
+            return classes.spread(values, images, following)
 
         states = {values: spread(values) for values in self.states}
         atoms = {

@@ -42,11 +42,13 @@ class Lowering:
         self.templates: list[Template] = []
         self._known: dict[Template, int] = {}
         self._numbers = count()
+        #: For each rule, what its variables have become.
+        self.names = [self._renamed(rule.variables) for rule in protocol.rules]
 
     def program(self) -> Program:
         rules = []
         for origin, rule in enumerate(self.protocol.rules):
-            names = self._renamed(rule.variables)
+            names = self.names[origin]
             condition = self.condition(rule.condition, names, NOW)
             body = self._statements(rule.body, names)
             rules.append(Reaction(origin, rule.kind, rule.once, tuple(names.values()), condition, body))
@@ -173,7 +175,11 @@ class Lowering:
         if self._forge and threshold == ONE and forgers != NOBODY:
             real = YES if round == NOW else p.Comparison("<", p.Constant(0), round)
             return every([real, in_time, certificate])
-        tally = replace(self.tally(threshold, patterns, each, side, round, forgers), certificate=certificate)
+        tally = self.tally(threshold, patterns, each, side, round, forgers)
+        carried = variables_of(self._messages[patterns[0].message].carries)
+        fields = zip(self._messages[patterns[0].message].fields, patterns[0].fields, strict=True)
+        fixed = len(patterns) == 1 and not each and all(given or field not in carried for field, given in fields)
+        tally = replace(tally, certificate=certificate, implied=not fixed)
         # A tally is false in a round after the current one by itself.
         counted = tally if now == NOW else every([in_time, tally])
         if self.sizes.can_reach(NOBODY, threshold):
@@ -215,6 +221,11 @@ def _comparison(operator: str, left: Expression, right: Expression) -> Expressio
     if left == right and not mentions(CHOICES, left):
         return NO if operator == "<" else YES
     return p.Comparison(operator, left, right)  # type: ignore[arg-type]
+
+
+def same_senders(one: Template, other: Template) -> bool:
+    """Whether they differ in their thresholds at most."""
+    return _without_names(one) == replace(_without_names(other), threshold=one.threshold)
 
 
 def _without_names(template: Template) -> Template:

@@ -12,16 +12,16 @@ from typing import NamedTuple, TypeAlias
 
 from tacheck.compiler.atoms import ALWAYS, Atom, Guard, Sent, all_of, any_of, both
 from tacheck.compiler.classes import NEVER, PERHAPS, SURELY, Abstract, Classes, Moment, Truth
-from tacheck.compiler.program import Program, Size, Tally, Template
+from tacheck.compiler.program import Pinned, Program, Size, Tally, Template
 from tacheck.compiler.spans import ZERO
 from tacheck.compiler.trees import OPERATIONS, Tree, ancestry, conjuncts, mentions, variables_of
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.protocol import Bound, Expression
 
-#: The variables of the process by name, bound variables by number, and these two.
+#: The variables of the process by name, bound variables by number, and these three.
 Env: TypeAlias = dict[str | int, Abstract]
-LEADER, COIN = "#leader", "#coin"
+LEADER, COIN, OWN_COIN = "#leader", "#common coin", "#local coin"
 
 
 class Choice(NamedTuple):
@@ -86,7 +86,9 @@ class Evaluator:
             case p.CommonCoin():
                 return (env[COIN],) if COIN in env else (0, 1)
             case p.LocalCoin():
-                return (0, 1)
+                return (env[OWN_COIN],) if OWN_COIN in env else (0, 1)
+            case Pinned(pin):
+                return (classes.resolve(pin),)
             case p.AnyOf(kind):
                 return classes.domain(kind)
             case p.NewBlock(parent):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -14,9 +15,9 @@ from tacheck.compiler.control import Control
 from tacheck.compiler.flow import Edge, Flow
 from tacheck.compiler.guard_counts import Bound, Round, attainable
 from tacheck.compiler.knowledge import NO_NEEDS, Knowledge
-from tacheck.compiler.lowering import NOW
+from tacheck.compiler.lowering import NOBODY, NOW, same_senders
 from tacheck.compiler.on_classes import Evaluator
-from tacheck.compiler.pins import Fact
+from tacheck.compiler.pins import Fact, Mark
 from tacheck.compiler.program import DECISION, Program, Tally
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
@@ -38,17 +39,14 @@ class Setting(NamedTuple):
     engine: Engine | None
     budget: Budget
 
-    def unaided(self, template: int) -> bool:
-        """Whether it can be met with no sender but Byzantine ones."""
-        wanted = self.program.templates[template]
-        return self.sizes.can_reach(wanted.forgers, wanted.threshold)
-
 
 class Phase:
     def __init__(self, setting: Setting, scenario: Scenario, timeline: Timeline) -> None:
         self.setting, self.scenario, self.timeline = setting, scenario, timeline
         self.classes = Classes(timeline, scenario.pins)
-        self.evaluator = Evaluator(setting.program, self.classes, setting.budget)
+        self.good = timeline.mark is not None and Mark(timeline.mark) in scenario.good
+        self.program = _in_good_round(setting.program) if self.good else setting.program
+        self.evaluator = Evaluator(self.program, self.classes, setting.budget)
         self.facts: Cube = frozenset(self._atom(fact) for fact in scenario.facts if fact.mark == timeline.mark)
         #: The event that the property forbids.
         self.bad = None
@@ -69,20 +67,31 @@ class Phase:
 
     @cached_property
     def control(self) -> Control:
-        return Control(self.evaluator, self._screen)
+        return Control(self.evaluator, self.screen)
 
     @cached_property
     def flow(self) -> Flow:
-        return Flow(self.control, self.setting.unaided, self.is_absent, catch_up=self.setting.program.protocol.catch_up)
+        return Flow(self.control, self.unaided, self.is_absent, catch_up=self.program.protocol.catch_up)
+
+    def unaided(self, template: int) -> bool:
+        """Whether it can be met in this round with no sender but Byzantine ones."""
+        wanted = self.program.templates[template]
+        return self.setting.sizes.can_reach(wanted.forgers, wanted.threshold)
 
     def is_absent(self, atom: Atom) -> bool:
-        mark = self.timeline.spans[atom.span].mark
-        arguments = self.classes.pins_of(atom.arguments) if self.scenario.absent and mark is not None else None
-        return (
-            mark is not None and arguments is not None and Fact(atom.template, arguments, mark) in self.scenario.absent
+        """Where a tally is false, so is one that asks for more of the same."""
+        if not self.scenario.absent:
+            return False
+        templates, place = self.setting.program.templates, self.timeline.spans[atom.span].mark
+        arguments, asked = self.classes.pins_of(atom.arguments), templates[atom.template]
+        return any(
+            same_senders(templates[fact.template], asked)
+            and not self.setting.sizes.can_reach(templates[fact.template].threshold - 1, asked.threshold)
+            for fact in self.scenario.absent
+            if (fact.arguments, fact.mark) == (arguments, place)
         )
 
-    def _screen(self, sends: frozenset[Sent]) -> frozenset[Sent] | None:
+    def screen(self, sends: frozenset[Sent]) -> frozenset[Sent] | None:
         """No rule reads decisions, so only those matter that the scenario speaks of."""
         decisions = [message for message in sends if message.name == DECISION]
         earliest = self.scenario.earliest
@@ -123,7 +132,7 @@ class Phase:
             atom for atom in dict.fromkeys([*self.remembered(), self.bad]) if atom and flow.is_possible(atom)
         ]
         round = self.assumed(start)
-        questions = Questions(self, round)
+        questions = Questions(flow, start, round)
         wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in watched], *map(questions.of, flow.edges)])
         # What could be true under a stronger invariant can be under this one.
         fresh = [cube for cube in wanted if cube not in self._met]
@@ -136,7 +145,7 @@ class Phase:
             return
         true = [atom for atom in watched if frozenset([atom]) in self._met]
         live = [edge for edge in flow.edges if questions.of(edge) in self._met]
-        consequences = Consequences(flow, start, live, self.setting.unaided)
+        consequences = Consequences(flow, start, live, self.unaided)
         self.live = consequences.edges
         broken = self.bad in true and bool(self.bad and consequences.senders(self.bad))
         self.end = consequences.after([atom for atom in true if atom != self.bad], self.facts, broken=broken)
@@ -161,14 +170,25 @@ class Phase:
         )
 
 
+def _in_good_round(program: Program) -> Program:
+    """No timeout, no catching up, and no Byzantine process among the senders of what only the leader may send."""
+    templates = [
+        replace(template, forgers=NOBODY)
+        if all(one.message in program.from_leader for one in template.patterns)
+        else template
+        for template in program.templates
+    ]
+    rules = tuple(rule for rule in program.rules if rule.kind != "timeout")
+    return replace(program, protocol=replace(program.protocol, catch_up=False), rules=rules, templates=templates)
+
+
 class Questions:
     """The guard of an edge as the engine sees it: a flag that can be set stands for the bounds that follow from it."""
 
-    def __init__(self, phase: Phase, round: Round) -> None:
-        assert phase.start is not None
-        self._start, self._now, self._conditional = phase.start, phase.timeline.now, round.conditional
+    def __init__(self, flow: Flow, start: Knowledge, round: Round) -> None:
+        self._start, self._now, self._conditional = start, flow.evaluator.classes.now, round.conditional
         self._cubes: dict[Cube, Cube] = {}
-        arrivals = {phase.flow.starts[values]: needs for values, needs in phase.start.states.items()}
+        arrivals = {flow.starts[values]: needs for values, needs in start.states.items()}
         self._arrivals = {node: needs.intersection(round.conditional) for node, needs in arrivals.items()}
 
     def of(self, edge: Edge) -> Cube:

@@ -66,7 +66,7 @@ def placements(
             for after, pin in _options(placement, variable.type)
         )
         for generation in range(depth):
-            found = kept(after for placement in found for after in _with_parent(placement, variable, generation))
+            found = kept(after for placement in found for after in with_parent(placement, variable, generation))
     return found
 
 
@@ -109,7 +109,7 @@ def _inserted(placement: Placement, new: int, distances: tuple[Distance, ...]) -
     return Placement(placement.pins._replace(distances=distances, blocks=blocks), values)
 
 
-def _with_parent(placement: Placement, variable: Bound, generation: int) -> Iterator[Placement]:
+def with_parent(placement: Placement, variable: Bound, generation: int) -> Iterator[Placement]:
     """Pin the parent of that ancestor of the variable."""
     child = placement.values[variable.number]
     for _ in range(generation):
@@ -174,7 +174,12 @@ def _without_spare_pins(scenario: Scenario) -> Scenario:
     """Keep the pins that are mentioned, and the blocks that link two kept ones. Number blocks by their rounds."""
     pins = scenario.pins
     facts = sorted(scenario.facts | scenario.absent, key=repr)
-    used: list[Pin] = [*(scenario.bad[1] if scenario.bad else ()), *scenario.named, *scenario.no_input.values()]
+    used: list[Pin] = [
+        *(scenario.bad[1] if scenario.bad else ()),
+        *scenario.good,
+        *scenario.named,
+        *scenario.no_input.values(),
+    ]
     used += [pin for fact in facts for pin in (*fact.arguments, Mark(fact.mark))]
     used += [] if scenario.earliest is None else [Mark(scenario.earliest)]
     mentioned = dict.fromkeys(pin.index for pin in used if isinstance(pin, BlockPin) and pin != GENESIS)
@@ -202,6 +207,8 @@ def _without_spare_pins(scenario: Scenario) -> Scenario:
 
     def parent_of(index: int) -> BlockPin | None:
         parent = pins.blocks[index].parent
+        if parent == GENESIS:
+            return GENESIS
         return BlockPin(blocks.index(parent.index)) if parent and parent.index in blocks else None
 
     distances = [pins.distances[mark] if mark == 0 or mark - 1 in marks_kept else Distance.FAR for mark in marks_kept]
@@ -218,6 +225,7 @@ def _without_spare_pins(scenario: Scenario) -> Scenario:
         scenario.bad and (scenario.bad[0], tuple(map(renamed, scenario.bad[1]))),
         None if scenario.earliest is None else marks_kept.index(scenario.earliest),
         {name: renamed(pin) for name, pin in scenario.no_input.items()},
+        tuple(Mark(marks_kept.index(mark.index)) for mark in scenario.good),
         tuple(map(renamed, scenario.named)),
     )
 

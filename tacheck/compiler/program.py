@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
+from tacheck.compiler.pins import Pin
 from tacheck.model.formula import Formula
 from tacheck.model.linear import Linear
 from tacheck.model.protocol import Bound, Constant, Expression, Pattern, Protocol, Statement, Type, Variable
@@ -34,7 +36,7 @@ class Tally(Expression):
     """A round from 1 up to the current one has enough senders for the template, and the certificate is true.
 
     If the template fixes all that its message carries, the certificate is that condition, and the tally counts
-    senders with or without it. Otherwise the tally counts certified messages, and the certificate is merely implied:
+    senders with or without it. Otherwise the tally counts certified messages, and the certificate is `implied`:
     it says that one such message could exist.
     """
 
@@ -43,6 +45,7 @@ class Tally(Expression):
     arguments: tuple[Expression, ...]
     round: Expression
     certificate: Expression = YES
+    implied: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,11 @@ class Size(Expression):
     """A condition on the parameters."""
 
     formula: Formula
+
+
+@dataclass(frozen=True)
+class Pinned(Expression):
+    pin: Pin
 
 
 class Reaction(NamedTuple):
@@ -73,9 +81,14 @@ class Program:
     templates: list[Template]
     fields: Mapping[str, tuple[Type, ...]]
 
-    @property
+    @cached_property
     def from_leader(self) -> frozenset[str]:
         return frozenset(message.name for message in self.protocol.messages if message.from_leader)
+
+    @property
+    def code(self) -> list[Expression | Statement]:
+        """The conditions and statements of all rules."""
+        return [part for rule in self.rules for part in (rule.condition, *rule.body)]
 
     @property
     def correct(self) -> Linear:

@@ -7,12 +7,14 @@ from functools import partial
 from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
+from tacheck.compiler.program import YES
 from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, Precision, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
 from tacheck.model.protocol import Claim, Protocol
+from tacheck.syntax.text.diagnostics import listing
 
 
 class Proof(NamedTuple):
@@ -25,7 +27,31 @@ def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[
     """Each raises Undecided with what stood in its way. For `reachable` they prove that no run reaches it."""
     if claim.kind in SAFETY:
         return [partial(_safety, protocol, claim, precision, engine) for precision in PRECISIONS]
-    return []
+    return [partial(_liveness, protocol, claim, precision, engine) for precision in PRECISIONS[1:]]
+
+
+def _liveness(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
+    from tacheck.compiler.live import fair_rounds, luck
+    from tacheck.compiler.live.groundwork import Groundwork
+
+    ground = Groundwork(protocol, precision, engine, budget)
+    warnings = []
+    if claim.kind == "RoundsEnd":
+        lines = fair_rounds.rounds_end(ground)
+    elif claim.kind == "Totality":
+        lines = fair_rounds.totality(ground)
+    elif claim.kind == "Termination":
+        lines = luck.termination(ground)
+    else:
+        lines = fair_rounds.progress(ground, claim.good_rounds)
+        if claim.good_rounds > 1 and not fair_rounds.can_be_good(ground, claim.good_rounds):
+            place = claim.position or protocol.file
+            warnings.append(
+                f"{place}: `{claim.name}` holds vacuously: no run has {claim.good_rounds} good rounds in a row"
+            )
+    if carrying := [one.name for one in protocol.messages if one.carries != YES and one.name in ground.duties.vouched]:
+        lines.insert(0, f"A correct process never sends {listing(carrying, 'or')} without what it must carry.")
+    return Proof(lambda _: lines, tuple(warnings))
 
 
 def _safety(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:

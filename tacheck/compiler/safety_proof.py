@@ -36,6 +36,7 @@ class Precision(NamedTuple):
 #: From cheap to fine.
 PRECISIONS = (
     Precision(forge=True, recent=0, thorough=False),
+    Precision(forge=False, recent=0, thorough=False),
     Precision(forge=False, recent=0, thorough=True),
     Precision(forge=False, recent=1, thorough=True),
 )
@@ -76,8 +77,8 @@ def attempt(protocol: Protocol, claim: Claim, precision: Precision, budget: Budg
 
 
 def detail_of(program: Program, precision: Precision) -> Detail:
-    types = {variable.name: variable.type for variable in program.protocol.variables}
-    nodes = [node for rule in program.rules for node in walk(rule.condition, *rule.body)]
+    types = {variable.name: variable.type for variable in (*program.protocol.variables, *program.variables)}
+    nodes = list(walk(*program.code))
     nodes += [node for template in program.templates for node in walk(template.side)]
     named: list[p.Expression] = []
     computes = False

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from tacheck.compiler.pins import Fact, Pin, Pins
+from tacheck.compiler.pins import Fact, Mark, Pin, Pins
 from tacheck.model.formula import Formula
 
 
@@ -23,6 +23,8 @@ class Scenario:
     earliest: int | None = None
     #: No process starts with this value in that variable.
     no_input: Mapping[str, Pin] = field(default_factory=dict, hash=False)
+    #: The marks of good rounds: no timeout fires, nobody catches up, and the leader is correct.
+    good: tuple[Mark, ...] = ()
     #: Further pins that the caller wants to find again.
     named: tuple[Pin, ...] = ()
 

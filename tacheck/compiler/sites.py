@@ -97,23 +97,25 @@ def _sends(
 
 
 def pinned(
-    lowering: Lowering, parts: Sequence[Expression], wanted: Sequence[Bound]
+    lowering: Lowering, parts: Sequence[Expression], wanted: Sequence[Bound], *others: Expression
 ) -> tuple[list[Bound], list[Expression]]:
     """The variables to pin and the conjuncts that speak of them. Leaving out a conjunct only makes a condition weaker.
 
     They are the wanted ones, those of the tallies, and those that an equation ties to them. A round that a tally
-    computes gets a variable too, so that it has a mark.
+    computes, here or in the `others`, gets a variable too, so that it has a mark.
     """
     parts = list(parts)
     computed = [
         term
-        for part in parts
+        for part in (*parts, *walk(*others))
         if isinstance(part, Tally)
         for term in (part.round, *part.arguments)
         if isinstance(term, p.Arithmetic | p.Constant) and (term is part.round or type_of(term, {}).kind == "Round")
     ]
     chosen = dict.fromkeys(free_variables(*[part for part in parts if mentions(Tally, part)]))
     for term in dict.fromkeys(computed):
+        if not {*chosen, *wanted}.issuperset(free_variables(term)):
+            continue
         name = lowering.fresh("r", p.ROUND)
         # A negative number is no round, so nothing is said then.
         parts.append(p.Or((p.Comparison("==", name, term), p.Comparison("<", term, p.Constant(0)))))

@@ -13,12 +13,15 @@ from tacheck.model import protocol as p
 from tacheck.model.protocol import Expression, Statement
 
 
-def sliced(program: Program, templates: Iterable[int], *, for_liveness: bool = False) -> Program:
-    """Keep what the tallies of these templates need.
+def sliced(
+    program: Program, templates: Iterable[int], variables: Iterable[str] = (), *, for_liveness: bool = False
+) -> Program:
+    """Keep what the tallies of these templates need, and these variables.
 
     For liveness it also matters which steps are possible, and by which rule a process leaves its round.
     """
     slicer = _Slicer(program, for_liveness)
+    slicer.variables.update(variables)
     for number in templates:
         slicer.need_template(number)
     while True:
@@ -29,8 +32,8 @@ def sliced(program: Program, templates: Iterable[int], *, for_liveness: bool = F
                 slicer.need(variable.initial)
         if slicer.needs == before:
             break
-    variables = tuple(variable for variable in program.variables if variable.name in slicer.variables)
-    return replace(program, variables=variables, rules=rules)
+    kept = tuple(variable for variable in program.variables if variable.name in slicer.variables)
+    return replace(program, variables=kept, rules=rules)
 
 
 class _Slicer:

@@ -6,7 +6,8 @@ from itertools import product
 from operator import add, floordiv, mod, mul, sub
 from typing import Any, TypeVar
 
-from tacheck.compiler.program import NO, YES, Tally
+from tacheck.compiler.pins import Mark
+from tacheck.compiler.program import NO, YES, Pinned, Tally
 from tacheck.model import protocol as p
 from tacheck.model.protocol import Bound, Expression, Statement, Type
 
@@ -155,7 +156,7 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
             return kind
         case p.Genesis() | p.NewBlock() | p.ParentOf():
             return p.BLOCK
-        case p.CurrentRound() | p.RoundOf():
+        case p.CurrentRound() | p.RoundOf() | Pinned(Mark()):
             return p.ROUND
         case p.CommonCoin() | p.LocalCoin():
             return COIN

@@ -1,0 +1,128 @@
+"""Conditions that are true for certain: the mirror image of `on_classes`.
+
+If a cube of a guard is true, the condition is true for every member of the classes at hand. So a variable is bound
+only to a class with exactly one member, and a test must come out true whichever members are meant.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import product
+
+from tacheck.compiler.atoms import ALWAYS, Guard, all_of, both
+from tacheck.compiler.classes import NEVER, SURELY, Abstract, Classes, Moment
+from tacheck.compiler.lowering import ONE
+from tacheck.compiler.on_classes import Env, Evaluator
+from tacheck.compiler.program import Program, Size, Tally
+from tacheck.compiler.spans import ZERO
+from tacheck.compiler.trees import map_children, walk
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.protocol import Bound, Expression, Protocol
+
+
+class Impossible(Exception):
+    """A step may be impossible."""
+
+
+class Certainty(Evaluator):
+    """An atom of a guard stands for the tally itself, and names pinned things only."""
+
+    def guard(self, node: Expression, env: Env) -> Guard:
+        classes = self.classes
+        match node:
+            case Tally():
+                spans = {span for round in self.values(node.round, env) for span in classes.spans_of(round)}
+                return self._tally(node, env) if len(spans) == 1 and ZERO < min(spans) <= classes.now else []
+            case p.And() | p.Or() | p.Exists() | Size():
+                return super().guard(node, env)
+            case p.AllRounds(variable, low, high, body):
+                ends = list(product(self.values(low, env), self.values(high, env)))
+                inside = [
+                    k
+                    for k in map(Moment, range(classes.future + 1))
+                    if any(self._may_lie_between(first, k, last) for first, last in ends)
+                ]
+                return all_of(self.guard(body, env | {variable.number: k}) for k in inside)
+            case p.AllOf(variable, body):
+                return all_of(self.guard(body, env | {variable.number: one}) for one in classes.domain(variable.type))
+        return ALWAYS if set(self.values(node, env)) == {True} else []
+
+    def _may_lie_between(self, first: Abstract, round: Moment, last: Abstract) -> bool:
+        return all(self.classes.below(a, b, 0) != NEVER for a, b in ((first, round), (round, last), (first, last)))
+
+    def _tally(self, tally: Tally, env: Env) -> Guard:
+        atoms = self.atoms(tally, env)
+        if len(atoms) != 1 or not all(map(self.classes.is_exact, (Moment(atoms[0].span), *atoms[0].arguments))):
+            return []
+        return both([frozenset(atoms)], ALWAYS if tally.implied else self.guard(tally.certificate, env))
+
+    def range(self, variable: Bound, depth: int) -> list[Abstract]:
+        return list(filter(self.classes.is_exact, self.classes.domain(variable.type)))
+
+    def values(self, node: Expression, env: Env) -> Sequence[Abstract]:
+        """Raises Impossible."""
+        if isinstance(node, p.NewBlock):
+            now = Moment(self.classes.now)
+            if any(self.classes.below(Moment(one.span), now, 1) != SURELY for one in self.values(node.parent, env)):
+                raise Impossible
+        return super().values(node, env)
+
+
+class Deliverable(Certainty):
+    """An atom stands for enough correct senders of this round whose messages surely fit.
+
+    Of earlier rounds only flags are known, which count on Byzantine help, so nothing is certain of them.
+    """
+
+    def __init__(self, program: Program, classes: Classes, budget: Budget, vouched: Collection[str]) -> None:
+        """`vouched`: the messages that have what they must carry whenever a correct process sends them."""
+        super().__init__(program, classes, budget)
+        self._vouched = vouched
+
+    def _tally(self, tally: Tally, env: Env) -> Guard:
+        atoms = self.atoms(tally, env)
+        if not atoms or atoms[0].span != self.classes.now:
+            return []
+        if all(pattern.message in self._vouched for pattern in self.program.templates[tally.template].patterns):
+            return [frozenset(atoms)]
+        return [] if tally.implied else both([frozenset(atoms)], self.guard(tally.certificate, env))
+
+
+def loosened(protocol: Protocol, variables: Sequence[Bound], condition: Expression) -> list[Expression]:
+    """The disjuncts of a rule's condition, without the variables that any message can give a value.
+
+    One that stands only in the pattern of a single message is whatever that message says. And among K messages one
+    has the highest first field, so `K of M(highest q, v)` is true for some q and v once there are K.
+    """
+    fields = {message.name: [field.type for field in message.fields] for message in protocol.messages}
+
+    def loosen(node: Expression, free: set[Bound]) -> Expression:
+        if isinstance(node, p.And | p.Or):
+            return map_children(node, lambda child: loosen(child, free))
+        if isinstance(node, p.Exists):
+            return replace(node, body=loosen(node.body, free | _used_once(node.variables, node.body)))
+        if not isinstance(node, p.Count):
+            return node
+        given = [field for pattern in node.patterns for field in pattern.fields]
+        if not node.highest:
+            loose = [field for field in given if isinstance(field, Bound) and field in free]
+            return replace(node, each=(*node.each, *loose)) if node.threshold == ONE else node
+        [pattern] = node.patterns
+        if node.each or not all(
+            field is None or (isinstance(field, Bound) and field in free and field.type == kind)
+            for field, kind in zip(given, fields[pattern.message], strict=True)
+        ):
+            return node
+        any_message = replace(node, patterns=(p.Pattern(pattern.message, (None,) * len(given)),), highest=False)
+        return p.And((any_message, replace(any_message, threshold=ONE)))
+
+    parts = condition.parts if isinstance(condition, p.Or) else (condition,)
+    return [loosen(part, _used_once(variables, part)) for part in parts]
+
+
+def _used_once(variables: Sequence[Bound], condition: Expression) -> set[Bound]:
+    uses = Counter(node for node in walk(condition) if isinstance(node, Bound))
+    return {variable for variable in variables if uses[variable] == 1}

@@ -1,0 +1,131 @@
+"""When can a correct process not stay where it is in a fair run?
+
+A process ends up in one strongly connected component of the control flow, and the counters settle. If one rule is then
+due for certain in every state of that component, fairness makes it run, with a change. That step cannot leave the
+component. So unless it can stay inside, the process is not there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from tacheck.compiler.atoms import ALWAYS, Cube, Guard, all_of, any_of
+from tacheck.compiler.classes import Abstract, BlockClass
+from tacheck.compiler.control import Offer, Stage, State
+from tacheck.compiler.flow import Edge, Flow
+from tacheck.compiler.live.certainty import Deliverable, Impossible, loosened
+from tacheck.compiler.lowering import NOW, Lowering
+from tacheck.compiler.on_classes import Choice, Env, choices
+from tacheck.compiler.program import Reaction
+from tacheck.compiler.statements import outcomes
+from tacheck.compiler.trees import INFINITE, conjuncts, free_variables, mentions, walk
+from tacheck.model import protocol as p
+from tacheck.model.graphs import component_numbers, successors
+from tacheck.model.protocol import Expression
+
+
+def due_conditions(lowering: Lowering) -> list[list[Expression]]:
+    """For each rule of the protocol, conditions of which each is enough for it to be enabled."""
+    protocol = lowering.protocol
+    return [
+        [lowering.condition(part, names, NOW) for part in loosened(protocol, rule.variables, rule.condition)]
+        for rule, names in zip(protocol.rules, lowering.names, strict=True)
+    ]
+
+
+class Push(NamedTuple):
+    """A rule moves a process on if `due` is true of the correct senders and no cube of `escapes` can be true."""
+
+    due: Guard
+    escapes: tuple[Cube, ...] = ()
+
+
+class Forcing:
+    def __init__(self, flow: Flow, conditions: list[list[Expression]], vouched: Collection[str]) -> None:
+        self._flow, self._control = flow, flow.control
+        evaluator = flow.evaluator
+        self._program = evaluator.program
+        self._sure = Deliverable(evaluator.program, evaluator.classes, evaluator.budget, vouched)
+        self._orders: list[list[list[Choice]]] = [
+            [choices(free_variables(part), conjuncts(part)) for part in conditions[rule.origin]]
+            for rule in self._program.rules
+        ]
+        self._offers: list[list[Offer]] = [[] for _ in self._program.rules]
+        for offer in self._control.offers:
+            self._offers[offer.rule].append(offer)
+
+    def pushes(self) -> dict[int, list[Push]]:
+        """For each state of the flow."""
+        flow, rules = self._flow, self._program.rules
+        nodes = range(len(flow.states))
+        graph = successors([*{edge[:2] for edge in flow.edges}, *zip(nodes, nodes, strict=True)])
+        component = component_numbers(graph, flow.evaluator.budget.tick)
+        members: dict[int, list[State]] = {}
+        for node in nodes:
+            members.setdefault(component[node], []).append(flow.states[node])
+        bounded = list(map(self._changes_little, rules))
+        inside: dict[tuple[int, int], dict[Cube, None]] = {}
+        for edge in flow.edges:
+            if (
+                edge.rule is not None
+                and component[edge.source] == component[edge.target]
+                and not _is_idle(edge, bounded)
+            ):
+                inside.setdefault((component[edge.source], edge.rule), {})[edge.cube] = None
+        found: dict[int, list[Push]] = {}
+        for number, states in members.items():
+            # Arriving is part of the step that leaves the round before.
+            found[number] = [Push(ALWAYS)] if states[0].stage is Stage.ARRIVED else []
+            for index in range(len(rules)):
+                if due := all_of(self._due(index, state) for state in states):
+                    found[number].append(Push(due, tuple(inside.get((number, index), ()))))
+        return {node: found[component[node]] for node in nodes}
+
+    def _changes_little(self, rule: Reaction) -> bool:
+        """Whether the rule, while it leaves the abstract state as it is, can change something only finitely often."""
+        protocol = self._program.protocol
+        finite = {variable.name for variable in self._program.variables if variable.type.kind not in INFINITE}
+        for node in walk(*protocol.rules[rule.origin].body):
+            if isinstance(node, p.Assign) and node.variable not in finite:
+                return False
+            if isinstance(node, p.Send) and any(kind.kind in INFINITE for kind in self._program.fields[node.message]):
+                return False
+            if isinstance(node, p.Decide) and protocol.decision and protocol.decision.kind in INFINITE:
+                return False
+        return True
+
+    def _due(self, index: int, state: State) -> Guard:
+        control, rule = self._control, self._program.rules[index]
+        if not control.may_run(rule, state) or (state.stage is Stage.WAITING and rule.kind != "entry"):
+            return []
+        found = []
+        for order in self._orders[index]:
+            for env, guard in self._sure.bindings(order, control.env(state)):
+                # The variables that are still open have some value, so one of these offers is the real one.
+                offers = [offer for offer in self._offers[index] if _agrees(offer, env)]
+                if offers and all(self._changes(rule, state, offer) for offer in offers):
+                    found.append(guard)
+        return any_of(found)
+
+    def _changes(self, rule: Reaction, state: State, offer: Offer) -> bool:
+        """Whether the step, if it is enabled, is possible and changes something. Using up a `once` does not count."""
+        steps = list(self._control.steps(state, offer))
+        if mentions(p.NewBlock, *rule.body):
+            try:
+                list(outcomes(self._sure, rule.body, self._control.env(state) | offer.env))
+            except Impossible:
+                return False
+        return all(target._replace(spent=state.spent) != state for _, target, _ in steps)
+
+
+def _is_idle(edge: Edge, bounded: list[bool]) -> bool:
+    return edge.source == edge.target and edge.rule is not None and bounded[edge.rule]
+
+
+def _agrees(offer: Offer, env: Env) -> bool:
+    return all(_bare(value) == env[key] for key, value in offer.env.items() if key in env)
+
+
+def _bare(value: Abstract) -> Abstract:
+    return value.bare if isinstance(value, BlockClass) else value

@@ -1,0 +1,123 @@
+"""What the proofs of all liveness properties of one protocol start from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from tacheck.compiler.control import Stage, State
+from tacheck.compiler.induction import Induction
+from tacheck.compiler.live.ending import Duties, Ending, FairFlow
+from tacheck.compiler.live.forcing import due_conditions
+from tacheck.compiler.live.vouching import vouched
+from tacheck.compiler.lowering import Lowering
+from tacheck.compiler.phases import Phase, Setting
+from tacheck.compiler.pins import Mark, Pins
+from tacheck.compiler.program import DECISION, NO, YES, Pinned, Program
+from tacheck.compiler.safety_proof import Precision, detail_of
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.sizes import Sizes
+from tacheck.compiler.slicing import sliced
+from tacheck.compiler.spans import Detail
+from tacheck.compiler.trees import CHOICES, every, mentions
+from tacheck.engine.lazy import Engine
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided
+from tacheck.model.formula import Formula, compare, conjoin
+from tacheck.model.protocol import Expression, Protocol, Statement
+
+#: A variable that no rule reads: whether the process has decided what the property asks for.
+DECIDED = "#decided"
+
+
+def has_decided(state: State) -> bool:
+    return bool(state.values[0])
+
+
+def is_undecided(state: State) -> bool:
+    return not has_decided(state)
+
+
+def has_left(state: State) -> bool:
+    return state.stage is Stage.LEFT
+
+
+def stays(state: State) -> bool:
+    return not has_left(state)
+
+
+def some(ending: Ending, test: Callable[[State], bool], run: int = 0) -> Formula:
+    """Some correct process ends the round in such a state."""
+    return compare(ending.correct(run, test), ">=", 1)
+
+
+class Groundwork:
+    def __init__(self, protocol: Protocol, precision: Precision, engine: Engine, budget: Budget) -> None:
+        first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
+        if mentions((p.NewBlock, p.LocalCoin, p.CommonCoin), *first_values):
+            raise Undecided("liveness is not proved where a round variable starts as a new block or a toss")
+        self.protocol, self._precision, self._engine, self.budget = protocol, precision, engine, budget
+        self.sizes = Sizes(protocol, budget)
+        self.lowering = Lowering(protocol, self.sizes, budget)
+        self.program = self.lowering.program()
+        self.duties = Duties(due_conditions(self.lowering), vouched(protocol, self.sizes, engine, budget))
+
+    @property
+    def has_one_round(self) -> bool:
+        statements = [statement for rule in self.protocol.rules for statement in rule.body]
+        return not self.protocol.catch_up and not mentions(p.NextRound, *statements)
+
+    def setting(self, scenario: Scenario, *, decisions: bool, templates: Iterable[int] = ()) -> Setting:
+        """With `decisions`, the first variable is DECIDED. A block counts only if it is of a good round, if any is."""
+        program = self.program
+        if decisions:
+            of_blocks = self.protocol.decision == p.BLOCK
+            program = _with_decided(program, scenario.good if of_blocks else ())
+        part = sliced(program, [*scenario.templates, *templates], [DECIDED] if decisions else [], for_liveness=True)
+        precision = self._precision
+        return Setting(part, self.sizes, detail_of(part, precision), precision.thorough, self._engine, self.budget)
+
+    def any_round(self, *, decisions: bool, numbered: bool = True) -> list[FairFlow]:
+        """One for each timeline of a run with no pins. Without `numbered` there is only one."""
+        scenario = Scenario(Pins())
+        setting = self.setting(scenario, decisions=decisions)
+        induction = Induction(setting if numbered else setting._replace(detail=Detail()), scenario)
+        induction.settle_all()
+        return self.fair(induction.phases.values())
+
+    def fair(self, phases: Iterable[Phase]) -> list[FairFlow]:
+        """Leave out those that no run gets through."""
+        return [FairFlow(phase, self.duties) for phase in phases if phase.end is not None]
+
+    def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
+        """Whether all correct processes leave a round that all have entered, unless all of them have decided."""
+        for fair in rounds:
+            ending = Ending(fair, lambda state: (has_left(state), has_decided(state)), self.budget)
+            goal = conjoin([some(ending, stays), some(ending, is_undecided)])
+            if ending.can_end(goal, "while some correct process is undecided, none stays in a round"):
+                return False
+        return True
+
+
+def _with_decided(program: Program, window: Sequence[Mark]) -> Program:
+    def counts(decision: Expression) -> Expression:
+        if not window:
+            return YES
+        if mentions(CHOICES, decision):
+            raise Undecided("liveness is not proved where a block is decided as it is chosen")
+        round = p.RoundOf(decision)
+        return every([p.Comparison("<=", Pinned(window[0]), round), p.Comparison("<=", round, Pinned(window[-1]))])
+
+    def noted(body: Iterable[Statement]) -> tuple[Statement, ...]:
+        found: list[Statement] = []
+        for statement in body:
+            if isinstance(statement, p.If):
+                statement = replace(statement, then=noted(statement.then), otherwise=noted(statement.otherwise))
+            found.append(statement)
+            if isinstance(statement, p.Send) and statement.message == DECISION:
+                found.append(p.If(counts(statement.fields[0]), (p.Assign(DECIDED, YES),)))
+        return tuple(found)
+
+    rules = tuple(rule._replace(body=noted(rule.body)) for rule in program.rules)
+    return replace(program, variables=(p.Variable(DECIDED, p.BOOL, NO), *program.variables), rules=rules)

@@ -1,0 +1,114 @@
+"""The lemma that a correct process never sends a message without what it must carry.
+
+It is a safety property. Pin the fields and the round of such a message: the process that sent it has seen its rule's
+tallies, and some tally of the certificate stays false for good. No run may fit both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, product
+from typing import NamedTuple
+
+from tacheck.compiler.induction import settled
+from tacheck.compiler.live.certainty import Certainty
+from tacheck.compiler.lowering import Lowering
+from tacheck.compiler.phases import Setting
+from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
+from tacheck.compiler.program import YES, Program, Tally
+from tacheck.compiler.safety_proof import PRECISIONS, Precision, detail_of
+from tacheck.compiler.scenario import Scenario
+from tacheck.compiler.sites import pinned, sites
+from tacheck.compiler.sizes import Sizes
+from tacheck.compiler.slicing import sliced
+from tacheck.compiler.trees import MAX_CASES
+from tacheck.engine.lazy import Engine
+from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided, suppress_undecided
+from tacheck.model.protocol import Bound, Expression, Message, Protocol
+
+
+def vouched(protocol: Protocol, sizes: Sizes, engine: Engine, budget: Budget) -> frozenset[str]:
+    """The messages for which the lemma is proved, and those that carry nothing."""
+    return frozenset(
+        message.name
+        for message in protocol.messages
+        if message.carries == YES
+        or any(_proved(protocol, message, one, sizes, engine, budget) for one in PRECISIONS[1:])
+    )
+
+
+def _proved(
+    protocol: Protocol, message: Message, precision: Precision, sizes: Sizes, engine: Engine, budget: Budget
+) -> bool:
+    lowering = Lowering(protocol, sizes, budget)
+    program = lowering.program()
+    with suppress_undecided():
+        for scenario in simplest(_lapses(lowering, program, message, budget)):
+            part = sliced(program, scenario.templates)
+            setting = Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget)
+            if not settled(setting, scenario).is_refuted():
+                return False
+        return True
+    return False
+
+
+class _Failure(NamedTuple):
+    """For some values of the variables, the tests are true and the conditions false."""
+
+    variables: tuple[Bound, ...] = ()
+    tests: tuple[Expression, ...] = ()
+    false: tuple[Expression, ...] = ()
+
+
+def _failures(condition: Expression) -> list[_Failure]:
+    """The condition is false only in one of these ways. An `all` fails at a witness, which can then be pinned."""
+    match condition:
+        case p.And(parts):
+            return [failure for part in parts for failure in _failures(part)]
+        case p.Or(parts):
+            found = [_Failure()]
+            for part in parts:
+                options = _failures(part)
+                if len(found) * len(options) > MAX_CASES:
+                    options = [_Failure(false=(part,))]
+                found = [_together(old, new) for old in found for new in options]
+            return found
+        case Tally(certificate=certificate, implied=False) if certificate != YES:
+            return [_Failure(false=(replace(condition, certificate=YES),)), *_failures(certificate)]
+        case p.AllOf(variable, body):
+            return [_together(_Failure((variable,)), failure) for failure in _failures(body)]
+        case p.AllRounds(variable, low, high, body):
+            inside = _Failure((variable,), (p.Comparison("<=", low, variable), p.Comparison("<=", variable, high)))
+            # The range is over the integers, and a negative number cannot be pinned.
+            negative = _Failure(tests=(p.Comparison("<", low, p.Constant(0)), p.Comparison("<=", low, high)))
+            return [negative, *[_together(inside, failure) for failure in _failures(body)]]
+    return [_Failure(false=(condition,))]
+
+
+def _together(one: _Failure, other: _Failure) -> _Failure:
+    return _Failure(one.variables + other.variables, one.tests + other.tests, one.false + other.false)
+
+
+def _lapses(lowering: Lowering, program: Program, message: Message, budget: Budget) -> Iterator[Scenario]:
+    for site in sites(lowering, program, message.name):
+        carried = lowering.condition(message.carries, dict(zip(message.fields, site.fields, strict=True)), site.now)
+        sent = lowering.sent(message.name, site.fields, site.now)
+        for witnesses, tests, false in _failures(carried):
+            variables, parts = pinned(
+                lowering, [*site.parts, sent, *tests], [*site.fields, site.now, *witnesses], *false
+            )
+            for placement in placements(program, variables, parts, budget, *false):
+                evaluator, env = placement.evaluator(program, budget)
+                enough = Certainty(program, evaluator.classes, budget).guard(p.Or(false), env)
+                # No cube is true, so each has a false literal. One that is no fact tells nothing.
+                options = [[facts_of(frozenset([literal]), evaluator.classes) for literal in cube] for cube in enough]
+                ways = list(islice(product(*options), MAX_CASES + 1))
+                if len(ways) > MAX_CASES:
+                    raise Undecided(f"what {message.name} carries can fail in too many ways")
+                for scenario, way in product(scenarios_at(program, placement, parts, budget), ways):
+                    absent = frozenset().union(*way)
+                    if absent.isdisjoint(scenario.facts):
+                        yield replace(scenario, absent=absent)
