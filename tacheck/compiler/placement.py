@@ -31,6 +31,12 @@ class Placement(NamedTuple):
     #: By the number of the variable.
     values: Mapping[int, Pin]
 
+    def named(self, variables: Iterable[Bound]) -> tuple[Pin, ...]:
+        """The pins of these variables, and of the ancestors that were pinned with them."""
+        found = [self.values[variable.number] for variable in variables]
+        blocks = [pin.index for pin in found if isinstance(pin, BlockPin) and pin != GENESIS]
+        return (*found, *[BlockPin(index) for block in blocks for index in _ancestors(self.pins, block)])
+
     def evaluator(self, program: Program, budget: Budget) -> tuple[Evaluator, Env]:
         classes = Classes(hindsight(self.pins.distances), self.pins)
         env: Env = {number: classes.resolve(pin) for number, pin in self.values.items()}

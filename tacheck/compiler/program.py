@@ -88,7 +88,7 @@ class Program:
     @property
     def code(self) -> list[Expression | Statement]:
         """The conditions and statements of all rules."""
-        return [part for rule in self.rules for part in (rule.condition, *rule.body)]
+        return [*[rule.condition for rule in self.rules], *[one for rule in self.rules for one in rule.body]]
 
     @property
     def correct(self) -> Linear:

@@ -41,7 +41,8 @@ def reaching(lowering: Lowering, program: Program, condition: Expression, budget
     for case in cases(condition):
         variables, parts = pinned(lowering, case, free_variables(*case))
         for placement in placements(program, variables, parts, budget):
-            yield from scenarios_at(program, placement, parts, budget)
+            named = placement.named(variable for variable in variables if variable.type.kind in ("Round", "Block"))
+            yield from (replace(one, named=named) for one in scenarios_at(program, placement, parts, budget))
 
 
 def _invented(lowering: Lowering, program: Program, decision: p.Type, budget: Budget) -> Iterator[Scenario]:

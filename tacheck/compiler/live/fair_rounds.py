@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from tacheck.compiler.account import invariants, supposition
+from tacheck.compiler.account import supposition
 from tacheck.compiler.control import State
 from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some, stays
-from tacheck.compiler.pins import BlockPin, Distance, Mark, Pin, Pins
+from tacheck.compiler.pins import Distance, Mark, Pins
 from tacheck.compiler.placement import Placement, placements, scenarios_at, simplest, with_parent
 from tacheck.compiler.program import DECISION
 from tacheck.compiler.scenario import Scenario
@@ -22,7 +22,6 @@ from tacheck.compiler.trees import ancestry
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided, suppress_undecided
 from tacheck.model.formula import TRUE, compare, conjoin, negate
-from tacheck.model.protocol import Bound
 
 #: Good rounds past this many are not tried: what so many give, more give too.
 MAX_GOOD_ROUNDS = 5
@@ -97,7 +96,7 @@ class _GoodRounds:
 
         def scenarios(placement: Placement) -> list[Scenario]:
             marks = tuple(pin for one in good if isinstance(pin := placement.values[one.number], Mark))
-            named = tuple(pin for field in site.fields for pin in _lineage(placement, field))
+            named = placement.named(site.fields)
             return [
                 replace(one, good=marks, named=named)
                 for one in scenarios_at(ground.program, placement, parts, ground.budget)
@@ -150,13 +149,6 @@ class _GoodRounds:
         return True
 
 
-def _lineage(placement: Placement, field: Bound) -> Iterator[Pin]:
-    pin = placement.values[field.number]
-    yield pin
-    while isinstance(pin, BlockPin) and pin.index >= 0 and (pin := placement.pins.blocks[pin.index].parent):
-        yield pin
-
-
 def totality(ground: Groundwork) -> list[str]:
     """Pin the first decision of a correct process. All others have entered its round, and decide in it or the next."""
     one_round = ground.has_one_round
@@ -169,7 +161,6 @@ def totality(ground: Groundwork) -> list[str]:
             when = "that round" if delay == 0 else "the next round"
             for induction in cases:
                 lines.append(f"{supposition(induction.setting, induction.scenario)} Then all decide by {when}.")
-                lines += [f"  {line}" for line in invariants(induction, ground.budget)]
             return lines
     raise Undecided("what is due for certain does not make the others decide in the round of a decision, or the next")
 

@@ -36,7 +36,7 @@ def vouched(protocol: Protocol, sizes: Sizes, engine: Engine, budget: Budget) ->
         message.name
         for message in protocol.messages
         if message.carries == YES
-        or any(_proved(protocol, message, one, sizes, engine, budget) for one in PRECISIONS[1:])
+        or any(_proved(protocol, message, one, sizes, engine, budget) for one in PRECISIONS[1:3])
     )
 
 
@@ -111,4 +111,4 @@ def _lapses(lowering: Lowering, program: Program, message: Message, budget: Budg
                 for scenario, way in product(scenarios_at(program, placement, parts, budget), ways):
                     absent = frozenset().union(*way)
                     if absent.isdisjoint(scenario.facts):
-                        yield replace(scenario, absent=absent)
+                        yield replace(scenario, absent=absent, named=placement.named(site.fields))
