@@ -154,11 +154,11 @@ class Phase:
         """Whether the atom is in no guard that can become true."""
         return not any(atom in cube for cube in self._met)
 
-    def assumed(self, start: Knowledge) -> Round:
+    def assumed(self, start: Knowledge, *, conditional: bool = False) -> Round:
         """A tally of K has K senders, of whom all but the Byzantine ones are among the round's processes or gone."""
         program = self.setting.program
         bounds = {}
-        for atom in sorted(start.quorums if self.setting.thorough else start.certain, key=repr):
+        for atom in sorted(start.quorums if conditional or self.setting.thorough else start.certain, key=repr):
             template = program.templates[atom.template]
             if not start.quorums[atom].issuperset(start.states):
                 bounds[atom] = Bound(program.correct + template.forgers - template.threshold, start.quorums[atom])

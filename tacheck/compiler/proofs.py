@@ -31,13 +31,13 @@ def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[
 
 
 def _liveness(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
-    from tacheck.compiler.live import fair_rounds, luck
+    from tacheck.compiler.live import fair_rounds, luck, standstill
     from tacheck.compiler.live.groundwork import Groundwork
 
     ground = Groundwork(protocol, precision, engine, budget)
     warnings = []
     if claim.kind == "RoundsEnd":
-        lines = fair_rounds.rounds_end(ground)
+        lines = standstill.rounds_end(ground)
     elif claim.kind == "Totality":
         lines = fair_rounds.totality(ground)
     elif claim.kind == "Termination":

@@ -41,7 +41,8 @@ class Duties(NamedTuple):
 class FairFlow:
     """The control flow of a phase whose invariant is settled, and for each state when it cannot be the last."""
 
-    def __init__(self, phase: Phase, duties: Duties) -> None:
+    def __init__(self, phase: Phase, duties: Duties, *, conditional: bool = False) -> None:
+        """`conditional`: also use the quorums that hold only if a state is occupied or a flag is set."""
         start = phase.start
         assert start is not None
         self.phase, self.start = phase, start
@@ -49,7 +50,7 @@ class FairFlow:
         self.flow = flow = Flow(control, phase.unaided, phase.is_absent, catch_up=phase.program.protocol.catch_up)
         flow.grow(start.states, start.flags)
         self.counters = counters = Counters(flow)
-        self.round = phase.assumed(start)
+        self.round = phase.assumed(start, conditional=conditional)
         questions = Questions(flow, start, self.round)
         guards = {cube: counters.conjuncts(cube) for cube in dict.fromkeys(map(questions.of, flow.edges))}
         self.facts = in_order(counters.conjuncts(phase.facts))
@@ -185,7 +186,9 @@ class Ending:
         ]
         return Links(conjoin(parts), tuple(name for name, _ in everyone.terms))
 
+    def search(self) -> Search:
+        """For fair runs of the round, as problem 0."""
+        return Search([self.problem(self.inits(self.fair.start.states))], self.fair_end(0))
+
     def can_end(self, goal: Formula, claim: str) -> bool:
-        """Whether a fair run of the round can end like this. `goal` speaks of problem 0."""
-        search = Search([self.problem(self.inits(self.fair.start.states))], self.fair_end(0))
-        return search.find(self._budget, goal, claim) is not None
+        return self.search().find(self._budget, goal, claim) is not None

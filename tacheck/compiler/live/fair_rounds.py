@@ -1,4 +1,4 @@
-"""`RoundsEnd`, `Progress` and `Totality`: no fair run of one round ends as a violation needs it to.
+"""`Progress` and `Totality`: no fair run of one round ends as a violation needs it to.
 
 Each function gives its proof in words, or raises Undecided.
 """
@@ -12,7 +12,7 @@ from tacheck.compiler.account import supposition
 from tacheck.compiler.control import State
 from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.live.ending import Ending
-from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some, stays
+from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some
 from tacheck.compiler.pins import Distance, Mark, Pins
 from tacheck.compiler.placement import Placement, placements, scenarios_at, simplest, with_parent
 from tacheck.compiler.program import DECISION
@@ -21,19 +21,10 @@ from tacheck.compiler.sites import Site, pinned, sites
 from tacheck.compiler.trees import ancestry
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided, suppress_undecided
-from tacheck.model.formula import TRUE, compare, conjoin, negate
+from tacheck.model.formula import TRUE, compare, conjoin
 
 #: Good rounds past this many are not tried: what so many give, more give too.
 MAX_GOOD_ROUNDS = 5
-
-
-def rounds_end(ground: Groundwork) -> list[str]:
-    for fair in ground.any_round(decisions=False):
-        ending = Ending(fair, has_left, ground.budget)
-        goal = conjoin([some(ending, stays), negate(some(ending, has_left))])
-        if ending.can_end(goal, "the correct processes cannot all stay in a round"):
-            raise Undecided("what is due for certain does not get a process out of every round")
-    return ["In a round that all correct processes enter, some rule is due for one of them until one has left."]
 
 
 def progress(ground: Groundwork, most: int) -> list[str]:
@@ -136,7 +127,9 @@ class _GoodRounds:
         )
         last = len(scenario.pins.distances) - 1
         rounds = (
-            ground.fair(induction.at(scenario.good[-1].index)) if any(one.end for one in induction.at(last)) else []
+            ground.fair(induction.at(scenario.good[-1].index), conditional=True)
+            if any(one.end for one in induction.at(last))
+            else []
         )
         for fair in rounds:
             ending = Ending(fair, lambda state: (has_decided(state), proposes(state)), ground.budget)

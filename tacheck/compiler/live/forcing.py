@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
-from tacheck.compiler.atoms import ALWAYS, Cube, Guard, all_of, any_of
+from tacheck.compiler.atoms import ALWAYS, Atom, Cube, Guard, all_of, any_of
 from tacheck.compiler.classes import Abstract, BlockClass
 from tacheck.compiler.control import Offer, Stage, State
 from tacheck.compiler.flow import Edge, Flow
@@ -53,7 +53,8 @@ class Forcing:
         ]
         self._offers: list[list[Offer]] = [[] for _ in self._program.rules]
         for offer in self._control.offers:
-            self._offers[offer.rule].append(offer)
+            if any(all(flow.is_possible(one) for one in cube if isinstance(one, Atom)) for cube in offer.guard):
+                self._offers[offer.rule].append(offer)
 
     def pushes(self) -> dict[int, list[Push]]:
         """For each state of the flow."""

@@ -86,9 +86,9 @@ class Groundwork:
         induction.settle_all()
         return self.fair(induction.phases.values())
 
-    def fair(self, phases: Iterable[Phase]) -> list[FairFlow]:
+    def fair(self, phases: Iterable[Phase], *, conditional: bool = False) -> list[FairFlow]:
         """Leave out those that no run gets through."""
-        return [FairFlow(phase, self.duties) for phase in phases if phase.end is not None]
+        return [FairFlow(phase, self.duties, conditional=conditional) for phase in phases if phase.end is not None]
 
     def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
         """Whether all correct processes leave a round that all have entered, unless all of them have decided."""
