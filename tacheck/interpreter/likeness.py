@@ -129,7 +129,9 @@ class Likeness:
         sent = frozenset((letter.message, _renamed(letter.fields, renaming)) for letter in process.sent)
         if process.round < round_ or process.crashed:
             return self.number((leads, doomed, decided, sent))
-        values = () if process.round > self._rounds else _renamed(process.values, renaming)
+        # A loop over like rounds is followed past the last one.
+        is_done = process.round > self._rounds and not self.timeless
+        values = () if is_done else _renamed(process.values, renaming)
         used = frozenset(index for index, _ in process.used)
         return self.number((leads, doomed, decided, sent, process.round - round_, values, process.entering, used))
 

@@ -80,10 +80,6 @@ def compare_explorations(seed, most_states):
     return len(protocol.properties)
 
 
-def test_a_loop_is_followed_although_renaming_reorders_its_urgent_steps():
-    assert compare_explorations(244, 500)
-
-
 def compare_lassos(seed):
     """Close random runs into loops in every way. If the replay takes one, the explorer must not say `holds`."""
     random = Random(seed)

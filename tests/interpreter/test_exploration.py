@@ -46,6 +46,7 @@ def test_a_loop_that_no_shortest_run_goes_round():
     body = """input x: 0..2; upon x == 0 { x = 1; next round; } upon x == 1 { x = 2; next round; }
               upon x == 2 { x = 0; next round; } upon false { decide x; }"""
     assert explored(protocol(body), "Termination", size(1)).counterexample.loop.rounds == 3
+    assert explored(protocol(body), "Termination", size(1), max_rounds=2).counterexample.loop.rounds == 3
 
 
 def test_a_process_may_stay_busy_for_ever_while_a_rule_flickers():
