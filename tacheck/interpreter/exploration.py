@@ -20,9 +20,9 @@ from tacheck.model.result import Result, Verdict
 #: The values, and the children of a block in one round, unless the caller says otherwise.
 VALUES = 2
 
-#: Without a bound from the caller, rounds are added one at a time up to the second of these. From the first on, a
+#: Without a bound from the caller, rounds are added one at a time up to the second of these. Past the first, a
 #: search that needs more than so many states is dropped, and the one before it stands.
-_OPTIONAL_ROUNDS, _MOST_ROUNDS, _OPTIONAL_STATES = 3, 6, 30_000
+_LEAST_ROUNDS, _MOST_ROUNDS, _OPTIONAL_STATES = 2, 6, 30_000
 #: Where rounds cannot be told apart, the search ends by itself when no round starts in a new way.
 _ENOUGH_ROUNDS = 1_000
 
@@ -56,17 +56,20 @@ def explore(
 
 def _deepened(instance: Instance, claim: Claim, values: int, budget: Budget) -> Result:
     result = _within(instance, claim, Universe(1, values), budget)
-    for rounds in range(2, max(_MOST_ROUNDS, claim.good_rounds) + 1):
-        if "rounds" not in result.bounds:
-            break
-        if rounds < _OPTIONAL_ROUNDS or rounds <= claim.good_rounds:
-            result = _within(instance, claim, Universe(rounds, values), budget)
-            continue
+    rounds = 1
+    while "rounds" in result.bounds and rounds < max(_LEAST_ROUNDS, claim.good_rounds):
+        rounds += 1
+        result = _within(instance, claim, Universe(rounds, values), budget)
+    states = budget.states
+    # A further round seldom less than doubles the states, so after half the allowance it is not begun.
+    while "rounds" in result.bounds and rounds < _MOST_ROUNDS and 2 * states <= _OPTIONAL_STATES:
+        rounds += 1
+        allowance = budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states))
         try:
-            allowance = budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states))
             result = _within(instance, claim, Universe(rounds, values), allowance)
         except Undecided:
             break
+        states = allowance.states
     return result
 
 
