@@ -1,1 +1,1 @@
-"""From an automaton and its properties to results: the engines, premises, warnings and scheduling."""
+"""From a model and one of its properties to a result: the prover, the replay, premises and warnings."""

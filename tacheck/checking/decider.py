@@ -30,21 +30,26 @@ class Decider:
         #: What `--at` says of the parameters.
         self.size = conjoin([compare(Linear.variable(name), "==", n) for name, n in (options.at or {}).items()])
         self._met: dict[Formula, bool] = {}
+        #: Built on the clock of the first question that needs them, and then kept.
+        self._system: System | None = None
+        self._reduced: Reduction | None = None
 
     @cached_property
     def monotone(self) -> bool:
         """If not, there is no System for the automaton, and `tacheck.invariants` answers in its place."""
         return why_not_monotone(self.automaton) is None
 
-    @cached_property
-    def _first_round(self) -> System:
-        return self._reduction.first if self.automaton.switches else System(self.automaton)
+    def _first_round(self, budget: Budget) -> System:
+        if self.automaton.switches:
+            return self._reduction(budget).first
+        self._system = self._system or System(self.automaton, budget)
+        return self._system
 
-    @cached_property
-    def _reduction(self) -> "Reduction":
+    def _reduction(self, budget: Budget) -> "Reduction":
         from tacheck.rounds.reduction import Reduction
 
-        return Reduction(self.automaton)
+        self._reduced = self._reduced or Reduction(self.automaton, budget)
+        return self._reduced
 
     def decide(self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]) -> Result:
         if self.options.at is not None:
@@ -59,7 +64,7 @@ class Decider:
             return self._over_rounds(property, lemmas, budget, share)
         goal = negate(property.formula)
         run, smallest, restless, needed = decide(
-            self._first_round, goal, budget, smallest=True, engine=self._engine(share)
+            self._first_round(budget), goal, budget, smallest=True, engine=self._engine(share)
         )
         if run:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
@@ -89,7 +94,7 @@ class Decider:
 
         part = self._engine(share) if share[1] > 1 and not self.options.explain else None
         proof, run, smallest = prove(
-            self._reduction, property.formula, budget, lemmas, smallest=True, engine=self._engine(), share=part
+            self._reduction(budget), property.formula, budget, lemmas, smallest=True, engine=self._engine(), share=part
         )
         if proof is None:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
@@ -115,7 +120,7 @@ class Decider:
             from tacheck.invariants import strategy
 
             return strategy.can_move(self.automaton, self.size, budget)
-        system = self._first_round
+        system = self._first_round(budget)
         finished = Linear.total([switch.source for switch in self.automaton.switches])
         enabled = system.either([system.can_move, system.normal(compare(finished, ">", 0))])
         return system.facts().can_start(conjoin([enabled, self.size]), budget)
@@ -130,14 +135,15 @@ class Decider:
         """Whether the first round can satisfy the formula, or the second. Only "no" is sure of the second."""
         if self.options.at is not None or not self.monotone:
             return self.can_meet(At(formula, Linear((), 2 if later else 1)), budget)
-        return decide(self._reduction.later if later else self._first_round, formula, budget).run is not None
+        system = self._reduction(budget).later if later else self._first_round(budget)
+        return decide(system, formula, budget).run is not None
 
     def breaking_run(self, formula: Formula, lemmas: Sequence[Formula], budget: Budget) -> Counterexample | None:
         """Any run that breaks the formula, small or not. None is a proof that there is none."""
         if self.options.at is None and self.monotone and self.automaton.switches:
             from tacheck.rounds.prove import prove
 
-            return prove(self._reduction, formula, budget, lemmas, smallest=False).counterexample
+            return prove(self._reduction(budget), formula, budget, lemmas, smallest=False).counterexample
         result = self.decide(Property("question", formula), lemmas, budget, (0, 1))
         if result.verdict is Verdict.UNKNOWN:
             budget.tick()  # tells a lack of time from other reasons
@@ -152,7 +158,7 @@ class Decider:
 
             return strategy.can_meet(self.automaton, premise, budget)
         if not premise.quantified:
-            system = self._first_round
+            system = self._first_round(budget)
             if premise.temporal:
                 if decide(system, premise, budget).run:
                     return True

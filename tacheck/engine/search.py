@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 @deep_recursion()
 def find_run(automaton: Automaton, formula: Formula, budget: Budget, smallest: bool = False) -> Counterexample | None:
     """A replayed run that satisfies the formula, or None if there is none. Raises Undecided."""
-    return decide(System(automaton), formula, budget, smallest=smallest).run
+    return decide(System(automaton, budget), formula, budget, smallest=smallest).run
 
 
 def decide(

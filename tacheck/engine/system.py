@@ -12,6 +12,7 @@ from tacheck.engine.facts import Facts
 from tacheck.engine.moves import Graph, Move
 from tacheck.engine.normal import Normalizer, occupied
 from tacheck.model.automaton import Automaton, Rule
+from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import FALSE, TRUE, Compare, Formula, comparisons, conjoin, conjuncts, disjoin, names
 
@@ -19,7 +20,7 @@ from tacheck.model.formula import FALSE, TRUE, Compare, Formula, comparisons, co
 class System(Normalizer):
     """Raises Undecided if the automaton is outside the decided class."""
 
-    def __init__(self, automaton: Automaton, *, many_queries: bool = False) -> None:
+    def __init__(self, automaton: Automaton, budget: Budget | None = None, *, many_queries: bool = False) -> None:
         """With `many_queries`, schemas state all lemmas at once: each query would find anew that it needs them."""
         super().__init__(automaton.locations)
         self.automaton, self.many_queries = automaton, many_queries
@@ -32,7 +33,12 @@ class System(Normalizer):
         self.readers: defaultdict[str, list[Formula]] = defaultdict(list)
         self._guards: set[Formula] = set()
         self._facts: dict[Formula, Facts] = {}
-        moves = [self._move(index, rule) for index, rule in enumerate(automaton.rules) if not rule.idle]
+        budget = budget or Budget()
+        moves = []
+        for index, rule in enumerate(automaton.rules):
+            budget.tick()
+            if not rule.idle:
+                moves.append(self._move(index, rule))
         self.graph = Graph([move for move in moves if move.guard != FALSE])
         self.inits = self.normal(conjoin(automaton.inits))
 

@@ -17,6 +17,7 @@ from tacheck.engine.normal import empty
 from tacheck.engine.query import Links, at_end, at_start
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.flags import history, in_later_rounds
 from tacheck.model.formula import (
     Compare,
@@ -36,7 +37,7 @@ from tacheck.model.run import Step
 
 
 class Reduction:
-    def __init__(self, automaton: Automaton) -> None:
+    def __init__(self, automaton: Automaton, budget: Budget | None = None) -> None:
         self.automaton = automaton
         #: The locations in which a later round can start.
         self.initial = tuple(dict.fromkeys(switch.target for switch in automaton.switches))
@@ -50,7 +51,7 @@ class Reduction:
         if self.population is not None:
             inits.append(compare(Linear.total(self.initial), "<=", self.population))
         #: One round, from any configuration in which a later round might start.
-        self.later = System(replace(automaton, switches=(), inits=tuple(inits)), many_queries=True)
+        self.later = System(replace(automaton, switches=(), inits=tuple(inits)), budget, many_queries=True)
 
     @cached_property
     def first(self) -> System:
