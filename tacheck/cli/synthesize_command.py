@@ -3,6 +3,7 @@
 Exit status: 0 a solution (with --all: every one); 1 there is none; 2 bad input; 3 undecided.
 """
 
+import atexit
 import gc
 from argparse import ArgumentParser, Namespace
 
@@ -52,6 +53,7 @@ def run(arguments: Namespace, console: Console) -> Status:
             console.say(*_lines(arguments, template, found, console.style))
         finally:
             gc.enable()
+            atexit.register(gc.freeze)  # as would the last look, on exit
     if arguments.output is not None:
         console.note(_write(arguments.output, template, found))
     if found.solutions and not (arguments.all and found.reason):

@@ -62,7 +62,7 @@ def decide(
     """`lemmas` must have been proved. Raises Undecided."""
     result = _Turns(automaton, property, lemmas, budget, THOROUGH, explain=explain).result()
     if result.counterexample:
-        return _made_small(automaton, property, result, budget.aside())
+        return _made_small(automaton, property, result, budget.follow_up(0.5, 2.0))
     if explain:
         cause = f"The automaton is not monotone: {why_not_monotone(automaton)}."
         return replace(result, explanation=(cause, *result.explanation))

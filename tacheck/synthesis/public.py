@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from tacheck.api import given_or_loaded
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
-from tacheck.model.kinds import Model
 from tacheck.syntax.automata.loader import PathLike
 from tacheck.synthesis.judge import Progress
 from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
 from tacheck.synthesis.weakest import BoundSearch, Resilience
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
 
 __all__ = ["Resilience", "Solution", "Synthesis", "resilience", "synthesize"]
 

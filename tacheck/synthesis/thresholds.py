@@ -24,6 +24,8 @@ from tacheck.synthesis.reruns import Reruns
 MAX_UNDECIDED = 100
 #: Nested temporal operators can make a lesson so large that trying the candidates is quicker than writing it out.
 MAX_LESSON = 100_000
+#: The first candidates fail in ways too different for guessing to pay, and many searches end with them.
+FIRST_BY_ENGINE = 6
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class ThresholdSearch:
 
     def _try(self, values: Assignment, space: Space) -> None:
         """Rule out at least this candidate."""
-        for guess in self._reruns.guesses(values):
+        for guess in self._reruns.guesses(values) if self._candidates > FIRST_BY_ENGINE else ():
             learnt = self._lesson(guess, values)
             if evaluate(learnt, values):
                 self._reruns.remember(guess)
