@@ -1,5 +1,6 @@
 """The layout that docs/architecture.md describes. The layers themselves are contracts in pyproject.toml."""
 
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -33,3 +34,14 @@ def test_no_two_modules_have_one_name():
         if not path.name.startswith("__"):
             paths[path.name].append(path.relative_to(ROOT).as_posix())
     assert [namesakes for namesakes in paths.values() if len(namesakes) > 1] == []
+
+
+def test_the_architecture_page_points_at_code_that_exists():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    sources = {path.as_posix(): path.read_text(encoding="utf-8") for path in (ROOT / "tacheck").rglob("*.py")}
+    files = set(re.findall(r"`(?!tests/)([\w/]+\.py)`", page))
+    members = set(re.findall(r"`(_?[A-Z]\w+)\.(\w+)`", page))
+    assert files and members
+    assert [file for file in files if not any(path.endswith(f"/{file}") for path in sources)] == []
+    for owner, member in members:
+        assert any(f"class {owner}" in text and f"def {member}(" in text for text in sources.values()), (owner, member)

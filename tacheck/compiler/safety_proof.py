@@ -58,7 +58,7 @@ def compiled(
     found = []
     for scenario in scenarios:
         if sizes.allow(conjoin(scenario.sizes)):
-            part = sliced(program, scenario.templates)
+            part = sliced(program, scenario.templates, budget=budget)
             found.append(
                 (Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget), scenario)
             )

@@ -10,11 +10,17 @@ from dataclasses import replace
 from tacheck.compiler.program import NOTHING, Program, Reaction, Tally
 from tacheck.compiler.trees import mentions, reads, variables_of, walk
 from tacheck.model import protocol as p
+from tacheck.model.budget import Budget
 from tacheck.model.protocol import Expression, Statement
 
 
 def sliced(
-    program: Program, templates: Iterable[int], variables: Iterable[str] = (), *, for_liveness: bool = False
+    program: Program,
+    templates: Iterable[int],
+    variables: Iterable[str] = (),
+    *,
+    for_liveness: bool = False,
+    budget: Budget | None = None,
 ) -> Program:
     """Keep what the tallies of these templates need, and these variables.
 
@@ -24,7 +30,9 @@ def sliced(
     slicer.variables.update(variables)
     for number in templates:
         slicer.need_template(number)
+    budget = budget or Budget()
     while True:
+        budget.tick()
         before = slicer.needs
         rules = tuple(filter(None, map(slicer.rule, program.rules)))
         for variable in program.variables:

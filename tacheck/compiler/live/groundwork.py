@@ -74,7 +74,8 @@ class Groundwork:
         if decisions:
             of_blocks = self.protocol.decision == p.BLOCK
             program = _with_decided(program, scenario.good if of_blocks else ())
-        part = sliced(program, [*scenario.templates, *templates], [DECIDED] if decisions else [], for_liveness=True)
+        variables = [DECIDED] if decisions else []
+        part = sliced(program, [*scenario.templates, *templates], variables, for_liveness=True, budget=self.budget)
         precision = self._precision
         return Setting(part, self.sizes, detail_of(part, precision), precision.thorough, self._engine, self.budget)
 
