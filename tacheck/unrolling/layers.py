@@ -7,6 +7,7 @@ layers before. Every run fits a row that passes often enough over all rules; in 
 from collections.abc import Sequence
 
 from tacheck.model import protocol as tree
+from tacheck.model.budget import Budget
 from tacheck.model.protocol import Statement, Upon
 from tacheck.model.protocol_parts import statements
 from tacheck.unrolling.circuit import FALSE
@@ -17,11 +18,11 @@ from tacheck.unrolling.survey import always_leaves, conjuncts, sends
 _DISABLING = 3
 
 
-def layers(evaluator: Evaluator, passes: int) -> list[int]:
+def layers(evaluator: Evaluator, passes: int, budget: Budget) -> list[int]:
     """The position of each layer's rule. `on entry` is not among them."""
     rules, survey = evaluator.survey.protocol.rules, evaluator.survey
     row: list[int] = []
-    order = _order(evaluator)
+    order = _order(evaluator, budget)
     for number in range(1, passes + 1):
         for index in order:
             rule = rules[index]
@@ -38,18 +39,20 @@ def layers(evaluator: Evaluator, passes: int) -> list[int]:
     return row
 
 
-def _order(evaluator: Evaluator) -> list[int]:
+def _order(evaluator: Evaluator, budget: Budget) -> list[int]:
     """Again and again, the rule that has least reason to wait for the others."""
     rules, survey = evaluator.survey.protocol.rules, evaluator.survey
     left = [index for index, rule in enumerate(rules) if rule.kind != "entry"]
 
     def urge(first: Upon, second: Upon) -> int:
+        budget.tick()
         feeds = not sends(first).isdisjoint(survey.reads(second.condition).messages)
         return (1 if feeds else 0) + (_DISABLING if _disables(evaluator, second, first) else 0)
 
     urges = {(first, second): urge(rules[first], rules[second]) for first in left for second in left}
     order = []
     while left:
+        budget.tick()
         evaluator.circuit.spend()
         order.append(min(left, key=lambda one: sum(max(0, urges[other, one] - urges[one, other]) for other in left)))
         left.remove(order[-1])

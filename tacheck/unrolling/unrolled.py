@@ -79,7 +79,7 @@ class Unrolled:
         self.facts: list[int] = []
         self.coins: dict[int, Symbolic] = {}
         self._entry = next((index for index, rule in enumerate(self.protocol.rules) if rule.kind == "entry"), None)
-        self._layers = layers(self.evaluator, shape.passes)
+        self._layers = layers(self.evaluator, shape.passes, budget)
         #: For each round, and for the one after the last, which is entered but has no steps.
         self.stays = {1: [self._enter(process, 1, TRUE, {}) for process in range(shape.honest)]}
         for _ in range(shape.rounds):

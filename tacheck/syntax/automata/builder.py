@@ -37,7 +37,7 @@ from tacheck.syntax.automata.scope import (
     Meaning,
     Scope,
 )
-from tacheck.syntax.automata.statements import read_definitions, read_properties
+from tacheck.syntax.automata.specification import read_definitions, read_properties
 from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS
 from tacheck.syntax.automata.written_flags import WrittenFlags, conditions, read_flags
 from tacheck.syntax.text.diagnostics import did_you_mean, error_at, listing
