@@ -69,7 +69,13 @@ class OneRound:
         return Result(self._property.name, Verdict.VIOLATED, counterexample=run) if run else None
 
     def by_projection(self, allowance: Budget) -> Result | None:
-        dead, proof = self._dead_rules(allowance)
+        return self._projected(*self._dead_rules(allowance), allowance)
+
+    def by_plain_projection(self, allowance: Budget) -> Result | None:
+        """With all rules, so that it needs no invariants. On a large automaton those cost more than the engine does."""
+        return self._projected([], None, allowance)
+
+    def _projected(self, dead: list[int], proof: Proof | None, allowance: Budget) -> Result | None:
         projection = Projection(self._automaton, dead)
         trial = self._budget.turn(allowance.remaining)
         outcome = decide(System(projection.automaton), projection.weakened(self._goal), trial, smallest=True)
@@ -79,7 +85,7 @@ class OneRound:
                 return None
             # Every size with a real violation has one in the projection, so the smallest there is the smallest.
             return Result(name, Verdict.VIOLATED, counterexample=outcome.run, smallest=outcome.smallest)
-        lines = self._confirmed(proof) if dead else []
+        lines = self._confirmed(proof) if proof and dead else []
         self._budget.adopt(trial)
         if self._explain:
             from tacheck.invariants.explanation import explain_projection

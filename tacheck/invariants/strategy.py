@@ -28,6 +28,7 @@ _Schedule = Sequence[tuple[str, float]]
 
 #: For a question on the side.
 BRIEF: _Schedule = (
+    ("plain projection", 0.5),
     ("coarse", 1.0),
     ("sizes", 0.03),
     ("fine", 0.2),
@@ -50,6 +51,8 @@ THOROUGH: _Schedule = (
 )
 #: An automaton with more rules than this gets more time, in proportion.
 _SMALL = 60
+#: With more rules than this, the ordinary engine goes first, in case the property does not depend on the resets.
+_LARGE = 100
 #: Seconds to look for the run that a warning is about.
 _GLANCE = 0.1
 
@@ -120,6 +123,8 @@ class _Turns:
             one = OneRound(automaton, property, budget, explain=explain)
             self._attempts |= {"coarse": one.by_coarse_invariants, "fine": one.by_fine_invariants}
             self._attempts |= {"projection": one.by_projection, "bulk": one.by_bulk_steps, "spacer": one.by_spacer}
+            if len(automaton.rules) > _LARGE:
+                self._attempts["plain projection"] = one.by_plain_projection
 
     def result(self) -> Result:
         """Raises Undecided."""

@@ -82,6 +82,14 @@ def test_spacer_finds_what_the_vocabulary_cannot_say(monkeypatch):
     assert check(rules, formula).verdict == "holds"
 
 
+def test_the_projection_proves_what_a_reset_does_not_touch_and_keeps_deadlocks(monkeypatch):
+    monkeypatch.setattr(strategy, "_LARGE", 0)
+    monkeypatch.setattr(strategy, "THOROUGH", [("plain projection", 5.0)])
+    rules = "a -> b do x++, y++; b -> c when x >= 1 && y >= N do reset(x);"
+    assert check(rules, "[](c > 0 -> a == 0)").verdict == "holds"
+    assert check(rules, "<>(c == N)", header="thresholdAutomaton").verdict != "holds"  # the reset strands the others
+
+
 def test_finitely_many_sizes_are_explored_to_the_end(monkeypatch):
     monkeypatch.setattr(strategy, "THOROUGH", [("sizes", 5.0)])
     result = check("a -> b do x' == 2*x + 1;", "[](x != 5)", assume="N >= 1, N <= 4", explain=True)
