@@ -64,7 +64,7 @@ def _schemas(automaton, formula, counterexample, budget):
 def _invariants(automaton, formula, counterexample, budget):
     """Exploring would find the violation before most of these get their turn."""
     turns = _Turns(automaton, automaton.properties[0], (), Budget(), (), explain=False)
-    for name in ("coarse", "fine", "projection", "spacer"):
+    for name in ("coarse", "projection", "fine", "spacer"):
         with suppress(Undecided):
             result = name in turns._attempts and turns._attempts[name](Budget().slice(SECONDS))
             if result and result.verdict is Verdict.HOLDS:

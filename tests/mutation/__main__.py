@@ -43,7 +43,7 @@ def main(first=0, last=20_000):
         found = explore(automaton, automaton.properties[0], at, max_states=MAX_STATES).counterexample
         automaton = generators.pinned(automaton, at)
         for name, mutant in alive.items():
-            if not found or mutant.over_rounds != bool(automaton.switches):
+            if not found or not mutant.concerns(automaton):
                 continue
             with applied(mutant):
                 suspicious = violated(automaton, mutant.engine) is False or (

@@ -8,6 +8,8 @@ from functools import cache
 from types import CodeType
 from typing import NamedTuple
 
+from tacheck.model.monotone import why_not_monotone
+
 
 class Mutant(NamedTuple):
     #: Relative to the package, as `module:qualified.name`.
@@ -15,6 +17,12 @@ class Mutant(NamedTuple):
     old: str
     new: str
     engine: str = "lazy"
+
+    def concerns(self, automaton):
+        """Whether the function can play a part in checking this automaton."""
+        if why_not_monotone(automaton):
+            return self.function.startswith("invariants")
+        return not self.function.startswith("invariants") and self.over_rounds == bool(automaton.switches)
 
     @property
     def over_rounds(self):
@@ -24,6 +32,8 @@ class Mutant(NamedTuple):
 SIMPLIFY, SEGMENT, GOAL = "engine.simplify:", "engine.segment:Segment.", "engine.goal:Goal."
 LAST, BARRIERS = "engine.last_firing:LastFirings.", "engine.barriers:Barriers."
 JOINED, UNFOLDED, ONE_ROUND = "rounds.joined:Joined.", "rounds.unfolded:Unfolded.", "rounds.one_round:OneRound."
+RELATION, OBLIGATIONS = "invariants.relation:Relation.", "invariants.obligations:"
+SETTLING, PROJECTION = "invariants.settling:", "invariants.projection:Projection."
 MUTANTS = {
     # Normal form
     "naturals are positive": Mutant("engine.normal:Normalizer._at_least_zero", "constant >= 0", "constant >= -1"),
@@ -134,6 +144,39 @@ MUTANTS = {
         "rounds.reduction:Reduction._setting_flags", "at_end(", "at_start("
     ),
     "flags are never cleared": Mutant("rounds.reduction:Reduction._setting_flags", "[is_set, is_clear]", "[is_set]"),
+    # Invariants
+    "a decrement blocks at one": Mutant(RELATION + "enabled", 'compare(value, ">=", 0)', 'compare(value, ">", 0)'),
+    "an assignment changes nothing": Mutant(RELATION + "step", "_any_of(assigning[name]), moved", "moved"),
+    "no run rests in a deadlock": Mutant(RELATION + "can_rest", ", negate(self.can_move)", ""),
+    "no run rests at a self-loop": Mutant(RELATION + "can_rest", "*idling, ", ""),
+    "what is awaited is true now": Mutant("invariants.stages:_for_now", "return TRUE", "return children[0]"),
+    "what is awaited comes in order": Mutant("invariants.stages:Stages._leaving", "in urgent or", "in urgent[:1] or"),
+    "what is awaited lasts": Mutant("invariants.stages:_cases", "_Case(awaited=", "_Case(lasting="),
+    "a disjunction is one of its temporal parts": Mutant("invariants.stages:_cases", "if plain else", "if False else"),
+    "steps keep any invariant": Mutant(OBLIGATIONS + "Obligations._into", "if not stage.met:", "if False:"),
+    "a step ends where it starts": Mutant(OBLIGATIONS + "Examiner.breach", "after=obligation.steps", "after=False"),
+    "one final stage is all": Mutant("invariants.proof:conclude", "obligations.finals:", "obligations.finals[:1]:"),
+    "a self-loop is no cycle": Mutant(
+        SETTLING + "_on_cycles",
+        "in indices if part",
+        "in indices if rules[index].source != rules[index].target and part",
+    ),
+    "a rank may be raised": Mutant(SETTLING + "_rankings", "[lowered, unraised]", "[lowered]"),
+    "a rank need not fall": Mutant(SETTLING + "_rankings", 'compare(growth, ">=")', 'compare(growth, ">")'),
+    # Projection
+    "a rule that is dead in one stage is dead": Mutant(
+        "invariants.attempts:OneRound._dead_rules", "stage.met]", "stage.met][:1]"
+    ),
+    "an inflated variable may be subtracted": Mutant(PROJECTION + "_for_twin", "atom, self.inexact", "atom, ()"),
+    "an unrelated variable is inflated": Mutant(PROJECTION + "_for_twin", "c > 0 and", "False and"),
+    "setting to a constant inflates nothing": Mutant(PROJECTION + "_rule", "value.constant", "0"),
+    "weaker guards keep deadlocks": Mutant(PROJECTION + "__init__", ", rests_anywhere=True", ""),
+    "a twin may satisfy more": Mutant(
+        "invariants.over_rounds:ManyRounds.by_projection", ".strengthened(", ".weakened("
+    ),
+    "later rounds start like the first": Mutant(
+        "invariants.over_rounds:ManyRounds.single_rounds", "self._reduction.later.automaton.inits", "first.inits"
+    ),
     # Enumeration
     "no two flip together": Mutant("engine.orders:_Flips.in_order", "rank(late) < rank(early)", "True", "enumerate"),
     "the next flip is no step of its own": Mutant("engine.orders:_next_flips", "spare=1", "spare=0", "enumerate"),
