@@ -106,11 +106,8 @@ def _never(phase: Phase) -> Iterator[str]:
     if phase.end is None:
         yield "what is supposed of this round cannot happen"
         return
-    now = phase.timeline.now
-    guards = [[one for one in edge.cube if isinstance(one, Atom) and one.span == now] for edge in phase.flow.edges]
-    atoms = {*phase.watched, *[guard[0] for guard in guards if len(guard) == 1]} - {phase.bad}
     namer = Namer(phase.setting.program, phase.classes)
-    texts = sorted({namer.atom(atom) for atom in atoms if atom and phase.is_ruled_out(atom)})
+    texts = sorted({namer.atom(atom) for atom in phase.never if atom.span == phase.timeline.now and atom != phase.bad})
     yield from (f"never {text}" for text in texts[:MAX_LINES])
 
 

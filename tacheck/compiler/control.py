@@ -72,18 +72,12 @@ class _Shape(NamedTuple):
 
 
 class Control:
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        screen: Callable[[frozenset[Sent]], frozenset[Sent] | None],
-        *,
-        for_liveness: bool = False,
-    ) -> None:
-        """`screen` gives those of a step's messages that matter, or None if the step is assumed not to happen.
+    #: The coins that fall on one side for all processes.
+    coins: tuple[type, ...] = (p.CommonCoin,)
 
-        For liveness a state also tells what was sent, and local coins fall on one side for all, like the common one.
-        """
-        self.evaluator, self._screen, self._for_liveness = evaluator, screen, for_liveness
+    def __init__(self, evaluator: Evaluator, screen: Callable[[frozenset[Sent]], frozenset[Sent] | None]) -> None:
+        """`screen` gives those of a step's messages that matter, or None if the step is assumed not to happen."""
+        self.evaluator, self._screen = evaluator, screen
         self.program = program = evaluator.program
         self._names = [variable.name for variable in program.variables]
         nodes = list(walk(*program.code))
@@ -115,8 +109,7 @@ class Control:
             rule.variables, [part for part in conjuncts(rule.condition) if part not in tests], *tests, *rule.body
         )
         read_later = [variable.number for variable in rule.variables if variable in variables_of(*tests, *rule.body)]
-        coins = (p.CommonCoin, p.LocalCoin) if self._for_liveness else p.CommonCoin
-        sides: list[Env] = [{COIN: 0}, {COIN: 1}] if mentions(coins, rule.condition, *rule.body) else [{}]
+        sides: list[Env] = [{COIN: 0}, {COIN: 1}] if mentions(self.coins, rule.condition, *rule.body) else [{}]
         for side in sides:
             tossed: Guard = [frozenset([Toss(side[COIN])])] if side else ALWAYS
             guards: dict[Values, list[Guard]] = {}
@@ -124,7 +117,7 @@ class Control:
                 guards.setdefault(tuple(env[number] for number in read_later), []).append(guard)
             for values, found in guards.items():
                 env = side | dict(zip(read_later, values, strict=True))
-                if side and self._for_liveness:
+                if side and p.LocalCoin in self.coins:
                     env[OWN_COIN] = side[COIN]
                 self.offers.append(Offer(index, len(self.offers), env, any_of(found)))
 
@@ -157,8 +150,7 @@ class Control:
             None if one.kind == "round" else value
             for one, value in zip(self.program.variables, state.values, strict=True)
         ]
-        leader = state.leader and (self._for_liveness or bool(self._lasting))
-        return State(Stage.LEFT, tuple(kept), leader, state.spent & self._lasting, state.sent)
+        return State(Stage.LEFT, tuple(kept), state.leader and bool(self._lasting), state.spent & self._lasting)
 
     def steps(self, state: State, offer: Offer) -> Iterator[tuple[Guard, State, frozenset[Sent]]]:
         """For a process that may run the rule: the rest of the guard, where the step leads, and what it sends."""
@@ -172,9 +164,7 @@ class Control:
                 values[at] = value
             stage = Stage.RUNNING if rule.kind == "entry" else state.stage
             spent = state.spent | {rule.origin} if rule.once else state.spent
-            target = State(
-                stage, tuple(values), state.leader, spent, state.sent | sends if self._for_liveness else NO_MESSAGES
-            )
+            target = State(stage, tuple(values), state.leader, spent)
             yield guard, self.left(target) if leaves else target, sends
 
     def _find_effects(self, state: State, offer: Offer) -> list[Effect]:

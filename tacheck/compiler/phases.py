@@ -60,6 +60,8 @@ class Phase:
         self.live: list[Edge] = []
         #: The atoms of this round that a first look allows, of those that a later round or the property reads.
         self.watched: list[Atom] = []
+        #: Atoms that a first look allows, but that counting shows to stay false.
+        self.never: frozenset[Atom] = frozenset()
         self._met: set[Cube] = set()
 
     def _atom(self, fact: Fact) -> Atom:
@@ -133,7 +135,11 @@ class Phase:
         ]
         round = self.assumed(start)
         questions = Questions(flow, start, round)
-        wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in watched], *map(questions.of, flow.edges)])
+        guards = dict.fromkeys(map(questions.of, flow.edges))
+        # Liveness has much to gain from each atom that is known to stay false.
+        singles = [one for cube in guards for one in cube if isinstance(one, Atom) and self.good]
+        singles = [atom for atom in singles if atom.span == self.timeline.now]
+        wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in (*watched, *singles)], *guards])
         # What could be true under a stronger invariant can be under this one.
         fresh = [cube for cube in wanted if cube not in self._met]
         engine = self.setting.engine
@@ -141,6 +147,8 @@ class Phase:
             self._met |= attainable(flow, round, questions.of, fresh, engine, self.setting.budget)
         else:
             self._met.update(fresh)
+        unmet = [cube for cube in wanted if len(cube) == 1 and cube not in self._met]
+        self.never = frozenset(one for cube in unmet for one in cube if isinstance(one, Atom))
         if FREE not in self._met:
             return
         true = [atom for atom in watched if frozenset([atom]) in self._met]
@@ -149,10 +157,6 @@ class Phase:
         self.live = consequences.edges
         broken = self.bad in true and bool(self.bad and consequences.senders(self.bad))
         self.end = consequences.after([atom for atom in true if atom != self.bad], self.facts, broken=broken)
-
-    def is_ruled_out(self, atom: Atom) -> bool:
-        """Whether the atom is in no guard that can become true."""
-        return not any(atom in cube for cube in self._met)
 
     def assumed(self, start: Knowledge, *, conditional: bool = False) -> Round:
         """A tally of K has K senders, of whom all but the Byzantine ones are among the round's processes or gone."""

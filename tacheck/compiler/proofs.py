@@ -58,7 +58,7 @@ def _safety(protocol: Protocol, claim: Claim, precision: Precision, engine: Engi
     refuted, open = attempt(protocol, claim, precision, budget, engine)
     if open is not None:
         case = supposition(open.setting, open.scenario).removeprefix("Suppose ").removesuffix(".")
-        raise Undecided(f"no round invariant rules out this case: {case}")
+        raise Undecided("no round invariant rules it out" + ("" if case == "nothing" else f" in this case: {case}"))
     return Proof(partial(explained, claim, refuted))
 
 

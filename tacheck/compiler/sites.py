@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from tacheck.compiler.lowering import NOW, Lowering
@@ -117,8 +118,11 @@ def pinned(
         if not {*chosen, *wanted}.issuperset(free_variables(term)):
             continue
         name = lowering.fresh("r", p.ROUND)
-        # A negative number is no round, so nothing is said then.
-        parts.append(p.Or((p.Comparison("==", name, term), p.Comparison("<", term, p.Constant(0)))))
+        same: Expression = p.Comparison("==", name, term)
+        if not any(isinstance(part, Tally) and part.round == term for part in parts):
+            same = p.Or((same, p.Comparison("<", term, p.Constant(0))))  # which is no round
+        parts = [replace(one, round=name) if isinstance(one, Tally) and one.round == term else one for one in parts]
+        parts.append(same)
         chosen[name] = None
     while True:
         ties = [part for part in parts if _is_equation(part) and not {*chosen, *wanted}.isdisjoint(walk(part))]

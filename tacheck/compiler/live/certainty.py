@@ -91,8 +91,8 @@ class Deliverable(Certainty):
         return [] if tally.implied else both([frozenset(atoms)], self.guard(tally.certificate, env))
 
 
-def loosened(protocol: Protocol, variables: Sequence[Bound], condition: Expression) -> list[Expression]:
-    """The disjuncts of a rule's condition, as they stand and without the variables that any message can give a value.
+def loosened(protocol: Protocol, variables: Sequence[Bound], condition: Expression) -> list[list[Expression]]:
+    """Each disjunct of a rule's condition without the variables that any message can give a value, and as it stands.
 
     One that stands only in the pattern of a single message is whatever that message says. And among K messages one
     has the highest first field, so `K of M(highest q, v)` is true for some q and v once there are K.
@@ -120,7 +120,7 @@ def loosened(protocol: Protocol, variables: Sequence[Bound], condition: Expressi
         return p.And((any_message, replace(any_message, threshold=ONE)))
 
     parts = condition.parts if isinstance(condition, p.Or) else (condition,)
-    return list(dict.fromkeys([*parts, *[loosen(part, _used_once(variables, part)) for part in parts]]))
+    return [list(dict.fromkeys([loosen(part, _used_once(variables, part)), part])) for part in parts]
 
 
 def _used_once(variables: Sequence[Bound], condition: Expression) -> set[Bound]:

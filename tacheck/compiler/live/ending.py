@@ -13,10 +13,11 @@ from typing import NamedTuple
 from tacheck.compiler.arcs import Arc, merged
 from tacheck.compiler.atoms import Atom, Guard, Literal, Sent
 from tacheck.compiler.classes import SURELY
-from tacheck.compiler.control import Control, Stage, State, Values
+from tacheck.compiler.control import Stage, State, Values
 from tacheck.compiler.counters import Counters, in_order, prefix_for
 from tacheck.compiler.flow import Flow
-from tacheck.compiler.live.forcing import Forcing, Push
+from tacheck.compiler.live.forcing import Conditions, Forcing, Push
+from tacheck.compiler.live.remembering import Remembering
 from tacheck.compiler.phases import Phase, Questions
 from tacheck.engine.lazy import Search
 from tacheck.engine.problem import Problem
@@ -26,7 +27,6 @@ from tacheck.model.automaton import Automaton, Rule
 from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula, compare, conjoin, disjoin, negate, substitute
 from tacheck.model.linear import Linear
-from tacheck.model.protocol import Expression
 
 Where = Callable[[State], bool]
 
@@ -34,20 +34,22 @@ Where = Callable[[State], bool]
 class Duties(NamedTuple):
     """What `Forcing` needs to know of the protocol."""
 
-    conditions: list[list[Expression]]
+    conditions: Conditions
     vouched: frozenset[str]
 
 
 class FairFlow:
     """The control flow of a phase whose invariant is settled, and for each state when it cannot be the last."""
 
-    def __init__(self, phase: Phase, duties: Duties, *, conditional: bool = False) -> None:
+    def __init__(self, phase: Phase, duties: Duties, watched: Collection[str], *, conditional: bool = False) -> None:
         """`conditional`: also use the quorums that hold only if a state is occupied or a flag is set."""
         start = phase.start
         assert start is not None
         self.phase, self.start = phase, start
-        control = Control(phase.evaluator, phase.screen, for_liveness=True)
-        self.flow = flow = Flow(control, phase.unaided, phase.is_absent, catch_up=phase.program.protocol.catch_up)
+        control = Remembering(phase, watched)
+        self.flow = flow = Flow(
+            control, phase.unaided, lambda atom: atom in phase.never, catch_up=phase.program.protocol.catch_up
+        )
         flow.grow(start.states, start.flags)
         self.counters = counters = Counters(flow)
         self.round = phase.assumed(start, conditional=conditional)
@@ -56,7 +58,7 @@ class FairFlow:
         self.facts = in_order(counters.conjuncts(phase.facts))
         #: A stand-in for the number of correct senders of each set of messages.
         self.senders: dict[frozenset[Sent], str] = {}
-        pushes = Forcing(flow, *duties).pushes()
+        pushes = Forcing(flow, control, *duties).pushes()
         self.forced = {node: disjoin(map(self._pushed, found)) for node, found in pushes.items()}
         hits = {sent: counters.hits(sent) for sent in {state.sent for state in flow.states}}
         self.arcs = [

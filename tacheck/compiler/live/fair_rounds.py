@@ -93,13 +93,18 @@ class _GoodRounds:
                 for one in scenarios_at(ground.program, placement, parts, ground.budget)
             ]
 
+        def all_decide(some: list[Placement]) -> bool:
+            return all(map(self._all_decide, simplest(scenario for one in some for scenario in scenarios(one))))
+
         # The ancestors of a proposed block are pinned one by one, and only in the cases that need it.
         found = placements(ground.program, variables, parts, ground.budget)
         for generation in range(self._depth if blocks else 0):
-            found = [one for one in found if not all(map(self._all_decide, simplest(scenarios(one))))]
+            if all_decide(found):
+                return True
+            found = [one for one in found if not all_decide([one])]
             for block in blocks:
                 found = [after for one in found for after in with_parent(one, block, generation)]
-        return all(map(self._all_decide, simplest(scenario for one in found for scenario in scenarios(one))))
+        return all_decide(found)
 
     def _all_decide(self, scenario: Scenario, silent: Sequence[str] = ()) -> bool:
         if silent or scenario not in self._settled:

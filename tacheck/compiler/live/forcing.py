@@ -15,6 +15,7 @@ from tacheck.compiler.classes import Abstract, BlockClass
 from tacheck.compiler.control import Offer, Stage, State
 from tacheck.compiler.flow import Edge, Flow
 from tacheck.compiler.live.certainty import Deliverable, Impossible, loosened
+from tacheck.compiler.live.remembering import Remembering
 from tacheck.compiler.lowering import NOW, Lowering
 from tacheck.compiler.on_classes import Choice, Env, choices
 from tacheck.compiler.program import Reaction
@@ -24,12 +25,17 @@ from tacheck.model import protocol as p
 from tacheck.model.graphs import component_numbers, successors
 from tacheck.model.protocol import Expression
 
+#: For each rule of the protocol and each disjunct of its condition, the ways to write it, the most general first.
+Conditions = list[list[list[Expression]]]
 
-def due_conditions(lowering: Lowering) -> list[list[Expression]]:
-    """For each rule of the protocol, conditions of which each is enough for it to be enabled."""
+
+def due_conditions(lowering: Lowering) -> Conditions:
     protocol = lowering.protocol
     return [
-        [lowering.condition(part, names, NOW) for part in loosened(protocol, rule.variables, rule.condition)]
+        [
+            [lowering.condition(form, names, NOW) for form in forms]
+            for forms in loosened(protocol, rule.variables, rule.condition)
+        ]
         for rule, names in zip(protocol.rules, lowering.names, strict=True)
     ]
 
@@ -42,13 +48,13 @@ class Push(NamedTuple):
 
 
 class Forcing:
-    def __init__(self, flow: Flow, conditions: list[list[Expression]], vouched: Collection[str]) -> None:
-        self._flow, self._control = flow, flow.control
+    def __init__(self, flow: Flow, control: Remembering, conditions: Conditions, vouched: Collection[str]) -> None:
+        self._flow, self._control = flow, control
         evaluator = flow.evaluator
         self._program = evaluator.program
         self._sure = Deliverable(evaluator.program, evaluator.classes, evaluator.budget, vouched)
-        self._orders: list[list[list[Choice]]] = [
-            [choices(free_variables(part), conjuncts(part)) for part in conditions[rule.origin]]
+        self._orders = [
+            [[choices(free_variables(form), conjuncts(form)) for form in forms] for forms in conditions[rule.origin]]
             for rule in self._program.rules
         ]
         self._offers: list[list[Offer]] = [[] for _ in self._program.rules]
@@ -100,13 +106,16 @@ class Forcing:
         control, rule = self._control, self._program.rules[index]
         if not control.may_run(rule, state) or (state.stage is Stage.WAITING and rule.kind != "entry"):
             return []
+        attempts = [(self._due_as(index, state, order) for order in forms) for forms in self._orders[index]]
+        return any_of([next(filter(None, guards), []) for guards in attempts])
+
+    def _due_as(self, index: int, state: State, order: list[Choice]) -> Guard:
         found = []
-        for order in self._orders[index]:
-            for env, guard in self._sure.bindings(order, control.env(state)):
-                # The variables that are still open have some value, so one of these offers is the real one.
-                offers = [offer for offer in self._offers[index] if _agrees(offer, env)]
-                if offers and all(self._changes(rule, state, offer) for offer in offers):
-                    found.append(guard)
+        for env, guard in self._sure.bindings(order, self._control.env(state)):
+            # The variables that are still open have some value, so one of these offers is the real one.
+            offers = [offer for offer in self._offers[index] if _agrees(offer, env)]
+            if offers and all(self._changes(self._program.rules[index], state, offer) for offer in offers):
+                found.append(guard)
         return any_of(found)
 
     def _changes(self, rule: Reaction, state: State, offer: Offer) -> bool:
@@ -117,7 +126,7 @@ class Forcing:
                 list(outcomes(self._sure, rule.body, self._control.env(state) | offer.env))
             except Impossible:
                 return False
-        return all(target._replace(spent=state.spent) != state for _, target, _ in steps)
+        return all(target != self._control.tidied(state._replace(spent=target.spent)) for _, target, _ in steps)
 
 
 def _is_idle(edge: Edge, bounded: list[bool]) -> bool:

@@ -79,17 +79,24 @@ class Groundwork:
         precision = self._precision
         return Setting(part, self.sizes, detail_of(part, precision), precision.thorough, self._engine, self.budget)
 
-    def any_round(self, *, decisions: bool, numbered: bool = True) -> list[FairFlow]:
-        """One for each timeline of a run with no pins. Without `numbered` there is only one."""
+    def any_round(self, *, decisions: bool, chained: bool = False) -> list[FairFlow]:
+        """One for each timeline of a run with no pins. If `chained`, just one, which tells how processes leave."""
         scenario = Scenario(Pins())
         setting = self.setting(scenario, decisions=decisions)
-        induction = Induction(setting if numbered else setting._replace(detail=Detail()), scenario)
+        induction = Induction(setting._replace(detail=Detail()) if chained else setting, scenario)
         induction.settle_all()
-        return self.fair(induction.phases.values())
+        kept = [variable.name for variable in setting.program.variables if variable.kind != "round"]
+        return self.fair(induction.phases.values(), kept if chained else ())
 
-    def fair(self, phases: Iterable[Phase], *, conditional: bool = False) -> list[FairFlow]:
+    def fair(
+        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False
+    ) -> list[FairFlow]:
         """Leave out those that no run gets through."""
-        return [FairFlow(phase, self.duties, conditional=conditional) for phase in phases if phase.end is not None]
+        return [
+            FairFlow(phase, self.duties, [DECIDED, *watched], conditional=conditional)
+            for phase in phases
+            if phase.end is not None
+        ]
 
     def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
         """Whether all correct processes leave a round that all have entered, unless all of them have decided."""

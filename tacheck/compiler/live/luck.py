@@ -21,8 +21,9 @@ from typing import NamedTuple
 from tacheck.compiler.arcs import Arc
 from tacheck.compiler.atoms import Toss
 from tacheck.compiler.control import State, Values
+from tacheck.compiler.counters import in_order
 from tacheck.compiler.live.ending import Ending, FairFlow
-from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some
+from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some, stays
 from tacheck.compiler.naming import Namer
 from tacheck.compiler.trees import mentions
 from tacheck.engine.lazy import Search
@@ -30,7 +31,7 @@ from tacheck.engine.query import Links, at_end, at_start
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
-from tacheck.model.formula import Formula, compare, conjoin
+from tacheck.model.formula import Formula, compare, conjoin, disjoin, substitute
 from tacheck.model.graphs import component_numbers, successors
 from tacheck.model.linear import Linear
 
@@ -44,7 +45,7 @@ class Region(NamedTuple):
 
 
 def termination(ground: Groundwork) -> list[str]:
-    [fair] = ground.any_round(decisions=True, numbered=False)
+    [fair] = ground.any_round(decisions=True, chained=True)
     if not ground.everyone_goes_on([fair]):
         raise Undecided("what is due for certain does not bring all correct processes through every round")
     lines = ["While a correct process is undecided, all correct ones go through every round."]
@@ -95,6 +96,12 @@ class _Game:
         self._rigid = not mentions(p.CommonCoin, *statements) and all(
             has_left(states[arc.target]) and states[arc.target].sent == states[arc.source].sent for arc in tosses
         )
+        #: For each state, when a step from it can be the one at which the coin counts as tossed.
+        guards: dict[State, set[Formula]] = {state: set() for state in states}
+        for arc in fair.arcs:
+            if not arc.guard.isdisjoint(self._sides) or (has_left(states[arc.target]) and stays(states[arc.source])):
+                guards[states[arc.source]].add(in_order(self._plain(arc).guard))
+        self._about_to_toss = {state: disjoin(sorted(found, key=repr)) for state, found in guards.items()}
         component = component_numbers(successors([arc[:2] for arc in fair.arcs]))
         if mentions(p.LocalCoin, *statements) and any(component[arc.source] == component[arc.target] for arc in tosses):
             raise Undecided("a process may toss its coin again and again in one round, so luck has no fixed chance")
@@ -108,7 +115,7 @@ class _Game:
         return heads & tails
 
     def decides(self, region: Region) -> bool:
-        ending = Ending(self._fair, has_decided, self._budget)
+        ending = Ending(self._fair, lambda state: (has_decided(state), self._about_to_toss[state]), self._budget)
 
         def undecided(run: int) -> Links:
             fair = ending.fair_end(run)
@@ -130,7 +137,10 @@ class _Game:
             )
 
         ending = Ending(
-            self._fair, lambda state: tuple(strays(state, one) for one in targets), self._budget, with_fairness=False
+            self._fair,
+            lambda state: (self._about_to_toss[state], *[strays(state, one) for one in targets]),
+            self._budget,
+            with_fairness=False,
         )
 
         def missing(target: Region) -> Callable[[int], Links]:
@@ -142,9 +152,9 @@ class _Game:
         """Whether after each prefix one side of the coin rules out one of the mishaps."""
         counters = self._fair.counters
         before = self._either_side(ending.arcs)
-        prefix = [arc for arc in dict.fromkeys(map(self._plain, ending.arcs)) if arc in before]
+        prefix = [self._plain(arc) for arc in ending.arcs if (self._plain(arc) if self._rigid else arc) in before]
         problems = [ending.problem(ending.inits(region.states), counters.rules(prefix, ending.names))]
-        links: list[Links] = []
+        links = [Links(self._at_the_toss(ending))] if self.has_coin and not self._rigid else []
         for side, other in (self._sides, self._sides[::-1]) if self.has_coin else (self._sides,):
             arcs = [arc for arc in ending.arcs if other not in arc.guard and (side in arc.guard or not self._rigid)]
             problem = ending.problem([side], counters.rules(map(self._plain, arcs), ending.names))
@@ -155,6 +165,16 @@ class _Game:
             conjoin(link.condition for link in links), tuple(name for link in links for name in link.variables)
         )
         return Search(problems, together).find(self._budget, claim="one side of the coin is lucky") is None
+
+    def _at_the_toss(self, ending: Ending) -> Formula:
+        """If that time never comes, nobody leaves the round, and so all correct processes have decided."""
+        values = {name: Linear.variable(at_end(0, name)) for name in ending.shared}
+
+        def ready(guard: Formula) -> Formula:
+            there = ending.anyone(0, lambda state: self._about_to_toss[state] == guard)
+            return conjoin([compare(there, ">=", 1), substitute(guard, values)])
+
+        return disjoin(map(ready, dict.fromkeys(self._about_to_toss.values())))
 
     def _continues(self, ending: Ending, region: Region, run: int) -> Formula:
         late = ending.arrivals(region.states)

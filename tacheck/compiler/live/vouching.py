@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
 from typing import NamedTuple
 
 from tacheck.compiler.induction import settled
 from tacheck.compiler.live.certainty import Certainty
 from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Setting
+from tacheck.compiler.pins import Fact
 from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
 from tacheck.compiler.program import YES, Program, Tally
 from tacheck.compiler.safety_proof import PRECISIONS, Precision, detail_of
@@ -26,8 +26,10 @@ from tacheck.compiler.trees import MAX_CASES
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
-from tacheck.model.errors import Undecided, suppress_undecided
+from tacheck.model.errors import suppress_undecided
 from tacheck.model.protocol import Bound, Expression, Message, Protocol
+
+MAX_WAYS = 8
 
 
 def vouched(protocol: Protocol, sizes: Sizes, engine: Engine, budget: Budget) -> frozenset[str]:
@@ -103,12 +105,21 @@ def _lapses(lowering: Lowering, program: Program, message: Message, budget: Budg
             for placement in placements(program, variables, parts, budget, *false):
                 evaluator, env = placement.evaluator(program, budget)
                 enough = Certainty(program, evaluator.classes, budget).guard(p.Or(false), env)
-                # No cube is true, so each has a false literal. One that is no fact tells nothing.
-                options = [[facts_of(frozenset([literal]), evaluator.classes) for literal in cube] for cube in enough]
-                ways = list(islice(product(*options), MAX_CASES + 1))
-                if len(ways) > MAX_CASES:
-                    raise Undecided(f"what {message.name} carries can fail in too many ways")
-                for scenario, way in product(scenarios_at(program, placement, parts, budget), ways):
-                    absent = frozenset().union(*way)
-                    if absent.isdisjoint(scenario.facts):
+                cubes = [[facts_of(frozenset([literal]), evaluator.classes) for literal in cube] for cube in enough]
+                for scenario in scenarios_at(program, placement, parts, budget):
+                    for absent in _ways_to_miss(cubes, scenario.facts):
                         yield replace(scenario, absent=absent, named=placement.named(site.fields))
+
+
+def _ways_to_miss(cubes: list[list[frozenset[Fact]]], true: frozenset[Fact]) -> list[frozenset[Fact]]:
+    """No cube is true, so each has a false literal. A literal is one fact, or none if it speaks of more than pins.
+
+    Leaving out a cube only says less, which is done where there would be too many ways.
+    """
+    open_literals = [[literal for literal in cube if not literal or not literal <= true] for cube in cubes]
+    ways: list[frozenset[Fact]] = [frozenset()]
+    for literals in sorted(open_literals, key=len):
+        more = dict.fromkeys(way | literal for way in ways for literal in literals)
+        if len(more) <= MAX_WAYS:
+            ways = [way for way in more if not any(other < way for other in more)]
+    return ways
