@@ -70,7 +70,11 @@ class ThresholdSearch:
         self._order = list(self._names)
         self._formulas = {found.name: found.formula for found in template.lemmas + template.properties}
         self._budget = budget_for(timeout, progress, self._status)
-        self._reruns = Reruns(template, self._formulas, self._budget)
+        # Every candidate meets the bounds on the unknowns, so no lesson needs to repeat them.
+        unknowns = set(template.unknowns)
+        others = [part for part in template.assumptions if not names(part) or not names(part) <= unknowns]
+        self._unbounded = replace(template, assumptions=tuple(others))
+        self._reruns = Reruns(self._unbounded, self._formulas, self._budget)
         self._solutions: list[Solution] = []
         self._candidates = 0
         #: The candidates that were neither refuted nor proved, each with the reason.
@@ -142,7 +146,7 @@ class ThresholdSearch:
         space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))
 
     def _lesson(self, refutation: Refutation, values: Assignment) -> Formula:
-        learnt = lesson(self._template, self._formulas[refutation.property], refutation.counterexample, values)
+        learnt = lesson(self._unbounded, self._formulas[refutation.property], refutation.counterexample, values)
         # With other numbers in their formulas, the same steps would set other flags.
         in_flags = [name for setting in history(self._template).values() for name in names(setting)]
         return FALSE if learnt.size > MAX_LESSON else conjoin([same(values, in_flags), learnt])

@@ -51,6 +51,7 @@ class Timeline:
         self._tried, self._parameters = tried, parameters
         self._watched = list(watched)
         self._known: dict[tuple[Formula, bool, bool], list[Formula]] = {}
+        self._bounds: dict[tuple[Linear, int, int], Formula] = {}
         ends = [{**parameters, **run.initial}]
         for step in run.steps:
             ends.append(moved(ends[-1], effect(rules[step.rule], ends[-1]), step.times))
@@ -161,12 +162,19 @@ class Timeline:
     def _at_least(self, term: Linear, sign: int, bound: int, span: Span) -> Formula:
         """A term is linear along a span, so its two ends and the direction of the drift settle it."""
         first = _read(term, span.first)
-        parts = [compare(first * sign, ">=", bound)]
-        if span.last != span.first:
-            parts.append(compare(_read(term, span.last) * sign, ">=", bound))
+        if span.last == span.first and not span.drift:
+            return self._bound(first, sign, bound)
+        parts = [self._bound(first, sign, bound), self._bound(_read(term, span.last), sign, bound)]
         if span.drift:
             parts.append(compare((_read(term, moved(span.first, span.drift)) - first) * sign, ">="))
         return conjoin(parts)
+
+    def _bound(self, term: Linear, sign: int, bound: int) -> Formula:
+        """Most steps leave a term as it is, so the same comparison comes up in span after span."""
+        key = term, sign, bound
+        if key not in self._bounds:
+            self._bounds[key] = compare(term * sign, ">=", bound)
+        return self._bounds[key]
 
 
 def _read(term: Linear, values: Values) -> Linear:
