@@ -42,6 +42,7 @@ class Writer:
         self.coin = self.pick(["local coin", "common coin", None]) if self.data == "0..1" else None
         self.several_rounds = self.data == "Block" or self.chance(0.75)
         self.variables, self.messages, self.fresh = [], [], 0
+        self.from_leader = set()
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -91,6 +92,8 @@ class Writer:
 
     def count(self, scope, messages, *, binds=True, when=None):
         message, threshold = self.pick(messages), self.pick(THRESHOLDS)
+        if message[0] in self.from_leader and self.chance(0.9):
+            threshold = ""
         if self.chance(0.2):
             inner = scope.copy()
             patterns = [self.pattern(each, inner) for each in [message, self.pick(messages)][: self.pick([1, 1, 2])]]
@@ -185,7 +188,9 @@ class Writer:
             types = self.pick(shapes)
             fields = [(f"f{index}", type_) for index, type_ in enumerate(types)]
             line = f"message {name}" + (f"({', '.join(f'{f}: {type_}' for f, type_ in fields)})" if fields else "")
-            line += " from leader" if self.chance(0.1 if self.messages else 0.45) else ""
+            if self.chance(0.1 if self.messages else 0.45):
+                line += " from leader"
+                self.from_leader.add(name)
             line += f" carries {self.condition(Scope(fields), self.messages)}" if self.chance(0.3) else ""
             lines.append(line + ";")
             self.messages.append((name, types))
@@ -194,7 +199,8 @@ class Writer:
     def rules(self):
         messages, scope = self.messages, Scope(self.variables, in_process=True)
         opening = self.send(messages[0], scope)
-        opening = f"if leader {{ {opening} }}" if self.chance(0.3) else opening
+        if self.chance(0.6 if messages[0][0] in self.from_leader else 0.1):
+            opening = f"if leader {{ {opening} }}"
         opening = f"{self.assignment(scope)} {opening}" if self.chance(0.1) else opening
         lines = [f"{self.pick(['on entry', 'on entry', 'once'])} {{ {opening} }}"]
         for index, message in list(enumerate(messages))[1:] + [(3, self.pick(messages))] * self.pick([0, 0, 1]):
@@ -220,6 +226,7 @@ class Writer:
         threshold, later = self.pick(THRESHOLDS[:7]), self.pick(["r", "r", "s", "r + 1"])
         if not types:
             return self.claim()
+        threshold = "1" if name in self.from_leader else threshold
         one, other = (f"{threshold} of {name}({', '.join(['_'] * (len(types) - 1) + [last])})" for last in "vw")
         return f"{one} @ r && {other} @ {later} && v != w" + (" && r < s" if later == "s" else "")
 

@@ -10,8 +10,10 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
+from tacheck.interpreter.referee import run
+from tacheck.interpreter.simulation import random_run
 from tacheck.interpreter.sized import Instance
-from tacheck.model.errors import TacheckError
+from tacheck.model.errors import TacheckError, Undecided
 from tacheck.syntax.protocols import loads_protocol
 from tests.compiler.edits import edits
 from tests.compiler.free_form import free_form
@@ -55,8 +57,20 @@ def random_case(seed, family=None):
     family = family or random.choices(FAMILIES, [10, 5, 4, 1])[0]
     while True:
         title, text = _draft(random, family)
-        if readable(text) and sizes(_read(text)):
+        if not readable(text) or not sizes(_read(text)):
+            continue
+        # Random rules often get nowhere, and then all is safe for a dull reason.
+        if family != "free" or random.random() < 0.1 or _decides(_read(text)):
             return Case(f"seed {seed}, {family}: {title}", text)
+
+
+def _decides(protocol):
+    at = max(sizes(protocol, most=3), key=lambda at: (at["T"], at.get("F", 0), at["N"]))
+    try:
+        runs = (random_run(protocol, at, seed, steps=25, rounds=2, values=2) for seed in range(2))
+        return any(event.decided for execution in runs for event in run(protocol, execution).events)
+    except Undecided:
+        return False
 
 
 def _draft(random, family):

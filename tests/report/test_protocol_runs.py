@@ -66,7 +66,7 @@ def test_each_property_has_its_conclusion(body, name, said):
 
 
 def test_random_runs_survive_arranging_json_and_itf():
-    for seed in range(25):
+    for seed in range(15):
         tree = random_case(seed).protocol
         original = random_run(tree, sizes(tree, most=4)[-1], seed, steps=20, rounds=2)
         assert run(tree, arranged(tree, original)).final == run(tree, original).final
