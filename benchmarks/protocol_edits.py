@@ -5,6 +5,7 @@ The limit counts processor time too, so that a busy machine does not show.
 """
 
 import argparse
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -45,7 +46,18 @@ def sweep(path, properties, timeout):
             protocol = loads_protocol(edit.text)
             for claim in protocol.properties:
                 if claim.kind in properties or claim.name in properties:
-                    yield check(f"{path.stem}, {claim.name}, {edit.title}", protocol, claim, timeout)
+                    yield check(f"{claim.name}, {edit.title}", protocol, claim, timeout)
+
+
+def report(name, checked):
+    counts = Counter(entry.outcome for entry in checked)
+    print(f"\n## {name}: {counts['proof']} proofs, {counts['run']} runs, {counts['unknown']} unknown\n")
+    for entry in sorted((entry for entry in checked if entry.outcome == "run"), reverse=True)[:3]:
+        print(f"- slowest runs, {entry.seconds:.1f} s: {entry.title} ({entry.detail})")
+    for entry in checked:
+        if entry.outcome == "unknown":
+            print(f"- unknown: {entry.title}: {entry.detail}")
+    sys.stdout.flush()
 
 
 def main():
@@ -56,23 +68,8 @@ def main():
     arguments = parser.parse_args()
     budget.monotonic = time.process_time
     properties = arguments.property or ["Agreement", "Validity", "never", "reachable"]
-    print("| protocol | proofs | runs | unknown | slowest run |\n|---|--:|--:|--:|--:|")
-    everything = []
     for path in arguments.files or sorted(FOLDER.glob("*.protocol")):
-        checked = list(sweep(path, properties, arguments.timeout))
-        counts = Counter(entry.outcome for entry in checked)
-        slowest = max((entry.seconds for entry in checked if entry.outcome == "run"), default=0)
-        print(
-            f"| {path.stem} | {counts['proof']} | {counts['run']} | {counts['unknown']} | {slowest:.1f} s |", flush=True
-        )
-        everything += checked
-    print("\nThe slowest runs:\n")
-    for entry in sorted((entry for entry in everything if entry.outcome == "run"), reverse=True)[:10]:
-        print(f"- {entry.seconds:.1f} s: {entry.title} ({entry.detail})")
-    print("\nNeither proof nor run:\n")
-    for entry in everything:
-        if entry.outcome == "unknown":
-            print(f"- {entry.title}: {entry.detail}")
+        report(path.stem, list(sweep(path, properties, arguments.timeout)))
 
 
 if __name__ == "__main__":
