@@ -37,11 +37,18 @@ class Graph:
             for name, _ in move.increments:
                 self.adding[name].append(move)
         self._effects: dict[tuple[tuple[str, int], ...], dict[Move, int]] = {}
+        self._by_comparison: dict[Compare, Mapping[Move, int]] = {}
 
     def effects(self, atom: Compare) -> Mapping[Move, int]:
         """The moves that change a comparison's term, and by how much."""
-        # Comparisons that differ only in their thresholds share one answer, or a long chain would be quadratic.
-        terms = tuple([term for term in atom.term.terms if self._changes(term[0])])
+        effects = self._by_comparison.get(atom)
+        if effects is None:
+            # Comparisons that differ only in their thresholds share one answer, or a long chain would be quadratic.
+            terms = tuple([term for term in atom.term.terms if self._changes(term[0])])
+            effects = self._by_comparison[atom] = self._effects_on(terms)
+        return effects
+
+    def _effects_on(self, terms: tuple[tuple[str, int], ...]) -> Mapping[Move, int]:
         if terms not in self._effects:
             change: defaultdict[Move, int] = defaultdict(int)
             for name, c in terms:

@@ -6,6 +6,7 @@ a `holds` needs, and each pass says how it turns a run that satisfies the goal i
 
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator
+from itertools import product
 
 from tacheck.engine.facts import Facts
 from tacheck.engine.goal import Goal
@@ -65,9 +66,9 @@ def may_fire(
     waiting: dict[Formula, list[Move]] = {}
     todo = deque(move for move in graph.moves if move.source in reached)
     while todo:
-        budget.tick()
         move = todo.popleft()
         if move.guard not in opened:
+            budget.tick()
             if move.guard in waiting or not possible(move.guard):
                 waiting.setdefault(move.guard, []).append(move)
                 continue
@@ -96,23 +97,24 @@ def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
     at least as true as before, at every position. That needs a run that may rest anywhere.
     """
     useful: set[Move] = set()
+    #: The locations and guards whose helpers have been taken up.
     seen: set[str | Formula] = set()
     atoms = comparisons(formula)
     followed: set[int] = set()
     todo: list[Move] = []
     while (atoms or todo) and len(useful) < len(graph.moves):
         if not todo:
-            atom = atoms.pop()
-            seen.add(atom)
-            effects = graph.effects(atom)
+            effects = graph.effects(atoms.pop())
             if id(effects) not in followed:  # many thresholds on one variable share their effects
                 followed.add(id(effects))
-                todo = [move for move, change in effects.items() if change > 0]
+                todo = [move for move, change in effects.items() if change > 0 and move not in useful]
             continue
         move = todo.pop()
         if move not in useful:
             useful.add(move)
-            atoms += [atom for atom in system.atoms[move.guard] if atom not in seen]
+            if move.guard not in seen:
+                seen.add(move.guard)
+                atoms += system.atoms[move.guard]
             if move.source not in seen:
                 seen.add(move.source)
                 todo += graph.entering[move.source]
@@ -159,41 +161,43 @@ def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, bu
     spoiled_by = {increments: spoils(move) for increments, move in spoiled.items()}
     visible_in_prefix = {move for atom in goal.watched(looping=False) for move in graph.effects(atom)}
     visible_in_loop = {move for atom in goal.watched(looping=True) for move in graph.effects(atom)}
-    between: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
+    # The moves that are still there between two locations: one list, found from either end.
+    leaving: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
+    entering: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
     for move in graph.moves:
         if move.source != move.target:
-            between[move.source].setdefault(move.target, []).append(move)
+            entering[move.target][move.source] = leaving[move.source].setdefault(move.target, [])
+            leaving[move.source][move.target].append(move)
     level = graph.component
 
-    def replaceable(move: Move) -> bool:
+    def has_twin(move: Move) -> bool:
+        twins = [o for o in leaving[move.source][move.target] if o is not move and o.increments == move.increments]
+        return any(not needs[twin.guard] & ~gives(move.guard) for twin in twins)
+
+    def has_detour(move: Move) -> bool:
         on_cycle = level[move.source] == level[move.target]
         seen = visible_in_loop if on_cycle else visible_in_prefix
-        for middle, firsts in between[move.source].items():
-            budget.tick()
-            for first in firsts:
-                if middle == move.target:
-                    twin = first is not move and first.increments == move.increments
-                    if twin and not needs[first.guard] & ~gives(move.guard):
-                        return True
+        firsts, seconds = leaving[move.source], entering[move.target]
+        for middle in filter(seconds.__contains__, firsts):
+            for first, second in product(firsts[middle], seconds[middle]):
+                if _add(first.increments, second.increments) != move.increments:
                     continue
-                for second in between[middle].get(move.target, ()):
-                    if _add(first.increments, second.increments) != move.increments:
-                        continue
-                    middle_shows = first in seen and second in seen
-                    second_spoiled = needs[second.guard] & spoiled_by[first.increments]
-                    if middle_shows or second_spoiled:
-                        continue
-                    if not (needs[first.guard] | needs[second.guard]) & ~gives(move.guard):
-                        return True
+                middle_shows = first in seen and second in seen
+                second_spoiled = needs[second.guard] & spoiled_by[first.increments]
+                if middle_shows or second_spoiled:
+                    continue
+                if not (needs[first.guard] | needs[second.guard]) & ~gives(move.guard):
+                    return True
         return False
 
     removed = set()
     for move in sorted(graph.moves, key=lambda move: level[move.source] - level[move.target]):
-        if move.source != move.target and replaceable(move):
+        budget.tick()
+        if move.source != move.target and (has_detour(move) or has_twin(move)):
             removed.add(move)
-            between[move.source][move.target].remove(move)
-            if not between[move.source][move.target]:
-                del between[move.source][move.target]
+            leaving[move.source][move.target].remove(move)
+            if not leaving[move.source][move.target]:
+                del leaving[move.source][move.target], entering[move.target][move.source]
     return _keep(graph, set(graph.moves) - removed)
 
 

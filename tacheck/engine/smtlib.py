@@ -1,6 +1,7 @@
 """Terms and formulas as SMT-LIB text, with constants folded."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from tacheck.model.formula import And, Bool, Compare, Formula, Implies, Not, Or, fold
 from tacheck.model.linear import Linear, Quotient
@@ -8,6 +9,8 @@ from tacheck.model.linear import Linear, Quotient
 #: The SMT-LIB symbol of each variable, or ZERO.
 Symbols = Mapping[str, str]
 ZERO = "0"
+#: Up to this depth plain recursion writes a formula faster than `fold`, which no depth can break.
+_SHALLOW = 4
 
 
 def symbol(prefix: str, name: str) -> str:
@@ -93,24 +96,26 @@ def state_formula(formula: Formula, symbols: Symbols) -> str:
     """A formula without temporal operators, in one configuration."""
     if isinstance(formula, Compare):
         return comparison(formula, symbols)
+    if formula.depth > _SHALLOW:
+        return fold(formula, partial(_combine, symbols))
+    return _combine(symbols, formula, [state_formula(child, symbols) for child in formula.children])
 
-    def combine(node: Formula, parts: list[str]) -> str:
-        match node:
-            case Compare():
-                return comparison(node, symbols)
-            case Bool(value):
-                return "true" if value else "false"
-            case And():
-                return every(parts)
-            case Or():
-                return either(parts)
-            case Not():
-                return negation(parts[0])
-            case Implies():
-                return either([negation(parts[0]), parts[1]])
-        raise TypeError(f"{type(node).__name__} has no value in a single configuration")
 
-    return fold(formula, combine)
+def _combine(symbols: Symbols, node: Formula, parts: list[str]) -> str:
+    match node:
+        case And():
+            return every(parts)
+        case Or():
+            return either(parts)
+        case Compare():
+            return comparison(node, symbols)
+        case Bool(value):
+            return "true" if value else "false"
+        case Not():
+            return negation(parts[0])
+        case Implies():
+            return either([negation(parts[0]), parts[1]])
+    raise TypeError(f"{type(node).__name__} has no value in a single configuration")
 
 
 def assertion(text: str) -> str:

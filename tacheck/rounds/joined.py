@@ -9,6 +9,7 @@ no facts play no part in that, so it does not matter where they came from.
 
 from collections import deque
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import Formula
@@ -16,10 +17,18 @@ from tacheck.rounds.cubes import Cube, Predicates
 from tacheck.rounds.graph import Edge, Node, RoundGraph, has_accepting_cycle
 from tacheck.rounds.monitor import DONE, Monitor, State, Transition
 from tacheck.rounds.one_round import IMPOSSIBLE, Fact, OneRound, Round, Start
-from tacheck.rounds.trials import Experience
 
 #: An edge, by its source and its position there.
 _Place = tuple[Node, int]
+
+
+class Experience(NamedTuple):
+    """What real runs have done."""
+
+    #: The starts of later rounds, by the state of the monitor.
+    starts: dict[State, list[Start]]
+    #: The start of a round that took a transition, by whether it is the first round, the state and the transition.
+    taken: dict[tuple[bool, State, Transition], Start]
 
 
 class Joined:

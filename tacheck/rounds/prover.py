@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from tacheck.engine.lazy import Engine
 from tacheck.engine.query import FIRINGS
@@ -21,13 +22,14 @@ from tacheck.rounds import predicates
 from tacheck.rounds.candidates import Candidate, Unrolled, Violation, candidates
 from tacheck.rounds.cubes import Family, Predicates
 from tacheck.rounds.graph import RoundGraph
-from tacheck.rounds.joined import Joined
 from tacheck.rounds.monitor import Monitor
 from tacheck.rounds.one_round import OneRound
 from tacheck.rounds.reduction import Reduction
-from tacheck.rounds.trials import Experience, Trials
 from tacheck.rounds.unfolded import TooLarge, Unfolded
 from tacheck.semantics.replay import refutes
+
+if TYPE_CHECKING:
+    from tacheck.rounds.trials import Trials
 
 #: The longest candidate that is put to the solver, in rounds, and how many are tried in the end.
 MAX_ROUNDS, CANDIDATES_AT_LAST = 12, 150
@@ -135,6 +137,8 @@ class Prover:
 
     def _joined(self, guesses: Predicates, *, close: bool = False) -> Answer:
         """If it is no proof, `close` finishes the graph all the same, as a source of candidates."""
+        from tacheck.rounds.joined import Experience, Joined
+
         joined = Joined(
             self.monitor, self.rounds, guesses, self._trials.experience if self._trials else Experience({}, {})
         )
@@ -156,6 +160,8 @@ class Prover:
         return None
 
     def _random_runs(self, effort: int) -> Answer:
+        from tacheck.rounds.trials import Trials
+
         self._budget.phase = "random runs"
         automaton = self._reduction.automaton
         self._trials = self._trials or Trials(self._reduction, self.monitor, self._budget, everyone=self._everyone)

@@ -16,8 +16,8 @@ from tacheck.model.formula import Formula
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.rounds.accepted import Hop, lasso, on_accepting_cycles, path_to_done
 from tacheck.rounds.candidates import Candidate, Violation
+from tacheck.rounds.joined import Experience
 from tacheck.rounds.monitor import DONE, Monitor, State, Transition
-from tacheck.rounds.one_round import Start
 from tacheck.rounds.random_rounds import Opening, RandomRounds
 from tacheck.rounds.reduction import Reduction
 from tacheck.rounds.small_systems import SmallSystem, later_start, small_systems
@@ -26,15 +26,6 @@ from tacheck.rounds.small_systems import SmallSystem, later_start, small_systems
 _STAYING = 0.02
 #: The values of `Reduction.carried`, or None for the first round.
 _Carried = tuple[int, ...] | None
-
-
-class Experience(NamedTuple):
-    """What real runs have done."""
-
-    #: The starts of later rounds, by the state of the monitor.
-    starts: dict[State, list[Start]]
-    #: The start of a round that took a transition, by whether it is the first round, the state and the transition.
-    taken: dict[tuple[bool, State, Transition], Start]
 
 
 class Trials:

@@ -21,11 +21,11 @@ from tacheck.model.result import Verdict
 from tacheck.model.rounds import must_switch, over_rounds
 from tacheck.model.run import Counterexample
 from tacheck.rounds.cubes import Predicates
-from tacheck.rounds.joined import Joined
+from tacheck.rounds.joined import Experience, Joined
 from tacheck.rounds.monitor import DONE
 from tacheck.rounds.prover import Prover
 from tacheck.rounds.reduction import Reduction
-from tacheck.rounds.trials import Experience, Trials
+from tacheck.rounds.trials import Trials
 from tacheck.rounds.unfolded import TooLarge, Unfolded
 from tacheck.semantics.replay import refutes
 

@@ -44,7 +44,7 @@ MUTANTS = {
     "no guard is true at first": Mutant(SIMPLIFY + "may_fire", "facts.can_start(guard, budget)", "False"),
     "what is once empty stays so": Mutant(SIMPLIFY + "forbidden_locations", "Always)", "Always | Eventually)"),
     # Useless rules
-    "guards need no support": Mutant(SIMPLIFY + "without_useless", "if atom not in seen]", "if False]"),
+    "guards need no support": Mutant(SIMPLIFY + "without_useless", "atoms += system.atoms[move.guard]", "pass"),
     "sources need no inflow": Mutant(SIMPLIFY + "without_useless", "todo += graph.entering[move.source]", "pass"),
     "thinning without resting": Mutant("engine.problem:Problem.__init__", "not strict and not whole", "not whole"),
     "thinning a round": Mutant("engine.problem:Problem.__init__", "not strict and not whole", "not strict"),
@@ -58,7 +58,7 @@ MUTANTS = {
         SIMPLIFY + "without_shortcuts", "_add(first.increments, second.increments)", "move.increments"
     ),
     "a twin needs no guard": Mutant(
-        SIMPLIFY + "without_shortcuts", "twin and not needs[first.guard]", "twin and not 0"
+        SIMPLIFY + "without_shortcuts", "needs[twin.guard]", "0"
     ),
     "the weaker goal is stronger": Mutant(SIMPLIFY + "without_order", "*later]", "*[part.body for part in later]]"),
     # Lemmas and readings of guards
