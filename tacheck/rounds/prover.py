@@ -96,8 +96,9 @@ class Prover:
             yield self._unfolded(self.plain, 40)
             yield self._random_runs(1)
         yield self._joined(self.thresholds)
+        yield self._random_runs(3)
         yield self._joined(self.conditional, close=True)
-        yield self._random_runs(4)
+        yield self._random_runs(12)
         yield self._candidates(3, 4)
         if not small:
             yield self._unfolded(self.plain, 40)
@@ -107,7 +108,7 @@ class Prover:
         yield self._unfolded(self.thresholds, 150 if thorough else 40)
         yield self._candidates(MAX_ROUNDS, 20)
         if thorough:
-            yield self._random_runs(16)
+            yield self._random_runs(48)
             yield self._unfolded(self.thresholds, 150, disjunctive=True)
             yield self._candidates(MAX_ROUNDS, CANDIDATES_AT_LAST)
 
@@ -165,7 +166,7 @@ class Prover:
         self._budget.phase = "random runs"
         automaton = self._reduction.automaton
         self._trials = self._trials or Trials(self._reduction, self.monitor, self._budget, everyone=self._everyone)
-        for violation in self._trials.play(effort * (40 + len(automaton.rules))):
+        for violation in self._trials.play(effort * (10 + len(automaton.rules) // 4)):
             if refutes(automaton, self._formula, violation.counterexample):
                 return violation
         return None

@@ -81,7 +81,7 @@ class _AtOneSize:
         self._done = False
 
     def play(self, rounds: int) -> Violation | None:
-        patience = left = max(20, rounds // 4)
+        patience = left = max(10, rounds // 4)
         for _ in range(rounds):
             if self._done or not left or not self._groups:
                 break

@@ -57,9 +57,7 @@ MUTANTS = {
     "a detour adds the same": Mutant(
         SIMPLIFY + "without_shortcuts", "_add(first.increments, second.increments)", "move.increments"
     ),
-    "a twin needs no guard": Mutant(
-        SIMPLIFY + "without_shortcuts", "needs[twin.guard]", "0"
-    ),
+    "a twin needs no guard": Mutant(SIMPLIFY + "without_shortcuts", "needs[twin.guard]", "0"),
     "the weaker goal is stronger": Mutant(SIMPLIFY + "without_order", "*later]", "*[part.body for part in later]]"),
     # Lemmas and readings of guards
     "related guards imply each other": Mutant(
