@@ -78,7 +78,7 @@ class OneRound:
     def _projected(self, dead: list[int], proof: Proof | None, allowance: Budget) -> Result | None:
         projection = Projection(self._automaton, dead)
         trial = self._budget.turn(allowance.remaining)
-        outcome = decide(System(projection.automaton), projection.weakened(self._goal), trial, smallest=True)
+        outcome = decide(System(projection.automaton, trial), projection.weakened(self._goal), trial, smallest=True)
         name = self._property.name
         if outcome.run:
             if not refutes(self._automaton, self._property.formula, outcome.run):

@@ -23,7 +23,7 @@ class ManyRounds:
         self._automaton, self._property, self._explain = automaton, property, explain
         self._budget = budget
         self._projection = Projection(automaton)
-        self._reduction = Reduction(self._projection.automaton)
+        self._reduction = Reduction(self._projection.automaton, budget)
         self._lemmas = [lemma for lemma in lemmas if self._projection.keeps(lemma)]
 
     def by_projection(self, allowance: Budget) -> Result | None:
