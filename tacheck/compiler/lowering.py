@@ -179,7 +179,7 @@ class Lowering:
         carried = variables_of(self._messages[patterns[0].message].carries)
         fields = zip(self._messages[patterns[0].message].fields, patterns[0].fields, strict=True)
         fixed = len(patterns) == 1 and not each and all(given or field not in carried for field, given in fields)
-        tally = replace(tally, certificate=certificate, implied=not fixed)
+        tally = replace(tally, certificate=certificate, implied=not fixed, single=threshold == ONE)
         # A tally is false in a round after the current one by itself.
         counted = tally if now == NOW else every([in_time, tally])
         if self.sizes.can_reach(NOBODY, threshold):

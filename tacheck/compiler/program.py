@@ -46,6 +46,8 @@ class Tally(Expression):
     round: Expression
     certificate: Expression = YES
     implied: bool = False
+    #: Whether one sender is enough.
+    single: bool = False
 
 
 @dataclass(frozen=True)

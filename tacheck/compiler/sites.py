@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tacheck.compiler.lowering import NOW, Lowering
-from tacheck.compiler.program import Program, Reaction, Tally
+from tacheck.compiler.program import YES, Program, Reaction, Tally
 from tacheck.compiler.trees import CHOICES, INFINITE, cases, every, free_variables, mentions, rewritten, type_of, walk
 from tacheck.model import protocol as p
 from tacheck.model.protocol import Bound, Expression, Statement
@@ -105,7 +105,7 @@ def pinned(
     They are the wanted ones, those of the tallies, and those that an equation ties to them. A round that a tally
     computes, here or in the `others`, gets a variable too, so that it has a mark.
     """
-    parts = list(parts)
+    parts = [replace(part, certificate=YES) if isinstance(part, Tally) else part for part in parts]
     computed = [
         term
         for part in (*parts, *walk(*others))

@@ -107,6 +107,8 @@ def cases(condition: Expression) -> list[list[Expression]]:
     match condition:
         case p.Exists(_, body):
             return cases(body)
+        case Tally(implied=True, single=False):
+            return [[condition]]  # that one of many messages has its certificate is not worth a case
         case Tally(certificate=certificate):
             return [[replace(condition, certificate=YES), *case] for case in cases(certificate)]
         case p.Or(parts) if mentions(Tally, condition):

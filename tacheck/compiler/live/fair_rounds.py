@@ -69,9 +69,17 @@ class _GoodRounds:
         self.lines.append(f"Take {'a good round' if self._count == 1 else f'{self._count} good rounds in a row'}.")
         if not self._all_decide(_good(self._count), silent=self._proposals):
             return False
-        return all(
-            self._from(site, name) for name in self._proposals for site in sites(ground.lowering, ground.program, name)
-        )
+        return all(map(self._after, self._proposals))
+
+    def _after(self, name: str) -> bool:
+        """What made the leader send it is needed only where the others ask more of a proposal than that it comes."""
+        lowering, program = self._ground.lowering, self._ground.program
+        fields = tuple(lowering.fresh("field", kind) for kind in program.fields[name])
+        anywhere, told = Site([], fields, lowering.fresh("round", p.ROUND)), len(self.lines)
+        if all(field.type.kind not in ("Round", "Block") for field in fields) and self._from(anywhere, name):
+            return True
+        del self.lines[told:]
+        return all(self._from(site, name) for site in sites(lowering, program, name))
 
     def _from(self, site: Site, name: str) -> bool:
         ground, lowering = self._ground, self._ground.lowering
