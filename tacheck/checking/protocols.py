@@ -8,15 +8,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from time import process_time
 from typing import TYPE_CHECKING
 
 from tacheck.checking.options import Options
 from tacheck.compiler.proofs import Proof, attempts, warnings_on
+from tacheck.compiler.safety_proof import SAFETY
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.execution import Execution
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import Claim, CommonCoin, LocalCoin, Protocol
+from tacheck.model.protocol_parts import rule_parts
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 
@@ -58,6 +61,7 @@ class ProtocolChecker:
             schema_length=round(budget.firings / max(budget.schemas, 1)),
             warnings=tuple(dict.fromkeys([*self.protocol.warnings, *claim.warnings, *result.warnings])),
             proof=tuple(budget.proof or ()) if is_proof else (),
+            assumes=_assumed(self.protocol, claim),
         )
 
     def _explore(self, claim: Claim, budget: Budget) -> Result:
@@ -80,17 +84,20 @@ class ProtocolChecker:
     def _decide(self, claim: Claim, budget: Budget) -> Result:
         untried = attempts(self.protocol, claim, self._engine())
         search: RunSearch | None = None
-        obstacle, turn = "no attempt at a proof was finished", FIRST_SEARCH
+        obstacle, turn, patience = "no attempt at a proof was finished", FIRST_SEARCH, FIRST_PROOF
         while True:
-            # A proof that has run out of its turn is begun again in the next.
-            if untried:
-                allowed = budget.turn(FIRST_PROOF if search is None else turn)
+            # Attempts that fail quickly share a turn. One that runs out of time is begun again in the next.
+            until = process_time() + turn / 2
+            while untried and process_time() < until:
+                allowed = budget.turn(patience)
                 try:
                     proof = untried[0](allowed)
                     budget.adopt(allowed)
                     return self._proved(claim, proof, budget)
                 except OutOfTime:
                     budget.tick()
+                    patience *= 2
+                    break
                 except Undecided as trouble:
                     obstacle = str(trouble)
                     del untried[0]
@@ -122,6 +129,21 @@ class ProtocolChecker:
         except OutOfTime:
             warnings = [f"the check that {claim.name} does not hold for an empty reason was cut short"]
         return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _assumed(protocol: Protocol, claim: Claim) -> tuple[str, ...]:
+    if claim.kind in SAFETY:
+        return ()
+    found = ["fairness: a rule that stays due for a correct process runs"]
+    if claim.kind == "Progress":
+        rounds = "a good round comes" if claim.good_rounds == 1 else f"{claim.good_rounds} good rounds come in a row"
+        found.append(f"that {rounds}: all correct processes enter, the leader is correct, no timeout or catch up")
+    kinds = {type(part) for rule in protocol.rules for part in rule_parts(rule)}
+    if claim.kind == "Termination" and CommonCoin in kinds:
+        found.append("an adversary that sees everything, the common coin too once a process has read it")
+    if claim.kind == "Termination" and LocalCoin in kinds:
+        found.append("a round-rigid adversary, which schedules a round's local tosses after all its other steps")
+    return tuple(found)
 
 
 def _shown(claim: Claim, run: Execution) -> Result:

@@ -55,6 +55,8 @@ class Result:
     #: With `at`, for a protocol: how many `rounds`, `values` and `children` of a block in one round were explored.
     #: The verdict is for the runs within these. A bound that no run met is left out.
     bounds: Mapping[str, int] = field(default_factory=dict)
+    #: What a built-in liveness property takes for granted: fairness, good rounds, the adversary.
+    assumes: tuple[str, ...] = ()
 
 
 def automaton_run(result: Result) -> Counterexample | None:

@@ -60,6 +60,7 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
         **({"bounds": dict(result.bounds)} if _is_protocol(automaton) else {}),
+        **({"assumes": list(result.assumes)} if result.assumes or _is_protocol(automaton) else {}),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),

@@ -92,6 +92,7 @@ class _Builder:
             result.reason and tag("p.reason", result.reason),
         ]
         details.append(tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
+        details += [tag("p.reason", f"assumes {premise}") for premise in result.assumes]
         details += [tag("p.warning", warning) for warning in all_warnings(result)]
         supports = [
             tag(

@@ -84,7 +84,8 @@ def result_lines(
     A broken premise is under many results, and `told` sees to it that its run is shown once.
     """
     lines = [f"{result.property:<{width}}  {style.verdict(result.verdict, 8)}  {remarks(result, style)}"]
-    below = _support(automaton, result, style, told)
+    below = [style.faint(line) for text in result.assumes for line in wrapped(f"assumes {text}", "", "  ")]
+    below += _support(automaton, result, style, told)
     if result.explanation:
         below += ["", *result.explanation, ""]
     run, key = result.counterexample or result.witness, (id(automaton), result.property)
