@@ -65,7 +65,6 @@ class _GoodRounds:
         self.lines: list[str] = []
 
     def holds(self) -> bool:
-        ground = self._ground
         self.lines.append(f"Take {'a good round' if self._count == 1 else f'{self._count} good rounds in a row'}.")
         if not self._all_decide(_good(self._count), silent=self._proposals):
             return False
