@@ -91,4 +91,4 @@ def detail_of(program: Program, precision: Precision) -> Detail:
             case p.Arithmetic():
                 computes |= type_of(node, types).kind == "Round"
     numbers = [node.value for node in named if isinstance(node, p.Constant) and isinstance(node.value, int)]
-    return Detail(min(max(numbers, default=0), MAX_NUMBERED), precision.recent if computes else 0)
+    return Detail(min(max([0, *numbers]), MAX_NUMBERED), precision.recent if computes else 0)

@@ -1,4 +1,4 @@
-"""Claims that a given run reaches: a few of its counts and decisions, with how their values, rounds and blocks relate."""
+"""Claims that a run reaches: a few of its counts and decisions, and how their values, rounds and blocks relate."""
 
 from itertools import combinations
 

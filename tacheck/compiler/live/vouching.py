@@ -49,7 +49,7 @@ def _proved(
     program = lowering.program()
     with suppress_undecided():
         for scenario in simplest(_lapses(lowering, program, message, budget)):
-            part = sliced(program, scenario.templates)
+            part = sliced(program, scenario.templates, budget=budget)
             setting = Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget)
             if not settled(setting, scenario).is_refuted():
                 return False

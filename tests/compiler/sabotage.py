@@ -1,0 +1,107 @@
+"""Each rule of the abstraction and each step of a proof, broken on purpose."""
+
+from tests.mutation.mutants import Mutant
+
+
+def broken(function, old, new):
+    return Mutant(f"compiler.{function}", old, new)
+
+
+#: A generated case exposes each of these, and `exposures.json` says which.
+ABSTRACTION = {
+    # Lowering and slicing
+    "highest is strictly highest": broken("lowering:Lowering._count", '"<=", *ranks', '"<", *ranks'),
+    "a certificate is of earlier rounds": broken("lowering:Lowering._senders", '"<=", round, now', '"<", round, now'),
+    "leaving a round does not matter": broken("slicing:_Slicer.rule", "not self._program.protocol.catch_up", "False"),
+    "an assignment does not matter": broken("slicing:_Slicer._has_effect", "node.variable in self.variables", "False"),
+    # Classes
+    "unpinned things are equal": broken(
+        "classes:Classes.equal", "SURELY if self.is_exact(left) else PERHAPS", "SURELY"
+    ),
+    "unpinned things differ": broken(
+        "classes:Classes.equal", "is_exact(left) else PERHAPS", "is_exact(left) else NEVER"
+    ),
+    "a gap is one round": broken("spans:Timeline.distance", "else (-inf, inf)", "else (0, 0)"),
+    "a gap is never empty": broken("spans:Timeline.distance", "span.least for", "1 for"),
+    "a gap adds no distance": broken("spans:Timeline.distance", "else inf", "else low"),
+    "the future never comes": broken("spans:Timeline._advanced", "(places[-1], len(spans))", "(len(spans),)"),
+    "a parent lies in another span": broken(
+        "classes:Classes._find_parents", "True in self.below", "False not in self.below"
+    ),
+    "only the root extends the root": broken(
+        "classes:Classes._blocks_of", "if span > self.span_of", "if 0 > self.span_of"
+    ),
+    "an unknown ancestor is none": broken("classes:Classes.extends", "return PERHAPS", "return NEVER"),
+    # Control flow
+    "nobody catches up": broken("flow:Flow._expand", "self._catch_up and", "False and"),
+    "nobody leads": broken("control:Control.entrances", "(False, True) if", "(False,) if"),
+    "lasting rules end with the round": broken("control:Control.may_run", 'rule.kind == "lasting" or ', ""),
+    "every rule runs once": broken("control:Control.steps", "if rule.once else", "if True else"),
+    "a count needs a correct sender": broken("flow:Flow.is_possible", "self._unaided(atom.template) or ", ""),
+    # Counting
+    "Byzantine senders do not count": broken("counters:Counters._formula", "senders + template.forgers", "senders"),
+    "only sure messages count": broken("flow:Flow.fitting", "True in self", "False not in self"),
+    "a process adds to one counter": broken(
+        "arcs:counted_once", "arc.hits - inside", "NOWHERE if inside else arc.hits"
+    ),
+    "silent steps lead nowhere": broken("arcs:only_sending", "later[arc.target] and", "False and"),
+    # Invariants
+    "flags last one round": broken("consequences:Consequences.after", "**before.flags, ", ""),
+    "a quorum has one more": broken("phases:Phase.assumed", "- template.threshold", "- template.threshold - 1"),
+    "a quorum is all correct": broken("phases:Phase.assumed", " + template.forgers", ""),
+    "senders stay as they are": broken("consequences:Consequences._quorums", "here + further", "here"),
+    "a state needs what one path needs": broken(
+        "consequences:Consequences.after", "EVERYTHING) & of_node", "0) | of_node"
+    ),
+    "one pass is enough": broken("induction:Induction.settle", "phase.start == before", "True"),
+    # Placements
+    "no round lies between two marks": broken("placement:_rounds", "distance is Distance.FAR", "False"),
+    "variables have different values": broken("placement:_options", "in range(pins.values)", "in ()"),
+    "marks are never far apart": broken("placement:_rounds", "for distance in EXACT:", "for distance in EXACT[:1]:"),
+}
+
+#: A protocol of `traps.py`, with the same name, exposes each of these.
+PROOFS = {
+    "a count of nothing needs a message": broken(
+        "lowering:Lowering._senders", "self.sizes.can_reach(NOBODY, threshold)", "False"
+    ),
+    "all is asked of rounds that may be inside": broken(
+        "on_classes:Evaluator._for_rounds", "classes.below(low, k, 0) == SURELY", "True in classes.below(low, k, 0)"
+    ),
+    "leaders are always correct": broken("safety_proof:compiled", 'claim.kind == "Validity"', "True"),
+    "the first decision is in another round": broken("phases:Phase.screen", ".span < self", ".span <= self"),
+    "conflicting blocks have different rounds": broken(
+        "violations:_forks", '"<=", p.RoundOf(root)', '"<", p.RoundOf(root)'
+    ),
+    "a decision is forgotten": broken("consequences:Consequences.after", "before.broken or broken", "False"),
+    "every variable is an input": broken("violations:_invented", 'variable.kind == "input" and', ""),
+    # Liveness
+    "Byzantine senders help": broken(
+        "live.ending:FairFlow._surely", "compare(count,", "compare(count + self.phase.program.protocol.byzantine,"
+    ),
+    "nobody crashes": broken("live.ending:Ending.fair_end", "self._correct - self._crashes", "self._correct"),
+    "every leader is correct": broken("live.ending:Ending.fair_end", "fair.phase.good and ", ""),
+    "messages that may fit are due": broken("live.ending:FairFlow._surely", "== SURELY", "!= (False,)"),
+    "a process cannot circle": broken("live.ending:FairFlow._pushed", "negate(disjoin(open))", "TRUE"),
+    "every message has its certificate": broken("live.vouching:vouched", "message.carries == YES", "True"),
+    "an all has no witness": broken(
+        "live.vouching:_failures", "[negative, *[_together(inside, failure) for failure in _failures(body)]]", "[]"
+    ),
+    "earlier rounds have all their messages": broken(
+        "live.certainty:Deliverable._tally", "classes.now:\n        return []", "classes.now:\n        return ALWAYS"
+    ),
+    "many senders agree": broken("live.certainty:loosened", "if node.threshold == ONE else node", ""),
+    "a new block is always possible": broken(
+        "live.forcing:Forcing._changes", "mentions(p.NewBlock, *rule.body)", "False"
+    ),
+    "a step that changes nothing is due": broken("live.forcing:Forcing._due_as", "offers and all(", "offers or all("),
+    "timeouts fire in good rounds": broken("phases:_in_good_round", 'rule.kind != "timeout"', "True"),
+    "an old block is progress": broken("live.groundwork:_with_decided", "if not window:", "if True:"),
+    "the leader always proposes": broken(
+        "live.fair_rounds:_GoodRounds.holds", "if not self._all_decide(", "if False and self._all_decide("
+    ),
+    "all reach the round of a decision": broken("live.fair_rounds:totality", "ground.has_one_round", "True"),
+    "no holder of a pin waits": broken(
+        "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
+    ),
+}
