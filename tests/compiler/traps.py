@@ -60,7 +60,8 @@ TRAPS = {
     ),
     "every message has its certificate": Trap(
         PLAIN,
-        "input x: bool; message A; message B carries A; upon x { send A; } once { send B; } upon B { next round; } check RoundsEnd;",
+        """input x: bool; message A; message B carries A;
+        upon x { send A; } once { send B; } upon B { next round; } check RoundsEnd;""",
     ),
     "an all has no witness": Trap(
         PLAIN,
