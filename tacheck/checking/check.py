@@ -118,7 +118,7 @@ class Checker:
         guards = {atom for rule in self.automaton.rules for atom in comparisons(rule.guard)}
         enumerating = self.options.engine == "enumerate" and self.options.at is None
         # Shares are merged as proofs: all must hold. For a witness one would be enough.
-        return parts if enumerating and len(guards) > 4 and not property.reachable else 1
+        return parts if enumerating and len(guards) > 4 and not property.reachable and not property.almost_surely else 1
 
     @deep_recursion()
     def check(
@@ -140,7 +140,7 @@ class Checker:
             if outcome.verdict is not Verdict.HOLDS
         ]
         if result.counterexample or result.witness:
-            if not result.smallest and self.options.at is None:
+            if not result.smallest and self.options.at is None and not result.strategy:
                 warnings.append(f"the search for a smaller run than that of {property.name} was cut short")
         elif result.verdict is not Verdict.UNKNOWN and share[0] == 0:
             warnings += self._review.warnings(property, proved, budget)
@@ -175,8 +175,9 @@ class Checker:
             return Result(property.name, Verdict.UNKNOWN, reason=reason, explanation=details, at=self.options.at)
 
     def _replayed(self, result: Result, property: Property) -> Result:
+        """A strategy was replayed as it was found."""
         try:
-            if run := automaton_run(result):
+            if not result.strategy and (run := automaton_run(result)):
                 replay(self.automaton, property.formula, run)
         except ReplayError as error:
             reason = f"internal error: the counterexample does not replay: {error}"

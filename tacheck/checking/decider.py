@@ -1,6 +1,7 @@
 """Put a question to the right engine: explicit, one-round, over rounds, or by invariants."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from tacheck.engine.search import decide
 from tacheck.engine.system import System
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import Budget
-from tacheck.model.errors import TacheckError, Undecided
+from tacheck.model.errors import OutOfTime, TacheckError, Undecided, suppress_undecided
 from tacheck.model.formula import At, Formula, compare, conjoin, negate
 from tacheck.model.linear import Linear
 from tacheck.model.monotone import why_not_monotone
@@ -52,6 +53,8 @@ class Decider:
         return self._reduced
 
     def decide(self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]) -> Result:
+        if property.almost_surely and self.automaton.coins:
+            return self._with_coins(property, lemmas, budget)
         if self.options.at is not None:
             return self._explore(property, budget)
         if property.formula in self.options.proved:
@@ -103,6 +106,21 @@ class Decider:
         from tacheck.rounds.explain import explain
 
         return Result(property.name, Verdict.HOLDS, explanation=tuple(explain(proof)))
+
+    def _with_coins(self, property: Property, lemmas: Sequence[Formula], budget: Budget) -> Result:
+        from tacheck.checking.almost_sure import decide_with_coins
+
+        try:
+            return decide_with_coins(self.automaton, self.options, property, lemmas, budget)
+        except OutOfTime:
+            raise
+        except Undecided:
+            # What is true of every run has probability 1.
+            with suppress_undecided():
+                certain = self.decide(replace(property, almost_surely=False), lemmas, budget, (0, 1))
+                if certain.verdict is Verdict.HOLDS:
+                    return certain
+            raise
 
     def _explore(self, property: Property, budget: Budget) -> Result:
         from tacheck.semantics.explore import explore_within

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from time import process_time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tacheck.checking.options import Options
 from tacheck.compiler.proofs import Proof, attempts, warnings_on
 from tacheck.compiler.safety_proof import SAFETY
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model.budget import Budget
-from tacheck.model.errors import OutOfTime, Undecided
+from tacheck.model.errors import OutOfTime, Undecided, suppress_undecided
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.model.protocol_parts import rule_parts
@@ -24,6 +24,7 @@ from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 
 if TYPE_CHECKING:
+    from tacheck.games.series import Series
     from tacheck.unrolling.run_search import RunSearch
 
 #: Seconds of work for the first attempt at a proof, and for the first search for a run.
@@ -70,9 +71,27 @@ class ProtocolChecker:
         options = self.options
         assert options.at is not None
         budget = budget.aside(max_states=options.max_states)
-        return explore(
-            self.protocol, claim, options.at, budget, max_rounds=options.max_rounds, max_values=options.max_values
+        runs = partial(
+            explore, self.protocol, claim, options.at, max_rounds=options.max_rounds, max_values=options.max_values
         )
+        if not _coins(self.protocol, claim):
+            return runs(budget)
+        from tacheck.games.protocol_strategies import play_at
+
+        try:
+            played = play_at(
+                self.protocol, claim, options.at, budget, open_rounds=options.max_rounds, max_values=options.max_values
+            )
+        except OutOfTime:
+            raise
+        except Undecided as trouble:
+            plain = runs(budget.aside(max_states=options.max_states))
+            return replace(plain, reason=str(trouble)) if plain.verdict is Verdict.UNKNOWN else plain
+        if played.strategy and len(played.strategy.leaves) == 1:
+            # It answers no toss, so one run shows as much, and says who waits for what.
+            plain = runs(budget.aside(max_states=options.max_states))
+            return plain if plain.counterexample else played
+        return played
 
     def _engine(self) -> Engine:
         if self.options.engine == "lazy":
@@ -84,6 +103,7 @@ class ProtocolChecker:
     def _decide(self, claim: Claim, budget: Budget) -> Result:
         untried = attempts(self.protocol, claim, self._engine())
         search: RunSearch | None = None
+        games = self._games(claim)
         obstacle, turn, patience = "no attempt at a proof was finished", FIRST_SEARCH, FIRST_PROOF
         while True:
             # Attempts that fail quickly share a turn. One that runs out of time is begun again in the next.
@@ -104,9 +124,22 @@ class ProtocolChecker:
             search = search or self._search(claim)
             if not search.exhausted and (run := search.find(budget, turn)):
                 return _shown(claim, run)
+            if games and (played := games.find(budget, turn)):
+                return played
             turn *= 2
-            if (search.exhausted and not untried) or (turn > LONGEST_TURN and self.options.timeout is None):
-                raise Undecided(f"{obstacle}; and there is no such run {search.searched()}")
+            exhausted = search.exhausted and not untried and (games is None or games.exhausted)
+            if exhausted or (turn > LONGEST_TURN and self.options.timeout is None):
+                strategies = ", nor a strategy at the small sizes that were played" if games else ""
+                raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")
+
+    def _games(self, claim: Claim) -> Series[Any, Any] | None:
+        """None if one run would break the claim, or if no strategy can be stated for the protocol."""
+        if _coins(self.protocol, claim):
+            from tacheck.games.protocol_strategies import strategy_search
+
+            with suppress_undecided():
+                return strategy_search(self.protocol, claim)
+        return None
 
     def _search(self, claim: Claim) -> RunSearch:
         from tacheck.unrolling.run_search import RunSearch
@@ -131,6 +164,12 @@ class ProtocolChecker:
         return replace(result, warnings=(*result.warnings, *warnings))
 
 
+def _coins(protocol: Protocol, claim: Claim) -> set[type]:
+    """The kinds of coin on whose luck the claim counts."""
+    kinds: set[type] = {type(part) for rule in protocol.rules for part in rule_parts(rule)}
+    return kinds & {CommonCoin, LocalCoin} if claim.kind == "Termination" else set()
+
+
 def _assumed(protocol: Protocol, claim: Claim) -> tuple[str, ...]:
     if claim.kind in SAFETY:
         return ()
@@ -138,10 +177,9 @@ def _assumed(protocol: Protocol, claim: Claim) -> tuple[str, ...]:
     if claim.kind == "Progress":
         rounds = "a good round comes" if claim.good_rounds == 1 else f"{claim.good_rounds} good rounds come in a row"
         found.append(f"that {rounds}: all correct processes enter, the leader is correct, no timeout or catch up")
-    kinds = {type(part) for rule in protocol.rules for part in rule_parts(rule)}
-    if claim.kind == "Termination" and CommonCoin in kinds:
+    if CommonCoin in _coins(protocol, claim):
         found.append("an adversary that sees everything, the common coin too once a process has read it")
-    if claim.kind == "Termination" and LocalCoin in kinds:
+    if LocalCoin in _coins(protocol, claim):
         found.append("a round-rigid adversary, which schedules a round's local tosses after all its other steps")
     return tuple(found)
 

@@ -1,10 +1,16 @@
 """Judge a saved run on a protocol that may have been edited since."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 from tacheck.checking.retrace import Fate
+from tacheck.interpreter.branches import ProtocolStrategy, play, replay_strategy
+from tacheck.interpreter.record import Tally
 from tacheck.interpreter.reenactment import SavedRun, follow
 from tacheck.interpreter.referee import ReplayError, replay, run
+from tacheck.model.coin_strategy import Strategy
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, Protocol
 from tacheck.report.protocols.phrases import Names
@@ -15,6 +21,7 @@ class Reenacted(NamedTuple):
     reason: str = ""
     #: The run of the edited protocol, if it still breaks the property.
     execution: Execution | None = None
+    strategy: ProtocolStrategy | None = None
 
 
 def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
@@ -27,8 +34,31 @@ def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
     except ReplayError as error:
         if obstacle is None:
             return Reenacted(Fate.HARMLESS, str(error))
-        names = Names.of(run(protocol, execution))
-        counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in short]
-        because = f", because it can have only {' and '.join(counts)}" if counts else ""
-        return Reenacted(Fate.IMPOSSIBLE, obstacle + because)
+        return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, short))
     return Reenacted(Fate.BREAKS, execution=execution)
+
+
+def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Reenacted:
+    """Whether it still breaks `Termination`."""
+    start, branches = strategy.start, list(strategy.branches)
+    for leaf in strategy.leaves:
+        execution, obstacle, short = follow(protocol, saved._replace(execution=play(strategy, leaf)))
+        if execution is None:
+            return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
+        if obstacle is not None:
+            return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, short))
+        start, steps = replace(start, parameters=execution.parameters, initial=execution.initial), iter(execution.steps)
+        for index in strategy.way_to(leaf):
+            branches[index] = replace(branches[index], steps=tuple(islice(steps, len(branches[index].steps))))
+    edited = Strategy(start, tuple(branches))
+    try:
+        replay_strategy(protocol, edited)
+    except ReplayError as error:
+        return Reenacted(Fate.HARMLESS, error.reason)
+    return Reenacted(Fate.BREAKS, strategy=edited)
+
+
+def _because(protocol: Protocol, execution: Execution, short: Sequence[Tally]) -> str:
+    names = Names.of(run(protocol, execution))
+    counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in short]
+    return f", because it can have only {' and '.join(counts)}" if counts else ""

@@ -75,6 +75,7 @@ def _automaton_json(file: str, automaton: Automaton) -> Json:
                 "name": property.name,
                 "formula": format_formula(property.formula, automaton),
                 "reachable": property.reachable,
+                **({"almost_surely": True} if property.almost_surely else {}),
             }
             for property in automaton.properties
         ],

@@ -64,17 +64,39 @@ def _followed(
     """What became of the run and why, and the run itself if it still breaks the property."""
     if isinstance(trace, Trace):
         assert isinstance(model, Automaton) and isinstance(stated, Property)
+        if stated.almost_surely and model.coins:
+            return _with_coins(model, stated, trace, console)
         fate, reason, run = retrace(model, stated.formula, trace.counterexample, trace.rules)
         return fate, reason, trace_lines(model, stated.formula, run, console.style) if run else []
-    from tacheck.checking.reenact import reenact
+    from tacheck.checking.reenact import reenact, reenact_strategy
+    from tacheck.report.protocols.attack import Attack
     from tacheck.report.protocols.transcript import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(stated, Property)
     try:
-        fate, reason, execution = reenact(model, stated, trace.saved)
+        if trace.strategy and stated.kind == "Termination":
+            fate, reason, _, strategy = reenact_strategy(model, trace.saved, trace.strategy)
+            return fate, reason, Attack(model, stated, strategy, console.style).lines() if strategy else []
+        fate, reason, execution, _ = reenact(model, stated, trace.saved)
     except Undecided as trouble:
         raise TacheckError(f"the trace cannot be judged: {trouble}") from None
     return fate, reason, execution_lines(model, stated, execution, console.style) if execution else []
+
+
+def _with_coins(
+    automaton: Automaton, property: Property, trace: Trace, console: Console
+) -> tuple[Fate, str, list[str]]:
+    from tacheck.checking.retrace_coins import retraced_strategy
+    from tacheck.report.round_attack import RoundAttack
+    from tacheck.semantics.steps import ReplayError
+
+    if trace.strategy is None:
+        raise TacheckError(f"it takes a strategy to break {property.name}, but the trace is one run")
+    try:
+        strategy = retraced_strategy(automaton, property.formula, trace.strategy)
+    except ReplayError as error:
+        return Fate.IMPOSSIBLE, str(error), []
+    return Fate.BREAKS, "", RoundAttack(automaton, property.formula, strategy, console.style).lines()
 
 
 def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, list[Stated]]:

@@ -12,6 +12,20 @@ from tacheck.model.formula import TRUE, Formula, negate
 from tacheck.model.linear import Linear
 from tacheck.model.witness import reaching
 
+#: The flag that holds a round's common coin.
+COMMON_COIN = "coin"
+
+
+class Toss(NamedTuple):
+    """A toss is two rules, next to each other, that differ in their targets: one for side 0 and one for side 1.
+
+    Whoever overlooks this lets the adversary choose the side, which only adds runs. A common coin is the same for all,
+    since the guards of its rules ask for their side of the flag COMMON_COIN.
+    """
+
+    coin: Literal["local", "common"]
+    side: int
+
 
 @dataclass(frozen=True, slots=True)
 class Rule:
@@ -26,6 +40,7 @@ class Rule:
     position: Position | None = field(default=None, compare=False)
     #: Whether tacheck added the rule, from a declaration of crash faults.
     derived: bool = field(default=False, compare=False)
+    toss: Toss | None = None
 
     @property
     def idle(self) -> bool:
@@ -68,6 +83,15 @@ class Property:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     #: Whether it claims that some run reaches the formula, rather than that all runs satisfy it.
     reachable: bool = False
+    #: Whether it claims only that the formula has probability 1, whatever the adversary does.
+    almost_surely: bool = False
+
+    @property
+    def keyword(self) -> str:
+        """What stands before the formula."""
+        if self.reachable:
+            return "reachable "
+        return "almost surely " if self.almost_surely else ""
 
     @property
     def challenge(self) -> Formula:
@@ -144,6 +168,11 @@ class Automaton:
     draft: Draft | None = field(default=None, compare=False)
     #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
     unsettled: str | None = field(default=None, compare=False)
+
+    @property
+    def coins(self) -> frozenset[str]:
+        """The kinds of coin that its rules toss."""
+        return frozenset(rule.toss.coin for rule in self.rules if rule.toss)
 
     def premise_label(self, other: Automaton, property: Property) -> str:
         """What the result of a premise is called. Files with the same base name are told apart."""

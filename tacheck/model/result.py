@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tacheck.model.run import Counterexample
 
 if TYPE_CHECKING:
+    from tacheck.model.coin_strategy import Strategy
     from tacheck.model.execution import Execution
 
 
@@ -57,6 +58,8 @@ class Result:
     bounds: Mapping[str, int] = field(default_factory=dict)
     #: What a built-in liveness property takes for granted: fairness, good rounds, the adversary.
     assumes: tuple[str, ...] = ()
+    #: With coins, how the adversary answers each toss. `counterexample` is then the run along its first branches.
+    strategy: Strategy[Any, Any] | None = None
 
 
 def automaton_run(result: Result) -> Counterexample | None:

@@ -9,8 +9,10 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.result import Result
 from tacheck.model.run import Counterexample, Step
 from tacheck.report.checked import Checked, support
+from tacheck.report.style import Style
 
 if TYPE_CHECKING:
+    from tacheck.model.coin_strategy import Strategy
     from tacheck.model.execution import Execution
     from tacheck.model.kinds import Model
 
@@ -59,7 +61,8 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "witness": witness and _run_json(automaton, witness),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
-        **({"bounds": dict(result.bounds)} if _is_protocol(automaton) else {}),
+        **({"bounds": dict(result.bounds)} if result.bounds or _is_protocol(automaton) else {}),
+        **({"strategy": _strategy_json(automaton, result.strategy)} if result.strategy else {}),
         **({"assumes": list(result.assumes)} if result.assumes or _is_protocol(automaton) else {}),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
@@ -74,6 +77,17 @@ def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
 
     assert model and not isinstance(model, Automaton)
     return execution_json(model, run)
+
+
+def _strategy_json(model: Model | None, strategy: Strategy[Any, Any]) -> Json:
+    if isinstance(model, Automaton):
+        from tacheck.report.round_attack import strategy_json
+
+        return strategy_json(model, strategy)
+    from tacheck.report.protocols.attack import Attack
+
+    assert model is not None
+    return Attack(model, None, strategy, Style()).as_json()
 
 
 def counterexample_json(counterexample: Counterexample, *, multi_round: bool = False) -> Json:

@@ -9,6 +9,7 @@ from tacheck.model.automaton import Automaton, Flag, Rule, Switch
 from tacheck.model.formula import TRUE, Compare, conjoin, conjuncts
 from tacheck.model.run import Step
 from tacheck.report.wording import NEXT, update_text
+from tacheck.syntax.automata.coin_rules import written_guard
 from tacheck.syntax.printing.brief import formula_text, shortened
 
 #: Past this many arrows, labels would make a drawing unreadable.
@@ -121,7 +122,10 @@ def arrow_label(automaton: Automaton, arrow: Arrow) -> list[str]:
 
 
 def _rule_label(automaton: Automaton, rule: Rule) -> str:
-    guard = "" if rule.guard == TRUE else _in_symbols(formula_text(rule.guard, automaton, 70))
+    written = written_guard(rule)
+    guard = "" if written == TRUE else _in_symbols(formula_text(written, automaton, 70))
+    if rule.toss:
+        guard = ", ".join(filter(None, [guard, f"{rule.toss.coin} coin {rule.toss.side}"]))
     action = " ↦ ".join(filter(None, [guard, shortened(update_text(rule), 50)]))
     return ": ".join(filter(None, [rule.name, action]))
 

@@ -6,12 +6,14 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tacheck.model.automaton import Automaton
+from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError
-from tacheck.model.result import Verdict
+from tacheck.model.formula import Formula
+from tacheck.model.result import Result, Verdict
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.report.checked import Checked, fingerprint
 from tacheck.report.files import OutputFolder
@@ -21,9 +23,10 @@ from tacheck.semantics.replay import configurations
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
+    from tacheck.interpreter.branches import ProtocolStrategy
     from tacheck.interpreter.reenactment import SavedRun
-    from tacheck.model.execution import Execution
-    from tacheck.model.kinds import Model
+    from tacheck.model.kinds import Model, Stated
+    from tacheck.model.round_moves import AutomatonStrategy
 
 FORMAT = 1
 SUFFIX = ".itf.json"
@@ -50,12 +53,16 @@ class Trace(NamedTuple):
     counterexample: Counterexample
     #: The name and the update of each rule that the run takes, by the number that it had.
     rules: dict[int, tuple[str | None, str]]
+    #: If the run is one branch of a strategy, the whole of that.
+    strategy: AutomatonStrategy | None = None
 
 
 class ProtocolTrace(NamedTuple):
     property: str
     reading: Reading
     saved: SavedRun
+    #: If the run is one branch of a strategy, the whole of that.
+    strategy: ProtocolStrategy | None = None
 
 
 class TraceFolder:
@@ -72,29 +79,49 @@ class TraceFolder:
         for file, automaton, hash in checked:
             for result in file.results:
                 if result.counterexample:
-                    name = name_for(Path(file.file).stem, result.property)
-                    stamp = {
-                        "name": name,
-                        "property": result.property,
-                        "automaton": _base(file),
-                        "sha256": hash,
-                    }
-                    document = _document(automaton, result.counterexample, stamp | reading.as_json())
-                    contents[name] = json.dumps(document, indent=1) + "\n"
+                    runs = [[str(n + 1)] for n in range(len(result.strategy.leaves))] if result.strategy else [[]]
+                    names = [name_for(Path(file.file).stem, result.property, *number) for number in runs]
+                    stamp = {"property": result.property, "automaton": _base(file), "sha256": hash}
+                    stamps = [{"name": name, **stamp, **reading.as_json()} for name in names]
+                    documents = _documents(automaton, file.property_of(result), result, stamps)
+                    for name, document in zip(names, documents, strict=True):
+                        contents[name] = json.dumps(document, indent=1) + "\n"
         self._folder.replace(stale, contents)
         if len(contents) == 1:
             return f"wrote the trace {self._folder.path / next(iter(contents))}"
         return f"wrote {counted(len(contents), 'trace')} to {self._folder.path}"
 
 
-def _document(model: Model, run: Counterexample | Execution, stamp: Json) -> Json:
+def _documents(model: Model, stated: Stated, result: Result, stamps: list[Json]) -> list[Json]:
+    run = result.counterexample
+    if isinstance(model, Automaton) and result.strategy:
+        assert isinstance(stated, Property)
+        return _strategy_traces(model, stated.formula, result.strategy, stamps)
     if isinstance(model, Automaton):
         assert isinstance(run, Counterexample)
-        return trace_json(model, run, stamp)
+        return [trace_json(model, run, *stamps)]
     from tacheck.report.protocols import execution_itf
 
-    assert not isinstance(run, Counterexample)
-    return execution_itf.trace_json(model, run, stamp)
+    if result.strategy:
+        return execution_itf.strategy_traces(model, result.strategy, stamps)
+    assert run and not isinstance(run, Counterexample)
+    return [execution_itf.trace_json(model, run, *stamps)]
+
+
+def _strategy_traces(
+    automaton: Automaton, formula: Formula, strategy: AutomatonStrategy, stamps: list[Json]
+) -> list[Json]:
+    """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
+    from tacheck.report.round_attack import move_json
+    from tacheck.report.saved_strategies import saved_branches
+    from tacheck.semantics.open_rounds import replay_on_rounds, sorted_run
+
+    ends = replay_on_rounds(automaton, formula, strategy)
+    whole = {"outset": strategy.start.initial, "strategy": saved_branches(strategy, partial(move_json, automaton))}
+    return [
+        trace_json(automaton, sorted_run(strategy, ends[leaf]), {**stamp, "branch": leaf, **whole})
+        for leaf, stamp in zip(strategy.leaves, stamps, strict=True)
+    ]
 
 
 def _base(file: Checked) -> str:
@@ -225,16 +252,31 @@ def _trace(document: Json) -> Trace:
         runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
     parameters = {_typed(name, str): _natural(states[0][name]) for name in document["params"]}
     repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
-    return Trace(
-        _typed(stamp["property"], str), _reading(stamp), Counterexample(parameters, tuple(runs), repeat_from), rules
-    )
+    run = Counterexample(parameters, tuple(runs), repeat_from)
+    strategy = _saved_strategy(stamp, parameters) if "strategy" in stamp else None
+    return Trace(_typed(stamp["property"], str), _reading(stamp), run, rules, strategy)
+
+
+def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrategy:
+    from tacheck.model.round_moves import Outset, RoundMove
+    from tacheck.report.saved_strategies import read_branches
+
+    def move(saved: Json) -> RoundMove:
+        if "begins" in saved:
+            return RoundMove(_typed(saved["round"], int), None, _typed(saved["begins"], dict))
+        ends = _typed(saved["from"], str), _typed(saved["to"], str)
+        return RoundMove(
+            _typed(saved["round"], int), Step(_typed(saved["rule"], int), *ends, _typed(saved["times"], int))
+        )
+
+    return read_branches(Outset(parameters, _typed(stamp["outset"], dict)), stamp["strategy"], move)
 
 
 def _protocol_trace(document: Json) -> ProtocolTrace:
-    from tacheck.report.protocols.execution_itf import saved_run
+    from tacheck.report.protocols.execution_itf import saved_run, saved_strategy
 
-    stamp = document["#meta"]["tacheck"]
-    return ProtocolTrace(_typed(stamp["property"], str), _reading(stamp), saved_run(document))
+    stamp, saved = document["#meta"]["tacheck"], saved_run(document)
+    return ProtocolTrace(_typed(stamp["property"], str), _reading(stamp), saved, saved_strategy(document, saved))
 
 
 def _reading(stamp: Json) -> Reading:

@@ -16,13 +16,15 @@ from tacheck.model.formula import Formula
 from tacheck.model.result import Result
 from tacheck.model.run import Counterexample
 from tacheck.report import terminal
+from tacheck.report.branching import outline_section
 from tacheck.report.checked import Checked, all_warnings, support
 from tacheck.report.diagram import HALF_HEIGHT, Diagram, arrow_label, diagram, half_width, written_part
 from tacheck.report.files import write_file
 from tacheck.report.layout import lay_out
 from tacheck.report.markup import Markup, controls, tag
+from tacheck.report.round_attack import RoundAttack
 from tacheck.report.story import Moment, Story, tell
-from tacheck.report.style import assignments, counted, duration
+from tacheck.report.style import Style, assignments, counted, duration
 from tacheck.report.wording import NEXT
 from tacheck.version import __version__
 
@@ -124,11 +126,14 @@ class _Builder:
         run = result.counterexample or result.witness
         if run is None:
             return self._badge(None, None, result)
-        from tacheck.report.protocols.chart import section
+        from tacheck.report.protocols.chart import section, strategy_sections
 
         assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
         anchor = f"trace-{next(self._ids)}"
-        self._traces.append(section(model, stated, run, anchor, smallest=result.smallest))
+        if result.strategy:
+            self._traces += strategy_sections(model, stated, result.strategy, anchor)
+        else:
+            self._traces.append(section(model, stated, run, anchor, smallest=result.smallest))
         return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{anchor}")
 
     def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> Markup:
@@ -141,6 +146,9 @@ class _Builder:
         return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[key]}")
 
     def _trace(self, automaton: Automaton, formula: Formula, result: Result, run: Counterexample) -> Markup:
+        if result.strategy:
+            lines = RoundAttack(automaton, formula, result.strategy, Style()).lines()
+            return outline_section(result.property, lines, self._anchors[id(automaton), result.property])
         witness = run is result.witness
         story = tell(automaton, formula, run, witness=witness)
         verdict = "is reached" if witness else "is violated"

@@ -69,10 +69,14 @@ def stated_lines(model: Model, stated: Stated, result: Result, style: Style, tol
     lines, run = result_lines(None, None, result, style, told, width), result.counterexample or result.witness
     if run is None:
         return lines
+    from tacheck.report.protocols.attack import Attack
     from tacheck.report.protocols.transcript import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
-    shown = execution_lines(model, stated, run, style, smallest=result.smallest)
+    if result.strategy:
+        shown = Attack(model, stated, result.strategy, style).lines()
+    else:
+        shown = execution_lines(model, stated, run, style, smallest=result.smallest)
     return [*lines, "", *[f"  {line}" if line else "" for line in shown], ""]
 
 
@@ -91,6 +95,10 @@ def result_lines(
     run, key = result.counterexample or result.witness, (id(automaton), result.property)
     if run and key in told:
         lines[0] += style.faint("  by the run shown above")
+    elif result.strategy and automaton and formula is not None:
+        from tacheck.report.round_attack import RoundAttack
+
+        below += ["", *RoundAttack(automaton, formula, result.strategy, style).lines(), ""]
     elif isinstance(run, Counterexample) and automaton and formula is not None:
         from tacheck.report.trace import trace_lines
 
@@ -115,8 +123,11 @@ def remarks(result: Result, style: Style) -> str:
 
 
 def within(bounds: Mapping[str, int]) -> str:
-    """The limits of an exploration of a protocol."""
-    nouns = {"children": ("child of a block in a round", "children of a block in a round")}
+    """The limits of an exploration of a protocol, or of a game with coins."""
+    nouns = {
+        "children": ("child of a block in a round", "children of a block in a round"),
+        "open_rounds": ("round open at a time", "rounds open at a time"),
+    }
     return "within " + listing([counted(n, *nouns.get(name, (name.removesuffix("s"),))) for name, n in bounds.items()])
 
 

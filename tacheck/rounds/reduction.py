@@ -20,7 +20,6 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.flags import history, in_later_rounds
 from tacheck.model.formula import (
-    Compare,
     Formula,
     always,
     compare,
@@ -32,6 +31,7 @@ from tacheck.model.formula import (
     negate,
     substitute,
 )
+from tacheck.model.head_count import head_count
 from tacheck.model.linear import Linear
 from tacheck.model.run import Step
 
@@ -46,7 +46,7 @@ class Reduction:
         #: All that a round hands to the next.
         self.carried = (*self.initial, *self.history)
         #: How many processes the first round has, if the inits say so plainly. No later round has more.
-        self.population = _population(automaton)
+        self.population = head_count(automaton)
         inits = [*automaton.round_inits, empty(set(automaton.locations) - set(self.initial))]
         if self.population is not None:
             inits.append(compare(Linear.total(self.initial), "<=", self.population))
@@ -124,18 +124,3 @@ def _taking(index: int, switch: int) -> str:
 
 def _next_value(index: int, flag: str) -> str:
     return f"{index}.next.{flag}"
-
-
-def _population(automaton: Automaton) -> Linear | None:
-    """Add up equations `sum of locations == term of parameters` until they cover each location once."""
-    uncovered, parameters = set(automaton.locations), set(automaton.parameters)
-    total = Linear()
-    for init in conjuncts(conjoin(automaton.inits)):
-        if isinstance(init, Compare) and init.relation == "==":
-            counted = init.term.names - parameters
-            for term in (init.term, -init.term):
-                rest = term - Linear.total(counted)
-                if counted and counted <= uncovered and rest.names <= parameters:
-                    uncovered -= counted
-                    total -= rest
-    return None if uncovered else total

@@ -32,7 +32,7 @@ def explore(
 
 def explore_within(automaton: Automaton, property: Property, parameters: Mapping[str, int], budget: Budget) -> Result:
     """As `explore`, on a clock that is already running."""
-    at = _checked(automaton, parameters)
+    at = checked_size(automaton, parameters)
     result = partial(Result, property.name, at=at)
     warnings: tuple[str, ...] = ()
     try:
@@ -86,7 +86,7 @@ def _finite_if_enough(automaton: Automaton, formula: Formula, found: Counterexam
     return found
 
 
-def _checked(automaton: Automaton, parameters: Mapping[str, int]) -> dict[str, int]:
+def checked_size(automaton: Automaton, parameters: Mapping[str, int]) -> dict[str, int]:
     if automaton.unknowns:
         raise TacheckError(f"the automaton has unknowns ({', '.join(automaton.unknowns)}), so it has no runs")
     declared = f"the parameters are {', '.join(automaton.parameters)}" if automaton.parameters else "it has none"

@@ -55,7 +55,7 @@ def refutation(automaton: Automaton, formula: Formula, counterexample: Counterex
     """Replay, and return what is true where."""
     if automaton.unknowns:
         raise ReplayError("an automaton with unknowns has no runs")
-    _check_naturals(counterexample.parameters, automaton.parameters, "the parameters")
+    check_naturals(counterexample.parameters, automaton.parameters, "the parameters")
     _check_all(automaton.assumptions, counterexample.parameters, "the parameters break the assumptions")
     if automaton.switches:
         formula = over_rounds(formula)
@@ -133,7 +133,7 @@ def _switch(automaton: Automaton, steps: Iterable[Step], end: Values, *, everyon
     waiting = {switch.source: end[switch.source] for switch in automaton.switches}
     arrived = dict.fromkeys(automaton.locations, 0)
     for step in steps:
-        _check_step(step, automaton.switches, len(automaton.rules))
+        check_step(step, automaton.switches, len(automaton.rules))
         waiting[step.source] -= step.times
         arrived[step.target] += step.times
     for location, count in waiting.items():
@@ -148,7 +148,7 @@ def _read(
     automaton: Automaton, circuit: Circuit, parameters: Values, run: Run, inits: Iterable[Formula]
 ) -> tuple[Reading, Values]:
     """Check the run of one round. Return what is true on it, and its last values."""
-    _check_naturals(run.initial, automaton.locations + automaton.shared, "the first configuration")
+    check_naturals(run.initial, automaton.locations + automaton.shared, "the first configuration")
     if run.loop is not None and not 0 <= run.loop <= len(run.steps):
         raise ReplayError(f"the loop starts at {run.loop}, but there are {len(run.steps)} steps")
     values = initial = {**parameters, **run.initial}
@@ -157,7 +157,7 @@ def _read(
     repeated: list[tuple[Values, Stretch]] = []
     for index, step in enumerate(run.steps):
         try:
-            _check_step(step, automaton.rules, 0)
+            check_step(step, automaton.rules, 0)
             rule = automaton.rules[step.rule]
             for before, change, times in stretches(rule, values, step.times):
                 values = _fire(rule, before, change, times)
@@ -219,7 +219,7 @@ def _keeps_pattern(atom: Compare, before: Values, change: Change, times: int, dr
     return True
 
 
-def _check_step(step: Step, rules: Sequence[Rule | Switch], first: int) -> None:
+def check_step(step: Step, rules: Sequence[Rule | Switch], first: int) -> None:
     if not 0 <= step.rule - first < len(rules):
         raise ReplayError(f"rule {step.rule} cannot be taken here")
     rule = rules[step.rule - first]
@@ -229,7 +229,7 @@ def _check_step(step: Step, rules: Sequence[Rule | Switch], first: int) -> None:
         raise ReplayError(f"rule {step.rule} is taken {step.times} times")
 
 
-def _check_naturals(values: Values, names: tuple[str, ...], what: str) -> None:
+def check_naturals(values: Values, names: tuple[str, ...], what: str) -> None:
     odd = values.keys() ^ names
     if odd:
         name = min(odd)

@@ -54,8 +54,9 @@ class Judge:
         """
         for name in order:
             property = self._properties[name]
-            # No single run refutes a `reachable` property.
-            run = None if property.reachable else self._search(property.formula)
+            # No single run refutes a `reachable` property, nor one that counts on luck.
+            is_lucky = property.almost_surely and self._automaton.coins
+            run = None if property.reachable or is_lucky else self._search(property.formula)
             if run:
                 order.insert(0, order.pop(order.index(name)))
                 return Refutation(name, run)

@@ -131,7 +131,7 @@ class ThresholdSearch:
             space.rule_out(same(values, values))
             if not self._every:
                 space.keep_before(values)
-        elif isinstance(failed.counterexample, Counterexample) and read == instance:
+        elif isinstance(failed.counterexample, Counterexample) and not failed.strategy and read == instance:
             # A lesson is drawn from the template's own rules.
             self._learn(Refutation(failed.property, failed.counterexample), values, space)
         elif failed.verdict is Verdict.VIOLATED:  # no run of the template, so it says nothing of other values

@@ -51,6 +51,8 @@ def empty_round_warnings(
     goals = _Goals(decider.automaton, starts, budget)
     try:
         stricter = goals.inhabited(property.formula, claimed=True)
+        if goals.suspects and property.almost_surely and decider.automaton.coins:
+            return _with_coins(decider.automaton, property, goals.suspects[0], budget)
         run = decider.breaking_run(stricter, lemmas, budget) if goals.suspects else None
     except Undecided:
         if not goals.suspects:  # time is up, which the check for vacuity reports next
@@ -62,7 +64,20 @@ def empty_round_warnings(
         size = ", ".join(f"{name}={value}" for name, value in run.parameters.items())
         finding = "holds only because a round with no process satisfies {}: all processes can get stuck before it"
         finding += f", as at {size}" if size else ""
-    goal = formula_text(goals.suspects[0], decider.automaton, 120)
+    return _warning(decider.automaton, property, finding, goals.suspects[0])
+
+
+def _with_coins(automaton: Automaton, property: Property, suspect: Formula, budget: Budget) -> list[str]:
+    """One unlucky run would show nothing, so the proof is tried again."""
+    from tacheck.checking.almost_sure import escapes_with_processes
+
+    if escapes_with_processes(automaton, property.formula, without_crashes(automaton).locations, budget):
+        return []
+    return _warning(automaton, property, "may hold only because a round with no process satisfies {}", suspect)
+
+
+def _warning(automaton: Automaton, property: Property, finding: str, suspect: Formula) -> list[str]:
+    goal = formula_text(suspect, automaton, 120)
     advice = "Let the goal count the processes that get there, or ask that a location is occupied"
     return [located(property.position, f"{property.name} {finding.format(goal)}. {advice}")]
 

@@ -2,31 +2,52 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from textwrap import wrap
 
+from tacheck.interpreter.branches import ProtocolStrategy
 from tacheck.interpreter.delivery import Envelope
 from tacheck.interpreter.effects import Process
 from tacheck.interpreter.members import order
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, Protocol
+from tacheck.report.branching import outline_section
 from tacheck.report.markup import Markup, controls, tag
+from tacheck.report.protocols.attack import Attack
 from tacheck.report.protocols.block_tree import block_tree
 from tacheck.report.protocols.narrative import Narrative, Row, narrate
-from tacheck.report.style import assignments
+from tacheck.report.style import Style, assignments
 
 #: In pixels: the column of step numbers, a lane, a line of text, a character, and the band that opens a round.
 _GUTTER, _LANE, _LINE, _CHARACTER, _BAND = 34, 62, 17, 7.6, 26
 _COLUMNS = 96
 _DOT = 6
+_MOST_CHARTS = 16
 
 
 def section(protocol: Protocol, claim: Claim, execution: Execution, anchor: str, *, smallest: bool = False) -> Markup:
-    told, witness = narrate(protocol, claim, execution), claim.kind == "reachable"
+    title = f"{claim.name} {'is reached' if claim.kind == 'reachable' else 'is violated'}"
+    return _told_section(narrate(protocol, claim, execution), title, anchor, smallest=smallest)
+
+
+def strategy_sections(protocol: Protocol, claim: Claim, strategy: ProtocolStrategy, anchor: str) -> list[Markup]:
+    """The whole strategy as text, and a chart for each of its first branches that return."""
+    attack = Attack(protocol, claim, strategy, Style())
+    sections = [outline_section(claim.name, attack.lines(), anchor)]
+    for number, (outcomes, told) in enumerate(islice(attack.runs(), _MOST_CHARTS), 1):
+        title = f"{claim.name}, run {number} of {len(strategy.leaves)}{': ' if outcomes else ''}{outcomes}"
+        sections.append(_told_section(told, title, f"{anchor}-{number}"))
+    return sections
+
+
+def _told_section(told: Narrative, title: str, anchor: str, *, smallest: bool = False) -> Markup:
+    execution, claim = told.record.execution, told.record.claim
+    witness = claim is not None and claim.kind == "reachable"
     size = f"With {assignments(execution.parameters)}{' (the smallest possible)' if smallest else ''}: "
     because = "It is reached because" if witness else "The property breaks because"
     return tag(
         "section.trace.protocol",
-        tag("h3", f"{claim.name} {'is reached' if witness else 'is violated'}"),
+        tag("h3", title),
         tag("p.scope", execution.parameters and size, f"{told.cast}."),
         controls(),
         _Chart(told).markup(),

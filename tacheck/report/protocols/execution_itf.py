@@ -3,9 +3,11 @@
 The states are for other tools. What `tacheck replay` needs stands in `#meta`, and is all that it reads.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from tacheck.interpreter.branches import ProtocolStrategy, play
 from tacheck.interpreter.effects import Process
 from tacheck.interpreter.members import ancestors, order
 from tacheck.interpreter.record import Record
@@ -15,6 +17,7 @@ from tacheck.model.execution import GENESIS, Action, Block, Datum, Execution, Lo
 from tacheck.model.protocol import Protocol, Type
 from tacheck.report.itf import FORMAT
 from tacheck.report.protocols.phrases import Names
+from tacheck.report.saved_strategies import read_branches, saved_branches
 from tacheck.version import __version__
 
 Json = dict[str, Any]
@@ -123,6 +126,24 @@ def _action_json(action: Action) -> Json:
         "choices": [*map(_exact, action.choices)],
         "unsent": list(action.unsent),
     }
+
+
+def strategy_traces(protocol: Protocol, strategy: ProtocolStrategy, stamps: Iterable[Json]) -> list[Json]:
+    """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
+    branches = saved_branches(strategy, _action_json)
+    return [
+        trace_json(protocol, play(strategy, leaf), stamp | {"branch": leaf, "strategy": branches})
+        for leaf, stamp in zip(strategy.leaves, stamps, strict=True)
+    ]
+
+
+def saved_strategy(document: Json, saved: SavedRun) -> ProtocolStrategy | None:
+    """Raises as `saved_run` does."""
+    branches = document["#meta"]["tacheck"].get("strategy")
+    if branches is None:
+        return None
+    start = replace(saved.execution, steps=(), leaders={}, coins={}, loop=None)
+    return read_branches(start, branches, lambda step: _action(step, saved.rules))
 
 
 def saved_run(document: Json) -> SavedRun:

@@ -26,7 +26,7 @@ def execution_json(protocol: Protocol, execution: Execution) -> Json:
             f"p{number}": {variable.name: plain(values[variable.name], names) for variable in protocol.variables}
             for number, values in sorted(execution.initial.items())
         },
-        "steps": [_step(record, event, names) for event in record.events],
+        "steps": [step_json(record, event, names) for event in record.events],
         "loop": loop and loop.start,
         "loop_rounds": loop and loop.rounds,
     }
@@ -36,7 +36,7 @@ def plain(datum: Datum, names: Names) -> bool | int | str | None:
     return names.datum(datum) if isinstance(datum, Value | Block) else datum
 
 
-def _step(record: Record, event: Event, names: Names) -> Json:
+def step_json(record: Record, event: Event, names: Names) -> Json:
     action = event.action
     rule = None if action.rule is None else record.protocol.rules[action.rule]
     variables = zip(rule.variables if rule else (), action.bindings, strict=True)

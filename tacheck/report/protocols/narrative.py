@@ -60,20 +60,17 @@ class Narrative(NamedTuple):
 
 def narrate(protocol: p.Protocol, claim: p.Claim, execution: Execution) -> Narrative:
     record = replay(protocol, claim, arranged(protocol, execution))
-    names = Names.of(record)
+    told = retold(record, Names.of(record))
+    decided = {(e.action.process, datum): row.number for row in told.rows for e in row.events for datum in e.decided}
+    looping = next((row.number for row in told.rows if row.repeats), None)
+    return told._replace(ending=ending(record, told.names, looping), conclusion=conclusion(record, told.names, decided))
+
+
+def retold(record: Record, names: Names) -> Narrative:
+    """The events alone, with no word on how the run ends."""
     rows = _rows(record, names)
-    decided = {(e.action.process, datum): row.number for row in rows for e in row.events for datum in e.decided}
-    looping = next((row.number for row in rows if row.repeats), None)
-    return Narrative(
-        record,
-        names,
-        _cast(record, names),
-        _starts(record, names),
-        rows,
-        {round_: _about_round(record, names, round_) for round_ in {row.round for row in rows}},
-        ending(record, names, looping),
-        conclusion(record, names, decided),
-    )
+    rounds = {round_: _about_round(record, names, round_) for round_ in {row.round for row in rows}}
+    return Narrative(record, names, _cast(record, names), _starts(record, names), rows, rounds, [], [])
 
 
 def _cast(record: Record, names: Names) -> str:

@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import cache
 from typing import Literal
 
-from tacheck.model.automaton import Automaton, Faults, Flag, Rule, Switch
+from tacheck.model.automaton import COMMON_COIN, Automaton, Faults, Flag, Rule, Switch
 from tacheck.model.errors import Position
 from tacheck.model.flags import with_flags
 from tacheck.model.folding import folded
 from tacheck.model.formula import FALSE, Formula, compare, conjuncts, names
 from tacheck.model.linear import Linear
+from tacheck.syntax.automata.coin_rules import check_coins
 from tacheck.syntax.automata.counting import bare_counters, counted_twice
 from tacheck.syntax.automata.crashes import CRASH_COUNT, CRASHED, Crashes
 from tacheck.syntax.automata.fairness import fairness
@@ -84,6 +85,7 @@ class _Builder:
             written.add(entry)
         switches = self._switches(written)
         self.flags = read_flags(scope, self.entries["flag"], self.entries["choice"], self.warnings)
+        coin = self._common_coin(written.rules)
         written_flags = WrittenFlags(tuple(self.flags), scope.messages)
         written_flags.check_lower_bounds(written.rules)
         self._warn(written_flags.foresight(written.rules))
@@ -122,7 +124,7 @@ class _Builder:
             stated=self.stated,
             warnings=folded([*self.outline.warnings, *self._shadowing(), *self.warnings]),
         )
-        return with_flags(automaton, self.flags)
+        return with_flags(automaton, self.flags + coin)
 
     def _warn(self, warnings: Iterable[str]) -> None:
         self.warnings |= dict.fromkeys(warnings)
@@ -228,6 +230,15 @@ class _Builder:
         if switches:
             check_switches(switches, written.rules)
         return list(dict.fromkeys(switches))
+
+    def _common_coin(self, rules: list[Rule]) -> list[Flag]:
+        """Its name comes after the guards and flags are read, so that none of them can peek at it."""
+        check_coins(rules, has_rounds=self.scope.has_rounds)
+        position = next((rule.position for rule in rules if rule.toss == ("common", 0)), None)
+        if position is None:
+            return []
+        self._add_name(COMMON_COIN, FLAG, "`common coin`", position)
+        return [Flag(COMMON_COIN, None, position)]
 
     def _crashes(self, rules: list[Rule], switches: list[Switch]) -> Crashes:
         scope, position = self.scope, self.outline.first["faults"].position

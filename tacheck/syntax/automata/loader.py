@@ -123,6 +123,8 @@ class _Premises:
                 raise label.error(f"{other.file} has no property `{name}`", *did_you_mean(name, offered))
             if offered[name].reachable:
                 raise label.error(f"a premise speaks of all runs, but `{name}` is a `reachable` property")
+            if offered[name].almost_surely:
+                raise label.error(f"a premise speaks of all runs, but `{name}` holds only `almost surely`")
             properties.append(offered[name])
         only_for = spell_name(purpose, bindings) if purpose else None
         known = [*automaton.formulas, *[n for n in ("reliable", "progress") if n not in automaton.declared]]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from tacheck.model.automaton import Rule, Switch
 from tacheck.model.formula import TRUE, Formula
 from tacheck.model.linear import Linear
+from tacheck.syntax.automata.coin_rules import tossing
 from tacheck.syntax.automata.faults import check_lower_bounds
 from tacheck.syntax.automata.formulas import Reader
 from tacheck.syntax.automata.repetition import Bindings, Entry, is_number, spell, spell_name
@@ -31,7 +32,7 @@ class RuleReader:
     def add(self, entry: Entry) -> None:
         node, bindings = entry
         may, origin, _, condition, updates = node.args
-        sources, target = self._ends(entry)
+        sources, targets = self._ends(entry)
         guard = self._guard(condition, bindings) if condition else TRUE
         effect = self._effect(updates, bindings) if updates else _Effect()
         name = None
@@ -40,14 +41,19 @@ class RuleReader:
         position = node.first.position
         self.scope.allowance.spend((len(sources) - 1) * (guard.size + len(effect.increments)), node)
         for source in sources:
+            rules = [Rule(source, target, guard, *effect, name, position) for target in targets]
+            if node.args[2].kind == "toss":
+                rules = tossing(node.args[2], bindings, rules)
             if may:
-                self.optional.add(len(self.rules))
-            self.rules.append(Rule(source, target, guard, *effect, name, position))
+                self.optional.update(range(len(self.rules), len(self.rules) + len(rules)))
+            self.rules += rules
 
     def switches(self, entry: Entry) -> list[Switch]:
         node, bindings = entry
         may, _, _, condition, updates = node.args
-        sources, target = self._ends(entry)
+        if node.args[2].kind == "toss":
+            raise node.args[2].first.error("a switch rule cannot toss a coin", "toss it in the last rule of the round")
+        sources, (target,) = self._ends(entry)
         name = f"the switch rule `{sources[0]} -> {target}`"
         if condition and self._guard(condition, bindings) != TRUE:
             note = "let an ordinary rule with this guard lead to a new final location, and switch from there"
@@ -59,10 +65,11 @@ class RuleReader:
             raise may.error(f"{name} cannot be marked `may`")
         return [Switch(source, target, node.first.position) for source in sources]
 
-    def _ends(self, entry: Entry) -> tuple[tuple[str, ...], str]:
+    def _ends(self, entry: Entry) -> tuple[tuple[str, ...], list[str]]:
         reader = Reader(self.scope, GUARD, entry.bindings)
         _, origin, target, _, _ = entry.node.args
-        return reader.locations(origin.args[-1]), reader.name(target, LOCATION)
+        targets = target.args[1] if target.kind == "toss" else [target]
+        return reader.locations(origin.args[-1]), [reader.name(one, LOCATION) for one in targets]
 
     def _guard(self, node: Node, bindings: Bindings) -> Formula:
         if bindings or node not in self._guards:

@@ -15,6 +15,8 @@ from tacheck.syntax.automata.repetition import Entry, spell_name
 from tacheck.syntax.automata.scope import DEFINITION, FORMULA, PROPERTY, RECEIVED, ROUND, SET, Scope
 from tacheck.syntax.text.tree import Node
 
+_KEYWORDS = {"reachable": "reachable", "almost_surely": "almost surely"}
+
 
 def read_properties(
     outline: Outline, scope: Scope, formulas: list[Node]
@@ -37,8 +39,9 @@ def read_properties(
     lemmas = []
     for entry in outline.entries["lemmas"]:
         body = entry.node.args[1]
-        if body.kind == "reachable":
-            raise body.error("a lemma speaks of all runs, so it cannot be `reachable`", "make it a property")
+        if body.kind in _KEYWORDS:
+            message = f"a lemma speaks of all runs, so it cannot be `{_KEYWORDS[body.kind]}`"
+            raise body.error(message, "make it a property")
         lemmas.append(named(entry))
     numbered = ("formula" if number == 1 else f"formula_{number}" for number in count(1))
     free = (name for name in numbered if name not in taken)
@@ -48,9 +51,10 @@ def read_properties(
 
 def _property(scope: Scope, name: str, body: Entry, position: Position) -> Property:
     reader = Reader(scope, PROPERTY, body.bindings)
-    reachable = body.node.kind == "reachable"
-    formula = reader.formula(body.node.args[0] if reachable else body.node)
-    return Property(name, formula, position, frozenset(reader.uses), folded(reader.warnings), reachable)
+    kind = body.node.kind
+    formula = reader.formula(body.node.args[0] if kind in _KEYWORDS else body.node)
+    uses, warnings = frozenset(reader.uses), folded(reader.warnings)
+    return Property(name, formula, position, uses, warnings, kind == "reachable", kind == "almost_surely")
 
 
 class Definitions(NamedTuple):

@@ -23,8 +23,7 @@ def formula_text(formula: Formula, automaton: Automaton, limit: int = 200) -> st
 
 
 def property_text(property: Property, automaton: Automaton, limit: int = 200) -> str:
-    text = formula_text(property.formula, automaton, limit)
-    return f"reachable {text}" if property.reachable else text
+    return property.keyword + formula_text(property.formula, automaton, limit)
 
 
 class _Brief(Printer):

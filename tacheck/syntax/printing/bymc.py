@@ -118,6 +118,8 @@ def _comment(automaton: Automaton, renamings: Iterable[Mapping[str, str]]) -> li
     if automaton.flags:
         flags = ", ".join(flag.name for flag in automaton.flags)
         notes.append(f"Flags are variables here, with the values of the first round: {flags}.")
+    if automaton.coins:
+        notes.append("ByMC has no coins, so the two rules of each toss are a free choice here.")
     used = {name for found in automaton.properties for name in found.uses} - automaton.declared.keys()
     if derived := sorted(used & {"reliable", "progress"}):
         notes.append(f"Written out from these rules, so export again rather than edit a rule: {', '.join(derived)}.")

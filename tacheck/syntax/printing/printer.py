@@ -5,11 +5,11 @@ Certificates carry a hash of it, so the text of an automaton that an earlier rel
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from tacheck.model.automaton import Automaton, Flag, Premise, Property, Rule
+from tacheck.model.automaton import COMMON_COIN, Automaton, Flag, Premise, Property, Rule
 from tacheck.model.errors import TacheckError
 from tacheck.model.flags import in_first_round, in_later_rounds, is_set
 from tacheck.model.formula import (
@@ -32,6 +32,7 @@ from tacheck.model.formula import (
 )
 from tacheck.model.linear import Linear, Product, Quotient
 from tacheck.model.recursion import deep_recursion
+from tacheck.syntax.automata.coin_rules import written_guard
 from tacheck.syntax.automata.crashes import as_written
 
 # How tightly each operator binds.
@@ -73,6 +74,7 @@ def format_automaton(automaton: Automaton) -> str:
         raise TacheckError("the language cannot give later rounds other inits than the first")
 
     printer = Printer(automaton)
+    tossed = [COMMON_COIN] if "common" in automaton.coins else []
     lines = []
     for keyword in ("parameters", "unknowns"):
         lines += declaration(keyword, getattr(automaton, keyword))
@@ -80,13 +82,13 @@ def format_automaton(automaton: Automaton) -> str:
     if faults and automaton.rests_anywhere:
         lines.append(f"faults {faults.kind} {printer.term(faults.bound)};")
     lines += declaration("shared", tuple([name for name in automaton.shared if name not in flags]))
-    lines += [f"{printer.flag(flag)};" for flag in automaton.flags]
+    lines += [f"{printer.flag(flag)};" for flag in automaton.flags if flag.name not in tossed]
     lines += declaration("locations", automaton.locations)
     lines += [f"set {name} = {', '.join(members)};" for name, members in automaton.sets.items()]
     lines += [f"define {name} = {printer.term(term)};" for name, term in automaton.defines.items()]
     lines += [f"formula {name} = {printer.formula(body)};" for name, body in automaton.formulas.items()]
     lines += block("inits", [printer.formula(init) for init in inits])
-    lines += block("rules", [printer.rule(rule) for rule in automaton.rules])
+    lines += block("rules", printer.rules(automaton.rules))
     lines += block("rounds", [f"{switch.source} -> {switch.target}" for switch in automaton.switches])
     lines += block("properties", [printer.property(found) for found in automaton.properties])
     lines += block("lemmas", [printer.property(lemma) for lemma in automaton.lemmas])
@@ -226,6 +228,17 @@ class Printer:
     def flag(self, flag: Flag) -> str:
         return f"choice {flag.name}" if flag.next is None else f"flag {flag.name}' = {self.formula(flag.next)}"
 
+    def rules(self, rules: Sequence[Rule]) -> list[str]:
+        """The two rules of a toss are one line."""
+        lines = []
+        for at, rule in enumerate(rules):
+            if rule.toss is None:
+                lines.append(self.rule(rule))
+            elif rule.toss.side == 0:
+                target = f"{rule.toss.coin} coin({rule.target}, {rules[at + 1].target})"
+                lines.append(self.rule(replace(rule, target=target, guard=written_guard(rule))))
+        return lines
+
     def rule(self, rule: Rule) -> str:
         updates = [increment_text(name, amount) for name, amount in rule.increments]
         updates += [f"{name}' == {self.term(value)}" for name, value in rule.assignments]
@@ -243,8 +256,7 @@ class Printer:
         text = self.formula(found.formula)
         self._abbreviations = {}
         tied = {premise.only_for for premise in self._automaton.premises}
-        keyword = "reachable " if found.reachable else ""
-        return f"{found.name}: {keyword}{self._keep(text, [n for n in used if n in tied - self._abbreviated])}"
+        return f"{found.name}: {found.keyword}{self._keep(text, [n for n in used if n in tied - self._abbreviated])}"
 
     def _keep(self, text: str, lost: Iterable[str]) -> str:
         """Mention named formulas that have merged with their surroundings, without changing the meaning."""

@@ -101,6 +101,8 @@ class _Writer:
                 return f"flag {self._name(name)}' = {self._formula(body)}"
             case "reachable", [body]:
                 return f"reachable ({self._formula(body)})"
+            case "almost_surely", [body]:
+                return f"almost surely {self._formula(body)}"
             case "rule", _:
                 return self._rule(node)
         return self._formula(node)
@@ -122,7 +124,11 @@ class _Writer:
         words = ["may"] if may else []
         if len(origin.args) == 2:
             words.append(f"{self._name(origin.args[0])}:")
-        words += [self._names(origin.args[-1]), "->", self._name(target)]
+        words += [self._names(origin.args[-1]), "->"]
+        if target.kind == "toss":
+            words.append(f"{self._name(target.args[0])} coin({self._names(target.args[1])})")
+        else:
+            words.append(self._name(target))
         if guard:
             words += ["when", self._formula(guard)]
         if effect and effect.args:

@@ -60,6 +60,8 @@ def is_keyword(word: str, text: str, offset: int) -> bool:
     if word == "reachable":  # a name is never followed by the start of a formula, unless that is a minus
         opening = SPELLINGS.get(following, following).replace(" ", "")
         return group in (WORD, DIGITS) or opening in ("(", "!", "[]", "<>", "forall", "exists")
+    if word == "almost":
+        return following == "surely"
     if word in ("all", "any", "unchanged", "reset"):
         return following == "("
     return SPELLINGS.get(following, following) not in (":", ",", "->", ";", "}")

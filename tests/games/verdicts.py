@@ -1,0 +1,38 @@
+"""The proof's and the game's word on the `Termination` of a protocol."""
+
+from contextlib import suppress
+
+from tacheck.checking.check import select
+from tacheck.compiler.proofs import attempts
+from tacheck.engine.lazy import Lazily
+from tacheck.games.protocol_strategies import play_at
+from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided
+from tests.compiler.generators import sizes
+
+
+def termination(protocol):
+    return select(protocol, ["Termination"])[0]
+
+
+def is_proved(protocol, seconds=60):
+    for attempt in attempts(protocol, termination(protocol), Lazily):
+        with suppress(Undecided):
+            attempt(Budget().slice(seconds))
+            return True
+    return False
+
+
+def played(protocol, at, open_rounds=2, states=3_000):
+    """None if the game is too large, or lacks moves."""
+    try:
+        return play_at(protocol, termination(protocol), at, Budget(max_states=states), open_rounds=open_rounds)
+    except Undecided as trouble:
+        assert "internal error" not in str(trouble)
+        return None
+
+
+def lost(protocol, most=3, **limits):
+    """The result at the first small size at which the adversary has a strategy."""
+    results = (played(protocol, at, **limits) for at in sizes(protocol, most))
+    return next((result for result in results if result and result.strategy), None)
