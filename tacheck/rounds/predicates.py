@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 from tacheck.model.flags import is_set
-from tacheck.model.formula import Formula, compare, comparisons, conjoin, names, negate, subformulas
+from tacheck.model.formula import Formula, compare, comparisons, conjoin, disjoin, names, negate, subformulas
 from tacheck.model.linear import Linear
 from tacheck.rounds.cubes import Family
 from tacheck.rounds.reduction import Reduction
 
 #: A larger part of a property or lemma is guessed only in its parts.
 MAX_HINT_SIZE = 200
+#: With more flags than this, their pairs would outweigh all other guesses.
+MAX_PAIRED_FLAGS = 50
 
 
 def plain(reduction: Reduction, hints: Iterable[Formula], *, everyone: bool) -> list[Formula]:
@@ -74,7 +76,10 @@ def conditional(reduction: Reduction, families: Sequence[Family]) -> Iterator[Fa
 
 def between_flags(reduction: Reduction) -> Iterator[Formula]:
     """That one value of a flag rules out one of another."""
-    return (negate(conjoin(pair)) for pair in combinations(_flags(reduction), 2) if pair[0] != negate(pair[1]))
+    if len(reduction.history) <= MAX_PAIRED_FLAGS:
+        for one, other in combinations(_flags(reduction), 2):
+            if one != negate(other):
+                yield disjoin([negate(one), negate(other)])
 
 
 def _empty(location: str) -> Formula:

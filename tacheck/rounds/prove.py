@@ -32,6 +32,7 @@ def prove(
     formula: Formula,
     budget: Budget,
     lemmas: Sequence[Formula] = (),
+    *,
     smallest: bool = True,
     engine: Engine = Lazily,
     share: Engine | None = None,

@@ -65,7 +65,7 @@ class Prover:
         self._best_informed: RoundGraph | None = None
 
     def run(self, *, thorough: bool) -> RoundGraph | Violation:
-        """Raises Undecided, with what was found on the way as its details if `thorough`."""
+        """Raises Undecided. Unless `thorough`, the costliest attempts are left out, and so is the advice."""
         try:
             for answer in self._attempts(thorough=thorough):
                 if answer:
@@ -89,14 +89,15 @@ class Prover:
             yield self._joined(Predicates("the stated invariant", initial, conjuncts(stated)))
         yield self._unfolded(Predicates("the property alone", initial), 0)
         yield self._candidates(1, 1)
+        if not thorough:  # such a question usually has a run for its answer
+            yield self._random_runs(4)
         small = len(self._reduction.carried) <= FEW_LOCATIONS
-        if not thorough or not small:
-            yield self._random_runs(1)
         if small:
             yield self._unfolded(self.plain, 40)
-            yield self._random_runs(1)
+        yield self._random_runs(1)
         yield self._joined(self.thresholds)
         yield self._random_runs(3)
+        yield self._candidates(2, 2)
         yield self._joined(self.conditional, close=True)
         yield self._random_runs(12)
         yield self._candidates(3, 4)
@@ -161,6 +162,7 @@ class Prover:
         return None
 
     def _random_runs(self, effort: int) -> Answer:
+        """An effort of 1 takes about as long as a few queries."""
         from tacheck.rounds.trials import Trials
 
         self._budget.phase = "random runs"

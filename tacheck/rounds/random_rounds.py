@@ -6,13 +6,14 @@ choose by it: in some rounds they act alike and put off their time-outs, and in 
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 from random import Random
 from typing import NamedTuple
 
 from tacheck.engine.goal import Goal
 from tacheck.engine.moves import Move
 from tacheck.engine.normal import occupied
+from tacheck.model.budget import Budget
 from tacheck.model.formula import TRUE, Formula
 from tacheck.rounds.observer import Observer
 from tacheck.rounds.reduction import Reduction
@@ -40,8 +41,8 @@ class Played(NamedTuple):
 
 
 class RandomRounds:
-    def __init__(self, reduction: Reduction, watched: Sequence[Formula], random: Random) -> None:
-        system, self._random = reduction.later, random
+    def __init__(self, reduction: Reduction, watched: Sequence[Formula], random: Random, budget: Budget) -> None:
+        system, self._random, self._budget = reduction.later, random, budget
         self._graph = graph = system.graph
         self._locations = system.automaton.locations
         observer = Observer(Goal(system, graph, TRUE))
@@ -56,7 +57,7 @@ class RandomRounds:
                 self._changes[move].append((index, change))
         kinds: dict[object, int] = {}
         self._kind = {move: kinds.setdefault((move.guard, move.increments), len(kinds)) for move in graph.moves}
-        self._enabled = cache(self._enabled_in)
+        self._enabled = lru_cache(maxsize=20_000)(self._enabled_in)
 
     def opening(self, values: Mapping[str, int]) -> Opening:
         terms = [atom.term.value(values) for atom in self._atoms]
@@ -86,6 +87,7 @@ class RandomRounds:
         return Played(moves, truths, tuple([int(test(view)) for test in self._flags]))
 
     def _enabled_in(self, view: int) -> tuple[list[Move], list[int]]:
+        self._budget.tick()
         sources = [name for name, test in self._occupied.items() if test(view)]
         moves = [move for name in sources for move in self._graph.leaving[name] if self._guards[move.guard](view)]
         return moves, [self._kind[move] for move in moves]

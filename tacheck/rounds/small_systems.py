@@ -13,8 +13,8 @@ from tacheck.rounds.reduction import Reduction
 
 #: A system with more processes, or a larger sum of parameters, is left to the solver.
 MAX_PROCESSES, MAX_SUM = 24, 60
-#: Random changes that are tried on a configuration, for each variable that the inits leave open.
-_CHANGES = 12
+#: Random changes that are tried on a configuration, for each variable that the inits leave open, and in all.
+_CHANGES, _MAX_CHANGES = 12, 200
 #: A shared variable that the inits leave open is not raised beyond this.
 _MAX_SHARED = 3
 
@@ -36,6 +36,7 @@ def small_systems(reduction: Reduction, random: Random, budget: Budget) -> list[
     choices = [name for name in automaton.shared if name not in reduction.later.facts().zero | {*reduction.history}]
     found = []
     for first in _least_configurations(reduction, budget):
+        budget.tick()
         parameters = {name: first[name] for name in automaton.parameters}
         firsts = _variations(first, locations, shared, automaton.inits, random)
         later = _variations(first, [], choices, automaton.round_inits, random)
@@ -105,7 +106,7 @@ def _variations(
     changing = {*locations, *shared}
     condition = conjoin([part for part in conjuncts(conjoin(inits)) if not changing.isdisjoint(names(part))])
     found = {tuple(start.values()): start}
-    for _ in range(_CHANGES * len(changing)):
+    for _ in range(min(_CHANGES * len(changing), _MAX_CHANGES)):
         values = dict(start)
         name = random.choice([*locations, *shared])
         if name in shared:

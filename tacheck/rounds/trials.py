@@ -30,9 +30,9 @@ _Carried = tuple[int, ...] | None
 
 class Trials:
     def __init__(self, reduction: Reduction, monitor: Monitor, budget: Budget, *, everyone: bool) -> None:
-        random = Random(0)  # seeded, so that a check gives the same answer each time
+        random = Random(0)  # seeded, so that the same rounds are played each time
         labels = [transition.label for state in monitor.states() for transition in monitor.transitions(state)]
-        rounds = RandomRounds(reduction, list({part: None for label in labels for part in label}), random)
+        rounds = RandomRounds(reduction, list({part: None for label in labels for part in label}), random, budget)
         self.experience = Experience({}, {})
         shared = _Setting(reduction, monitor, rounds, random, budget, self.experience, 0 if everyone else _STAYING)
         self._sizes = [_AtOneSize(shared, system) for system in small_systems(reduction, random, budget)]

@@ -1,8 +1,14 @@
 """Properties over rounds that need each kind of round graph, lemmas, and counterexamples in late rounds."""
 
+import re
+
 import pytest
 
 import tacheck
+from tacheck.model.budget import Budget
+from tacheck.rounds.explain import explain
+from tacheck.rounds.prove import prove
+from tacheck.rounds.reduction import Reduction
 
 
 def check(body, formula, **options):
@@ -133,3 +139,64 @@ def test_a_lemma_that_was_asked_for_is_not_checked_again():
     text = f"automaton Rounds {{ parameters N; {PLAIN} lemmas {{ Few: A <= N; }} }}"
     lemma, result = tacheck.verify(tacheck.loads(text, formula="[] empty(Never)"))
     assert result.lemmas[0] is lemma
+
+
+def many_locks(classes):
+    """LOCKS, with a passenger that multiplies the initial locations and that no name of a set gives away."""
+    return f"""shared ok, vote; start N in Free0;
+      for i in 0..{classes - 1} {{ locations Free$i, Locked$i, Voted$i, Commit$i, KeepFree$i, KeepLock$i;
+        rules {{ Free$i, Locked$i -> Voted$i do ok++;  Voted$i -> Commit$i when ok >= N - T;
+                 Voted$i, Locked$i -> KeepLock$i;  Free$i -> KeepFree$i do vote++;
+                 Free$i -> Rival when vote >= N - T - 1 && vote >= T; }}
+        for j in 0..{classes - 1} {{ rounds {{ Commit$i, KeepLock$i -> Locked$j;  KeepFree$i -> Free$j; }} }} }}
+      locations Rival;"""
+
+
+def test_a_set_is_learnt_among_too_many_to_list():
+    result = check(many_locks(8), "forall r, s: r < s && <> (ok >= N - T) @ r -> [] empty(Rival) @ s")
+    assert result.verdict == "holds"
+    assert result.schemas < 100
+
+
+BALLOTS = """shared closed; for k in x, 0, 1 { locations In$k, Done$k, Out$k; rounds { Out$k -> In$k; } }
+  locations Clash; start N in Inx;
+  for (v, w) in (0, 1), (1, 0) { shared pick$v, has$v;
+    rules { Inx -> Done$v when pick$w + closed == 0 do pick$v++;  In$v -> Done$v do has$v++;
+            Done$v -> Out$v when pick$w == 0 do closed++;  Done$v -> Outx when pick$w >= 1 do closed++;
+            Done$v -> Clash when has0 >= 1 && has1 >= 1; } }
+  rules { Inx -> Outx; }  locations Idle, Spare; rounds { Idle -> Spare; }"""
+
+
+def test_two_locations_that_are_never_occupied_together():
+    result = check(BALLOTS, "[] empty(Clash)", explain=True)
+    assert result.verdict == "holds"
+    assert any("empty(In0) || " in line or "empty(In1) || " in line for line in result.explanation)
+
+
+def test_a_stated_invariant_is_tried_as_it_stands():
+    lemma = "lemmas { Apart: forall r: (empty(In0) || empty(In1)) @ r; }"
+    result = check(BALLOTS + lemma, "[] empty(Clash)")
+    assert (result.verdict, result.schemas) == ("holds", 1)
+    assert (result.lemmas[0].verdict, result.lemmas[0].schemas <= 7) == ("holds", True)
+
+
+def locks_proof(budget):
+    text = f"automaton Rounds {{ parameters N, T; assume N > 2*T; {LOCKS} }}"
+    automaton = tacheck.loads(text, formula=LOCK_SAFETY)
+    return prove(Reduction(automaton), automaton.properties[0].formula, budget).proof
+
+
+def test_progress_names_the_phase_and_the_size_of_the_graph(monkeypatch):
+    monkeypatch.setattr("tacheck.model.budget._SECONDS_BETWEEN_REPORTS", 0)
+    reports = []
+    locks_proof(Budget(progress=reports.append))
+    assert any(report.startswith("random runs, ") for report in reports)
+    assert any(re.fullmatch(r"round graph by thresholds, \d+ nodes, schema \d+", report) for report in reports)
+
+
+def test_an_explanation_without_time_is_whole_and_says_that_it_is_not_simplified():
+    proof = locks_proof(Budget())
+    proof.rounds.budget = Budget(0)
+    *_, conclusion, remark = explain(proof)
+    assert "no run breaks the property" in conclusion
+    assert "cut short" in remark
