@@ -1,6 +1,6 @@
 """Terms and formulas as SMT-LIB text, with constants folded."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from tacheck.model.formula import And, Bool, Compare, Formula, Implies, Not, Or, fold
@@ -97,7 +97,8 @@ def state_formula(formula: Formula, symbols: Symbols) -> str:
     if isinstance(formula, Compare):
         return comparison(formula, symbols)
     if formula.depth > _SHALLOW:
-        return fold(formula, partial(_combine, symbols))
+        combine: Callable[[Formula, list[str]], str] = partial(_combine, symbols)
+        return fold(formula, combine)
     return _combine(symbols, formula, [state_formula(child, symbols) for child in formula.children])
 
 
