@@ -106,14 +106,12 @@ class ProtocolChecker:
         games = self._games(claim)
         obstacle, turn, patience = "no attempt at a proof was finished", FIRST_SEARCH, FIRST_PROOF
         while True:
-            # Attempts that fail quickly share a turn. One that runs out of time is begun again in the next.
+            # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
             until = process_time() + turn / 2
             while untried and process_time() < until:
                 allowed = budget.turn(patience)
                 try:
                     proof = untried[0](allowed)
-                    budget.adopt(allowed)
-                    return self._proved(claim, proof, budget)
                 except OutOfTime:
                     budget.tick()
                     patience *= 2
@@ -121,6 +119,10 @@ class ProtocolChecker:
                 except Undecided as trouble:
                     obstacle = str(trouble)
                     del untried[0]
+                    continue
+                finally:
+                    budget.adopt(allowed)
+                return self._proved(claim, proof, budget)
             search = search or self._search(claim)
             if not search.exhausted and (run := search.find(budget, turn)):
                 return _shown(claim, run)

@@ -52,6 +52,7 @@ def supposition(setting: Setting, scenario: Scenario) -> str:
     if scenario.earliest is not None:
         parts.append(f"no decision rests on a round before {marks[scenario.earliest]}")
     parts += [f"no process has {namer.thing(classes.resolve(pin))} as its input" for pin in scenario.no_input.values()]
+    parts += [f"all start round {marks[0]} with {name} == {namer.thing(value)}" for name, value in scenario.alike]
     if pins.values > 1:
         parts.append(f"{listing([value_name(index) for index in range(pins.values)])} differ")
     return f"Suppose {'; '.join(parts) or 'nothing'}."

@@ -18,7 +18,7 @@ from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.knowledge import Knowledge
 from tacheck.compiler.naming import Namer
 from tacheck.compiler.phases import Phase
-from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, attempt, compiled
+from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, Refutations, attempt, compiled
 from tacheck.compiler.sizes import assumptions_of
 from tacheck.model.automaton import Automaton, Flag, Property, Rule, Switch
 from tacheck.model.budget import Budget
@@ -33,8 +33,9 @@ def exported(protocol: Protocol, claim: Claim, budget: Budget) -> Automaton:
     """With no proof, that of the first attempt. For `reachable` the property says that no run reaches it."""
     if claim.kind not in SAFETY:
         raise TacheckError(f"{claim.name} is proved by questions to several automata, so there is none to print")
+    done: Refutations = {}
     for precision in PRECISIONS:
-        found = attempt(protocol, claim, precision, budget)
+        found = attempt(protocol, claim, precision, budget, done=done)
         if found.open is None:
             return Assembly(protocol, claim, found.refuted, proved=True).automaton
     cases = [settled(*case) for case in compiled(protocol, claim, PRECISIONS[0], budget)]
@@ -150,7 +151,8 @@ class Assembly:
             return classes.spread(values, images, following.phase.classes)
 
         for values, name in copy.exits.items():
-            self._switches += [Switch(name, following.arrivals[after]) for after in spread(values)]
+            admitted = [after for after in spread(values) if after in following.arrivals]
+            self._switches += [Switch(name, following.arrivals[after]) for after in admitted]
         for atom in end.flags:
             source = conjoin([copy.chosen, copy.counters.formula(atom)])
             for arguments in spread(atom.arguments):

@@ -51,7 +51,7 @@ class Induction:
                 return
             for timeline, images in self.following[phase.timeline]:
                 other = self.phases[timeline]
-                passed = phase.end.advanced(phase.classes, images, other.classes)
+                passed = other.admitted(phase.end.advanced(phase.classes, images, other.classes))
                 other.start = other.start.joined(passed) if other.start else passed
             if phase.start == before or (until_broken and phase.end.broken):
                 return

@@ -33,11 +33,13 @@ class Setting(NamedTuple):
     program: Program
     sizes: Sizes
     detail: Detail
-    #: Also use the quorums that hold only if a state is occupied or a flag is set, and count in every round.
+    #: Also use the quorums that hold only if a state is occupied or a flag is set.
     thorough: bool
     #: None counts nothing, and takes every guard that a first look allows as one that can become true.
     engine: Engine | None
     budget: Budget
+    #: Count in the rounds of which nothing is known, too.
+    everywhere: bool = False
 
 
 class Phase:
@@ -113,7 +115,20 @@ class Phase:
                 excluded = self.classes.resolve(self.scenario.no_input[variable.name])
                 classes = [one for one in classes if one != excluded or not self.classes.is_exact(one)]
             ranges.append(classes)
-        return Knowledge(dict.fromkeys(product(*ranges), NO_NEEDS), {}, NO_NEEDS, {})
+        return self.admitted(Knowledge(dict.fromkeys(product(*ranges), NO_NEEDS), {}, NO_NEEDS, {}))
+
+    def admitted(self, known: Knowledge) -> Knowledge:
+        """Without the states in which, by the scenario, nobody starts this round."""
+        if self.timeline.mark != 0 or not self.scenario.alike:
+            return known
+        names = [variable.name for variable in self.program.variables]
+        states = {
+            values: needs
+            for values, needs in known.states.items()
+            if all(values[names.index(name)] == value for name, value in self.scenario.alike)
+        }
+        quorums = {atom: members.intersection(states) for atom, members in known.quorums.items()}
+        return known._replace(states=states, quorums=quorums)
 
     def remembered(self) -> Iterator[Atom]:
         """The atoms of this round that a later one may read."""
@@ -143,7 +158,7 @@ class Phase:
         # What could be true under a stronger invariant can be under this one.
         fresh = [cube for cube in wanted if cube not in self._met]
         engine = self.setting.engine
-        if engine and fresh and (round.facts or round.bounds or self.setting.thorough):
+        if engine and fresh and (round.facts or round.bounds or self.setting.everywhere):
             self._met |= attainable(flow, round, questions.of, fresh, engine, self.setting.budget)
         else:
             self._met.update(fresh)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
 from tacheck.compiler.program import YES
-from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, Precision, attempt
+from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, UNFORGED, Precision, Refutations, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
@@ -24,10 +24,14 @@ class Proof(NamedTuple):
 
 
 def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[[Budget], Proof]]:
-    """Each raises Undecided with what stood in its way. For `reachable` they prove that no run reaches it."""
+    """Each raises Undecided with what stood in its way. For `reachable` they prove that no run reaches it.
+
+    A later one builds on what the earlier ones have shown, so the queries of all belong to the proof.
+    """
     if claim.kind in SAFETY:
-        return [partial(_safety, protocol, claim, precision, engine) for precision in PRECISIONS]
-    return [partial(_liveness, protocol, claim, precision, engine) for precision in PRECISIONS[1:]]
+        done: Refutations = {}
+        return [partial(_safety, protocol, claim, precision, engine, done) for precision in PRECISIONS]
+    return [partial(_liveness, protocol, claim, precision, engine) for precision in UNFORGED]
 
 
 def _liveness(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
@@ -54,8 +58,10 @@ def _liveness(protocol: Protocol, claim: Claim, precision: Precision, engine: En
     return Proof(lambda _: lines, tuple(warnings))
 
 
-def _safety(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
-    refuted, open = attempt(protocol, claim, precision, budget, engine)
+def _safety(
+    protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, done: Refutations, budget: Budget
+) -> Proof:
+    refuted, open = attempt(protocol, claim, precision, budget, engine, done)
     if open is not None:
         case = supposition(open.setting, open.scenario).removeprefix("Suppose ").removesuffix(".")
         raise Undecided("no round invariant rules it out" + ("" if case == "nothing" else f" in this case: {case}"))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from tacheck.compiler import lockstep
 from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.lowering import NOW, Lowering
 from tacheck.compiler.phases import Setting
 from tacheck.compiler.program import Program, Tally
+from tacheck.compiler.roughly import Roughly
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
 from tacheck.compiler.slicing import sliced
@@ -30,16 +32,23 @@ class Precision(NamedTuple):
     forge: bool
     #: How many rounds before the current one are told apart, if the protocol computes with rounds.
     recent: int
+    #: Use conditional quorums, and split a scenario by the variables that all processes have alike.
     thorough: bool
+    #: Take a guard as one that can become true without making sure that a run makes it so.
+    rough: bool = False
 
 
 #: From cheap to fine.
 PRECISIONS = (
-    Precision(forge=True, recent=0, thorough=False),
+    Precision(forge=True, recent=0, thorough=False, rough=True),
+    Precision(forge=True, recent=1, thorough=True, rough=True),
     Precision(forge=False, recent=0, thorough=False),
     Precision(forge=False, recent=0, thorough=True),
     Precision(forge=False, recent=1, thorough=True),
 )
+UNFORGED = tuple(precision for precision in PRECISIONS if not precision.forge)
+#: The scenarios that earlier attempts have refuted. Templates have other numbers where messages count as forged.
+Refutations = dict[tuple[bool, Scenario], list[Induction]]
 
 
 class Attempt(NamedTuple):
@@ -59,24 +68,42 @@ def compiled(
     for scenario in scenarios:
         if sizes.allow(conjoin(scenario.sizes)):
             part = sliced(program, scenario.templates, budget=budget)
-            found.append(
-                (Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget), scenario)
-            )
+            found.append((setting_for(part, sizes, precision, engine, budget), scenario))
     return found
 
 
-def attempt(protocol: Protocol, claim: Claim, precision: Precision, budget: Budget, engine: Engine = Lazily) -> Attempt:
-    """Raises Undecided if the abstraction grows too large."""
+def attempt(
+    protocol: Protocol,
+    claim: Claim,
+    precision: Precision,
+    budget: Budget,
+    engine: Engine = Lazily,
+    done: Refutations | None = None,
+) -> Attempt:
+    """Adds to `done`. Raises Undecided if the abstraction grows too large."""
+    done = {} if done is None else done
     refuted: list[Induction] = []
     for setting, scenario in compiled(protocol, claim, precision, budget, engine):
-        induction = settled(setting, scenario)
-        if not induction.is_refuted():
-            return Attempt(refuted, induction)
-        refuted.append(induction)
+        key = precision.forge, scenario
+        if key not in done:
+            cases = (lockstep.split(setting, scenario) if precision.thorough else []) or [scenario]
+            inductions = []
+            for case in cases:
+                inductions.append(settled(setting, case))
+                if not inductions[-1].is_refuted():
+                    return Attempt(refuted, inductions[-1])
+            done[key] = inductions
+        refuted += done[key]
     return Attempt(refuted, None)
 
 
-def detail_of(program: Program, precision: Precision) -> Detail:
+def setting_for(program: Program, sizes: Sizes, precision: Precision, engine: Engine, budget: Budget) -> Setting:
+    engine = Roughly if precision.rough and engine is Lazily else engine
+    everywhere = precision.thorough and not precision.rough
+    return Setting(program, sizes, _detail(program, precision), precision.thorough, engine, budget, everywhere)
+
+
+def _detail(program: Program, precision: Precision) -> Detail:
     types = {variable.name: variable.type for variable in (*program.protocol.variables, *program.variables)}
     nodes = list(walk(*program.code))
     nodes += [node for template in program.templates for node in walk(template.side)]

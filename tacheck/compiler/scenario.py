@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from tacheck.compiler.pins import Fact, Mark, Pin, Pins
 from tacheck.model.formula import Formula
+from tacheck.model.protocol import Finite
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Scenario:
     good: tuple[Mark, ...] = ()
     #: Further pins that the caller wants to find again.
     named: tuple[Pin, ...] = ()
+    #: All processes start the round of the first mark with these values in these variables.
+    alike: tuple[tuple[str, Finite], ...] = ()
 
     @property
     def templates(self) -> set[int]:

@@ -105,7 +105,7 @@ class Budget:
         return other
 
     def turn(self, seconds: float) -> "Budget":
-        """For one attempt among several, with so many seconds of work. If it succeeds, `adopt` its record."""
+        """For one attempt among several, with so many seconds of work. `adopt` takes over its record."""
         other = self.slice(seconds)
         other.proof = None if self.proof is None else {}
         return other

@@ -14,6 +14,7 @@ from tacheck.compiler.induction import Induction
 from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Setting
 from tacheck.compiler.pins import BlockPin, Distance, Fact, PinnedBlock, Pins
+from tacheck.compiler.roughly import Roughly
 from tacheck.compiler.safety_proof import PRECISIONS
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
@@ -226,10 +227,12 @@ def follow(record, random, budget):
     sizes = Sizes(protocol, budget)
     program = Lowering(protocol, sizes, budget, forge=precision.forge).program()
     detail = Detail(random.choice([0, 0, 1]), precision.recent)
-    setting = Setting(program, sizes, detail, precision.thorough, Lazily, budget)
+    setting = Setting(
+        program, sizes, detail, precision.thorough, Roughly if precision.rough else Lazily, budget, precision.thorough
+    )
     witnesses = Witnesses(record, random)
     scenario = Scenario(witnesses.pins)
-    for engine in None, Lazily:
+    for engine in None, setting.engine:
         induction = Induction(setting._replace(engine=engine), scenario)
         induction.settle_all()
         follower = Follower(record, witnesses, induction)

@@ -14,7 +14,7 @@ from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Phase, Setting
 from tacheck.compiler.pins import Mark, Pins
 from tacheck.compiler.program import DECISION, NO, YES, Pinned, Program
-from tacheck.compiler.safety_proof import Precision, detail_of
+from tacheck.compiler.safety_proof import Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
 from tacheck.compiler.slicing import sliced
@@ -76,8 +76,7 @@ class Groundwork:
             program = _with_decided(program, scenario.good if of_blocks else ())
         variables = [DECIDED] if decisions else []
         part = sliced(program, [*scenario.templates, *templates], variables, for_liveness=True, budget=self.budget)
-        precision = self._precision
-        return Setting(part, self.sizes, detail_of(part, precision), precision.thorough, self._engine, self.budget)
+        return setting_for(part, self.sizes, self._precision, self._engine, self.budget)
 
     def any_round(self, *, decisions: bool, chained: bool = False) -> list[FairFlow]:
         """One for each timeline of a run with no pins. If `chained`, just one, which tells how processes leave."""

@@ -13,11 +13,10 @@ from typing import NamedTuple
 from tacheck.compiler.induction import settled
 from tacheck.compiler.live.certainty import Certainty
 from tacheck.compiler.lowering import Lowering
-from tacheck.compiler.phases import Setting
 from tacheck.compiler.pins import Fact
 from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
 from tacheck.compiler.program import YES, Program, Tally
-from tacheck.compiler.safety_proof import PRECISIONS, Precision, detail_of
+from tacheck.compiler.safety_proof import UNFORGED, Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import pinned, sites
 from tacheck.compiler.sizes import Sizes
@@ -37,8 +36,7 @@ def vouched(protocol: Protocol, sizes: Sizes, engine: Engine, budget: Budget) ->
     return frozenset(
         message.name
         for message in protocol.messages
-        if message.carries == YES
-        or any(_proved(protocol, message, one, sizes, engine, budget) for one in PRECISIONS[1:3])
+        if message.carries == YES or any(_proved(protocol, message, one, sizes, engine, budget) for one in UNFORGED[:2])
     )
 
 
@@ -50,7 +48,7 @@ def _proved(
     with suppress_undecided():
         for scenario in simplest(_lapses(lowering, program, message, budget)):
             part = sliced(program, scenario.templates, budget=budget)
-            setting = Setting(part, sizes, detail_of(part, precision), precision.thorough, engine, budget)
+            setting = setting_for(part, sizes, precision, engine, budget)
             if not settled(setting, scenario).is_refuted():
                 return False
         return True
