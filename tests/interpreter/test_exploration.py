@@ -117,3 +117,27 @@ def test_limits_and_bad_input():
         explored(tree, "Agreement", FOUR | {"N": 3})
     with pytest.raises(TacheckError, match="bound on rounds"):
         explored(tree, "Agreement", FOUR, max_rounds=0)
+
+
+ONE_VOTE = "message M(v: bool); upon round == 1 { send M(any bool); next round; }"
+SKIPPABLE = "catch up; var x: bool = false; on entry { if round == 1 { x = true; } }"
+
+
+@pytest.mark.parametrize(
+    ("body", "at"),
+    [
+        *[(f"{ONE_VOTE} upon N of M({v}) @ round - 1 {{ decide 0; }}", size(2, 1)) for v in ("true", "false")],
+        *[(f"{ONE_VOTE} upon N of {{M(v) : {v}}} @ round - 1 {{ decide 0; }}", size(1)) for v in ("v", "!v")],
+        ("var x: bool = false; once { if x { decide 0; } x = true; } upon !x { x = true; }", size(1)),
+        (f"{SKIPPABLE} upon round == 2 && !x {{ decide 0; }}", size(1)),
+        (f"{SKIPPABLE} message M; lasting {{ send M; }} upon round == 2 && !x && M @ 1 {{ decide 0; }}", size(1)),
+    ],
+)
+def test_no_reduction_loses_the_only_way_to_a_decision(body, at):
+    assert explored(protocol(f"{body} Seen: reachable decided(_);"), "Seen", at, max_rounds=2).verdict == "holds"
+
+
+def test_a_decision_that_is_not_forced_breaks_totality():
+    assert (
+        explored(protocol("message M; lasting upon M { decide true; }"), "Totality", size(3, 1)).verdict == "violated"
+    )
