@@ -11,6 +11,7 @@ from tacheck.model.budget import Budget
 from tacheck.model.execution import Execution
 from tacheck.unrolling.circuit import TooLarge
 from tacheck.unrolling.probe import Probe
+from tacheck.unrolling.prospects import shares
 from tacheck.unrolling.survey import Survey
 from tacheck.unrolling.unrolled import Shape
 from tacheck.unrolling.valuations import Valuation, Valuations
@@ -27,11 +28,6 @@ class Width(NamedTuple):
 _SINGLE_BLOCKS = Width(2, 1, 1, 0.7)
 WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.3), Width(4, 3, 3, 0.05))
 _ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
-#: The shares of: the fewest processes among which one is faulty; the fewest of all, and one more than the former;
-#: the others.
-_TELLING, _NEAR, _FAR = 1.0, 0.3, 0.05
-#: How many sizes above the telling ones are tried.
-_BEYOND = 3
 #: The next probe starts when each open one has had so many times the work that the last took to build.
 _PATIENCE = 4
 
@@ -95,28 +91,6 @@ def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
     widths = (_SINGLE_BLOCKS, *WIDTHS) if survey.has_blocks and survey.has_rounds else WIDTHS
     return [
         Lane(survey, honest, width, share * width.share, list(rounds))
-        for honest, share in _shares(survey, valuations, budget).items()
+        for honest, share in shares(survey, valuations, budget).items()
         for width in widths
     ]
-
-
-def _shares(survey: Survey, valuations: Valuations, budget: Budget) -> dict[int, float]:
-    """For each number of processes that are not Byzantine."""
-    byzantine, crashes = survey.protocol.byzantine, survey.protocol.crashes
-    faults = [byzantine], [crashes], [byzantine, crashes]
-    telling = {valuations.fewest(budget, positive=terms) for terms in faults} - {None}
-    sizes: list[int] = []
-    # Where no fault is declared, it takes three processes for a majority to leave one out.
-    last_telling = max([size for size in telling if size is not None], default=3)
-    while sum(size > last_telling for size in sizes) < _BEYOND:
-        size = valuations.fewest(budget, above=max(sizes, default=-1))
-        if size is None:
-            break
-        sizes.append(size)
-    telling = telling or set(sizes[:3][-1:])
-    near = {*sizes[:2], *(sizes[index + 1] for index, size in enumerate(sizes[:-1]) if size in telling)}
-    shares = {size: _TELLING if size in telling else _NEAR if size in near else _FAR for size in sizes}
-    two_byzantine = valuations.fewest(budget, positive=[byzantine - 1])
-    if two_byzantine is not None:
-        shares[two_byzantine] = max(shares.get(two_byzantine, 0), 2 * _FAR)
-    return shares
