@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -40,6 +40,8 @@ class Setting(NamedTuple):
     budget: Budget
     #: Count in the rounds of which nothing is known, too.
     everywhere: bool = False
+    #: What a process can do depends on little of a scenario, so scenarios can share it.
+    controls: dict[Hashable, Control] | None = None
 
 
 class Phase:
@@ -71,7 +73,18 @@ class Phase:
 
     @cached_property
     def control(self) -> Control:
-        return Control(self.evaluator, self.screen)
+        shared, scenario, templates = self.setting.controls, self.scenario, self.program.templates
+        if shared is None:
+            return Control(self.evaluator, self.screen)
+        decided = [
+            one
+            for one in self.facts
+            if isinstance(one, Atom) and templates[one.template].patterns[0].message == DECISION
+        ]
+        key = self.timeline, scenario.pins, self.good, scenario.earliest, self.bad, frozenset(decided)
+        if key not in shared:
+            shared[key] = Control(self.evaluator, self.screen)
+        return shared[key]
 
     @cached_property
     def flow(self) -> Flow:

@@ -8,7 +8,7 @@ from tacheck.compiler import lockstep
 from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.lowering import NOW, Lowering
 from tacheck.compiler.phases import Setting
-from tacheck.compiler.program import Program, Tally
+from tacheck.compiler.program import Program, Reaction, Tally
 from tacheck.compiler.roughly import Roughly
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
@@ -65,10 +65,13 @@ def compiled(
     lowering = Lowering(protocol, sizes, budget, forge=precision.forge, honest_leaders=claim.kind == "Validity")
     program, scenarios = violations(lowering, claim, budget)
     found = []
+    settings: dict[tuple[Reaction, ...], Setting] = {}
     for scenario in scenarios:
         if sizes.allow(conjoin(scenario.sizes)):
             part = sliced(program, scenario.templates, budget=budget)
-            found.append((setting_for(part, sizes, precision, engine, budget), scenario))
+            if part.rules not in settings:
+                settings[part.rules] = setting_for(part, sizes, precision, engine, budget)
+            found.append((settings[part.rules], scenario))
     return found
 
 
@@ -100,7 +103,7 @@ def attempt(
 def setting_for(program: Program, sizes: Sizes, precision: Precision, engine: Engine, budget: Budget) -> Setting:
     engine = Roughly if precision.rough and engine is Lazily else engine
     everywhere = precision.thorough and not precision.rough
-    return Setting(program, sizes, _detail(program, precision), precision.thorough, engine, budget, everywhere)
+    return Setting(program, sizes, _detail(program, precision), precision.thorough, engine, budget, everywhere, {})
 
 
 def _detail(program: Program, precision: Precision) -> Detail:

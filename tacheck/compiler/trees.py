@@ -15,6 +15,7 @@ Tree = Expression | Statement | p.Pattern
 T = TypeVar("T", bound=Tree)
 
 OPERATIONS: Mapping[str, Callable[[int, int], int]] = {"+": add, "-": sub, "*": mul, "/": floordiv, "%": mod}
+_LEAVES = (Bound, p.Constant, p.Read, p.CurrentRound)
 CHOICES = (p.AnyOf, p.NewBlock, p.LocalCoin)
 INFINITE = ("Value", "Round", "Block")
 COIN = Type("range", (0, 1))
@@ -42,7 +43,8 @@ def walk(*roots: Tree) -> Iterator[Tree]:
     while stack:
         node = stack.pop()
         yield node
-        stack += reversed(list(children(node)))
+        if not isinstance(node, _LEAVES):
+            stack += reversed(list(children(node)))
 
 
 def mentions(kinds: type | tuple[type, ...], *roots: Tree) -> bool:
