@@ -55,7 +55,13 @@ class _Trimmer:
                 return
 
     def fewest_steps(self) -> None:
-        """Steps only go, and none comes, but those that stay may change their bindings."""
-        for step in reversed(self.solution.steps):
-            self.wish([-other.taken for other in self._unrolled.steps if not self.solution.holds(other.taken)])
-            self.wish([-step.taken], slices=1)
+        """One `catch up` may stand in for many steps, so these are free to come while the others go."""
+        self._drop_among([step.taken for step in self._unrolled.steps if step.rule is not None])
+        self._drop_among([step.taken for step in self._unrolled.steps if step.rule is None])
+
+    def _drop_among(self, steps: Sequence[int]) -> None:
+        """These only go, and none comes, but those that stay may change their bindings."""
+        for step in [step for step in reversed(steps) if self.solution.holds(step)]:
+            self.wish([-other for other in steps if not self.solution.holds(other)])
+            self.wish([-step], slices=1)
+        self.wish([-other for other in steps if not self.solution.holds(other)])
