@@ -40,8 +40,8 @@ def check(title, protocol, claim, timeout):
     return Checked(seconds, title, "unknown" if result.verdict is Verdict.UNKNOWN else "proof", result.reason or "")
 
 
-def sweep(path, properties, timeout):
-    for edit in edits(path.read_text(encoding="utf-8")):
+def sweep(path, properties, timeout, every):
+    for edit in edits(path.read_text(encoding="utf-8"))[::every]:
         if readable(edit.text):
             protocol = loads_protocol(edit.text)
             for claim in protocol.properties:
@@ -65,11 +65,12 @@ def main():
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--property", action="append", metavar="NAME", help="by default, all that are about safety")
     parser.add_argument("--timeout", type=float, default=10, help="seconds for each property of each edit")
+    parser.add_argument("--every", type=int, default=1, metavar="K", help="take only every Kth edit")
     arguments = parser.parse_args()
     budget.monotonic = time.process_time
     properties = arguments.property or ["Agreement", "Validity", "never", "reachable"]
     for path in arguments.files or sorted(FOLDER.glob("*.protocol")):
-        report(path.stem, list(sweep(path, properties, arguments.timeout)))
+        report(path.stem, list(sweep(path, properties, arguments.timeout, arguments.every)))
 
 
 if __name__ == "__main__":
