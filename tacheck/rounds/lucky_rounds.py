@@ -38,6 +38,7 @@ from tacheck.model.formula import (
     Formula,
     compare,
     conjoin,
+    conjuncts,
     disjoin,
     evaluate,
     names,
@@ -75,6 +76,8 @@ class LuckyRounds:
         """Guesses, less those that a round refutes."""
         reduction, automaton = self._reduction, self._automaton
         guesses = [empty([name]) for name in reduction.initial]
+        known = self._everything.union(automaton.parameters)
+        guesses += [premise for premise in conjuncts(self._trap.start) if names(premise) <= known]
         if reduction.population is not None:
             guesses.append(compare(Linear.total(reduction.initial), "==", reduction.population))
         faulty = self._everything.intersection(name for init in automaton.round_inits for name in names(init))

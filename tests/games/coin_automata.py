@@ -83,15 +83,16 @@ def coin_automaton(seed, *, coins=True):
 
 
 def small_sizes(automaton, most=3):
-    found = [dict(zip(automaton.parameters, at, strict=True)) for at in product(range(1, most + 1), range(2))]
+    found = [{"N": n, "T": t} for n, t in product(range(1, most + 1), range(2))] if automaton.parameters else [{}]
     return [at for at in found if all(evaluate(assumption, at) for assumption in automaton.assumptions)]
 
 
 def escapes(automaton):
+    lemmas = [lemma.formula for lemma in automaton.lemmas]
     trap = trap_of(automaton, automaton.properties[0].formula)
     for coin in sorted(automaton.coins):
         with suppress(Undecided):
-            return bool(proof_of_escape(automaton, trap, (), coin, Budget().slice(60)))
+            return bool(proof_of_escape(automaton, trap, lemmas, coin, Budget().slice(60)))
     return False
 
 

@@ -15,8 +15,9 @@ def termination(protocol):
     return select(protocol, ["Termination"])[0]
 
 
-def is_proved(protocol, seconds=60):
-    for attempt in attempts(protocol, termination(protocol), Lazily):
+def is_proved(protocol, seconds=60, *, thorough=True):
+    """By any attempt, or else by the first."""
+    for attempt in attempts(protocol, termination(protocol), Lazily)[: None if thorough else 1]:
         with suppress(Undecided):
             attempt(Budget().slice(seconds))
             return True
