@@ -16,7 +16,7 @@ from tacheck.compiler.proofs import Proof, attempts, warnings_on
 from tacheck.compiler.safety_proof import SAFETY
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model.budget import Budget
-from tacheck.model.errors import OutOfTime, Undecided, suppress_undecided
+from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.model.protocol_parts import rule_parts
@@ -103,7 +103,7 @@ class ProtocolChecker:
     def _decide(self, claim: Claim, budget: Budget) -> Result:
         untried = attempts(self.protocol, claim, self._engine())
         search: RunSearch | None = None
-        games = self._games(claim)
+        games, strategies = self._games(claim)
         obstacle, turn, patience = "no attempt at a proof was finished", FIRST_SEARCH, FIRST_PROOF
         while True:
             # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
@@ -131,17 +131,18 @@ class ProtocolChecker:
             turn *= 2
             exhausted = search.exhausted and not untried and (games is None or games.exhausted)
             if exhausted or (turn > LONGEST_TURN and self.options.timeout is None):
-                strategies = ", nor a strategy at the small sizes that were played" if games else ""
                 raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")
 
-    def _games(self, claim: Claim) -> Series[Any, Any] | None:
-        """None if one run would break the claim, or if no strategy can be stated for the protocol."""
-        if _coins(self.protocol, claim):
-            from tacheck.games.protocol_strategies import strategy_search
+    def _games(self, claim: Claim) -> tuple[Series[Any, Any] | None, str]:
+        """The search for a strategy, if the claim takes one, and what to say of it if nothing is found."""
+        if not _coins(self.protocol, claim):
+            return None, ""
+        from tacheck.games.protocol_strategies import strategy_search
 
-            with suppress_undecided():
-                return strategy_search(self.protocol, claim)
-        return None
+        try:
+            return strategy_search(self.protocol, claim), ", nor a strategy at the small sizes that were played"
+        except Undecided as trouble:
+            return None, f"; no strategy was sought, since {trouble}"
 
     def _search(self, claim: Claim) -> RunSearch:
         from tacheck.unrolling.run_search import RunSearch

@@ -67,7 +67,7 @@ class ProtocolGame:
         """Raises Undecided if the rounds of the protocol never repeat."""
         protocol = instance.protocol
         self.instance, self._universe, self._open = instance, universe, open_rounds
-        self.memory = hindsight(protocol)
+        self.memory, self._distant = hindsight(protocol)
         self.seats = Seats(instance, universe, self.memory)
         self._has_leaders, self._has_common_coin = has_leaders(protocol), mentions(protocol, p.CommonCoin)
         served = [one for rule in protocol.rules if rule.kind == "lasting" for one in statements(rule.body)]
@@ -91,6 +91,9 @@ class ProtocolGame:
     def key(self, state: Standing) -> Hashable | None:
         seats = self.seats.all
         if all(seats[one].doomed or seats[one].process.decided for one in state.seats):
+            return None
+        if self._distant and any(e.message in self._distant for one in state.seats for e in seats[one].process.sent):
+            self.doubt = "what follows a message that is counted in any round is not explored"
             return None
         return state.board, *sorted(state.seats)
 

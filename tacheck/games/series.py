@@ -16,7 +16,8 @@ Size = Mapping[str, int]
 
 #: The most rounds that are open at once, unless the user asks for more.
 _MOST_OPEN = 3
-#: At one size, the game with that many is dropped if it has more states, and the one before it stands.
+#: At one size, a game with that many is dropped if it is too large, and the one before it stands. Unless the user has
+#: asked for it, so many states are too many.
 _OPTIONAL_STATES = 30_000
 #: In a search, a game with more states ends its lane, and so many are worked out at a time.
 _MOST_STATES, _SLICE = 200_000, 250
@@ -104,10 +105,11 @@ def settled(
     counts: Iterable[int] = range(1, (open_rounds or _MOST_OPEN) + 1) if has_common_coin else [1]
     doubt = None
     for rounds in counts:
-        optional = open_rounds is None and rounds == _MOST_OPEN
+        optional = rounds >= _MOST_OPEN
+        limit = min(_OPTIONAL_STATES, budget.max_states) if optional and open_rounds is None else budget.max_states
         arena = arena_with(rounds)
         try:
-            arena.grow(budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states)) if optional else budget)
+            arena.grow(budget.aside(max_states=limit))
         except OutOfStates:
             if optional:
                 break

@@ -18,7 +18,7 @@ from typing import TypeAlias
 
 from tacheck.interpreter.delivery import Leaders
 from tacheck.interpreter.duties import due
-from tacheck.interpreter.hindsight import hindsight
+from tacheck.interpreter.hindsight import Hindsight, hindsight
 from tacheck.interpreter.machine import Machine, ReplayError, title
 from tacheck.interpreter.record import Event
 from tacheck.interpreter.walks import has_leaders
@@ -59,8 +59,9 @@ def local_tosses(event: Event) -> list[object]:
 
 
 class _Referee:
-    def __init__(self, protocol: Protocol, strategy: ProtocolStrategy, memory: int) -> None:
-        self._protocol, self._strategy, self._memory = protocol, strategy, memory
+    def __init__(self, protocol: Protocol, strategy: ProtocolStrategy, sight: Hindsight) -> None:
+        self._protocol, self._strategy = protocol, strategy
+        self._memory, self._distant = sight
         self._led = has_leaders(protocol)
 
     def judge(self) -> list[Machine]:
@@ -89,6 +90,8 @@ class _Referee:
             self._require_leader(machine, action.round)
             tossing = _tossing(machine)
             event = machine.take(action)
+            if any(letter.message in self._distant for letter in event.sent):
+                raise ReplayError(f"p{action.process} sends a message that every later round can count")
             if event.after.crashed and index:
                 raise ReplayError("a process can crash only in the opening")
             if position >= given and (local_tosses(event) or (event.coin is not None and action.round not in read)):

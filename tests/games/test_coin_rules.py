@@ -101,7 +101,8 @@ def test_refusals(text, message):
 
 def test_the_new_words_are_still_names():
     names = "locations local, common, coin, almost; shared surely; start 1 in local;"
-    text = f"automaton P {{ {names} rules {{ coin: local -> coin; coin -> almost; }} properties {{ P: almost == surely; }} }}"
+    rules = "rules { coin: local -> coin; coin -> almost; }"
+    text = f"automaton P {{ {names} {rules} properties {{ P: almost == surely; }} }}"
     assert checked(tacheck.loads(text)).verdict == "holds"
 
 

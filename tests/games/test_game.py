@@ -67,12 +67,16 @@ def test_ben_or_needs_its_coin():
 
 ATTACKED = {
     "one is stuck while the other tosses": "upon x == 0 { if local coin == 1 { decide 0; } next round; }",
-    "the leader never decides": "upon !leader { if common coin == 1 { decide 0; } next round; } upon leader { next round; }",
+    "the leader never decides": """upon !leader { if common coin == 1 { decide 0; } next round; }
+        upon leader { next round; }""",
     "the round before vetoes": """message A(v: 0..1); on entry { send A(x); }
         upon N of A(_) && (round == 1 || A(0) @ round - 1) { x = if common coin == 1 then x else 0; next round; }
         upon N of A(_) && N of A(1) @ round - 1 { decide 1; next round; }""",
-    "a condition reads the coin": "upon common coin == x { next round; } upon common coin != x { x = 1 - x; next round; }"
-    "upon false { decide 0; }",
+    "a condition reads the coin": """upon common coin == x { next round; } upon false { decide 0; }
+        upon common coin != x { x = 1 - x; next round; }""",
+    "a decision would be told to all later rounds": """message A(v: 0..1), Done(v: 0..1); on entry { send A(x); }
+        upon N of A(v) { if common coin == v { decide v; send Done(v); } next round; }
+        upon A(0) && A(1) { x = (x + common coin) % 2; next round; } upon Done(v) @ _ { decide v; }""",
     "values": """input v: Value; message A(w: Value); on entry { send A(v); }
         upon N of A(w) { decide w; next round; } upon N of A(_) && A(w) && w != v { x = local coin; next round; }""",
 }
@@ -108,10 +112,13 @@ def test_an_opening_may_count_on_luck_and_on_a_crash():
 )
 def test_hindsight(condition, rounds):
     messages = "message A; message B carries A @ round - 1;"
-    assert hindsight(protocol_of(f"{messages} upon {condition} {{ send A, B; decide x; }}")) == rounds
+    assert hindsight(protocol_of(f"{messages} upon {condition} {{ send A, B; decide x; }}")).rounds == rounds
 
 
-@pytest.mark.parametrize("rule", ["upon A @ 1 { decide x; }", "upon all(k in 1 .. round: A @ k) { decide x; }"])
+@pytest.mark.parametrize(
+    "rule",
+    ["upon A @ 1 { decide x; }", "upon all(k in 1 .. round: A @ k) { decide x; }", "upon A @ r && r > 5 { decide x; }"],
+)
 def test_no_hindsight(rule):
     with pytest.raises(Undecided):
         hindsight(protocol_of(f"message A; on entry {{ send A; }} {rule}"))
