@@ -12,7 +12,7 @@ from tacheck.games.protocol_game import Deed, ProtocolGame, Standing
 from tacheck.games.series import Series, settled
 from tacheck.games.unfolding import Limb, unfolded
 from tacheck.interpreter.branches import ProtocolStrategy, play, replay_strategy
-from tacheck.interpreter.exploration import VALUES
+from tacheck.interpreter.exploration import VALUES, check_bounds
 from tacheck.interpreter.hindsight import hindsight
 from tacheck.interpreter.machine import ReplayError
 from tacheck.interpreter.sized import Instance
@@ -56,6 +56,7 @@ def play_at(
     max_values: int | None = None,
 ) -> Result:
     """The verdict for this size alone, and within the result's `bounds`. Raises Undecided."""
+    check_bounds(open_rounds, max_values)
     instance, universe = Instance(protocol, at), Universe(1, max_values or VALUES)
     result = settled(
         lambda rounds: Arena(ProtocolGame(instance, universe, rounds)),

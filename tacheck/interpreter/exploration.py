@@ -38,9 +38,7 @@ def explore(
 ) -> Result:
     """The verdict for this size alone, and within the result's `bounds`."""
     instance, budget = Instance(protocol, at), budget or Budget()
-    for name, bound in ("rounds", max_rounds), ("values", max_values):
-        if bound is not None and (type(bound) is not int or bound < 1):
-            raise TacheckError(f"the bound on {name} must be a whole number from 1, not {bound!r}")
+    check_bounds(max_rounds, max_values)
     values = max_values or VALUES
     try:
         if max_rounds is not None:
@@ -52,6 +50,12 @@ def explore(
     except Undecided as reason:
         result = Result(claim.name, Verdict.UNKNOWN, reason=str(reason))
     return replace(result, at=instance.parameters, seconds=budget.spent)
+
+
+def check_bounds(max_rounds: int | None, max_values: int | None) -> None:
+    for name, bound in ("rounds", max_rounds), ("values", max_values):
+        if bound is not None and (type(bound) is not int or bound < 1):
+            raise TacheckError(f"the bound on {name} must be a whole number from 1, not {bound!r}")
 
 
 def _deepened(instance: Instance, claim: Claim, values: int, budget: Budget) -> Result:

@@ -134,3 +134,8 @@ def test_no_hindsight(rule):
 def test_a_game_that_lacks_moves_never_holds(body):
     [result] = tacheck.verify(protocol_of(body + " upon false { decide x; }"), at={"N": 2})
     assert result.verdict != "holds"
+
+
+def test_no_open_round_is_no_bound():
+    with pytest.raises(tacheck.TacheckError, match="whole number from 1"):
+        tacheck.verify(loads_protocol(PUBLISHED["late"]), at={"N": 3, "T": 1}, max_rounds=-1)
