@@ -66,7 +66,7 @@ def _in_turns(
     automaton: Automaton, options: Options, property: Property, trap: Trap, lemmas: Sequence[Formula], budget: Budget
 ) -> Result:
     untried: list[Callable[[Budget], list[str]]] = [
-        partial(proof_of_escape, automaton, trap, lemmas, coin) for coin in sorted(automaton.coins)
+        partial(proof_of_escape, automaton, trap, lemmas, coins) for coins in lucky_coins(automaton)
     ]
     search = None
     obstacle, turn = "no attempt at a proof was finished", _FIRST_SEARCH
@@ -92,28 +92,36 @@ def _in_turns(
             raise Undecided(f"{obstacle}; and the adversary has no strategy at the small sizes that were tried")
 
 
+def lucky_coins(automaton: Automaton) -> list[frozenset[str]]:
+    """The kinds of coin on which a proof can count: each alone, and both."""
+    return list(dict.fromkeys([*[frozenset([coin]) for coin in sorted(automaton.coins)], automaton.coins]))
+
+
 def proof_of_escape(
-    automaton: Automaton, trap: Trap, lemmas: Sequence[Formula], coin: str, budget: Budget
+    automaton: Automaton, trap: Trap, lemmas: Sequence[Formula], coins: frozenset[str], budget: Budget
 ) -> list[str]:
-    """The proof in words that coins of this kind lead out of the trap. Raises Undecided."""
+    """The proof in words that coins of these kinds lead out of the trap. Raises Undecided."""
     reduction = Reduction(automaton)
     rounds = LuckyRounds(reduction, trap, lemmas, budget)
-    steps = rounds.prove(coin)
-    return list(_in_words(reduction, rounds.invariants, steps, coin))
+    steps = rounds.prove(coins)
+    return list(_in_words(reduction, rounds.invariants, steps, coins))
 
 
 def escapes_with_processes(automaton: Automaton, formula: Formula, alive: Sequence[str], budget: Budget) -> bool:
     """Whether the goal is proved of a round that has a process in one of these locations."""
     trap = trap_of(automaton, formula)
     stricter = Trap(conjoin([trap.start, occupied(alive)]), disjoin([trap.every, empty(alive)]))
-    for coin in sorted(automaton.coins):
+    for coins in lucky_coins(automaton):
         with suppress_undecided():
-            return bool(proof_of_escape(automaton, stricter, (), coin, budget))
+            return bool(proof_of_escape(automaton, stricter, (), coins, budget))
     return False
 
 
 def _in_words(
-    reduction: Reduction, invariants: Sequence[Formula], steps: Sequence[tuple[Region, Sequence[Region]]], coin: str
+    reduction: Reduction,
+    invariants: Sequence[Formula],
+    steps: Sequence[tuple[Region, Sequence[Region]]],
+    coins: frozenset[str],
 ) -> Iterator[str]:
     def starting(region: Region) -> str:
         others = [name for name in reduction.initial if name not in region]
@@ -122,7 +130,7 @@ def _in_words(
     yield "Suppose that every round meets the premises and misses the goal."
     for invariant in invariants:
         yield f"Then each round after the first starts with {formula_text(invariant, reduction.automaton)}."
-    lucky = "one side of the common coin" if coin == "common" else "one side of the local coins, if all fall on it,"
+    lucky = "one side of the common coin" if coins == {"common"} else "one side of the coins, if all fall on it,"
     for region, targets in steps:
         ways = listing([starting(target) for target in targets], "or")
         outcome = f"makes the next start {ways}" if targets else "contradicts that"

@@ -14,7 +14,8 @@ each set that ends in the trap and misses the set.
   and its own history flags.
 - Local coins are lucky if all fall on one side. Their adversary is round-rigid: after the prefix there are only tosses.
 
-An argument counts on one kind of coin, and leaves the other to the adversary.
+An argument may count on one kind of coin, and leave the other to the adversary. If it counts on both, all fall on one
+side, and a local coin is treated like the common one, whose adversary can do more.
 """
 
 from __future__ import annotations
@@ -96,14 +97,14 @@ class LuckyRounds:
                 guesses = [guess for guess in guesses if evaluate(substitute(guess, arrivals), values)]
         return guesses
 
-    def prove(self, coin: str) -> list[tuple[Region, Sequence[Region]]]:
+    def prove(self, coins: frozenset[str]) -> list[tuple[Region, Sequence[Region]]]:
         """The sets that win, each with those to which it leads. The last has all. Raises Undecided."""
         steps: list[tuple[Region, Sequence[Region]]] = []
         winners: list[Region] = []
         while self._everything not in winners:
             largest = [one for one in winners if not any(one < other for other in winners)]
             targets = largest[-_MOST_TARGETS:]
-            found = self._largest(_Luck(self._reduction, self._trap, coin, targets, self._budget), winners)
+            found = self._largest(_Luck(self._reduction, self._trap, coins, targets, self._budget), winners)
             if not found:
                 raise Undecided("no few rounds were found in which lucky tosses bring about the goal")
             winners += found
@@ -146,12 +147,14 @@ def _about_starts(lemma: Formula) -> Formula:
 class _Luck:
     """The question whether one side of a coin always leads out of the trap, or into one of the targets."""
 
-    def __init__(self, reduction: Reduction, trap: Trap, coin: str, targets: Sequence[Region], budget: Budget) -> None:
-        self._reduction, self._budget, self._is_common = reduction, budget, coin == "common"
+    def __init__(
+        self, reduction: Reduction, trap: Trap, coins: frozenset[str], targets: Sequence[Region], budget: Budget
+    ) -> None:
+        self._reduction, self._budget, self._is_common = reduction, budget, "common" in coins
         automaton = self._automaton = reduction.later.automaton
         self._variables = automaton.locations + automaton.shared
-        self._plain = [rule for rule in automaton.rules if not (rule.toss and rule.toss.coin == coin)]
-        firsts = [at for at, rule in enumerate(automaton.rules) if rule.toss == (coin, 0)]
+        self._plain = [rule for rule in automaton.rules if not (rule.toss and rule.toss.coin in coins)]
+        firsts = [at for at, rule in enumerate(automaton.rules) if rule.toss in [(coin, 0) for coin in coins]]
         self._tosses = [automaton.rules[at : at + 2] for at in firsts]
         #: Where a process stands that has settled on a rule with the common coin, and has yet to see it.
         self._poised = [f"poised.{at}" for at in firsts] if self._is_common else []

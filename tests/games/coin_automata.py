@@ -5,7 +5,7 @@ from itertools import product
 from random import Random
 
 import tacheck
-from tacheck.checking.almost_sure import proof_of_escape
+from tacheck.checking.almost_sure import lucky_coins, proof_of_escape
 from tacheck.games.arena import Arena
 from tacheck.games.automaton_game import AutomatonGame
 from tacheck.games.automaton_strategies import play_rounds_at
@@ -90,9 +90,9 @@ def small_sizes(automaton, most=3):
 def escapes(automaton):
     lemmas = [lemma.formula for lemma in automaton.lemmas]
     trap = trap_of(automaton, automaton.properties[0].formula)
-    for coin in sorted(automaton.coins):
+    for coins in lucky_coins(automaton):
         with suppress(Undecided):
-            return bool(proof_of_escape(automaton, trap, lemmas, coin, Budget().slice(60)))
+            return bool(proof_of_escape(automaton, trap, lemmas, coins, Budget().slice(60)))
     return False
 
 

@@ -112,3 +112,7 @@ def test_what_is_printed_reads_back(seed):
     again = tacheck.loads(format_automaton(model))
     assert (again.rules, again.flags, again.properties) == (model.rules, model.flags, model.properties)
     assert "ByMC has no coins" in format_bymc(model)
+
+
+def test_luck_of_both_kinds():
+    assert checked(automaton("A -> common coin(M, C); M -> local coin(B, C);")).verdict == "holds"
