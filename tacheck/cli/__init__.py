@@ -7,6 +7,8 @@ and a line in COMMANDS. Only the chosen one is imported.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -34,6 +36,8 @@ COMMANDS = {
 
 @deep_recursion()
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        _collect_less()
     console = Console()
     try:
         return int(_dispatch(list(sys.argv[1:] if argv is None else argv), console))
@@ -57,6 +61,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return Status.UNKNOWN
     finally:
         console.clear_progress()
+
+
+def _collect_less() -> None:
+    """A short command spends a seventh of its time looking for garbage: among its imports, and once more on exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(words: list[str], console: Console) -> Status:

@@ -54,7 +54,8 @@ class Prover:
         self._everyone = must_switch(self._formula)
         self.monitor = Monitor(negate(self._formula), budget)
         self._hints = [self._formula, *lemmas]
-        assumed = [body for lemma in lemmas if (body := _in_every_round(over_rounds(lemma)))]
+        bodies = [_in_every_round(over_rounds(lemma)) for lemma in lemmas]
+        assumed = [body for body in bodies if body is not None]
         self.rounds = OneRound(reduction, assumed, engine, budget, everyone=self._everyone)
         self._shared_out = OneRound(reduction, assumed, share, budget, everyone=self._everyone) if share else None
         self._trials: Trials | None = None
