@@ -97,8 +97,8 @@ class Phase:
 
     def is_absent(self, atom: Atom) -> bool:
         """Where a tally is false, so is one that asks for more of the same."""
-        if not self.scenario.absent:
-            return False
+        if atom.template in self.scenario.unmet or not self.scenario.absent:
+            return atom.template in self.scenario.unmet
         templates, place = self.setting.program.templates, self.timeline.spans[atom.span].mark
         arguments, asked = self.classes.pins_of(atom.arguments), templates[atom.template]
         return any(

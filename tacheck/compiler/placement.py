@@ -225,14 +225,14 @@ def _without_spare_pins(scenario: Scenario) -> Scenario:
             tuple(PinnedBlock(marks_kept.index(pins.blocks[index].mark), parent_of(index)) for index in blocks),
             None if pins.root is None else blocks.index(pins.root),
         ),
-        rewritten(scenario.facts),
-        rewritten(scenario.absent),
-        scenario.sizes,
-        scenario.bad and (scenario.bad[0], tuple(map(renamed, scenario.bad[1]))),
-        None if scenario.earliest is None else marks_kept.index(scenario.earliest),
-        {name: renamed(pin) for name, pin in scenario.no_input.items()},
-        tuple(Mark(marks_kept.index(mark.index)) for mark in scenario.good),
-        tuple(map(renamed, scenario.named)),
+        facts=rewritten(scenario.facts),
+        absent=rewritten(scenario.absent),
+        sizes=scenario.sizes,
+        bad=scenario.bad and (scenario.bad[0], tuple(map(renamed, scenario.bad[1]))),
+        earliest=None if scenario.earliest is None else marks_kept.index(scenario.earliest),
+        no_input={name: renamed(pin) for name, pin in scenario.no_input.items()},
+        good=tuple(Mark(marks_kept.index(mark.index)) for mark in scenario.good),
+        named=tuple(map(renamed, scenario.named)),
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
 from tacheck.compiler.program import YES
-from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, UNFORGED, Precision, Refutations, attempt
+from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, SAFETY, Precision, Refutations, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
@@ -31,24 +31,30 @@ def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[
     if claim.kind in SAFETY:
         done: Refutations = {}
         return [partial(_safety, protocol, claim, precision, engine, done) for precision in PRECISIONS]
-    return [partial(_liveness, protocol, claim, precision, engine) for precision in UNFORGED]
+    lemmas: list[frozenset[str]] = []
+    return [partial(_liveness, protocol, claim, precision, engine, lemmas) for precision in FOR_LIVENESS]
 
 
-def _liveness(protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, budget: Budget) -> Proof:
-    from tacheck.compiler.live import fair_rounds, luck, standstill
+def _liveness(
+    protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, lemmas: list[frozenset[str]], budget: Budget
+) -> Proof:
+    """`lemmas` keeps the messages that are vouched for from one attempt to the next."""
+    from tacheck.compiler.live import good_rounds, luck, standstill, totality, vouching
     from tacheck.compiler.live.groundwork import Groundwork
 
-    ground = Groundwork(protocol, precision, engine, budget)
+    if not lemmas:
+        lemmas.append(vouching.vouched(protocol, engine, budget))
+    ground = Groundwork(protocol, precision, engine, budget, lemmas[0])
     warnings = []
     if claim.kind == "RoundsEnd":
         lines = standstill.rounds_end(ground)
     elif claim.kind == "Totality":
-        lines = fair_rounds.totality(ground)
+        lines = totality.totality(ground)
     elif claim.kind == "Termination":
         lines = luck.termination(ground)
     else:
-        lines = fair_rounds.progress(ground, claim.good_rounds)
-        if claim.good_rounds > 1 and not fair_rounds.can_be_good(ground, claim.good_rounds):
+        lines = good_rounds.progress(ground, claim.good_rounds)
+        if claim.good_rounds > 1 and not good_rounds.can_be_good(ground, claim.good_rounds):
             place = claim.position or protocol.file
             warnings.append(
                 f"{place}: `{claim.name}` holds vacuously: no run has {claim.good_rounds} good rounds in a row"

@@ -46,7 +46,8 @@ PRECISIONS = (
     Precision(forge=False, recent=0, thorough=True),
     Precision(forge=False, recent=1, thorough=True),
 )
-UNFORGED = tuple(precision for precision in PRECISIONS if not precision.forge)
+#: Liveness must know who has sent what.
+FOR_LIVENESS = (Precision(forge=False, recent=0, thorough=False, rough=True), PRECISIONS[-1])
 #: The scenarios that earlier attempts have refuted. Templates have other numbers where messages count as forged.
 Refutations = dict[tuple[bool, Scenario], list[Induction]]
 
@@ -108,7 +109,7 @@ def setting_for(program: Program, sizes: Sizes, precision: Precision, engine: En
 
 def _detail(program: Program, precision: Precision) -> Detail:
     types = {variable.name: variable.type for variable in (*program.protocol.variables, *program.variables)}
-    nodes = list(walk(*program.code))
+    nodes = list(walk(*program.code, *[variable.initial for variable in program.variables if variable.initial]))
     nodes += [node for template in program.templates for node in walk(template.side)]
     named: list[p.Expression] = []
     computes = False

@@ -16,6 +16,8 @@ class Scenario:
     #: Tallies that become true, and tallies that never do.
     facts: frozenset[Fact] = frozenset()
     absent: frozenset[Fact] = frozenset()
+    #: Templates whose tallies are false in every round.
+    unmet: frozenset[int] = frozenset()
     #: Conditions on the parameters.
     sizes: frozenset[Formula] = frozenset()
     #: A template and its arguments, whose tally becomes true in some round.

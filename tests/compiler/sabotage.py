@@ -98,9 +98,11 @@ PROOFS = {
     "timeouts fire in good rounds": broken("phases:_in_good_round", 'rule.kind != "timeout"', "True"),
     "an old block is progress": broken("live.groundwork:_with_decided", "if not window:", "if True:"),
     "the leader always proposes": broken(
-        "live.fair_rounds:_GoodRounds.holds", "if not self._all_decide(", "if False and self._all_decide("
+        "live.good_rounds:_GoodRounds.holds", "if not self._all_decide(", "if False and self._all_decide("
     ),
-    "all reach the round of a decision": broken("live.fair_rounds:totality", "ground.has_one_round", "True"),
+    "all reach the round of a decision": broken("live.totality:totality", "ground.has_one_round", "True"),
+    "timeouts fire in the rounds before": broken("live.conclusive:_is_conclusive", "patient=True", "patient=False"),
+    "every quorum is conclusive": broken("live.conclusive:_is_conclusive", "return False", "pass"),
     "no holder of a pin waits": broken(
         "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
     ),

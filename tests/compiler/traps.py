@@ -94,6 +94,16 @@ TRAPS = {
     "all reach the round of a decision": Trap(
         PLAIN, "input x: bool; upon x && round == 1 { next round; } upon round == 2 { decide true; } check Totality;"
     ),
+    "timeouts fire in the rounds before": Trap(
+        PLAIN,
+        """message A; once { send A; } upon N of A @ _ { send A; } timeout upon N of A { decide true; }
+        check Progress;""",
+    ),
+    "every quorum is conclusive": Trap(
+        PLAIN,
+        """var done: bool = false; message A; on entry { send A; } upon N of A @ _ { done = true; }
+        upon !done { decide true; } check Progress;""",
+    ),
     "no holder of a pin waits": Trap(
         PLAIN,
         "input x: Value; message A(v: Value); once { send A(x); } upon N of A(x) { next round; } check RoundsEnd;",

@@ -48,7 +48,10 @@ class FairFlow:
         self.phase, self.start = phase, start
         control = Remembering(phase, watched)
         self.flow = flow = Flow(
-            control, phase.unaided, lambda atom: atom in phase.never, catch_up=phase.program.protocol.catch_up
+            control,
+            phase.unaided,
+            lambda atom: atom in phase.never or phase.is_absent(atom),
+            catch_up=phase.program.protocol.catch_up,
         )
         flow.grow(start.states, start.flags)
         self.counters = counters = Counters(flow)

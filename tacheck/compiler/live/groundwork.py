@@ -9,7 +9,6 @@ from tacheck.compiler.control import Stage, State
 from tacheck.compiler.induction import Induction
 from tacheck.compiler.live.ending import Duties, Ending, FairFlow
 from tacheck.compiler.live.forcing import due_conditions
-from tacheck.compiler.live.vouching import vouched
 from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Phase, Setting
 from tacheck.compiler.pins import Mark, Pins
@@ -53,7 +52,9 @@ def some(ending: Ending, test: Callable[[State], bool], run: int = 0) -> Formula
 
 
 class Groundwork:
-    def __init__(self, protocol: Protocol, precision: Precision, engine: Engine, budget: Budget) -> None:
+    def __init__(
+        self, protocol: Protocol, precision: Precision, engine: Engine, budget: Budget, vouched: frozenset[str]
+    ) -> None:
         first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
         if mentions((p.NewBlock, p.LocalCoin, p.CommonCoin), *first_values):
             raise Undecided("liveness is not proved where a round variable starts as a new block or a toss")
@@ -61,7 +62,7 @@ class Groundwork:
         self.sizes = Sizes(protocol, budget)
         self.lowering = Lowering(protocol, self.sizes, budget)
         self.program = self.lowering.program()
-        self.duties = Duties(due_conditions(self.lowering), vouched(protocol, self.sizes, engine, budget))
+        self.duties = Duties(due_conditions(self.lowering), vouched)
 
     @property
     def has_one_round(self) -> bool:
@@ -88,14 +89,15 @@ class Groundwork:
         return self.fair(induction.phases.values(), kept if chained else ())
 
     def fair(
-        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False
+        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False, patient: bool = False
     ) -> list[FairFlow]:
-        """Leave out those that no run gets through."""
-        return [
-            FairFlow(phase, self.duties, [DECIDED, *watched], conditional=conditional)
-            for phase in phases
-            if phase.end is not None
-        ]
+        """Leave out those that no run gets through. If `patient`, timeouts may fire, but are never due."""
+        rules = zip(self.protocol.rules, self.duties.conditions, strict=True)
+        duties = self.duties._replace(
+            conditions=[[] if patient and rule.kind == "timeout" else own for rule, own in rules]
+        )
+        passable = [phase for phase in phases if phase.end is not None]
+        return [FairFlow(phase, duties, [DECIDED, *watched], conditional=conditional) for phase in passable]
 
     def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
         """Whether all correct processes leave a round that all have entered, unless all of them have decided."""

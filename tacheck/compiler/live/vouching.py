@@ -16,7 +16,7 @@ from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.pins import Fact
 from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
 from tacheck.compiler.program import YES, Program, Tally
-from tacheck.compiler.safety_proof import UNFORGED, Precision, setting_for
+from tacheck.compiler.safety_proof import FOR_LIVENESS, Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import pinned, sites
 from tacheck.compiler.sizes import Sizes
@@ -31,12 +31,13 @@ from tacheck.model.protocol import Bound, Expression, Message, Protocol
 MAX_WAYS = 8
 
 
-def vouched(protocol: Protocol, sizes: Sizes, engine: Engine, budget: Budget) -> frozenset[str]:
+def vouched(protocol: Protocol, engine: Engine, budget: Budget) -> frozenset[str]:
     """The messages for which the lemma is proved, and those that carry nothing."""
+    sizes = Sizes(protocol, budget)
     return frozenset(
         message.name
         for message in protocol.messages
-        if message.carries == YES or any(_proved(protocol, message, one, sizes, engine, budget) for one in UNFORGED[:2])
+        if message.carries == YES or any(_proved(protocol, message, one, sizes, engine, budget) for one in FOR_LIVENESS)
     )
 
 

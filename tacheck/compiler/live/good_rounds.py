@@ -1,24 +1,25 @@
-"""`Progress` and `Totality`: no fair run of one round ends as a violation needs it to.
+"""`Progress`: the last of the good rounds cannot end, in a fair run, with a correct process undecided.
 
-Each function gives its proof in words, or raises Undecided.
+Fairness is used in that round alone. Of the good rounds before it the proof uses only what cannot happen in them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from tacheck.compiler.account import supposition
 from tacheck.compiler.control import State
-from tacheck.compiler.induction import Induction, settled
+from tacheck.compiler.induction import settled
+from tacheck.compiler.live.conclusive import conclusive_templates
 from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some
 from tacheck.compiler.pins import Distance, Mark, Pins
 from tacheck.compiler.placement import Placement, placements, scenarios_at, simplest, with_parent
-from tacheck.compiler.program import DECISION
+from tacheck.compiler.program import YES
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import Site, pinned, sites
-from tacheck.compiler.trees import ancestry
+from tacheck.compiler.trees import INFINITE, ancestry, cases
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided, suppress_undecided
 from tacheck.model.formula import TRUE, compare, conjoin
@@ -27,18 +28,18 @@ from tacheck.model.formula import TRUE, compare, conjoin
 MAX_GOOD_ROUNDS = 5
 
 
-def progress(ground: Groundwork, most: int) -> list[str]:
-    """Among k good rounds in a row there are fewer in a row, so the fewest that suffice are sought."""
-    from_leader = [message.name for message in ground.protocol.messages if message.from_leader]
-    splits = [[name] for name in from_leader] + ([from_leader] if len(from_leader) != 1 else [])
+def progress(ground: Groundwork, count: int) -> list[str]:
+    """Gives the proof in words, or raises Undecided. Any choice of proposals is sound, so a few are tried."""
+    from_leader = [message for message in ground.protocol.messages if message.from_leader]
+    with_data = tuple(one.name for one in from_leader if any(field.type.kind in INFINITE for field in one.fields))
+    conclusive = conclusive_templates(ground)
     obstacles = []
-    for count in range(1, min(most, MAX_GOOD_ROUNDS) + 1):
-        for proposals in splits:
-            proof = _GoodRounds(ground, count, proposals)
-            with suppress_undecided():
-                if proof.holds():
-                    return proof.lines
-            obstacles += proof.lines[-1:] if count == most else []
+    for proposals in dict.fromkeys([with_data, *[(name,) for name in with_data]]):
+        proof = _GoodRounds(ground, min(count, MAX_GOOD_ROUNDS), proposals, conclusive)
+        with suppress_undecided():
+            if proof.holds():
+                return [*conclusive.values(), *proof.lines]
+            obstacles.append(proof.lines[-1])
     case = f" in this case: {obstacles[0].removeprefix('Suppose ').removesuffix('.')}" if obstacles else ""
     raise Undecided(f"what is due for certain does not make all correct processes decide{case}")
 
@@ -58,7 +59,8 @@ def _good(count: int) -> Scenario:
 class _GoodRounds:
     """In the last good round the leader sends none of the `proposals`, or one whose fields can be pinned."""
 
-    def __init__(self, ground: Groundwork, count: int, proposals: Sequence[str]) -> None:
+    def __init__(self, ground: Groundwork, count: int, proposals: Sequence[str], conclusive: Iterable[int]) -> None:
+        self._conclusive = frozenset(conclusive)
         self._ground, self._count, self._proposals = ground, count, proposals
         self._depth = max(ancestry(*ground.program.code).values(), default=0)
         self._settled: dict[Scenario, bool] = {}
@@ -74,8 +76,13 @@ class _GoodRounds:
         """What made the leader send it is needed only where the others ask more of a proposal than that it comes."""
         lowering, program = self._ground.lowering, self._ground.program
         fields = tuple(lowering.fresh("field", kind) for kind in program.fields[name])
-        anywhere, told = Site([], fields, lowering.fresh("round", p.ROUND)), len(self.lines)
-        if all(field.type.kind not in ("Round", "Block") for field in fields) and self._from(anywhere, name):
+        [message] = [one for one in self._ground.protocol.messages if one.name == name]
+        now, told = lowering.fresh("round", p.ROUND), len(self.lines)
+        # Of a block or a round, what the message carries tells where it can lie.
+        known: p.Expression = YES
+        if name in self._ground.duties.vouched and any(one.type.kind in ("Round", "Block") for one in fields):
+            known = lowering.condition(message.carries, dict(zip(message.fields, fields, strict=True)), now)
+        if all(self._from(Site(case, fields, now), name) for case in cases(known)):
             return True
         del self.lines[told:]
         return all(self._from(site, name) for site in sites(lowering, program, name))
@@ -127,6 +134,7 @@ class _GoodRounds:
         templates = [
             ground.lowering.sent(name, (None,) * len(fields[name]), p.CurrentRound()).template for name in silent
         ]
+        scenario = replace(scenario, unmet=self._conclusive)
         induction = settled(ground.setting(scenario, decisions=True, templates=templates), scenario)
 
         def proposes(state: State) -> bool:
@@ -152,43 +160,3 @@ class _GoodRounds:
         if rounds:
             self.lines.append(f"{case} Then some rule is due until all correct processes have decided.")
         return True
-
-
-def totality(ground: Groundwork) -> list[str]:
-    """Pin the first decision of a correct process. All others have entered its round, and decide in it or the next."""
-    one_round = ground.has_one_round
-    if not one_round and not ground.everyone_goes_on(ground.any_round(decisions=True)):
-        raise Undecided("what is due for certain does not bring all correct processes to the round of a decision")
-    lines = [] if one_round else ["While a correct process is undecided, all correct ones go through every round."]
-    for delay in (0,) if one_round else (0, 1):
-        cases = [settled(ground.setting(one, decisions=True), one) for one in simplest(_decisions(ground, delay))]
-        if all(_all_follow(ground, induction, delay) for induction in cases):
-            when = "that round" if delay == 0 else "the next round"
-            for induction in cases:
-                lines.append(f"{supposition(induction.setting, induction.scenario)} Then all decide by {when}.")
-            return lines
-    raise Undecided("what is due for certain does not make the others decide in the round of a decision, or the next")
-
-
-def _decisions(ground: Groundwork, delay: int) -> Iterator[Scenario]:
-    """Its one named pin is the round by which all are to decide."""
-    lowering, program = ground.lowering, ground.program
-    for site in sites(lowering, program, DECISION):
-        deadline = lowering.fresh("r", p.ROUND)
-        later = p.Comparison("==", deadline, p.Arithmetic("+", site.now, p.Constant(delay)))
-        parts = [*site.parts, lowering.decided(site.fields[0], site.now), later]
-        variables, parts = pinned(lowering, parts, [site.fields[0], site.now, deadline])
-        for placement in placements(program, variables, parts, ground.budget):
-            for scenario in scenarios_at(program, placement, parts, ground.budget):
-                yield replace(scenario, named=(placement.values[deadline.number],))
-
-
-def _all_follow(ground: Groundwork, induction: Induction, delay: int) -> bool:
-    [deadline] = induction.scenario.named
-    assert isinstance(deadline, Mark)
-    for fair in ground.fair(induction.at(deadline.index)):
-        ending = Ending(fair, has_decided, ground.budget)
-        goal = conjoin([some(ending, is_undecided), some(ending, has_decided)])
-        if ending.can_end(goal, "a round cannot end with some correct processes decided and others not"):
-            return False
-    return True
