@@ -85,6 +85,14 @@ class Lowering:
                 return _comparison(operator, self.condition(left, names, now), self.condition(right, names, now))
         return map_children(node, lambda child: self.condition(child, names, now))
 
+    def exactly(self, node: Expression, names: Names, now: Expression) -> Expression:
+        """Like `condition`, but with nothing forged: for what has to be true, and not merely may be."""
+        forge, self._forge = self._forge, False
+        try:
+            return self.condition(node, names, now)
+        finally:
+            self._forge = forge
+
     def decided(self, value: Expression, round: Expression) -> Tally:
         return self.sent(DECISION, (value, None), round)
 
@@ -100,6 +108,8 @@ class Lowering:
         side: Expression,
         round: Expression,
         forgers: Linear,
+        *,
+        certified: bool = False,
     ) -> Tally:
         """Make a slot of each largest part that is the same for all senders."""
         slots: dict[Expression, Bound] = {}
@@ -117,7 +127,7 @@ class Lowering:
 
         patterns = tuple(rewritten(pattern, change) for pattern in patterns)
         side = rewritten(side, change)
-        template = Template(threshold, patterns, tuple(slots.values()), tuple(own.values()), side, forgers)
+        template = Template(threshold, patterns, tuple(slots.values()), tuple(own.values()), side, forgers, certified)
         number = self._known.setdefault(_without_names(template), len(self.templates))
         if number == len(self.templates):
             self.templates.append(template)
@@ -175,10 +185,10 @@ class Lowering:
         if self._forge and threshold == ONE and forgers != NOBODY:
             real = YES if round == NOW else p.Comparison("<", p.Constant(0), round)
             return every([real, in_time, certificate])
-        tally = self.tally(threshold, patterns, each, side, round, forgers)
         carried = variables_of(self._messages[patterns[0].message].carries)
         fields = zip(self._messages[patterns[0].message].fields, patterns[0].fields, strict=True)
         fixed = len(patterns) == 1 and not each and all(given or field not in carried for field, given in fields)
+        tally = self.tally(threshold, patterns, each, side, round, forgers, certified=not fixed and certificate != YES)
         tally = replace(tally, certificate=certificate, implied=not fixed, single=threshold == ONE)
         # A tally is false in a round after the current one by itself.
         counted = tally if now == NOW else every([in_time, tally])

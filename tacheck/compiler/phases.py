@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from tacheck.compiler.atoms import FREE, Atom, Cube, Sent
-from tacheck.compiler.classes import Classes
+from tacheck.compiler.classes import SURELY, Classes
 from tacheck.compiler.consequences import Consequences
 from tacheck.compiler.control import Control
 from tacheck.compiler.flow import Edge, Flow
@@ -96,16 +96,25 @@ class Phase:
         return self.setting.sizes.can_reach(wanted.forgers, wanted.threshold)
 
     def is_absent(self, atom: Atom) -> bool:
-        """Where a tally is false, so is one that asks for more of the same."""
-        if atom.template in self.scenario.unmet or not self.scenario.absent:
-            return atom.template in self.scenario.unmet
-        templates, place = self.setting.program.templates, self.timeline.spans[atom.span].mark
-        arguments, asked = self.classes.pins_of(atom.arguments), templates[atom.template]
-        return any(
-            same_senders(templates[fact.template], asked)
-            and not self.setting.sizes.can_reach(templates[fact.template].threshold - 1, asked.threshold)
-            for fact in self.scenario.absent
-            if (fact.arguments, fact.mark) == (arguments, place)
+        place = self.timeline.spans[atom.span].mark
+        absent = [fact for fact in self.scenario.absent if fact.mark == place]
+        return atom.template in self.scenario.unmet or any(self._implies(atom, self._atom(fact)) for fact in absent)
+
+    def _implies(self, atom: Atom, other: Atom) -> bool:
+        """In one round: the first asks for at least as many senders, of messages that count for the other."""
+        asked, weaker = self.program.templates[atom.template], self.program.templates[other.template]
+        if self.setting.sizes.can_reach(weaker.threshold - 1, asked.threshold) or weaker.certified > asked.certified:
+            return False
+        if atom.arguments == other.arguments and same_senders(asked, weaker):
+            return all(map(self.classes.is_exact, atom.arguments))
+        messages = [
+            Sent(pattern.message, fields)
+            for pattern in asked.patterns
+            for fields in product(*map(self.classes.domain, self.program.fields[pattern.message]))
+        ]
+        fits = self.evaluator.fits
+        return asked.forgers == weaker.forgers and all(
+            fits(other, one) == SURELY for one in messages if True in fits(atom, one)
         )
 
     def screen(self, sends: frozenset[Sent]) -> frozenset[Sent] | None:

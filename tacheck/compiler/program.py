@@ -29,6 +29,8 @@ class Template:
     side: Expression
     #: How many Byzantine senders may join in.
     forgers: Linear
+    #: Whether a message counts only with its certificate.
+    certified: bool = False
 
 
 @dataclass(frozen=True)

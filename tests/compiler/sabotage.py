@@ -15,29 +15,17 @@ ABSTRACTION = {
     "leaving a round does not matter": broken("slicing:_Slicer.rule", "not self._program.protocol.catch_up", "False"),
     "an assignment does not matter": broken("slicing:_Slicer._has_effect", "node.variable in self.variables", "False"),
     # Classes
-    "unpinned things are equal": broken(
-        "classes:Classes.equal", "SURELY if self.is_exact(left) else PERHAPS", "SURELY"
-    ),
     "unpinned things differ": broken(
         "classes:Classes.equal", "is_exact(left) else PERHAPS", "is_exact(left) else NEVER"
     ),
-    "a gap is one round": broken("spans:Timeline.distance", "else (-inf, inf)", "else (0, 0)"),
     "a gap is never empty": broken("spans:Timeline.distance", "span.least for", "1 for"),
     "a gap adds no distance": broken("spans:Timeline.distance", "else inf", "else low"),
-    "the future never comes": broken("spans:Timeline._advanced", "(places[-1], len(spans))", "(len(spans),)"),
-    "a parent lies in another span": broken(
-        "classes:Classes._find_parents", "True in self.below", "False not in self.below"
-    ),
-    "only the root extends the root": broken(
-        "classes:Classes._blocks_of", "if span > self.span_of", "if 0 > self.span_of"
-    ),
     "an unknown ancestor is none": broken("classes:Classes.extends", "return PERHAPS", "return NEVER"),
     # Control flow
     "nobody catches up": broken("flow:Flow._expand", "self._catch_up and", "False and"),
     "nobody leads": broken("control:Control.entrances", "(False, True) if", "(False,) if"),
     "lasting rules end with the round": broken("control:Control.may_run", 'rule.kind == "lasting" or ', ""),
     "every rule runs once": broken("control:Control.steps", "if rule.once else", "if True else"),
-    "a count needs a correct sender": broken("flow:Flow.is_possible", "self._unaided(atom.template) or ", ""),
     # Counting
     "Byzantine senders do not count": broken("counters:Counters._formula", "senders + template.forgers", "senders"),
     "only sure messages count": broken("flow:Flow.fitting", "True in self", "False not in self"),
@@ -46,22 +34,34 @@ ABSTRACTION = {
     ),
     "silent steps lead nowhere": broken("arcs:only_sending", "later[arc.target] and", "False and"),
     # Invariants
-    "flags last one round": broken("consequences:Consequences.after", "**before.flags, ", ""),
     "a quorum has one more": broken("phases:Phase.assumed", "- template.threshold", "- template.threshold - 1"),
     "a quorum is all correct": broken("phases:Phase.assumed", " + template.forgers", ""),
     "senders stay as they are": broken("consequences:Consequences._quorums", "here + further", "here"),
-    "a state needs what one path needs": broken(
-        "consequences:Consequences.after", "EVERYTHING) & of_node", "0) | of_node"
-    ),
-    "one pass is enough": broken("induction:Induction.settle", "phase.start == before", "True"),
     # Placements
     "no round lies between two marks": broken("placement:_rounds", "distance is Distance.FAR", "False"),
-    "variables have different values": broken("placement:_options", "in range(pins.values)", "in ()"),
     "marks are never far apart": broken("placement:_rounds", "for distance in EXACT:", "for distance in EXACT[:1]:"),
 }
 
 #: A protocol of `traps.py`, with the same name, exposes each of these.
 PROOFS = {
+    "unpinned things are equal": broken(
+        "classes:Classes.equal", "SURELY if self.is_exact(left) else PERHAPS", "SURELY"
+    ),
+    "a gap is one round": broken("spans:Timeline.distance", "else (-inf, inf)", "else (0, 0)"),
+    "the future never comes": broken("spans:Timeline._advanced", "(places[-1], len(spans))", "(len(spans),)"),
+    "a parent lies in another span": broken(
+        "classes:Classes._find_parents", "True in self.below", "False not in self.below"
+    ),
+    "only the root extends the root": broken(
+        "classes:Classes._blocks_of", "if span > self.span_of", "if 0 > self.span_of"
+    ),
+    "a count needs a correct sender": broken("flow:Flow.is_possible", "self._unaided(atom.template) or ", ""),
+    "flags last one round": broken("consequences:Consequences.after", "**before.flags, ", ""),
+    "one pass is enough": broken("induction:Induction.settle", "phase.start == before", "True"),
+    "variables have different values": broken("placement:_options", "in range(pins.values)", "in ()"),
+    "a count needs what one sender needs": broken(
+        "consequences:Consequences._needs", "shared &= of_node[edge.source] |", "shared = max(shared, 0) |"
+    ),
     "a count of nothing needs a message": broken(
         "lowering:Lowering._senders", "self.sizes.can_reach(NOBODY, threshold)", "False"
     ),
@@ -101,8 +101,14 @@ PROOFS = {
         "live.good_rounds:_GoodRounds.holds", "if not self._all_decide(", "if False and self._all_decide("
     ),
     "all reach the round of a decision": broken("live.totality:totality", "ground.has_one_round", "True"),
-    "timeouts fire in the rounds before": broken("live.conclusive:_is_conclusive", "patient=True", "patient=False"),
+    "timeouts fire in the rounds before": broken(
+        "live.groundwork:Groundwork.coarser", '"lasting")', '"lasting", "timeout")'
+    ),
     "every quorum is conclusive": broken("live.conclusive:_is_conclusive", "return False", "pass"),
+    "a certificate may be forged": broken(
+        "lowering:Lowering.exactly", "self._forge, False", "self._forge, self._forge"
+    ),
+    "one tally is as good as another": broken("phases:Phase._implies", "fits(other, one) == SURELY", "True"),
     "no holder of a pin waits": broken(
         "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
     ),

@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 from tacheck.syntax.protocols import loads_protocol
 
+ALONE = "parameters N; assume N == 1; processes N;"
 PLAIN = "parameters N; assume N >= 2; processes N;"
 BYZANTINE = "parameters N, F; assume N == 3, F == 1; processes N; faults byzantine F;"
 CRASH = "parameters N, F; assume N == 3, F == 1; processes N; faults crash F;"
-SIZES = {PLAIN: {"N": 2}, BYZANTINE: {"N": 3, "F": 1}, CRASH: {"N": 3, "F": 1}}
+UNUSED_FAULTS = "parameters N, F; assume N == 2, F == 0; processes N; faults byzantine F;"
+SIZES = {
+    ALONE: {"N": 1},
+    UNUSED_FAULTS: {"N": 2, "F": 0},
+    PLAIN: {"N": 2},
+    BYZANTINE: {"N": 3, "F": 1},
+    CRASH: {"N": 3, "F": 1},
+}
 
 
 class Trap(NamedTuple):
@@ -25,6 +33,57 @@ class Trap(NamedTuple):
 
 
 TRAPS = {
+    "unpinned things are equal": Trap(
+        PLAIN,
+        """input x: Value; message A(v: Value), B; once { send A(x); } upon A(v) && v != x { send B; }
+        Quiet: never B @ _;""",
+    ),
+    "a gap is one round": Trap(
+        ALONE,
+        """catch up; var a: Round = 0; var b: Round = 0; message B; upon a == 0 { a = round; }
+        upon 0 < a && a < round && b == 0 { b = round; } upon a < b && b < round { send B; } Quiet: never B @ _;""",
+        rounds=3,
+    ),
+    "the future never comes": Trap(
+        ALONE,
+        """catch up; var a: Round = 0; message B; upon a == 0 { a = round + 1; } upon a == round { send B; }
+        Quiet: never B @ _;""",
+    ),
+    "a parent lies in another span": Trap(
+        ALONE,
+        """catch up; var b: Block = genesis; message B; once { b = new Block(b); }
+        upon b.round < round && b.parent != genesis { send B; } Quiet: never B @ _;""",
+        rounds=3,
+    ),
+    "only the root extends the root": Trap(
+        ALONE,
+        """catch up; var b: Block = genesis; var n: 0..3 = 0; upon n == 0 { b = new Block(genesis); decide b; n = 1; }
+        upon n == 1 { b = new Block(b); n = 2; } upon n == 2 { decide new Block(genesis); n = 3; } check Agreement;""",
+    ),
+    "a count needs a correct sender": Trap(BYZANTINE, """message A, B; upon A { send B; } Quiet: never 2 of B @ _;"""),
+    "flags last one round": Trap(
+        ALONE,
+        """catch up; message A, B; upon round == 1 { send A; } upon round == 3 && A @ 1 { send B; }
+        Quiet: never B @ _;""",
+        rounds=3,
+    ),
+    "a count needs what one sender needs": Trap(
+        PLAIN,
+        """catch up; var sent: bool = false; message A, B, C; upon round == 1 && !sent { send A; sent = true; }
+        upon N of A { send B; } upon round == 1 { send B; } upon round == 2 && !sent { send C; }
+        Apart: never B @ 1 && C @ 2;""",
+    ),
+    "one pass is enough": Trap(
+        PLAIN,
+        """input x: bool; var n: 0..2 = 0; upon n < 2 { n = n + 1; next round; } upon n == 2 { decide x; }
+        check Agreement;""",
+        rounds=3,
+    ),
+    "variables have different values": Trap(
+        ALONE,
+        """input x: Value; message A(v: Value), B(v: Value); once { send A(x); send B(x); }
+        Apart: never A(v) @ r && B(w) @ r && v == w;""",
+    ),
     "a count of nothing needs a message": Trap(
         PLAIN, "input x: bool; message A; upon N - 2 of A @ round + 1 { decide x; } check Agreement;"
     ),
@@ -103,6 +162,16 @@ TRAPS = {
         PLAIN,
         """var done: bool = false; message A; on entry { send A; } upon N of A @ _ { done = true; }
         upon !done { decide true; } check Progress;""",
+    ),
+    "a certificate may be forged": Trap(
+        UNUSED_FAULTS,
+        """input x: bool; message A; message B carries A;
+        upon x { send A; } once { send B; } upon B { next round; } check RoundsEnd;""",
+    ),
+    "one tally is as good as another": Trap(
+        PLAIN,
+        """input x: bool; message A(v: bool); message B carries A(true); on entry { send A(x); }
+        once upon A(_) { send B; } upon B { next round; } check RoundsEnd;""",
     ),
     "no holder of a pin waits": Trap(
         PLAIN,

@@ -1,10 +1,9 @@
-"""Quorums after which all correct processes decide, whatever the leaders and the timeouts do.
+"""Quorums after which the `lasting` rules alone make all correct processes decide.
 
 All correct processes have been through every round up to a good one. So where such a quorum forms in one of those
 rounds, `Progress` is settled, and the rest of its proof may suppose that none does. That matters for a protocol whose
 processes stop taking part once they have seen one, as PBFT's do after a stable checkpoint.
 """
-
 
 from tacheck.compiler.atoms import Atom
 from tacheck.compiler.induction import settled
@@ -14,22 +13,28 @@ from tacheck.compiler.lowering import NOW
 from tacheck.compiler.naming import Namer
 from tacheck.compiler.placement import placements, scenarios_at, simplest
 from tacheck.compiler.program import Tally
+from tacheck.compiler.spans import Detail
 from tacheck.compiler.trees import walk
 from tacheck.model import protocol as p
 
 
-def conclusive_templates(ground: Groundwork) -> dict[int, str]:
+def conclusive_templates(fine: Groundwork) -> dict[int, str]:
     """Each with the lemma in words. Those that a rule looks back at are tried, unless blocks are decided."""
+    ground = fine.coarser()
     program = ground.program
     tallies = [node for node in walk(*program.code) if isinstance(node, Tally) and node.round != NOW]
     found = {}
     for number in dict.fromkeys(tally.template for tally in tallies if ground.protocol.decision != p.BLOCK):
         template = program.templates[number]
         plain = all(slot.type.kind not in ("Round", "Block") for slot in template.slots)
-        if plain and not ground.sizes.can_reach(template.forgers, template.threshold):
+        if (
+            plain
+            and template in fine.program.templates
+            and not ground.sizes.can_reach(template.forgers, template.threshold)
+        ):
             words: list[str] = []
             if _is_conclusive(ground, number, words) and words:
-                found[number] = (
+                found[fine.program.templates.index(template)] = (
                     f"After {words[0]}, all correct processes decide. So suppose that there is no such quorum."
                 )
     return found
@@ -43,8 +48,8 @@ def _is_conclusive(ground: Groundwork, template: int, words: list[str]) -> bool:
     cases = placements(program, [*arguments, now], parts, budget)
     for scenario in simplest(one for case in cases for one in scenarios_at(program, case, parts, budget)):
         [fact] = scenario.facts
-        induction = settled(ground.setting(scenario, decisions=True), scenario)
-        for fair in ground.fair(induction.at(fact.mark), patient=True):
+        induction = settled(ground.setting(scenario, decisions=True)._replace(detail=Detail()), scenario)
+        for fair in ground.fair(induction.at(fact.mark)):
             ending = Ending(fair, has_decided, budget)
             if ending.can_end(some(ending, is_undecided), "after a quorum, no correct process stays undecided"):
                 return False

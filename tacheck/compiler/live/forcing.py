@@ -33,7 +33,7 @@ def due_conditions(lowering: Lowering) -> Conditions:
     protocol = lowering.protocol
     return [
         [
-            [lowering.condition(form, names, NOW) for form in forms]
+            [lowering.exactly(form, names, NOW) for form in forms]
             for forms in loosened(protocol, rule.variables, rule.condition)
         ]
         for rule, names in zip(protocol.rules, lowering.names, strict=True)

@@ -13,7 +13,7 @@ from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Phase, Setting
 from tacheck.compiler.pins import Mark, Pins
 from tacheck.compiler.program import DECISION, NO, YES, Pinned, Program
-from tacheck.compiler.safety_proof import Precision, setting_for
+from tacheck.compiler.safety_proof import PRECISIONS, Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sizes import Sizes
 from tacheck.compiler.slicing import sliced
@@ -60,9 +60,17 @@ class Groundwork:
             raise Undecided("liveness is not proved where a round variable starts as a new block or a toss")
         self.protocol, self._precision, self._engine, self.budget = protocol, precision, engine, budget
         self.sizes = Sizes(protocol, budget)
-        self.lowering = Lowering(protocol, self.sizes, budget)
+        self.lowering = Lowering(protocol, self.sizes, budget, forge=precision.forge)
         self.program = self.lowering.program()
         self.duties = Duties(due_conditions(self.lowering), vouched)
+
+    def coarser(self) -> Groundwork:
+        """With single messages forged. That slices variables away, so only rules that read none can be due."""
+        other = Groundwork(self.protocol, PRECISIONS[0], self._engine, self.budget, self.duties.vouched)
+        rules = zip(self.protocol.rules, other.duties.conditions, strict=True)
+        conditions = [own if rule.kind in ("entry", "lasting") else [] for rule, own in rules]
+        other.duties = other.duties._replace(conditions=conditions)
+        return other
 
     @property
     def has_one_round(self) -> bool:
@@ -89,15 +97,11 @@ class Groundwork:
         return self.fair(induction.phases.values(), kept if chained else ())
 
     def fair(
-        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False, patient: bool = False
+        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False
     ) -> list[FairFlow]:
-        """Leave out those that no run gets through. If `patient`, timeouts may fire, but are never due."""
-        rules = zip(self.protocol.rules, self.duties.conditions, strict=True)
-        duties = self.duties._replace(
-            conditions=[[] if patient and rule.kind == "timeout" else own for rule, own in rules]
-        )
+        """Leave out those that no run gets through."""
         passable = [phase for phase in phases if phase.end is not None]
-        return [FairFlow(phase, duties, [DECIDED, *watched], conditional=conditional) for phase in passable]
+        return [FairFlow(phase, self.duties, [DECIDED, *watched], conditional=conditional) for phase in passable]
 
     def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
         """Whether all correct processes leave a round that all have entered, unless all of them have decided."""

@@ -16,7 +16,7 @@ from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.pins import Fact
 from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
 from tacheck.compiler.program import YES, Program, Tally
-from tacheck.compiler.safety_proof import FOR_LIVENESS, Precision, setting_for
+from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import pinned, sites
 from tacheck.compiler.sizes import Sizes
@@ -37,14 +37,15 @@ def vouched(protocol: Protocol, engine: Engine, budget: Budget) -> frozenset[str
     return frozenset(
         message.name
         for message in protocol.messages
-        if message.carries == YES or any(_proved(protocol, message, one, sizes, engine, budget) for one in FOR_LIVENESS)
+        if message.carries == YES
+        or any(_proved(protocol, message, one, sizes, engine, budget) for one in (PRECISIONS[0], *FOR_LIVENESS))
     )
 
 
 def _proved(
     protocol: Protocol, message: Message, precision: Precision, sizes: Sizes, engine: Engine, budget: Budget
 ) -> bool:
-    lowering = Lowering(protocol, sizes, budget)
+    lowering = Lowering(protocol, sizes, budget, forge=precision.forge)
     program = lowering.program()
     with suppress_undecided():
         for scenario in simplest(_lapses(lowering, program, message, budget)):
@@ -95,7 +96,7 @@ def _together(one: _Failure, other: _Failure) -> _Failure:
 
 def _lapses(lowering: Lowering, program: Program, message: Message, budget: Budget) -> Iterator[Scenario]:
     for site in sites(lowering, program, message.name):
-        carried = lowering.condition(message.carries, dict(zip(message.fields, site.fields, strict=True)), site.now)
+        carried = lowering.exactly(message.carries, dict(zip(message.fields, site.fields, strict=True)), site.now)
         sent = lowering.sent(message.name, site.fields, site.now)
         for witnesses, tests, false in _failures(carried):
             variables, parts = pinned(
