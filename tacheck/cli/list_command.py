@@ -1,4 +1,4 @@
-"""List the bundled protocols and automata with their properties or, given a file, what its properties say."""
+"""List the bundled protocols and automata or, given a file, what its properties say."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -13,6 +13,8 @@ from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import wrapped
 from tacheck.syntax.printing.claim_text import claim_text
 from tacheck.syntax.printing.printer import format_formula
+from tacheck.syntax.text.diagnostics import Source
+from tacheck.syntax.text.headline import headline
 from tacheck.syntax.text.sources import bundled_automata, bundled_protocols
 
 
@@ -37,7 +39,8 @@ def run(arguments: Namespace, console: Console) -> Status:
         for file, model in models.items():
             names = ", ".join(property.name for property in model.properties)
             console.say(f"{style.strong(file)}: {terminal.size(model)}")
-            console.say(*wrapped(names, "  "))
+            console.say(f"  {_description(model)}")
+            console.say(*map(style.faint, wrapped(names, "  ")))
     else:
         model = models[arguments.file]
         console.say(*terminal.heading(arguments.file, model, None, style), "")
@@ -49,11 +52,18 @@ def run(arguments: Namespace, console: Console) -> Status:
     return Status.OK
 
 
+def _description(model: Model) -> str:
+    """Each position holds the text of its file, which the standard input would not give a second time."""
+    texts = [position.file.text for position in model.declared.values() if isinstance(position.file, Source)]
+    return headline(texts[0]) if texts else ""
+
+
 def _protocol_json(file: str, protocol: Protocol) -> Json:
     return {
         "file": file,
         "path": protocol.file,
         "name": protocol.name,
+        "description": _description(protocol),
         "messages": len(protocol.messages),
         "rules": len(protocol.rules),
         "properties": [
@@ -68,6 +78,7 @@ def _automaton_json(file: str, automaton: Automaton) -> Json:
         "file": file,
         "path": automaton.file,
         "name": automaton.name,
+        "description": _description(automaton),
         "locations": len(automaton.locations),
         "rules": len(automaton.rules),
         "properties": [

@@ -27,7 +27,7 @@ from tacheck.report.style import counted
 from tacheck.running.tasks import INTERRUPTED
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Stated
+    from tacheck.model.kinds import Model, Stated
 
 _PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 
@@ -45,6 +45,7 @@ def configure(parser: ArgumentParser) -> None:
     common_flags.add_timeout(parser, "for each property")
     add("--jobs", type=common_flags.positive, metavar="N", help="use N processes (default: several when it pays)")
     add("--scheduler", metavar="ADDRESS", help="use the dask.distributed cluster at ADDRESS")
+    add("--watch", action="store_true", help="check again whenever a file changes, until Ctrl-C")
     add("--strict", action="store_true", help="exit with 3 if there are warnings")
     add("--explain", action="store_true", help="print why each property holds")
     common_flags.add_json(parser)
@@ -55,6 +56,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> Status:
     settings = _settings(arguments)
+    if arguments.watch:
+        from tacheck.cli.watching import watch
+
+        return watch(lambda fresh: _verify(arguments, settings, fresh), arguments.files)
+    return _verify(arguments, settings, console)
+
+
+def _verify(arguments: Namespace, settings: Options, console: Console) -> Status:
     several = len(arguments.files) > 1 or os.path.isdir(arguments.files[0])
     files, interrupted = _read(arguments, console)
     usable = any(file.properties for file in files)
@@ -174,6 +183,7 @@ class _Printer:
         self._file: Checked | None = None
         self._width = 0
         self._after_blank = True
+        self._advised = False
         self._told: terminal.Told = set()
         self._first_warned: dict[str, Result] = {}
         self._folded: dict[str, str] = {}
@@ -183,14 +193,33 @@ class _Printer:
         assert automaton
         if file is not self._file:
             self._file, self._first_warned, self._told = file, {}, set()
+            self._advised = False
             # Each result carries the warnings about its own text, but they are shown as one for the whole file.
             self._folded = folding(warning for property in file.properties for warning in property.warnings)
             self._width = min(32, max(len(property.name) for property in file.properties))
             self._paragraph(*terminal.heading(file.file, automaton, result.at, style), "")
         property = file.property_of(result)
         self._warn(result, automaton.warnings + property.warnings, f"{file.file}: " if self._several else "")
-        if not self._quiet:
-            self._say(*terminal.stated_lines(automaton, property, result, style, self._told, self._width))
+        if self._quiet:
+            return
+        alone = len(file.properties) == 1
+        shown = result if alone else terminal.without_proved_support(result)
+        self._say(*terminal.stated_lines(automaton, property, shown, style, self._told, self._width))
+        if result.counterexample and not self._advised:
+            self._advise(automaton, result)
+        if not alone and len(file.results) == len(file.properties):
+            proved = terminal.proved_support(file.results, style)
+            if proved:
+                self._paragraph(*proved)
+
+    def _advise(self, model: Model, result: Result) -> None:
+        from tacheck.checking.with_faults import with_faults
+
+        advice = with_faults(model, result)
+        if advice:
+            self._advised = True
+            hint = f'This run has no faults. To look for one with some: --resilience "{advice.resilience}"'
+            self._say(f"  {self._console.style.faint(hint)}", "")
 
     def conclude(self, files: list[Checked]) -> None:
         results = [result for file in files for result in file.results]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tacheck.model.automaton import Automaton, Property
@@ -59,6 +60,31 @@ def stated_text(model: Model, stated: Stated, limit: int = 400) -> str:
 
     assert not isinstance(model, Automaton)
     return shortened(claim_text(model, stated), limit)
+
+
+def proved_support(results: Iterable[Result], style: Style) -> list[str]:
+    """One line for the premises of these results that hold, and one for the lemmas."""
+    proved: dict[str, dict[str, None]] = {"premise": {}, "lemma": {}}
+    for result in results:
+        for part in support(None, result):
+            if part.result.verdict == Verdict.HOLDS:
+                proved[part.kind][part.result.property] = None
+    lines: list[str] = []
+    for kind, names in proved.items():
+        if names:
+            verdict = f"{kind} holds" if len(names) == 1 else f"{kind}s hold"
+            lines += map(style.faint, wrapped(f"{verdict}: {_grouped(names)}", "", "  "))
+    return lines
+
+
+def without_proved_support(result: Result) -> Result:
+    """For a report that names those once for all results. Their warnings stay."""
+
+    def remaining(parts: tuple[Result, ...]) -> tuple[Result, ...]:
+        return tuple([part for part in parts if part.verdict != Verdict.HOLDS])
+
+    warnings = tuple(all_warnings(result))
+    return replace(result, premises=remaining(result.premises), lemmas=remaining(result.lemmas), warnings=warnings)
 
 
 def stated_lines(model: Model, stated: Stated, result: Result, style: Style, told: Told, width: int = 0) -> list[str]:
@@ -140,14 +166,8 @@ def summary(results: Iterable[Result]) -> str:
 
 def _support(automaton: Automaton | None, result: Result, style: Style, told: Told) -> list[str]:
     """Premises and lemmas: one line for those that simply hold, the whole story for any other."""
-    lines: list[str] = []
-    parts = support(automaton, result)
-    for kind in "premise", "lemma":
-        proved = [p.result.property for p in parts if p.kind == kind and p.result.verdict == Verdict.HOLDS]
-        if proved:
-            verdict = f"{kind} holds" if len(proved) == 1 else f"{kind}s hold"
-            lines += map(style.faint, wrapped(f"{verdict}: {_grouped(proved)}", "", "  "))
-    for part in parts:
+    lines = proved_support([result], style)
+    for part in support(automaton, result):
         if part.result.verdict != Verdict.HOLDS:
             first, *others = result_lines(part.automaton, part.formula, part.result, style, told)
             lines += [f"{part.kind} {first}", *others]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_TEXT
+from tacheck.syntax.text.desk import DESK
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, suggest
 
 if TYPE_CHECKING:
@@ -34,7 +35,12 @@ class File(NamedTuple):
     bundled: bool
 
     def read(self) -> Source:
-        return source(self.name, _read_standard_input() if self == STANDARD_INPUT else read_text(self.path))
+        if self == STANDARD_INPUT:
+            return source(self.name, _read_standard_input())
+        if desk := DESK.get():
+            desk.paths[self.name] = self.path
+        unsaved = _unsaved(self.path)
+        return source(self.name, read_text(self.path) if unsaved is None else unsaved)
 
 
 #: What the name `-` stands for. A file of that name is `./-`.
@@ -81,7 +87,7 @@ def locate(name: str, suffix: str, beside: File | None = None) -> File:
     if name == STANDARD_INPUT.path and beside is None and suffix != ".ltl":
         return STANDARD_INPUT
     path = os.path.join(os.path.dirname(beside.path), name) if beside else name
-    if os.path.lexists(path):
+    if _unsaved(path) is not None or os.path.lexists(path):
         if beside and beside.bundled and not os.path.dirname(name):
             return File(path, name, True)
         return File(path, path, False)
@@ -115,6 +121,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     except ValueError:
         raise TacheckError(f"{name!r} is not a file name") from None
     return _as_text(name, data)
+
+
+def _unsaved(path: str) -> str | None:
+    desk = DESK.get()
+    return desk.seek(path) if desk else None
 
 
 def _read_standard_input() -> str:
