@@ -155,8 +155,8 @@ TRAPS = {
     ),
     "timeouts fire in the rounds before": Trap(
         PLAIN,
-        """message A; once { send A; } upon N of A @ _ { send A; } timeout upon N of A { decide true; }
-        check Progress;""",
+        """var done: bool = false; message A; on entry { send A; } upon N of A @ _ { done = true; }
+        upon !done { decide true; } timeout upon N of A { decide true; } check Progress;""",
     ),
     "every quorum is conclusive": Trap(
         PLAIN,
