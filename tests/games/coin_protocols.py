@@ -32,7 +32,7 @@ def coin_case(seed):
         else:
             title, text, changes = "exchanges", _exchanges(random), random.choice([0, 0, 1])
         for _ in range(changes):
-            edit = random.choice(random.choice([edits(text), _coin_edits(text)]))
+            edit = random.choice(random.choice([edits(text), _coin_edits(text)]) or edits(text))
             title, text = f"{title}, {edit.title}", edit.text
         case = Case(f"seed {seed}: {title}", text)
         if readable(text) and "decide" in text and sizes(case.protocol):
