@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
@@ -11,13 +11,13 @@ from tacheck.checking.options import Options
 from tacheck.checking.validate import validated
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.budget import MAX_STATES
-from tacheck.model.result import Result
+from tacheck.model.result import Result, Results, with_subject
 from tacheck.running.tasks import run_checks
 from tacheck.syntax.automata.loader import PathLike
 from tacheck.syntax.models import load_model, loads_model
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
+    from tacheck.model.kinds import Model, Stated
 
 
 @leave_no_trace()
@@ -74,5 +74,6 @@ def verify(
     """Check the named properties, or all of them. The arguments are the flags of `tacheck verify`."""
     options = Options(engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values)
     automaton = given_or_loaded(automaton, timeout)
-    chosen = select(automaton, [properties] if isinstance(properties, str) else properties)
-    return list(run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler))
+    chosen: Sequence[Stated] = select(automaton, [properties] if isinstance(properties, str) else properties)
+    results = run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler)
+    return Results([with_subject(result, automaton, stated) for result, stated in zip(results, chosen, strict=True)])

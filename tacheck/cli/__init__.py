@@ -31,6 +31,7 @@ COMMANDS = {
     "export": "write a protocol's automaton, or an automaton in ByMC's syntax",
     "replay": "tell whether a saved trace still breaks a property",
     "recheck": "confirm a certificate with cvc5",
+    "lsp": "serve an editor: errors as you type, and verdicts on saving",
 }
 
 

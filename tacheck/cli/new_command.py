@@ -18,10 +18,15 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    words = re.findall("[A-Za-z][A-Za-z0-9]*", Path(arguments.file).stem)
-    name = "".join(word[0].upper() + word[1:] for word in words) or "Starter"
-    ending = PROTOCOL if arguments.file.lower().endswith(PROTOCOL) else ".ta"
-    starter = Path(__file__).with_name(f"starter{ending}").read_text(encoding="utf-8")
-    create_file(arguments.file, starter.replace(" Starter {", f" {name} {{"))
+    create_file(arguments.file, starter(arguments.file))
     console.say(f"wrote {arguments.file}; check it with: tacheck verify {shlex.quote(arguments.file)}")
     return Status.OK
+
+
+def starter(file: str) -> str:
+    """The text for a file of this name."""
+    words = re.findall("[A-Za-z][A-Za-z0-9]*", Path(file).stem)
+    name = "".join(word[0].upper() + word[1:] for word in words) or "Starter"
+    ending = PROTOCOL if file.lower().endswith(PROTOCOL) else ".ta"
+    text = Path(__file__).with_name(f"starter{ending}").read_text(encoding="utf-8")
+    return text.replace(" Starter {", f" {name} {{")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from os.path import basename
 from typing import Literal, NamedTuple, Protocol
 
+from tacheck.model.displayed import Displayed
 from tacheck.model.errors import Position
 from tacheck.model.formula import TRUE, Formula, negate
 from tacheck.model.linear import Linear
@@ -128,7 +129,7 @@ class Draft(Protocol):
 
 
 @dataclass(frozen=True)
-class Automaton:
+class Automaton(Displayed):
     """Parameters, shared variables and locations are natural numbers; unknowns are integers."""
 
     name: str

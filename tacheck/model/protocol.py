@@ -19,6 +19,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from tacheck.model.displayed import Displayed
 from tacheck.model.errors import Position
 from tacheck.model.formula import Formula
 from tacheck.model.linear import Linear
@@ -300,7 +301,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Protocol:
+class Protocol(Displayed):
     name: str
     parameters: tuple[str, ...]
     assumptions: tuple[Formula, ...]

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from tacheck.model.displayed import Displayed
 from tacheck.model.run import Counterexample
 
 if TYPE_CHECKING:
     from tacheck.model.coin_strategy import Strategy
     from tacheck.model.execution import Execution
+    from tacheck.model.kinds import Model, Stated
 
 
 class Verdict(StrEnum):
@@ -28,7 +30,7 @@ class Query(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """The answer for one property."""
 
     property: str
@@ -60,6 +62,21 @@ class Result:
     assumes: tuple[str, ...] = ()
     #: With coins, how the adversary answers each toss. `counterexample` is then the run along its first branches.
     strategy: Strategy[Any, Any] | None = None
+
+    #: What a notebook needs to tell its run. It is no field, so it stays out of comparisons, `asdict` and pickles.
+    _subject: ClassVar[tuple[Model, Stated] | None] = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_subject"}
+
+
+class Results(list[Result], Displayed):
+    """A list that a notebook can show."""
+
+
+def with_subject(result: Result, model: Model, stated: Stated) -> Result:
+    vars(result)["_subject"] = model, stated
+    return result
 
 
 def automaton_run(result: Result) -> Counterexample | None:

@@ -182,7 +182,7 @@ class _Builder:
     def _svg(self, automaton: Automaton, shown: Diagram) -> Markup:
         known = next((svg for owner, drawn, svg in self._drawn if owner is automaton and drawn == shown), None)
         if known is None:
-            known = _svg(automaton, shown)
+            known = diagram_svg(automaton, shown)
             self._drawn.append((automaton, shown, known))
         return known
 
@@ -237,7 +237,7 @@ def _findings(story: Story) -> Iterable[Markup]:
         yield tag("li", f"({counted(story.omitted, 'part')} left out)")
 
 
-def _svg(automaton: Automaton, shown: Diagram) -> Markup:
+def diagram_svg(automaton: Automaton, shown: Diagram) -> Markup:
     centres, paths = lay_out(shown)
     parts = []
     for arrow, path in zip(shown.arrows, paths, strict=True):

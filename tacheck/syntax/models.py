@@ -32,7 +32,7 @@ def loads_model(text: str, ltl: PathLike | Iterable[PathLike], formula: Texts, r
 def _read(
     text: Source, file: File | None, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None
 ) -> Model:
-    if not _begins_a_protocol(text.text) and not (file and file.path.lower().endswith(PROTOCOL)):
+    if not holds_a_protocol(file.path if file else "", text.text):
         return read_automaton(text, file, ltl, formula, resilience)
     from tacheck.syntax.protocols.protocol_files import read_protocol
 
@@ -42,7 +42,7 @@ def _read(
     return read_protocol(text, resilience, formula)
 
 
-def _begins_a_protocol(text: str) -> bool:
+def holds_a_protocol(path: str, text: str) -> bool:
     """`protocol {` alone would begin an automaton of that name."""
     first = next(found for found in TOKEN.finditer(text) if found.lastindex != COMMENT)
-    return first[WORD] == "protocol" and peek(text, first.end())[0] == WORD
+    return path.lower().endswith(PROTOCOL) or (first[WORD] == "protocol" and peek(text, first.end())[0] == WORD)

@@ -13,7 +13,7 @@ RESERVED = ("if", "then", "else", "of", "extends", "upon")
 
 def parse(source: Source, start: str) -> Any:
     try:
-        return Parser(_PROTOCOLS, source).run(start, 0, len(source.text))
+        return Parser(PROTOCOLS, source).run(start, 0, len(source.text))
     except Mismatch as mismatch:
         from tacheck.syntax.protocols.protocol_mistakes import explain
 
@@ -26,7 +26,7 @@ def parse(source: Source, start: str) -> Any:
 def _states_before(source: Source, start: str, at: int) -> list[int] | None:
     """An operator can end a whole expression before it is found not to fit. A stray character ends nothing."""
     try:
-        Parser(_PROTOCOLS, Source(source, source.text[:at] + "`")).run(start, 0, at + 1)
+        Parser(PROTOCOLS, Source(source, source.text[:at] + "`")).run(start, 0, at + 1)
     except Mismatch as mismatch:
         return mismatch.args[0] if mismatch.args[1] == at else None
     return None
@@ -51,4 +51,4 @@ def _is_keyword(word: str, text: str, offset: int) -> bool:
     return following not in (":", "=", ":=", "!=", "+", "+=", "-=")
 
 
-_PROTOCOLS = Language(GRAMMAR, RESERVED, _is_keyword)
+PROTOCOLS = Language(GRAMMAR, RESERVED, _is_keyword)

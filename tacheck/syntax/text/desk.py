@@ -31,6 +31,12 @@ class Desk:
         self.sought.setdefault(path, stamp(path))
         return self.unsaved.get(os.path.realpath(path)) if "\0" not in path else None
 
+    def with_texts(self, unsaved: Mapping[str, str]) -> "Desk":
+        """What is read there is noted here."""
+        other = Desk(unsaved)
+        other.sought, other.paths = self.sought, self.paths
+        return other
+
     @contextmanager
     def in_use(self) -> Iterator[None]:
         token = DESK.set(self)

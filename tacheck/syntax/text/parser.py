@@ -30,14 +30,14 @@ class Mismatch(Exception):
     """The stack of states, the offset of the token that fits nowhere, and the end of the one before."""
 
 
-_AUTOMATA = Language(AUTOMATA, RESERVED, is_keyword)
+AUTOMATA_LANGUAGE = Language(AUTOMATA, RESERVED, is_keyword)
 
 
 def parse(source: Source, start: str, begin: int = 0, end: int | None = None) -> Any:
     """What the grammar of automata builds for a start symbol from the text, or from a part of it."""
     end = len(source.text) if end is None else end
     try:
-        return Parser(_AUTOMATA, source).run(start, begin, end)
+        return Parser(AUTOMATA_LANGUAGE, source).run(start, begin, end)
     except Mismatch as mismatch:
         from tacheck.syntax.text.mistakes import explain
 
@@ -85,7 +85,7 @@ class Parser:
             elif token == ")":
                 brackets -= 1
             elif token in RESERVED:
-                offset = self._shift_repeated(token, offset, end, states, values)
+                offset = self.shift_repeated(token, offset, end, states, values)
                 state = states[-1]
             if len(states) > _MAX_STACK:
                 raise error_at(self.source.position(at), TOO_DEEP)
@@ -124,7 +124,7 @@ class Parser:
             return STRING, Node("string", [token[1:-1]], source, at), at, offset
         return END, at, at, offset
 
-    def _shift_repeated(self, keyword: str, begin: int, end: int, states: list[int], values: list[Any]) -> int:
+    def shift_repeated(self, keyword: str, begin: int, end: int, states: list[int], values: list[Any]) -> int:
         """Put the guard or the updates after `when` or `do` on the stack in one go, and give their end.
 
         Generated files repeat a few such texts thousands of times. Each is parsed once and its node shared, so

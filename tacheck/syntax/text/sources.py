@@ -59,6 +59,10 @@ def bundled_protocols() -> list[Path]:
     return [Path(_bundle(PROTOCOL), name) for name in _bundled_names(PROTOCOL)]
 
 
+def is_bundled(path: str) -> bool:
+    return os.path.dirname(os.path.realpath(path)) in [os.path.realpath(_bundle(suffix)) for suffix in _FOLDERS]
+
+
 def locate_model(name: str) -> File:
     """An automaton or a protocol. A bare name without an ending means the bundled automaton, if there is one."""
     try:

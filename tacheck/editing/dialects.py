@@ -1,0 +1,86 @@
+"""The three kinds of text, and as much of a syntax tree as a half-written one has."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from tacheck.editing.pieces import Pieces, blanked
+from tacheck.model.errors import TacheckError
+from tacheck.syntax.models import holds_a_protocol
+from tacheck.syntax.protocols.parsing import PROTOCOLS
+from tacheck.syntax.text.diagnostics import Source
+from tacheck.syntax.text.mistakes import fits
+from tacheck.syntax.text.parser import AUTOMATA_LANGUAGE, Language, Mismatch, Parser
+from tacheck.syntax.text.tables import tables
+
+#: Each broken piece costs one more parse.
+MOST_SET_ASIDE = 25
+
+
+class Parsed(NamedTuple):
+    #: None if nothing could be saved.
+    tree: Any
+    #: The text without the pieces that do not parse.
+    text: str
+
+
+class Dialect(NamedTuple):
+    language: Language
+    start: str
+
+    def pieces(self, text: str) -> Pieces:
+        return Pieces(text, protocol=self is PROTOCOL, has_header=self is not PROPERTIES)
+
+    def parse(self, text: str) -> Parsed:
+        pieces = None
+        for _ in range(MOST_SET_ASIDE):
+            try:
+                return Parsed(self._run(text), text)
+            except TacheckError:
+                break
+            except Mismatch as mismatch:
+                at = mismatch.args[1]
+            if pieces is None:
+                text += "\n}" * self.pieces(text).unclosed
+                pieces = self.pieces(text)
+                continue
+            piece = pieces.at(at)
+            if piece is None or text[piece.start : piece.end].isspace():
+                break
+            text = blanked(text, piece.start, piece.end)
+        return Parsed(None, text)
+
+    def expected(self, text: str) -> set[str]:
+        """The tokens that can follow the text. Empty if it goes wrong before its end."""
+        try:
+            self._run(f"{text} `")
+        except TacheckError:
+            return set()
+        except Mismatch as mismatch:
+            states, at, _ = mismatch.args
+            table = tables(self.language.grammar)
+            if at > len(text):
+                return {token for token in table.actions[states[-1]] if fits(table, states, token, self.start)}
+        return set()
+
+    def _run(self, text: str) -> Any:
+        return _EveryPlace(self.language, Source("", text)).run(self.start, 0, len(text))
+
+
+class _EveryPlace(Parser):
+    """Gives equal guards and updates a node each, since each has its own place."""
+
+    def shift_repeated(self, keyword: str, begin: int, end: int, states: list[int], values: list[Any]) -> int:
+        return begin
+
+
+AUTOMATON = Dialect(AUTOMATA_LANGUAGE, "automaton_file")
+PROPERTIES = Dialect(AUTOMATA_LANGUAGE, "property_file")
+PROTOCOL = Dialect(PROTOCOLS, "protocol_file")
+
+
+def dialect_of(path: str, text: str) -> Dialect:
+    """Of a file that is opened by itself. What an `include` names holds properties, whatever it is called."""
+    if holds_a_protocol(path, text):
+        return PROTOCOL
+    return PROPERTIES if path.lower().endswith(".ltl") else AUTOMATON

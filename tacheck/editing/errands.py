@@ -1,0 +1,185 @@
+"""What a child process does for the server: read a model, lint it, check one property. Answers are plain data."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from tacheck.checking.check import select
+from tacheck.checking.options import Options
+from tacheck.checking.validate import validated
+from tacheck.checking.with_faults import with_faults
+from tacheck.editing import dialects
+from tacheck.editing.meanings import Meanings, meanings_of
+from tacheck.editing.mending import Places, mended
+from tacheck.editing.occurrences import Span
+from tacheck.lint import lint
+from tacheck.lint.protocols import lint_protocol
+from tacheck.model.automaton import Automaton
+from tacheck.model.errors import Position, TacheckError
+from tacheck.model.kinds import Model, Stated
+from tacheck.model.result import Result, Verdict
+from tacheck.report import terminal
+from tacheck.report.checked import all_warnings
+from tacheck.report.style import Style, assignments, counted, wrapped
+from tacheck.running.executors import Progress, Task, Worker
+from tacheck.syntax.models import load_model
+from tacheck.syntax.text.desk import Desk, Stamp
+from tacheck.syntax.text.parser import parse
+from tacheck.syntax.text.sources import locate
+
+Severity = Literal["error", "warning", "note", "hint"]
+
+_PLACED = re.compile(r"(.+?):(\d+):(\d+): (.*)", re.DOTALL)
+_EMPTY = "this file is empty: completion, or the quick fix here, writes a small broadcast to start from"
+_UNUSED = "no automaton nearby includes this file, so only its syntax is checked"
+
+
+class Snapshot(NamedTuple):
+    model: str
+    unsaved: tuple[tuple[str, str], ...]
+    #: Tells two readings apart between which only a saved file changed.
+    serial: int
+    timeout: float
+
+
+class Remark(NamedTuple):
+    span: Span
+    severity: Severity
+    message: str
+    #: The kind of a lint finding.
+    code: str | None = None
+
+
+class Reading(NamedTuple):
+    remarks: list[Remark]
+    sought: dict[str, Stamp]
+    meanings: Meanings
+    #: What can be checked, and where it is stated. None unless the model is free of errors and no template.
+    properties: dict[str, Span] | None
+
+
+class Answer(NamedTuple):
+    verdict: Verdict
+    #: What follows the property's name in one line, and then in full.
+    summary: str
+    details: str = ""
+    #: What `verify` prints, and whether there is a run in it.
+    report: str = ""
+    has_run: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+class _Loaded(NamedTuple):
+    reading: Reading
+    model: Model | None
+    places: Places
+    worker: Worker
+
+
+def read(snapshot: Snapshot, progress: Progress) -> Reading:
+    return _load(snapshot).reading
+
+
+def find_slips(snapshot: Snapshot, progress: Progress) -> list[Remark]:
+    _, model, places, _ = _load(snapshot)
+    if model is None:
+        return []
+    if isinstance(model, Automaton):
+        findings, undecided = lint(model, snapshot.timeout)
+    else:
+        findings, undecided = lint_protocol(model, snapshot.timeout)
+    remarks = [Remark(places.span(position), "warning", message, kind) for kind, message, position in findings]
+    return remarks + [Remark(places.span(None), "hint", f"lint left undecided {question}") for question in undecided]
+
+
+def check(snapshot: Snapshot, name: str, progress: Progress) -> Answer:
+    _, model, _, worker = _load(snapshot)
+    if model is None:
+        return unanswered("a file changed meanwhile")
+    [stated] = select(model, [name])
+    outcome = worker.run(Task(0, 0, model, stated, Options(timeout=snapshot.timeout)), progress)
+    return unanswered(outcome.message) if isinstance(outcome, TacheckError) else _answer(model, stated, outcome)
+
+
+def unanswered(reason: str) -> Answer:
+    return Answer(Verdict.UNKNOWN, f"is unknown: {reason}")
+
+
+@lru_cache(maxsize=1)
+def _load(snapshot: Snapshot) -> _Loaded:
+    """Kept, with its checker, so that a premise or a lemma is proved once for all properties."""
+    path, desk = snapshot.model, Desk(dict(snapshot.unsaved))
+    places = Places(desk, path)
+    text, top = places.text(path), places.span(None)
+    is_properties = dialects.dialect_of(path, text) is dialects.PROPERTIES
+
+    def load() -> Model | None:
+        if not is_properties:
+            return load_model(path, (), None, None)
+        parse(locate(path, ".ltl").read(), dialects.PROPERTIES.start)
+        return None
+
+    def loaded(remarks: list[Remark], model: Model | None = None, meanings: Meanings | None = None) -> _Loaded:
+        stated = None if model is None else {s.name: places.span(s.position) for s in select(model, None)}
+        return _Loaded(Reading(remarks, desk.sought, meanings or Meanings(), stated), model, places, Worker())
+
+    if path in desk.unsaved and not desk.unsaved[path].strip() and not is_properties:
+        return loaded([Remark(top, "note", _EMPTY)])
+    mistakes, model = mended(load, desk, places, path)
+    remarks = [_error(*mistake) for mistake in mistakes]
+    if model is None:
+        return loaded([*remarks, Remark(top, "note", _UNUSED)] if is_properties else remarks)
+    meanings = meanings_of(model, places)
+    if mistakes:  # what is left of the model is good for hovering, and for no verdict
+        return loaded(remarks, None, meanings)
+    remarks += [_warning(warning, places) for warning in _of_reading(model)]
+    try:
+        model = validated(model, snapshot.timeout)
+    except TacheckError as error:
+        return loaded([*remarks, _error(places.span(error.position), error.message, error.notes)], None, meanings)
+    if isinstance(model, Automaton) and model.unknowns:
+        template = Remark(top, "note", "this is a template: `tacheck synthesize` finds its unknowns")
+        return loaded([*remarks, template], None, meanings)
+    return loaded(remarks, model, meanings)
+
+
+def _of_reading(model: Model) -> list[str]:
+    return list(dict.fromkeys([*model.warnings, *(text for stated in select(model, None) for text in stated.warnings)]))
+
+
+def _error(span: Span, message: str, notes: Iterable[str]) -> Remark:
+    return Remark(span, "error", "\n".join([message, *notes]))
+
+
+def _warning(warning: str, places: Places) -> Remark:
+    placed = _PLACED.fullmatch(warning)
+    if placed is None:
+        return Remark(places.span(None), "warning", warning)
+    return Remark(places.span(Position(placed[1], int(placed[2]), int(placed[3]))), "warning", placed[4])
+
+
+def _answer(model: Model, stated: Stated, result: Result) -> Answer:
+    style, run, warnings = Style(), result.counterexample or result.witness, all_warnings(result)
+    summary = "holds" if result.verdict == Verdict.HOLDS else f"is {result.verdict}"
+    if result.bounds:
+        summary += f" {terminal.within(result.bounds)}"
+    if run and run.parameters:
+        summary += f"{' at' if result.counterexample else ', by a run at'} {assignments(run.parameters)}"
+    if result.reason:
+        summary += f": {result.reason}"
+    details = [] if run or result.reason else [terminal.scope(model, None)]
+    details += [f"assumes {text}" for text in result.assumes]
+    if warnings:
+        summary += f" ({counted(len(warnings), 'warning')})"
+
+    lines = [*terminal.heading(os.path.basename(model.file), model, None, style), ""]
+    lines += terminal.stated_lines(model, stated, result, style, set())
+    if advice := with_faults(model, result):
+        lines.append(f"  This run has no faults. To look for one with some, add for a while: assume {advice.added};")
+    lines += [line for warning in warnings for line in wrapped(f"warning: {warning}", "", "  ")]
+    own = tuple([warning for warning in warnings if warning not in _of_reading(model)])
+    return Answer(result.verdict, summary, "\n".join(details), "\n".join(lines).rstrip() + "\n", run is not None, own)

@@ -1,0 +1,94 @@
+"""Lexers for Pygments, which finds them by their entry points.
+
+Few words are reserved, so a word counts as a keyword unless what follows shows that it is a name.
+"""
+
+from typing import Any, ClassVar
+
+from pygments.lexer import RegexLexer, bygroups, words
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
+
+_NOT_A_NAME = r"(?![\w$])(?!\s*(?:[:,;=]|->|\+\+|\+=|→|←))"
+_WHOLE = r"(?![\w$])"
+
+_COMMON: list[Any] = [
+    (r"[\s\u200b-\u200f\u2060\ufeff]+", Whitespace),
+    (r"//.*", Comment.Single),
+    (r"/\*[\s\S]*?(?:\*/|\Z)", Comment.Multiline),
+    (r'"[^"\n]*"|[“„][^"“”\n]*[“”]', String),
+    (r"\d+", Number.Integer),
+]
+_REST: list[Any] = [
+    (r"\$(?:\{[^{}\n]*\}|\w*)", Name.Variable),
+    (r"\w+", Name),
+    (r"\[ *\]|\.\.|:=", Operator),
+    (r"[(){}\[\],;:.]", Punctuation),
+    (r"\S", Operator),
+]
+
+
+def _keywords(listed: str, suffix: str = _NOT_A_NAME) -> words:
+    return words(listed.split(), suffix=suffix)
+
+
+class AutomatonLexer(RegexLexer):
+    """Threshold automata in the concise syntax, ByMC's and TACO's, and files of properties."""
+
+    name = "Threshold automaton"
+    aliases = ("ta", "tacheck")
+    filenames = ("*.ta", "*.eta", "*.ltl")
+
+    tokens: ClassVar[dict[str, list[Any]]] = {
+        "root": [
+            *_COMMON,
+            (
+                r"(automaton|skel|thresholdAutomaton|threshAuto|ta|TA)(\s+)(\w+)(?=\s*\{)",
+                bygroups(Keyword.Declaration, Whitespace, Name.Class),
+            ),
+            (r"(faults)(\s+)(byzantine|crash)\b", bygroups(Keyword.Declaration, Whitespace, Keyword)),
+            (r"(?:(?:local|common)\s+coin|almost\s+surely)\b", Keyword),
+            (
+                _keywords(
+                    "parameters shared unknowns local locations assume assumptions inits start faults flag choice "
+                    "rules rounds premises define formula set properties specifications spec lemmas include"
+                ),
+                Keyword.Declaration,
+            ),
+            (_keywords("when do", _WHOLE), Keyword),
+            (_keywords("for in may forall exists reachable"), Keyword),
+            (_keywords("all any", r"(?=\s*\()"), Keyword),
+            (_keywords("received empty occupied unchanged reset", r"(?=\s*\()"), Name.Builtin),
+            (_keywords("true false reliable progress first", _WHOLE + r"(?!\s*:)"), Keyword.Constant),
+            *_REST,
+        ]
+    }
+
+
+class ProtocolLexer(RegexLexer):
+    """The protocol language."""
+
+    name = "tacheck protocol"
+    aliases = ("protocol", "tacheck-protocol")
+    filenames = ("*.protocol",)
+
+    tokens: ClassVar[dict[str, list[Any]]] = {
+        "root": [
+            *_COMMON,
+            (r"(protocol)(\s+)(\w+)(?=\s*\{)", bygroups(Keyword.Declaration, Whitespace, Name.Class)),
+            (r"(?:round\s+var|catch\s+up)\b", Keyword.Declaration),
+            (r"(?:next\s+round|on\s+entry|on\s+timeout|from\s+leader|(?:local|common)\s+coin)\b", Keyword),
+            (r"(\.)(round|parent)\b", bygroups(Punctuation, Name.Attribute)),
+            (_keywords("if then else of extends upon", _WHOLE), Keyword),
+            (
+                _keywords("parameters assume define processes faults type var input message formula check"),
+                Keyword.Declaration,
+            ),
+            (_keywords("once lasting timeout send decide carries never reachable byzantine crash"), Keyword),
+            (_keywords("any new highest in all"), Keyword),
+            (_keywords("bool Value Round Block", _WHOLE), Keyword.Type),
+            (_keywords("true false none genesis round leader _ ⊥", _WHOLE), Keyword.Constant),
+            (_keywords("decided max min", r"(?=\s*\()"), Name.Builtin),
+            (_keywords("Agreement Validity Totality RoundsEnd Progress Termination", _WHOLE), Name.Builtin),
+            *_REST,
+        ]
+    }
