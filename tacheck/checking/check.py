@@ -116,7 +116,7 @@ class Checker:
     def split(self, property: Property, parts: int) -> int:
         """Into how many shares the check of this property falls, given that many workers."""
         guards = {atom for rule in self.automaton.rules for atom in comparisons(rule.guard)}
-        enumerating = self.options.engine == "enumerate" and self.options.at is None
+        enumerating = self.options.engine == "enumerate" and self.options.at is None and self._decider.monotone
         # Shares are merged as proofs: all must hold. For a witness one would be enough.
         return parts if enumerating and len(guards) > 4 and not property.reachable and not property.almost_surely else 1
 
@@ -176,8 +176,9 @@ class Checker:
 
     def _replayed(self, result: Result, property: Property) -> Result:
         """A strategy was replayed as it was found."""
+        run = None if result.strategy else automaton_run(result)
         try:
-            if not result.strategy and (run := automaton_run(result)):
+            if run:
                 replay(self.automaton, property.formula, run)
         except ReplayError as error:
             reason = f"internal error: the counterexample does not replay: {error}"

@@ -151,8 +151,13 @@ class Decider:
 
     def can_meet_in_round(self, formula: Formula, budget: Budget, *, later: bool) -> bool:
         """Whether the first round can satisfy the formula, or the second. Only "no" is sure of the second."""
-        if self.options.at is not None or not self.monotone:
+        if self.options.at is not None:
             return self.can_meet(At(formula, Linear((), 2 if later else 1)), budget)
+        if not self.monotone:
+            from tacheck.invariants import strategy
+            from tacheck.invariants.over_rounds import single_round
+
+            return strategy.can_meet(single_round(self.automaton, budget, later=later), formula, budget)
         system = self._reduction(budget).later if later else self._first_round(budget)
         return decide(system, formula, budget).run is not None
 

@@ -40,6 +40,17 @@ class ManyRounds:
 
     def single_rounds(self) -> dict[str, Automaton]:
         """Every round is a run of one of these. So a plain property that holds of both holds in every round."""
-        first = replace(self._automaton, switches=(), rests_anywhere=True)
-        later = replace(first, inits=self._reduction.later.automaton.inits)
-        return {"the first round": first, "a later round, however it starts": later}
+        return {
+            "the first round": _alone(self._automaton),
+            "a later round, however it starts": _alone(self._automaton, self._reduction),
+        }
+
+
+def single_round(automaton: Automaton, budget: Budget, *, later: bool) -> Automaton:
+    """The first round as an automaton, or a later one with every start that it might have."""
+    return _alone(automaton, Reduction(Projection(automaton).automaton, budget) if later else None)
+
+
+def _alone(automaton: Automaton, later: Reduction | None = None) -> Automaton:
+    inits = later.later.automaton.inits if later else automaton.inits
+    return replace(automaton, switches=(), rests_anywhere=True, inits=inits)

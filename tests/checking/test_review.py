@@ -95,6 +95,11 @@ def barrier(guard, faults="faults byzantine F;", count="N - F", second="true"):
       properties {{ P: [] empty(Bad); }} }}"""
 
 
+def with_a_way_out(text):
+    """Processes may also decide, and are then handed on from round to round with nothing to do."""
+    return text.replace("rules {", "locations Out; rounds { Out -> Out; } rules { Wait -> Out;")
+
+
 @pytest.mark.parametrize(
     "text, finding, line",
     [
@@ -104,6 +109,11 @@ def barrier(guard, faults="faults byzantine F;", count="N - F", second="true"):
         (barrier("done >= N + T", count="N", faults=""), "round 2 is out of reach whenever", 4),
         (barrier("received(done) >= N", "faults crash F;", "N"), "whenever a process crashes at the start", 4),
         (barrier("received(done) > N", "faults crash F;", "N"), "round 2 is out of reach, so", 4),
+        (barrier("done > N - T"), "round 2 is out of reach whenever F == T and F > 0", 4),
+        (barrier("done >= N - 1"), "round 2 is out of reach whenever F > 1", 4),
+        (barrier("done >= N - 1", faults=""), "round 2 is out of reach whenever F > 1", 4),
+        (barrier("done >= N do reset(done)"), "round 2 is out of reach whenever F > 0", 4),
+        (with_a_way_out(barrier("done >= N")), "round 2 is out of reach whenever F > 0", 4),
         (barrier("true", second="done >= N"), "round 3 is out of reach whenever F > 0", 5),
         (barrier("true").replace("First -> Wait do", "First -> Wait when done > 0 do"), "First -> Wait", 3),
     ],
@@ -120,6 +130,9 @@ def test_rounds_out_of_reach(text, finding, line):
         barrier("received(done) >= N"),
         barrier("received(done) >= N - T", "faults crash F;", "N"),
         barrier("done == 1 && N > 1"),
+        barrier("done >= N - T do reset(done)"),
+        barrier("done >= N - 1").replace("T >= F", "T >= F, F <= 1"),
+        with_a_way_out(barrier("done >= N - T")),
         barrier("done >= N").replace("T >= F", "F == 0"),
         barrier("true").replace("Again -> Left", "Again -> Again"),
     ],
@@ -178,7 +191,9 @@ def test_nor_does_a_round_of_crashed_processes_or_one_size():
         ("safe && (forall r: empty(V) @ r)", False),
         ("safe -> safe && live", False),
         ("safe || live", False),
-        ("exists r: (empty(V) @ r && safe)", False),
+        ("exists r: (empty(V) @ r && safe)", True),
+        ("!(forall r: (empty(V) @ r || !safe))", True),
+        ("exists r: (empty(V) @ r && forall s: s > r -> empty(D) @ s)", False),
     ],
 )
 def test_conjuncts_of_both_kinds(formula, mixed):

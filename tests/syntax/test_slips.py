@@ -50,6 +50,11 @@ def test_a_process_that_counts_twice(sending, guard, cause, faults):
     assert cause in only_warning(found, 3) if cause else not found.warnings
 
 
+def test_an_assignment_can_send_many_times():
+    assert "`a` twice" in only_warning(automaton("P -> Q do a' == a + F;\n Q -> R when received(a) >= N;"), 3)
+    assert not automaton("P -> Q do a++; Q -> R when received(a) >= N do reset(a);").warnings
+
+
 def test_each_round_counts_anew_and_a_flag_is_a_sum_too():
     assert not automaton("P -> Q when received(a) >= 1 do a++;", more="rounds { Q -> P; }").warnings
     flagged = automaton("P -> Q do a++, b++;", more="rounds { Q -> P; }\n flag f' = received(a, b) >= N;")
@@ -81,7 +86,9 @@ def test_counting_twice_agrees_with_all_paths():
         ("P -> Q do a++;", "received(a) >= 1 && a < 1", "counted in `a_faulty`"),
         ("P -> Q when received(a) >= 0 do a++;", "a == 0", "counted in `a_faulty`"),
         ("P -> Q do a++;", "a == 0", None),
-        ("P -> Q when a == 0 do a++;", "a >= 1", None),
+        ("P -> Q when a == 0 do a++;", "a >= 1", "waiting for `a` without `received`"),
+        ("P -> Q do a' == 1;", "a >= 1", "waiting for `a` without `received`"),
+        ("P -> Q when a == 0 do a++;", "a < 1", None),
         ("P -> Q do a++;", "c >= 1 && received(a) >= 1", None),
     ],
 )

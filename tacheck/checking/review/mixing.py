@@ -6,20 +6,61 @@ conjunct that needs no such assumption can then hold beside one that does, and b
 
 from tacheck.model.automaton import Property
 from tacheck.model.errors import located
-from tacheck.model.formula import And, Exists, Forall, Formula, Implies, Not, Or, fold
+from tacheck.model.formula import (
+    And,
+    At,
+    Exists,
+    Forall,
+    Formula,
+    Implies,
+    Not,
+    Or,
+    Order,
+    conjoin,
+    disjoin,
+    fold,
+    rebuild,
+    subformulas,
+)
 
 #: For the conjuncts of a formula, and for those of its negation: the values that `must_switch` has on them.
 _Kinds = tuple[set[bool], set[bool]]
 
 
 def mixing_warnings(property: Property) -> list[str]:
-    if property.reachable or not property.formula.quantified or len(fold(property.formula, _kinds)[0]) < 2:
+    if property.reachable or not property.formula.quantified or _is_uniform(property.formula):
         return []
     message = (
         f"{property.name} assumes that every process that finishes a round starts the next, although only some of "
         "its conjuncts need that: state them as separate properties"
     )
     return [located(property.position, message)]
+
+
+def _is_uniform(formula: Formula) -> bool:
+    plain, _ = fold(fold(formula, _narrowed), _kinds)
+    return len(plain) < 2
+
+
+def _narrowed(node: Formula, children: list[Formula]) -> Formula:
+    """`exists r: p && q` is `p && exists r: q` if p does not mention r. The same goes for `forall` and `||`."""
+    node = rebuild(node, children)
+    match node:
+        case Exists(variable, And(parts)):
+            join = conjoin
+        case Forall(variable, Or(parts)):
+            join = disjoin
+        case _:
+            return node
+    apart = [part for part in parts if not _mentions(part, variable)]
+    bound = [part for part in parts if part not in apart]
+    return join([*apart, rebuild(node, [join(bound)])]) if bound else node
+
+
+def _mentions(formula: Formula, variable: str) -> bool:
+    rounds = [node.round for node in subformulas(formula) if isinstance(node, At)]
+    orders = [node.term for node in subformulas(formula) if isinstance(node, Order)]
+    return any(variable in term.names for term in rounds + orders)
 
 
 def _kinds(node: Formula, below: list[_Kinds]) -> _Kinds:

@@ -85,20 +85,26 @@ class _Sends:
         return sum(self._bits[name] for name in messages)
 
     def _sent_by(self, rule: Rule) -> dict[str, int]:
-        return {name: amount for name, amount in rule.increments if amount > 0 and name in self._bits}
+        return {name: amount for name, amount in _additions(rule).items() if name in self._bits}
+
+
+def _additions(rule: Rule) -> dict[str, int]:
+    """How much the rule adds to each counter that it can raise. More than one counts as two."""
+    added = {name: min(amount, 2) for name, amount in rule.increments if amount > 0}
+    for name, value in rule.assignments:
+        if value.terms or value.constant > 0:
+            added[name] = 2 if value.terms else min(value.constant, 2)
+    return added
 
 
 def bare_counters(rules: Sequence[Rule], flags: Sequence[Flag], messages: Mapping[str, str]) -> Iterator[str]:
     """Under crash faults, a warning for each guard that reads a counter of messages without `received`.
 
-    A counter that no guard receives is no message if nobody waits for it, or if it is a token: each rule that adds to
-    it first bounds it from above, as in `when taken == 0 do taken++`, which no sender of a message could.
+    A counter that no guard receives is no message if nobody waits for it, as with `when taken == 0 do taken++`.
     """
     stated = conditions(rules, flags)
     read = {formula: directions(formula) for formula in stated}
-    additions = [(name, rule) for rule in rules for name, amount in rule.increments if amount > 0]
-    sent = {name for name, _ in additions}
-    unbounded = {name for name, rule in additions if Direction.HURTS not in read[rule.guard].get(name, Direction.NONE)}
+    sent = {name for rule in rules for name in _additions(rule)}
     received = set(messages.values())
     for formula, position in stated.items():
         for name, direction in read[formula].items():
@@ -108,7 +114,7 @@ def bare_counters(rules: Sequence[Rule], flags: Sequence[Flag], messages: Mappin
                     f"send, which is counted in `{name}{SUFFIX}`; write `received({name})`, or keep this count in "
                     "a counter that no guard receives"
                 )
-            elif name in unbounded and Direction.HELPS in direction:
+            elif name in sent and Direction.HELPS in direction:
                 yield (
                     f"{position}: under crash faults, waiting for `{name}` without `received` assumes that no "
                     f"process crashes in the middle of sending it; write `received({name})`"
