@@ -1,0 +1,49 @@
+"""Time the bundled protocols, for docs/library.md: `python -m benchmarks.library [NAME]...`.
+
+Each is checked in two fresh processes: its Agreement alone, and the whole file. Times are seconds of processor time,
+with start-up, so that a busy machine shows little.
+"""
+
+import argparse
+import resource
+
+from benchmarks.run import verify
+from tacheck.syntax.text.sources import bundled_protocols
+
+
+def processor_time():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def cell(path, *flags):
+    """The time, and whatever did not hold without a warning."""
+    started = processor_time()
+    results = verify(path, *flags).results
+    seconds = processor_time() - started
+    remarks = [
+        f"{result['property']}: {'warning' if result['warnings'] else result['verdict']}"
+        for result in results
+        if result["verdict"] != "holds" or result["warnings"]
+    ]
+    return "; ".join([f"{seconds:.1f} s", *remarks]) if results else "failed"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="without its ending; by default, all")
+    parser.add_argument("--timeout", default="120", help="seconds for each property")
+    arguments = parser.parse_args()
+    paths = {path.stem: path for path in bundled_protocols()}
+    if unknown := [name for name in arguments.names if name not in paths]:
+        parser.error(f"no such protocol: {', '.join(unknown)}")
+    print("| protocol | lines | Agreement | whole file |\n|---|--:|--:|--:|")
+    for name in arguments.names or paths:
+        path, limit = paths[name], ("--timeout", arguments.timeout)
+        lines = len(path.read_text(encoding="utf-8").splitlines())
+        agreement, whole = cell(path, "--property", "Agreement", *limit), cell(path, *limit)
+        print(f"| {path.name} | {lines} | {agreement} | {whole} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""The library's protocols verify, and each of their safety checks is needed or is proved not to be.
+
+The checks that take a second or more run only with TACHECK_SLOW=1.
+"""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import tacheck
+from tacheck.syntax.text.sources import bundled_protocols
+from tests.protocols.removals import FORK, REMOVALS
+
+TEXTS = {path.stem: path.read_text(encoding="utf-8") for path in bundled_protocols()}
+PAGE = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+#: Only against a hang: nothing here measures speed.
+TIMEOUT = 900
+slow = pytest.mark.skipif(not os.environ.get("TACHECK_SLOW"), reason="set TACHECK_SLOW=1")
+
+QUICK_PROPERTIES = {
+    "dbft": ["Agreement", "Validity", "RoundsEnd", "Recovers"],
+    "moonshot": [],
+    "suprabft": ["Agreement"],
+    "pbft": ["Agreement", "Validity", "Recovers"],
+    "hotstuff": ["Agreement"],
+    "minimmit": ["Agreement", "Progress", "Recovers"],
+    "alpenglow": ["Agreement", "Recovers"],
+    "chonkybft": ["Agreement", "Validity", "Recovers"],
+    "fast_paxos": ["Agreement"],
+    "basic_hotstuff": [],
+    "ben_or": ["Recovers"],
+    "ben_or_byzantine": ["Recovers"],
+    "mmr14_conf": ["Recovers"],
+}
+QUICK_REMOVALS = {
+    "dbft": ["decide at any parity", "two qualifiers are no contestants", "one qualifier is no contestant"],
+    "moonshot": ["fallback vote after a timeout"],
+    "suprabft": ["recovery beside the lock"],
+    "pbft": ["report without a certificate"],
+    "hotstuff": ["gap above the three-chain"],
+    "minimmit": ["contradict on 2T", "late vote after nullifying"],
+    "alpenglow": [],
+    "chonkybft": ["new block despite a subquorum", "vote after a timeout"],
+    "fast_paxos": [],
+}
+
+
+def edited(name, edits):
+    text = TEXTS[name]
+    for old, new in edits.items():
+        assert text.count(old) == 1, f"{name}.protocol has {old!r} {text.count(old)} times"
+        text = text.replace(old, new)
+    return text
+
+
+def result_of(text, claim, resilience=None, **options):
+    [result] = tacheck.verify(tacheck.loads(text, resilience=resilience), claim, timeout=TIMEOUT, **options)
+    return result
+
+
+def case(name, item, title, quick):
+    return pytest.param(name, item, id=f"{name}: {title}", marks=() if title in quick else slow)
+
+
+def claims_of(name):
+    """Read from the text, so that collecting the tests parses nothing."""
+    [built_in] = re.findall(r"^  check (.*);", TEXTS[name], re.MULTILINE)
+    return [*built_in.split(", "), *re.findall(r"^  (\w+): (?:never|reachable) ", TEXTS[name], re.MULTILINE)]
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [case(name, claim, claim, quick) for name, quick in QUICK_PROPERTIES.items() for claim in claims_of(name)],
+)
+def test_holds_without_a_warning(name, claim):
+    result = result_of(TEXTS[name], claim)
+    assert (result.verdict, result.warnings) == ("holds", ()), result.reason
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_the_page_has_its_length(name):
+    lines = len(TEXTS[name].splitlines())
+    assert lines < 80
+    assert f"| `{name}.protocol` | {lines} |" in PAGE
+
+
+@pytest.mark.parametrize("name", REMOVALS)
+def test_the_page_counts_the_removals_and_each_can_be_read(name):
+    removals = REMOVALS[name]
+    forks = sum(removal.verdict == FORK for removal in removals)
+    assert f"| `{name}` | {forks} | {len(removals) - forks} |" in PAGE
+    assert set(QUICK_REMOVALS[name]) <= {removal.title for removal in removals}
+    assert len({edited(name, removal.edits) for removal in removals}) == len(removals)
+
+
+@pytest.mark.parametrize(
+    ("name", "removal"),
+    [case(name, one, one.title, QUICK_REMOVALS[name]) for name, removals in REMOVALS.items() for one in removals],
+)
+def test_a_check_is_needed_or_redundant(name, removal):
+    result = result_of(edited(name, removal.edits), "Agreement")
+    assert result.verdict == removal.verdict, result.reason
+
+
+@pytest.mark.parametrize("name", ["chonkybft", pytest.param("alpenglow", marks=slow)])
+def test_agreement_holds_too_if_rounds_are_left_with_no_certificate(name):
+    assert result_of(edited(name, {"  processes N;": "  processes N; catch up;"}), "Agreement").verdict == "holds"
+
+
+def test_dbft_strands_a_process_without_the_lasting_echo():
+    result = result_of(edited("dbft", {"echo: lasting": "echo:"}), "Totality")
+    assert result.verdict == "violated"
+
+
+def test_a_good_view_of_minimmit_needs_the_vote_on_leaving():
+    result = result_of(edited("minimmit", {"if voted == none && !nullified { send Vote(b); }": ""}), "Progress")
+    assert result.verdict == "violated"
+
+
+def test_a_slot_of_votor_stalls_under_both_kinds_of_fault():
+    result = result_of(TEXTS["alpenglow"], "RoundsEnd", at={"N": 6, "F": 1, "C": 1}, max_rounds=1)
+    assert result.verdict == "violated"
+
+
+@slow
+@pytest.mark.parametrize("faults", [{"F": 1, "C": 0}, {"F": 0, "C": 1}])
+def test_the_first_slot_of_votor_ends_under_either_kind_alone(faults):
+    result = result_of(TEXTS["alpenglow"], "RoundsEnd", at={"N": 6, **faults}, max_rounds=1)
+    assert result.counterexample is None
+
+
+@slow
+def test_chonkybft_must_count_high_votes_by_block_and_not_by_view_too():
+    edits = {
+        "  round var phase": "  var highView: Round = 0;\n  round var phase",
+        "highVote = v;": "highVote = v; highView = round;",
+        "TimeoutVote(high: Value?)": "TimeoutVote(high: Value?, view: Round)",
+        "send TimeoutVote(highVote)": "send TimeoutVote(highVote, highView)",
+        "Quorum of TimeoutVote(_)": "Quorum of TimeoutVote(_, _)",
+        "Subquorum of TimeoutVote(high)": "Subquorum of TimeoutVote(high, q) && q < round + 1",
+        "all(v: Value: 2*T + 1 of {TimeoutVote(w) : w != v})": (
+            "all(v: Value: all(k in 0 .. round: 2*T + 1 of {TimeoutVote(w, j) : w != v || j != k}))"
+        ),
+    }
+    assert result_of(edited("chonkybft", edits), "Agreement").verdict == "violated"
