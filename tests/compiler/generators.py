@@ -21,6 +21,8 @@ from tests.compiler.quorums import quorum_protocol
 
 FOLDER = Path(__file__).parents[2] / "ta_specs" / "protocols"
 BUNDLED = sorted(path.stem for path in FOLDER.glob("*.protocol"))
+#: Those whose mutants the interpreter can explore. A longer list would change what each seed gives.
+SMALL = ("bracha", "jolteon", "late", "mmr14", "paxos", "simplex", "tendermint")
 FAMILIES = ("free", "quorum", "edited quorum", "mutant")
 
 
@@ -77,7 +79,7 @@ def _draft(random, family):
     if family == "free":
         return "random rules", free_form(random)
     if family == "mutant":
-        title = random.choice(BUNDLED)
+        title = random.choice(SMALL)
         text = bundled_text(title)
     else:
         title, text = quorum_protocol(random)

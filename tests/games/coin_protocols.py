@@ -1,16 +1,12 @@
 """Seeded protocols with coins: variations on a round of one or two exchanges, and edits of the published ones."""
 
 import re
-from pathlib import Path
 from random import Random
 
 from tests.compiler.edits import Edit, edits
 from tests.compiler.generators import Case, bundled_text, readable, sizes
 
-_FOLDER = Path(__file__).parents[1] / "compiler" / "protocols"
-PUBLISHED = {name: bundled_text(name) for name in ("mmr14", "late")} | {
-    name: (_FOLDER / f"{name}.protocol").read_text(encoding="utf-8") for name in ("ben_or", "mmr14_conf")
-}
+PUBLISHED = {name: bundled_text(name) for name in ("mmr14", "late", "ben_or", "mmr14_conf")}
 _SYSTEMS = [
     "assume N > 2*T;",
     "assume N > 3*T;",

@@ -72,7 +72,6 @@ MOONSHOT = [
     changed("lock on an older certificate", FORK, "certified(b) && lock.round < b.round", "certified(b)"),
     changed("commit across a gap", FORK, " && b.parent.round == round - 1 {", " {"),
     changed("commit on one certificate", FORK, "decide b.parent;", "decide b;"),
-
 ]
 
 _HIGHEST, _ON_LOCK = " && b.parent == high", " && b.parent == locked"
