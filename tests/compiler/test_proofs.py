@@ -1,5 +1,7 @@
 """Known answers: what the compiler proves, says and prints."""
 
+from pathlib import Path
+
 import pytest
 
 import tacheck
@@ -11,6 +13,7 @@ from tacheck.syntax.protocols.claims import named_built_in
 from tests.compiler.generators import bundled_text
 from tests.compiler.judging import is_proved
 
+OWN = Path(__file__).with_name("protocols")
 HOLD = {
     "bracha": "Agreement Validity Totality Progress",
     "jolteon": "Agreement OneBlockEachRound",
@@ -35,6 +38,11 @@ BUGS = [
 ]
 
 
+def text_of(name):
+    own = OWN / f"{name}.protocol"
+    return own.read_text(encoding="utf-8") if own.exists() else bundled_text(name)
+
+
 def result_of(text, name, **options):
     [result] = tacheck.verify(tacheck.loads(text), name, **options)
     return result
@@ -44,13 +52,13 @@ def result_of(text, name, **options):
     ("name", "claim"), [(name, claim) for name, claims in HOLD.items() for claim in claims.split()]
 )
 def test_holds(name, claim):
-    result = result_of(bundled_text(name), claim)
+    result = result_of(text_of(name), claim)
     assert (result.verdict, result.warnings) == ("holds", ()), result.reason
 
 
 @pytest.mark.parametrize(("name", "old", "new", "claim"), BUGS)
 def test_a_bug_gives_a_run(name, old, new, claim):
-    text = bundled_text(name)
+    text = text_of(name)
     assert old in text
     result = result_of(text.replace(old, new), claim)
     assert result.verdict == "violated" and result.counterexample.steps
@@ -63,31 +71,31 @@ def test_an_adversary_that_learns_the_coin_is_not_overlooked(name):
 
 
 def test_the_explanation_speaks_of_the_variables():
-    lines = [line.strip() for line in result_of(bundled_text("tendermint"), "Agreement", explain=True).explanation]
+    lines = [line.strip() for line in result_of(text_of("tendermint"), "Agreement", explain=True).explanation]
     assert "at most T processes start with lockedRound before c" in lines
     assert "never N - T of Prevote(another value)" in lines
 
 
 def test_liveness_says_what_it_assumes():
-    fairness, rounds = result_of(bundled_text("bracha"), "Progress").assumes
+    fairness, rounds = result_of(text_of("bracha"), "Progress").assumes
     assert "fairness" in fairness and "good round" in rounds
-    assert "round-rigid" in result_of(bundled_text("ben_or"), "Termination").assumes[-1]
-    assert result_of(bundled_text("bracha"), "Agreement").assumes == ()
+    assert "round-rigid" in result_of(text_of("ben_or"), "Termination").assumes[-1]
+    assert result_of(text_of("bracha"), "Agreement").assumes == ()
 
 
 def test_good_rounds_that_cannot_come_draw_a_warning():
-    result = result_of(bundled_text("bracha"), "Progress(2)")
+    result = result_of(text_of("bracha"), "Progress(2)")
     assert result.verdict == "holds" and "no run has 2 good rounds in a row" in result.warnings[0]
 
 
 def test_agreement_without_decisions_draws_a_warning():
-    result = result_of(bundled_text("bracha").replace("2*T + 1 of Ready", "N + 1 of Ready"), "Agreement")
+    result = result_of(text_of("bracha").replace("2*T + 1 of Ready", "N + 1 of Ready"), "Agreement")
     assert result.verdict == "holds" and "no process ever decides" in result.warnings[0]
 
 
 @pytest.mark.parametrize("condition", ["N - T of Echo(_) @ 2", "N - T of Echo(v) @ r + 1 && 0 < r && v == v"])
 def test_a_round_that_nobody_enters(condition):
-    protocol = loads_protocol(bundled_text("bracha"), formula=f"never {condition}")
+    protocol = loads_protocol(text_of("bracha"), formula=f"never {condition}")
     assert is_proved(protocol, protocol.properties[-1])
 
 
@@ -100,7 +108,7 @@ def test_a_negative_number_is_no_numbered_round():
 
 @pytest.mark.parametrize(("old", "new", "verdict"), [("", "", "holds"), ("2*T + 1 of Ready", "T of Ready", "violated")])
 def test_verify_reads_the_export_and_agrees(old, new, verdict):
-    protocol = loads_protocol(bundled_text("bracha").replace(old, new))
+    protocol = loads_protocol(text_of("bracha").replace(old, new))
     automaton = tacheck.loads(format_automaton(exported(protocol, protocol.properties[0], Budget())))
     [result] = tacheck.verify(automaton, "Agreement")
     assert result.verdict == verdict
