@@ -1,3 +1,5 @@
+"""`python -m tacheck`."""
+
 import sys
 
 from tacheck.cli import main

@@ -52,7 +52,10 @@ def run(arguments: Namespace, console: Console) -> Status:
     for index in range(shown, len(proofs)):
         show(index)
 
-    standings = [answer.standing for answer in answers.values()]
+    return _conclude([answer.standing for answer in answers.values()], solver_name, console, intact=intact)
+
+
+def _conclude(standings: list[Standing], solver_name: str, console: Console, *, intact: bool) -> Status:
     total = counted(len(standings), "query", "queries")
     if not intact:
         fault = f"{manifest.NAME} was altered after it was written"
@@ -66,7 +69,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     else:
         console.say("", f"{solver_name} confirmed {total}")
         return Status.OK
-    console.say("", f"{style.bad('the certificate fails')}: {fault}")
+    console.say("", f"{console.style.bad('the certificate fails')}: {fault}")
     return Status.VIOLATED
 
 

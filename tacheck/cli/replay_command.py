@@ -1,6 +1,7 @@
 """Tell whether a trace from `tacheck verify --itf DIR` still breaks an automaton or a protocol that was edited since.
 
 Exit status: 0 the run is no longer possible, or no longer breaks the property; 1 it still does; 2 bad input.
+For the witness of a `reachable` property: 0 it still shows it; 1 it does not.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.report.itf import ProtocolTrace, Trace, read_trace
+from tacheck.report.itf_reading import ProtocolTrace, Trace, read_trace
 from tacheck.report.trace import trace_lines
 
 if TYPE_CHECKING:
@@ -37,25 +38,34 @@ def run(arguments: Namespace, console: Console) -> Status:
     given = trace.counterexample.parameters if isinstance(trace, Trace) else trace.saved.execution.parameters
     if missing := [name for name in model.parameters if name not in given]:
         raise TacheckError(f"{arguments.trace} gives no value to the parameter {missing[0]} of {arguments.file}")
-    if shown := [p.name for p in properties if (p.reachable if isinstance(p, Property) else p.kind == "reachable")]:
+    shown = [property.name for property in properties if _is_reachable(property)]
+    if shown and not trace.witness:
         raise TacheckError(f"{shown[0]} is a `reachable` property, which no single run can break")
     if trace.reading.resilience is not None and arguments.resilience is None:
         console.note(f'note: the assumptions are those the trace was found with: "{trace.reading.resilience}"')
     return Status.worst([_judge(model, property, trace, console) for property in properties])
 
 
+def _is_reachable(stated: Stated) -> bool:
+    return stated.reachable if isinstance(stated, Property) else stated.kind == "reachable"
+
+
 def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console) -> Status:
     style = console.style
     fate, reason, story = _followed(model, property, trace, console)
+    # A witness is a run that breaks the denial of its property, and one that is wanted.
+    wanted = _is_reachable(property)
+    deed, if_kept, if_lost = ("shows", style.good, style.bad) if wanted else ("breaks", style.bad, style.good)
     if fate == Fate.BREAKS:
-        console.say(f"The trace {style.bad('still breaks')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
-        return Status.VIOLATED
+        console.say(f"The trace {if_kept(f'still {deed}')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
+        return Status.OK if wanted else Status.VIOLATED
     if fate == Fate.IMPOSSIBLE:
-        console.say(f"The trace is {style.good('no longer possible')}: {reason}.")
+        console.say(f"The trace is {if_lost('no longer possible')}: {reason}.")
     else:
-        console.say(f"The trace is possible, but {style.good('no longer breaks')} {property.name}: {reason}.")
+        why = "" if wanted else f": {reason}"
+        console.say(f"The trace is possible, but {if_lost(f'no longer {deed}')} {property.name}{why}.")
     console.say(style.faint("That speaks of this run alone; `tacheck verify` looks at all runs."))
-    return Status.OK
+    return Status.VIOLATED if wanted else Status.OK
 
 
 def _followed(
@@ -66,8 +76,9 @@ def _followed(
         assert isinstance(model, Automaton) and isinstance(stated, Property)
         if stated.almost_surely and model.coins:
             return _with_coins(model, stated, trace, console)
-        fate, reason, run = retrace(model, stated.formula, trace.counterexample, trace.rules)
-        return fate, reason, trace_lines(model, stated.formula, run, console.style) if run else []
+        fate, reason, run = retrace(model, stated.challenge, trace.counterexample, trace.rules)
+        story = trace_lines(model, stated.formula, run, console.style, witness=stated.reachable) if run else []
+        return fate, reason, story
     from tacheck.checking.reenact import reenact, reenact_strategy
     from tacheck.report.protocols.attack import Attack
     from tacheck.report.protocols.transcript import execution_lines

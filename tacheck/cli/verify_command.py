@@ -50,7 +50,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--explain", action="store_true", help="print why each property holds")
     common_flags.add_json(parser)
     add("--report", metavar="FILE", help="write an HTML page that steps through each counterexample")
-    add("--itf", metavar="DIR", help="write each counterexample to DIR, for `tacheck replay`")
+    add("--itf", metavar="DIR", help="write each run that is shown to DIR, for `tacheck replay`")
     add("--certificate", metavar="DIR", help="write each proof to DIR, for `tacheck recheck`")
 
 
@@ -161,7 +161,8 @@ def _prepare_outputs(arguments: Namespace, files: list[Checked]) -> list[Callabl
         certificate = CertificateFolder(arguments.certificate)
         outputs.append(lambda: certificate.write(files))
     if arguments.itf is not None:
-        from tacheck.report.itf import Reading, TraceFolder
+        from tacheck.report.itf import Reading
+        from tacheck.report.trace_folder import TraceFolder
 
         traces = TraceFolder(arguments.itf)
         outputs.append(lambda: traces.write(files, Reading(arguments.ltl, arguments.formula, arguments.resilience)))

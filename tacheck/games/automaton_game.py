@@ -67,7 +67,8 @@ class AutomatonGame:
         self._final = {name: at for at, name in enumerate(self._exits)}
         self._leaving: dict[str, list[tuple[int, Formula]]] = {name: [] for name in automaton.locations}
         for index, rule in enumerate(automaton.rules):
-            if not rule.idle and (guard := substitute(rule.guard, parameters)) != FALSE:
+            guard = substitute(rule.guard, parameters)
+            if not rule.idle and guard != FALSE:
                 self._leaving[rule.source].append((index, guard))
         self._blank = Sheet((0,) * len(automaton.locations), (0,) * len(self._exits))
         self._beginnings: dict[Hashable, list[dict[str, int]]] = {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tacheck.interpreter.walks import Node, nodes
 from tacheck.model import protocol as p
 from tacheck.model.errors import TacheckError
-from tacheck.model.formula import evaluate
+from tacheck.model.given_size import allowed_size, size_text
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Instance:
     def __init__(self, protocol: p.Protocol, parameters: Mapping[str, int]) -> None:
         """Raises TacheckError unless the protocol allows these parameters."""
         self.protocol = protocol
-        self.parameters = _checked(protocol, parameters)
+        self.parameters = allowed_size(protocol, parameters)
         self.size = protocol.processes.value(self.parameters)
         self.byzantine = protocol.byzantine.value(self.parameters)
         self.crashes = protocol.crashes.value(self.parameters)
         if self.size < 1 or self.crashes < 0 or not 0 <= self.byzantine <= self.size:
             numbers = f"{self.size} processes, {self.byzantine} Byzantine ones and up to {self.crashes} crashes"
-            raise TacheckError(f"there cannot be {numbers}, as at {shown(self.parameters)}")
+            raise TacheckError(f"there cannot be {numbers}, as at {size_text(self.parameters)}")
         self.messages = {message.name: message for message in protocol.messages}
         self.names = tuple(variable.name for variable in protocol.variables)
         self.has_entry = any(rule.kind == "entry" for rule in protocol.rules)
@@ -155,24 +155,3 @@ def _extends(found: list[Node]) -> bool:
 
 def _number(node: Node) -> int:
     return node.value if isinstance(node, p.Constant) and type(node.value) is int else 0
-
-
-def _checked(protocol: p.Protocol, parameters: Mapping[str, int]) -> dict[str, int]:
-    declared = f"the parameters are {', '.join(protocol.parameters)}" if protocol.parameters else "it has none"
-    for name, value in parameters.items():
-        if name not in protocol.parameters:
-            raise TacheckError(f"{name} is not a parameter of {protocol.name}", notes=(declared,))
-        if type(value) is not int or value < 0:
-            raise TacheckError(f"{name} must be a natural number, not {value!r}")
-    missing = [name for name in protocol.parameters if name not in parameters]
-    if missing:
-        raise TacheckError(f"no value is given for {', '.join(missing)}", notes=(declared,))
-    at = {name: parameters[name] for name in protocol.parameters}
-    for assumption in protocol.assumptions:
-        if not evaluate(assumption, at):
-            raise TacheckError(f"an assumption is false at {shown(at)}", protocol.stated.get(assumption))
-    return at
-
-
-def shown(parameters: Mapping[str, int]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in parameters.items()) or "any size"

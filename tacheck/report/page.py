@@ -83,8 +83,10 @@ class _Builder:
             rows = [self._row(automaton, file.property_of(result), result) for result in file.results]
             titles = [tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
             parts.append(tag("table.verdicts", tag("thead", tag("tr", *titles)), tag("tbody", *rows)))
-            if isinstance(automaton, Automaton) and not self._traces and _is_small(whole := written_part(automaton)):
-                parts.append(self._svg(automaton, whole))
+            if isinstance(automaton, Automaton) and not self._traces:
+                whole = written_part(automaton)
+                if _is_small(whole):
+                    parts.append(self._svg(automaton, whole))
         parts += [tag("p.warning", warning) for warning in file.warnings]
         return tag("section.file", *parts, file.error and tag("pre.error", str(file.error)), *self._traces)
 

@@ -48,7 +48,7 @@ class RoundAttack:
         return toss.coin if toss else None
 
     def steps(self, index: int, margin: str) -> list[str]:
-        rows = [row for move in self._strategy.branches[index].steps if (row := self._row(move))]
+        rows = [row for row in map(self._row, self._strategy.branches[index].steps) if row]
         width = max((len(what) for _, what, _ in rows), default=0)
         lines = []
         for round_, what, effect in rows:

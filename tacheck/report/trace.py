@@ -5,7 +5,7 @@ from __future__ import annotations
 from tacheck.model.automaton import Automaton
 from tacheck.model.formula import Formula
 from tacheck.model.run import Counterexample
-from tacheck.report.story import Finding, Moment, tell
+from tacheck.report.story import Finding, Moment, Story, tell
 from tacheck.report.style import WIDTH, Style, assignments, counted, wrapped
 from tacheck.syntax.printing.brief import formula_text
 
@@ -27,6 +27,15 @@ def trace_lines(
     if counterexample.parameters:
         least = style.faint("  (the smallest possible)") if smallest else ""
         lines.append(f"{style.strong('Parameters')}  {assignments(counterexample.parameters)}{least}")
+    lines += _moments(automaton, story, style)
+    if story.ending:
+        lines += ["", story.ending]
+    lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
+    return lines + _findings(story, style)
+
+
+def _moments(automaton: Automaton, story: Story, style: Style) -> list[str]:
+    lines: list[str] = []
     steps = [moment for moment in story.moments if moment.step]
     widths = (
         max(2, len(str(len(steps)))),
@@ -50,9 +59,11 @@ def trace_lines(
             margin = " " * (widths[0] + 2)
             lines += wrapped(moment.ending, margin)
             lines += [style.faint(line) for text in moment.waiting for line in wrapped(text, margin + "  ")]
-    if story.ending:
-        lines += ["", story.ending]
-    lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
+    return lines
+
+
+def _findings(story: Story, style: Style) -> list[str]:
+    lines = []
     width = max((len(f.formula) for f in story.findings if len(f.formula) <= _WIDEST_COLUMN), default=0)
     for index, finding in enumerate(story.findings):
         if story.omitted and index == len(story.findings) // 2:

@@ -7,7 +7,8 @@ from functools import partial
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.budget import MAX_STATES, Budget
 from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.formula import Formula, evaluate
+from tacheck.model.formula import Formula
+from tacheck.model.given_size import allowed_size, size_text
 from tacheck.model.result import Result, Verdict, self_loop_warning
 from tacheck.model.run import Counterexample
 from tacheck.semantics.product import Product, Runs
@@ -89,28 +90,11 @@ def _finite_if_enough(automaton: Automaton, formula: Formula, found: Counterexam
 def checked_size(automaton: Automaton, parameters: Mapping[str, int]) -> dict[str, int]:
     if automaton.unknowns:
         raise TacheckError(f"the automaton has unknowns ({', '.join(automaton.unknowns)}), so it has no runs")
-    declared = f"the parameters are {', '.join(automaton.parameters)}" if automaton.parameters else "it has none"
-    for name, value in parameters.items():
-        if name not in automaton.parameters:
-            raise TacheckError(f"{name} is not a parameter of {automaton.name}", notes=(declared,))
-        if type(value) is not int or value < 0:
-            raise TacheckError(f"{name} must be a natural number, not {value!r}")
-    missing = [name for name in automaton.parameters if name not in parameters]
-    if missing:
-        raise TacheckError(f"no value is given for {', '.join(missing)}", notes=(declared,))
-    at = {name: parameters[name] for name in automaton.parameters}
-    for assumption in automaton.assumptions:
-        if not evaluate(assumption, at):
-            raise TacheckError(f"an assumption is false at {_shown(at)}", automaton.stated.get(assumption))
-    return at
+    return allowed_size(automaton, parameters)
 
 
 def _require_start(space: Space, at: Values) -> None:
     if next(iter(space.first), None) is None:
-        raise TacheckError(f"no configuration satisfies the inits at {_shown(at)}")
+        raise TacheckError(f"no configuration satisfies the inits at {size_text(at)}")
     if next(iter(space.later), None) is None:
-        raise TacheckError(f"no values of the shared variables can start a later round at {_shown(at)}")
-
-
-def _shown(at: Values) -> str:
-    return ", ".join(f"{name}={value}" for name, value in at.items()) or "any size"
+        raise TacheckError(f"no values of the shared variables can start a later round at {size_text(at)}")

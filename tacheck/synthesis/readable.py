@@ -55,7 +55,7 @@ def _comparison(atom: Compare, values: Assignment, template: Automaton) -> str:
 
 
 def _term(term: Linear, automaton: Automaton) -> str:
-    lone = len(term.terms) + bool(term.constant) < 2
+    lone = not term.terms or (len(term.terms) == 1 and not term.constant)
     if _is_simplest(term) or (lone and not _has_quotient(term)):
         return format_term(term, automaton)
     from tacheck.synthesis.algebra import simplified

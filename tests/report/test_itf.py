@@ -142,7 +142,7 @@ def damaged(document):
 
 def test_a_damaged_trace_is_refused_or_harmless_but_never_a_crash(folder):
     from tacheck import TacheckError
-    from tacheck.report.itf import read_trace
+    from tacheck.report.itf_reading import read_trace
 
     refused = 0
     for document in damaged(json.loads((folder / TRACE).read_text())):
@@ -186,3 +186,17 @@ def test_names_collide_neither_with_each_other_nor_with_a_foreign_file(folder):
         tacheck("verify", "a.ta", "--itf", "traces")
         assert listing(folder) == ["a.UNFORGED-3.itf.json", "a.Unforged-2.itf.json", "a.Unforged.itf.json"]
     assert (folder / TRACE).read_text() == "mine"
+
+
+def test_a_witness_is_written_and_replayed(folder):
+    text = "automaton A { parameters N; locations P, Q; start N in P; rules { P -> Q; } properties { W: GOAL; } }"
+    sound, trace = text.replace("GOAL", "reachable Q >= 2"), "shown/b.W.itf.json"
+    assert tacheck("verify", write(folder / "b.ta", sound), "--itf", "shown").status == 0
+    assert json.loads((folder / trace).read_text())["#meta"]["description"].startswith("A run that shows W")
+    for edited, status, finding in [
+        (sound, 0, "still shows W"),
+        (sound.replace("P -> Q", "P -> Q when N > 2"), 1, "no longer possible"),
+        (sound.replace(">= 2", ">= 3"), 1, "no longer shows W"),
+    ]:
+        outcome = replay(folder, edited, trace=trace)
+        assert outcome.status == status and finding in outcome.out

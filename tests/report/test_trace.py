@@ -7,8 +7,10 @@ from tacheck.checking.retrace import Fate, retrace
 from tacheck.model.run import Counterexample, Run, Step
 from tacheck.report import itf
 from tacheck.report.checked import Checked
+from tacheck.report.itf_reading import read_trace
 from tacheck.report.style import WIDTH, Style
 from tacheck.report.trace import trace_lines
+from tacheck.report.trace_folder import TraceFolder
 from tests import generators
 from tests.cli.support import ECHO, STAGES, WEAK
 
@@ -110,7 +112,7 @@ def test_any_counterexample_is_told_and_saved_and_replays(rounds, tmp_path):
             assert sum(" process" in line and line.split()[0].isdigit() for line in lines) == len(run.steps), seed
             file = Checked("random.ta", automaton, automaton.properties)
             file.results.append(result)
-            itf.TraceFolder(str(tmp_path)).write([file], itf.Reading())
-            saved = itf.read_trace(str(tmp_path / "random.P.itf.json"))
+            TraceFolder(str(tmp_path)).write([file], itf.Reading())
+            saved = read_trace(str(tmp_path / "random.P.itf.json"))
             assert retrace(automaton, formula, saved.counterexample, saved.rules) == (Fate.BREAKS, "", run), seed
     assert violations >= 8

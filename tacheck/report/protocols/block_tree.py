@@ -1,5 +1,7 @@
 """The blocks of a run as a tree on the page, with a column for each round."""
 
+from collections.abc import Callable
+
 from tacheck.interpreter.members import extends
 from tacheck.model.execution import GENESIS, Block, Datum
 from tacheck.report.markup import Markup, tag
@@ -28,32 +30,30 @@ def block_tree(told: Narrative) -> Markup:
     height, parts = 26 + _ROW * place(GENESIS, 0), []
     for round_, column in columns.items():
         parts.append(tag("text.round", f"round {round_}", x=_HALF_WIDTH + 4 + _COLUMN * column, y=14))
-    for block in rows:
-        x, y = centre(block)
-        deciding = [(row.number, e.action.process) for row in told.rows for e in row.events if block in e.decided]
-        link = None
-        if block.parent is not None:
-            left, top = centre(block.parent)
-            start = left + _HALF_WIDTH
-            link = tag(
-                "path", d=f"M{start},{top} C{start + 16},{top} {start + 8},{y} {start + 26},{y} H{x - _HALF_WIDTH}"
-            )
-        deciders = ", ".join(names.processes(number for _, number in deciding))
-        parts.append(
-            tag(
-                "g.block.decided" if deciding else "g.block",
-                link,
-                tag(
-                    "rect", x=x - _HALF_WIDTH, y=y - _HALF_HEIGHT, width=2 * _HALF_WIDTH, height=2 * _HALF_HEIGHT, rx=5
-                ),
-                tag("text", names.datum(block), x=x, y=y + 4),
-                deciding and tag("text.deciders", f"✓ {deciders}", x=x, y=y + _HALF_HEIGHT + 13),
-                data_from=_first_use(told, block),
-                data_decided=deciding[0][0] if deciding else None,
-            )
-        )
+    parts += [_block(told, block, centre) for block in rows]
     size = {"width": _COLUMN * len(columns), "height": height}
     return tag("svg.tree", *parts, **size, role="img", aria_label="Block tree")
+
+
+def _block(told: Narrative, block: Block, centre: Callable[[Block], tuple[int, int]]) -> Markup:
+    """Its box, the link from its parent, and who decides it."""
+    x, y = centre(block)
+    deciding = [(row.number, e.action.process) for row in told.rows for e in row.events if block in e.decided]
+    link = None
+    if block.parent is not None:
+        left, top = centre(block.parent)
+        start = left + _HALF_WIDTH
+        link = tag("path", d=f"M{start},{top} C{start + 16},{top} {start + 8},{y} {start + 26},{y} H{x - _HALF_WIDTH}")
+    deciders = ", ".join(told.names.processes(number for _, number in deciding))
+    return tag(
+        "g.block.decided" if deciding else "g.block",
+        link,
+        tag("rect", x=x - _HALF_WIDTH, y=y - _HALF_HEIGHT, width=2 * _HALF_WIDTH, height=2 * _HALF_HEIGHT, rx=5),
+        tag("text", told.names.datum(block), x=x, y=y + 4),
+        deciding and tag("text.deciders", f"✓ {deciders}", x=x, y=y + _HALF_HEIGHT + 13),
+        data_from=_first_use(told, block),
+        data_decided=deciding[0][0] if deciding else None,
+    )
 
 
 def _first_use(told: Narrative, block: Block) -> int:

@@ -15,10 +15,9 @@ from tacheck.interpreter.reenactment import SavedRule, SavedRun, saved_rule
 from tacheck.interpreter.referee import run
 from tacheck.model.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
 from tacheck.model.protocol import Protocol, Type
-from tacheck.report.itf import FORMAT
+from tacheck.report.itf import FORMAT, description
 from tacheck.report.protocols.phrases import Names
 from tacheck.report.saved_strategies import read_branches, saved_branches
-from tacheck.version import __version__
 
 Json = dict[str, Any]
 
@@ -51,7 +50,7 @@ def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
         "#meta": {
             "format": "ITF",
             "source": protocol.file,
-            "description": f"A run that breaks {stamp['property']}, found by tacheck {__version__}",
+            "description": description(stamp),
             "tacheck": {"format": FORMAT, **stamp, **saved},
         },
         "params": list(parameters),

@@ -37,7 +37,8 @@ class _Brief(Printer):
     def formula(self, formula: Formula, least: int = 0, *, last: bool = True) -> str:
         if phrase := self._phrase(formula):
             return phrase
-        if isinstance(formula, Always | Eventually) and (phrase := self._phrase(formula.body)):
+        phrase = self._phrase(formula.body) if isinstance(formula, Always | Eventually) else None
+        if phrase:
             return f"{'[]' if isinstance(formula, Always) else '<>'} {phrase}"
         if isinstance(formula, And | Or) and len(formula.parts) > self._most + 1:
             others = type(formula)(formula.parts[self._most :])

@@ -39,11 +39,13 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
     tokens = {known for row in tables().actions for known in row}
     expected = {known for known in tokens if fits(tables(), states, known, start)}
 
-    if start.endswith("_file") and (error := _other_language(source)):
+    error = _other_language(source) if start.endswith("_file") else None
+    if error:
         return error
     if cause := _wrong_kind_of_file(text, start, expected, group, token, previous):
         return error_at(source.position(at), *cause)
-    if start == "automaton_file" and expected == {"{"} and (error := _wrong_header(source, at)):
+    error = _wrong_header(source, at) if start == "automaton_file" and expected == {"{"} else None
+    if error:
         return error
     if error := decimal_fraction(source, at):
         return error
@@ -52,25 +54,7 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
 
     shown = CLASSES[END] if group == NOTHING else f"`{token[:40]}`"
     message = f"expected {_describe(expected)}, found {shown}"
-    notes = []
-    if text.startswith("=>", at) and "->" in expected:
-        notes.append("write `->` for an implication")
-    elif _MEANT.get(token) in expected:
-        notes.append(f"write `{_MEANT[token]}` for `{token}`")
-    elif advice := _foreign_operator(text, at, token, expected):
-        notes += advice
-    elif token in ("<->", "~>") and NAME not in expected:
-        notes.append(f"`{token}` does not chain: add brackets")
-    elif (token == "(" and text[previous - 1].isdigit()) or (token in "+-*" and expected == {",", ")"}):
-        notes.append("a product is written with `*`, as in `2*(N + 1)`; functions take names only")
-    elif token in RESERVED and NAME in expected:
-        notes.append(f"`{token}` cannot be a name")
-    elif group == WORD and "*" in expected and previous == at and text[at - 1].isdigit():
-        notes.append(f"write a product with `*`, as in `3*{token}`")
-    elif token in ("<", "<=", ">", ">=") and "&&" in expected and "+" in expected:
-        notes.append("comparisons do not chain: write `a < b && b < c`")
-    elif group == WORD and NAME not in expected:
-        notes += did_you_mean(token, sorted(word for word in expected if word.isalpha()))
+    notes = _advice(text, at, previous, group, token, expected)
     # A missing `;` shows only at the next line. Between declarations one is allowed, but none is missing.
     if ";" in expected and "include" not in expected and not notes and "\n" in text[previous:at]:
         at = previous
@@ -78,6 +62,29 @@ def explain(source: Source, start: str, end: int, states: list[int], at: int, pr
         if closing in expected and (group == NOTHING or (closing == ")" and token in (";", "do"))):
             notes += unclosed(source, at, opening, closing)
     return error_at(source.position(previous if group == NOTHING else at), message, *notes)
+
+
+def _advice(text: str, at: int, previous: int, group: int, token: str, expected: set[str]) -> list[str]:
+    """What was probably meant by a token that cannot stand here. The first guess that fits is given."""
+    if text.startswith("=>", at) and "->" in expected:
+        return ["write `->` for an implication"]
+    if _MEANT.get(token) in expected:
+        return [f"write `{_MEANT[token]}` for `{token}`"]
+    if advice := _foreign_operator(text, at, token, expected):
+        return advice
+    if token in ("<->", "~>") and NAME not in expected:
+        return [f"`{token}` does not chain: add brackets"]
+    if (token == "(" and text[previous - 1].isdigit()) or (token in "+-*" and expected == {",", ")"}):
+        return ["a product is written with `*`, as in `2*(N + 1)`; functions take names only"]
+    if token in RESERVED and NAME in expected:
+        return [f"`{token}` cannot be a name"]
+    if group == WORD and "*" in expected and previous == at and text[at - 1].isdigit():
+        return [f"write a product with `*`, as in `3*{token}`"]
+    if token in ("<", "<=", ">", ">=") and "&&" in expected and "+" in expected:
+        return ["comparisons do not chain: write `a < b && b < c`"]
+    if group == WORD and NAME not in expected:
+        return did_you_mean(token, sorted(word for word in expected if word.isalpha()))
+    return []
 
 
 def decimal_fraction(source: Source, at: int) -> TacheckError | None:

@@ -93,12 +93,12 @@ def locate(name: str, suffix: str, beside: File | None = None) -> File:
     path = os.path.join(os.path.dirname(beside.path), name) if beside else name
     if _unsaved(path) is not None or os.path.lexists(path):
         if beside and beside.bundled and not os.path.dirname(name):
-            return File(path, name, True)
-        return File(path, path, False)
+            return File(path, name, bundled=True)
+        return File(path, path, bundled=False)
     bundled = _bundled_names(suffix)
     for bare in (name, name + suffix):
         if bare in bundled:
-            return File(os.path.join(_bundle(suffix), bare), bare, True)
+            return File(os.path.join(_bundle(suffix), bare), bare, bundled=True)
     folder, bare = os.path.split(name)
     neighbours = [os.path.join(folder, other) for other in _names(os.path.dirname(path) or ".", suffix)]
     candidates = neighbours if folder else neighbours + bundled

@@ -1,0 +1,160 @@
+"""Read back a trace that `itf` wrote. Anybody may have edited the file, so nothing in it is taken on trust."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from tacheck.model.errors import TacheckError
+from tacheck.model.run import Counterexample, Run, Step
+from tacheck.report.itf import FORMAT, Json, Reading, same_values
+
+if TYPE_CHECKING:
+    from tacheck.interpreter.branches import ProtocolStrategy
+    from tacheck.interpreter.reenactment import SavedRun
+    from tacheck.model.round_moves import AutomatonStrategy
+
+
+class Trace(NamedTuple):
+    property: str
+    reading: Reading
+    counterexample: Counterexample
+    #: The name and the update of each rule that the run takes, by the number that it had.
+    rules: dict[int, tuple[str | None, str]]
+    #: If the run is one branch of a strategy, the whole of that.
+    strategy: AutomatonStrategy | None = None
+    #: Whether it was written as the run by which a `reachable` property holds.
+    witness: bool = False
+
+
+class ProtocolTrace(NamedTuple):
+    property: str
+    reading: Reading
+    saved: SavedRun
+    #: If the run is one branch of a strategy, the whole of that.
+    strategy: ProtocolStrategy | None = None
+    #: Whether it was written as the run by which a `reachable` property holds.
+    witness: bool = False
+
+
+def read_trace(path: str) -> Trace | ProtocolTrace:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise TacheckError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise TacheckError(f"{path} is not JSON: {error}") from None
+    try:
+        version = document["#meta"]["tacheck"]["format"]
+    except (KeyError, TypeError):
+        note = "write one with `tacheck verify FILE --itf DIR`"
+        raise TacheckError(f"{path} is not a trace that tacheck wrote", notes=(note,)) from None
+    if version != FORMAT:
+        raise TacheckError(f"{path} has format {version}, and this tacheck reads format {FORMAT}")
+    try:
+        return _protocol_trace(document) if document["#meta"]["tacheck"].get("kind") == "protocol" else _trace(document)
+    except (KeyError, TypeError, IndexError, ValueError) as error:
+        fault = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise TacheckError(f"the trace {path} is damaged: {fault}") from None
+
+
+def _trace(document: Json) -> Trace:
+    stamp, states = document["#meta"]["tacheck"], _states_of_rounds(document)
+    starts = [_index(round["start"], len(states)) for round in stamp["rounds"]]
+    if starts[:1] != [0] or starts != sorted(set(starts)):
+        raise ValueError("its rounds do not start at state 0 and go forward")
+    runs, rules = [], {}
+    for round, start, stop in zip(stamp["rounds"], starts, [*starts[1:], len(states)], strict=True):
+        steps = []
+        for index in range(start + 1, stop):
+            meta = states[index]["#meta"]["step"]
+            steps.append(_step(meta))
+            rules[steps[-1].rule] = (_typed(meta["name"], str | None), _typed(meta["update"], str))
+            _check_move(steps[-1], states, index)
+        initial = {_typed(name, str): _natural(states[start][name]) for name in document["vars"]}
+        loop = None if round["loop"] is None else _index(_typed(round["loop"], int) - start, stop - start)
+        runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
+    parameters = {_typed(name, str): _natural(states[0][name]) for name in document["params"]}
+    repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
+    run = Counterexample(parameters, tuple(runs), repeat_from)
+    strategy = _saved_strategy(stamp, parameters) if "strategy" in stamp else None
+    return Trace(_typed(stamp["property"], str), _reading(stamp), run, rules, strategy, witness="witness" in stamp)
+
+
+def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrategy:
+    from tacheck.model.round_moves import Outset, RoundMove
+    from tacheck.report.saved_strategies import read_branches
+
+    def move(saved: Json) -> RoundMove:
+        if "begins" in saved:
+            return RoundMove(_typed(saved["round"], int), None, _typed(saved["begins"], dict))
+        ends = _typed(saved["from"], str), _typed(saved["to"], str)
+        return RoundMove(
+            _typed(saved["round"], int), Step(_typed(saved["rule"], int), *ends, _typed(saved["times"], int))
+        )
+
+    return read_branches(Outset(parameters, _typed(stamp["outset"], dict)), stamp["strategy"], move)
+
+
+def _protocol_trace(document: Json) -> ProtocolTrace:
+    from tacheck.report.protocols.execution_itf import saved_run, saved_strategy
+
+    stamp, saved = document["#meta"]["tacheck"], saved_run(document)
+    name, strategy = _typed(stamp["property"], str), saved_strategy(document, saved)
+    return ProtocolTrace(name, _reading(stamp), saved, strategy, witness="witness" in stamp)
+
+
+def _reading(stamp: Json) -> Reading:
+    formulas = stamp.get("formulas", [] if stamp["formula"] is None else [stamp["formula"]])
+    return Reading(
+        [_typed(file, str) for file in _typed(stamp["ltl"], list)],
+        [_typed(formula, str) for formula in _typed(formulas, list)],
+        _typed(stamp["resilience"], str | None),
+    )
+
+
+def _states_of_rounds(document: Json) -> list[Json]:
+    """All but the state that closes a loop of rounds. A trace may leave that one out."""
+    states: list[Json] = _typed(document["states"], list)
+    if not states or "repeats" not in states[-1]["#meta"]:
+        return states
+    *states, closing = states
+    if not same_values(states[_index(closing["#meta"]["repeats"], len(states))], closing, document["vars"]):
+        raise ValueError("its last state differs from the one that it repeats")
+    return states
+
+
+def _step(meta: Json) -> Step:
+    step = Step(_typed(meta["rule"], int), _typed(meta["from"], str), _typed(meta["to"], str), _natural(meta["times"]))
+    if not step.times:
+        raise ValueError("a rule is taken 0 times")
+    return step
+
+
+def _check_move(step: Step, states: list[Json], index: int) -> None:
+    """States and steps tell the same story twice, so a trace in which they differ has been tampered with."""
+    moved = step.times if step.source != step.target else 0
+    for location, change in (step.source, -moved), (step.target, moved):
+        if _natural(states[index][location]) - _natural(states[index - 1][location]) != change:
+            raise ValueError(f"{location} in state {index} does not follow from the step that leads there")
+
+
+def _natural(value: Json) -> int:
+    digits = value.get("#bigint") if isinstance(value, dict) else None
+    if not isinstance(digits, str) or not re.fullmatch("[0-9]+", digits):
+        raise ValueError(f'expected a natural number such as {{"#bigint": "3"}}, not {json.dumps(value)[:40]}')
+    return int(digits)
+
+
+def _index(value: object, size: int) -> int:
+    if type(value) is not int or not 0 <= value < size:
+        raise ValueError("an index is out of range")
+    return value
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise ValueError(f"{json.dumps(value)[:40]} has the wrong type")
+    return value

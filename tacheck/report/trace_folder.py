@@ -1,0 +1,104 @@
+"""The folder of `--itf`: which traces go into it under which names, and which earlier ones are out of date."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tacheck.model.automaton import Automaton, Property
+from tacheck.model.formula import Formula
+from tacheck.model.result import Result, Verdict
+from tacheck.model.run import Counterexample
+from tacheck.report.checked import Checked, fingerprint
+from tacheck.report.files import OutputFolder
+from tacheck.report.itf import Json, Reading, trace_json
+from tacheck.report.style import counted
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model, Stated
+    from tacheck.model.round_moves import AutomatonStrategy
+
+SUFFIX = ".itf.json"
+
+
+class TraceFolder:
+    """Refuses an unsuitable destination when it is made."""
+
+    def __init__(self, path: str) -> None:
+        self._folder = OutputFolder(path, SUFFIX, lambda path: _stamp(path).get("name") == path.name)
+
+    def write(self, files: Sequence[Checked], reading: Reading) -> str:
+        checked = [(file, file.model, fingerprint(file.model)) for file in files if file.model]
+        stale = [path for path in self._folder.own_files() if _is_stale(_stamp(path), checked)]
+        name_for = self._folder.namer(stale)
+        contents = {}
+        for file, automaton, hash in checked:
+            for result in file.results:
+                if result.counterexample or result.witness:
+                    runs = [[str(n + 1)] for n in range(len(result.strategy.leaves))] if result.strategy else [[]]
+                    names = [name_for(Path(file.file).stem, result.property, *number) for number in runs]
+                    stamp: Json = {"property": result.property, "automaton": _base(file), "sha256": hash}
+                    stamp |= {"witness": True} if result.witness else {}
+                    stamps = [{"name": name, **stamp, **reading.as_json()} for name in names]
+                    documents = _documents(automaton, file.property_of(result), result, stamps)
+                    for name, document in zip(names, documents, strict=True):
+                        contents[name] = json.dumps(document, indent=1) + "\n"
+        self._folder.replace(stale, contents)
+        if len(contents) == 1:
+            return f"wrote the trace {self._folder.path / next(iter(contents))}"
+        return f"wrote {counted(len(contents), 'trace')} to {self._folder.path}"
+
+
+def _documents(model: Model, stated: Stated, result: Result, stamps: list[Json]) -> list[Json]:
+    run = result.counterexample or result.witness
+    if isinstance(model, Automaton) and result.strategy:
+        assert isinstance(stated, Property)
+        return _strategy_traces(model, stated.formula, result.strategy, stamps)
+    if isinstance(model, Automaton):
+        assert isinstance(run, Counterexample)
+        return [trace_json(model, run, *stamps)]
+    from tacheck.report.protocols import execution_itf
+
+    if result.strategy:
+        return execution_itf.strategy_traces(model, result.strategy, stamps)
+    assert run and not isinstance(run, Counterexample)
+    return [execution_itf.trace_json(model, run, *stamps)]
+
+
+def _strategy_traces(
+    automaton: Automaton, formula: Formula, strategy: AutomatonStrategy, stamps: list[Json]
+) -> list[Json]:
+    """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
+    from tacheck.report.round_attack import move_json
+    from tacheck.report.saved_strategies import saved_branches
+    from tacheck.semantics.open_rounds import replay_on_rounds, sorted_run
+
+    ends = replay_on_rounds(automaton, formula, strategy)
+    whole = {"outset": strategy.start.initial, "strategy": saved_branches(strategy, partial(move_json, automaton))}
+    return [
+        trace_json(automaton, sorted_run(strategy, ends[leaf]), {**stamp, "branch": leaf, **whole})
+        for leaf, stamp in zip(strategy.leaves, stamps, strict=True)
+    ]
+
+
+def _base(file: Checked) -> str:
+    return os.path.basename(file.file)
+
+
+def _is_stale(stamp: Json, checked: list[tuple[Checked, Model, str]]) -> bool:
+    """An earlier trace stays if it is of another automaton, or of this very text and not decided anew."""
+    namesakes = [(file, hash) for file, _, hash in checked if _base(file) == stamp.get("automaton")]
+    same = [file for file, hash in namesakes if hash == stamp.get("sha256")]
+    decided = [result.property for file in same for result in file.results if result.verdict != Verdict.UNKNOWN]
+    return bool(namesakes) and (not same or stamp.get("property") in decided)
+
+
+def _stamp(path: Path) -> Json:
+    try:
+        return dict(json.loads(path.read_bytes())["#meta"]["tacheck"])
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
