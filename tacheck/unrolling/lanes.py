@@ -24,9 +24,12 @@ class Width(NamedTuple):
     share: float
 
 
+WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.5), Width(4, 3, 3, 0.05))
 #: Forks that take many rounds seldom need two blocks in one, and with one they are found several times sooner.
-_SINGLE_BLOCKS = Width(2, 1, 1, 0.7)
-WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.3), Width(4, 3, 3, 0.05))
+_WIDTHS_WITH_BLOCKS = (Width(2, 1, 1, 1.0), Width(2, 2, 1, 0.8), *WIDTHS[1:])
+#: A lane's share fades once it has cleared so many rounds: the main lane's, and that of any other, since few bugs need
+#: both many rounds and an unusual size or width.
+_MAIN_DEPTH, _SIDE_DEPTH = 8, 2
 _ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
 #: The next probe starts when each open one has had so many times the work that the last took to build.
 _PATIENCE = 4
@@ -54,7 +57,8 @@ class Lane:
     def turn(self) -> float:
         """The lane with the least goes next. What its next probe may take to build counts in advance."""
         advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
-        return (self.work + advance) / self.share
+        fading = 1 + max(0, self.cleared - (_SIDE_DEPTH if self.share < 1 else _MAIN_DEPTH))
+        return (self.work + advance) * fading / self.share
 
     def shape(self, rounds: int) -> Shape:
         return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
@@ -88,7 +92,7 @@ class Lane:
 def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
     # The rounds before a row of good ones are what matters, so the row comes on top.
     rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
-    widths = (_SINGLE_BLOCKS, *WIDTHS) if survey.has_blocks and survey.has_rounds else WIDTHS
+    widths = _WIDTHS_WITH_BLOCKS if survey.has_blocks and survey.has_rounds else WIDTHS
     return [
         Lane(survey, honest, width, share * width.share, list(rounds))
         for honest, share in shares(survey, valuations, budget).items()

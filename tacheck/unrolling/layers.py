@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 from tacheck.model import protocol as tree
 from tacheck.model.budget import Budget
-from tacheck.model.protocol import Statement, Upon
-from tacheck.model.protocol_parts import statements
+from tacheck.model.protocol import Expression, Statement, Upon
+from tacheck.model.protocol_parts import parts, statements
 from tacheck.unrolling.circuit import FALSE
 from tacheck.unrolling.conditions import Evaluator
-from tacheck.unrolling.survey import always_leaves, conjuncts, sends
+from tacheck.unrolling.survey import Survey, always_leaves, conjuncts, sends
 
 #: How much it counts that one rule disables another, where feeding it with messages counts 1.
 _DISABLING = 3
@@ -20,23 +20,42 @@ _DISABLING = 3
 
 def layers(evaluator: Evaluator, passes: int, budget: Budget) -> list[int]:
     """The position of each layer's rule. `on entry` is not among them."""
-    rules, survey = evaluator.survey.protocol.rules, evaluator.survey
-    row: list[int] = []
     order = _order(evaluator, budget)
-    for number in range(1, passes + 1):
-        for index in order:
-            rule = rules[index]
-            silent = not sends(rule)
-            # Nobody waits for these, and their conditions stay true, so they can wait for the last pass.
-            if silent and number < passes and (rule.kind == "lasting" or always_leaves(rule.body)):
-                continue
+    if passes == 1:
+        return _single_pass(evaluator, order, budget)
+    rules = evaluator.survey.protocol.rules
+    early = [index for index in order if not _can_wait(rules[index])]
+    return [*(index for _ in range(passes - 1) for index in early), *order]
+
+
+def _can_wait(rule: Upon) -> bool:
+    """Nobody waits for such a step, and its condition stays true, so it may as well come in the last pass."""
+    return not sends(rule) and (rule.kind == "lasting" or always_leaves(rule.body))
+
+
+def _single_pass(evaluator: Evaluator, order: Sequence[int], budget: Budget) -> list[int]:
+    """With the two kinds of extra turn that runs most often need."""
+    survey, rules = evaluator.survey, evaluator.survey.protocol.rules
+    spontaneous = [index for index in order if not survey.reads(rules[index].condition).messages]
+    row: list[int] = []
+    for index in order:
+        budget.tick()
+        rule = rules[index]
+        # A timeout comes after the vote that it disables, yet the timeouts of others may be what that vote waits for.
+        awaited = _counted_now(survey, rule.condition)
+        row += [other for other in spontaneous if other not in row and sends(rules[other]) & awaited]
+        row.append(index)
+        # Voting twice is a common way to go wrong.
+        if sends(rule) and not (rule.once or survey.only_speaks(rule) or _disables(evaluator, rule, rule)):
             row.append(index)
-            # Voting twice is a common way to go wrong.
-            if passes == 1 and not (
-                silent or rule.once or survey.only_speaks(rule) or _disables(evaluator, rule, rule)
-            ):
-                row.append(index)
     return row
+
+
+def _counted_now(survey: Survey, condition: Expression) -> set[str]:
+    """The messages of the current round that the condition counts, also through what they carry."""
+    counts = [node for node in parts(condition) if isinstance(node, tree.Count) and node.round == tree.CurrentRound()]
+    names = {pattern.message for count in counts for pattern in count.patterns}
+    return names.union(*[_counted_now(survey, survey.messages[name].carries) for name in names])
 
 
 def _order(evaluator: Evaluator, budget: Budget) -> list[int]:

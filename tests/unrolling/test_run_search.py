@@ -9,9 +9,12 @@ from tacheck.interpreter.shortening import shorten
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime
 from tacheck.syntax.protocols import loads_protocol
+from tacheck.unrolling.probe import Probe
 from tacheck.unrolling.run_search import RunSearch
+from tacheck.unrolling.survey import Survey
+from tacheck.unrolling.unrolled import Shape
 from tests.compiler.generators import bundled_text
-from tests.interpreter.support import claim, edited, protocol
+from tests.interpreter.support import claim, edited, protocol, size
 
 ONE_FAULT = ("T >= F", "T == 1, F == 1")
 #: Seconds that no search here needs.
@@ -148,3 +151,12 @@ def test_assumptions_that_allow_no_small_size_leave_nothing_to_search():
     assert search.find(Budget(), AMPLE) is None
     assert search.exhausted
     assert "the assumptions allow no such size" in search.searched()
+
+
+def test_one_pass_lets_a_timeout_come_before_the_vote_that_it_disables_in_its_own_process():
+    late = protocol(
+        """var quiet: bool = false; message Vote, Skip; upon !quiet && Skip { send Vote; }
+        timeout { quiet = true; send Skip; } Voted: never Vote @ 1;"""
+    )
+    probe = Probe(Survey(late, claim(late, "Voted")), Shape(2, 1, 2, 2, passes=1), [size(2)], Budget())
+    assert [step.rule for step in probe.advance(Budget()).steps] == [1, 0]
