@@ -25,6 +25,8 @@ for property in automaton.properties:
     rows.append([property.name, str(result.verdict), time.process_time() - started, bool(automaton.switches)])
 print(json.dumps(rows))
 """
+#: The exit statuses of a command that gave its verdicts.
+VERDICTS = (0, 1, 3)
 START_UP = ["-m", "tacheck", "verify", "simplified.ta", "--property", "Inv1_0"]
 
 
@@ -35,14 +37,14 @@ class Row(NamedTuple):
     over_rounds: bool
 
 
-def run(checkout, *arguments):
+def run(checkout, *arguments, allowed=(0,)):
     """What Python prints in that checkout, and its CPU seconds."""
     environment = {**os.environ, "PYTHONPATH": str(checkout)}
     command = [sys.executable, *arguments]
     with subprocess.Popen(command, cwd=checkout, env=environment, stdout=subprocess.PIPE, text=True) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in allowed:
         sys.exit(f"a process failed in {checkout}")
     return output, usage.ru_utime + usage.ru_stime
 
@@ -74,6 +76,17 @@ def suite(title, folder, arguments):
         print(f"- {name}: {decided} of {len(rows)} decided, {sum(times):.2f} s in all, slowest {max(times):.2f} s")
 
 
+def whole_files(folder, arguments):
+    """What `benchmarks.run` measures: one command for all the properties of a file, which share some work."""
+    totals = dict.fromkeys([arguments.old, NEW], 0.0)
+    for path in sorted(folder.resolve().rglob("*.ta")):
+        command = ["-m", "tacheck", "verify", str(path), "--json", "--jobs", "1", "--timeout", str(arguments.timeout)]
+        for checkout in totals:
+            totals[checkout] += min(run(checkout, *command, allowed=VERDICTS)[1] for _ in range(arguments.repeats))
+    before, after = totals[arguments.old], totals[NEW]
+    print(f"- one command for each file: old {before:.2f} s, new {after:.2f} s, {after / before:.2f} times that")
+
+
 def start_up(old, repeats=21):
     runs = [(run(old, *START_UP)[1], run(NEW, *START_UP)[1]) for _ in range(repeats)]
     before, after = (statistics.median(times) for times in zip(*runs, strict=True))
@@ -93,9 +106,9 @@ def main():
     if hasattr(os, "sched_setaffinity"):  # child processes inherit it
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     start_up(arguments.old)
-    suite("Bundled automata", arguments.old / "ta_specs", arguments)
-    for folder in arguments.folders:
+    for folder in [arguments.old / "ta_specs", *arguments.folders]:
         suite(folder.name, folder, arguments)
+        whole_files(folder, arguments)
 
 
 if __name__ == "__main__":
