@@ -124,9 +124,11 @@ class ProtocolChecker:
                     budget.adopt(allowed)
                 return self._proved(claim, proof, budget)
             search = search or self._search(claim)
-            if not search.exhausted and (run := search.find(budget, turn)):
+            run = None if search.exhausted else search.find(budget, turn)
+            if run:
                 return _shown(claim, run)
-            if games and (played := games.find(budget, turn)):
+            played = games.find(budget, turn) if games else None
+            if played:
                 return played
             turn *= 2
             exhausted = search.exhausted and not untried and (games is None or games.exhausted)

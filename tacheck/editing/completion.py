@@ -60,52 +60,52 @@ def offers(project: Project, path: str, offset: int) -> Offers:
     if NAME in expected or not expected:
         before = [token.text for token in tokens(text, piece.start if piece else start, start)]
         choose = _in_protocol if dialect is dialects.PROTOCOL else _in_automaton
-        narrowed, names = choose(before, _known(project.names(path), project.models_of(path), path, piece))
+        names, narrowed = choose(before, _known(project.names(path), project.models_of(path), path, piece))
         words = names if narrowed else {**words, **names}
     return Offers(start, words)
 
 
 class _Choice(NamedTuple):
-    #: Whether nothing else can stand here.
-    narrowed: bool
     names: dict[str, str]
+    #: Whether nothing else can stand here.
+    narrowed: bool = False
 
 
 def _in_protocol(before: list[str], known: dict[str, str]) -> _Choice:
     last = before[-1] if before else ""
     if not before:
-        return _Choice(False, {})
+        return _Choice({})
     if before[0] == "check":
-        return _Choice(True, dict.fromkeys(BUILT_INS, BUILT_IN_PROPERTY))
+        return _Choice(dict.fromkeys(BUILT_INS, BUILT_IN_PROPERTY), narrowed=True)
     if before[0] == "faults" and last in ("faults", ","):
-        return _Choice(True, dict.fromkeys(("byzantine", "crash"), KEYWORD))
+        return _Choice(dict.fromkeys(("byzantine", "crash"), KEYWORD), narrowed=True)
     if before[0] in ("faults", "processes", "assume", "define"):
-        return _Choice(True, _only(known, PARAMETER, DEFINE))
+        return _Choice(_only(known, PARAMETER, DEFINE), narrowed=True)
     if last == ".":
-        return _Choice(True, dict.fromkeys(("round", "parent"), KEYWORD))
+        return _Choice(dict.fromkeys(("round", "parent"), KEYWORD), narrowed=True)
     if last in ("send", "of") or before[-2:] == ["of", "{"]:
-        return _Choice(True, _only(known, MESSAGE))
+        return _Choice(_only(known, MESSAGE), narrowed=True)
     is_signature = before[0] in ("var", "input", "round", "message", "formula") and not {"=", "carries"} & set(before)
     if last in ("any", "new") or (last == ":" and is_signature):
-        return _Choice(True, {**_only(known, TYPE), **dict.fromkeys(_TYPES, TYPE)})
+        return _Choice({**_only(known, TYPE), **dict.fromkeys(_TYPES, TYPE)}, narrowed=True)
     if last in ("{", ";", "}") and "of" not in before[-2:]:
-        return _Choice(False, _only(known, VARIABLE))
-    return _Choice(False, {**known, **dict.fromkeys((*BUILT_IN, *FUNCTIONS), KEYWORD)})
+        return _Choice(_only(known, VARIABLE))
+    return _Choice({**known, **dict.fromkeys((*BUILT_IN, *FUNCTIONS), KEYWORD)})
 
 
 def _in_automaton(before: list[str], known: dict[str, str]) -> _Choice:
     if not before:
-        return _Choice(False, _only(known, LOCATION, SET))
+        return _Choice(_only(known, LOCATION, SET))
     if before == ["faults"]:
-        return _Choice(True, dict.fromkeys(("byzantine", "crash"), KEYWORD))
+        return _Choice(dict.fromkeys(("byzantine", "crash"), KEYWORD), narrowed=True)
     if before[0] in ("faults", "assume"):
-        return _Choice(True, _only(known, PARAMETER, DEFINE))
+        return _Choice(_only(known, PARAMETER, DEFINE), narrowed=True)
     called = re.search(r"(\w+) \((?: [\w${}]+ ,)*\Z", " ".join(before))
     if called and called[1] in _ARGUMENTS:
-        return _Choice(True, _only(known, *_ARGUMENTS[called[1]]))
+        return _Choice(_only(known, *_ARGUMENTS[called[1]]), narrowed=True)
     if before[-1] == "do":
-        return _Choice(False, _only(known, SHARED))
-    return _Choice(False, {**known, **dict.fromkeys(_IN_FORMULAS, KEYWORD)})
+        return _Choice(_only(known, SHARED))
+    return _Choice({**known, **dict.fromkeys(_IN_FORMULAS, KEYWORD)})
 
 
 def _only(known: dict[str, str], *kinds: str) -> dict[str, str]:

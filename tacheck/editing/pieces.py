@@ -26,11 +26,12 @@ class Piece(NamedTuple):
 
 
 def tokens(text: str, start: int = 0, end: int | None = None) -> list[Token]:
-    return [
-        Token(SPELLINGS.get(found[group], found[group]), *found.span(group))
-        for found in TOKEN.finditer(text, start, len(text) if end is None else end)
-        if (group := found.lastindex) and group not in (COMMENT, NOTHING)
-    ]
+    read = []
+    for found in TOKEN.finditer(text, start, len(text) if end is None else end):
+        group = found.lastindex
+        if group and group not in (COMMENT, NOTHING):
+            read.append(Token(SPELLINGS.get(found[group], found[group]), *found.span(group)))
+    return read
 
 
 def blanked(text: str, start: int, end: int) -> str:

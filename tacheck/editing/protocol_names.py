@@ -24,15 +24,19 @@ from tacheck.editing.occurrences import (
     Span,
     Symbol,
 )
-from tacheck.syntax.automata.scope import DEFINE, FORMULA, PARAMETER
-from tacheck.syntax.protocols.declarations import BUILT_IN, MEMBER, MESSAGE, TYPE, VARIABLE, descendants, head
+from tacheck.syntax.protocols.declarations import (
+    BUILT_IN,
+    MEMBER,
+    declared_by,
+    descendants,
+    head,
+)
 from tacheck.syntax.text.sources import File
 from tacheck.syntax.text.tree import Node
 
 # What a name is read as. A member of an enumeration may be called like a message, and a field like anything.
 _VALUE, _CONDITION, _DECLARED = "value", "condition", "declared"
 _OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", "never", "reachable"}
-_DEFINITIONS = {"define": DEFINE, "formula": FORMULA, "type": TYPE}
 
 
 class _Around(NamedTuple):
@@ -82,17 +86,7 @@ class _Walk:
                     stack += reversed(self._node(part, around))
 
     def _declare(self, node: Node) -> None:
-        match node.kind:
-            case "parameters":
-                kind, names = PARAMETER, node.args[0]
-            case "define" | "formula" | "type":
-                kind, names = _DEFINITIONS[node.kind], node.args[:1]
-            case "kept" | "input" | "round":
-                kind, names = VARIABLE, [name for group in node.args[0] for name in group.args[0]]
-            case "messages":
-                kind, names = MESSAGE, [message.args[0] for message in node.args[0]]
-            case _:
-                return
+        kind, names = declared_by(node)
         for name in names:
             self._introduce(name, self._symbol(GLOBAL, name), kind)
 

@@ -1,4 +1,8 @@
-"""The ways to decide a property of a multi-round automaton whose rounds are not monotone. Compare `attempts`."""
+"""The ways to decide a property of a multi-round automaton whose rounds are not monotone. Compare `attempts`.
+
+The projection has a twin of every run, so a proof over its rounds is one of the automaton. A run of the projection
+need not be real, and counts only if it replays.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

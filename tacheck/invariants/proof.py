@@ -1,4 +1,9 @@
-"""Invariants with the obligations that they meet: put together, cut down to what is needed, and checked."""
+"""Invariants with the obligations that they meet: put together, cut down to what is needed, and checked.
+
+The claim: if each invariant is true on entering its stage and kept by every step, and no run can get to a final stage
+or stay there, then no run satisfies the goal. `confirm` asks the solver each of these afresh, so it does not matter
+how the invariants were found or pruned.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -69,10 +74,13 @@ def pruned(proof: Proof, budget: Budget) -> Proof:
 def _gathered(examiner: Examiner, duties: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
     """Enough conjuncts of a stage's invariant to meet its duties, the simpler ones first."""
     offered, found = sorted(conjuncts(invariants[stage]), key=_complexity), conjoin([])
-    while breach := next(filter(None, (examiner.breach(duty, {**invariants, stage: found}) for duty in duties)), None):
+    while True:
+        breaches = (examiner.breach(duty, {**invariants, stage: found}) for duty in duties)
+        breach = next(filter(None, breaches), None)
+        if breach is None:
+            return found
         # The whole invariant meets the duties, so a configuration that breaches one breaks a conjunct of it.
         found = conjoin([found, next(part for part in offered if not evaluate(part, breach[0]))])
-    return found
 
 
 def _without(

@@ -56,6 +56,20 @@ def descendants(root: Node) -> Iterator[Node]:
             stack += reversed(part)
 
 
+def declared_by(node: Node) -> tuple[str, list[Node]]:
+    """What kind of thing a declaration names, and the names. Other nodes have none."""
+    match node.kind:
+        case "parameters":
+            return PARAMETER, node.args[0]
+        case "define" | "formula" | "type":
+            return {"define": DEFINE, "formula": FORMULA, "type": TYPE}[node.kind], list(node.args[:1])
+        case "kept" | "input" | "round":
+            return VARIABLE, [name for group in node.args[0] for name in group.args[0]]
+        case "messages":
+            return MESSAGE, [message.args[0] for message in node.args[0]]
+    return "", []
+
+
 def head(pattern: Node) -> tuple[Node, list[Node]]:
     """The name and the arguments of `M` or `M(a, b)`."""
     return (pattern, []) if pattern.kind == "name" else (pattern.args[0], pattern.args[1])
@@ -155,17 +169,7 @@ class Declarations:
         return name
 
     def _declare(self, node: Node) -> None:
-        match node.kind:
-            case "parameters":
-                kind, names = PARAMETER, node.args[0]
-            case "define" | "formula" | "type":
-                kind, names = {"define": DEFINE, "formula": FORMULA, "type": TYPE}[node.kind], node.args[:1]
-            case "kept" | "input" | "round":
-                kind, names = VARIABLE, [name for group in node.args[0] for name in group.args[0]]
-            case "messages":
-                kind, names = MESSAGE, [message.args[0] for message in node.args[0]]
-            case _:
-                return
+        kind, names = declared_by(node)
         for name in names:
             if kind == TYPE and name.args[0] in _TYPES:
                 raise name.error(f"`{name.args[0]}` is a built-in type", "choose another name")

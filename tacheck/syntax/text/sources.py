@@ -88,7 +88,10 @@ def _best_advice(name: str, *errors: TacheckError) -> TacheckError:
 
 def locate(name: str, suffix: str, beside: File | None = None) -> File:
     """The file of that name beside another (or in the current folder), or else the bundled one."""
-    if name == STANDARD_INPUT.path and beside is None and suffix != ".ltl":
+    if name == STANDARD_INPUT.path and beside is None:
+        if suffix == ".ltl":  # it would be read once for each FILE, and be empty from the second on
+            note = "put the properties in a file, or give each with --formula"
+            raise TacheckError("only an automaton or a protocol can come from the standard input", notes=(note,))
         return STANDARD_INPUT
     path = os.path.join(os.path.dirname(beside.path), name) if beside else name
     if _unsaved(path) is not None or os.path.lexists(path):
