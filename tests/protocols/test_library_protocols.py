@@ -115,13 +115,15 @@ def test_dbft_strands_a_process_without_the_lasting_echo():
 
 
 def test_a_good_view_of_minimmit_needs_the_vote_on_leaving():
-    result = result_of(edited("minimmit", {"if voted == none && !nullified { send Vote(b); }": ""}), "Progress")
-    assert result.verdict == "violated"
+    text = edited("minimmit", {"if voted == none && !nullified { send Vote(b); }": ""})
+    assert result_of(text, "Progress", "N == 6 && T == 1 && F == 1").verdict == "violated"
 
 
-def test_a_slot_of_votor_stalls_under_both_kinds_of_fault():
-    result = result_of(TEXTS["alpenglow"], "RoundsEnd", at={"N": 6, "F": 1, "C": 1}, max_rounds=1)
-    assert result.verdict == "violated"
+def test_a_slot_of_votor_stalls_if_its_leader_equivocates_and_a_node_crashes():
+    run = result_of(TEXTS["alpenglow"], "RoundsEnd", at={"N": 6, "F": 1, "C": 1}, max_rounds=1).counterexample
+    assert run.leaders[1] in run.byzantine
+    assert len({step.bindings for step in run.steps if step.bindings}) >= 2
+    assert [step.kind for step in run.steps].count("crash") == 1
 
 
 @slow
