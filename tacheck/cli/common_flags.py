@@ -51,10 +51,10 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def load(file: str, arguments: Namespace) -> Model:
+def load(file: str, arguments: Namespace, *, keep_text: bool = False) -> Model:
     """Warnings about the flags become the model's, so that they reach the JSON and `--strict`."""
     formulas = getattr(arguments, "formula", ())
-    model = load_model(file, arguments.ltl, formulas, arguments.resilience)
+    model = load_model(file, arguments.ltl, formulas, arguments.resilience, keep_text=keep_text)
     model = validated(model, getattr(arguments, "timeout", None))
     return replace(model, warnings=(*arguments.warnings, *model.warnings))
 

@@ -1,4 +1,4 @@
-"""Write an automaton with every abbreviation expanded, or the one on which a protocol's property is checked.
+"""Write an automaton as one file, or the one on which a protocol's property is checked.
 
 `--to ta` gives a file that `tacheck verify` reads. `--to bymc` gives one round and its properties in ByMC's syntax.
 """
@@ -24,20 +24,25 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    model, output = common_flags.load(arguments.file, arguments), arguments.output
+    model, output = common_flags.load(arguments.file, arguments, keep_text=True), arguments.output
     if output is not None:
         check_destination(output, [arguments.file, *arguments.ltl, *source_files(model)], may_replace_source=True)
         if output.lower().endswith(PROTOCOL):
             raise TacheckError(f"will not write an automaton to {output}: its name is that of a protocol")
     automaton = compiled.automaton_of(model, arguments, console)
     syntax = arguments.to or ("bymc" if model is automaton else "ta")
-    text = format_automaton(automaton) if syntax == "ta" else _for_bymc(automaton, console)
+    text = _for_editing(automaton) if syntax == "ta" else _for_bymc(automaton, console)
     if output is None:
         console.write_document(text)
     else:
         write_file(output, text)
         console.note(f"wrote {output}")
     return Status.OK
+
+
+def _for_editing(automaton: Automaton) -> str:
+    """What was written stays, since fairness and faults that are spelt out would not follow an edit of the rules."""
+    return automaton.draft.write({}, automaton) if automaton.draft else format_automaton(automaton)
 
 
 def _for_bymc(automaton: Automaton, console: Console) -> str:

@@ -165,7 +165,7 @@ class Automaton(Displayed):
     bundled: bool = field(default=False, compare=False)
     #: Those of the shared variables that are flags.
     flags: tuple[Flag, ...] = ()
-    #: Set in a template that was read from a text.
+    #: Set in a template that was read from a text, and in an automaton that is to be written out again.
     draft: Draft | None = field(default=None, compare=False)
     #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
     unsettled: str | None = field(default=None, compare=False)

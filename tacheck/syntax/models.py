@@ -19,10 +19,18 @@ if TYPE_CHECKING:
 Texts = str | Iterable[str] | None
 
 
-def load_model(path: PathLike, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None) -> Model:
+def load_model(
+    path: PathLike,
+    ltl: PathLike | Iterable[PathLike],
+    formula: Texts,
+    resilience: str | None,
+    *,
+    keep_text: bool = False,
+) -> Model:
     name = os.fspath(path)
     file = locate_model(name)
-    return replace(_read(file.read(), file, ltl, formula, resilience), file=name, bundled=file.bundled)
+    model = _read(file.read(), file, ltl, formula, resilience, keep_text=keep_text)
+    return replace(model, file=name, bundled=file.bundled)
 
 
 def loads_model(text: str, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None) -> Model:
@@ -30,10 +38,16 @@ def loads_model(text: str, ltl: PathLike | Iterable[PathLike], formula: Texts, r
 
 
 def _read(
-    text: Source, file: File | None, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None
+    text: Source,
+    file: File | None,
+    ltl: PathLike | Iterable[PathLike],
+    formula: Texts,
+    resilience: str | None,
+    *,
+    keep_text: bool = False,
 ) -> Model:
     if not holds_a_protocol(file.path if file else "", text.text):
-        return read_automaton(text, file, ltl, formula, resilience)
+        return read_automaton(text, file, ltl, formula, resilience, keep_text=keep_text)
     from tacheck.syntax.protocols.protocol_files import read_protocol
 
     if isinstance(ltl, str | os.PathLike) or list(ltl):

@@ -78,6 +78,22 @@ def test_an_export_has_the_verdicts_of_its_source(folder):
     assert "Agreement" in tacheck("export", "simplified.ta").err
 
 
+def test_an_exported_automaton_keeps_its_meaning_when_edited(folder):
+    text = """automaton A { parameters N, F; assume N > 3*F; faults byzantine F; shared m; locations V, W, D;
+      start N - F in V; rules { V -> W do m++; W -> D when received(m) >= N - F; }
+      properties { Live: reliable -> <> empty(V, W); } }"""
+    exported = tacheck("export", write(folder / "a.ta", text), "--to", "ta").out
+    for edited, verdict in (exported, "holds"), (exported.replace(">= N - F", ">= N"), "violated"):
+        outcome = tacheck("verify", write(folder / "out.ta", edited), "--json")
+        assert outcome.verdicts == {"Live": verdict} and not outcome.err
+
+
+def test_an_exported_template_keeps_its_bounds_under_another_resilience(folder):
+    text = "automaton A { parameters N; unknowns a; assume N > 1, 0 <= a, a <= 3; locations V; start N in V; }"
+    exported = tacheck("export", write(folder / "a.ta", text), "--to", "ta", "--resilience", "N > 5").out
+    assert "unknowns a;" in exported and exported.count("assume") == 3 and "N > 1" not in exported
+
+
 def test_table_checks_the_twelve_rows_of_the_bundled_automata(folder):
     write(folder / "naive.ta", "a namesake")
     outcome = tacheck("table", "--json")

@@ -54,7 +54,10 @@ def read_automaton(
     ltl: PathLike | Iterable[PathLike],
     formula: str | Iterable[str] | None,
     resilience: str | None,
+    *,
+    keep_text: bool = False,
 ) -> Automaton:
+    """A template has a `draft`, and with `keep_text` so has any automaton."""
     outline = Outline(text, file)
     for path in [ltl] if isinstance(ltl, str | os.PathLike) else ltl:
         outline.include(os.fspath(path))
@@ -67,7 +70,7 @@ def read_automaton(
     assumed = None if resilience is None else parse(source("<resilience>", resilience), "resilience_option")
     left = outline.allowance.left
     automaton = _Premises(file).attach(build(outline, extra, assumed), outline)
-    if not automaton.unknowns:
+    if not automaton.unknowns and not keep_text:
         return automaton
     return replace(automaton, draft=_Draft(automaton, outline, extra, assumed, left))
 

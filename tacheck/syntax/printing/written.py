@@ -1,17 +1,18 @@
-"""A template's own text with a solution filled in.
+"""An automaton's own text, or a template's with a solution filled in.
 
 `printer` writes what a text means, with everything derived written out. That is no text to edit: a changed rule would
 leave the fairness that was derived from it as it was. This writes the syntax tree instead, so `received`, `may`,
-`reliable`, `start` and the names of definitions stay. Only loops, includes and unknowns are written out.
+`reliable`, `start` and the names of definitions stay. Only loops, includes and solved unknowns are written out.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from operator import eq, ge, gt, le, lt, ne
 
 from tacheck.model.automaton import Automaton, Premise
+from tacheck.model.formula import names
 from tacheck.syntax.automata.outline import Outline
 from tacheck.syntax.automata.repetition import Allowance, Bindings, Entry, is_number, spell, turns
-from tacheck.syntax.printing.printer import block, declaration, premise_entry
+from tacheck.syntax.printing.printer import block, declaration, format_formula, premise_entry
 from tacheck.syntax.text.tree import Node, operands, unbracketed
 
 # How tightly each operator binds.
@@ -53,10 +54,14 @@ def format_written(
     def each(listed: Iterable[Entry]) -> list[str]:
         return [_Writer(bindings, values).entry(node) for node, bindings in listed]
 
-    def claims(names: Iterable[str]) -> list[str]:
-        return [f"{name}: {each([properties[name]])[0]}" for name in names]
+    def claims(chosen: Iterable[str]) -> list[str]:
+        return [f"{name}: {each([properties[name]])[0]}" for name in chosen]
 
-    lines = declared("parameters")
+    lines = declared("parameters") + declaration("unknowns", automaton.unknowns)
+    # `--resilience` leaves the bounds on unknowns in force, although they are not among these entries.
+    if assumptions is not entries["assumptions"]:
+        bounds = [part for part in automaton.assumptions if names(part) and names(part) <= set(automaton.unknowns)]
+        lines += [f"assume {format_formula(bound, automaton)};" for bound in bounds]
     for node, bindings in assumptions:
         if conditions := _Writer(bindings, values).open_conditions(node):
             lines.append(f"assume {conditions};")
