@@ -4,13 +4,13 @@ Removing a move adds no run, so a run of what is left is a run of the automaton.
 a `holds` needs, and each pass says how it turns a run that satisfies the goal into one without the removed moves.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Iterator
-from itertools import product
+from collections import deque
+from collections.abc import Collection, Iterator
 
 from tacheck.engine.facts import Facts
 from tacheck.engine.goal import Goal
-from tacheck.engine.moves import Graph, Increments, Move
+from tacheck.engine.moves import Graph, Move
+from tacheck.engine.shortcuts import Shortcuts
 from tacheck.engine.system import System
 from tacheck.model.budget import Budget
 from tacheck.model.formula import (
@@ -122,83 +122,8 @@ def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
 
 
 def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, budget: Budget) -> Graph:
-    """Remove a move if another, or two in a row, can always stand in for it.
-
-    Two moves pass through one more configuration. Nothing under a `[]` may tell that one from its neighbours, so
-    one of the two must leave all those comparisons unchanged. Moves go one at a time, the longest first, and only
-    moves that are still there stand in.
-    """
-    # Sets of conjuncts of guards are bit masks: generated automata have thousands of pairs to compare.
-    bit = {part: 1 << i for i, part in enumerate(system.atoms)}
-    guards = {move.guard: None for move in graph.moves}
-    needs = {guard: _mask(bit, conjuncts(guard)) for guard in guards}
-    used = {part: None for guard in guards for part in conjuncts(guard)}
-    consequences: dict[Formula, int] = {}
-
-    def gives(guard: Formula) -> int:
-        """The conjuncts of guards that this guard implies."""
-        if guard not in consequences:
-            if isinstance(guard, Compare):
-                weaker = [p for p in system.related(guard) if p in used and facts.implies(guard, p, budget)]
-                consequences[guard] = _mask(bit, [guard, *weaker])
-            else:
-                consequences[guard] = needs.get(guard, bit[guard])
-                for part in guard.parts if isinstance(guard, And) else ():
-                    consequences[guard] |= gives(part)
-        return consequences[guard]
-
-    falling = [atom for atom, slope in system.slope.items() if slope < 0]
-
-    def spoils(move: Move) -> int:
-        """The conjuncts of guards that this move can make false."""
-        budget.tick()
-        hit = {atom for atom in falling if move.effect(dict(atom.term.terms))}
-        if not hit:
-            return 0
-        return _mask(bit, [part for part in used if not hit.isdisjoint(system.atoms[part])])
-
-    spoiled = {move.increments: move for move in graph.moves if move.source != move.target}
-    spoiled_by = {increments: spoils(move) for increments, move in spoiled.items()}
-    visible_in_prefix = {move for atom in goal.watched(looping=False) for move in graph.effects(atom)}
-    visible_in_loop = {move for atom in goal.watched(looping=True) for move in graph.effects(atom)}
-    # The moves that are still there between two locations: one list, found from either end.
-    leaving: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
-    entering: defaultdict[str, dict[str, list[Move]]] = defaultdict(dict)
-    for move in graph.moves:
-        if move.source != move.target:
-            entering[move.target][move.source] = leaving[move.source].setdefault(move.target, [])
-            leaving[move.source][move.target].append(move)
-    level = graph.component
-
-    def has_twin(move: Move) -> bool:
-        twins = [o for o in leaving[move.source][move.target] if o is not move and o.increments == move.increments]
-        return any(not needs[twin.guard] & ~gives(move.guard) for twin in twins)
-
-    def has_detour(move: Move) -> bool:
-        on_cycle = level[move.source] == level[move.target]
-        seen = visible_in_loop if on_cycle else visible_in_prefix
-        firsts, seconds = leaving[move.source], entering[move.target]
-        for middle in filter(seconds.__contains__, firsts):
-            for first, second in product(firsts[middle], seconds[middle]):
-                if _add(first.increments, second.increments) != move.increments:
-                    continue
-                middle_shows = first in seen and second in seen
-                second_spoiled = needs[second.guard] & spoiled_by[first.increments]
-                if middle_shows or second_spoiled:
-                    continue
-                if not (needs[first.guard] | needs[second.guard]) & ~gives(move.guard):
-                    return True
-        return False
-
-    removed = set()
-    for move in sorted(graph.moves, key=lambda move: level[move.source] - level[move.target]):
-        budget.tick()
-        if move.source != move.target and (has_detour(move) or has_twin(move)):
-            removed.add(move)
-            leaving[move.source][move.target].remove(move)
-            if not leaving[move.source][move.target]:
-                del leaving[move.source][move.target], entering[move.target][move.source]
-    return _keep(graph, set(graph.moves) - removed)
+    """Remove the moves for which others can always stand in. `shortcuts` has the argument."""
+    return _keep(graph, set(graph.moves) - Shortcuts(system, graph, facts, goal, budget).needless())
 
 
 def without_order(formula: Formula) -> Formula:
@@ -211,19 +136,6 @@ def without_order(formula: Formula) -> Formula:
         return conjoin([eventually(conjoin([part for part in conjuncts(children[0]) if part not in later])), *later])
 
     return fold(formula, combine)
-
-
-def _mask(bit: dict[Formula, int], parts: Iterable[Formula]) -> int:
-    return sum({bit[part] for part in parts})
-
-
-def _add(first: Increments, second: Increments) -> Increments:
-    if not first or not second:
-        return first or second
-    total = dict(first)
-    for name, amount in second:
-        total[name] = total.get(name, 0) + amount
-    return tuple(sorted(total.items()))
 
 
 def _keep(graph: Graph, wanted: set[Move]) -> Graph:

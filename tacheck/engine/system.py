@@ -111,5 +111,5 @@ class System(Normalizer):
 
 
 def _outside(rule: Rule, fault: str) -> Undecided:
-    where = f" at {rule.position} (line {rule.position.line})" if rule.position else ""
+    where = f" at line {rule.position.line}" if rule.position else ""
     return Undecided(f"outside the decided class: the rule {rule.source} -> {rule.target}{where} {fault}")

@@ -38,6 +38,13 @@ def must_switch(formula: Formula) -> bool:
     return occurs(formula, Exists, Forall)
 
 
+def mentions_round(formula: Formula, variable: str) -> bool:
+    match formula:
+        case At(_, term) | Order(term):
+            return variable in term.names
+    return any(mentions_round(child, variable) for child in formula.children)
+
+
 def _fairness(formula: Formula) -> list[Formula]:
     """The premises of the form `<>[]p` or `[]<>p`."""
     found: list[Formula] = []

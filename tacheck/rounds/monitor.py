@@ -36,6 +36,7 @@ from tacheck.model.formula import (
     subformulas,
 )
 from tacheck.model.linear import Linear
+from tacheck.model.rounds import mentions_round
 
 MAX_STATES = 500
 MAX_CHOICES = 5_000
@@ -186,13 +187,13 @@ class Monitor:
 
     def _quantify(self, variable: str, body: Formula, *, universal: bool) -> Formula:
         """The quantifier, pushed as far inwards as it goes."""
-        if not _mentions(body, variable):
+        if not mentions_round(body, variable):
             return body
         if isinstance(body, And | Or):
             both = isinstance(body, And)
             if both == universal:
                 return self._join([self._quantify(variable, p, universal=universal) for p in body.parts], both=both)
-            if free := [part for part in body.parts if not _mentions(part, variable)]:
+            if free := [part for part in body.parts if not mentions_round(part, variable)]:
                 bound = self._join([part for part in body.parts if part not in free], both=both)
                 return self._join([*free, self._quantify(variable, bound, universal=universal)], both=both)
         return (Forall if universal else Exists)(variable, body)
@@ -204,13 +205,6 @@ def _order(term: Linear) -> Formula:
     if least >= 0 and all(c > 0 for _, c in term.terms):
         return TRUE
     return FALSE if least < 0 and all(c < 0 for _, c in term.terms) else Order(term)
-
-
-def _mentions(formula: Formula, variable: str) -> bool:
-    match formula:
-        case At(_, term) | Order(term):
-            return variable in term.names
-    return any(_mentions(child, variable) for child in formula.children)
 
 
 def _choices(formula: Formula) -> list[frozenset[Formula]]:

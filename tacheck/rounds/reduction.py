@@ -111,11 +111,13 @@ class Reduction:
         return conjoin([compare(Linear.variable(at_start(following, name)), "==", n) for name, n in arrivals])
 
     def switch_steps(self, index: int, values: Mapping[str, int]) -> tuple[Step, ...]:
-        return tuple(
-            Step(len(self.automaton.rules) + number, switch.source, switch.target, times)
+        steps = [
+            Step(
+                len(self.automaton.rules) + number, switch.source, switch.target, values.get(_taking(index, number), 0)
+            )
             for number, switch in enumerate(self.automaton.switches)
-            if (times := values.get(_taking(index, number)))
-        )
+        ]
+        return tuple(step for step in steps if step.times)
 
 
 def _taking(index: int, switch: int) -> str:

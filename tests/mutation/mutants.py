@@ -30,6 +30,7 @@ class Mutant(NamedTuple):
 
 
 SIMPLIFY, SEGMENT, GOAL = "engine.simplify:", "engine.segment:Segment.", "engine.goal:Goal."
+SHORTCUTS = "engine.shortcuts:Shortcuts."
 LAST, BARRIERS = "engine.last_firing:LastFirings.", "engine.barriers:Barriers."
 JOINED, UNFOLDED, ONE_ROUND = "rounds.joined:Joined.", "rounds.unfolded:Unfolded.", "rounds.one_round:OneRound."
 RELATION, OBLIGATIONS = "invariants.relation:Relation.", "invariants.obligations:"
@@ -49,15 +50,13 @@ MUTANTS = {
     "thinning without resting": Mutant("engine.problem:Problem.__init__", "not strict and not whole", "not whole"),
     "thinning a round": Mutant("engine.problem:Problem.__init__", "not strict and not whole", "not strict"),
     # Shortcuts
-    "the middle is never seen": Mutant(SIMPLIFY + "without_shortcuts", "first in seen and second in seen", "False"),
-    "the first spoils no guard": Mutant(SIMPLIFY + "without_shortcuts", "spoiled_by[first.increments]", "0"),
-    "a detour needs no guard": Mutant(
-        SIMPLIFY + "without_shortcuts", "(needs[first.guard] | needs[second.guard])", "0"
-    ),
+    "the middle is never seen": Mutant(SHORTCUTS + "_has_detour", "first in seen and second in seen", "False"),
+    "the first spoils no guard": Mutant(SHORTCUTS + "_has_detour", "self._spoiled_by[first.increments]", "0"),
+    "a detour needs no guard": Mutant(SHORTCUTS + "_has_detour", "(needs[first.guard] | needs[second.guard])", "0"),
     "a detour adds the same": Mutant(
-        SIMPLIFY + "without_shortcuts", "_add(first.increments, second.increments)", "move.increments"
+        SHORTCUTS + "_has_detour", "_add(first.increments, second.increments)", "move.increments"
     ),
-    "a twin needs no guard": Mutant(SIMPLIFY + "without_shortcuts", "needs[twin.guard]", "0"),
+    "a twin needs no guard": Mutant(SHORTCUTS + "_has_twin", "needs[twin.guard]", "0"),
     "the weaker goal is stronger": Mutant(SIMPLIFY + "without_order", "*later]", "*[part.body for part in later]]"),
     # Lemmas and readings of guards
     "related guards imply each other": Mutant(
@@ -173,7 +172,7 @@ MUTANTS = {
         "invariants.over_rounds:ManyRounds.by_projection", ".strengthened(", ".weakened("
     ),
     "later rounds start like the first": Mutant(
-        "invariants.over_rounds:ManyRounds.single_rounds", "self._reduction.later.automaton.inits", "first.inits"
+        "invariants.over_rounds:ManyRounds.single_rounds", "self._automaton, self._reduction", "self._automaton"
     ),
     # Enumeration
     "no two flip together": Mutant("engine.orders:_Flips.in_order", "rank(late) < rank(early)", "True", "enumerate"),

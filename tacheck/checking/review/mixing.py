@@ -8,20 +8,18 @@ from tacheck.model.automaton import Property
 from tacheck.model.errors import located
 from tacheck.model.formula import (
     And,
-    At,
     Exists,
     Forall,
     Formula,
     Implies,
     Not,
     Or,
-    Order,
     conjoin,
     disjoin,
     fold,
     rebuild,
-    subformulas,
 )
+from tacheck.model.rounds import mentions_round
 
 #: For the conjuncts of a formula, and for those of its negation: the values that `must_switch` has on them.
 _Kinds = tuple[set[bool], set[bool]]
@@ -52,15 +50,9 @@ def _narrowed(node: Formula, children: list[Formula]) -> Formula:
             join = disjoin
         case _:
             return node
-    apart = [part for part in parts if not _mentions(part, variable)]
+    apart = [part for part in parts if not mentions_round(part, variable)]
     bound = [part for part in parts if part not in apart]
     return join([*apart, rebuild(node, [join(bound)])]) if bound else node
-
-
-def _mentions(formula: Formula, variable: str) -> bool:
-    rounds = [node.round for node in subformulas(formula) if isinstance(node, At)]
-    orders = [node.term for node in subformulas(formula) if isinstance(node, Order)]
-    return any(variable in term.names for term in rounds + orders)
 
 
 def _kinds(node: Formula, below: list[_Kinds]) -> _Kinds:
