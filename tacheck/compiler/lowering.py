@@ -51,7 +51,8 @@ class Lowering:
             names = self.names[origin]
             condition = self.condition(rule.condition, names, NOW)
             body = self._statements(rule.body, names)
-            rules.append(Reaction(origin, rule.kind, rule.once, tuple(names.values()), condition, body))
+            shows_coin = mentions(p.CommonCoin, rule.condition, *rule.body)
+            rules.append(Reaction(origin, rule.kind, rule.once, tuple(names.values()), condition, body, shows_coin))
         return Program(self.protocol, self.protocol.variables, tuple(rules), self.templates, self._fields)
 
     def fresh(self, name: str, kind: Type) -> Bound:

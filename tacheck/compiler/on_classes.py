@@ -75,7 +75,7 @@ class Evaluator:
                 return self._junction(parts, env, decisive=isinstance(node, p.Or))
             case p.Arithmetic(operator, left, right):
                 pairs = product(self.values(left, env), self.values(right, env))
-                return list(dict.fromkeys(_computed(operator, a, b) for a, b in pairs if a is not None))
+                return list(dict.fromkeys(_computed(operator, a, b) for a, b in pairs if None not in (a, b)))
             case p.Conditional(condition, then, otherwise):
                 taken = [then if truth else otherwise for truth in self.values(condition, env)]
                 return list(dict.fromkeys(value for branch in taken for value in self.values(branch, env)))

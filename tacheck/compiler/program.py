@@ -74,6 +74,8 @@ class Reaction(NamedTuple):
     variables: tuple[Bound, ...]
     condition: Expression
     body: tuple[Statement, ...]
+    #: Whether the rule as written mentions the common coin. A step then shows it to the adversary, used or not.
+    shows_coin: bool
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Program:
     #: The list grows while conditions are lowered, and no entry changes.
     templates: list[Template]
     fields: Mapping[str, tuple[Type, ...]]
+    #: The fields that a slice sends as `none` whatever they hold, each as a message and a position.
+    blanks: frozenset[tuple[str, int]] = frozenset()
 
     @cached_property
     def from_leader(self) -> frozenset[str]:

@@ -24,7 +24,8 @@ def sliced(
 ) -> Program:
     """Keep what the tallies of these templates need, and these variables.
 
-    For liveness it also matters which steps are possible, and by which rule a process leaves its round.
+    For liveness it also matters which steps are possible, by which rule a process leaves its round, and when the
+    adversary gets to see the common coin.
     """
     slicer = _Slicer(program, for_liveness)
     slicer.variables.update(variables)
@@ -41,7 +42,8 @@ def sliced(
         if slicer.needs == before:
             break
     kept = tuple(variable for variable in program.variables if variable.name in slicer.variables)
-    return replace(program, variables=kept, rules=rules)
+    fields = {(message, at) for message, kinds in program.fields.items() for at in range(len(kinds))}
+    return replace(program, variables=kept, rules=rules, blanks=frozenset(fields - slicer.fields))
 
 
 class _Slicer:
@@ -49,11 +51,11 @@ class _Slicer:
         self._program, self._for_liveness = program, for_liveness
         self.variables: set[str] = set()
         self._messages: set[str] = set()
-        self._fields: set[tuple[str, int]] = set()
+        self.fields: set[tuple[str, int]] = set()
 
     @property
     def needs(self) -> int:
-        return len(self.variables) + len(self._messages) + len(self._fields)
+        return len(self.variables) + len(self._messages) + len(self.fields)
 
     def need(self, expression: Expression) -> None:
         self.variables |= reads(expression)
@@ -64,18 +66,25 @@ class _Slicer:
     def need_template(self, number: int) -> None:
         for pattern in self._program.templates[number].patterns:
             self._messages.add(pattern.message)
-            self._fields |= {(pattern.message, at) for at, field in enumerate(pattern.fields) if field is not None}
+            self.fields |= {(pattern.message, at) for at, field in enumerate(pattern.fields) if field is not None}
 
     def rule(self, rule: Reaction) -> Reaction | None:
-        # Under `catch up` a process can leave at any time, so a rule that does no more than that adds nothing.
-        leaving_matters = self._for_liveness or not self._program.protocol.catch_up
-        effects = [node for node in walk(*rule.body) if self._has_effect(node)]
-        if not effects and not (leaving_matters and mentions(p.NextRound, *rule.body)):
+        if not self._matters(rule):
             return None
         body = self._statements(rule.body)
         self.need(rule.condition)
         used = variables_of(rule.condition, *body)
         return rule._replace(variables=tuple(variable for variable in rule.variables if variable in used), body=body)
+
+    def _matters(self, rule: Reaction) -> bool:
+        if any(map(self._has_effect, walk(*rule.body))):
+            return True
+        leaves = mentions(p.NextRound, *rule.body)
+        if not self._for_liveness:
+            # Under `catch up` a process can leave at any time, so a rule that does no more than that adds nothing.
+            return leaves and not self._program.protocol.catch_up
+        # An `on entry` that is impossible holds up all other rules.
+        return leaves or rule.shows_coin or (rule.kind == "entry" and mentions(p.NewBlock, *rule.body))
 
     def _has_effect(self, node: object) -> bool:
         if isinstance(node, p.Assign):
@@ -97,7 +106,7 @@ class _Slicer:
                     self.need(value)
                     kept.append(statement)
                 case p.Send(message, fields) if self._has_effect(statement):
-                    fields = tuple(one if (message, at) in self._fields else NOTHING for at, one in enumerate(fields))
+                    fields = tuple(one if (message, at) in self.fields else NOTHING for at, one in enumerate(fields))
                     for field in fields:
                         self.need(field)
                     kept.append(p.Send(message, fields))
@@ -110,4 +119,4 @@ class _Slicer:
             self.variables.add(statement.variable)
         elif isinstance(statement, p.Send):
             self._messages.add(statement.message)
-            self._fields |= {(statement.message, at) for at in range(len(statement.fields))}
+            self.fields |= {(statement.message, at) for at in range(len(statement.fields))}
