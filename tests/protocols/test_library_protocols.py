@@ -130,7 +130,7 @@ def test_a_slot_of_votor_stalls_if_its_leader_equivocates_and_a_node_crashes():
 @pytest.mark.parametrize("faults", [{"F": 1, "C": 0}, {"F": 0, "C": 1}])
 def test_the_first_slot_of_votor_ends_under_either_kind_alone(faults):
     result = result_of(TEXTS["alpenglow"], "RoundsEnd", at={"N": 6, **faults}, max_rounds=1)
-    assert result.counterexample is None
+    assert result.verdict == "holds"
 
 
 @slow
