@@ -51,7 +51,7 @@ class Phase:
         self.good = timeline.mark is not None and Mark(timeline.mark) in scenario.good
         self.program = _in_good_round(setting.program) if self.good else setting.program
         self.evaluator = Evaluator(self.program, self.classes, setting.budget)
-        self.facts: Cube = frozenset(self._atom(fact) for fact in scenario.facts if fact.mark == timeline.mark)
+        self.facts: Cube = frozenset(self.atom_of(fact) for fact in scenario.facts if fact.mark == timeline.mark)
         #: The event that the property forbids.
         self.bad = None
         if scenario.bad:
@@ -68,7 +68,7 @@ class Phase:
         self.never: frozenset[Atom] = frozenset()
         self._met: set[Cube] = set()
 
-    def _atom(self, fact: Fact) -> Atom:
+    def atom_of(self, fact: Fact) -> Atom:
         return Atom(fact.template, tuple(map(self.classes.resolve, fact.arguments)), self.timeline.now)
 
     @cached_property
@@ -98,7 +98,7 @@ class Phase:
     def is_absent(self, atom: Atom) -> bool:
         place = self.timeline.spans[atom.span].mark
         absent = [fact for fact in self.scenario.absent if fact.mark == place]
-        return atom.template in self.scenario.unmet or any(self._implies(atom, self._atom(fact)) for fact in absent)
+        return atom.template in self.scenario.unmet or any(self._implies(atom, self.atom_of(fact)) for fact in absent)
 
     def _implies(self, atom: Atom, other: Atom) -> bool:
         """In one round: the first asks for at least as many senders, of messages that count for the other."""

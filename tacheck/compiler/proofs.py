@@ -7,7 +7,6 @@ from functools import partial
 from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
-from tacheck.compiler.program import YES
 from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, SAFETY, Precision, Refutations, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
@@ -31,20 +30,20 @@ def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[
     if claim.kind in SAFETY:
         done: Refutations = {}
         return [partial(_safety, protocol, claim, precision, engine, done) for precision in PRECISIONS]
-    lemmas: list[frozenset[str]] = []
-    return [partial(_liveness, protocol, claim, precision, engine, lemmas) for precision in FOR_LIVENESS]
+    lemmas: dict[str, bool] = {}
+    # Rounds mostly end by timeouts and quorums, whatever leaders do.
+    precisions = (PRECISIONS[0], *FOR_LIVENESS) if claim.kind == "RoundsEnd" else FOR_LIVENESS
+    return [partial(_liveness, protocol, claim, precision, engine, lemmas) for precision in precisions]
 
 
 def _liveness(
-    protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, lemmas: list[frozenset[str]], budget: Budget
+    protocol: Protocol, claim: Claim, precision: Precision, engine: Engine, lemmas: dict[str, bool], budget: Budget
 ) -> Proof:
-    """`lemmas` keeps the messages that are vouched for from one attempt to the next."""
+    """`lemmas` says of each message that was asked about whether it is vouched for."""
     from tacheck.compiler.live import good_rounds, luck, standstill, totality, vouching
     from tacheck.compiler.live.groundwork import Groundwork
 
-    if not lemmas:
-        lemmas.append(vouching.vouched(protocol, engine, budget))
-    ground = Groundwork(protocol, precision, engine, budget, lemmas[0])
+    ground = Groundwork(protocol, precision, engine, budget, vouching.Vouched(protocol, engine, budget, lemmas))
     warnings = []
     if claim.kind == "RoundsEnd":
         lines = standstill.rounds_end(ground)
@@ -59,7 +58,7 @@ def _liveness(
             warnings.append(
                 f"{place}: `{claim.name}` holds vacuously: no run has {claim.good_rounds} good rounds in a row"
             )
-    if carrying := [one.name for one in protocol.messages if one.carries != YES and one.name in ground.duties.vouched]:
+    if carrying := [name for name, proved in lemmas.items() if proved]:
         lines.insert(0, f"A correct process never sends {listing(carrying, 'or')} without what it must carry.")
     return Proof(lambda _: lines, tuple(warnings))
 

@@ -83,12 +83,16 @@ PROOFS = {
     "every leader is correct": broken("live.ending:Ending.fair_end", "fair.phase.good and ", ""),
     "messages that may fit are due": broken("live.ending:FairFlow._surely", "== SURELY", "!= (False,)"),
     "a process cannot circle": broken("live.ending:FairFlow._pushed", "negate(disjoin(open))", "TRUE"),
-    "every message has its certificate": broken("live.vouching:vouched", "message.carries == YES", "True"),
+    "every message has its certificate": broken("live.vouching:Vouched.__contains__", "message.carries == YES", "True"),
     "an all has no witness": broken(
         "live.vouching:_failures", "[negative, *[_together(inside, failure) for failure in _failures(body)]]", "[]"
     ),
     "earlier rounds have all their messages": broken(
-        "live.certainty:Deliverable._tally", "classes.now:\n        return []", "classes.now:\n        return ALWAYS"
+        "live.certainty:Deliverable._tally", "if self._earlier else []", "if self._earlier else ALWAYS"
+    ),
+    "all have sent what some have": broken("live.earlier:_all_send", "return all(", "return True or all("),
+    "an all is true at its witness": broken(
+        "live.standstill:_moves_on_at_witness", "{node: instance}", "{node: p.Constant(True)}"
     ),
     "many senders agree": broken("live.certainty:loosened", "if node.threshold == ONE else node", ""),
     "a new block is always possible": broken(
@@ -109,6 +113,7 @@ PROOFS = {
         "lowering:Lowering.exactly", "self._forge, False", "self._forge, self._forge"
     ),
     "one tally is as good as another": broken("phases:Phase._implies", "fits(other, one) == SURELY", "True"),
+    "a field that is sliced away is none": broken("live.forcing:Forcing._is_visible", "return False", "pass"),
     "no holder of a pin waits": broken(
         "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
     ),

@@ -25,6 +25,7 @@ HOLD = {
     "ben_or_byzantine": "Agreement Validity RoundsEnd Termination",
     "mmr14_conf": "Agreement Termination",
     "basic_hotstuff": "Agreement Progress",
+    "witnesses": "RoundsEnd Progress(2)",
 }
 #: An edit, and the property that it breaks.
 BUGS = [

@@ -131,6 +131,16 @@ TRAPS = {
         BYZANTINE,
         "message A; upon round == 1 { next round; } upon A @ round - 1 { next round; } check RoundsEnd;",
     ),
+    "all have sent what some have": Trap(
+        PLAIN,
+        """input x: bool; message A; upon round == 1 { if x { send A; } next round; }
+        upon round == 2 && N of A @ round - 1 { decide true; } check Progress(2);""",
+    ),
+    "an all is true at its witness": Trap(
+        PLAIN,
+        """input x: Value; message A(v: Value); on entry { send A(x); }
+        upon all(v: Value: {A(w) : w != v}) { next round; } check RoundsEnd;""",
+    ),
     "many senders agree": Trap(
         PLAIN,
         "input x: bool; message A(v: bool); once { send A(x); } upon N of A(v) { x = v; next round; } check RoundsEnd;",
@@ -172,6 +182,11 @@ TRAPS = {
         PLAIN,
         """input x: bool; message A(v: bool); message B carries A(true); on entry { send A(x); }
         once upon A(_) { send B; } upon B { next round; } check RoundsEnd;""",
+    ),
+    "a field that is sliced away is none": Trap(
+        BYZANTINE,
+        """message A(v: bool?); on entry { send A(true); } upon 2 of A(_) && A(none) { next round; }
+        check RoundsEnd;""",
     ),
     "no holder of a pin waits": Trap(
         PLAIN,

@@ -7,11 +7,11 @@ only to a class with exactly one member, and a test must come out true whichever
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from itertools import product
 
-from tacheck.compiler.atoms import ALWAYS, Guard, all_of, both
+from tacheck.compiler.atoms import ALWAYS, Atom, Guard, all_of, both
 from tacheck.compiler.classes import NEVER, SURELY, Abstract, Classes, Moment
 from tacheck.compiler.lowering import ONE
 from tacheck.compiler.on_classes import Env, Evaluator
@@ -21,6 +21,9 @@ from tacheck.compiler.trees import map_children, walk
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.protocol import Bound, Expression, Protocol
+
+#: When an atom of an earlier round has enough correct senders for certain.
+Past = Callable[[Atom, Classes], Guard]
 
 
 class Impossible(Exception):
@@ -74,21 +77,30 @@ class Certainty(Evaluator):
 class Deliverable(Certainty):
     """An atom stands for enough correct senders of this round whose messages surely fit.
 
-    Of earlier rounds only flags are known, which count on Byzantine help, so nothing is certain of them.
+    The flags of earlier rounds count on Byzantine help, so they say nothing here.
     """
 
-    def __init__(self, program: Program, classes: Classes, budget: Budget, vouched: Collection[str]) -> None:
+    def __init__(
+        self, program: Program, classes: Classes, budget: Budget, vouched: Container[str], earlier: Past | None
+    ) -> None:
         """`vouched`: the messages that have what they must carry whenever a correct process sends them."""
         super().__init__(program, classes, budget)
-        self._vouched = vouched
+        self._vouched, self._earlier = vouched, earlier
 
     def _tally(self, tally: Tally, env: Env) -> Guard:
         atoms = self.atoms(tally, env)
-        if not atoms or atoms[0].span != self.classes.now:
+        if not atoms:
             return []
-        if all(pattern.message in self._vouched for pattern in self.program.templates[tally.template].patterns):
-            return [frozenset(atoms)]
-        return [] if tally.implied else both([frozenset(atoms)], self.guard(tally.certificate, env))
+        senders: Guard = [frozenset(atoms)]
+        if atoms[0].span != self.classes.now:
+            senders = all_of(self._earlier(atom, self.classes) for atom in atoms) if self._earlier else []
+        messages = [pattern.message for pattern in self.program.templates[tally.template].patterns]
+        sent = [name for name in messages if self.program.kept is None or name in self.program.kept]
+        if not senders or not sent:
+            return []
+        if all(name in self._vouched for name in sent):
+            return senders
+        return [] if tally.implied else both(senders, self.guard(tally.certificate, env))
 
 
 def loosened(protocol: Protocol, variables: Sequence[Bound], condition: Expression) -> list[list[Expression]]:

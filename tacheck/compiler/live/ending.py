@@ -8,7 +8,6 @@ may have got as far as it likes before.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable
-from typing import NamedTuple
 
 from tacheck.compiler.arcs import Arc, merged
 from tacheck.compiler.atoms import Atom, Guard, Literal, Sent
@@ -16,7 +15,7 @@ from tacheck.compiler.classes import SURELY
 from tacheck.compiler.control import Stage, State, Values
 from tacheck.compiler.counters import Counters, in_order, prefix_for
 from tacheck.compiler.flow import Flow
-from tacheck.compiler.live.forcing import Conditions, Forcing, Push
+from tacheck.compiler.live.forcing import Duties, Forcing, Push
 from tacheck.compiler.live.remembering import Remembering
 from tacheck.compiler.phases import Phase, Questions
 from tacheck.engine.lazy import Search
@@ -29,13 +28,6 @@ from tacheck.model.formula import TRUE, Formula, compare, conjoin, disjoin, nega
 from tacheck.model.linear import Linear
 
 Where = Callable[[State], bool]
-
-
-class Duties(NamedTuple):
-    """What `Forcing` needs to know of the protocol."""
-
-    conditions: Conditions
-    vouched: frozenset[str]
 
 
 class FairFlow:
@@ -61,7 +53,7 @@ class FairFlow:
         self.facts = in_order(counters.conjuncts(phase.facts))
         #: A stand-in for the number of correct senders of each set of messages.
         self.senders: dict[frozenset[Sent], str] = {}
-        pushes = Forcing(flow, control, *duties).pushes()
+        pushes = Forcing(flow, control, duties).pushes()
         self.forced = {node: disjoin(map(self._pushed, found)) for node, found in pushes.items()}
         hits = {sent: counters.hits(sent) for sent in {state.sent for state in flow.states}}
         self.arcs = [

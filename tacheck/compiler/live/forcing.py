@@ -7,20 +7,20 @@ component. So unless it can stay inside, the process is not there.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Container
 from typing import NamedTuple
 
 from tacheck.compiler.atoms import ALWAYS, Atom, Cube, Guard, all_of, any_of
 from tacheck.compiler.classes import Abstract, BlockClass
 from tacheck.compiler.control import Offer, Stage, State
 from tacheck.compiler.flow import Edge, Flow
-from tacheck.compiler.live.certainty import Deliverable, Impossible, loosened
+from tacheck.compiler.live.certainty import Deliverable, Impossible, Past, loosened
 from tacheck.compiler.live.remembering import Remembering
 from tacheck.compiler.lowering import NOW, Lowering
 from tacheck.compiler.on_classes import Choice, Env, choices
-from tacheck.compiler.program import Reaction
+from tacheck.compiler.program import Reaction, Tally
 from tacheck.compiler.statements import outcomes
-from tacheck.compiler.trees import INFINITE, conjuncts, free_variables, mentions, walk
+from tacheck.compiler.trees import INFINITE, conjuncts, free_variables, mentions, reads, walk
 from tacheck.model import protocol as p
 from tacheck.model.graphs import component_numbers, successors
 from tacheck.model.protocol import Expression
@@ -40,6 +40,14 @@ def due_conditions(lowering: Lowering) -> Conditions:
     ]
 
 
+class Duties(NamedTuple):
+    """What makes a rule due."""
+
+    conditions: Conditions
+    vouched: Container[str]
+    earlier: Past | None = None
+
+
 class Push(NamedTuple):
     """A rule moves a process on if `due` is true of the correct senders and no cube of `escapes` can be true."""
 
@@ -48,19 +56,35 @@ class Push(NamedTuple):
 
 
 class Forcing:
-    def __init__(self, flow: Flow, control: Remembering, conditions: Conditions, vouched: Collection[str]) -> None:
+    def __init__(self, flow: Flow, control: Remembering, duties: Duties) -> None:
         self._flow, self._control = flow, control
         evaluator = flow.evaluator
         self._program = evaluator.program
-        self._sure = Deliverable(evaluator.program, evaluator.classes, evaluator.budget, vouched)
+        self._sure = Deliverable(evaluator.program, evaluator.classes, evaluator.budget, duties.vouched, duties.earlier)
         self._orders = [
-            [[choices(free_variables(form), conjuncts(form)) for form in forms] for forms in conditions[rule.origin]]
+            [
+                [choices(free_variables(form), conjuncts(form)) for form in forms if self._is_visible(form, rule)]
+                for forms in duties.conditions[rule.origin]
+            ]
             for rule in self._program.rules
         ]
         self._offers: list[list[Offer]] = [[] for _ in self._program.rules]
         for offer in self._control.offers:
             if any(all(flow.is_possible(one) for one in cube if isinstance(one, Atom)) for cube in offer.guard):
                 self._offers[offer.rule].append(offer)
+
+    def _is_visible(self, condition: Expression, rule: Reaction) -> bool:
+        """Whether all that it reads is in the slice. That can fail where single messages count as forged."""
+        program = self._program
+        assert program.kept is not None
+        tallies = [node for node in walk(condition) if isinstance(node, Tally)]
+        # A message that is sliced away whole has no senders, and so forces nothing.
+        for pattern in [pattern for tally in tallies for pattern in program.templates[tally.template].patterns]:
+            asked = {at for at, field in enumerate(pattern.fields) if field is not None}
+            if not asked <= program.kept.get(pattern.message, asked):
+                return False
+        leader_known = self._control.elects or not mentions(p.IsLeader, condition)
+        return leader_known and reads(condition) <= reads(rule.condition, *rule.body)
 
     def pushes(self) -> dict[int, list[Push]]:
         """For each state of the flow."""

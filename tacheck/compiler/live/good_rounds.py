@@ -1,6 +1,7 @@
 """`Progress`: the last of the good rounds cannot end, in a fair run, with a correct process undecided.
 
-Fairness is used in that round alone. Of the good rounds before it the proof uses only what cannot happen in them.
+Fairness is used in that round alone. Of the rounds before it the proof uses what cannot happen in them, and that all
+correct processes have left them.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from tacheck.compiler.account import supposition
 from tacheck.compiler.control import State
 from tacheck.compiler.induction import settled
 from tacheck.compiler.live.conclusive import conclusive_templates
+from tacheck.compiler.live.earlier import Earlier
 from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some
 from tacheck.compiler.pins import Distance, Mark, Pins
@@ -146,11 +148,8 @@ class _GoodRounds:
             else supposition(induction.setting, scenario)
         )
         last = len(scenario.pins.distances) - 1
-        rounds = (
-            ground.fair(induction.at(scenario.good[-1].index), conditional=True)
-            if any(one.end for one in induction.at(last))
-            else []
-        )
+        phases = induction.at(scenario.good[-1].index) if any(one.end for one in induction.at(last)) else []
+        rounds = ground.fair(phases, conditional=True, duties=ground.duties._replace(earlier=Earlier(induction)))
         for fair in rounds:
             ending = Ending(fair, lambda state: (has_decided(state), proposes(state)), ground.budget)
             goal = conjoin([some(ending, is_undecided), compare(ending.anyone(0, proposes), "<=", 0)])

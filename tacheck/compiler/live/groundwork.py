@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 
 from tacheck.compiler.control import Stage, State
 from tacheck.compiler.induction import Induction
-from tacheck.compiler.live.ending import Duties, Ending, FairFlow
-from tacheck.compiler.live.forcing import due_conditions
+from tacheck.compiler.live.ending import Ending, FairFlow
+from tacheck.compiler.live.forcing import Duties, due_conditions
 from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.phases import Phase, Setting
 from tacheck.compiler.pins import Mark, Pins
@@ -53,7 +53,7 @@ def some(ending: Ending, test: Callable[[State], bool], run: int = 0) -> Formula
 
 class Groundwork:
     def __init__(
-        self, protocol: Protocol, precision: Precision, engine: Engine, budget: Budget, vouched: frozenset[str]
+        self, protocol: Protocol, precision: Precision, engine: Engine, budget: Budget, vouched: Container[str]
     ) -> None:
         first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
         if mentions((p.NewBlock, p.LocalCoin, p.CommonCoin), *first_values):
@@ -65,7 +65,7 @@ class Groundwork:
         self.duties = Duties(due_conditions(self.lowering), vouched)
 
     def coarser(self) -> Groundwork:
-        """With single messages forged. That slices variables away, so only rules that read none can be due."""
+        """With single messages forged, and with no rule due but `on entry` and the `lasting` ones."""
         other = Groundwork(self.protocol, PRECISIONS[0], self._engine, self.budget, self.duties.vouched)
         rules = zip(self.protocol.rules, other.duties.conditions, strict=True)
         conditions = [own if rule.kind in ("entry", "lasting") else [] for rule, own in rules]
@@ -97,11 +97,18 @@ class Groundwork:
         return self.fair(induction.phases.values(), kept if chained else ())
 
     def fair(
-        self, phases: Iterable[Phase], watched: Sequence[str] = (), *, conditional: bool = False
+        self,
+        phases: Iterable[Phase],
+        watched: Sequence[str] = (),
+        *,
+        conditional: bool = False,
+        duties: Duties | None = None,
     ) -> list[FairFlow]:
         """Leave out those that no run gets through."""
         passable = [phase for phase in phases if phase.end is not None]
-        return [FairFlow(phase, self.duties, [DECIDED, *watched], conditional=conditional) for phase in passable]
+        return [
+            FairFlow(phase, duties or self.duties, [DECIDED, *watched], conditional=conditional) for phase in passable
+        ]
 
     def everyone_goes_on(self, rounds: Sequence[FairFlow]) -> bool:
         """Whether all correct processes leave a round that all have entered, unless all of them have decided."""

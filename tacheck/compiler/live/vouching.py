@@ -31,15 +31,24 @@ from tacheck.model.protocol import Bound, Expression, Message, Protocol
 MAX_WAYS = 8
 
 
-def vouched(protocol: Protocol, engine: Engine, budget: Budget) -> frozenset[str]:
-    """The messages for which the lemma is proved, and those that carry nothing."""
-    sizes = Sizes(protocol, budget)
-    return frozenset(
-        message.name
-        for message in protocol.messages
-        if message.carries == YES
-        or any(_proved(protocol, message, one, sizes, engine, budget) for one in (PRECISIONS[0], *FOR_LIVENESS))
-    )
+class Vouched:
+    """The messages that carry nothing, and those for which the lemma holds. It is proved when it is first needed."""
+
+    def __init__(self, protocol: Protocol, engine: Engine, budget: Budget, known: dict[str, bool]) -> None:
+        """`known` keeps the outcomes from one attempt at a proof to the next."""
+        self._protocol, self._engine, self._budget, self._known = protocol, engine, budget, known
+        self._sizes = Sizes(protocol, budget)
+
+    def __contains__(self, name: object) -> bool:
+        [message] = [message for message in self._protocol.messages if message.name == name]
+        if message.carries == YES:
+            return True
+        if message.name not in self._known:
+            self._known[message.name] = any(
+                _proved(self._protocol, message, precision, self._sizes, self._engine, self._budget)
+                for precision in (PRECISIONS[0], *FOR_LIVENESS)
+            )
+        return self._known[message.name]
 
 
 def _proved(
