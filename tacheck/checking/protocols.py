@@ -1,6 +1,6 @@
 """Check one property of a protocol: a proof by the compiler, or a run that the interpreter has replayed.
 
-Neither search is complete, so they take turns, each with twice the time of its last turn.
+Neither search is complete, so they take turns, which grow longer.
 """
 
 from __future__ import annotations
@@ -27,8 +27,9 @@ if TYPE_CHECKING:
     from tacheck.games.series import Series
     from tacheck.unrolling.run_search import RunSearch
 
-#: Seconds of work for the first attempt at a proof, and for the first search for a run.
-FIRST_PROOF, FIRST_SEARCH = 4.0, 1.0
+#: Seconds of work for an attempt at a proof and for the search for a run, in the first turn and in the second.
+#: The first settles most properties either way. From the second on, each turn is twice as long as the last.
+FIRST_TURN, SECOND_TURN = (1.0, 0.5), (8.0, 4.0)
 #: With no time limit, the turns end once one has been this long.
 LONGEST_TURN = 64.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
@@ -104,17 +105,17 @@ class ProtocolChecker:
         untried = attempts(self.protocol, claim, self._engine())
         search: RunSearch | None = None
         games, strategies = self._games(claim)
-        obstacle, turn, patience = "no attempt at a proof was finished", FIRST_SEARCH, FIRST_PROOF
+        obstacle = "no attempt at a proof was finished"
+        patience, turn = FIRST_TURN
         while True:
             # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
-            until = process_time() + turn / 2
+            until = process_time() + max(turn / 4, FIRST_TURN[1])
             while untried and process_time() < until:
                 allowed = budget.turn(patience)
                 try:
                     proof = untried[0](allowed)
                 except OutOfTime:
                     budget.tick()
-                    patience *= 2
                     break
                 except Undecided as trouble:
                     obstacle = str(trouble)
@@ -130,7 +131,7 @@ class ProtocolChecker:
             played = games.find(budget, turn) if games else None
             if played:
                 return played
-            turn *= 2
+            patience, turn = max((2 * patience, 2 * turn), SECOND_TURN)
             exhausted = search.exhausted and not untried and (games is None or games.exhausted)
             if exhausted or (turn > LONGEST_TURN and self.options.timeout is None):
                 raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")

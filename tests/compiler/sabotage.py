@@ -113,7 +113,7 @@ PROOFS = {
         "lowering:Lowering.exactly", "self._forge, False", "self._forge, self._forge"
     ),
     "one tally is as good as another": broken("phases:Phase._implies", "fits(other, one) == SURELY", "True"),
-    "a field that is sliced away is none": broken("live.forcing:Forcing._is_visible", "return False", "pass"),
+    "a field that is sliced away is none": broken("live.certainty:Deliverable._tally", "self.program.blanks", "()"),
     "no holder of a pin waits": broken(
         "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
     ),

@@ -94,11 +94,11 @@ class Deliverable(Certainty):
         senders: Guard = [frozenset(atoms)]
         if atoms[0].span != self.classes.now:
             senders = all_of(self._earlier(atom, self.classes) for atom in atoms) if self._earlier else []
-        messages = [pattern.message for pattern in self.program.templates[tally.template].patterns]
-        sent = [name for name in messages if self.program.kept is None or name in self.program.kept]
-        if not senders or not sent:
+        patterns = self.program.templates[tally.template].patterns
+        asked = {(one.message, at) for one in patterns for at, field in enumerate(one.fields) if field is not None}
+        if not senders or not asked.isdisjoint(self.program.blanks):  # nothing is known of a field that is sliced away
             return []
-        if all(name in self._vouched for name in sent):
+        if all(pattern.message in self._vouched for pattern in patterns):
             return senders
         return [] if tally.implied else both(senders, self.guard(tally.certificate, env))
 

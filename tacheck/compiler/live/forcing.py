@@ -18,7 +18,7 @@ from tacheck.compiler.live.certainty import Deliverable, Impossible, Past, loose
 from tacheck.compiler.live.remembering import Remembering
 from tacheck.compiler.lowering import NOW, Lowering
 from tacheck.compiler.on_classes import Choice, Env, choices
-from tacheck.compiler.program import Reaction, Tally
+from tacheck.compiler.program import Reaction
 from tacheck.compiler.statements import outcomes
 from tacheck.compiler.trees import INFINITE, conjuncts, free_variables, mentions, reads, walk
 from tacheck.model import protocol as p
@@ -74,15 +74,7 @@ class Forcing:
                 self._offers[offer.rule].append(offer)
 
     def _is_visible(self, condition: Expression, rule: Reaction) -> bool:
-        """Whether all that it reads is in the slice. That can fail where single messages count as forged."""
-        program = self._program
-        assert program.kept is not None
-        tallies = [node for node in walk(condition) if isinstance(node, Tally)]
-        # A message that is sliced away whole has no senders, and so forces nothing.
-        for pattern in [pattern for tally in tallies for pattern in program.templates[tally.template].patterns]:
-            asked = {at for at, field in enumerate(pattern.fields) if field is not None}
-            if not asked <= program.kept.get(pattern.message, asked):
-                return False
+        """Whether all that it reads of the process is in the slice. That can fail where single messages count as forged."""
         leader_known = self._control.elects or not mentions(p.IsLeader, condition)
         return leader_known and reads(condition) <= reads(rule.condition, *rule.body)
 
