@@ -74,7 +74,7 @@ class Forcing:
                 self._offers[offer.rule].append(offer)
 
     def _is_visible(self, condition: Expression, rule: Reaction) -> bool:
-        """Whether all that it reads of the process is in the slice. That can fail where single messages count as forged."""
+        """Whether the slice has all that it reads of the process. It may not, where messages count as forged."""
         leader_known = self._control.elects or not mentions(p.IsLeader, condition)
         return leader_known and reads(condition) <= reads(rule.condition, *rule.body)
 
