@@ -117,7 +117,7 @@ def _known(index: Index, models: list[str], path: str, piece: Piece | None) -> d
     for span, (model, space, name, _), kind in index.declarations():
         is_near = piece is not None and span.path == path and piece.start <= span.start < piece.end
         if kind and model in models and (space in (GLOBAL, MEMBERS) or (space == LOCAL and is_near)):
-            known[name] = kind
+            known[name] = known.get(name, kind) if space == MEMBERS else kind  # a message may be its namesake
     if piece and path in index.broken:  # a half-written rule has no tree, but the names in its patterns can be seen
         for match in re.finditer(r"(?<=[(,] )([a-z]\w*)(?= [,)])", " ".join(piece.words)):
             known.setdefault(match[1], NEW_NAME)

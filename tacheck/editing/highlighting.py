@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
-_NOT_A_NAME = r"(?![\w$])(?!\s*(?:[:,;=]|->|\+\+|\+=|→|←))"
+_NOT_A_NAME = r"(?![\w$])(?!\s*(?:[:,;=>)&|*+'→←]|->|!=|<(?!>)|(?:when|do|of)\b))"
 _WHOLE = r"(?![\w$])"
 
 _COMMON: list[Any] = [
@@ -56,8 +56,8 @@ class AutomatonLexer(RegexLexer):
             ),
             (_keywords("when do", _WHOLE), Keyword),
             (_keywords("for in may forall exists reachable"), Keyword),
-            (_keywords("all any", r"(?=\s*\()"), Keyword),
-            (_keywords("received empty occupied unchanged reset", r"(?=\s*\()"), Name.Builtin),
+            (_keywords("all any unchanged reset", r"(?=\s*\()"), Keyword),
+            (_keywords("received empty occupied", r"(?=\s*\()"), Name.Builtin),
             (_keywords("true false reliable progress first", _WHOLE + r"(?!\s*:)"), Keyword.Constant),
             *_REST,
         ]

@@ -65,9 +65,11 @@ class Places:
         start = min(starts[min(position.line, len(starts)) - 1] + position.column - 1, len(text))
         token = TOKEN.match(text, start)
         assert token and token.lastindex
-        if token.start(token.lastindex) > start or start == len(text):  # something is missing after the last character
-            return Span(path, max(start - 1, 0), start)
-        return Span(path, start, token.end())
+        if token.start(token.lastindex) == start < len(text):
+            return Span(path, start, token.end())
+        # The reader points behind a token where it misses something. After a whole piece, the next is at fault.
+        following = tokens(text, start)[:1] if text[start - 1 : start] in (";", "{", "}") else []
+        return Span(path, *(following[0][1:] if following else (max(start - 1, 0), start)))
 
     def _lines(self, path: str) -> tuple[str, list[int]]:
         if path not in self._texts:
