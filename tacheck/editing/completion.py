@@ -113,7 +113,7 @@ def _only(known: dict[str, str], *kinds: str) -> dict[str, str]:
 
 
 def _known(index: Index, models: list[str], path: str, piece: Piece | None) -> dict[str, str]:
-    known = {}
+    known: dict[str, str] = {}
     for span, (model, space, name, _), kind in index.declarations():
         is_near = piece is not None and span.path == path and piece.start <= span.start < piece.end
         if kind and model in models and (space in (GLOBAL, MEMBERS) or (space == LOCAL and is_near)):

@@ -171,7 +171,7 @@ def _answer(model: Model, stated: Stated, result: Result) -> Answer:
         summary += f"{' at' if result.counterexample else ', by a run at'} {assignments(run.parameters)}"
     if result.reason:
         summary += f": {result.reason}"
-    details = [] if run or result.reason else [terminal.scope(model, None)]
+    details = [] if run or result.reason else [terminal.scope(model, result.at)]
     details += [f"assumes {text}" for text in result.assumes]
     if warnings:
         summary += f" ({counted(len(warnings), 'warning')})"

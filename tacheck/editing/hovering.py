@@ -22,7 +22,7 @@ _MOST_NAMES, _LONGEST = 8, 300
 def hover(project: Project, path: str, offset: int, meanings: Mapping[str, Meanings], verdicts: list[Placed]) -> str:
     """`meanings` are by model. Empty if there is nothing to say."""
     index, dialect = project.names(path), project.dialect(path)
-    language = "tacheck-protocol" if dialect is dialects.PROTOCOL else "tacheck"
+    language = "protocol" if dialect is dialects.PROTOCOL else "tacheck"
     here = index.at(path, offset)
     parts = list(_names(project, index, here, meanings, language))
     piece = dialect.pieces(project.text(path)).at(offset)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import signal
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,6 +84,14 @@ def serve(settings: Settings) -> bool:
         server.feature(method, options)(handler)
     server.command(VERIFY)(_verify)
     server.command(SHOW_TRACE)(_show_trace)
+
+    def terminate(number: int, _: object) -> None:
+        """Some editors end their servers by a signal, which would leave the traces behind."""
+        server.session.display.traces.close()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    signal.signal(signal.SIGTERM, terminate)
     try:
         server.start_io()
     finally:
@@ -106,6 +115,7 @@ def _shutdown(ls: Server, params: None) -> None:
 
 
 def _opened(ls: Server, params: types.DidOpenTextDocumentParams) -> None:
+    ls.session.restart_stale()  # once the file is open, a change that it had on disk would go unseen
     ls.session.opened_or_closed(ls.documents.open(params.text_document), params.text_document.text)
 
 

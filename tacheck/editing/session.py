@@ -56,6 +56,11 @@ class Session:
         self._children.close()
         self.display.traces.close()
 
+    def restart_stale(self) -> None:
+        for review in list(self.reviews.values()):
+            if review.is_stale():
+                review.restart(verify=False)
+
     def opened_or_closed(self, path: str, text: str) -> None:
         """`text` is the editor's. If the file has the same, the verdicts of the models that read it stand."""
         if text.replace("\r\n", "\n") != saved_text(path):
@@ -102,9 +107,7 @@ class Session:
 
     def _look_at_disk(self) -> None:
         asyncio.get_running_loop().call_later(_PAUSE, self._look_at_disk)
-        for review in list(self.reviews.values()):
-            if review.is_stale():
-                review.restart(verify=False)
+        self.restart_stale()
 
     def _learn(self, review: Review) -> None:
         if review.reading:

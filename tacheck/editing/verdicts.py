@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import count
@@ -65,6 +66,7 @@ class Traces:
             os.makedirs(os.path.dirname(path), exist_ok=True)
             with open(path, "w", encoding="utf-8", errors="replace") as opened:
                 opened.write(answer.report or f"{name} {answer.summary}\n")
+                opened.write(f"\nThis is for the text as it was checked at {time.strftime('%H:%M:%S')}.\n")
             self._written[path] = answer
         return path
 

@@ -22,7 +22,7 @@ needs_node = pytest.mark.skipif(
 
 #: The README's three steps, by the keys that it names.
 NEW_USER = """
-local function keys(typed) vim.api.nvim_feedkeys(vim.api.nvim_replace_termcodes(typed, true, false, true), "x", false) end
+local function keys(typed) vim.api.nvim_feedkeys(typed, "x", false) end
 local function await(what, condition) assert(vim.wait(90000, condition, 20), "gave up waiting for " .. what) end
 local function shown(text)
   await(text, function()
