@@ -33,6 +33,8 @@ _MAIN_DEPTH, _SIDE_DEPTH = 8, 2
 _ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
 #: The next probe starts when each open one has had so many times the work that the last took to build.
 _PATIENCE = 4
+#: Open probes hold memory, so a lane other than the main one has no more than these.
+_MOST_OPEN = 2
 
 
 @dataclass
@@ -50,6 +52,10 @@ class Lane:
     _last_building: float = 0.0
 
     @property
+    def is_main(self) -> bool:
+        return self.share >= 1
+
+    @property
     def is_over(self) -> bool:
         return not self.ahead and not self.probes
 
@@ -57,14 +63,15 @@ class Lane:
     def turn(self) -> float:
         """The lane with the least goes next. What its next probe may take to build counts in advance."""
         advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
-        fading = 1 + max(0, self.cleared - (_SIDE_DEPTH if self.share < 1 else _MAIN_DEPTH))
+        fading = 1 + max(0, self.cleared - (_MAIN_DEPTH if self.is_main else _SIDE_DEPTH))
         return (self.work + advance) * fading / self.share
 
     def shape(self, rounds: int) -> Shape:
         return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
 
     def advance(self, valuations: list[Valuation], budget: Budget) -> Execution | None:
-        if self.ahead and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
+        has_room = self.is_main or len(self.probes) < _MOST_OPEN
+        if self.ahead and has_room and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
             self._start(valuations, budget)
         if not self.probes:
             return None

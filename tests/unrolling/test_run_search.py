@@ -1,33 +1,20 @@
 """Planted bugs are found, in small runs, and the search keeps to its time."""
 
-from pathlib import Path
-
 import pytest
 
 from tacheck.interpreter.referee import replay
 from tacheck.interpreter.shortening import shorten
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime
-from tacheck.syntax.protocols import loads_protocol
 from tacheck.unrolling.probe import Probe
 from tacheck.unrolling.run_search import RunSearch
 from tacheck.unrolling.survey import Survey
 from tacheck.unrolling.unrolled import Shape
-from tests.compiler.generators import bundled_text
 from tests.interpreter.support import claim, edited, protocol, size
 
 ONE_FAULT = ("T >= F", "T == 1, F == 1")
 #: Seconds that no search here needs.
 AMPLE = 20
-
-
-def planted(name, *pairs):
-    own = Path(__file__).with_name(f"{name}.protocol")
-    text = own.read_text(encoding="utf-8") if own.exists() else bundled_text(name)
-    for old, new in pairs:
-        assert old in text
-        text = text.replace(old, new)
-    return loads_protocol(text)
 
 
 def found(protocol, name, at=None):
@@ -49,12 +36,12 @@ def rounds(run):
         ("jolteon", [(" && c.round == c.parent.round + 1", ""), ONE_FAULT], 4, 5),
         ("simplex", [("if !skipped", "if true")], 4, 2),
         ("bracha", [("once upon Init", "upon Init")], 5, 1),
-        ("chained", [("b.parent.round == b.parent.parent.round + 1", "true"), ONE_FAULT], 4, 8),
-        ("fast", [("E + 1 of", "E of")], 3, 2),
+        ("hotstuff", [("lockedQC = b.parent.parent;", ""), ONE_FAULT], 4, 8),
+        ("fast_paxos", [("E + 1 of", "E of")], 4, 2),
     ],
 )
 def test_a_fork_is_found_with_few_processes_and_rounds_and_no_needless_step(name, pairs, processes, most_rounds):
-    broken = planted(name, *pairs)
+    broken = edited(name, *pairs)
     run = found(broken, "Agreement")
     assert run.parameters["N"] == processes
     assert rounds(run) <= most_rounds
@@ -72,12 +59,12 @@ def test_validity_never_and_reachable_are_searched_too():
     [
         ("tendermint", [("T >= F", "F == 0")], "Progress"),
         ("bracha", [(" || T + 1 of Ready(v)", "")], "Totality"),
-        ("basic", [("high = b;", "high = b; locked = b;")], "Progress"),
+        ("basic_hotstuff", [("high = b;", "high = b; locked = b;")], "Progress"),
         ("tendermint", [("N - T", "N")], "RoundsEnd"),
     ],
 )
 def test_a_fair_run_comes_to_rest(name, pairs, property):
-    run = found(planted(name, *pairs), property)
+    run = found(edited(name, *pairs), property)
     assert run.loop.start == len(run.steps)
 
 
@@ -93,6 +80,10 @@ def test_a_process_that_cannot_make_its_block_is_stuck():
         once { b = new Block(b); } timeout upon b != genesis { b = new Block(b); next round; }"""
     )
     assert rounds(found(stuck, "RoundsEnd")) == 1
+
+
+def test_ben_or_repeats_a_round_for_ever_without_its_coin():
+    assert found(edited("ben_or", ("x = local coin; ", "")), "Termination").loop.rounds == 1
 
 
 def test_rounds_repeat_without_a_coin_and_not_with_one():
