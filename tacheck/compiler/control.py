@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeAlias
 
 from tacheck.compiler.atoms import ALWAYS, ELECTION, FREE, NO_MESSAGES, Cube, Guard, Sent, Toss, all_of, any_of
 from tacheck.compiler.classes import Abstract
-from tacheck.compiler.on_classes import COIN, LEADER, OWN_COIN, Env, Evaluator, choices
+from tacheck.compiler.on_classes import COIN, LEADER, Env, Evaluator, choices
 from tacheck.compiler.program import Reaction
 from tacheck.compiler.statements import outcomes
-from tacheck.compiler.trees import conjuncts, mentions, reads, reads_process, variables_of, walk
+from tacheck.compiler.trees import conjuncts, reads, reads_process, variables_of, walk
 from tacheck.model import protocol as p
 from tacheck.model.protocol import Expression
 
@@ -72,9 +72,6 @@ class _Shape(NamedTuple):
 
 
 class Control:
-    #: The coins that fall on one side for all processes.
-    coins: tuple[type, ...] = (p.CommonCoin,)
-
     def __init__(self, evaluator: Evaluator, screen: Callable[[frozenset[Sent]], frozenset[Sent] | None]) -> None:
         """`screen` gives those of a step's messages that matter, or None if the step is assumed not to happen."""
         self.evaluator, self._screen = evaluator, screen
@@ -109,17 +106,18 @@ class Control:
             rule.variables, [part for part in conjuncts(rule.condition) if part not in tests], *tests, *rule.body
         )
         read_later = [variable.number for variable in rule.variables if variable in variables_of(*tests, *rule.body)]
-        sides: list[Env] = [{COIN: 0}, {COIN: 1}] if mentions(self.coins, rule.condition, *rule.body) else [{}]
-        for side in sides:
+        for side in self.sides(rule):
             tossed: Guard = [frozenset([Toss(side[COIN])])] if side else ALWAYS
             guards: dict[Values, list[Guard]] = {}
             for env, guard in self.evaluator.bindings(order, side, tossed):
                 guards.setdefault(tuple(env[number] for number in read_later), []).append(guard)
             for values, found in guards.items():
                 env = side | dict(zip(read_later, values, strict=True))
-                if side and p.LocalCoin in self.coins:
-                    env[OWN_COIN] = side[COIN]
                 self.offers.append(Offer(index, len(self.offers), env, any_of(found)))
+
+    def sides(self, rule: Reaction) -> list[Env]:
+        """How the coins can fall that the rule shares with the rest of its round."""
+        return [{COIN: 0}, {COIN: 1}] if rule.shows_coin else [{}]
 
     def may_run(self, rule: Reaction, state: State) -> bool:
         if state.stage is Stage.ARRIVED or rule.origin in state.spent:

@@ -12,7 +12,9 @@ ABSTRACTION = {
     # Lowering and slicing
     "highest is strictly highest": broken("lowering:Lowering._count", '"<=", *ranks', '"<", *ranks'),
     "a certificate is of earlier rounds": broken("lowering:Lowering._senders", '"<=", round, now', '"<", round, now'),
-    "leaving a round does not matter": broken("slicing:_Slicer.rule", "not self._program.protocol.catch_up", "False"),
+    "leaving a round does not matter": broken(
+        "slicing:_Slicer._matters", "not self._program.protocol.catch_up", "False"
+    ),
     "an assignment does not matter": broken("slicing:_Slicer._has_effect", "node.variable in self.variables", "False"),
     # Classes
     "unpinned things differ": broken(
@@ -114,6 +116,9 @@ PROOFS = {
     ),
     "one tally is as good as another": broken("phases:Phase._implies", "fits(other, one) == SURELY", "True"),
     "a field that is sliced away is none": broken("live.certainty:Deliverable._tally", "self.program.blanks", "()"),
+    "local coins fall alike": broken("live.ending:FairFlow.__init__", "Lucky if lucky else Remembering", "Lucky"),
+    "an entry with no effect is possible": broken("slicing:_Slicer._matters", 'rule.kind == "entry"', "False"),
+    "a forgotten variable stays as it is": broken("live.forcing:Forcing._is_idle", "useful[at]", "True"),
     "no holder of a pin waits": broken(
         "live.standstill:rounds_end", "shapes -= _waiting(ground, scenario, at, excluded)", "pass"
     ),

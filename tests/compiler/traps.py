@@ -188,6 +188,19 @@ TRAPS = {
         """message A(v: bool?); on entry { send A(true); } upon 2 of A(_) && A(none) { next round; }
         check RoundsEnd;""",
     ),
+    "local coins fall alike": Trap(
+        PLAIN, "var done: bool = false; upon !done { done = true; if local coin == 1 { decide true; } } check Totality;"
+    ),
+    "an entry with no effect is possible": Trap(
+        ALONE,
+        """var b: Block; var c: Block = genesis; on entry { c = new Block(b); } upon true { next round; }
+        check RoundsEnd;""",
+    ),
+    "a forgotten variable stays as it is": Trap(
+        ALONE,
+        """var x: bool = false; message A(v: bool); on entry { send A(x); send A(!x); }
+        upon A(v) { x = any bool; if v { next round; } } check RoundsEnd;""",
+    ),
     "no holder of a pin waits": Trap(
         PLAIN,
         "input x: Value; message A(v: Value); once { send A(x); } upon N of A(x) { next round; } check RoundsEnd;",

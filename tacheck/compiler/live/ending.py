@@ -16,7 +16,7 @@ from tacheck.compiler.control import Stage, State, Values
 from tacheck.compiler.counters import Counters, in_order, prefix_for
 from tacheck.compiler.flow import Flow
 from tacheck.compiler.live.forcing import Duties, Forcing, Push
-from tacheck.compiler.live.remembering import Remembering
+from tacheck.compiler.live.remembering import Lucky, Remembering
 from tacheck.compiler.phases import Phase, Questions
 from tacheck.engine.lazy import Search
 from tacheck.engine.problem import Problem
@@ -33,12 +33,18 @@ Where = Callable[[State], bool]
 class FairFlow:
     """The control flow of a phase whose invariant is settled, and for each state when it cannot be the last."""
 
-    def __init__(self, phase: Phase, duties: Duties, watched: Collection[str], *, conditional: bool = False) -> None:
-        """`conditional`: also use the quorums that hold only if a state is occupied or a flag is set."""
+    def __init__(
+        self, phase: Phase, duties: Duties, watched: Collection[str], *, conditional: bool = False, lucky: bool = False
+    ) -> None:
+        """`conditional`: also use the quorums that hold only if a state is occupied or a flag is set.
+
+        `lucky`: only the runs in which all coins of the round fall on one side.
+        """
         start = phase.start
         assert start is not None
         self.phase, self.start = phase, start
-        control = Remembering(phase, watched)
+        self.watched = watched
+        control = (Lucky if lucky else Remembering)(phase, watched)
         self.flow = flow = Flow(
             control,
             phase.unaided,

@@ -87,13 +87,13 @@ class Forcing:
         members: dict[int, list[State]] = {}
         for node in nodes:
             members.setdefault(component[node], []).append(flow.states[node])
-        bounded = list(map(self._changes_little, rules))
+        written = list(map(self._finitely_written, rules))
         inside: dict[tuple[int, int], dict[Cube, None]] = {}
         for edge in flow.edges:
             if (
                 edge.rule is not None
                 and component[edge.source] == component[edge.target]
-                and not _is_idle(edge, bounded)
+                and not self._is_idle(edge, written[edge.rule])
             ):
                 inside.setdefault((component[edge.source], edge.rule), {})[edge.cube] = None
         found: dict[int, list[Push]] = {}
@@ -105,18 +105,28 @@ class Forcing:
                     found[number].append(Push(due, tuple(inside.get((number, index), ()))))
         return {node: found[component[node]] for node in nodes}
 
-    def _changes_little(self, rule: Reaction) -> bool:
-        """Whether the rule, while it leaves the abstract state as it is, can change something only finitely often."""
-        protocol = self._program.protocol
-        finite = {variable.name for variable in self._program.variables if variable.type.kind not in INFINITE}
+    def _finitely_written(self, rule: Reaction) -> list[int] | None:
+        """The positions of the variables that it assigns, if all are in the slice and all that it writes is finite."""
+        protocol, variables = self._program.protocol, self._program.variables
+        finite = {variable.name: at for at, variable in enumerate(variables) if variable.type.kind not in INFINITE}
+        written = []
         for node in walk(*protocol.rules[rule.origin].body):
-            if isinstance(node, p.Assign) and node.variable not in finite:
-                return False
+            if isinstance(node, p.Assign):
+                if node.variable not in finite:
+                    return None
+                written.append(finite[node.variable])
             if isinstance(node, p.Send) and any(kind.kind in INFINITE for kind in self._program.fields[node.message]):
-                return False
+                return None
             if isinstance(node, p.Decide) and protocol.decision and protocol.decision.kind in INFINITE:
-                return False
-        return True
+                return None
+        return written
+
+    def _is_idle(self, edge: Edge, written: list[int] | None) -> bool:
+        """Whether it changes something only finitely often. A variable that the state forgets may change unseen."""
+        if edge.source != edge.target or written is None:
+            return False
+        useful = self._control.useful(self._flow.states[edge.source])
+        return all(useful[at] for at in written)
 
     def _due(self, index: int, state: State) -> Guard:
         control, rule = self._control, self._program.rules[index]
@@ -143,10 +153,6 @@ class Forcing:
             except Impossible:
                 return False
         return all(target != self._control.tidied(state._replace(spent=target.spent)) for _, target, _ in steps)
-
-
-def _is_idle(edge: Edge, bounded: list[bool]) -> bool:
-    return edge.source == edge.target and edge.rule is not None and bounded[edge.rule]
 
 
 def _agrees(offer: Offer, env: Env) -> bool:

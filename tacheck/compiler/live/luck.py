@@ -7,8 +7,8 @@ A set of states *wins* if, whatever has happened in a round that starts within i
 however the round goes on, all decide in it, or all leave it within one set that is known to win. The question to the
 engine is the opposite: one *prefix* up to the toss, and from its end a bad *continuation* for each side and each set.
 
-- A common coin counts as tossed once a rule that mentions it runs, or a process leaves the round. That is no later
-  than it is really read, and keeps the tosses in the order of their rounds.
+- A common coin counts as tossed once a rule that mentions it runs, to whatever end, or a process leaves the round. That
+  is no later than it is really read, and keeps the tosses in the order of their rounds.
 - Whoever has not entered the round by then can still be steered, so each continuation chooses their states anew.
 - Local coins are lucky if all fall on one side. Their adversary is round-rigid: after the prefix there are only tosses.
 """
@@ -49,7 +49,12 @@ def termination(ground: Groundwork) -> list[str]:
     if not ground.everyone_goes_on([fair]):
         raise Undecided("what is due for certain does not bring all correct processes through every round")
     lines = ["While a correct process is undecided, all correct ones go through every round."]
-    game = _Game(fair, ground.budget)
+    if _tosses_without_end(fair):
+        raise Undecided("a process may toss its coin again and again in one round, so luck has no fixed chance")
+    has_local_coin = mentions(p.LocalCoin, *fair.phase.program.code)
+    game = _Game(
+        FairFlow(fair.phase, ground.duties, fair.watched, lucky=True) if has_local_coin else fair, ground.budget
+    )
     lucky = "one side of the coin makes" if game.has_coin else "fairness makes"
     everything, *parts = _regions(fair)
     winners: list[Region] = []
@@ -72,6 +77,25 @@ def termination(ground: Groundwork) -> list[str]:
     return lines
 
 
+def _tosses_without_end(fair: FairFlow) -> bool:
+    """Whether a step that may toss a local coin lies on a cycle. Even one that changes nothing is another try."""
+    edges, rules = fair.flow.edges, fair.phase.program.rules
+    tossing = {index for index, rule in enumerate(rules) if _stays_after_a_toss(rule.body)}
+    component = component_numbers(successors([edge[:2] for edge in edges]))
+    return any(edge.rule in tossing and component[edge.source] == component[edge.target] for edge in edges)
+
+
+def _stays_after_a_toss(body: Sequence[p.Statement]) -> bool:
+    if any(isinstance(one, p.NextRound) for one in body):
+        return False
+    return any(
+        mentions(p.LocalCoin, one.condition) or _stays_after_a_toss(one.then) or _stays_after_a_toss(one.otherwise)
+        if isinstance(one, p.If)
+        else mentions(p.LocalCoin, one)
+        for one in body
+    )
+
+
 def _regions(fair: FairFlow) -> list[Region]:
     """All states, and then those in which one variable has one value."""
     program, classes, states = fair.phase.program, fair.phase.classes, frozenset(fair.start.states)
@@ -88,12 +112,13 @@ class _Game:
     def __init__(self, fair: FairFlow, budget: Budget) -> None:
         self._fair, self._budget = fair, budget
         self._sides = [fair.counters.formula(Toss(side)) for side in (0, 1)]
-        statements = fair.phase.program.code
-        self.has_coin = mentions((p.CommonCoin, p.LocalCoin), *statements)
+        program = fair.phase.program
+        common = any(rule.shows_coin for rule in program.rules)
+        self.has_coin = common or mentions(p.LocalCoin, *program.code)
         both_ways = self._either_side(fair.arcs)
         tosses = [arc for arc in fair.arcs if self._plain(arc) not in both_ways]
         states = fair.flow.states
-        self._rigid = not mentions(p.CommonCoin, *statements) and all(
+        self._rigid = not common and all(
             has_left(states[arc.target]) and states[arc.target].sent == states[arc.source].sent for arc in tosses
         )
         #: For each state, when a step from it can be the one at which the coin counts as tossed.
@@ -102,9 +127,6 @@ class _Game:
             if not arc.guard.isdisjoint(self._sides) or (has_left(states[arc.target]) and stays(states[arc.source])):
                 guards[states[arc.source]].add(in_order(self._plain(arc).guard))
         self._about_to_toss = {state: disjoin(sorted(found, key=repr)) for state, found in guards.items()}
-        component = component_numbers(successors([arc[:2] for arc in fair.arcs]))
-        if mentions(p.LocalCoin, *statements) and any(component[arc.source] == component[arc.target] for arc in tosses):
-            raise Undecided("a process may toss its coin again and again in one round, so luck has no fixed chance")
 
     def _plain(self, arc: Arc) -> Arc:
         return arc._replace(guard=arc.guard.difference(self._sides))

@@ -8,16 +8,14 @@ from tacheck.compiler.atoms import Cube, Guard, Sent
 from tacheck.compiler.classes import SURELY
 from tacheck.compiler.control import Control, Offer, Stage, State
 from tacheck.compiler.lowering import ONE
+from tacheck.compiler.on_classes import COIN, OWN_COIN, Env
 from tacheck.compiler.phases import Phase
 from tacheck.compiler.program import Reaction
-from tacheck.compiler.trees import conjuncts, reads
+from tacheck.compiler.trees import conjuncts, mentions, reads
 from tacheck.model import protocol as p
 
 
 class Remembering(Control):
-    #: Local coins are lucky if they all fall on one side, so they are told apart by side like the common one.
-    coins = (p.CommonCoin, p.LocalCoin)
-
     def __init__(self, phase: Phase, watched: Collection[str]) -> None:
         """`watched`: the variables that matter even where no rule of this round will read them."""
         templates = phase.program.templates
@@ -48,13 +46,17 @@ class Remembering(Control):
 
     def tidied(self, state: State) -> State:
         """With None for each variable that no rule can read any more."""
+        values = zip(state.values, self.useful(state), strict=True)
+        return state._replace(values=tuple([value if useful else None for value, useful in values]))
+
+    def useful(self, state: State) -> list[bool]:
+        """For each variable, whether the state keeps it."""
         key = state.stage, state.leader, state.spent
         if key not in self._useful:
             rules = zip(self.program.rules, self._reads, strict=True)
             read = set(self._watched).union(*[names for rule, names in rules if self._lies_ahead(rule, state)])
             self._useful[key] = [variable.name in read for variable in self.program.variables]
-        values = zip(state.values, self._useful[key], strict=True)
-        return state._replace(values=tuple([value if useful else None for value, useful in values]))
+        return self._useful[key]
 
     def may_run(self, rule: Reaction, state: State) -> bool:
         return super().may_run(rule, state) and (state.leader or p.IsLeader() not in conjuncts(rule.condition))
@@ -62,3 +64,12 @@ class Remembering(Control):
     def _lies_ahead(self, rule: Reaction, state: State) -> bool:
         after_entry = state._replace(stage=Stage.RUNNING) if state.stage is Stage.WAITING else state
         return self.may_run(rule, state) or self.may_run(rule, after_entry)
+
+
+class Lucky(Remembering):
+    """Only the runs in which all coins of the round fall on one side, the local ones too."""
+
+    def sides(self, rule: Reaction) -> list[Env]:
+        if mentions(p.LocalCoin, *rule.body):
+            return [{COIN: side, OWN_COIN: side} for side in (0, 1)]
+        return super().sides(rule)

@@ -1,0 +1,52 @@
+"""Termination is not proved where the adversary can dodge the lucky toss, and is where it cannot."""
+
+import pytest
+
+from tacheck.syntax.protocols import loads_protocol
+from tests.compiler.judging import is_proved
+
+GUESSING = """var seen: 0..1 = 0; round var guess: 0..1? = none;
+    upon guess == none { guess = any 0..1; }
+    upon guess != none { if guess == common coin { decide true; } next round; }"""
+#: A process decides if its tosses of the round before have left `x` false.
+HOPING = """var x: bool = true; on entry { if !x { decide true; } x = false; } upon true { next round; }"""
+
+
+def terminates(body):
+    protocol = loads_protocol(f"protocol P {{ processes 1; {body} check Termination; }}")
+    return is_proved(protocol, protocol.properties[0])
+
+
+def test_a_guess_that_comes_before_the_toss_is_right_in_the_end():
+    assert terminates(GUESSING)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "once { seen = common coin; }",
+        "once { if common coin == common coin { seen = 1; } }",
+        "upon guess == none { seen = common coin; seen = 0; if any bool { guess = any 0..1; } }",
+    ],
+)
+def test_a_reading_of_no_use_to_the_process_shows_the_coin_to_the_adversary(rule):
+    assert not terminates(f"{GUESSING} {rule}")
+
+
+def test_two_local_coins_can_differ_where_there_is_no_second_chance():
+    assert not terminates(
+        "var done: bool = false; upon !done { done = true; if local coin == local coin { decide true; } }"
+    )
+
+
+@pytest.mark.parametrize("toss", ["if local coin == 1 { x = true; }", "if local coin != local coin { x = true; }"])
+def test_one_toss_in_each_round_is_lucky_in_the_end(toss):
+    assert terminates(f"{HOPING} once {{ {toss} }}")
+
+
+@pytest.mark.parametrize(
+    "toss", ["if local coin == 1 && any bool { x = true; }", "if local coin != local coin { x = true; }"]
+)
+def test_a_toss_that_can_be_repeated_is_never_lucky(toss):
+    """With more tries in each round, the chances of the rounds have a sum below 1."""
+    assert not terminates(f"{HOPING} upon true {{ {toss} }}")
