@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tacheck.editing.pieces import Pieces, blanked
@@ -17,6 +18,10 @@ from tacheck.syntax.text.tables import tables
 MOST_SET_ASIDE = 25
 
 
+# One request asks for the pieces of its text several times, and so does the next.
+_pieces = lru_cache(maxsize=4)(Pieces)
+
+
 class Parsed(NamedTuple):
     #: None if nothing could be saved.
     tree: Any
@@ -29,7 +34,7 @@ class Dialect(NamedTuple):
     start: str
 
     def pieces(self, text: str) -> Pieces:
-        return Pieces(text, protocol=self is PROTOCOL, has_header=self is not PROPERTIES)
+        return _pieces(text, protocol=self is PROTOCOL, has_header=self is not PROPERTIES)
 
     def parse(self, text: str) -> Parsed:
         pieces = None

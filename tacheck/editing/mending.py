@@ -32,8 +32,9 @@ _DECLARING |= {"var", "input", "message", "type"}
 #: What else can go wrong without a piece that has this word.
 _NEEDED_BY = {
     "decide": ("decided", "Validity"),
+    "upon": ("decided", "Validity"),  # its `decide` may be the slip
     "input": ("Validity",),
-    "faults": ("received", "Crashed", "crashed"),
+    "faults": ("faults", "received", "Crashed", "crashed"),
     "coin": ("coin", "almost"),
     "rounds": ("rounds", "first", "lemmas"),
 }
@@ -135,6 +136,8 @@ class _Gone:
             else:
                 self._names.add(word)
         self._names.update(name for word in words for name in _NEEDED_BY.get(word, ()))
+        if _may_declare(piece) and (piece.block or words[0]) not in _DECLARING:  # any keyword may have been meant
+            self._names.update(name for names in _NEEDED_BY.values() for name in names)
         if "include" in words or any(word.endswith('.ltl"') for word in words):
             self._stems.add("")
         return True

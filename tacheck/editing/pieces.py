@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from tacheck.syntax.text.lexer import COMMENT, NOTHING, SPELLINGS, TOKEN
 
-#: In a protocol, braces after one of these hold patterns or members, and others hold statements.
+#: In a protocol, braces next to one of these hold patterns or members, and others hold statements.
 _BEFORE_A_SET = {"of", ":", "=", "==", ":=", "||", "&&", "->", "<->", "!", "(", ",", "upon", "any"}
 _BEFORE_A_SET |= {"never", "reachable", "carries"}
+_AFTER_A_SET = {")", "&&", "||", "@", ",", "=", "?"}
 
 
 class Token(NamedTuple):
@@ -68,7 +69,8 @@ class Pieces:
                 self._enter(index, words[self._first])
             elif word == "}" and inner:
                 opened = inner.pop()
-                if self._protocol and not inner and (words[opened - 1] not in _BEFORE_A_SET or words[index - 1] == ";"):
+                is_set = words[opened - 1] in _BEFORE_A_SET or not _AFTER_A_SET.isdisjoint(words[index + 1 : index + 2])
+                if self._protocol and not inner and (not is_set or words[index - 1] == ";"):
                     self._end(index + 1, token.end)
             elif word == "}":
                 self._leave(index)

@@ -1,6 +1,7 @@
 """Several errors at once: each that was made, and none that was not."""
 
 import random
+import re
 
 import pytest
 
@@ -27,6 +28,19 @@ def test_one_slip_of_syntax_is_one_error(seed):
         slip = chance.choice([" ?? ", " ) ", " when upon "])
         found = mistakes(path, text[: token.start] + slip + text[token.start :])
         assert len(found) == 1, (path.name, text[token.start - 30 : token.end + 30], [m.message for m in found])
+
+
+@pytest.mark.parametrize("seed", range(2 * EFFORT))
+def test_a_misspelt_word_gives_only_errors_about_that_word(seed):
+    chance = random.Random(seed)
+    for path in chance.sample(MODELS, 10):
+        text = path.read_text("utf-8")
+        # A wrong value of a loop, or parameter of a formula, makes other names wrong, and those are errors indeed.
+        outside_loops = re.sub(r"\b(for|all|any)\b[^:{;\n]*|formula \w+\(.*", lambda found: " " * len(found[0]), text)
+        token = chance.choice([token for token in tokens(outside_loops) if token.text.isidentifier()])
+        found = mistakes(path, text[: token.start] + "Zq" + text[token.end :])
+        strays = [m.message for m in found[1:] if f"`{token.text}" not in m.message and "`Zq`" not in m.message]
+        assert not strays, (path.name, text[token.start - 30 : token.end + 30], found[0].message)
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_a_rename_keeps_the_meaning(model, tmp_path):
     index, before = project.index(path), meaning(path, {})
     places = sorted({occurrence.span for occurrence in index.occurrences if occurrence.span.path == path})
     done = 0
-    for span in random.Random(1).sample(places, min(len(places), 3 * EFFORT)):
+    for span in random.Random(1).sample(places, len(places)):
         try:
             found = renaming(project, path, span.start)
             texts = edited(project, found, "Zq_" + index.text(found.chosen))
@@ -79,6 +79,8 @@ def test_a_rename_keeps_the_meaning(model, tmp_path):
             continue
         assert meaning(path, texts) == before
         done += 1
+        if done == 3 * EFFORT:
+            break
     assert done
 
 
