@@ -12,8 +12,8 @@ from tacheck.compiler.phases import Phase, Setting
 from tacheck.compiler.pins import Fact
 from tacheck.compiler.placement import facts_of
 from tacheck.compiler.scenario import Scenario
-from tacheck.compiler.spans import BEGINNING, Images, Timeline
-from tacheck.model.graphs import components
+from tacheck.compiler.spans import BEGINNING, Timeline
+from tacheck.model.graphs import closure, components
 
 
 class Induction:
@@ -21,13 +21,10 @@ class Induction:
         self.setting, self.scenario = setting, scenario
         distances, detail = scenario.pins.distances, setting.detail
         self.first = [timeline for timeline, _ in BEGINNING.following(distances, detail)]
-        self.following: dict[Timeline, list[tuple[Timeline, Images]]] = {}
-        todo = list(self.first)
-        while todo:
-            timeline = todo.pop()
-            if timeline not in self.following:
-                self.following[timeline] = list(timeline.following(distances, detail))
-                todo += [after for after, _ in self.following[timeline]]
+        timelines = closure(self.first, lambda timeline: [after for after, _ in timeline.following(distances, detail)])
+        self.following = {
+            timeline: list(timeline.following(distances, detail)) for timeline in sorted(timelines, key=repr)
+        }
         graph = {timeline: [after for after, _ in found] for timeline, found in self.following.items()}
         # The only cycles are loops: time passes, and a timeline may come to look the same.
         order = [timeline for [timeline] in reversed(list(components(graph)))]

@@ -17,6 +17,10 @@ class Distance(Enum):
     ANY = "1 or more"
 
 
+#: Every distance is one of these.
+EXACT = (Distance.NEXT, Distance.FAR)
+
+
 @dataclass(frozen=True)
 class Mark:
     #: From 0, in the order of time. -1 is round 0.
@@ -53,6 +57,11 @@ class Pins(NamedTuple):
     blocks: tuple[PinnedBlock, ...] = ()
     #: The block by which the others are sorted into those that extend it and those that do not.
     root: int | None = None
+
+    def ancestors(self, index: int) -> list[int]:
+        """The pinned ones, nearest first, genesis aside."""
+        parent = self.blocks[index].parent
+        return [] if parent is None or parent == GENESIS else [parent.index, *self.ancestors(parent.index)]
 
 
 class Fact(NamedTuple):

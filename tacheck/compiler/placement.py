@@ -2,19 +2,30 @@
 
 Whatever values the variables have for real, they are equal or different, and their rounds lie in some order, next to
 each other or not. One placement says just that, and a placement is dropped only if the condition is false under it.
-A scenario keeps what the tallies of the condition say of the pins, and forgets the rest, which can only add runs.
+A scenario keeps what the tallies of the condition say of the pins.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from tacheck.compiler.atoms import Atom, Cube, all_of
 from tacheck.compiler.classes import Classes
 from tacheck.compiler.on_classes import Env, Evaluator, choices
-from tacheck.compiler.pins import GENESIS, ROUND_ZERO, BlockPin, Distance, Fact, Mark, Pin, PinnedBlock, Pins, ValuePin
+from tacheck.compiler.pins import (
+    EXACT,
+    GENESIS,
+    ROUND_ZERO,
+    BlockPin,
+    Distance,
+    Fact,
+    Mark,
+    Pin,
+    PinnedBlock,
+    Pins,
+    ValuePin,
+)
 from tacheck.compiler.program import Program, Size
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.spans import hindsight
@@ -23,7 +34,6 @@ from tacheck.model.errors import Undecided
 from tacheck.model.protocol import Bound, Expression, Type
 
 MAX_PLACEMENTS = 3_000
-EXACT = (Distance.NEXT, Distance.FAR)
 
 
 class Placement(NamedTuple):
@@ -35,7 +45,7 @@ class Placement(NamedTuple):
         """The pins of these variables, and of the ancestors that were pinned with them."""
         found = [self.values[variable.number] for variable in variables]
         blocks = [pin.index for pin in found if isinstance(pin, BlockPin) and pin != GENESIS]
-        return (*found, *[BlockPin(index) for block in blocks for index in _ancestors(self.pins, block)])
+        return (*found, *[BlockPin(index) for block in blocks for index in self.pins.ancestors(block)])
 
     def evaluator(self, program: Program, budget: Budget) -> tuple[Evaluator, Env]:
         classes = Classes(hindsight(self.pins.distances), self.pins)
@@ -154,93 +164,3 @@ def facts_of(cube: Cube, classes: Classes) -> frozenset[Fact]:
             if arguments is not None and mark is not None:
                 found.append(Fact(atom.template, arguments, mark))
     return frozenset(found)
-
-
-def simplest(scenarios: Iterable[Scenario]) -> list[Scenario]:
-    """Fewer scenarios with fewer pins, which cover the same runs and perhaps more."""
-    found = dict.fromkeys(map(_without_spare_pins, scenarios))
-    for mark in range(max((len(scenario.pins.distances) for scenario in found), default=0)):
-        joined: dict[Scenario, None] = {}
-        for scenario in found:
-            variants = [_with_distance(scenario, mark, distance) for distance in EXACT]
-            either_way = mark < len(scenario.pins.distances) and all(variant in found for variant in variants)
-            joined[_with_distance(scenario, mark, Distance.ANY) if either_way else scenario] = None
-        found = joined
-    return list(found)
-
-
-def _with_distance(scenario: Scenario, mark: int, distance: Distance) -> Scenario:
-    distances = scenario.pins.distances
-    return replace(
-        scenario, pins=scenario.pins._replace(distances=(*distances[:mark], distance, *distances[mark + 1 :]))
-    )
-
-
-def _without_spare_pins(scenario: Scenario) -> Scenario:
-    """Keep the pins that are mentioned, and the blocks that link two kept ones. Number blocks by their rounds."""
-    pins = scenario.pins
-    facts = sorted(scenario.facts | scenario.absent, key=repr)
-    used: list[Pin] = [
-        *(scenario.bad[1] if scenario.bad else ()),
-        *scenario.good,
-        *scenario.named,
-        *scenario.no_input.values(),
-    ]
-    used += [pin for fact in facts for pin in (*fact.arguments, Mark(fact.mark))]
-    used += [] if scenario.earliest is None else [Mark(scenario.earliest)]
-    mentioned = dict.fromkeys(pin.index for pin in used if isinstance(pin, BlockPin) and pin != GENESIS)
-    for index in list(mentioned):
-        line = _ancestors(pins, index)
-        while line and line[-1] not in mentioned:
-            line.pop()
-        mentioned |= dict.fromkeys(line)
-    blocks = sorted(mentioned, key=lambda index: pins.blocks[index].mark)
-    marks = {pin.index for pin in used if isinstance(pin, Mark) and pin != ROUND_ZERO}
-    marks_kept = sorted(marks | {pins.blocks[index].mark for index in blocks})
-    values = list(dict.fromkeys(pin.index for pin in used if isinstance(pin, ValuePin)))
-
-    def renamed(pin: Pin) -> Pin:
-        if isinstance(pin, Mark) and pin != ROUND_ZERO:
-            return Mark(marks_kept.index(pin.index))
-        if isinstance(pin, BlockPin) and pin != GENESIS:
-            return BlockPin(blocks.index(pin.index))
-        return ValuePin(values.index(pin.index)) if isinstance(pin, ValuePin) else pin
-
-    def rewritten(old: Iterable[Fact]) -> frozenset[Fact]:
-        return frozenset(
-            Fact(one.template, tuple(map(renamed, one.arguments)), marks_kept.index(one.mark)) for one in old
-        )
-
-    def parent_of(index: int) -> BlockPin | None:
-        parent = pins.blocks[index].parent
-        if parent == GENESIS:
-            return GENESIS
-        return BlockPin(blocks.index(parent.index)) if parent and parent.index in blocks else None
-
-    distances = [pins.distances[mark] if mark == 0 or mark - 1 in marks_kept else Distance.FAR for mark in marks_kept]
-    return Scenario(
-        Pins(
-            tuple(distances),
-            len(values),
-            tuple(PinnedBlock(marks_kept.index(pins.blocks[index].mark), parent_of(index)) for index in blocks),
-            None if pins.root is None else blocks.index(pins.root),
-        ),
-        facts=rewritten(scenario.facts),
-        absent=rewritten(scenario.absent),
-        sizes=scenario.sizes,
-        bad=scenario.bad and (scenario.bad[0], tuple(map(renamed, scenario.bad[1]))),
-        earliest=None if scenario.earliest is None else marks_kept.index(scenario.earliest),
-        no_input={name: renamed(pin) for name, pin in scenario.no_input.items()},
-        good=tuple(Mark(marks_kept.index(mark.index)) for mark in scenario.good),
-        named=tuple(map(renamed, scenario.named)),
-    )
-
-
-def _ancestors(pins: Pins, index: int) -> list[int]:
-    """The pinned ones, nearest first, genesis aside."""
-    line = []
-    while (parent := pins.blocks[index].parent) not in (None, GENESIS):
-        assert parent is not None
-        index = parent.index
-        line.append(index)
-    return line

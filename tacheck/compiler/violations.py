@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from tacheck.compiler.lowering import NOBODY, NOW, ONE, Lowering
 from tacheck.compiler.pins import GENESIS, BlockPin, Mark
-from tacheck.compiler.placement import placements, scenarios_at, simplest
+from tacheck.compiler.placement import placements, scenarios_at
 from tacheck.compiler.program import DECISION, Program, Reaction, Tally
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import Site, pinned, sites
 from tacheck.compiler.trees import cases, every, free_variables, mentions, rewritten, variables_of, walk

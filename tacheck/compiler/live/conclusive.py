@@ -11,8 +11,9 @@ from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, is_undecided, some
 from tacheck.compiler.lowering import NOW
 from tacheck.compiler.naming import Namer
-from tacheck.compiler.placement import placements, scenarios_at, simplest
+from tacheck.compiler.placement import placements, scenarios_at
 from tacheck.compiler.program import Tally
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.spans import Detail
 from tacheck.compiler.trees import walk
 from tacheck.model import protocol as p

@@ -17,8 +17,9 @@ from tacheck.compiler.live.earlier import Earlier
 from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, has_left, is_undecided, some
 from tacheck.compiler.pins import Distance, Mark, Pins
-from tacheck.compiler.placement import Placement, placements, scenarios_at, simplest, with_parent
+from tacheck.compiler.placement import Placement, placements, scenarios_at, with_parent
 from tacheck.compiler.program import YES
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import Site, pinned, sites
 from tacheck.compiler.trees import INFINITE, ancestry, cases
@@ -102,7 +103,7 @@ class _GoodRounds:
         blocks = [field for field in site.fields if field.type.kind == "Block"]
 
         def scenarios(placement: Placement) -> list[Scenario]:
-            marks = tuple(pin for one in good if isinstance(pin := placement.values[one.number], Mark))
+            marks = tuple(pin for pin in placement.named(good) if isinstance(pin, Mark))
             named = placement.named(site.fields)
             return [
                 replace(one, good=marks, named=named)

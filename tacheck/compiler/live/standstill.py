@@ -17,8 +17,9 @@ from tacheck.compiler.induction import settled
 from tacheck.compiler.live.ending import Ending, FairFlow
 from tacheck.compiler.live.groundwork import Groundwork, has_left, some, stays
 from tacheck.compiler.pins import Mark, Pins
-from tacheck.compiler.placement import placements, simplest
+from tacheck.compiler.placement import placements
 from tacheck.compiler.program import Pinned, Tally
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.trees import INFINITE, free_variables, mentions, reads, rewritten, walk
 from tacheck.model import protocol as p

@@ -10,8 +10,9 @@ from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.live.ending import Ending
 from tacheck.compiler.live.groundwork import Groundwork, has_decided, is_undecided, some
 from tacheck.compiler.pins import Mark
-from tacheck.compiler.placement import placements, scenarios_at, simplest
+from tacheck.compiler.placement import placements, scenarios_at
 from tacheck.compiler.program import DECISION
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import pinned, sites
 from tacheck.model import protocol as p

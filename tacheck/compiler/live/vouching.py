@@ -14,8 +14,9 @@ from tacheck.compiler.induction import settled
 from tacheck.compiler.live.certainty import Certainty
 from tacheck.compiler.lowering import Lowering
 from tacheck.compiler.pins import Fact
-from tacheck.compiler.placement import facts_of, placements, scenarios_at, simplest
+from tacheck.compiler.placement import facts_of, placements, scenarios_at
 from tacheck.compiler.program import YES, Program, Tally
+from tacheck.compiler.pruning import simplest
 from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, Precision, setting_for
 from tacheck.compiler.scenario import Scenario
 from tacheck.compiler.sites import pinned, sites
