@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from tacheck.games.series import Series
     from tacheck.unrolling.run_search import RunSearch
 
-#: Seconds of work for an attempt at a proof and for the search for a run, in the first turn and in the second.
+#: Seconds of work for one case of a proof and for the search for a run, in the first turn and in the second.
 #: The first settles most properties either way. From the second on, each turn is twice as long as the last.
-FIRST_TURN, SECOND_TURN = (1.0, 0.5), (8.0, 4.0)
+FIRST_TURN, SECOND_TURN = (1.5, 0.5), (3.0, 3.0)
 #: With no time limit, the turns end once one has been this long.
 LONGEST_TURN = 64.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
@@ -131,7 +131,7 @@ class ProtocolChecker:
             played = games.find(budget, turn) if games else None
             if played:
                 return played
-            patience, turn = max((2 * patience, 2 * turn), SECOND_TURN)
+            patience, turn = (2 * patience, 2 * turn) if turn >= SECOND_TURN[1] else SECOND_TURN
             exhausted = search.exhausted and not untried and (games is None or games.exhausted)
             if exhausted or (turn > LONGEST_TURN and self.options.timeout is None):
                 raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")

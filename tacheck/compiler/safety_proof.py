@@ -97,6 +97,7 @@ def attempt(
                 if not inductions[-1].is_refuted():
                     return Attempt(refuted, inductions[-1])
             done[key] = inductions
+            budget.got_further()
         refuted += done[key]
     return Attempt(refuted, None)
 

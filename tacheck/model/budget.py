@@ -38,6 +38,8 @@ class Budget:
         self._cpu_at_start = process_time()
         #: The readings of `monotonic` and `process_time` at which a slice ends, once both have passed.
         self._allowance = (float("inf"), float("inf"))
+        #: If this is a turn: of which budget, and how long.
+        self._turn: tuple[Budget, float] | None = None
         self._exploring = max_states is not None
         self.max_states = MAX_STATES if max_states is None else max_states
         #: What the check is doing, for progress reports.
@@ -108,7 +110,14 @@ class Budget:
         """For one attempt among several, with so many seconds of work. `adopt` takes over its record."""
         other = self.slice(seconds)
         other.proof = None if self.proof is None else {}
+        other._turn = self, seconds
         return other
+
+    def got_further(self) -> None:
+        """An attempt that has finished one of its parts has its turn begin again."""
+        if self._turn:
+            whole, seconds = self._turn
+            self._allowance = whole.slice(seconds)._allowance
 
     def adopt(self, other: "Budget") -> None:
         self.schemas += other.schemas

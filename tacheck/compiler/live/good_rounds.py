@@ -66,7 +66,7 @@ class _GoodRounds:
         self._conclusive = frozenset(conclusive)
         self._ground, self._count, self._proposals = ground, count, proposals
         self._depth = max(ancestry(*ground.program.code).values(), default=0)
-        self._settled: dict[Scenario, bool] = {}
+        self._settled: dict[tuple[Scenario, bool], bool] = {}
         self.lines: list[str] = []
 
     def holds(self) -> bool:
@@ -124,12 +124,12 @@ class _GoodRounds:
         return all_decide(found)
 
     def _all_decide(self, scenario: Scenario, silent: Sequence[str] = ()) -> bool:
-        if silent or scenario not in self._settled:
-            answer = self._attempt(scenario, silent)
-            if silent:
-                return answer
-            self._settled[scenario] = answer
-        return self._settled[scenario]
+        key = scenario, bool(silent)
+        if key not in self._settled:
+            self._settled[key] = self._attempt(scenario, silent)
+            if self._settled[key]:
+                self._ground.budget.got_further()
+        return self._settled[key]
 
     def _attempt(self, scenario: Scenario, silent: Sequence[str]) -> bool:
         ground = self._ground

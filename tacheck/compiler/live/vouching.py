@@ -49,6 +49,7 @@ class Vouched:
                 _proved(self._protocol, message, precision, self._sizes, self._engine, self._budget)
                 for precision in (PRECISIONS[0], *FOR_LIVENESS)
             )
+            self._budget.got_further()
         return self._known[message.name]
 
 
