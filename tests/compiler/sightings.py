@@ -24,7 +24,7 @@ def sighting(record, random):
             senders.setdefault(letter, set()).add(number)
     parts = []
     # What many have sent rests on the most.
-    letters = sorted(senders, key=lambda letter: (-len(senders[letter]) * random.random(), repr(letter)))
+    letters = sorted(sorted(senders, key=repr), key=lambda letter: -len(senders[letter]) * random.random())
     for letter in letters[: random.randint(1, 3)]:
         fields = zip(letter.fields, messages[letter.message].fields, strict=True)
         pattern = p.Pattern(letter.message, tuple(named(datum, field.type) for datum, field in fields))
