@@ -7,6 +7,7 @@ with start-up, so that a busy machine shows little.
 import argparse
 import resource
 
+import tacheck
 from benchmarks.run import verify
 from tacheck.syntax.text.sources import bundled_protocols
 
@@ -33,10 +34,19 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="without its ending; by default, all")
     parser.add_argument("--timeout", default="120", help="seconds for each property")
+    parser.add_argument("--each", action="store_true", help="time each property in a process of its own")
     arguments = parser.parse_args()
     paths = {path.stem: path for path in bundled_protocols()}
     if unknown := [name for name in arguments.names if name not in paths]:
         parser.error(f"no such protocol: {', '.join(unknown)}")
+    if arguments.each:
+        for name in arguments.names or paths:
+            claims = [claim.name for claim in tacheck.load(paths[name]).properties]
+            cells = [
+                f"{claim} {cell(paths[name], '--property', claim, '--timeout', arguments.timeout)}" for claim in claims
+            ]
+            print(f"| {name} | {', '.join(cells)} |", flush=True)
+        return
     print("| protocol | lines | Agreement | whole file |\n|---|--:|--:|--:|")
     for name in arguments.names or paths:
         path, limit = paths[name], ("--timeout", arguments.timeout)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from tacheck.compiler.lowering import NOW, Lowering
@@ -132,6 +133,10 @@ def pinned(
         chosen |= dict.fromkeys(more)
     chosen |= dict.fromkeys(wanted)
     return list(chosen), [part for part in parts if all(one in chosen for one in free_variables(part))]
+
+
+def consecutive(rounds: Sequence[Bound]) -> list[Expression]:
+    return [p.Comparison("==", p.Arithmetic("+", one, p.Constant(1)), after) for one, after in pairwise(rounds)]
 
 
 def _is_equation(part: Expression) -> bool:

@@ -21,7 +21,7 @@ from tacheck.compiler.placement import Placement, placements, scenarios_at, with
 from tacheck.compiler.program import YES
 from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
-from tacheck.compiler.sites import Site, pinned, sites
+from tacheck.compiler.sites import Site, consecutive, pinned, sites
 from tacheck.compiler.trees import INFINITE, ancestry, cases
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided, suppress_undecided
@@ -95,10 +95,7 @@ class _GoodRounds:
         earlier = [lowering.fresh("g", p.ROUND) for _ in range(self._count - 1)]
         good = [*earlier, site.now]
         parts = [*site.parts, lowering.sent(name, site.fields, site.now), p.Comparison("<", p.Constant(0), good[0])]
-        parts += [
-            p.Comparison("==", p.Arithmetic("+", one, p.Constant(1)), after)
-            for one, after in zip(earlier, good[1:], strict=True)
-        ]
+        parts += consecutive(good)
         variables, parts = pinned(lowering, parts, [*site.fields, *reversed(good)])
         blocks = [field for field in site.fields if field.type.kind == "Block"]
 

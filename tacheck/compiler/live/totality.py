@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from tacheck.compiler import lockstep
 from tacheck.compiler.account import supposition
 from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.live.ending import Ending
@@ -14,14 +15,16 @@ from tacheck.compiler.placement import placements, scenarios_at
 from tacheck.compiler.program import DECISION
 from tacheck.compiler.pruning import simplest
 from tacheck.compiler.scenario import Scenario
-from tacheck.compiler.sites import pinned, sites
+from tacheck.compiler.sites import consecutive, pinned, sites
 from tacheck.model import protocol as p
 from tacheck.model.errors import Undecided
 from tacheck.model.formula import conjoin
 
+DEADLINES = ("in that round", "by the next round", "within two more rounds")
+
 
 def totality(ground: Groundwork) -> list[str]:
-    """Pin the first decision of a correct process. All others have entered its round, and decide in it or the next.
+    """Pin the first decision of a correct process. All others have entered its round, and decide in it or soon after.
 
     Gives the proof in words, or raises Undecided.
     """
@@ -29,31 +32,31 @@ def totality(ground: Groundwork) -> list[str]:
     if not one_round and not ground.everyone_goes_on(ground.any_round(decisions=True)):
         raise Undecided("what is due for certain does not bring all correct processes to the round of a decision")
     lines = [] if one_round else ["While a correct process is undecided, all correct ones go through every round."]
-    for delay in (0,) if one_round else (0, 1):
-        cases = [settled(ground.setting(one, decisions=True), one) for one in simplest(_decisions(ground, delay))]
-        if all(_all_follow(ground, induction, delay) for induction in cases):
-            when = "that round" if delay == 0 else "the next round"
-            for induction in cases:
-                lines.append(f"{supposition(induction.setting, induction.scenario)} Then all decide by {when}.")
-            return lines
-    raise Undecided("what is due for certain does not make the others decide in the round of a decision, or the next")
+    for delay in (0,) if one_round else range(len(DEADLINES)):
+        cases = []
+        for scenario in simplest(_decisions(ground, delay)):
+            setting = ground.setting(scenario, decisions=True)
+            cases += [settled(setting, case) for case in lockstep.split(setting, scenario) or [scenario]]
+        if all(_all_follow(ground, induction) for induction in cases):
+            supposed = [supposition(induction.setting, induction.scenario) for induction in cases]
+            return [*lines, *[f"{case} Then all decide {DEADLINES[delay]}." for case in supposed]]
+    raise Undecided(f"what is due for certain does not make the others follow a decision {DEADLINES[-1]}")
 
 
 def _decisions(ground: Groundwork, delay: int) -> Iterator[Scenario]:
-    """Its one named pin is the round by which all are to decide."""
+    """Its named pins are the rounds from that of the decision to the one by which all are to decide."""
     lowering, program = ground.lowering, ground.program
     for site in sites(lowering, program, DECISION):
-        deadline = lowering.fresh("r", p.ROUND)
-        later = p.Comparison("==", deadline, p.Arithmetic("+", site.now, p.Constant(delay)))
-        parts = [*site.parts, lowering.decided(site.fields[0], site.now), later]
-        variables, parts = pinned(lowering, parts, [site.fields[0], site.now, deadline])
+        rounds = [site.now, *[lowering.fresh("r", p.ROUND) for _ in range(delay)]]
+        parts = [*site.parts, lowering.decided(site.fields[0], site.now), *consecutive(rounds)]
+        variables, parts = pinned(lowering, parts, [site.fields[0], *rounds])
         for placement in placements(program, variables, parts, ground.budget):
             for scenario in scenarios_at(program, placement, parts, ground.budget):
-                yield replace(scenario, named=(placement.values[deadline.number],))
+                yield replace(scenario, named=placement.named(rounds))
 
 
-def _all_follow(ground: Groundwork, induction: Induction, delay: int) -> bool:
-    [deadline] = induction.scenario.named
+def _all_follow(ground: Groundwork, induction: Induction) -> bool:
+    deadline = induction.scenario.named[-1]
     assert isinstance(deadline, Mark)
     for fair in ground.fair(induction.at(deadline.index)):
         ending = Ending(fair, has_decided, ground.budget)
