@@ -38,7 +38,7 @@ SABOTAGE = {
         {"N": 3, "T": 1},
     ),
     "the adversary of a common coin is round-rigid": (
-        broken("_Game.__init__", "not mentions(p.CommonCoin, *statements) and ", ""),
+        broken("_Game.__init__", "not common and ", ""),
         PUBLISHED["mmr14"],
         {"N": 4, "T": 1, "F": 1},
     ),
