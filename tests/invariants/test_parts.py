@@ -49,7 +49,7 @@ def test_the_relation_has_exactly_the_steps_and_rests_of_the_semantics():
 
 def test_every_run_in_bulk_steps_replays():
     counts = []
-    for seed in range(40):
+    for seed in range(120):
         rng, automaton = one_round(seed)
         automaton = replace(automaton, assumptions=(*automaton.assumptions, compare(var("N"), ">=", 20)))
         formula, relation = random_resetting_formula(rng, automaton), Relation(automaton)
