@@ -13,12 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from tacheck.checking.options import Options
 from tacheck.compiler.proofs import Proof, attempts, warnings_on
-from tacheck.compiler.safety_proof import SAFETY
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.execution import Execution
-from tacheck.model.protocol import Claim, CommonCoin, LocalCoin, Protocol
+from tacheck.model.protocol import SAFETY, Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.model.protocol_parts import rule_parts
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict

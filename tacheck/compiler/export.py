@@ -18,7 +18,7 @@ from tacheck.compiler.induction import Induction, settled
 from tacheck.compiler.knowledge import Knowledge
 from tacheck.compiler.naming import Namer
 from tacheck.compiler.phases import Phase
-from tacheck.compiler.safety_proof import PRECISIONS, SAFETY, Refutations, attempt, compiled
+from tacheck.compiler.safety_proof import PRECISIONS, Refutations, attempt, compiled
 from tacheck.compiler.sizes import assumptions_of
 from tacheck.model.automaton import Automaton, Flag, Property, Rule, Switch
 from tacheck.model.budget import Budget
@@ -26,7 +26,7 @@ from tacheck.model.errors import TacheckError
 from tacheck.model.flags import is_set, with_flags
 from tacheck.model.formula import FALSE, TRUE, At, Forall, Formula, always, compare, conjoin, disjoin, negate
 from tacheck.model.linear import Linear
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import SAFETY, Claim, Protocol
 
 
 def exported(protocol: Protocol, claim: Claim, budget: Budget) -> Automaton:

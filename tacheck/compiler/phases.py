@@ -103,7 +103,9 @@ class Phase:
     def _implies(self, atom: Atom, other: Atom) -> bool:
         """In one round: the first asks for at least as many senders, of messages that count for the other."""
         asked, weaker = self.program.templates[atom.template], self.program.templates[other.template]
-        if self.setting.sizes.can_reach(weaker.threshold - 1, asked.threshold) or weaker.certified > asked.certified:
+        if self.setting.sizes.can_reach(weaker.threshold - 1, asked.threshold):
+            return False
+        if weaker.certified and not asked.certified:
             return False
         if atom.arguments == other.arguments and same_senders(asked, weaker):
             return all(map(self.classes.is_exact, atom.arguments))
@@ -174,8 +176,8 @@ class Phase:
         questions = Questions(flow, start, round)
         guards = dict.fromkeys(map(questions.of, flow.edges))
         # Liveness has much to gain from each atom that is known to stay false.
-        singles = [one for cube in guards for one in cube if isinstance(one, Atom) and self.good]
-        singles = [atom for atom in singles if atom.span == self.timeline.now]
+        atoms = [one for cube in guards for one in cube if isinstance(one, Atom)] if self.good else []
+        singles = [atom for atom in atoms if atom.span == self.timeline.now]
         wanted = dict.fromkeys([FREE, *[frozenset([atom]) for atom in (*watched, *singles)], *guards])
         # What could be true under a stronger invariant can be under this one.
         fresh = [cube for cube in wanted if cube not in self._met]

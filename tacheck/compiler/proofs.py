@@ -7,12 +7,12 @@ from functools import partial
 from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
-from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, SAFETY, Precision, Refutations, attempt
+from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, Precision, Refutations, attempt
 from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import SAFETY, Claim, Protocol
 from tacheck.syntax.text.diagnostics import listing
 
 

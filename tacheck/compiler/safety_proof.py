@@ -22,7 +22,6 @@ from tacheck.model.budget import Budget
 from tacheck.model.formula import conjoin
 from tacheck.model.protocol import Claim, Protocol
 
-SAFETY = ("Agreement", "Validity", "never", "reachable")
 #: The rounds from 1 that can have a span of their own because the protocol names them.
 MAX_NUMBERED = 3
 

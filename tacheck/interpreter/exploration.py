@@ -6,7 +6,6 @@ from dataclasses import replace
 from tacheck.interpreter.likeness import timeless
 from tacheck.interpreter.liveness_search import LivenessSearch
 from tacheck.interpreter.referee import ReplayError, replay
-from tacheck.interpreter.safety import SAFETY
 from tacheck.interpreter.safety_search import SafetySearch
 from tacheck.interpreter.shortening import shorten
 from tacheck.interpreter.sized import Instance
@@ -14,7 +13,7 @@ from tacheck.interpreter.universe import Universe
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError, Undecided
 from tacheck.model.execution import Execution
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import SAFETY, Claim, Protocol
 from tacheck.model.result import Result, Verdict
 
 #: The values, and the children of a block in one round, unless the caller says otherwise.

@@ -16,12 +16,12 @@ from itertools import permutations
 
 from tacheck.interpreter.delivery import Envelope
 from tacheck.interpreter.effects import Process
-from tacheck.interpreter.safety import SAFETY
 from tacheck.interpreter.situation import Past, Situation
 from tacheck.interpreter.sized import Instance
 from tacheck.interpreter.walks import counted, kinds_of_types, nodes
 from tacheck.model import protocol as p
 from tacheck.model.execution import Datum, Value
+from tacheck.model.protocol import SAFETY
 
 Renaming = Mapping[Datum, Datum]
 

@@ -6,9 +6,9 @@ from tacheck.interpreter.endless import endless
 from tacheck.interpreter.liveness import failure
 from tacheck.interpreter.machine import Machine, ReplayError
 from tacheck.interpreter.record import Finding, Record
-from tacheck.interpreter.safety import SAFETY, breach, inputs
+from tacheck.interpreter.safety import breach, inputs
 from tacheck.model.execution import Execution
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import SAFETY, Claim, Protocol
 
 __all__ = ["Record", "ReplayError", "replay", "run"]
 

@@ -12,8 +12,6 @@ from tacheck.interpreter.record import Finding
 from tacheck.model import protocol as p
 from tacheck.model.execution import Block, Datum
 
-SAFETY = ("Agreement", "Validity", "never", "reachable")
-
 
 def conflict(one: Datum, other: Datum) -> bool:
     if isinstance(one, Block) and isinstance(other, Block):

@@ -286,6 +286,10 @@ class Upon:
     position: Position | None = field(default=None, compare=False)
 
 
+#: The kinds of claim that a finite run settles.
+SAFETY = ("Agreement", "Validity", "never", "reachable")
+
+
 @dataclass(frozen=True)
 class Claim:
     """A property of a protocol: a built-in one, or the user's `never` or `reachable`."""

@@ -9,11 +9,12 @@ from tacheck.interpreter.effects import applied, hindrance, rounds_served
 from tacheck.interpreter.evaluation import Scope, evaluate
 from tacheck.interpreter.machine import Machine
 from tacheck.interpreter.referee import ReplayError, replay
-from tacheck.interpreter.safety import SAFETY, breach, inputs
+from tacheck.interpreter.safety import breach, inputs
 from tacheck.interpreter.sized import Instance
 from tacheck.interpreter.walks import has_leaders, mentions
 from tacheck.model import protocol as p
 from tacheck.model.execution import GENESIS, Action, Block, Execution, Loop, Value
+from tacheck.model.protocol import SAFETY
 
 #: Set it to run that many times more cases.
 EFFORT = int(os.environ.get("TACHECK_INTERPRETER_EFFORT", "1"))

@@ -9,13 +9,13 @@ from tacheck.interpreter.evaluation import Scope
 from tacheck.interpreter.exploration import explore
 from tacheck.interpreter.machine import Machine
 from tacheck.interpreter.referee import ReplayError, replay
-from tacheck.interpreter.safety import SAFETY
 from tacheck.interpreter.simulation import random_run
 from tacheck.interpreter.universe import Universe
 from tacheck.interpreter.walks import kinds_of_types
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
 from tacheck.model.execution import Loop
+from tacheck.model.protocol import SAFETY
 from tacheck.model.result import Verdict
 from tests.compiler.generators import random_case, sizes
 from tests.interpreter.brute_force import EFFORT, TooLarge, Truth, broken_claims
