@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tacheck.compiler.account import explained, supposition
 from tacheck.compiler.safety_proof import FOR_LIVENESS, PRECISIONS, Precision, Refutations, attempt
-from tacheck.engine.lazy import Engine
+from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided, suppress_undecided
@@ -19,7 +19,8 @@ from tacheck.syntax.text.diagnostics import listing
 class Proof(NamedTuple):
     #: The proof in words, within a budget.
     explanation: Callable[[Budget], list[str]]
-    warnings: tuple[str, ...] = ()
+    #: The messages of which it has found out whether they are vouched for.
+    lemmas: dict[str, bool] | None = None
 
 
 def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[[Budget], Proof]]:
@@ -44,7 +45,6 @@ def _liveness(
     from tacheck.compiler.live.groundwork import Groundwork
 
     ground = Groundwork(protocol, precision, engine, budget, vouching.Vouched(protocol, engine, budget, lemmas))
-    warnings = []
     if claim.kind == "RoundsEnd":
         lines = standstill.rounds_end(ground)
     elif claim.kind == "Totality":
@@ -53,14 +53,9 @@ def _liveness(
         lines = luck.termination(ground)
     else:
         lines = good_rounds.progress(ground, claim.good_rounds)
-        if claim.good_rounds > 1 and not good_rounds.can_be_good(ground, claim.good_rounds):
-            place = claim.position or protocol.file
-            warnings.append(
-                f"{place}: `{claim.name}` holds vacuously: no run has {claim.good_rounds} good rounds in a row"
-            )
     if carrying := [name for name, proved in lemmas.items() if proved]:
         lines.insert(0, f"A correct process never sends {listing(carrying, 'or')} without what it must carry.")
-    return Proof(lambda _: lines, tuple(warnings))
+    return Proof(lambda _: lines, lemmas)
 
 
 def _safety(
@@ -82,12 +77,22 @@ def never_decides(protocol: Protocol, budget: Budget) -> bool:
     return attempt(protocol, silence, PRECISIONS[0], budget).open is None
 
 
+def _never_good(protocol: Protocol, count: int, lemmas: dict[str, bool], budget: Budget) -> bool:
+    """Whether it is proved that no run has so many good rounds in a row."""
+    from tacheck.compiler.live import good_rounds, vouching
+    from tacheck.compiler.live.groundwork import Groundwork
+
+    vouched = vouching.Vouched(protocol, Lazily, budget, lemmas)
+    return not good_rounds.can_be_good(Groundwork(protocol, FOR_LIVENESS[0], Lazily, budget, vouched), count)
+
+
 def warnings_on(protocol: Protocol, claim: Claim, proof: Proof, budget: Budget) -> list[str]:
-    """A property of decisions holds for an empty reason if there are none. That is said only if it is proved."""
-    warnings = list(proof.warnings)
-    if claim.kind in ("Agreement", "Validity", "Totality") and protocol.decision is not None:
-        with suppress_undecided():
-            if never_decides(protocol, budget):
-                place = claim.position or protocol.file
-                warnings.append(f"{place}: no process ever decides, at any size, so `{claim.name}` says nothing")
-    return warnings
+    """A property holds for an empty reason if nobody decides, or its good rounds cannot come. Only a proof says so."""
+    place, count = claim.position or protocol.file, claim.good_rounds
+    of_decisions = claim.kind in ("Agreement", "Validity", "Totality") and protocol.decision is not None
+    with suppress_undecided():
+        if of_decisions and never_decides(protocol, budget):
+            return [f"{place}: no process ever decides, at any size, so `{claim.name}` says nothing"]
+        if count > 1 and _never_good(protocol, count, proof.lemmas or {}, budget):
+            return [f"{place}: `{claim.name}` holds vacuously: no run has {count} good rounds in a row"]
+    return []
