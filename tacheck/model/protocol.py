@@ -332,6 +332,8 @@ class Protocol(Displayed):
     bundled: bool = field(default=False, compare=False)
     #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
     unsettled: str | None = field(default=None, compare=False)
+    #: Why the file cannot mean what it says, with the line. Violations are still sought, but nothing reads `holds`.
+    unprovable: str | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Protocol {self.name}: {len(self.messages)} messages, {len(self.rules)} rules>"
