@@ -51,9 +51,13 @@ class ProtocolChecker:
         try:
             if self.protocol.unsettled:
                 raise Undecided(self.protocol.unsettled)
+            if self.protocol.unprovable and claim.kind == "reachable":  # it could only hold, or be refuted by a proof
+                raise Undecided(self.protocol.unprovable)
             result = self._decide(claim, budget) if options.at is None else self._explore(claim, budget)
         except Undecided as trouble:
             result = Result(claim.name, Verdict.UNKNOWN, reason=str(trouble), at=options.at)
+        if self.protocol.unprovable and not result.counterexample:
+            result = Result(claim.name, Verdict.UNKNOWN, reason=self.protocol.unprovable, at=result.at)
         is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
         return replace(
             result,
@@ -122,6 +126,8 @@ class ProtocolChecker:
                     continue
                 finally:
                     budget.adopt(allowed)
+                if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
+                    raise Undecided(self.protocol.unprovable)
                 return self._proved(claim, proof, budget)
             search = search or self._search(claim)
             run = None if search.exhausted else search.find(budget, turn)

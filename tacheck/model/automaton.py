@@ -169,6 +169,8 @@ class Automaton(Displayed):
     draft: Draft | None = field(default=None, compare=False)
     #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
     unsettled: str | None = field(default=None, compare=False)
+    #: The file's own assumptions that `resilience` has replaced, and does not repeat.
+    dropped: tuple[Formula, ...] = field(default=(), compare=False)
 
     @property
     def coins(self) -> frozenset[str]:

@@ -334,6 +334,8 @@ class Protocol(Displayed):
     unsettled: str | None = field(default=None, compare=False)
     #: Why the file cannot mean what it says, with the line. Violations are still sought, but nothing reads `holds`.
     unprovable: str | None = field(default=None, compare=False)
+    #: The file's own assumptions that `resilience` has replaced, and does not repeat.
+    dropped: tuple[Formula, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Protocol {self.name}: {len(self.messages)} messages, {len(self.rules)} rules>"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tacheck.model.automaton import Automaton
 from tacheck.model.result import Result
 from tacheck.model.run import Counterexample, Step
+from tacheck.report.assumptions import dropped_assumptions, fault_model
 from tacheck.report.checked import Checked, support
 from tacheck.report.style import Style
 
@@ -31,6 +32,8 @@ def file_json(file: Checked) -> Json:
         "format": FORMAT,
         "file": file.file,
         "bundled": bool(automaton and automaton.bundled),
+        "faults": automaton and fault_model(automaton),
+        "dropped": dropped_assumptions(automaton) if automaton else [],
         "results": [result_json(automaton, result) for result in file.results],
     }
     if _is_protocol(automaton):
@@ -51,6 +54,7 @@ def result_json(automaton: Model | None, result: Result) -> Json:
     return {
         "property": result.property,
         "automaton": automaton and automaton.name,
+        "faults": automaton and fault_model(automaton),
         "verdict": str(result.verdict),
         "seconds": round(result.seconds, 6),
         "schemas": result.schemas,

@@ -11,6 +11,7 @@ from tacheck.model.automaton import Automaton, Property
 from tacheck.model.formula import Formula, conjoin
 from tacheck.model.result import Result, Verdict
 from tacheck.model.run import Counterexample
+from tacheck.report.assumptions import dropped_assumptions, fault_model, vocabulary
 from tacheck.report.checked import all_warnings, support
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
 from tacheck.syntax.printing.brief import formula_text, property_text, shortened
@@ -33,22 +34,28 @@ def size(automaton: Model) -> str:
 
 
 def scope(automaton: Model, at: Mapping[str, int] | None) -> str:
-    """What the verdicts speak of."""
+    """What the verdicts speak of: the sizes, and the fault model."""
+    return f"{_sizes(automaton, at)}; faults: {fault_model(automaton)}"
+
+
+def _sizes(automaton: Model, at: Mapping[str, int] | None) -> str:
     if at is not None:
         return f"at {assignments(at) or 'its one size'}; the verdicts are for that size alone"
     everything = f"for all {', '.join(automaton.parameters)}" if automaton.parameters else "no parameters"
     if not automaton.assumptions:
         return everything
-    if not isinstance(automaton, Automaton):
-        from tacheck.model.population import population
+    return f"{everything} with {formula_text(conjoin(automaton.assumptions), vocabulary(automaton), 120)}"
 
-        automaton = population(automaton)
-    return f"{everything} with {formula_text(conjoin(automaton.assumptions), automaton, 120)}"
+
+def dropped_lines(model: Model) -> list[str]:
+    """Which of the file's assumptions `--resilience` has dropped, if any."""
+    return [f"--resilience dropped {', '.join(dropped_assumptions(model))}"] if model.dropped else []
 
 
 def heading(file: str, automaton: Model, at: Mapping[str, int] | None, style: Style) -> list[str]:
     origin = " (bundled)" if automaton.bundled else ""
-    return [f"{style.strong(file)}{origin}: {size(automaton)}", style.faint(scope(automaton, at))]
+    below = [scope(automaton, at), *dropped_lines(automaton)]
+    return [f"{style.strong(file)}{origin}: {size(automaton)}", *map(style.faint, below)]
 
 
 def stated_text(model: Model, stated: Stated, limit: int = 400) -> str:

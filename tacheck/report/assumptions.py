@@ -1,0 +1,40 @@
+"""What a model takes for granted, in the words that every report uses."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from tacheck.model.automaton import Automaton
+from tacheck.model.linear import Linear
+from tacheck.syntax.printing.printer import format_formula, format_term
+
+if TYPE_CHECKING:
+    from tacheck.model.kinds import Model
+
+_FAULTS = {"byzantine": "{} Byzantine", "crash": "up to {} may crash"}
+
+
+def fault_model(model: Model) -> str:
+    """To follow "faults:"."""
+    if not isinstance(model, Automaton):
+        bounds = {"byzantine": model.byzantine, "crash": model.crashes}
+    elif model.faults:
+        bounds = {model.faults.kind: model.faults.bound}
+    else:
+        return "only as written in the guards and inits"
+    names = vocabulary(model)
+    parts = [_FAULTS[kind].format(format_term(bound, names)) for kind, bound in bounds.items() if bound != Linear()]
+    return ", and ".join(parts) or "none"
+
+
+def dropped_assumptions(model: Model) -> list[str]:
+    return [format_formula(assumption, vocabulary(model)) for assumption in model.dropped]
+
+
+def vocabulary(model: Model) -> Automaton:
+    """What the printer needs to write terms and formulas over the model's parameters."""
+    if isinstance(model, Automaton):
+        return model
+    from tacheck.model.population import population
+
+    return population(model)
