@@ -11,6 +11,7 @@ from tacheck.checking.options import Options
 from tacheck.checking.validate import validated
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.budget import MAX_STATES
+from tacheck.model.limits import TIMEOUT
 from tacheck.model.result import Result, Results, with_subject
 from tacheck.running.tasks import run_checks
 from tacheck.syntax.automata.loader import PathLike
@@ -61,7 +62,7 @@ def verify(
     properties: str | Iterable[str] | None = None,
     *,
     engine: str = "lazy",
-    timeout: float | None = None,
+    timeout: float | None = TIMEOUT,
     at: Mapping[str, int] | None = None,
     max_states: int = MAX_STATES,
     explain: bool = False,

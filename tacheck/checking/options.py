@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tacheck.model.budget import MAX_STATES
 from tacheck.model.errors import TacheckError
 from tacheck.model.formula import TRUE, Formula
+from tacheck.model.limits import MEMORY, TIMEOUT, Limits
 
 ENGINES = ("lazy", "enumerate")
 
@@ -13,8 +14,8 @@ ENGINES = ("lazy", "enumerate")
 @dataclass(frozen=True)
 class Options:
     engine: str = "lazy"
-    #: Seconds for each property.
-    timeout: float | None = None
+    #: Seconds for each property, or None for no limit.
+    timeout: float | None = TIMEOUT
     #: Parameter values at which to explore explicitly, instead of proving for all.
     at: Mapping[str, int] | None = None
     max_states: int = MAX_STATES
@@ -27,12 +28,17 @@ class Options:
     #: With `at`, for a protocol: how many rounds and values to explore.
     max_rounds: int | None = None
     max_values: int | None = None
+    #: Megabytes for each worker process, or None for no limit.
+    memory: float | None = MEMORY
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.timeout, self.memory)
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise TacheckError(f"there is no engine {self.engine!r}: choose {' or '.join(ENGINES)}")
-        if self.timeout is not None and not self.timeout >= 0:
-            raise TacheckError(f"the timeout must be a number of seconds, not {self.timeout}")
+        Limits(self.timeout, self.memory)  # refuses what is no limit
         for name, bound in ("rounds", self.max_rounds), ("values", self.max_values):
             if bound is not None and self.at is None:
                 raise TacheckError(f"--max-{name} limits the exploration of one size, and needs --at")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tacheck.checking.validate import validated
+from tacheck.model.limits import MEMORY, TIMEOUT, Limits
 from tacheck.syntax.models import load_model
 
 if TYPE_CHECKING:
@@ -43,8 +45,19 @@ def add_engine(parser: ArgumentParser) -> None:
     )
 
 
-def add_timeout(parser: ArgumentParser, what: str, default: float | None = None) -> None:
-    parser.add_argument("--timeout", type=seconds, default=default, metavar="SECONDS", help=f"time limit {what}")
+def add_limits(parser: ArgumentParser, what: str, default: float | None = TIMEOUT) -> None:
+    """The flags that `limits` reads."""
+    purpose = f"time limit {what}, or `none` (default: {'none' if default is None else f'{default:g}'})"
+    parser.add_argument("--timeout", type=seconds, default=default, metavar="SECONDS", help=purpose)
+    purpose = f"memory limit of each worker process, such as 500M or 8G, or `none` (default: {MEMORY / 1024:g}G)"
+    parser.add_argument("--memory", type=megabytes, default=MEMORY, metavar="SIZE", help=purpose)
+
+
+add_timeout = add_limits
+
+
+def limits(arguments: Namespace) -> Limits:
+    return Limits(arguments.timeout, arguments.memory)
 
 
 def add_json(parser: ArgumentParser) -> None:
@@ -59,14 +72,25 @@ def load(file: str, arguments: Namespace, *, keep_text: bool = False) -> Model:
     return replace(model, warnings=(*arguments.warnings, *model.warnings))
 
 
-def seconds(text: str) -> float:
+def seconds(text: str) -> float | None:
+    if text == "none":
+        return None
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not 0 < value < math.inf:
-        raise ArgumentTypeError(f"expected a positive number of seconds, not `{text}`")
+        raise ArgumentTypeError(f"expected a positive number of seconds, or `none`, not `{text}`")
     return value
+
+
+def megabytes(text: str) -> float | None:
+    if text == "none":
+        return None
+    size = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]+)?) ?(?:([MG])(?:I?B)?)?", text.upper())
+    if not size or not float(size[1]):
+        raise ArgumentTypeError(f"expected a size such as 500M or 8G, or `none`, not `{text}`")
+    return float(size[1]) * (1024 if size[2] == "G" else 1)
 
 
 def positive(text: str) -> int:

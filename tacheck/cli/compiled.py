@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def add_flags(parser: ArgumentParser) -> None:
     purpose = "of a protocol: the property whose automaton is meant (default: the first)"
     parser.add_argument("--property", metavar="NAME", help=purpose)
-    common_flags.add_timeout(parser, "for compiling a protocol")
+    common_flags.add_limits(parser, "for each of reading, compiling and drawing")
 
 
 def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automaton:

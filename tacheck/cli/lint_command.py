@@ -20,7 +20,7 @@ from tacheck.report.style import counted
 def configure(parser: ArgumentParser) -> None:
     common_flags.add_file(parser)
     common_flags.add_reading(parser)
-    common_flags.add_timeout(parser, "for the whole file (default: 60)", 60)
+    common_flags.add_limits(parser, "for the whole file", 60)
     common_flags.add_json(parser)
 
 

@@ -14,7 +14,7 @@ from tacheck.model.errors import TacheckError
 
 
 def configure(parser: ArgumentParser) -> None:
-    common_flags.add_timeout(parser, "for each property, and for lint (default: 60)", 60)
+    common_flags.add_limits(parser, "for each property, and for lint", 60)
     parser.add_argument("--keep-traces-closed", action="store_true", help="open a trace only on request")
     parser.add_argument("--stdio", action="store_true", help=SUPPRESS)  # some editors add it to any server's command
 

@@ -20,7 +20,7 @@ _INTERRUPTED = Answer(Standing.UNDECIDED, "interrupted")
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the certificate")
-    common_flags.add_timeout(parser, "for each query")
+    common_flags.add_limits(parser, "for each query")
 
 
 def run(arguments: Namespace, console: Console) -> Status:

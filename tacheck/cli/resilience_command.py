@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     common_flags.add_file(parser)
     common_flags.add_property(parser)
     common_flags.add_reading(parser)
-    common_flags.add_timeout(parser, "for the whole search")
+    common_flags.add_limits(parser, "for the whole search", None)
     common_flags.add_json(parser)
 
 

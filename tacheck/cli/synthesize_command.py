@@ -23,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help="find every solution, not only the smallest")
     common_flags.add_property(parser)
     common_flags.add_reading(parser)
-    common_flags.add_timeout(parser, "for the whole search")
+    common_flags.add_limits(parser, "for the whole search", None)
     common_flags.add_json(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="write the automaton of the first solution")
 

@@ -14,6 +14,7 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, TacheckError, Undecided
 from tacheck.model.formula import TRUE, Formula, negate
+from tacheck.model.limits import TIMEOUT
 from tacheck.model.result import Result, Verdict
 from tacheck.model.run import Counterexample
 from tacheck.semantics.replay import refutes
@@ -96,7 +97,7 @@ class Judge:
         """The ordinary verdicts, with premises, lemmas and warnings. What is `proved` is not proved again."""
         budget = self._budget
         budget.tick()
-        timeout = None if budget.remaining == inf else abs(budget.remaining)
+        timeout = TIMEOUT if budget.remaining == inf else abs(budget.remaining)
         checker = Checker(self._automaton, Options(timeout=timeout, expected=expected, proved=frozenset(self.proved)))
         for name in names:
             # A checker's limit starts anew with each property. Ours reaches it through the progress reports.
