@@ -12,7 +12,7 @@ _NOT_A_NAME = r"(?![\w$])(?!\s*(?:[:,;=>)&|*+'→←]|->|!=|<(?!>)|(?:when|do|of
 _WHOLE = r"(?![\w$])"
 
 _COMMON: list[Any] = [
-    (r"[\s\u200b-\u200f\u2060\ufeff]+", Whitespace),
+    (r"[\s\xad\u200b-\u200f\u2060\ufeff]+", Whitespace),
     (r"//.*", Comment.Single),
     (r"/\*[\s\S]*?(?:\*/|\Z)", Comment.Multiline),
     (r'"[^"\n]*"|[“„][^"“”\n]*[“”]', String),

@@ -17,6 +17,7 @@ from tacheck.editing.pieces import Piece, Pieces, blanked, tokens
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Position, TacheckError
 from tacheck.syntax.text.desk import Desk
+from tacheck.syntax.text.diagnostics import Source
 from tacheck.syntax.text.lexer import TOKEN
 from tacheck.syntax.text.sources import File
 
@@ -51,10 +52,10 @@ class Places:
 
     def __init__(self, desk: Desk, model: str) -> None:
         self._desk, self._model = desk, model
-        self._texts: dict[str, tuple[str, list[int]]] = {}
+        self._sources: dict[str, Source] = {}
 
     def text(self, path: str) -> str:
-        return self._lines(path)[0]
+        return self.source(path).text
 
     def span(self, position: Position | None) -> Span:
         """The token there. Without a position it is the first one of the model."""
@@ -62,8 +63,7 @@ class Places:
             found = tokens(self.text(self._model))[:1]
             return Span(self._model, *(found[0][1:] if found else (0, 0)))
         path = os.path.realpath(self._desk.paths[position.file])
-        text, starts = self._lines(path)
-        start = min(starts[min(position.line, len(starts)) - 1] + position.column - 1, len(text))
+        text, start = self.text(path), self.source(path).offset(position)
         token = TOKEN.match(text, start)
         assert token and token.lastindex
         if token.start(token.lastindex) == start < len(text):
@@ -72,15 +72,14 @@ class Places:
         following = tokens(text, start)[:1] if text[start - 1 : start] in (";", "{", "}") else []
         return Span(path, *(following[0][1:] if following else (max(start - 1, 0), start)))
 
-    def _lines(self, path: str) -> tuple[str, list[int]]:
-        if path not in self._texts:
+    def source(self, path: str) -> Source:
+        if path not in self._sources:
             with self._desk.in_use():
                 try:
-                    text = File(path, path, bundled=False).read().text
+                    self._sources[path] = File(path, path, bundled=False).read()
                 except TacheckError:
-                    text = ""
-            self._texts[path] = text, [0, *[found.end() for found in re.finditer("\n", text)]]
-        return self._texts[path]
+                    self._sources[path] = Source(path, "")
+        return self._sources[path]
 
 
 class Mended(NamedTuple, Generic[T]):
@@ -106,7 +105,7 @@ def mended(read: Callable[[], T], desk: Desk, places: Places, model: str) -> Men
             mistakes.append(mistake)
         if piece is None or not gone.add(path, piece):
             break
-        texts[path] = gone.blank(path, places.text(path))
+        texts[path] = gone.blank(path, places.source(path))
     return Mended(mistakes, None)
 
 
@@ -142,9 +141,11 @@ class _Gone:
             self._stems.add("")
         return True
 
-    def blank(self, path: str, text: str) -> str:
+    def blank(self, path: str, source: Source) -> str:
+        """The text as it was written, so that the next error has the same line and column in both."""
+        text = source.written
         for piece in [piece for owner, piece in self._pieces if owner == path]:
-            text = blanked(text, piece.start, piece.end)
+            text = blanked(text, source.to_written(piece.start), source.to_written(piece.end))
         return text
 
     def explains(self, mistake: Mistake, piece: Piece, text: str) -> bool:

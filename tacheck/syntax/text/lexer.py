@@ -6,7 +6,7 @@ import re
 WORD, DIGITS, COMMENT, QUOTED, SYMBOL, NOTHING = range(1, 7)
 
 TOKEN = re.compile(
-    r"""[\s\u200b-\u200f\u2060\ufeff\ufe0e\ufe0f]*(?:
+    r"""\s*(?:
       ( [A-Za-z_$][A-Za-z0-9_$]* (?: (?<=\$) \{ [^{}\n]* \} [A-Za-z0-9_$]* )* )
     | ( [0-9]+ )
     | ( //[^\n]* | /\*.*?\*/ )

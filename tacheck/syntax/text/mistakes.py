@@ -26,6 +26,7 @@ _MEANT = {
     "then": "do",
     "~": "!",
 }
+_INVISIBLE_OPERATORS = {"\u2062": "*", "\u2063": ",", "\u2064": "+"}
 _PROMELA = r"\b(?:proctype\s+\w+\s*\(|symbolic\s+int\b|mtype[\s=]*\{)|^[ \t]*#[ \t]*(?:define|pragma)\b"
 _TEMPLATE = r"^[ \t]*%[ \t]*(?:for|endfor|if|endif)\b|<%|\{%|\{\{"
 TEMPLATE_NOTE = "render it first, or write its loops as `for v in 0, 1 { ... }`"
@@ -182,6 +183,10 @@ def stray(token: str) -> list[str]:
         notes.append("comments are written `// ...` or `/* ... */`")
     elif token == "\x1b":
         notes.append("this looks like a colour code, copied from a terminal")
+    elif token == "\xad":
+        notes.append("a PDF may show this as a minus: write `-`, or delete it")
+    elif token in _INVISIBLE_OPERATORS:
+        notes.append(f"write `{_INVISIBLE_OPERATORS[token]}` for it, or delete it")
     elif token == ".":
         notes.append("numbers are integers, without separators")
     elif not token.isascii():

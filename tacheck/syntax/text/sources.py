@@ -102,6 +102,8 @@ def locate(name: str, suffix: str, beside: File | None = None) -> File:
     for bare in (name, name + suffix):
         if bare in bundled:
             return File(os.path.join(_bundle(suffix), bare), bare, bundled=True)
+    if (plain := Source("", name).text) != name:  # pasted from a PDF
+        return locate(plain, suffix, beside)
     folder, bare = os.path.split(name)
     neighbours = [os.path.join(folder, other) for other in _names(os.path.dirname(path) or ".", suffix)]
     candidates = neighbours if folder else neighbours + bundled
