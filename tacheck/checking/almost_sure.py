@@ -27,8 +27,6 @@ from tacheck.syntax.text.diagnostics import error_at, listing
 
 #: Seconds of work for the first attempt at a proof, and for the first search for a strategy.
 _FIRST_PROOF, _FIRST_SEARCH = 4.0, 1.0
-#: With no time limit, the turns end once one has been this long.
-_LONGEST_TURN = 16.0
 
 _ADVERSARIES = {
     "common": "an adversary that sees everything, the common coin too once a process has read it",
@@ -70,26 +68,29 @@ def _in_turns(
     ]
     search = None
     obstacle, turn = "no attempt at a proof was finished", _FIRST_SEARCH
-    while True:
-        if untried:
-            allowed = budget.turn(_FIRST_PROOF if search is None else max(turn, _FIRST_PROOF))
-            try:
-                lines = untried[0](allowed)
-                budget.adopt(allowed)
-                return Result(property.name, Verdict.HOLDS, explanation=tuple(lines) if options.explain else ())
-            except OutOfTime:
-                budget.tick()
-            except Undecided as trouble:
-                obstacle = str(trouble)
-                del untried[0]
-        from tacheck.games.automaton_strategies import search_on_rounds
+    try:
+        while True:
+            if untried:
+                allowed = budget.turn(_FIRST_PROOF if search is None else max(turn, _FIRST_PROOF))
+                try:
+                    lines = untried[0](allowed)
+                    budget.adopt(allowed)
+                    return Result(property.name, Verdict.HOLDS, explanation=tuple(lines) if options.explain else ())
+                except OutOfTime:
+                    budget.tick()
+                except Undecided as trouble:
+                    obstacle = str(trouble)
+                    del untried[0]
+            from tacheck.games.automaton_strategies import search_on_rounds
 
-        search = search or search_on_rounds(automaton, property, trap, budget)
-        if found := search.find(budget, turn):
-            return found
-        turn *= 2
-        if (search.exhausted and not untried) or (turn > _LONGEST_TURN and options.timeout is None):
-            raise Undecided(f"{obstacle}; and the adversary has no strategy at the small sizes that were tried")
+            search = search or search_on_rounds(automaton, property, trap, budget)
+            if found := search.find(budget, turn):
+                return found
+            turn *= 2
+            if search.exhausted and not untried:
+                raise Undecided(f"{obstacle}; and the adversary has no strategy at the small sizes that were tried")
+    except OutOfTime as trouble:
+        raise OutOfTime(f"{trouble}; {obstacle}") from None
 
 
 def lucky_coins(automaton: Automaton) -> list[frozenset[str]]:

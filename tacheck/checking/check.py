@@ -27,6 +27,7 @@ __all__ = ["Checker", "Options", "merge", "select"]
 
 Progress = Callable[[str], None] | None
 
+PROGRESS = "`progress`: a rule whose guard stays true is taken, even if it counts on messages of faulty processes"
 
 Named = TypeVar("Named", "Property", "Claim")
 
@@ -133,17 +134,17 @@ class Checker:
         budget = Budget(self.options.timeout, progress, self.options.certify)
         proved = [lemma.formula for lemma, result in lemmas if result.verdict is Verdict.HOLDS]
         result = self._decide(property, proved, budget, share)
+        has_run = result.counterexample or result.witness
+        if not has_run and result.verdict is not Verdict.UNKNOWN and share[0] == 0:
+            result = self._review.reviewed(result, property, proved, budget)
         warnings = [*self.automaton.warnings, *property.warnings, *result.warnings]
         warnings += [
             f"the lemma {lemma.name} is {outcome.verdict}, and was not used"
             for lemma, outcome in lemmas
             if outcome.verdict is not Verdict.HOLDS
         ]
-        if result.counterexample or result.witness:
-            if not result.smallest and self.options.at is None and not result.strategy:
-                warnings.append(f"the search for a smaller run than that of {property.name} was cut short")
-        elif result.verdict is not Verdict.UNKNOWN and share[0] == 0:
-            warnings += self._review.warnings(property, proved, budget)
+        if has_run and not result.smallest and self.options.at is None and not result.strategy:
+            warnings.append(f"the search for a smaller run than that of {property.name} was cut short")
         is_proof = result.verdict is Verdict.HOLDS and not property.reachable
         if is_proof:
             result = self._with_premises(result, property, progress)
@@ -153,6 +154,7 @@ class Checker:
         result = replace(
             result,
             seconds=monotonic() - started,
+            assumes=(PROGRESS,) if _rests_on_progress(self.automaton, property) else (),
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
             warnings=tuple(dict.fromkeys(warnings)),
@@ -209,7 +211,7 @@ class Checker:
             if failed.verdict is not Verdict.HOLDS:
                 why = f" ({failed.reason})" if failed.reason else ""
                 reason = f"it rests on the premise {failed.property}, which is {failed.verdict}{why}"
-                return replace(result, verdict=Verdict.UNKNOWN, reason=reason, explanation=())
+                return replace(result, verdict=Verdict.UNKNOWN, reason=reason, explanation=(), vacuous=None)
         return result
 
     def _checker_of(self, other: Automaton) -> Checker:
@@ -220,6 +222,11 @@ class Checker:
                 other, replace(self.options, engine="lazy", at=at, explain=False, proved=frozenset())
             )
         return self._others[id(other)]
+
+
+def _rests_on_progress(automaton: Automaton, property: Property) -> bool:
+    """Whether it uses the built-in fairness, and no formula of the user's that has that name."""
+    return "progress" in property.uses and "progress" not in automaton.declared
 
 
 def _turned_round(denial: Result, property: Property) -> Result:

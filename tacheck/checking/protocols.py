@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from time import process_time
 from typing import TYPE_CHECKING, Any
 
 from tacheck.checking.options import Options
-from tacheck.compiler.proofs import Proof, attempts, warnings_on
+from tacheck.checking.protocol_vacuity import VacuityCheck
+from tacheck.compiler.proofs import Proof, attempts
 from tacheck.engine.lazy import Engine, Lazily
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
@@ -21,6 +22,7 @@ from tacheck.model.protocol import SAFETY, Claim, CommonCoin, LocalCoin, Protoco
 from tacheck.model.protocol_parts import rule_parts
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
+from tacheck.syntax.printing.claim_text import claim_text
 
 if TYPE_CHECKING:
     from tacheck.games.series import Series
@@ -29,8 +31,6 @@ if TYPE_CHECKING:
 #: Seconds of work for one case of a proof and for the search for a run, in the first turn and in the second.
 #: The first settles most properties either way. From the second on, each turn is twice as long as the last.
 FIRST_TURN, SECOND_TURN = (1.5, 0.5), (3.0, 3.0)
-#: With no time limit, the turns end once one has been this long.
-LONGEST_TURN = 64.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
 FOLLOW_UP = (1.0, 0.5)
 
@@ -38,6 +38,10 @@ FOLLOW_UP = (1.0, 0.5)
 class ProtocolChecker:
     def __init__(self, protocol: Protocol, options: Options) -> None:
         self.protocol, self.options = protocol, options
+
+    @cached_property
+    def _vacuity(self) -> VacuityCheck:
+        return VacuityCheck(self.protocol, self.options.at)
 
     def split(self, claim: Claim, parts: int) -> int:
         return 1
@@ -59,8 +63,12 @@ class ProtocolChecker:
         if self.protocol.unprovable and not result.counterexample:
             result = Result(claim.name, Verdict.UNKNOWN, reason=self.protocol.unprovable, at=result.at)
         is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
+        is_built_in = claim.kind not in ("never", "reachable")
+        if is_proof and is_built_in:
+            result = self._vacuity.backed(claim, result, budget)
         return replace(
             result,
+            meaning=claim_text(self.protocol, claim) if is_built_in else None,
             seconds=budget.spent,
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
@@ -110,36 +118,40 @@ class ProtocolChecker:
         games, strategies = self._games(claim)
         obstacle = "no attempt at a proof was finished"
         patience, turn = FIRST_TURN
-        while True:
-            # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
-            until = process_time() + max(turn / 4, FIRST_TURN[1])
-            while untried and process_time() < until:
-                allowed = budget.turn(patience)
-                try:
-                    proof = untried[0](allowed)
-                except OutOfTime:
-                    budget.tick()
-                    break
-                except Undecided as trouble:
-                    obstacle = str(trouble)
-                    del untried[0]
-                    continue
-                finally:
-                    budget.adopt(allowed)
-                if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
-                    raise Undecided(self.protocol.unprovable)
-                return self._proved(claim, proof, budget)
-            search = search or self._search(claim)
-            run = None if search.exhausted else search.find(budget, turn)
-            if run:
-                return _shown(claim, run)
-            played = games.find(budget, turn) if games else None
-            if played:
-                return played
-            patience, turn = (2 * patience, 2 * turn) if turn >= SECOND_TURN[1] else SECOND_TURN
-            exhausted = search.exhausted and not untried and (games is None or games.exhausted)
-            if exhausted or (turn > LONGEST_TURN and self.options.timeout is None):
-                raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")
+        try:
+            while True:
+                # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
+                until = process_time() + max(turn / 4, FIRST_TURN[1])
+                while untried and process_time() < until:
+                    allowed = budget.turn(patience)
+                    try:
+                        proof = untried[0](allowed)
+                    except OutOfTime:
+                        budget.tick()
+                        break
+                    except Undecided as trouble:
+                        obstacle = str(trouble)
+                        del untried[0]
+                        continue
+                    finally:
+                        budget.adopt(allowed)
+                    if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
+                        raise Undecided(self.protocol.unprovable)
+                    return self._proved(claim, proof, budget)
+                search = search or self._search(claim)
+                run = None if search.exhausted else search.find(budget, turn)
+                if run:
+                    return _shown(claim, run)
+                played = games.find(budget, turn) if games else None
+                if played:
+                    return played
+                patience, turn = (2 * patience, 2 * turn) if turn >= SECOND_TURN[1] else SECOND_TURN
+                if search.exhausted and not untried and (games is None or games.exhausted):
+                    raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")
+        except OutOfTime as trouble:
+            if search is None:
+                raise
+            raise OutOfTime(f"{trouble}; {obstacle}; and there is no such run {search.searched()}") from None
 
     def _games(self, claim: Claim) -> tuple[Series[Any, Any] | None, str]:
         """The search for a strategy, if the claim takes one, and what to say of it if nothing is found."""
@@ -168,11 +180,7 @@ class ProtocolChecker:
                 result = replace(result, explanation=tuple(proof.explanation(budget.follow_up(*FOLLOW_UP))))
         except OutOfTime:
             result = replace(result, warnings=(f"the explanation of {claim.name} was cut short",))
-        try:
-            warnings = warnings_on(self.protocol, claim, proof, budget.follow_up(*FOLLOW_UP))
-        except OutOfTime:
-            warnings = [f"the check that {claim.name} does not hold for an empty reason was cut short"]
-        return replace(result, warnings=(*result.warnings, *warnings))
+        return result
 
 
 def _coins(protocol: Protocol, claim: Claim) -> set[type]:

@@ -19,7 +19,7 @@ from tacheck.syntax.text.sources import bundled_automata
 
 def configure(parser: ArgumentParser) -> None:
     common_flags.add_engine(parser)
-    common_flags.add_timeout(parser, "for each row")
+    common_flags.add_limits(parser, "for each row")
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print one JSON object")
     formats.add_argument("--markdown", action="store_true", help="print a Markdown table")
@@ -43,7 +43,8 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.note("note: the paper gave up enumerating the naive rows after a day; consider --timeout")
     if not arguments.json:
         console.say(*table.head(console.style, markdown=arguments.markdown))
-    check_files(files, Options(engine=arguments.engine, timeout=arguments.timeout), console, show)
+    options = Options(engine=arguments.engine, timeout=arguments.timeout, memory=arguments.memory)
+    check_files(files, options, console, show)
     results = [result for file in files for result in file.results]
     if arguments.json:
         console.say_json({"format": FORMAT, "results": [_json(f, result) for f in files for result in f.results]})
@@ -51,7 +52,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         seconds = duration(sum(result.seconds for result in results))
         reasons = "; ".join(dict.fromkeys(result.reason for result in results if result.reason))
         total = terminal.summary(results) + (f" ({reasons})" if reasons else "")
-        console.say("", f"{total}. The checks took {seconds}.", *map(console.style.faint, table.NOTES))
+        console.say("", f"{total}. The checks took {seconds}.", *map(console.style.faint, table.notes(files)))
     return Status.worst(map(status_of, files))
 
 

@@ -1,6 +1,6 @@
 """Check properties for all parameter values that the assumptions allow.
 
-Exit status: 0 all hold; 1 some are violated; 2 bad input; 3 none is violated, but some are unknown.
+Exit status: 0 all hold; 1 some are violated; 2 bad input; 3 none is violated, but some are unknown or hold vacuously.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--max-states", type=common_flags.positive, metavar="N", help="with --at: give up after N states")
     add("--max-rounds", type=common_flags.positive, metavar="N", help="with --at, for a protocol: explore N rounds")
     add("--max-values", type=common_flags.positive, metavar="N", help="with --at, for a protocol: explore N values")
-    common_flags.add_timeout(parser, "for each property")
+    common_flags.add_limits(parser, "for each property")
     add("--jobs", type=common_flags.positive, metavar="N", help="use N processes (default: several when it pays)")
     add("--scheduler", metavar="ADDRESS", help="use the dask.distributed cluster at ADDRESS")
     add("--watch", action="store_true", help="check again whenever a file changes, until Ctrl-C")
@@ -80,7 +80,9 @@ def _verify(arguments: Namespace, settings: Options, console: Console) -> Status
             console.note(write())
     if not usable and not any(file.error for file in files):
         raise TacheckError("no file has a property to check")
-    return Status.worst(status_of(file, strict=arguments.strict) for file in files)
+    statuses = [status_of(file, strict=arguments.strict) for file in files]
+    statuses += [Status.UNKNOWN for file in files for result in file.results if result.vacuous]
+    return Status.worst(statuses)
 
 
 def _settings(arguments: Namespace) -> Options:
@@ -93,6 +95,7 @@ def _settings(arguments: Namespace) -> Options:
     return Options(
         engine=arguments.engine,
         timeout=arguments.timeout,
+        memory=arguments.memory,
         at=arguments.at,
         max_states=arguments.max_states or MAX_STATES,
         max_rounds=arguments.max_rounds,

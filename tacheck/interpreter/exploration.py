@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from tacheck.interpreter.extent import Extent, named_by
 from tacheck.interpreter.likeness import timeless
 from tacheck.interpreter.liveness_search import LivenessSearch
 from tacheck.interpreter.referee import ReplayError, replay
@@ -16,11 +17,12 @@ from tacheck.model.execution import Execution
 from tacheck.model.protocol import SAFETY, Claim, Protocol
 from tacheck.model.result import Result, Verdict
 
-#: The values, and the children of a block in one round, unless the caller says otherwise.
+#: The values, and the children of a block in one round, unless the caller says otherwise or the property names more.
 VALUES = 2
 
 #: Without a bound from the caller, rounds are added one at a time up to the second of these. Past the first, a
-#: search that needs more than so many states is dropped, and the one before it stands.
+#: search that needs more than so many states is dropped, and the one before it stands. Both numbers of rounds go up
+#: by as much as the property names more than the first.
 _LEAST_ROUNDS, _MOST_ROUNDS, _OPTIONAL_STATES = 2, 6, 30_000
 #: Where rounds cannot be told apart, the search ends by itself when no round starts in a new way.
 _ENOUGH_ROUNDS = 1_000
@@ -38,17 +40,18 @@ def explore(
     """The verdict for this size alone, and within the result's `bounds`."""
     instance, budget = Instance(protocol, at), budget or Budget()
     check_bounds(max_rounds, max_values)
-    values = max_values or VALUES
+    named = named_by(protocol, claim)
+    values = max_values or max(VALUES, named.values, named.children)
     try:
         if max_rounds is not None:
             result = _within(instance, claim, Universe(max_rounds, values), budget)
         elif timeless(protocol, claim):
             result = _within(instance, claim, Universe(_ENOUGH_ROUNDS, values), budget)
         else:
-            result = _deepened(instance, claim, values, budget)
+            result = _deepened(instance, claim, max(_LEAST_ROUNDS, named.rounds), values, budget)
     except Undecided as reason:
         result = Result(claim.name, Verdict.UNKNOWN, reason=str(reason))
-    return replace(result, at=instance.parameters, seconds=budget.spent)
+    return replace(_unless_too_small(result, named), at=instance.parameters, seconds=budget.spent)
 
 
 def check_bounds(max_rounds: int | None, max_values: int | None) -> None:
@@ -57,15 +60,28 @@ def check_bounds(max_rounds: int | None, max_values: int | None) -> None:
             raise TacheckError(f"the bound on {name} must be a whole number from 1, not {bound!r}")
 
 
-def _deepened(instance: Instance, claim: Claim, values: int, budget: Budget) -> Result:
+def _unless_too_small(result: Result, named: Extent) -> Result:
+    """A property cannot break within bounds that have no room for what it names, so `holds` would say nothing."""
+    short = [name for name, bound in result.bounds.items() if bound < getattr(named, name)]
+    if not short or result.verdict is not Verdict.HOLDS:
+        return result
+    needs = {"--max-rounds": named.rounds} if "rounds" in short else {}
+    if short != ["rounds"]:
+        needs["--max-values"] = max(named.values, named.children)
+    flags = " ".join(f"{flag} {bound}" for flag, bound in needs.items())
+    reason = f"no run breaks it, but these bounds do not cover what it names: that takes {flags}"
+    return replace(result, verdict=Verdict.UNKNOWN, reason=reason)
+
+
+def _deepened(instance: Instance, claim: Claim, least: int, values: int, budget: Budget) -> Result:
     result = _within(instance, claim, Universe(1, values), budget)
     rounds = 1
-    while "rounds" in result.bounds and rounds < max(_LEAST_ROUNDS, claim.good_rounds):
+    while "rounds" in result.bounds and rounds < least:
         rounds += 1
         result = _within(instance, claim, Universe(rounds, values), budget)
-    states = budget.states
+    states, most = budget.states, _MOST_ROUNDS + least - _LEAST_ROUNDS
     # A further round seldom less than doubles the states, so after half the allowance it is not begun.
-    while "rounds" in result.bounds and rounds < _MOST_ROUNDS and 2 * states <= _OPTIONAL_STATES:
+    while "rounds" in result.bounds and rounds < most and 2 * states <= _OPTIONAL_STATES:
         rounds += 1
         allowance = budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states))
         try:

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
+from tacheck.interpreter.duties import good_rounds
 from tacheck.interpreter.endless import endless
 from tacheck.interpreter.liveness import failure
 from tacheck.interpreter.machine import Machine, ReplayError
 from tacheck.interpreter.record import Finding, Record
 from tacheck.interpreter.safety import breach, inputs
-from tacheck.model.execution import Execution
+from tacheck.model.execution import Execution, Loop
 from tacheck.model.protocol import SAFETY, Claim, Protocol
 
-__all__ = ["Record", "ReplayError", "replay", "run"]
+__all__ = ["Record", "ReplayError", "good_rounds_in_a_row", "replay", "run"]
 
 
 def run(protocol: Protocol, execution: Execution) -> Record:
@@ -33,6 +34,16 @@ def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
     if finding is None:
         raise ReplayError(f"the run does not {'reach' if claim.kind == 'reachable' else 'break'} {claim.name}")
     return replace(record, claim=claim, finding=finding)
+
+
+def good_rounds_in_a_row(protocol: Protocol, execution: Execution) -> int:
+    """The most that are good after the steps of the run. Raises ReplayError unless each step can be taken."""
+    at_rest = replace(execution, loop=Loop(len(execution.steps)))
+    good = good_rounds(endless(_after_steps(protocol, at_rest), at_rest, 1))
+    ending_in: dict[int, int] = {}
+    for round_ in sorted(good):
+        ending_in[round_] = ending_in.get(round_ - 1, 0) + 1
+    return max(ending_in.values(), default=0)
 
 
 def _after_steps(protocol: Protocol, execution: Execution) -> Machine:

@@ -62,6 +62,14 @@ class Result(Displayed):
     assumes: tuple[str, ...] = ()
     #: With coins, how the adversary answers each toss. `counterexample` is then the run along its first branches.
     strategy: Strategy[Any, Any] | None = None
+    #: What a built-in property says, in one line.
+    meaning: str | None = None
+    #: Why a `holds` is known to say nothing.
+    vacuous: str | None = None
+    #: For a built-in property that holds: a run without faults that puts it to the test.
+    backing: Execution | None = None
+    #: What was sought in vain, if there is no `backing` although there may be such a run.
+    unbacked: str | None = None
 
     #: What a notebook needs to tell its run. It is no field, so it stays out of comparisons, `asdict` and pickles.
     _subject: ClassVar[tuple[Model, Stated] | None] = None

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from tacheck.model.automaton import Automaton
 from tacheck.model.formula import comparisons
 from tacheck.model.result import Result
-from tacheck.report.style import Style, duration
+from tacheck.report.checked import Checked
+from tacheck.report.style import Style, duration, wrapped
+from tacheck.report.terminal import PREMISE_CAVEAT
 
 
 class Size(NamedTuple):
@@ -57,7 +59,7 @@ PAPER: dict[str, tuple[Size, dict[str, Published]]] = {
     ),
 }
 
-NOTES = (
+_NOTES = (
     "Size is distinct guards/locations/rules. The paper also counts self-loops; these files need none.",
     "The paper's figures are its authors': ByMC 2.4.4 on a laptop with 8 threads, and on 64 cores for naive.",
 )
@@ -94,6 +96,17 @@ def row(file: str, automaton: Automaton, result: Result, style: Style, *, markdo
         return _markdown(cells)
     cells[_VERDICT] = style.verdict(result.verdict, _OURS[_VERDICT][1])
     return _aligned(cells)
+
+
+def notes(files: Sequence[Checked]) -> list[str]:
+    """What the verdicts rest on, and how to read the figures."""
+    lines = []
+    for file in files:
+        name = file.file.removesuffix(".ta")
+        lines += [f"{result.property} of {name} assumes {text}." for result in file.results for text in result.assumes]
+        if any(result.premises for result in file.results):
+            lines.append(f"The rows of {name} rest on premises: {PREMISE_CAVEAT}.")
+    return [line for text in [*lines, *_NOTES] for line in wrapped(text, "", "  ")]
 
 
 def _aligned(cells: Sequence[str]) -> str:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 #: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
 Told = set[tuple[int, str]]
+#: What a premise that holds does not show.
+PREMISE_CAVEAT = "the link to this automaton is the modeller's claim, and is not checked"
 
 
 def size(automaton: Model) -> str:
@@ -80,7 +82,8 @@ def proved_support(results: Iterable[Result], style: Style) -> list[str]:
     for kind, names in proved.items():
         if names:
             verdict = f"{kind} holds" if len(names) == 1 else f"{kind}s hold"
-            lines += map(style.faint, wrapped(f"{verdict}: {_grouped(names)}", "", "  "))
+            link = f" ({PREMISE_CAVEAT})" if kind == "premise" else ""
+            lines += map(style.faint, wrapped(f"{verdict}: {_grouped(names)}{link}", "", "  "))
     return lines
 
 
@@ -121,7 +124,8 @@ def result_lines(
     A broken premise is under many results, and `told` sees to it that its run is shown once.
     """
     lines = [f"{result.property:<{width}}  {style.verdict(result.verdict, 8)}  {remarks(result, style)}"]
-    below = [style.faint(line) for text in result.assumes for line in wrapped(f"assumes {text}", "", "  ")]
+    below = [style.faint(f"means: {result.meaning}")] if result.meaning else []
+    below += [style.faint(line) for text in result.assumes for line in wrapped(f"assumes {text}", "", "  ")]
     below += _support(automaton, result, style, told)
     if result.explanation:
         below += ["", *result.explanation, ""]
@@ -142,7 +146,8 @@ def result_lines(
 
 
 def remarks(result: Result, style: Style) -> str:
-    figures = [duration(result.seconds)]
+    # A check that Ctrl-C kept from starting has taken no time.
+    figures = [duration(result.seconds)] if result.seconds or result.verdict is not Verdict.UNKNOWN else []
     if result.schemas:
         figures.append(counted(result.schemas, "schema"))
     if warnings := all_warnings(result):
@@ -152,7 +157,18 @@ def remarks(result: Result, style: Style) -> str:
         words.append(within(result.bounds))
     if result.reason:
         words.append(result.reason)
-    return "  ".join([*words, style.faint(f"({', '.join(figures)})")])
+    if doubt := caveat(result):
+        words.append(style.doubtful(doubt))
+    if figures:
+        words.append(style.faint(f"({', '.join(figures)})"))
+    return "  ".join(words)
+
+
+def caveat(result: Result) -> str | None:
+    """What must stand beside a `holds` that says nothing, or may."""
+    if result.vacuous:
+        return f"vacuously: {result.vacuous}"
+    return result.unbacked and f"perhaps vacuously: {result.unbacked}"
 
 
 def within(bounds: Mapping[str, int]) -> str:
@@ -165,8 +181,15 @@ def within(bounds: Mapping[str, int]) -> str:
 
 
 def summary(results: Iterable[Result]) -> str:
+    results = list(results)
     counts = Counter(result.verdict for result in results)
+    doubts = {
+        "vacuously": sum(bool(result.vacuous) for result in results),
+        "perhaps vacuously": sum(bool(result.unbacked) for result in results),
+    }
     words = {Verdict.HOLDS: "holds" if counts[Verdict.HOLDS] == 1 else "hold"}
+    if any(doubts.values()):
+        words[Verdict.HOLDS] += f" ({', '.join(f'{count} {how}' for how, count in doubts.items() if count)})"
     tally = ", ".join(f"{counts[verdict]} {words.get(verdict, verdict)}" for verdict in Verdict if counts[verdict])
     return f"{counted(counts.total(), 'property', 'properties')}: {tally}"
 

@@ -2,7 +2,8 @@
 
 from itertools import combinations
 
-from tacheck.unrolling.circuit import FALSE
+from tacheck.unrolling.circuit import FALSE, TRUE
+from tacheck.unrolling.endings import is_good
 from tacheck.unrolling.postings import BYZANTINE
 from tacheck.unrolling.symbolic import Atom, PoolBlock
 from tacheck.unrolling.unrolled import Unrolled
@@ -15,7 +16,15 @@ def breach(unrolled: Unrolled) -> int:
     if claim.kind == "Validity":
         return _invalidity(unrolled)
     unrolled.evaluator.horizon = None
-    return unrolled.evaluator.truth(claim.condition, {})
+    return unrolled.circuit.both(unrolled.evaluator.truth(claim.condition, {}), _has_good_rounds(unrolled))
+
+
+def _has_good_rounds(unrolled: Unrolled) -> int:
+    circuit, count, shape = unrolled.circuit, unrolled.survey.good_rounds, unrolled.shape
+    if not count:
+        return TRUE
+    good = [is_good(unrolled, round, [TRUE] * shape.honest) for round in range(1, shape.rounds + 1)]
+    return circuit.some(circuit.every(good[first : first + count]) for first in range(shape.rounds - count + 1))
 
 
 def _decisions(unrolled: Unrolled) -> dict[Atom, int]:

@@ -5,7 +5,7 @@ whoever enters the first of them leaves the last in the same state, and nothing 
 Equal states do not make the rounds repeat if conditions look back at earlier ones, so the replay has the last word.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from tacheck.model import protocol as tree
 from tacheck.model.protocol import Upon, Variable
@@ -25,7 +25,8 @@ class Endings:
         self._rounds = range(1, unrolled.shape.rounds + 1)
         self._correct = unrolled.network.correct = self._survivors()
         self._good = {
-            round: self._is_good(round) if self._claim.kind == "Progress" else FALSE for round in self._rounds
+            round: is_good(unrolled, round, self._correct) if self._claim.kind == "Progress" else FALSE
+            for round in self._rounds
         }
         circuit, last = self._circuit, unrolled.stays[unrolled.shape.rounds]
         self.rests = circuit.every(-circuit.both(self._correct[stay.process], stay.left) for stay in last)
@@ -46,22 +47,6 @@ class Endings:
             yield -self._circuit.both(
                 reached, self._unrolled.network.at_most(self._unrolled.protocol.crashes, count - 1)
             )
-
-    def _is_good(self, round: int) -> int:
-        unrolled, circuit = self._unrolled, self._circuit
-        leaders = unrolled.network.leader(round).cases.items()
-        spoiling = [
-            step.taken
-            for step in unrolled.steps
-            if step.round == round and (step.rule is None or unrolled.protocol.rules[step.rule].kind == "timeout")
-        ]
-        return circuit.every(
-            [
-                circuit.some(circuit.both(leads, self._correct[who]) for who, leads in leaders if who != BYZANTINE),
-                *(circuit.either(-self._correct[stay.process], stay.entered) for stay in unrolled.stays[round]),
-                -circuit.some(spoiling),
-            ]
-        )
 
     def _repeats(self, first: int) -> int:
         unrolled, circuit = self._unrolled, self._circuit
@@ -167,3 +152,20 @@ class Endings:
             self._circuit.every([correct, *(-literal for atom, literal in own.items() if counts(atom))])
             for correct, own in zip(self._correct, self._unrolled.evaluator.decided, strict=True)
         )
+
+
+def is_good(unrolled: Unrolled, round: int, correct: Sequence[int]) -> int:
+    """`correct` says of each process that is not Byzantine whether it never crashes."""
+    circuit, leaders = unrolled.circuit, unrolled.network.leader(round).cases.items()
+    spoiling = [
+        step.taken
+        for step in unrolled.steps
+        if step.round == round and (step.rule is None or unrolled.protocol.rules[step.rule].kind == "timeout")
+    ]
+    return circuit.every(
+        [
+            circuit.some(circuit.both(leads, correct[who]) for who, leads in leaders if who != BYZANTINE),
+            *(circuit.either(-correct[stay.process], stay.entered) for stay in unrolled.stays[round]),
+            -circuit.some(spoiling),
+        ]
+    )

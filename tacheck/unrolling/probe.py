@@ -56,7 +56,10 @@ class Probe:
         if outcome is None:
             return None
         found = Solution(self._unrolled, self._clauses.true())
-        for solution in trim(self._unrolled, self._clauses, self._endings, found, budget), found:
+        solutions = [found]
+        if self._unrolled.survey.shortest:
+            solutions.insert(0, trim(self._unrolled, self._clauses, self._endings, found, budget))
+        for solution in solutions:
             run = solution.execution(self._endings)
             refusal = self._refusal(run)
             if refusal is None:

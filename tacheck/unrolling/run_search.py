@@ -22,9 +22,17 @@ _SLICES_FOR_FEWER = 2
 
 
 class RunSearch:
-    def __init__(self, protocol: Protocol, claim: Claim, at: Mapping[str, int] | None = None) -> None:
-        """`at` fixes some parameters, or all."""
-        self._survey = Survey(protocol, claim)
+    def __init__(
+        self,
+        protocol: Protocol,
+        claim: Claim,
+        at: Mapping[str, int] | None = None,
+        *,
+        good_rounds: int = 0,
+        shortest: bool = True,
+    ) -> None:
+        """`at` fixes some parameters, or all. `Survey` explains the other two."""
+        self._survey = Survey(protocol, claim, good_rounds=good_rounds, shortest=shortest)
         self._sizes = Valuations(self._survey, at or {})
         self._valuations: dict[int, list[Valuation]] = {}
         self._lanes: list[Lane] | None = None
@@ -42,7 +50,7 @@ class RunSearch:
             lane = min((lane for lane in self._lanes if not lane.is_over), key=lambda lane: lane.turn)
             run = lane.advance(self._valuations_of(lane.honest, budget), budget)
             if run is not None:
-                return self._with_fewer_processes(run, lane, budget)
+                return self._with_fewer_processes(run, lane, budget) if self._survey.shortest else run
             if process_time() >= end:
                 break
         return None

@@ -46,8 +46,12 @@ def always_leaves(body: Sequence[Statement]) -> bool:
 
 
 class Survey:
-    def __init__(self, protocol: Protocol, claim: Claim) -> None:
+    def __init__(self, protocol: Protocol, claim: Claim, *, good_rounds: int = 0, shortest: bool = True) -> None:
         self.protocol, self.claim = protocol, claim
+        #: How many good rounds in a row a run must have, besides reaching the claim.
+        self.good_rounds = good_rounds
+        #: Whether a run is for reading, so that it is worth making it small.
+        self.shortest = shortest
         self.is_safety = claim.kind in ("Agreement", "Validity", "never", "reachable")
         self.messages = {message.name: message for message in protocol.messages}
         # By identity: hashing a node would walk all of it.

@@ -105,8 +105,8 @@ def test_extends_under_all_is_undecided_where_chains_of_any_length_matter():
 def test_more_values_find_more():
     tree = protocol("""input x: Value; message M(v: Value); on entry { send M(x); }
                        Few: never M(u) @ 1 && M(v) @ 1 && M(w) @ 1 && u != v && v != w && u != w;""")
-    assert explored(tree, "Few", size(3)).bounds == {"values": 2}
-    assert explored(tree, "Few", size(3), max_values=3).verdict == "violated"
+    assert explored(tree, "Few", size(3), max_values=2).bounds == {"values": 2}
+    assert explored(tree, "Few", size(3)).verdict == "violated"
 
 
 def test_limits_and_bad_input():

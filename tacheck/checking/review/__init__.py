@@ -5,16 +5,18 @@ states only what was proved or replayed, or else says that the question was left
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 from tacheck.checking.decider import Decider
 from tacheck.checking.review.mixing import mixing_warnings
 from tacheck.checking.review.starts import Starts
-from tacheck.checking.review.vacuity import vacuity_warnings
+from tacheck.checking.review.vacuity import vacuity
 from tacheck.model.automaton import Property
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
 from tacheck.model.formula import TRUE, Formula, conjoin, names
+from tacheck.model.result import Result
 
 #: The review of a property may add this share to the work of its proof, or else this many seconds.
 SHARE, LEAST_SECONDS = 0.5, 1.0
@@ -30,7 +32,7 @@ class Review:
         #: The answers about the automaton itself, which all its properties share.
         self._known: dict[str, list[str]] = {}
 
-    def warnings(self, property: Property, lemmas: Sequence[Formula], proof: Budget) -> list[str]:
+    def reviewed(self, result: Result, property: Property, lemmas: Sequence[Formula], proof: Budget) -> Result:
         """`proof` is the budget on which the property was proved, or on which a `reachable` one was refuted."""
         budget = proof.follow_up(SHARE, LEAST_SECONDS)
         found, open_questions = mixing_warnings(property), []
@@ -43,6 +45,13 @@ class Review:
             except Undecided:  # outside the decided class, where nothing can be proved to warn of
                 pass
 
+        def vacuity_warnings(budget: Budget) -> list[str]:
+            nonlocal result
+            finding = vacuity(self._decider, property, budget)
+            if finding and finding.total:
+                result = replace(result, vacuous=finding.reason)
+            return [finding.warning(property)] if finding else []
+
         for question, check in self._about_the_automaton.items():
             ask(question, partial(self._once, question, check))
         if not property.reachable:
@@ -50,11 +59,11 @@ class Review:
                 from tacheck.checking.review.empty_rounds import empty_round_warnings
 
                 found += empty_round_warnings(self._decider, self._starts, property, lemmas, budget)
-            ask("its premise can be met", partial(vacuity_warnings, self._decider, property))
+            ask("its premise can be met", vacuity_warnings)
         if open_questions:
             questions = ", and that ".join(open_questions)
             found.append(f"{property.name} is decided, but time ran out: the check that {questions} was cut short")
-        return found
+        return replace(result, warnings=(*result.warnings, *found))
 
     @cached_property
     def _about_the_automaton(self) -> dict[str, Callable[[Budget], list[str]]]:

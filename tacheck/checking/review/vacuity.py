@@ -1,8 +1,12 @@
-"""Warn of a property that holds for no good reason: nothing can happen, or its premise is never met."""
+"""Vacuity detection for automata: nothing can happen, or the antecedent of an implication is never met."""
+
+from contextlib import suppress
+from typing import NamedTuple
 
 from tacheck.checking.decider import Decider
 from tacheck.model.automaton import Property
 from tacheck.model.budget import Budget
+from tacheck.model.errors import Undecided
 from tacheck.model.formula import (
     Always,
     And,
@@ -20,18 +24,27 @@ from tacheck.model.formula import (
 from tacheck.syntax.printing.brief import formula_text
 
 
-def vacuity_warnings(decider: Decider, property: Property, budget: Budget) -> list[str]:
+class Vacuity(NamedTuple):
+    reason: str
+    #: Whether it leaves nothing of the property. Otherwise some conjunct may still say something.
+    total: bool
+
+    def warning(self, property: Property) -> str:
+        return f"{property.name} holds, but the proof is vacuous{'' if self.total else ' in part'}: {self.reason}"
+
+
+def vacuity(decider: Decider, property: Property, budget: Budget) -> Vacuity | None:
     """For a property that holds. Raises Undecided."""
-    vacuous = f"{property.name} holds, but the proof is vacuous"
     if not decider.can_move(budget):
-        return [f"{vacuous}: no rule can ever fire"]
+        return Vacuity("no rule can ever fire", total=True)
     found = premises(property.formula)
-    if len(found) > 1 or any(isinstance(node, And) for node in _spine(property.formula)):
-        vacuous += " in part"
-    for premise in found:
-        if not decider.can_meet(premise, budget):
-            return [f"{vacuous}: no run meets its premise {formula_text(premise, decider.automaton, 120)}"]
-    return []
+    unmet = next((premise for premise in found if not decider.can_meet(premise, budget)), None)
+    if unmet is None:
+        return None
+    total = False
+    with suppress(Undecided):
+        total = _is_conditional(property.formula) and not any(decider.can_meet(premise, budget) for premise in found)
+    return Vacuity(f"no run meets its premise {formula_text(unmet, decider.automaton, 120)}", total)
 
 
 def premises(formula: Formula) -> list[Formula]:
@@ -53,10 +66,17 @@ def premises(formula: Formula) -> list[Formula]:
     return []
 
 
-def _spine(formula: Formula) -> list[Formula]:
-    """The formula, its conclusion or body, and so on."""
-    below = formula.children[-1:] if isinstance(formula, Implies | Always | Forall | At) else ()
-    return [formula, *[node for child in below if premises(child) for node in _spine(child)]]
+def _is_conditional(formula: Formula) -> bool:
+    """Whether the formula is true of every run that meets none of its `premises`."""
+    match formula:
+        case And(parts):
+            return all(map(_is_conditional, parts))
+        case Implies(_, body) | Always(body) | Forall(_, body) | At(body, _) if premises(body):
+            return _is_conditional(body)
+        case Or(parts) if premises(formula):
+            body = disjoin([part for part in parts if part.temporal or part.quantified])
+            return not premises(body) or _is_conditional(body)
+    return bool(premises(formula))
 
 
 def _under(premise: Formula, conclusion: Formula) -> list[Formula]:
