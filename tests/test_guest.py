@@ -1,6 +1,5 @@
 """As a library, tacheck leaves the calling process as it found it, and runs wherever Z3 does."""
 
-import builtins
 import copy
 import gc
 import os
@@ -10,12 +9,11 @@ import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
 import tacheck
-from tacheck.engine import libz3, solver
+from tacheck.engine import solver
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.recursion import deep_recursion
 from tests.cli.support import BROKEN, ECHO, ROOT, eventually, write
@@ -143,36 +141,3 @@ for _ in range(3):
     child.stop()
 """
     assert run_script(tmp_path, script) == "True\n" * 3
-
-
-@pytest.fixture
-def unpackaged(tmp_path, monkeypatch):
-    """Z3's library, as where the z3-solver package does not carry it."""
-    library = Path(next(libz3._candidates()))
-    monkeypatch.setattr(libz3, "find_spec", lambda _: None)
-    monkeypatch.setattr(sys, "prefix", str(tmp_path / "prefix"))
-    monkeypatch.chdir(tmp_path)
-    return library
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's names for a library")
-@pytest.mark.parametrize("name", ["libz3.so", "libz3.so.4.15"])
-@pytest.mark.parametrize("place", ["Z3_LIBRARY_PATH", "PATH", "PYTHONPATH", "Z3_LIB_DIRS", "prefix/lib", "."])
-def test_z3_is_found_wherever_its_own_loader_looks(unpackaged, tmp_path, monkeypatch, place, name):
-    folder = tmp_path / place
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / name).symlink_to(unpackaged)
-    if place == "Z3_LIB_DIRS":
-        monkeypatch.setattr(builtins, place, [str(folder)], raising=False)
-    elif place.isupper():
-        monkeypatch.setenv(place, os.pathsep.join([str(tmp_path / "missing"), str(folder)]))
-    assert next(libz3._candidates()) == str(folder / name)
-
-
-def test_a_broken_z3_is_passed_over_and_then_named(unpackaged, tmp_path, monkeypatch):
-    broken = str(write(tmp_path / "libz3.so", "not a library"))
-    monkeypatch.setattr(libz3, "_candidates", lambda: [broken, str(unpackaged)])
-    assert libz3._library.__wrapped__()["get_full_version"]()
-    monkeypatch.setattr(libz3, "_candidates", lambda: [broken])
-    with pytest.raises(tacheck.TacheckError, match=r"(?s)not found.*cannot use.*Z3_LIBRARY_PATH"):
-        libz3._library.__wrapped__()

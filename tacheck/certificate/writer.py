@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tacheck.certificate import manifest
-from tacheck.engine.libz3 import z3_version
+from tacheck.engine.solver import z3_version
 from tacheck.model.errors import TacheckError
 from tacheck.model.result import Query, Result, Verdict
 from tacheck.report.checked import Checked, fingerprint

@@ -6,13 +6,15 @@ calling thread has its own helper and its own Z3 context, which end with it.
 """
 
 import os
+import re
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from ctypes import c_void_p
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
-from tacheck.engine.libz3 import FALSE, TRUE, Context
+import z3
+
 from tacheck.isolation.threads import borrow_helper, return_helper
 from tacheck.model.budget import Budget
 from tacheck.model.errors import Undecided
@@ -23,15 +25,25 @@ Settings = Mapping[str, bool | int | float | str]
 # Z3's own Ctrl-C handler is off: it would swallow the signal. Python's reaches us while we wait.
 _SETTINGS: Settings = {"ctrl_c": False, "arith.solver": 2}
 _TICK_SECONDS = 0.1
-#: Z3_PRINT_SMTLIB2_COMPLIANT, without which a model is printed in a notation of Z3's own.
-_PRINT_SMTLIB = 2
 #: How often Z3 is asked to stop, first gently and then for good, and the seconds that it gets each time.
 _INTERRUPTS, _INTERRUPT_SECONDS = 30, 0.005
 #: Characters that Z3 reads in one go. Its parser cannot be interrupted.
 _PIECE = 200_000
 _OUT_OF_CONFLICTS = "max-conflicts-reached"
+#: A constant of a model in SMT-LIB: its name, and its value if that is a Boolean or an integer.
+_CONSTANT = re.compile(r"\(define-fun\s+(\|[^|]*\||\S+)\s+\(\)\s+(?:(?:Bool|Int)\s+(true|false|\d+|\(-\s+\d+\))\))?")
 
-_local = threading.local()
+
+class _Local(threading.local):
+    """The thread owns all that is Z3's, so no idle solver keeps a context alive after the thread has ended."""
+
+    def __init__(self) -> None:
+        self.context: z3.Context | None = None
+        self.process = os.getpid()
+        self.mirrors: weakref.WeakKeyDictionary[Solver, _Mirror] = weakref.WeakKeyDictionary()
+
+
+_local = _Local()
 
 
 class Solver:
@@ -45,9 +57,9 @@ class Solver:
         self.budget, self._logic = budget, logic
         self._settings = {**_SETTINGS, **(settings or {})}
         self._scopes: list[list[str]] = [[]]
-        self._mirror: _Mirror | None = None
+        self._mirror: weakref.ref[_Mirror] | None = None
         self._assumed: Sequence[str] = ()
-        self._outcome: int | None = None
+        self._outcome: bool | None = None
 
     def add(self, text: str) -> None:
         self._scopes[-1].append(text)
@@ -77,78 +89,83 @@ class Solver:
         self.budget.tick()
         context = _context()
         # A mirror that failed or was interrupted is not trusted again; the next check starts from the text.
-        mirror, self._mirror = self._mirror, None
-        if mirror is None or mirror.context() is not context:
+        mirror, self._mirror = self._mirror() if self._mirror else None, None
+        if mirror is None or mirror.context is not context:
             mirror = _Mirror(context, self._settings, self._logic)
-        outcome = _Check(context, mirror, self._scopes, self._assumed).watch(self.budget)
-        self._mirror, self._outcome = mirror, outcome
-        return {TRUE: True, FALSE: False}.get(outcome)
+        outcome = _Check(mirror, self._scopes, self._assumed).watch(self.budget)
+        _local.mirrors[self] = mirror
+        self._mirror, self._outcome = weakref.ref(mirror), outcome
+        return outcome
 
     def model(self) -> dict[str, int]:
         """The values after a satisfiable check; Booleans are 0 or 1. Z3 omits symbols that do not matter."""
-        assert self._mirror and self._outcome == TRUE
-        return self._mirror.model()
+        return self._answered(True).model()
 
     def definitions(self) -> str:
         """After a satisfiable check: the model in SMT-LIB, with a `define-fun` for each function."""
-        assert self._mirror and self._outcome == TRUE
-        return self._mirror.definitions()
+        return self._answered(True).definitions()
 
     def core(self) -> list[str]:
         """After an unsatisfiable check: assumed literals that suffice for that, in their order. Not always minimal."""
-        assert self._mirror and self._outcome == FALSE
-        return self._mirror.core(self._assumed)
+        return self._answered(False).core(self._assumed)
 
     def script(self, assuming: Sequence[str] = ()) -> str:
         lines = [text for scope in self._scopes for text in scope]
         body = "\n".join(lines + [f"(assert {literal})" for literal in assuming])
         return f"(set-logic ALL)\n{body}\n(check-sat)\n"
 
+    def _answered(self, outcome: bool) -> "_Mirror":
+        assert self._mirror and self._outcome is outcome
+        mirror = self._mirror()
+        if mirror is None:
+            raise Undecided("the solver failed: its answer was lost with the thread that asked")
+        return mirror
 
-def _context() -> Context:
-    """The calling thread's context. No idle solver keeps it alive, so it is freed when the thread ends."""
-    context: Context | None = getattr(_local, "context", None)
-    if context is None or context.process != os.getpid():
-        context = _local.context = Context()
-    return context
+
+def z3_version() -> str:
+    return str(z3.get_full_version()).removeprefix("Z3 ")
+
+
+def _context() -> z3.Context:
+    """The calling thread's context. A forked process makes its own."""
+    if _local.context is None or _local.process != os.getpid():
+        with _errors_as_undecided():
+            context = z3.Context()
+            # Python may free an object of Z3's in any thread, also while the helper is inside a check.
+            z3.Z3_enable_concurrent_dec_ref(context.ref())
+        _local.context, _local.process = context, os.getpid()
+    return _local.context
+
+
+@contextmanager
+def _errors_as_undecided() -> Iterator[None]:
+    try:
+        yield
+    except z3.Z3Exception as error:
+        message = error.value.decode(errors="replace") if isinstance(error.value, bytes) else str(error)
+        first_line = message.strip().partition("\n")[0]
+        raise Undecided(f"the solver failed: {first_line}") from None
 
 
 class _Mirror:
     """Z3's side of a Solver: its solver object, and how much of each scope that has been told."""
 
-    def __init__(self, context: Context, settings: Settings, logic: str | None) -> None:
-        self.context = weakref.ref(context)
-        self._garbage = context.garbage
-        self._held: list[tuple[str, int]] = []
+    @_errors_as_undecided()
+    def __init__(self, context: z3.Context, settings: Settings, logic: str | None) -> None:
+        self.context = context
+        self.solver = z3.SolverFor(logic, context) if logic else z3.SimpleSolver(context)
+        self.solver.set(**settings)
         self._sent: list[tuple[list[str], int]] = []
-        self._literals: dict[str, int] = {}
-        made = context.make("mk_solver_for_logic", context.symbol(logic)) if logic else context.make("mk_simple_solver")
-        self.handle = self._hold("solver_", made)
-        parameters = self._hold("params_", context.make("mk_params"))
-        for name, value in settings.items():
-            kind = {bool: "bool", int: "uint", float: "double", str: "symbol"}[type(value)]
-            argument = context.symbol(value) if isinstance(value, str) else value
-            context.call(f"params_set_{kind}", parameters, context.symbol(name), argument)
-        context.call("solver_set_params", self.handle, parameters)
+        self._literals: dict[str, z3.BoolRef] = {}
 
-    def __del__(self) -> None:
-        self._garbage.extend(self._held)
-
-    @property
-    def _z3(self) -> Context:
-        context = self.context()
-        if context is None:
-            raise Undecided("the solver failed: its answer was lost with the thread that asked")
-        return context
-
+    @_errors_as_undecided()
     def send(self, scopes: list[list[str]], cancelled: Callable[[], bool]) -> None:
         """Bring Z3's stack in line with ours, keeping the scopes, and what was learnt in them, that match."""
-        z3 = self._z3
         self._sent = self._sent or [(scopes[0], 0)]
         for depth, scope in enumerate(scopes):
             if depth == len(self._sent) or self._sent[depth][0] is not scope:
                 self._keep(depth)
-                z3.call("solver_push", self.handle)
+                self.solver.push()
                 self._sent.append((scope, 0))
             told = self._sent[depth][1]
             if told < len(scope):
@@ -156,75 +173,56 @@ class _Mirror:
                 for piece in _pieces("\n".join(scope[told:])):
                     if cancelled():
                         raise Undecided("the solver was interrupted")
-                    z3.call("solver_from_string", self.handle, piece.encode())
+                    self.solver.from_string(piece)
                 self._sent[depth] = (scope, len(scope))
         self._keep(len(scopes))
 
-    def check(self, assumed: Sequence[str]) -> int:
-        literals = (c_void_p * len(assumed))(*map(self._literal, assumed))
-        outcome: int = self._z3.call("solver_check_assumptions", self.handle, len(assumed), literals)
-        if outcome not in (TRUE, FALSE):
-            reason = self._z3.call("solver_get_reason_unknown", self.handle).decode(errors="replace")
-            if reason != _OUT_OF_CONFLICTS:
-                raise Undecided(f"the solver gave up: {reason}")
-        return outcome
+    @_errors_as_undecided()
+    def check(self, assumed: Sequence[str]) -> bool | None:
+        # `z3.Solver.check` would ask Z3 for the sort of each literal again.
+        literals = (z3.Ast * len(assumed))(*[self._literal(text).ast for text in assumed])
+        outcome = z3.Z3_solver_check_assumptions(self.context.ref(), self.solver.solver, len(assumed), literals)
+        if outcome in (z3.Z3_L_TRUE, z3.Z3_L_FALSE):
+            return bool(outcome == z3.Z3_L_TRUE)
+        if (reason := self.solver.reason_unknown()) != _OUT_OF_CONFLICTS:
+            raise Undecided(f"the solver gave up: {reason}")
+        return None
 
+    @_errors_as_undecided()
     def model(self) -> dict[str, int]:
-        """Each value is asked for by itself, so nothing depends on how Z3 prints a model."""
-        z3 = self._z3
-        model = z3.make("solver_get_model", self.handle)
-        z3.call("model_inc_ref", model)
-        try:
-            values: dict[str, int] = {}
-            meanings: dict[int, int] = {}  # equal values are one object in Z3, and most are 0
-            for index in range(z3.call("model_get_num_consts", model)):
-                constant = z3.make("model_get_const_decl", model, index)
-                name = z3.call("get_symbol_string", z3.make("get_decl_name", constant)).decode()
-                value = z3.make("model_get_const_interp", model, constant)
-                if value not in meanings:
-                    meanings[value] = self._integer(name, value)
-                values[name] = meanings[value]
-            return values
-        finally:
-            z3.call("model_dec_ref", model)
+        """Read as one text: each call into Z3 gives up the interpreter lock, and a busy thread would keep it."""
+        model = self.solver.model()
+        values: dict[str, int] = {}
+        for name, value in _CONSTANT.findall(model.sexpr()):
+            if not value:
+                raise Undecided(f"the solver failed: its value for {name} cannot be read as an integer")
+            values[name.strip("|")] = _integer(value)
+        if len(values) != z3.Z3_model_get_num_consts(self.context.ref(), model.model):
+            raise Undecided("the solver failed: its model cannot be read")
+        return values
 
+    @_errors_as_undecided()
     def definitions(self) -> str:
-        z3 = self._z3
-        model = self._hold("model_", z3.make("solver_get_model", self.handle))
-        z3.call("set_ast_print_mode", _PRINT_SMTLIB)
-        return str(z3.call("model_to_string", model).decode())
+        return str(self.solver.model().sexpr())
 
+    @_errors_as_undecided()
     def core(self, assumed: Sequence[str]) -> list[str]:
-        z3 = self._z3
-        vector = z3.make("solver_get_unsat_core", self.handle)
-        z3.call("ast_vector_inc_ref", vector)
-        try:
-            core = {z3.make("ast_vector_get", vector, index) for index in range(z3.call("ast_vector_size", vector))}
-        finally:
-            z3.call("ast_vector_dec_ref", vector)
-        if not core <= {self._literals[literal] for literal in assumed}:
+        """Equal terms are one object in Z3, so literals are compared by their addresses."""
+        found = self.solver.unsat_core()
+        core = {z3.Z3_ast_vector_get(self.context.ref(), found.vector, index).value for index in range(len(found))}
+        addresses = {literal: self._literals[literal].ast.value for literal in assumed}
+        if not core.issubset(addresses.values()):
             raise Undecided("the solver failed: its core has a literal that was not assumed")
-        return [literal for literal in dict.fromkeys(assumed) if self._literals[literal] in core]
+        return [literal for literal, address in addresses.items() if address in core]
 
-    def _integer(self, name: str, value: int) -> int:
-        truth = self._z3.call("get_bool_value", value)
-        if truth in (TRUE, FALSE):
-            return 1 if truth == TRUE else 0
-        numeral = self._z3.call("get_numeral_string", value).decode()
-        try:
-            return int(numeral)
-        except ValueError:
-            raise Undecided(f"the solver failed: its value for {name} cannot be read as an integer") from None
-
-    def _literal(self, text: str) -> int:
+    def _literal(self, text: str) -> z3.BoolRef:
         if text not in self._literals:
-            z3 = self._z3
             if text.startswith("(not "):
-                term = z3.make("mk_not", self._literal(text.removeprefix("(not ").removesuffix(")")))
+                positive = self._literal(text.removeprefix("(not ").removesuffix(")"))
+                self._literals[text] = z3.BoolRef(z3.Z3_mk_not(self.context.ref(), positive.ast), self.context)
             else:
                 self._require_declared(text)
-                term = z3.make("mk_const", z3.symbol(text), z3.make("mk_bool_sort"))
-            self._literals[text] = self._hold("", term)
+                self._literals[text] = z3.Bool(text, self.context)
         return self._literals[text]
 
     def _require_declared(self, name: str) -> None:
@@ -235,14 +233,14 @@ class _Mirror:
 
     def _keep(self, depth: int) -> None:
         if len(self._sent) > depth:
-            self._z3.call("solver_pop", self.handle, len(self._sent) - depth)
+            self.solver.pop(len(self._sent) - depth)
             del self._sent[depth:]
 
-    def _hold(self, prefix: str, handle: int) -> int:
-        """Keep an object of Z3's for as long as this mirror lives. `prefix` is that of its kind's functions."""
-        self._z3.call(f"{prefix}inc_ref", handle)
-        self._held.append((f"{prefix}dec_ref", handle))
-        return handle
+
+def _integer(value: str) -> int:
+    if value in ("false", "true"):
+        return int(value == "true")
+    return -int(value[2:-1]) if value[0] == "(" else int(value)
 
 
 def _pieces(text: str) -> Iterator[str]:
@@ -259,16 +257,16 @@ def _pieces(text: str) -> Iterator[str]:
 class _Check:
     """All of Z3's work for one check, in a thread that the caller can leave behind."""
 
-    def __init__(self, context: Context, mirror: _Mirror, scopes: list[list[str]], assumed: Sequence[str]) -> None:
-        self._context, self._mirror = context, mirror
+    def __init__(self, mirror: _Mirror, scopes: list[list[str]], assumed: Sequence[str]) -> None:
+        self._context, self._mirror = mirror.context, mirror
         self._scopes, self._assumed = list(scopes), assumed
         self._cancelled = False
-        self._outcome = 0
+        self._outcome: bool | None = None
         self._errors: list[BaseException] = []
         self._ended = False
         self._bell: SimpleQueue[None] = SimpleQueue()
 
-    def watch(self, budget: Budget) -> int:
+    def watch(self, budget: Budget) -> bool | None:
         # The helper and the context are this check's until Z3 has returned. If it never does, others are made.
         helper, _local.context = borrow_helper(), None
         fit = True
@@ -278,9 +276,9 @@ class _Check:
                 budget.tick()
         except BaseException:
             self._cancelled = True
-            if not self._insist(lambda: self._context.interrupt_check(self._mirror.handle)):
-                fit = False
-                self._insist(self._context.interrupt_all)
+            if not self._insist(self._mirror.solver.interrupt):
+                fit = False  # interrupting the context also stops work outside a check, and leaves it unfit for more
+                self._insist(self._context.interrupt)
             raise
         finally:
             if self._ended:
@@ -292,7 +290,6 @@ class _Check:
 
     def _run(self) -> None:
         try:
-            self._context.collect()
             self._mirror.send(self._scopes, lambda: self._cancelled)
             if not self._cancelled:
                 self._outcome = self._mirror.check(self._assumed)
@@ -306,7 +303,8 @@ class _Check:
     def _insist(self, interrupt: Callable[[], None]) -> bool:
         """Whether Z3 stopped. An interrupt that comes before the check has begun is lost, so it is repeated."""
         for _ in range(_INTERRUPTS):
-            interrupt()
+            with suppress(z3.Z3Exception):  # the binding would report the helper's error here as well
+                interrupt()
             if self._ends_within(_INTERRUPT_SECONDS):
                 return True
         return False

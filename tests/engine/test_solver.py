@@ -1,12 +1,12 @@
 """What the adapter assumes of Z3."""
 
 import _thread
+import gc
 import threading
 from itertools import combinations
 
 import pytest
 
-from tacheck.engine import libz3
 from tacheck.engine.solver import Solver, _Mirror
 from tacheck.model.budget import Budget
 from tacheck.model.errors import OutOfTime, Undecided
@@ -144,7 +144,7 @@ def test_a_check_that_ignores_interrupts_is_left_behind(monkeypatch):
     def deaf(mirror, assumed):
         entered.set()
         release.wait()
-        return libz3.FALSE
+        return False
 
     def press_ctrl_c(_):
         if entered.is_set():
@@ -161,3 +161,27 @@ def test_a_check_that_ignores_interrupts_is_left_behind(monkeypatch):
     finally:
         release.set()
     assert solver.model() == {"x": 3}
+
+
+@pytest.mark.parametrize(
+    "mistake", ["(assert (> undeclared 0))", "(assert", "(declare-const r Real)(assert (= r 0.5))"]
+)
+def test_the_error_of_one_solver_does_not_fail_another(mistake):
+    sound, broken = Solver(Budget()), Solver(Budget())
+    sound.add("(declare-const x Int)(assert (= x 3))")
+    assert sound.check()
+    broken.add(mistake)
+    with pytest.raises(Undecided, match="the solver failed"):
+        broken.check()
+        broken.model()
+    del broken
+    gc.collect(1)
+    assert sound.check()
+    assert sound.model() == {"x": 3}
+
+
+def test_solvers_can_be_freed_by_another_thread_during_a_check():
+    idle = [pigeonholes(Solver(Budget()), 4) for _ in range(50)]
+    assert not any(solver.check() for solver in idle)
+    threading.Timer(0.005, idle.clear).start()
+    assert not pigeonholes(Solver(Budget()), 8).check()
