@@ -15,8 +15,7 @@ from tacheck.syntax.automata.scope import DEFINE, LOCATION, PARAMETER, SET, SHAR
 from tacheck.syntax.automata.terms import BUILT_IN_FORMULAS
 from tacheck.syntax.protocols.claims import BUILT_INS
 from tacheck.syntax.protocols.declarations import BUILT_IN, FUNCTIONS, MESSAGE, TYPE, VARIABLE
-from tacheck.syntax.text.lexer import COMMENT, TOKEN
-from tacheck.syntax.text.tables import NAME
+from tacheck.syntax.text.lexer import COMMENT, NAME, TOKEN
 
 KEYWORD, FILE = "a keyword", "a file"
 _TYPES = ("bool", "Value", "Round", "Block")

@@ -10,9 +10,8 @@ from tacheck.model.errors import TacheckError
 from tacheck.syntax.models import holds_a_protocol
 from tacheck.syntax.protocols.parsing import PROTOCOLS
 from tacheck.syntax.text.diagnostics import Source
-from tacheck.syntax.text.mistakes import fits
-from tacheck.syntax.text.parser import AUTOMATA_LANGUAGE, Language, Mismatch, Parser
-from tacheck.syntax.text.tables import tables
+from tacheck.syntax.text.grammars import Mismatch
+from tacheck.syntax.text.parser import AUTOMATA_LANGUAGE, Language, Parser, expected_after
 
 #: Each broken piece costs one more parse.
 MOST_SET_ASIDE = 25
@@ -40,11 +39,11 @@ class Dialect(NamedTuple):
         pieces = None
         for _ in range(MOST_SET_ASIDE):
             try:
-                return Parsed(self._run(text), text)
+                return Parsed(Parser(self.language, Source("", text)).run(self.start, 0, len(text)), text)
             except TacheckError:
                 break
             except Mismatch as mismatch:
-                at = mismatch.args[1]
+                at = mismatch.at
             if pieces is None:
                 text += "\n}" * self.pieces(text).unclosed
                 pieces = self.pieces(text)
@@ -56,27 +55,7 @@ class Dialect(NamedTuple):
         return Parsed(None, text)
 
     def expected(self, text: str) -> set[str]:
-        """The tokens that can follow the text. Empty if it goes wrong before its end."""
-        try:
-            self._run(f"{text} `")
-        except TacheckError:
-            return set()
-        except Mismatch as mismatch:
-            states, at, _ = mismatch.args
-            table = tables(self.language.grammar)
-            if at > len(text):
-                return {token for token in table.actions[states[-1]] if fits(table, states, token, self.start)}
-        return set()
-
-    def _run(self, text: str) -> Any:
-        return _EveryPlace(self.language, Source("", text)).run(self.start, 0, len(text))
-
-
-class _EveryPlace(Parser):
-    """Gives equal guards and updates a node each, since each has its own place."""
-
-    def shift_repeated(self, keyword: str, begin: int, end: int, states: list[int], values: list[Any]) -> int:
-        return begin
+        return expected_after(self.language, self.start, text)
 
 
 AUTOMATON = Dialect(AUTOMATA_LANGUAGE, "automaton_file")

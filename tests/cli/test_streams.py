@@ -101,6 +101,6 @@ def test_verify_imports_nothing_heavy():
         "print(*sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
-    heavy = {"networkx", "sympy", "multiprocessing", "json", "distributed", "cvc5", "pygraphviz", "subprocess"}
+    heavy = {"networkx", "sympy", "multiprocessing", "distributed", "cvc5", "pygraphviz", "subprocess"}
     assert "holds" in done.stdout
     assert heavy.isdisjoint(done.stdout.splitlines()[-1].split())

@@ -12,7 +12,7 @@ import pytest
 from tacheck.editing import dialects
 from tacheck.editing.pieces import tokens
 from tacheck.syntax.protocols.declarations import descendants
-from tacheck.syntax.text.tables import tables
+from tacheck.syntax.text.grammars import terminals
 from tests.cli.support import ROOT
 from tests.editing.models import MODELS
 from tests.editing.test_clients import EXTENSION, needs_node
@@ -65,7 +65,7 @@ def assert_agrees(name, keywords):
 
 def test_the_texts_have_every_keyword_of_both_grammars():
     for dialect in dialects.AUTOMATON, dialects.PROTOCOL:
-        known = {token for row in tables(dialect.language.grammar).actions for token in row if token.isalpha()}
+        known = {token for token in terminals(dialect.language.grammar) if token.isalpha()}
         own = [name for name in TEXTS if dialects.dialect_of(name, TEXTS[name]) is dialect]
         assert not known - {
             token.text for name in own for token in tokens(TEXTS[name]) if token.start in words(name)[0]

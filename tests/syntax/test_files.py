@@ -1,15 +1,12 @@
 """Files as people save them, includes, premises, bundled files and the cached grammar."""
 
-import os
-import subprocess
 import sys
-from importlib.metadata import version
 
 import pytest
 
 from tacheck.syntax import load, loads
-from tacheck.syntax.text import tables
-from tacheck.syntax.text.sources import bundled_automata
+from tacheck.syntax.text import grammars
+from tacheck.syntax.text.sources import bundled_automata, read_text
 from tests.syntax.samples import CLASSIC, ECHO, formula, refusal, text
 
 COMMENTED = "// Lazić’s\n" + CLASSIC.replace("local pc;", "/* naïve… */ local pc; // é")
@@ -44,6 +41,12 @@ def test_encodings_and_line_ends(write, encoding, ending):
     automaton = load(write("p.ta", COMMENTED.replace("\n", ending).encode(encoding, "replace")))
     assert automaton == loads(CLASSIC)
     assert automaton.rules[0].position == ("p.ta", 11, 5)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"])
+@pytest.mark.parametrize("content", [";", "p:¬(x>2×N);", "p:\xa0x>N–T;", "// é\np:x>0;", "include “à.ltl”;"])
+def test_a_short_file_is_not_misread(write, encoding, content):
+    assert read_text(write("short.ltl", content.encode(encoding))) == content
 
 
 @pytest.mark.parametrize("space", ["\t", "\xa0", "\u202f", " \u200b", "\u3000", "\f"])
@@ -157,44 +160,39 @@ def test_mistakes_with_premises(write, other, premise, cause):
     assert error.position.line == 2
 
 
+TINY = grammars.Grammar("automata", ("row_of_names",), 'row_of_names: "(" commas{NAME} ")"')
+
+
 @pytest.fixture
-def fresh_tables(folder, monkeypatch):
-    """Reads the tables as a new process would, and counts how often the grammar is analysed."""
-    known, analysed = tables.tables(), []
-    monkeypatch.setattr(tables, "_analyse", lambda *grammar: analysed.append(grammar) or known)
-    monkeypatch.setattr(tables, "_cache_folder", lambda: str(folder / "cache"))
+def is_analysed(folder, monkeypatch):
+    """Makes a parser as a new process would, and tells whether Lark had to analyse the grammar."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
+    monkeypatch.setenv("LOCALAPPDATA", str(folder))
 
-    def read():
-        assert tables.tables.__wrapped__() == known
-        return len(analysed)
+    def make():
+        parser = grammars.lalr_parser.__wrapped__(TINY)
+        assert parser.parse_interactive("").accepts() == {"LPAR"}
+        return hasattr(parser, "grammar")
 
-    return read
-
-
-def test_another_version_of_lark_gets_tables_of_its_own(fresh_tables, monkeypatch):
-    assert version("lark") in tables._lark_version()
-    assert (fresh_tables(), fresh_tables()) == (1, 1)
-    monkeypatch.setattr(tables, "_lark_version", lambda: "99.0")
-    assert (fresh_tables(), fresh_tables()) == (2, 2)
+    return make
 
 
-def test_a_damaged_cache_is_rebuilt(fresh_tables, folder):
-    assert (fresh_tables(), fresh_tables()) == (1, 1)
-    (cached,) = (folder / "cache").iterdir()
+def test_the_analysis_is_cached_and_a_damaged_cache_is_rebuilt(is_analysed, folder):
+    assert (is_analysed(), is_analysed()) == (True, False)
+    (cached,) = (folder / "tacheck").iterdir()
     data = cached.read_bytes()
-    for count, damaged in enumerate([b"", data[:-9], data[:99] + bytes([data[99] ^ 1]) + data[100:]], 2):
+    for damaged in b"", data[:-9], data[9:]:
         cached.write_bytes(damaged)
-        assert (fresh_tables(), fresh_tables()) == (count, count)
+        assert (is_analysed(), is_analysed()) == (True, False)
 
 
-def test_the_cache_need_not_be_writable(fresh_tables, write):
-    write("cache", "a file is in the way")
-    assert (fresh_tables(), fresh_tables()) == (1, 2)
+def test_the_cache_need_not_be_writable(is_analysed, write):
+    write("tacheck", "a file is in the way")
+    assert (is_analysed(), is_analysed()) == (True, True)
 
 
-def test_only_the_first_run_imports_lark(folder):
-    script = f"import sys, tacheck.syntax; tacheck.syntax.loads({ECHO!r}); print('lark' in sys.modules)"
-    homes = dict.fromkeys(["XDG_CACHE_HOME", "LOCALAPPDATA"], str(folder))
-    command = [sys.executable, "-c", script]
-    runs = [subprocess.check_output(command, env=os.environ | homes, text=True, timeout=60) for _ in range(2)]
-    assert runs == ["True\n", "False\n"]
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_a_cache_that_others_can_write_to_is_not_read(is_analysed, folder):
+    assert (is_analysed(), is_analysed()) == (True, False)
+    (folder / "tacheck").chmod(0o777)
+    assert is_analysed()

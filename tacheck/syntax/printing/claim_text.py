@@ -29,8 +29,8 @@ def claim_text(protocol: Protocol, claim: Claim) -> str:
         return _MEANINGS[claim.kind]
     if not claim.position or not isinstance(claim.position.file, Source):
         return f"{claim.kind} ..."
-    lines = claim.position.file.text.split("\n", claim.position.line - 1)[-1]
-    written = re.sub(_COMMENT, " ", lines[claim.position.column - 1 :], flags=re.DOTALL).partition(";")[0]
+    rest = claim.position.file.text[claim.position.file.offset(claim.position) :]
+    written = re.sub(_COMMENT, " ", rest, flags=re.DOTALL).partition(";")[0]
     return " ".join(re.sub(r"\A\w+\s*:", "", written).split())
 
 

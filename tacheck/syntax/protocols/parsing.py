@@ -3,9 +3,9 @@
 from typing import Any
 
 from tacheck.syntax.text.diagnostics import Source
+from tacheck.syntax.text.grammars import Grammar, Mismatch
 from tacheck.syntax.text.lexer import DIGITS, SPELLINGS, SYMBOL, WORD, peek
-from tacheck.syntax.text.parser import Language, Mismatch, Parser
-from tacheck.syntax.text.tables import Grammar
+from tacheck.syntax.text.parser import Language, Parser, expected_after
 
 GRAMMAR = Grammar("protocols", ("protocol_file", "resilience_option", "claim_option"))
 RESERVED = ("if", "then", "else", "of", "extends", "upon")
@@ -17,19 +17,11 @@ def parse(source: Source, start: str) -> Any:
     except Mismatch as mismatch:
         from tacheck.syntax.protocols.protocol_mistakes import explain
 
-        states, at, previous = mismatch.args
-        if peek(source.text, at)[0] == SYMBOL:
-            states = _states_before(source, start, at) or states
-        raise explain(source, start, states, at, previous) from None
-
-
-def _states_before(source: Source, start: str, at: int) -> list[int] | None:
-    """An operator can end a whole expression before it is found not to fit. A stray character ends nothing."""
-    try:
-        Parser(PROTOCOLS, Source(source, source.text[:at] + "`")).run(start, 0, at + 1)
-    except Mismatch as mismatch:
-        return mismatch.args[0] if mismatch.args[1] == at else None
-    return None
+        expected = mismatch.expected()
+        if peek(source.text, mismatch.at)[0] == SYMBOL:
+            # An operator can end a whole expression before it is found not to fit.
+            expected = expected_after(PROTOCOLS, start, source.text[: mismatch.at]) or expected
+        raise explain(PROTOCOLS, source, expected, mismatch.at, mismatch.previous) from None
 
 
 def _is_keyword(word: str, text: str, offset: int) -> bool:

@@ -3,11 +3,11 @@
 import re
 
 from tacheck.model.errors import TacheckError
-from tacheck.syntax.protocols.parsing import GRAMMAR, RESERVED
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
-from tacheck.syntax.text.lexer import COMMENT, NOTHING, SPELLINGS, SYMBOL, TOKEN
-from tacheck.syntax.text.mistakes import CLASSES, decimal_fraction, fits, stray, unclosed
-from tacheck.syntax.text.tables import END, NAME, tables
+from tacheck.syntax.text.grammars import terminals
+from tacheck.syntax.text.lexer import COMMENT, END, NAME, NOTHING, SPELLINGS, SYMBOL, TOKEN
+from tacheck.syntax.text.mistakes import CLASSES, decimal_fraction, stray, unclosed
+from tacheck.syntax.text.parser import Language
 
 _ORDER = ("<", "<=", ">", ">=")
 _OPERATORS = {"+", "-", "*", "/", "%", "==", "!=", *_ORDER, "@", "&&", "||", "->", "<->", "(", ".", "of", "extends"}
@@ -41,14 +41,12 @@ _ADVICE = {
 }
 
 
-def explain(source: Source, start: str, states: list[int], at: int, previous: int) -> TacheckError:
-    text, table = source.text, tables(GRAMMAR)
+def explain(language: Language, source: Source, expected: set[str], at: int, previous: int) -> TacheckError:
+    text = source.text
     found = TOKEN.match(text, at)
     assert found and found.lastindex
     group, token = found.lastindex, found[found.lastindex]
     symbol = SPELLINGS.get(token, token)
-    tokens = {known for row in table.actions for known in row}
-    expected = {known for known in tokens if fits(table, states, known, start)}
 
     if group == NOTHING and not previous:
         return error_at(
@@ -63,14 +61,14 @@ def explain(source: Source, start: str, states: list[int], at: int, previous: in
         return error_at(source.position(at), f"a protocol has no `{token}`", _ADVICE[symbol])
     if error := decimal_fraction(source, at) or (at and decimal_fraction(source, at - 1)):
         return error
-    if group == SYMBOL and symbol not in tokens:
+    if group == SYMBOL and symbol not in terminals(language.grammar):
         return error_at(source.position(at), *stray(token))
 
     before, begin = _token_before(text, at)
     if error := _misread_word(source, before, begin, expected):
         return error
     shown = CLASSES[END] if group == NOTHING else f"`{token[:40]}`"
-    notes = _notes(text, at, token, before, expected)
+    notes = _notes(language, text, at, token, before, expected)
     # A missing `;` shows only at the next line.
     if ";" in expected and not expected & {"send", "var"} and not notes and "\n" in text[previous:at]:
         at = previous
@@ -109,7 +107,7 @@ def _misread_word(source: Source, word: str, at: int, expected: set[str]) -> Tac
     return error_at(source.position(at), f"expected {what}, found `{word[:40]}`", *notes)
 
 
-def _notes(text: str, at: int, token: str, before: str, expected: set[str]) -> list[str]:
+def _notes(language: Language, text: str, at: int, token: str, before: str, expected: set[str]) -> list[str]:
     word = token[:1].isalpha()
     if text.startswith("=>", at) and "->" in expected:
         return ["write `->` for an implication"]
@@ -123,7 +121,7 @@ def _notes(text: str, at: int, token: str, before: str, expected: set[str]) -> l
         return ["write `K of M(...)` for K senders, and `from leader` where the message is declared"]
     if token in _HEADS and "send" in expected:
         return ["the `}` of the rule before it may be missing"]
-    if token in RESERVED and NAME in expected and "(" not in expected:
+    if token in language.reserved and NAME in expected and "(" not in expected:
         return [f"`{token}` cannot be a name"]
     if word and "*" in expected and text[at - 1].isdigit():
         return [f"write a product with `*`, as in `3*{token}`"]

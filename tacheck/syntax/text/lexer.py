@@ -2,6 +2,9 @@
 
 import re
 
+#: Tokens go by their text, all but these four.
+NAME, NUMBER, STRING, END = "<name>", "<number>", "<string>", "<end>"
+
 #: The groups of `TOKEN`. One of them always matches.
 WORD, DIGITS, COMMENT, QUOTED, SYMBOL, NOTHING = range(1, 7)
 

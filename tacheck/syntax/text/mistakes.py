@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from tacheck.model.errors import TacheckError
 from tacheck.syntax.text.diagnostics import Source, did_you_mean, error_at, listing
+from tacheck.syntax.text.grammars import Mismatch, terminals
 from tacheck.syntax.text.habits import fraction_advice, operator_advice
-from tacheck.syntax.text.lexer import NOTHING, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD
-from tacheck.syntax.text.tables import END, NAME, NUMBER, STRING, Tables, tables
+from tacheck.syntax.text.lexer import END, NAME, NOTHING, NUMBER, RESERVED, SPELLINGS, STRING, SYMBOL, TOKEN, WORD
 
 _OPERATORS = {"+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "@", "&&", "||", "->", "<->", "~>", "("}
 _HEADERS = {"automaton", "skel", "thresholdAutomaton", "threshAuto", "ta", "TA"}
@@ -32,13 +32,12 @@ _TEMPLATE = r"^[ \t]*%[ \t]*(?:for|endfor|if|endif)\b|<%|\{%|\{\{"
 TEMPLATE_NOTE = "render it first, or write its loops as `for v in 0, 1 { ... }`"
 
 
-def explain(source: Source, start: str, end: int, states: list[int], at: int, previous: int) -> TacheckError:
-    text = source.text
+def explain(source: Source, start: str, end: int, mismatch: Mismatch) -> TacheckError:
+    text, at, previous = source.text, mismatch.at, mismatch.previous
     found = TOKEN.match(text, at, end)
     assert found and found.lastindex
     group, token = found.lastindex, found[found.lastindex]
-    tokens = {known for row in tables().actions for known in row}
-    expected = {known for known in tokens if fits(tables(), states, known, start)}
+    tokens, expected = terminals(mismatch.grammar), mismatch.expected()
 
     error = _other_language(source) if start.endswith("_file") else None
     if error:
@@ -135,17 +134,6 @@ def _wrong_header(source: Source, at: int) -> TacheckError | None:
         )
     message = f"expected a header such as `automaton Name {{`, found `{word[:40]}`"
     return error_at(position, message, *did_you_mean(word, sorted(_HEADERS)))
-
-
-def fits(table: Tables, states: list[int], token: str, start: str) -> bool:
-    """Whether the token can come next. A row of an LALR table may list more than that."""
-    actions, gotos, productions, starts = table
-    stack = list(states)
-    while (action := actions[stack[-1]].get(token)) is not None and action < 0:
-        rule, length = productions[~action][:2]
-        del stack[len(stack) - length :]
-        stack.append(gotos[stack[-1]][rule])
-    return action is not None or (token == END and stack[-1] == starts[start][1])
 
 
 def _describe(expected: set[str]) -> str:

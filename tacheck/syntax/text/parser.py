@@ -1,15 +1,35 @@
-"""Text to syntax tree, by running Lark's LALR tables. Nothing here recurses on the depth of the text."""
+"""Text to syntax tree: our tokens, fed to Lark's interactive parser. Nothing here recurses on the depth of the text.
+
+Few words are reserved, so what a word is depends on what the parser can take next, and on the token after it.
+"""
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from lark import Token, UnexpectedToken
+from lark.parsers.lalr_interactive_parser import InteractiveParser
+
 from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_BRACKETS, MAX_DIGITS, MAX_NAME
 from tacheck.syntax.text.diagnostics import Source, error_at
-from tacheck.syntax.text.lexer import COMMENT, DIGITS, QUOTED, RESERVED, SPELLINGS, SYMBOL, TOKEN, WORD, is_keyword
-from tacheck.syntax.text.tables import AUTOMATA, END, NAME, NUMBER, STRING, Grammar, tables
+from tacheck.syntax.text.grammars import Grammar, Mismatch, lalr_parser, terminals
+from tacheck.syntax.text.lexer import (
+    COMMENT,
+    DIGITS,
+    END,
+    NAME,
+    NUMBER,
+    QUOTED,
+    RESERVED,
+    SPELLINGS,
+    STRING,
+    SYMBOL,
+    TOKEN,
+    WORD,
+    is_keyword,
+)
 from tacheck.syntax.text.tree import TOO_DEEP, Node
 
 # A bracket and the operator before it leave three entries on the stack, so only too many operators get here.
@@ -26,73 +46,69 @@ class Language(NamedTuple):
     is_keyword: Callable[[str, str, int], bool]
 
 
-class Mismatch(Exception):
-    """The stack of states, the offset of the token that fits nowhere, and the end of the one before."""
-
-
-AUTOMATA_LANGUAGE = Language(AUTOMATA, RESERVED, is_keyword)
+_STARTS = ("automaton_file", "property_file", "formula_option", "resilience_option", "formula", "updates")
+#: The token `PARSED` carries a guard or updates that were parsed before.
+_SHARING = '%declare PARSED\n%extend guard: "when" PARSED\n%extend effect: "do" PARSED\n'
+AUTOMATA_LANGUAGE = Language(Grammar("automata", _STARTS, _SHARING), RESERVED, is_keyword)
 
 
 def parse(source: Source, start: str, begin: int = 0, end: int | None = None) -> Any:
     """What the grammar of automata builds for a start symbol from the text, or from a part of it."""
     end = len(source.text) if end is None else end
     try:
-        return Parser(AUTOMATA_LANGUAGE, source).run(start, begin, end)
+        return Parser(AUTOMATA_LANGUAGE, source, share=True).run(start, begin, end)
     except Mismatch as mismatch:
         from tacheck.syntax.text.mistakes import explain
 
-        raise explain(source, start, end, *mismatch.args) from None
+        raise explain(source, start, end, mismatch) from None
+
+
+def expected_after(language: Language, start: str, text: str) -> set[str]:
+    """The tokens that can follow the text. Empty if it goes wrong before its end."""
+    source = Source("", f"{text} `")  # no grammar has this character, so the parser stops without reducing
+    try:
+        Parser(language, source).run(start, 0, len(source.text))
+    except Mismatch as mismatch:
+        if mismatch.at >= len(source.text) - 1:
+            return mismatch.expected()
+    except TacheckError:
+        pass
+    return set()
 
 
 class Parser:
-    def __init__(self, language: Language, source: Source) -> None:
-        self.language, self.source = language, source
-        self.actions, self.gotos, self.productions, self.starts = tables(language.grammar)
+    """With `share`, equal guards and equal updates are one node, which has the place of the first."""
+
+    def __init__(self, language: Language, source: Source, *, share: bool = False) -> None:
+        self.language, self.source, self._share = language, source, share
+        self._terminals = terminals(language.grammar)
         self._known: dict[str, Node] = {}
 
     def run(self, start: str, offset: int, end: int) -> Any:
-        """Shift and reduce. `values` runs beside `states`; a quoted token leaves its offset there."""
-        actions, gotos, productions = self.actions, self.gotos, self.productions
-        state, accepting = self.starts[start]
-        states = [state]
-        values: list[Any] = [None]
+        state = lalr_parser(self.language.grammar).parse_interactive("", start)
         brackets = previous = 0
         while True:
-            token, value, at, offset = self._token(actions[state], offset, end)
-            while (action := actions[state].get(token)) is not None and action < 0:
-                rule, length, alias, children, anchor = productions[~action]
-                if length == 1 and children and not alias:  # most reductions only rename what is on top
-                    state = states[-1] = gotos[states[-2]][rule]
-                    continue
-                base = len(values) - length
-                built = _build(self.source, alias, values, base, children, anchor)
-                del values[base:], states[base:]
-                state = gotos[states[-1]][rule]
-                states.append(state)
-                values.append(built)
-            if action is None:
-                if token == END and state == accepting:
-                    return values[-1]
-                raise Mismatch(states, at, previous)
-
-            state = action
-            states.append(state)
-            values.append(value)
+            token, value, at, offset = self._token(state, offset, end)
+            try:
+                tree = state.feed_token(_lark_token(self._terminals.get(token, "STRAY"), value, at))
+            except UnexpectedToken:
+                raise Mismatch(self.language.grammar, state, at, previous) from None
+            if token == END:
+                return tree
             if token == "(":
                 brackets += 1
                 if brackets > MAX_BRACKETS:
                     raise self._past_limit(at, f"brackets are nested more than {MAX_BRACKETS:,} deep")
             elif token == ")":
                 brackets -= 1
-            elif token in RESERVED:
-                offset = self.shift_repeated(token, offset, end, states, values)
-                state = states[-1]
-            if len(states) > _MAX_STACK:
+            elif token in RESERVED and self._share:
+                offset = self._feed_repeated(state, token, offset, end)
+            if len(state.parser_state.value_stack) > _MAX_STACK:
                 raise error_at(self.source.position(at), TOO_DEEP)
             previous = offset
 
-    def _token(self, row: dict[str, int], offset: int, end: int) -> tuple[str, Any, int, int]:
-        """The next token as the tables call it, its value, its start and its end. `row` says what may come."""
+    def _token(self, state: InteractiveParser, offset: int, end: int) -> tuple[str, Node | Source, int, int]:
+        """The next token, its value, its start and its end."""
         source = self.source
         found: Any = TOKEN.match(source.text, offset, end)
         group = found.lastindex
@@ -102,17 +118,12 @@ class Parser:
         at, offset = found.span(group)
         token = found[group]
         if group == SYMBOL:
-            if token in row:
-                return token, at, at, offset
-            if token == "=!" and "=" in row:  # as in `formula f =!g`
-                return "=", at, at, at + 1
-            return "[]" if token[0] == "[" and token[1:] else SPELLINGS.get(token, token), at, at, offset
+            if token == "=!" and self._terminals["="] in state.choices():  # as in `formula f =!g`
+                return "=", source, at, at + 1
+            return "[]" if token[0] == "[" and token[1:] else SPELLINGS.get(token, token), source, at, offset
         if group == WORD:
-            language = self.language
-            if token in language.reserved or (
-                token in row and (NAME not in row or language.is_keyword(token, source.text, offset))
-            ):
-                return token, at, at, offset
+            if token in self._terminals and self._is_keyword(state, token, offset):
+                return token, source, at, offset
             if len(token) > MAX_NAME:
                 raise self._past_limit(at, f"this name has more than {MAX_NAME:,} characters")
             return NAME, Node("name", [token], source, at), at, offset
@@ -122,13 +133,21 @@ class Parser:
             return NUMBER, Node("number", [token], source, at), at, offset
         if group == QUOTED:
             return STRING, Node("string", [token[1:-1]], source, at), at, offset
-        return END, at, at, offset
+        return END, source, at, offset
 
-    def shift_repeated(self, keyword: str, begin: int, end: int, states: list[int], values: list[Any]) -> int:
-        """Put the guard or the updates after `when` or `do` on the stack in one go, and give their end.
+    def _is_keyword(self, state: InteractiveParser, word: str, after: int) -> bool:
+        if word in self.language.reserved:
+            return True
+        choices = state.choices()
+        return self._terminals[word] in choices and (
+            self._terminals[NAME] not in choices or self.language.is_keyword(word, self.source.text, after)
+        )
+
+    def _feed_repeated(self, state: InteractiveParser, keyword: str, begin: int, end: int) -> int:
+        """Feed the guard or the updates after `when` or `do` as one token, and give their end.
 
         Generated files repeat a few such texts thousands of times. Each is parsed once and its node shared, so
-        that it is also read only once. Where this shifts nothing the main loop reads on, and reports any mistake.
+        that it is also read only once. Where this feeds nothing the main loop reads on, and reports any mistake.
         """
         if keyword == "when":
             found = _END_OF_GUARD.search(self.source.text, begin, end)
@@ -146,33 +165,14 @@ class Parser:
                 self._known[text] = self.run(rule, begin, end)
         if text not in self._known:
             return begin
-        states.append(self.gotos[states[-1]][rule])
-        values.append(self._known[text])
+        state.feed_token(_lark_token("PARSED", self._known[text], begin))
         return begin + len(text)
 
     def _past_limit(self, offset: int, message: str) -> TacheckError:
         return error_at(self.source.position(offset), f"{message}, which is the limit")
 
 
-def _build(
-    source: Source, alias: str | None, values: list[Any], base: int, children: tuple[int, ...], anchor: int | None
-) -> Any:
-    """What an alternative makes of the values from `base` on. The head of each grammar explains the aliases."""
-    if not alias:
-        return values[base + children[0]] if children else None
-    if alias == "append":
-        values[base + children[0]].append(values[base + children[1]])
-        return values[base + children[0]]
-    parts = []
-    for child in children:
-        parts.append(values[base + child])
-    if alias == "list":
-        return parts
-    return Node(alias, parts, source, _offset(parts) if anchor is None else values[base + anchor])
-
-
-def _offset(children: list[Any]) -> int:
-    while isinstance(children[0], list):
-        children = children[0]
-    first: Node = children[0]
-    return first.offset
+def _lark_token(terminal: str, value: Node | Source, at: int) -> Token:
+    token = Token(terminal, "", at)
+    token.value = value
+    return token

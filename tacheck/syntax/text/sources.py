@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 import re
 import sys
@@ -19,13 +20,6 @@ if TYPE_CHECKING:
 PROTOCOL = ".protocol"
 _FOLDERS = {".ta": "ta_specs", ".ltl": "ltl", PROTOCOL: os.path.join("ta_specs", "protocols")}
 _TOO_LONG = f"longer than the limit of {MAX_TEXT >> 20} MB"
-# UTF-32 goes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 class File(NamedTuple):
@@ -149,7 +143,9 @@ def _read_standard_input() -> str:
 def _as_text(name: str, data: bytes) -> str:
     if len(data) > MAX_TEXT:
         raise TacheckError(f"{name} is {_TOO_LONG}")
-    text = _decode(data).rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    # Like JSON, our texts begin in ASCII, so a byte-order mark or the first zero bytes tell the encoding for certain.
+    text = data.decode(json.detect_encoding(data), "tacheck.stray_bytes")
+    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text or data.startswith(b"%PDF-") or _mostly_controls(text[:4096]):
         raise TacheckError(f"{name} is a binary file: it holds zero bytes or other data that is not text")
     return _plain_lines(text)
@@ -161,21 +157,14 @@ def source(name: str, text: str) -> Source:
     return Source(name, _plain_lines(text))
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    # Without a mark, UTF-16 shows by the zero byte beside each ASCII character.
-    even, odd = data[0:4096:2], data[1:4096:2]
-    for encoding, high, low in ("utf-16-le", odd, even), ("utf-16-be", even, odd):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Which code page it is matters only to comments: elsewhere a wrong guess is an unexpected character.
-        legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-        return data.decode(errors="surrogateescape").translate(legacy)
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Which code page they are in matters only to comments: elsewhere a wrong guess is an unexpected character."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    return stray.decode("cp1252", "replace") if error.encoding == "utf-8" else "\ufffd", error.end
+
+
+codecs.register_error("tacheck.stray_bytes", _stray_bytes)
 
 
 def _mostly_controls(sample: str) -> bool:
