@@ -35,7 +35,7 @@ class Counters:
     def counter(self, messages: frozenset[Sent], threshold: Linear) -> Linear:
         if not messages:
             return Linear()
-        kinds = "_".join(sorted({message.name for message in messages}))
+        kinds = "_".join(sorted({message.name.removeprefix("#") for message in messages}))
         name = self._names.setdefault(messages, f"{self._prefix}sent_{kinds}_{len(self._names)}")
         self.messages[name] = messages
         if threshold != ONE:

@@ -101,7 +101,8 @@ class Namer:
         for pattern in template.patterns:
             fields = pattern.fields[:1] if pattern.message == DECISION else pattern.fields
             texts = ["_" if field is None else _text(field, slots) for field in fields]
-            shown.append(f"{pattern.message}({', '.join(texts)})" if texts else pattern.message)
+            name = pattern.message.removeprefix("#")
+            shown.append(f"{name}({', '.join(texts)})" if texts else name)
         text = ", ".join(shown)
         if template.side != YES or len(shown) > 1:
             text = "{" + text + ("" if template.side == YES else f" : {_text(template.side, slots)}") + "}"

@@ -13,7 +13,8 @@ from tacheck.model.linear import Linear
 from tacheck.model.protocol import Bound, Constant, Expression, Pattern, Protocol, Statement, Type, Variable
 
 #: `decide e` sends this message, which no Byzantine process can. Its fields are e and a round, its *key*.
-DECISION = "decide"
+#: No name of a user holds a `#`.
+DECISION = "#decide"
 YES, NO, NOTHING = Constant(True), Constant(False), Constant(None)
 
 

@@ -73,6 +73,7 @@ class Lucky(Remembering):
     """Only the runs in which all coins of the round fall on one side, the local ones too."""
 
     def sides(self, rule: Reaction) -> list[Env]:
-        if mentions(p.LocalCoin, *rule.body):
+        # As written: a step whose toss is sliced away may still come after other tosses, and profit from them.
+        if mentions(p.LocalCoin, *self.program.protocol.rules[rule.origin].body):
             return [{COIN: side, OWN_COIN: side} for side in (0, 1)]
         return super().sides(rule)

@@ -4,16 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 from tacheck.model import protocol as p
-from tacheck.model.errors import Position
+from tacheck.model.errors import Position, TacheckError, located
 from tacheck.model.folding import folded
 from tacheck.model.formula import Formula, conjuncts
 from tacheck.model.graphs import closure
 from tacheck.model.linear import Linear
 from tacheck.model.protocol_parts import parts
 from tacheck.syntax.automata.scope import PARAMETER
+from tacheck.syntax.protocols.binding import Binder
 from tacheck.syntax.protocols.claims import BUILT_INS, built_in
 from tacheck.syntax.protocols.declarations import Declarations, Signature, head
 from tacheck.syntax.protocols.elaboration import Elaborator, called
+from tacheck.syntax.protocols.later_rounds import later_round
 from tacheck.syntax.protocols.paths import Flow, Values, outside
 from tacheck.syntax.protocols.surroundings import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
 from tacheck.syntax.protocols.tosses import check_tosses
@@ -23,19 +25,31 @@ from tacheck.syntax.text.diagnostics import did_you_mean, error_at
 from tacheck.syntax.text.tree import Node
 
 _CLAIMS = ("never", "reachable")
+_FAULTS = ("byzantine", "crash", "none")
 
 
 def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
     """`claims` and `resilience` are the parsed options."""
-    return _Assembly(tree).protocol(claims, resilience)
+    try:
+        return _Assembly(tree).protocol(claims, resilience)
+    except TacheckError as error:
+        # A file that is well typed only without the values that some alternative adds still opens. Those values
+        # are then missing from its runs, so nothing may be proved.
+        try:
+            protocol = _Assembly(tree, intersect=True).protocol(claims, resilience)
+        except TacheckError:
+            raise error from None
+        cause = f"each alternative binds a variable in its own type, and then {error.message}"
+        advice = error.notes[0] if error.notes else "split the condition"
+        return replace(protocol, unprovable=located(error.position, f"{cause}: {advice}"))
 
 
 class _Assembly:
-    def __init__(self, tree: Node) -> None:
+    def __init__(self, tree: Node, *, intersect: bool = False) -> None:
         self.name: Node = tree.args[0]
         self.declared = Declarations(tree)
-        self.elaborator = Elaborator(self.declared)
         self.flow = Flow(self.declared.variables)
+        self.elaborator = Elaborator(Binder(self.declared, intersect=intersect), self.flow)
         self.labels: dict[str, Position] = {}
         self.decided: list[tuple[p.Decide, Values]] = []
 
@@ -67,7 +81,27 @@ class _Assembly:
             warnings=folded([*swallowed(self.name.source), *declared.warnings]),
         )
         check_tosses(protocol, self.flow)
-        return replace(protocol, properties=self._claims(protocol, claims))
+        properties = self._claims(protocol, claims)
+        in_the_file = properties[: len(properties) - len(claims)]
+        unprovable = later_round(protocol) or self._forgotten_faults(protocol, in_the_file)
+        return replace(protocol, properties=properties, unprovable=unprovable)
+
+    def _forgotten_faults(self, protocol: p.Protocol, claims: tuple[p.Claim, ...]) -> str | None:
+        """A parameter that has no effect was most likely meant to bound the faults."""
+        if self.declared.nodes["faults"]:
+            return None
+        conditions = [one.condition for one in (*protocol.rules, *claims)] + [one.carries for one in protocol.messages]
+        thresholds = [part.threshold for part in parts(*conditions) if isinstance(part, p.Count)]
+        used = protocol.processes.names.union(*[threshold.names for threshold in thresholds])
+        idle = [name for name in protocol.parameters if name not in used]
+        if not idle:
+            return None
+        name = idle[-1]
+        return located(
+            protocol.declared[name],
+            f"there is no `faults` line, and no threshold mentions `{name}`: write `faults byzantine {name};` or "
+            f"`faults crash {name};`, or `faults none;` if no process fails",
+        )
 
     def _assumptions(self, resilience: list[Node] | None) -> dict[Formula, Position]:
         def read(nodes: list[Node]) -> dict[Formula, Position]:
@@ -94,15 +128,26 @@ class _Assembly:
     def _faults(self) -> dict[str, Linear]:
         found: dict[str, Linear] = {}
         first: dict[str, Position] = {}
-        for node in self.declared.nodes["faults"]:
-            for word, bound in [fault.args for fault in node.args[0]]:
-                kind = word.args[0]
-                if kind not in ("byzantine", "crash"):
-                    notes = did_you_mean(kind, ["byzantine", "crash"])
-                    raise word.error(f"expected `byzantine` or `crash`, found `{kind}`", *notes)
-                if kind in found:
-                    raise word.error(f"`faults {kind}` is declared twice", f"first at {first[kind]}")
-                found[kind], first[kind] = self.declared.term(bound, "the number of faults"), word.position
+        for word, *bound in [fault.args for node in self.declared.nodes["faults"] for fault in node.args[0]]:
+            kind = word.args[0]
+            if kind not in _FAULTS:
+                raise word.error(
+                    f"expected `byzantine`, `crash` or `none`, found `{kind}`", *did_you_mean(kind, _FAULTS)
+                )
+            if kind in first:
+                raise word.error(f"`faults {kind}` is declared twice", f"first at {first[kind]}")
+            if first and "none" in (kind, *first):
+                other, position = next(iter(first.items()))
+                raise word.error(f"`faults {kind}` contradicts `faults {other}`", f"that is at {position}")
+            if kind == "none" and bound:
+                raise bound[0].first.error("`faults none` takes no number")
+            if kind != "none" and not bound:
+                raise word.error(
+                    f"`faults {kind}` needs the number of faults", f"write `faults {kind} F;`, for example"
+                )
+            first[kind] = word.position
+            if bound:
+                found[kind] = self.declared.term(bound[0], "the number of faults")
         return found
 
     def _variables(self) -> tuple[p.Variable, ...]:

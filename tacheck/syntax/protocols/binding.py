@@ -7,9 +7,9 @@ argument that a formula puts in one. It must be used twice, so that a misspellin
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.protocol import (
@@ -28,10 +28,12 @@ from tacheck.model.protocol import (
     Type,
 )
 from tacheck.model.protocol_parts import parts
-from tacheck.syntax.protocols.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, head
+from tacheck.syntax.protocols.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
+from tacheck.syntax.protocols.paths import Values
 from tacheck.syntax.protocols.sorts import narrowest
+from tacheck.syntax.protocols.variable_types import Binding, Inference, Strength, admitted, intersection
 from tacheck.syntax.text.diagnostics import did_you_mean
-from tacheck.syntax.text.tree import TOO_DEEP, Node, operands, unbracketed
+from tacheck.syntax.text.tree import TOO_DEEP, Node, unbracketed
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Uses:
 class _Place(NamedTuple):
     name: Node
     type: Type
-    solved: bool = False
+    strength: Strength = Strength.PLACED
 
 
 @dataclass
@@ -56,39 +58,112 @@ class Variables:
     #: Those of the whole condition, and those of each pair of braces.
     own: list[Bound]
     each: dict[Node, list[Bound]]
+    #: The types in which each alternative binds.
+    alternatives: Mapping[Node, Mapping[str, Type]]
+
+
+#: What an expression can be if the new names have these types. Empty if it is ill typed.
+ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], Values]
 
 
 class Binder:
-    def __init__(self, declared: Declarations) -> None:
-        self.declared = declared
+    def __init__(self, declared: Declarations, *, intersect: bool = False) -> None:
+        """`intersect`: a variable has only the values that all its places share, in whichever alternatives."""
+        self.declared, self._intersect = declared, intersect
         self._placing: dict[str, frozenset[str]] = {}
         self._being_read: list[str] = []
 
-    def variables(self, condition: Node | None, body: Node | None, local: Collection[str]) -> Variables:
+    def variables(
+        self, condition: Node | None, body: Node | None, local: Collection[str], values_of: ValuesOf
+    ) -> Variables:
         """`local` holds the names that are declared around the condition."""
         uses = self.uses([node for node in (condition, body) if node], frozenset(local))
         candidates = [*local, *uses, *self.declared.names()]
         for name, use in uses.items():
             if not use.places and not use.solved:
                 raise use.nodes[0].error(f"`{name}` is not declared", *self._advice(name, use, candidates))
-        found = Variables([], {})
-        excluded = _never_none(condition) if condition else set()
+        each: dict[str, Node] = {}
         for name, use in uses.items():
             if len(use.nodes) == 1:
-                notes = [*did_you_mean(name, candidates), "write `_` where any value will do"]
+                notes = [*did_you_mean(name, candidates), self._advice_on_single_use(use.nodes[0], condition)]
                 raise use.nodes[0].error(f"`{name}` is not declared, and is used only once", *notes)
             self.declared.check_local(use.nodes[0])
-            declared = _narrowest(name, use)
-            variable = self.declared.bound(name, replace(declared, optional=False) if name in excluded else declared)
             pairs = [braces for braces in use.braces if braces]
             if len(use.braces) == 1 and pairs:
-                found.each.setdefault(pairs[0], []).append(variable)
-                continue
-            if len(pairs) == len(use.braces):
+                each[name] = pairs[0]
+            elif len(pairs) == len(use.braces):
                 message = f"`{name}` stands in several pairs of braces, so it is one value for all their senders"
                 self.declared.warn(use.nodes[0], f"{message}: give each pair its own name to choose it for each sender")
-            found.own.append(variable)
+        types, alternatives = self._types(condition, uses, each, values_of)
+        found = Variables([], {}, alternatives)
+        for name, declared in types.items():
+            owner = found.each.setdefault(each[name], []) if name in each else found.own
+            owner.append(self.declared.bound(name, declared))
         return found
+
+    def _types(
+        self, condition: Node | None, uses: Mapping[str, Uses], each: Mapping[str, Node], values_of: ValuesOf
+    ) -> tuple[dict[str, Type], dict[Node, dict[str, Type]]]:
+        """Of the variables, and of each in each alternative."""
+        occurrences = {node for use in uses.values() for node in use.nodes}
+        #: The widest type of each variable so far.
+        widest: dict[str, Type] = {}
+
+        def atoms(node: Node) -> list[tuple[str, Binding]]:
+            found = [Binding(one.type, one.strength, one.name) for one in self._places(node)]
+            found += self._tests(node, occurrences, widest, values_of)
+            return [(one.node.args[0], one) for one in found if one.node in occurrences]
+
+        inference = Inference(self.declared, atoms, each)
+        places = {
+            name: [Binding(declared, Strength.PLACED, node) for declared, node in use.places or use.solved]
+            for name, use in uses.items()
+        }
+        widest |= {name: inference.union(name, found) for name, found in places.items()}
+        types = dict(widest)
+        # An equation can hand values from one variable to the next, so a chain of them takes a pass for each.
+        for _ in uses:
+            bindings = inference.bindings(condition) if condition else {}
+            types |= {name: admitted(one, one.type or widest[name]) for name, one in bindings.items()}
+            wider = {
+                name: inference.union(name, [one._replace(type=widest[name]), one._replace(type=types[name])])
+                for name, [one, *_] in places.items()
+            }
+            if wider == widest:
+                break
+            widest |= wider
+        if self._intersect:
+            for name, found in places.items():
+                shared = intersection(name, found)
+                types[name] = replace(shared, optional=shared.optional and types[name].optional)
+        return types, {} if self._intersect else inference.alternatives
+
+    def _tests(
+        self, node: Node, occurrences: Collection[Node], types: Mapping[str, Type], values_of: ValuesOf
+    ) -> Iterator[Binding]:
+        """What a comparison or a formula says of variables that it puts in no place."""
+        if node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
+            placing = self.placing(node.args[0])
+            for argument, parameter in zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True):
+                own = types[argument.args[0]] if argument in occurrences else None
+                if own and parameter.name not in placing and narrowest(own, parameter.type):
+                    # A formula takes any number, but neither `none` nor a name outside its parameter's type.
+                    wanted = replace(own, optional=parameter.type.optional) if own.kind == "range" else parameter.type
+                    yield Binding(wanted, Strength.PLACED, argument)
+        if node.kind not in ("eq", "ne"):
+            return
+        sides = [unbracketed(side) for side in node.args]
+        for side, other in sides, sides[::-1]:
+            if node.kind == "ne":
+                if side in occurrences and (other.kind == "none" or (other.kind, *other.args) == ("name", "none")):
+                    yield Binding(None, Strength.OPEN, side, present=True)
+            elif side in occurrences:
+                yield Binding(_widened(types[side.args[0]], values_of(other, types)), Strength.SOLVED, side)
+            elif side.kind in ("plus", "minus"):
+                numbers = Type("range", tuple([value for value in values_of(other, types) if type(value) is int]))
+                for name, solved, _ in _solved(side, numbers):
+                    if name in occurrences:
+                        yield Binding(_widened(types[name.args[0]], frozenset(solved.members)), Strength.SOLVED, name)
 
     def uses(self, roots: list[Node], local: frozenset[str], sought: Collection[str] = ()) -> dict[str, Uses]:
         """The names that are not `local`, and either `sought` or not declared."""
@@ -109,10 +184,10 @@ class Binder:
                     use = found.setdefault(node.args[0], Uses())
                     use.nodes.append(node)
                     use.braces.add(braces)
-                for place, declared, solved in self._places(node):
+                for place, declared, strength in self._places(node):
                     if is_new(place.args[0], hidden):
                         use = found.setdefault(place.args[0], Uses())
-                        (use.solved if solved else use.places).append((declared, place))
+                        (use.solved if strength is Strength.SOLVED else use.places).append((declared, place))
                 stack += reversed(self._below(node, hidden, braces))
         return found
 
@@ -209,6 +284,20 @@ class Binder:
             for place in _placed(argument, field.type)
         ]
 
+    def _advice_on_single_use(self, use: Node, condition: Node | None) -> str:
+        """`_` is chosen for each sender, and for each turn of an `all`. A name is one value for all of them."""
+        name = use.args[0]
+        for node in descendants(condition) if condition else ():
+            if node.kind == "of" and node.args[1].kind == "call":
+                agreeing = use in descendants(node.args[1]) and all(
+                    one.kind != "highest" for one in node.args[1].args[1]
+                )
+                if agreeing and (node.args[0].kind, *node.args[0].args) != ("number", "1"):
+                    return f"add `&& {name} == {name}` if the senders must agree on it; with `_` each has its own"
+            if node.kind in ("all_between", "all_of") and use in descendants(node.args[-1]):
+                return f"add `&& {name} == {name}` if it is one value throughout the `all`; with `_` it can vary"
+        return "write `_` where any value will do"
+
     def _advice(self, name: str, use: Uses, candidates: list[str]) -> list[str]:
         if name in ("nil", "null", "bot", "bottom", "None"):
             return ["write `none`"]
@@ -250,32 +339,17 @@ def _solved(node: Node, declared: Type) -> list[_Place]:
         members = [int(member) - number for member in declared.members]
     else:
         members = [int(member) + number if name is left else number - int(member) for member in declared.members]
-    return [_Place(name, Type("range", tuple(sorted(members))), solved=True)]
+    return [_Place(name, Type("range", tuple(sorted(members))), Strength.SOLVED)]
 
 
-def _narrowest(name: str, use: Uses) -> Type:
-    (found, first), *others = use.places or use.solved
-    for declared, node in others:
-        shared = narrowest(found, declared)
-        if shared is None:
-            note = f"at {first.position} it is a `{found}`"
-            raise node.error(f"`{name}` cannot be a `{declared}` here", note)
-        found = shared
-    return found
-
-
-def _never_none(condition: Node) -> set[str]:
-    """The names of which the whole condition asks `v != none`. Leaving `none` out of their type changes nothing."""
-    condition = unbracketed(condition)
-    found = set()
-    for part in operands(condition) if condition.kind == "and" else [condition]:
-        if part.kind == "ne":
-            names = [
-                "none" if side.kind == "none" else side.args[0] for side in part.args if side.kind in ("name", "none")
-            ]
-            if "none" in names:
-                found.update(names)
-    return found
+def _widened(declared: Type, values: Values) -> Type:
+    """With those of the values that are of its kind. Rounds, values and blocks can only lack `none`."""
+    members = declared.members
+    if declared.kind == "range":
+        members = tuple(sorted({*map(int, members), *[value for value in values if type(value) is int]}))
+    elif declared.kind == "enum":
+        members += tuple(sorted([value for value in values if isinstance(value, str) and value not in members]))
+    return Type(declared.kind, members, declared.optional or None in values)
 
 
 def fixed(condition: Expression) -> frozenset[Bound]:

@@ -40,8 +40,26 @@ def built_in(protocol: Protocol, name: str, good_rounds: int | None, position: P
             raise error_at(
                 position,
                 f"`Validity` needs exactly one input of the type of the decisions, `{protocol.decision}`",
-                f"there are {listing(inputs)}" if inputs else f"declare it as `input x: {protocol.decision};`",
+                f"there are {listing(inputs)}" if inputs else _advice_on_inputs(protocol),
             )
     kind: Any = name
     shown = name if good_rounds is None else f"{name}({good_rounds})"
     return Claim(shown, kind, good_rounds=good_rounds or 1, position=position, warnings=tuple(warnings))
+
+
+def _advice_on_inputs(protocol: Protocol) -> str:
+    """Widening the type of an input would break the statements that store or send it, so that is not advised."""
+    decision = protocol.decision
+    assert decision
+    for variable in protocol.variables:
+        if variable.kind == "input" and variable.type.kind == decision.kind:
+            strays = [member for member in decision.members if member not in variable.type.members]
+            has = f"`{variable.name}` is a `{variable.type}`"
+            if strays:
+                own = f"state `Name: never decided({strays[0]});` in place of `Validity`"
+                return f"{has}, but a rule may decide {strays[0]}: rule that out with `upon` or `if`, or {own}"
+            return f"{has}: keep the proposal in an `input` that cannot be `none`"
+    for variable in protocol.variables:
+        if variable.kind == "kept" and variable.type == decision:
+            return f"if `{variable.name}` holds the proposal, declare it with `input` in place of `var`"
+    return f"declare it as `input x: {decision};`"

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from tacheck.model import protocol as p
+from tacheck.model.errors import TacheckError
 from tacheck.model.limits import MAX_DEPTH
 from tacheck.model.linear import Linear
 from tacheck.model.protocol_parts import children, parts
 from tacheck.syntax.automata.scope import DEFINE, PARAMETER
 from tacheck.syntax.protocols import operators
 from tacheck.syntax.protocols.binding import Binder
-from tacheck.syntax.protocols.declarations import MESSAGE, Declarations, Field, descendants, head
+from tacheck.syntax.protocols.declarations import MESSAGE, Field, descendants, head
 from tacheck.syntax.protocols.operators import OPERATORS, as_round, demand, junction, negation
-from tacheck.syntax.protocols.sorts import LITERAL, NONE, NUMBER, TRUTH, Sort, Typed, may_fit, sort_of
+from tacheck.syntax.protocols.paths import Flow, Values
+from tacheck.syntax.protocols.sorts import LITERAL, NONE, NUMBER, TRUTH, Sort, Typed, may_fit, narrowest, sort_of
 from tacheck.syntax.protocols.surroundings import (
     ANY,
     CLAIM,
@@ -36,9 +41,28 @@ _ONE = Linear((), 1)
 
 
 class Elaborator:
-    def __init__(self, declared: Declarations) -> None:
-        self.declared = declared
-        self.binder = Binder(declared)
+    def __init__(self, binder: Binder, flow: Flow) -> None:
+        self.declared, self.binder, self._flow = binder.declared, binder, flow
+
+    def bind(self, condition: Node | None, body: Node | None, here: Surroundings) -> tuple[list[p.Bound], Surroundings]:
+        """The new names of a condition, and the surroundings in which it is read."""
+        variables = self.binder.variables(condition, body, here.names, partial(self._values, here))
+        inside = here._replace(each=variables.each, alternatives=variables.alternatives)
+        return variables.own, inside.knowing(*variables.own)
+
+    def _values(self, here: Surroundings, node: Node, types: Mapping[str, p.Type]) -> Values:
+        """What one side of an equation can be. Mistakes in it are reported later, once the types are known."""
+        self.declared.allowance.spend(len(types), node)
+        warnings, self.declared.warnings = self.declared.warnings, {}
+        found: Values = frozenset()
+        # The types so far may have a `none` that the final ones lack, and that arithmetic does not take.
+        for guess in types, {name: replace(declared, optional=False) for name, declared in types.items()}:
+            inside = here.knowing(*[p.Bound(name, -1, declared) for name, declared in guess.items()])
+            with suppress(TacheckError):
+                found = self._flow.values(self.value(node, inside.without_counts("inside `==`")).expression, {})
+                break
+        self.declared.warnings = warnings
+        return found
 
     def condition(self, node: Node, here: Surroundings) -> p.Expression:
         node = unbracketed(node)
@@ -54,9 +78,8 @@ class Elaborator:
     def closed(self, node: Node, here: Surroundings) -> p.Expression:
         """The condition of a formula, a message or a claim, to which its new names belong."""
         self.declared.allowance.spend(len(here.names), node)
-        variables = self.binder.variables(node, None, here.names)
-        body = self.condition(node, here._replace(each=variables.each).knowing(*variables.own))
-        return _for_some(variables.own, body)
+        variables, inside = self.bind(node, None, here)
+        return _for_some(variables, self.condition(node, inside))
 
     def fitting(self, node: Node, declared: p.Type, what: str, here: Surroundings) -> Typed:
         """A value for a variable or a field. Whether each path keeps it inside the type is asked later."""
@@ -227,7 +250,8 @@ class Elaborator:
     def _compound(self, node: Node, here: Surroundings) -> p.Expression:
         match node.kind:
             case "and" | "or":
-                found = [self.condition(part, here) for part in operands(node)]
+                read = self.condition if node.kind == "and" else self._alternative
+                found = [read(part, here) for part in operands(node)]
                 return junction(p.And if node.kind == "and" else p.Or, found, node.first)
             case "not":
                 return negation(self.condition(node.args[0], here.without_counts("under `!`")), node)
@@ -235,7 +259,7 @@ class Elaborator:
                 if node.args[0].kind == "implies":
                     self.declared.warn(node, "`a -> b -> c` is read as `(a -> b) -> c`: add brackets")
                 premise = negation(self.condition(node.args[0], here.without_counts("left of `->`")), node)
-                return junction(p.Or, [premise, self.condition(node.args[1], here)], node.first)
+                return junction(p.Or, [premise, self._alternative(node.args[1], here)], node.first)
             case "of":
                 for part in descendants(node.args[0]):
                     if part.kind == "name" and part.args[0] in here.names:
@@ -253,6 +277,21 @@ class Elaborator:
             return self._decided(node, here)
         self.binder.signature(node)
         return self._count(_ONE, node, name, here) if name.args[0] in self.declared.messages else self._call(node, here)
+
+    def _alternative(self, node: Node, here: Surroundings) -> p.Expression:
+        """Where it binds v in a smaller type than v has, it reads "for some w of that type, w == v and ...".
+
+        That needs a quantifier, which can stand only where a count can. Elsewhere v keeps its type.
+        """
+        narrowed, equations = [], []
+        own = {} if here.no_count else here.alternatives.get(unbracketed(node), {})
+        for name, declared in own.items():
+            outer = here.names[name].value.expression if name in here.names else None  # else chosen for each sender
+            if isinstance(outer, p.Bound) and (shared := narrowest(outer.type, declared) or declared) != outer.type:
+                narrowed.append(self.declared.bound(name, shared))
+                equations.append(p.Comparison("==", narrowed[-1], outer, position=node.first.position))
+        body = self.condition(node, here.knowing(*narrowed))
+        return _for_some(narrowed, junction(p.And, [body, *equations], node.first)) if narrowed else body
 
     def _check_positive(self, what: str, node: Node, here: Surroundings) -> None:
         if here.no_count:
@@ -367,7 +406,7 @@ class Elaborator:
             return junction(p.And, [self.condition(body, here._replace(names=names)) for names in cases], node)
         self._check_positive("`all` over rounds, values or blocks", node, here)
         variable = self.declared.bound(name, declared)
-        inside = self.condition(body, here.knowing(variable))
+        inside = self._alternative(body, here.knowing(variable))
         if declared.kind == "Round":
             return p.AllRounds(variable, low, high, inside, position=node.position)
         return p.AllOf(variable, inside, position=node.position)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tacheck.model.errors import TacheckError
-from tacheck.model.protocol import Bound, CurrentRound, Expression
+from tacheck.model.protocol import Bound, CurrentRound, Expression, Type
 from tacheck.syntax.protocols.sorts import Typed, sort_of
 from tacheck.syntax.text.tree import Node
 
@@ -49,6 +49,8 @@ class Surroundings(NamedTuple):
     names: Mapping[str, Local] = {}
     #: The variables of each pair of braces.
     each: Mapping[Node, list[Bound]] = {}
+    #: The types in which each alternative binds the variables of the condition.
+    alternatives: Mapping[Node, Mapping[str, Type]] = {}
     #: Where this stands, if a count may not stand here.
     no_count: str | None = None
     #: Why the value is needed more than once, if it is. A choice would then be made more than once too.

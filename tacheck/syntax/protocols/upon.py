@@ -28,8 +28,7 @@ class RuleReader:
         kinds: tuple[Literal["entry", "lasting", "timeout"], ...] = ("entry", "lasting", "timeout")
         kind: Literal["plain", "entry", "lasting", "timeout"] = next((k for k in kinds if k in heads), "plain")
         text = heads["upon"].args[0] if "upon" in heads else None
-        variables = self.elaborator.binder.variables(text, block, ())
-        here = Surroundings(LASTING if kind == "lasting" else CONDITION, each=variables.each).knowing(*variables.own)
+        variables, here = self.elaborator.bind(text, block, Surroundings(LASTING if kind == "lasting" else CONDITION))
         condition: p.Expression = p.Constant(True)
         if text:
             condition = self.elaborator.condition(text, here)
@@ -40,7 +39,7 @@ class RuleReader:
         roots = [root for statement in statements(body) for root in evaluated(statement)]
         for root in roots:
             self.elaborator.check_depth(root, block)
-        loose = set(variables.own).intersection([part for part in parts(*roots) if isinstance(part, p.Bound)])
+        loose = set(variables).intersection([part for part in parts(*roots) if isinstance(part, p.Bound)])
         names = {variable.name for variable in loose - fixed(condition)}
         for use in descendants(block):
             if use.kind == "name" and use.args[0] in names:
@@ -50,9 +49,7 @@ class RuleReader:
                     "each alternative: split the rule, or write `any Type`",
                 )
         name = label.args[0] if label else None
-        return p.Upon(
-            kind, "once" in heads, tuple(variables.own), condition, body, name, (label or node).first.position
-        )
+        return p.Upon(kind, "once" in heads, tuple(variables), condition, body, name, (label or node).first.position)
 
     def _heads(self, nodes: list[Node]) -> dict[str, Node]:
         heads: dict[str, Node] = {}
