@@ -8,7 +8,8 @@ timelines that ended in P, with all that the scenario supposes of them.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 
 from tacheck.compiler.arcs import Arc, counted_once
 from tacheck.compiler.atoms import Atom
@@ -20,19 +21,34 @@ from tacheck.compiler.naming import Namer
 from tacheck.compiler.phases import Phase
 from tacheck.compiler.safety_proof import PRECISIONS, Refutations, attempt, compiled
 from tacheck.compiler.sizes import assumptions_of
+from tacheck.compiler.trees import Tree, rewritten
 from tacheck.model.automaton import Automaton, Flag, Property, Rule, Switch
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.flags import is_set, with_flags
-from tacheck.model.formula import FALSE, TRUE, At, Forall, Formula, always, compare, conjoin, disjoin, negate
+from tacheck.model.formula import (
+    FALSE,
+    TRUE,
+    At,
+    Forall,
+    Formula,
+    always,
+    compare,
+    conjoin,
+    disjoin,
+    negate,
+    substitute,
+)
 from tacheck.model.linear import Linear
-from tacheck.model.protocol import SAFETY, Claim, Protocol
+from tacheck.model.protocol import SAFETY, Claim, Count, Protocol
+from tacheck.syntax.text.lexer import RESERVED
 
 
 def exported(protocol: Protocol, claim: Claim, budget: Budget) -> Automaton:
     """With no proof, that of the first attempt. For `reachable` the property says that no run reaches it."""
     if claim.kind not in SAFETY:
         raise TacheckError(f"{claim.name} is proved by questions to several automata, so there is none to print")
+    protocol, claim = _without_reserved_names(protocol, claim)
     done: Refutations = {}
     for precision in PRECISIONS:
         found = attempt(protocol, claim, precision, budget, done=done)
@@ -40,6 +56,32 @@ def exported(protocol: Protocol, claim: Claim, budget: Budget) -> Automaton:
             return Assembly(protocol, claim, found.refuted, proved=True).automaton
     cases = [settled(*case) for case in compiled(protocol, claim, PRECISIONS[0], budget)]
     return Assembly(protocol, claim, cases, proved=False).automaton
+
+
+def _apart(name: str, taken: Container[str]) -> str:
+    return _apart(f"{name}_", taken) if name in taken else name
+
+
+def _without_reserved_names(protocol: Protocol, claim: Claim) -> tuple[Protocol, Claim]:
+    """A protocol, a parameter or a property may have a name that automata reserve. It then gets a `_` at its end."""
+    taken = {*RESERVED, *protocol.parameters}
+    names = {name: _apart(name, taken) if name in RESERVED else name for name in protocol.parameters}
+    terms = {old: Linear.variable(new) for old, new in names.items()}
+
+    def change(node: Tree) -> Tree | None:
+        return replace(node, threshold=node.threshold.substitute(terms)) if isinstance(node, Count) else None
+
+    return replace(
+        protocol,
+        name=_apart(protocol.name, RESERVED),
+        parameters=tuple(names.values()),
+        assumptions=tuple(substitute(one, terms) for one in protocol.assumptions),
+        processes=protocol.processes.substitute(terms),
+        byzantine=protocol.byzantine.substitute(terms),
+        crashes=protocol.crashes.substitute(terms),
+        messages=tuple(replace(one, carries=rewritten(one.carries, change)) for one in protocol.messages),
+        rules=tuple(replace(one, condition=rewritten(one.condition, change)) for one in protocol.rules),
+    ), replace(claim, name=_apart(claim.name, RESERVED), condition=rewritten(claim.condition, change))
 
 
 class Copy:
@@ -193,7 +235,8 @@ class Assembly:
         first = [idle, *self._first]
         inits = [compare(Linear.total(first), "==", protocol.processes - protocol.byzantine)]
         inits += [compare(Linear.variable(name), "==", 0) for name in (*locations, gone) if name not in first]
-        invariant = Forall("r", At(conjoin(self._invariants), Linear.variable("r")))
+        round = _apart("r", protocol.parameters)
+        invariant = Forall(round, At(conjoin(self._invariants), Linear.variable(round)))
         automaton = Automaton(
             protocol.name,
             protocol.parameters,

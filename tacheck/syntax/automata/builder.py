@@ -74,7 +74,7 @@ class _Builder:
     def build(self, formulas: list[Node], resilience: list[Node] | None) -> Automaton:
         scope = self.scope
         self._declare()
-        assumptions = self._assumptions(resilience)
+        assumptions, dropped = self._assumptions(resilience)
         faults = self._faults()
         inits = self._inits()
         round_inits = later_inits(inits, scope.kinds, self.stated) if scope.has_rounds else ()
@@ -122,6 +122,7 @@ class _Builder:
             formulas=definitions.formulas | self.built_in,
             declared=scope.declared,
             stated=self.stated,
+            dropped=dropped,
             warnings=folded([*self.outline.warnings, *self._shadowing(), *self.warnings]),
         )
         return with_flags(automaton, self.flags + coin)
@@ -176,15 +177,18 @@ class _Builder:
                 found.append(part)
         return found
 
-    def _assumptions(self, resilience: list[Node] | None) -> list[Formula]:
+    def _assumptions(self, resilience: list[Node] | None) -> tuple[list[Formula], tuple[Formula, ...]]:
+        """Those in force, and those of the file that `resilience` drops."""
         assumptions = self._conditions(self.entries["assumptions"], ASSUMPTION)
         if resilience is None:
-            return assumptions
+            return assumptions, ()
         unknowns = set(self.scope.names(UNKNOWN))
         kept = [part for part in assumptions if part != FALSE and names(part) <= unknowns]
         self.stated = {part: self.stated[part] for part in kept}
         self.warnings.clear()  # they were about the assumptions that are gone
-        return kept + self._conditions([Entry(node, {}) for node in resilience], ASSUMPTION)
+        given = kept + self._conditions([Entry(node, {}) for node in resilience], ASSUMPTION)
+        written, staying = [[part for one in each for part in conjuncts(one)] for each in (assumptions, given)]
+        return given, tuple(dict.fromkeys([part for part in written if part not in staying]))
 
     def _inits(self) -> list[Formula]:
         inits = self._conditions(self.entries["inits"], INIT)

@@ -55,7 +55,10 @@ class _Assembly:
 
     def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
         declared = self.declared
-        stated = self._assumptions(resilience)
+        stated = written = self._assumptions([node for assume in declared.nodes["assume"] for node in assume.args[0]])
+        if resilience is not None:
+            declared.warnings.clear()  # they were about the assumptions that are gone
+            stated = self._assumptions(resilience)
         defines = {node.args[0].args[0]: declared.term(node.args[0], "`define`") for node in declared.nodes["define"]}
         processes, faults = self._processes(), self._faults()
         variables, messages = self._variables(), self._messages()
@@ -78,6 +81,7 @@ class _Assembly:
             defines=defines,
             declared=declared.scope.declared,
             stated=stated,
+            dropped=tuple([part for part in written if part not in stated]),
             warnings=folded([*swallowed(self.name.source), *declared.warnings]),
         )
         check_tosses(protocol, self.flow)
@@ -90,7 +94,8 @@ class _Assembly:
         """A parameter that has no effect was most likely meant to bound the faults."""
         if self.declared.nodes["faults"]:
             return None
-        conditions = [one.condition for one in (*protocol.rules, *claims)] + [one.carries for one in protocol.messages]
+        conditions = [rule.condition for rule in protocol.rules] + [claim.condition for claim in claims]
+        conditions += [message.carries for message in protocol.messages]
         thresholds = [part.threshold for part in parts(*conditions) if isinstance(part, p.Count)]
         used = protocol.processes.names.union(*[threshold.names for threshold in thresholds])
         idle = [name for name in protocol.parameters if name not in used]
@@ -103,19 +108,12 @@ class _Assembly:
             f"`faults crash {name};`, or `faults none;` if no process fails",
         )
 
-    def _assumptions(self, resilience: list[Node] | None) -> dict[Formula, Position]:
-        def read(nodes: list[Node]) -> dict[Formula, Position]:
-            stated: dict[Formula, Position] = {}
-            for node in nodes:
-                for part in conjuncts(self.declared.assumption(node)):
-                    stated.setdefault(part, node.first.position)
-            return stated
-
-        stated = read([node for assume in self.declared.nodes["assume"] for node in assume.args[0]])
-        if resilience is None:
-            return stated
-        self.declared.warnings.clear()
-        return read(resilience)
+    def _assumptions(self, nodes: list[Node]) -> dict[Formula, Position]:
+        stated: dict[Formula, Position] = {}
+        for node in nodes:
+            for part in conjuncts(self.declared.assumption(node)):
+                stated.setdefault(part, node.first.position)
+        return stated
 
     def _processes(self) -> Linear:
         nodes = self.declared.nodes["processes"]
