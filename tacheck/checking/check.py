@@ -154,7 +154,7 @@ class Checker:
         result = replace(
             result,
             seconds=monotonic() - started,
-            assumes=(PROGRESS,) if _rests_on_progress(self.automaton, property) else (),
+            assumes=result.assumes + ((PROGRESS,) if _rests_on_progress(self.automaton, property) else ()),
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
             warnings=tuple(dict.fromkeys(warnings)),

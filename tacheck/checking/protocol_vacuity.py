@@ -25,9 +25,10 @@ from tacheck.model.linear import Linear
 from tacheck.model.population import implied_assumptions
 from tacheck.model.result import Result
 from tacheck.unrolling.run_search import RunSearch
+from tacheck.unrolling.survey import Wanted
 
 #: Seconds of processor time: for a first search, for the proof that there is no witness, and for everything together.
-FIRST_SEARCH, PROOF, TOTAL = 0.5, 3.0, 6.0
+FIRST_SEARCH, PROOF, TOTAL = 0.25, 3.0, 6.0
 
 
 class _Answer(NamedTuple):
@@ -43,8 +44,7 @@ class VacuityCheck:
         size = [compare(Linear.variable(name), "==", value) for name, value in (at or {}).items()]
         self._protocol = replace(protocol, assumptions=(*protocol.assumptions, *size))
         self._fault_free = _without_faults(self._protocol)
-        #: By the number of good rounds in a row that the witness must have.
-        self._answers: dict[int, _Answer] = {}
+        self._answers: dict[Wanted, _Answer] = {}
 
     def backed(self, claim: p.Claim, result: Result, budget: Budget) -> Result:
         """The result of a built-in property that holds, with its witness or with what became of the search for one."""
@@ -55,11 +55,17 @@ class VacuityCheck:
         deed = "leaves a round" if decision is None else "decides"
         if decision is not None and decision.kind == "Block":
             deed = "decides a block other than genesis"
-        answer, count = self._answer(0, budget), claim.good_rounds
-        impossible = f"no run without faults {deed}"
-        if claim.kind == "Progress" and answer.witness and not self._has_good_rounds(answer.witness, count):
+        # A witness of a modest wish often meets the others too, so each is added only if the last witness fails it.
+        wanted, impossible = Wanted(small=False), f"no run without faults {deed}"
+        answer, count = self._answer(wanted, budget), claim.good_rounds if claim.kind == "Progress" else 0
+        if answer.witness and not self._has_good_rounds(answer.witness, count):
             rounds = "a good round" if count == 1 else f"{count} good rounds in a row"
-            answer, deed, impossible = self._answer(count, budget), f"has {rounds} and {deed}", f"no run has {rounds}"
+            wanted, impossible = wanted._replace(good_rounds=count), f"no run has {rounds}"
+            answer, deed = self._answer(wanted, budget), f"has {rounds} and {deed}"
+        explored = result.bounds.get("rounds")
+        if answer.witness and explored and any(step.round > explored for step in answer.witness.steps):
+            answer = self._answer(wanted._replace(good_rounds=count, most_rounds=explored), budget)
+            deed += " within the rounds explored"
         if answer.witness:
             return replace(result, backing=answer.witness)
         if answer.impossible:
@@ -71,23 +77,24 @@ class VacuityCheck:
         warning = f"{claim.position or self._protocol.file}: `{claim.name}` {finding}"
         return replace(result, warnings=(*result.warnings, warning))
 
-    def _answer(self, good_rounds: int, budget: Budget) -> _Answer:
-        if good_rounds in self._answers:
-            return self._answers[good_rounds]
+    def _answer(self, wanted: Wanted, budget: Budget) -> _Answer:
+        if wanted in self._answers:
+            return self._answers[wanted]
         answer = _Answer()
         with suppress(Undecided):
-            answer = self._seek(good_rounds, budget.slice(TOTAL))
+            answer = self._seek(wanted, budget.slice(TOTAL))
         # If it was the property's own time limit that ended the search, the next property may have more left.
         if answer != _Answer() or budget.remaining > 0:
-            self._answers[good_rounds] = answer
+            self._answers[wanted] = answer
         return answer
 
-    def _seek(self, good_rounds: int, budget: Budget) -> _Answer:
+    def _seek(self, wanted: Wanted, budget: Budget) -> _Answer:
+        good_rounds = wanted.good_rounds
         goal = _deciding(self._fault_free, good_rounds)
-        search = RunSearch(self._fault_free, goal, good_rounds=good_rounds, shortest=False)
+        search = RunSearch(self._fault_free, goal, wanted=wanted)
         run = search.find(budget, FIRST_SEARCH)
         if run is None:
-            if self._is_refuted(goal, good_rounds, budget.slice(PROOF)):
+            if not wanted.most_rounds and self._is_refuted(goal, good_rounds, budget.slice(PROOF)):
                 return _Answer(impossible=True)
             run = search.find(budget, TOTAL)
         if run is None:

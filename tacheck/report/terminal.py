@@ -124,7 +124,8 @@ def result_lines(
     A broken premise is under many results, and `told` sees to it that its run is shown once.
     """
     lines = [f"{result.property:<{width}}  {style.verdict(result.verdict, 8)}  {remarks(result, style)}"]
-    below = [style.faint(f"means: {result.meaning}")] if result.meaning else []
+    # A counterexample begins with the same words.
+    below = [style.faint(f"means: {result.meaning}")] if result.meaning and not result.counterexample else []
     below += [style.faint(line) for text in result.assumes for line in wrapped(f"assumes {text}", "", "  ")]
     below += _support(automaton, result, style, told)
     if result.explanation:

@@ -20,7 +20,7 @@ def breach(unrolled: Unrolled) -> int:
 
 
 def _has_good_rounds(unrolled: Unrolled) -> int:
-    circuit, count, shape = unrolled.circuit, unrolled.survey.good_rounds, unrolled.shape
+    circuit, count, shape = unrolled.circuit, unrolled.survey.wanted.good_rounds, unrolled.shape
     if not count:
         return TRUE
     good = [is_good(unrolled, round, [TRUE] * shape.honest) for round in range(1, shape.rounds + 1)]

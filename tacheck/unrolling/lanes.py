@@ -99,6 +99,8 @@ class Lane:
 def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
     # The rounds before a row of good ones are what matters, so the row comes on top.
     rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
+    if most := survey.wanted.most_rounds:
+        rounds = sorted({min(number, most) for number in rounds})
     widths = _WIDTHS_WITH_BLOCKS if survey.has_blocks and survey.has_rounds else WIDTHS
     return [
         Lane(survey, honest, width, share * width.share, list(rounds))

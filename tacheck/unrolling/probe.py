@@ -57,7 +57,7 @@ class Probe:
             return None
         found = Solution(self._unrolled, self._clauses.true())
         solutions = [found]
-        if self._unrolled.survey.shortest:
+        if self._unrolled.survey.wanted.small:
             solutions.insert(0, trim(self._unrolled, self._clauses, self._endings, found, budget))
         for solution in solutions:
             run = solution.execution(self._endings)

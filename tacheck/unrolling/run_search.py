@@ -14,7 +14,7 @@ from tacheck.model.protocol import Claim, Protocol
 from tacheck.unrolling.circuit import TooLarge
 from tacheck.unrolling.lanes import Lane, lanes
 from tacheck.unrolling.probe import Probe
-from tacheck.unrolling.survey import Survey
+from tacheck.unrolling.survey import Survey, Wanted
 from tacheck.unrolling.valuations import MOST_PROCESSES, Valuation, Valuations
 
 #: The slices in which a run that was found is sought again with fewer processes, for each smaller number.
@@ -23,16 +23,10 @@ _SLICES_FOR_FEWER = 2
 
 class RunSearch:
     def __init__(
-        self,
-        protocol: Protocol,
-        claim: Claim,
-        at: Mapping[str, int] | None = None,
-        *,
-        good_rounds: int = 0,
-        shortest: bool = True,
+        self, protocol: Protocol, claim: Claim, at: Mapping[str, int] | None = None, wanted: Wanted | None = None
     ) -> None:
-        """`at` fixes some parameters, or all. `Survey` explains the other two."""
-        self._survey = Survey(protocol, claim, good_rounds=good_rounds, shortest=shortest)
+        """`at` fixes some parameters, or all."""
+        self._survey = Survey(protocol, claim, wanted)
         self._sizes = Valuations(self._survey, at or {})
         self._valuations: dict[int, list[Valuation]] = {}
         self._lanes: list[Lane] | None = None
@@ -50,7 +44,7 @@ class RunSearch:
             lane = min((lane for lane in self._lanes if not lane.is_over), key=lambda lane: lane.turn)
             run = lane.advance(self._valuations_of(lane.honest, budget), budget)
             if run is not None:
-                return self._with_fewer_processes(run, lane, budget) if self._survey.shortest else run
+                return self._with_fewer_processes(run, lane, budget) if self._survey.wanted.small else run
             if process_time() >= end:
                 break
         return None

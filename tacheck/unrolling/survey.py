@@ -23,6 +23,16 @@ class Reads(NamedTuple):
     chooses: bool
 
 
+class Wanted(NamedTuple):
+    """What is asked of a run, besides breaking the claim or reaching it."""
+
+    #: So many in a row. Only for a `reachable` claim.
+    good_rounds: int = 0
+    most_rounds: int | None = None
+    #: Whether the run is for reading, so that it is worth shrinking.
+    small: bool = True
+
+
 def name_of(variable: tree.Bound) -> str:
     return f"{variable.name}#{variable.number}"
 
@@ -46,12 +56,9 @@ def always_leaves(body: Sequence[Statement]) -> bool:
 
 
 class Survey:
-    def __init__(self, protocol: Protocol, claim: Claim, *, good_rounds: int = 0, shortest: bool = True) -> None:
+    def __init__(self, protocol: Protocol, claim: Claim, wanted: Wanted | None = None) -> None:
         self.protocol, self.claim = protocol, claim
-        #: How many good rounds in a row a run must have, besides reaching the claim.
-        self.good_rounds = good_rounds
-        #: Whether a run is for reading, so that it is worth making it small.
-        self.shortest = shortest
+        self.wanted = wanted or Wanted()
         self.is_safety = claim.kind in ("Agreement", "Validity", "never", "reachable")
         self.messages = {message.name: message for message in protocol.messages}
         # By identity: hashing a node would walk all of it.

@@ -110,6 +110,14 @@ def test_byzantine_processes_take_no_part_in_a_witness(how):
     assert helped.vacuous
 
 
+@pytest.mark.parametrize(("rounds", "is_backed"), [(1, False), (2, True)])
+def test_the_witness_of_an_exploration_lies_within_its_rounds(rounds, is_backed):
+    text = BEATS.replace("{ next round; }", "{ if round == 2 { decide true; } next round; }")
+    [result] = tacheck.verify(tacheck.loads(text), "Agreement", at={"N": 3, "F": 1}, max_rounds=rounds)
+    assert result.verdict == "holds"
+    assert (bool(result.backing), bool(result.unbacked)) == (is_backed, not is_backed)
+
+
 def test_the_properties_of_a_file_share_one_witness():
     protocol = tacheck.loads(CAST)
     checker = ProtocolChecker(protocol, Options())
@@ -142,6 +150,8 @@ def test_a_result_says_what_it_means_and_what_it_rests_on(tmp_path):
     assert beats["faults"] == beats["results"][0]["faults"] == "up to F may crash"
     assert "assumes `progress`" in command("verify", "naive.ta", "--property", "SRoundTerm").out
     assert "SRoundTerm of naive assumes `progress`" in command("table").out
+    [lucky] = tacheck.verify(tacheck.load(ROOT / "examples/coins/steered.ta", resilience="N > 3*T"), "Termination")
+    assert "adversary" in lucky.assumes[0]
     simplified = command("verify", "simplified.ta", "--property", "SRoundTerm").out
     assert "progress" not in simplified
     assert "is the modeller's claim" in " ".join(simplified.split())

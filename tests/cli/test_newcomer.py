@@ -45,7 +45,7 @@ def test_the_headline_is_the_start_of_the_opening_comment(text, expected):
 def test_premises_that_hold_are_named_once():
     out = tacheck("verify", "simplified.ta", "--property", "Inv1_0", "--property", "Inv1_1").out
     assert out.count("premises hold") == 1
-    assert "\n\npremises hold: BV_Just0, BV_Just1 of bv_broadcast.ta\n" in out
+    assert "\n\npremises hold: BV_Just0, BV_Just1 of bv_broadcast.ta (the link" in out
 
 
 @pytest.mark.parametrize("text", [EAGER, HASTY, EAGER.replace("  faults byzantine F;\n", "").replace("received", "")])

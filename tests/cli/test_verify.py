@@ -29,7 +29,14 @@ def test_a_bundled_automaton_is_found_and_said_to_be_bundled():
 def test_json_of_one_file():
     outcome = tacheck("verify", "broken.ta", "--json")
     assert outcome.status == 1
-    assert outcome.json | {"results": []} == {"format": 1, "file": "broken.ta", "bundled": False, "results": []}
+    assert outcome.json | {"results": []} == {
+        "format": 1,
+        "file": "broken.ta",
+        "bundled": False,
+        "faults": "F Byzantine",
+        "dropped": [],
+        "results": [],
+    }
     broken, fine = outcome.json["results"]
     assert (broken["verdict"], broken["automaton"], broken["smallest"]) == ("violated", "Echo", True)
     assert broken["counterexample"] == {
@@ -106,7 +113,7 @@ def test_warnings_are_printed_once_but_are_in_every_result(folder):
     write(folder / "loose.ta", LOOSE)
     outcome = tacheck("verify", "loose.ta", "--json")
     first, second = (result["warnings"] for result in outcome.json["results"])
-    assert outcome.status == 0
+    assert outcome.status == 3
     assert first[0] == second[0]
     assert outcome.err.count(first[0]) == 1
 
@@ -119,7 +126,8 @@ def test_a_warning_about_a_property_names_its_file_among_several():
 def test_strict_turns_warnings_into_status_3_but_never_hides_a_violation(folder):
     write(folder / "loose.ta", LOOSE)
     assert tacheck("verify", "echo.ta", "--strict").status == 0
-    assert tacheck("verify", "loose.ta", "--strict").status == 3
+    in_part = "verify", "echo.ta", "--formula", "(N < T -> [] empty(Done)) && [] echo <= N"
+    assert (tacheck(*in_part).status, tacheck(*in_part, "--strict").status) == (0, 3)
     assert tacheck("verify", "loose.ta", "--strict", "--formula", "[](a == 0)").status == 1
 
 

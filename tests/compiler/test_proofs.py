@@ -91,7 +91,7 @@ def test_good_rounds_that_cannot_come_draw_a_warning():
 
 def test_agreement_without_decisions_draws_a_warning():
     result = result_of(text_of("bracha").replace("2*T + 1 of Ready", "N + 1 of Ready"), "Agreement")
-    assert result.verdict == "holds" and "no process ever decides" in result.warnings[0]
+    assert result.verdict == "holds" and "no run without faults decides" in result.warnings[0]
 
 
 @pytest.mark.parametrize("condition", ["N - T of Echo(_) @ 2", "N - T of Echo(v) @ r + 1 && 0 < r && v == v"])
