@@ -33,7 +33,7 @@ def processor_time(*arguments):
 
 def imports():
     bare = processor_time("-c", "pass")
-    for library in "networkx", "lark", "z3", "sympy":
+    for library in "networkx", "sympy":
         print(f"- importing {library}: {processor_time('-c', f'import {library}') - bare:.3f} s")
     for command in "verify simplified.ta --property Inv1_0", "lint bracha_rb.ta", "list simplified.ta":
         print(f"- `tacheck {command}`: {processor_time('-m', 'tacheck', *command.split()):.3f} s")
