@@ -17,12 +17,14 @@ from typing import NamedTuple
 NEW = Path(__file__).resolve().parent.parent
 #: It uses only the public interface, which both checkouts have.
 DRIVER = """
-import json, sys, time, tacheck
+import json, psutil, sys, tacheck
+def cpu():  # with that of the workers, running or ended
+    return sum(sum(p.cpu_times()[:4]) for p in [psutil.Process(), *psutil.Process().children()])
 automaton, rows = tacheck.load(sys.argv[1]), []
 for property in automaton.properties:
-    started = time.process_time()
+    started = cpu()
     (result,) = tacheck.verify(automaton, [property.name], timeout=float(sys.argv[2]))
-    rows.append([property.name, str(result.verdict), time.process_time() - started, bool(automaton.switches)])
+    rows.append([property.name, str(result.verdict), cpu() - started, bool(automaton.switches)])
 print(json.dumps(rows))
 """
 #: The exit statuses of a command that gave its verdicts.

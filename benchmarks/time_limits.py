@@ -1,13 +1,16 @@
 """By how much large automata overrun `--timeout`: `python -m benchmarks.time_limits [--rules N] [--timeout S]`.
 
 Each check runs in a fresh process whose clock is its own processor time, so that a busy machine does not show.
-Reading the file comes before the limit starts, and is timed apart.
+Reading the file comes before the limit starts, and is timed apart. The checks run without a worker,
+so that the watchdog does not hide a loop that never looks at the clock.
 """
 
 import argparse
 import subprocess
 import sys
 import time
+
+from tests.one_process import one_process
 
 
 def automaton(size, rules, *, goal=None, shared="x", extra=""):
@@ -43,6 +46,7 @@ def large_automata(size):
 MODES = {"lazy": {}, "enumerate": {"engine": "enumerate"}, "at": {"at": {"N": 4, "T": 1}}}
 
 
+@one_process()
 def measure(shape, mode, size, timeout):
     import tacheck
     from tacheck.model import budget

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.checking.validate import validated
+from tacheck.isolation.child import Stopped
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.budget import MAX_STATES
-from tacheck.model.limits import TIMEOUT
+from tacheck.model.limits import MEMORY, TIMEOUT, Limits
 from tacheck.model.result import Result, Results, with_subject
+from tacheck.running.reading import read_file, read_string
 from tacheck.running.tasks import run_checks
 from tacheck.syntax.automata.loader import PathLike
-from tacheck.syntax.models import load_model, loads_model
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model, Stated
@@ -28,13 +28,16 @@ def load(
     ltl: PathLike | Iterable[PathLike] = (),
     formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
+    timeout: float | None = TIMEOUT,
+    memory: float | None = MEMORY,
 ) -> Model:
     """Read an automaton or a protocol from a file, or a bundled one by its name. Raises TacheckError for bad input.
 
     `ltl` adds the properties of other files, `formula` adds one named "formula" (or several: "formula_2" and so on),
-    and `resilience` replaces the file's assumptions.
+    and `resilience` replaces the file's assumptions. Past `timeout` seconds or `memory` megabytes, reading gives up
+    with a TacheckError.
     """
-    return validated(load_model(path, ltl, formula, resilience))
+    return _settled(read_file(path, Limits(timeout, memory), ltl, formula, resilience))
 
 
 @leave_no_trace()
@@ -44,15 +47,24 @@ def loads(
     ltl: PathLike | Iterable[PathLike] = (),
     formula: str | Iterable[str] | None = None,
     resilience: str | None = None,
+    timeout: float | None = TIMEOUT,
+    memory: float | None = MEMORY,
 ) -> Model:
     """Like `load`, from the text of an automaton or a protocol."""
-    return validated(loads_model(text, ltl, formula, resilience))
+    return _settled(read_string(text, Limits(timeout, memory), ltl, formula, resilience))
 
 
-def given_or_loaded(model: Model | PathLike, timeout: float | None) -> Model:
-    """A path is loaded within the time limit of the call that it was given to."""
+def _settled(model: Model) -> Model:
+    """A model that is kept must not carry the time limit of its reading into later calls."""
+    if model.unsettled:
+        raise Stopped(f"reading {model.file}: {model.unsettled}")
+    return model
+
+
+def given_or_loaded(model: Model | PathLike, limits: Limits) -> Model:
+    """A path is loaded within the limits of the call that it was given to."""
     if isinstance(model, str | os.PathLike):
-        return validated(load_model(model, (), None, None), timeout)
+        return read_file(model, limits)
     return model
 
 
@@ -63,6 +75,7 @@ def verify(
     *,
     engine: str = "lazy",
     timeout: float | None = TIMEOUT,
+    memory: float | None = MEMORY,
     at: Mapping[str, int] | None = None,
     max_states: int = MAX_STATES,
     explain: bool = False,
@@ -73,8 +86,10 @@ def verify(
     max_values: int | None = None,
 ) -> list[Result]:
     """Check the named properties, or all of them. The arguments are the flags of `tacheck verify`."""
-    options = Options(engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values)
-    automaton = given_or_loaded(automaton, timeout)
+    options = Options(
+        engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values, memory=memory
+    )
+    automaton = given_or_loaded(automaton, options.limits)
     chosen: Sequence[Stated] = select(automaton, [properties] if isinstance(properties, str) else properties)
     results = run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler)
     return Results([with_subject(result, automaton, stated) for result, stated in zip(results, chosen, strict=True)])

@@ -10,6 +10,7 @@ import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import tacheck
@@ -17,6 +18,7 @@ from tacheck.engine import solver
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.recursion import deep_recursion
 from tests.cli.support import BROKEN, ECHO, ROOT, eventually, write
+from tests.one_process import one_process
 
 
 def run_script(tmp_path, text):
@@ -35,7 +37,8 @@ def low_limit():
     sys.setrecursionlimit(before)
 
 
-def test_a_calling_thread_takes_its_helper_and_its_z3_context_with_it():
+@one_process()
+def test_without_workers_a_calling_thread_takes_its_helper_and_its_z3_context_with_it():
     automaton, contexts, kept = tacheck.loads(ECHO), [], []
     threads = set(threading.enumerate())
 
@@ -56,7 +59,33 @@ def test_a_calling_thread_takes_its_helper_and_its_z3_context_with_it():
     assert set(threading.enumerate()) <= threads
 
 
-def test_threads_check_side_by_side_with_and_without_workers():
+def test_a_calling_thread_takes_its_worker_with_it():
+    before, during = set(psutil.Process().children()), set()
+    thread = threading.Thread(target=lambda: (tacheck.loads(ECHO), during.update(psutil.Process().children())))
+    thread.start()
+    thread.join()
+    [worker] = during - before
+    eventually(lambda: not worker.is_running())
+
+
+def test_a_worker_holds_none_of_the_callers_files_and_follows_it_into_other_folders_and_forks(tmp_path):
+    write(tmp_path / "elsewhere" / "echo.ta", ECHO)
+    script = """
+import os, sys, tacheck
+reader, writer = os.pipe()
+tacheck.load("bv_broadcast.ta")
+os.close(writer)
+print(os.read(reader, 1), flush=True)
+os.chdir(os.path.join(os.path.dirname(__file__), "elsewhere"))
+if not os.fork():
+    sys.exit(print(tacheck.load("echo.ta").name))
+os.wait()
+print(tacheck.load("echo.ta").name)
+"""
+    assert run_script(tmp_path, script) == "b''\nEcho\nEcho\n"
+
+
+def test_threads_check_side_by_side():
     automaton = tacheck.loads(BROKEN)
     with ThreadPoolExecutor(3) as pool:
         runs = pool.map(lambda jobs: [r.verdict for r in tacheck.verify(automaton, jobs=jobs)], [1, 2, 1, 1, 1, 1])
@@ -118,10 +147,10 @@ print([str(r.verdict) for r in tacheck.verify("bracha_rb.ta", ["Agreement", "Tot
 
 def test_without_fork_and_sigkill_a_script_needs_no_main_guard(tmp_path):
     script = """
-import signal, sys, tacheck, tacheck.running.processes as processes
+import psutil, signal, sys, tacheck, tacheck.running.executors as executors
 sys.platform = "darwin"
 del signal.SIGKILL
-processes.Worker.run = None  # only a fresh interpreter can still check anything
+executors.Worker.run = None  # only a fresh interpreter can still check anything
 print([str(r.verdict) for r in tacheck.verify("bracha_rb.ta", ["Agreement", "Totality"], jobs=2)])
 """
     assert run_script(tmp_path, script) == "['holds', 'holds']\n"
@@ -136,8 +165,8 @@ from tacheck.isolation.child import Child
 from tacheck.model.budget import Budget
 for _ in range(3):
     Solver(Budget()).check()
-    child = Child(id)
-    print(child.forked)
+    child = Child()
+    print(type(child.process).__name__)
     child.stop()
 """
-    assert run_script(tmp_path, script) == "True\n" * 3
+    assert run_script(tmp_path, script) == "Fork\n" * 3

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tacheck.certificate.manifest import Entry, digest
-from tacheck.isolation.child import Died, Isolated
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
 from tacheck.model.errors import TacheckError
+from tacheck.model.limits import Limits
 
 #: With anything else (`push`, `reset`, `echo`, options, recursive definitions), `unsat` could mean less.
 _COMMANDS = {"set-logic", "declare-const", "declare-fun", "define-fun", "assert", "check-sat"}
 _TOKEN = re.compile(r'[()]|;[^\n\r]*|"[^"]*"|\|[^|]*\|')
 _WORD = re.compile(r"\s*([^\s()]*)")
-#: cvc5 looks at its clock only between steps. Past this many seconds of grace its process is killed.
-_GRACE = 1.0
 
 
 class Standing(IntEnum):
@@ -44,7 +44,7 @@ def cvc5_version() -> str:
     return str(cvc5.__version__)
 
 
-def recheck_query(folder: Path, entry: Entry, solver: Isolated, timeout: float | None) -> Answer:
+def recheck_query(folder: Path, entry: Entry, limits: Limits) -> Answer:
     path = folder / entry.file
     try:
         if not path.resolve().is_relative_to(folder.resolve()):
@@ -60,11 +60,9 @@ def recheck_query(folder: Path, entry: Entry, solver: Isolated, timeout: float |
     if fault := _fault_in_shape(script):
         return Answer(Standing.FAILED, fault)
     try:
-        return solver.call(_solve, script, timeout, timeout=None if timeout is None else timeout + _GRACE)
-    except TimeoutError:
-        return Answer(Standing.UNDECIDED, "cvc5 gave up (timeout)")
-    except Died as cause:
-        return Answer(Standing.UNDECIDED, f"cvc5 died ({cause})")
+        return supervised(_solve, script, limits.timeout, limits=limits)
+    except Stopped as stop:
+        return Answer(Standing.UNDECIDED, f"cvc5 gave up ({stop.message})")
 
 
 def _fault_in_shape(script: str) -> str | None:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 PATIENCE = 30
 #: However short the time limit is, a plain mistake in the assumptions is still reported as one.
 _LEAST_PATIENCE = 0.5
+#: However short the time limit is, reading a file may take so many seconds, and so may validating it.
+LEAST_READING = 2.0
 
 
 def validated(model: Model, timeout: float | None = None) -> Model:
@@ -30,7 +32,7 @@ def validated(model: Model, timeout: float | None = None) -> Model:
     hurried = timeout is not None and timeout < PATIENCE
     budget = Budget(PATIENCE)
     if hurried:
-        budget = budget.slice(max(timeout or 0, _LEAST_PATIENCE))
+        budget = Budget(max(timeout or 0, LEAST_READING)).slice(max(timeout or 0, _LEAST_PATIENCE))
     try:
         if isinstance(model, Automaton):
             _require_configuration(model, budget)

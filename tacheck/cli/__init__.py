@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(_dispatch(list(sys.argv[1:] if argv is None else argv), console))
     except TacheckError as error:
         console.error(error)
-        return Status.BAD_INPUT
+        return Status.of(error)
     except Undecided as reason:
         console.note(f"gave up: {reason}")
         return Status.UNKNOWN

@@ -71,7 +71,7 @@ def check_files(
 def status_of(file: Checked, *, strict: bool = False) -> Status:
     verdicts = {result.verdict for result in file.results}
     if file.error and file.error.message != INTERRUPTED:
-        return Status.BAD_INPUT
+        return Status.of(file.error)
     if Verdict.VIOLATED in verdicts:
         return Status.VIOLATED
     if file.error or Verdict.UNKNOWN in verdicts or len(file.results) < len(file.properties):

@@ -8,9 +8,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tacheck.checking.validate import validated
 from tacheck.model.limits import MEMORY, TIMEOUT, Limits
-from tacheck.syntax.models import load_model
+from tacheck.running.reading import read_file
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model
@@ -67,8 +66,7 @@ def add_json(parser: ArgumentParser) -> None:
 def load(file: str, arguments: Namespace, *, keep_text: bool = False) -> Model:
     """Warnings about the flags become the model's, so that they reach the JSON and `--strict`."""
     formulas = getattr(arguments, "formula", ())
-    model = load_model(file, arguments.ltl, formulas, arguments.resilience, keep_text=keep_text)
-    model = validated(model, getattr(arguments, "timeout", None))
+    model = read_file(file, limits(arguments), arguments.ltl, formulas, arguments.resilience, keep_text=keep_text)
     return replace(model, warnings=(*arguments.warnings, *model.warnings))
 
 

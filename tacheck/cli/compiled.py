@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 from tacheck.checking.check import select
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console
+from tacheck.isolation.pool import supervised
+from tacheck.isolation.serving import report
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model
+    from tacheck.model.protocol import Claim, Protocol
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -23,17 +26,22 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automaton:
-    """A protocol is compiled anew for each property. Raises Undecided if that cannot be done."""
+    """A protocol is compiled anew for each property. Raises Undecided or Stopped if that cannot be done."""
     if isinstance(model, Automaton):
         if arguments.property is not None:
             raise TacheckError(f"--property chooses among the automata of a protocol, but {model.file} is an automaton")
         return model
-    from tacheck.compiler.export import exported
-
     claims = select(model, None if arguments.property is None else [arguments.property])
     if not claims:
         note = "name one, as in --property Agreement"
         raise TacheckError(f"{model.file} has no property, and each has an automaton of its own", notes=(note,))
     if claims[1:]:
         console.note(f"note: this is the automaton for {claims[0].name}; --property chooses another")
-    return exported(model, claims[0], Budget(arguments.timeout, console.progress))
+    limits = common_flags.limits(arguments)
+    return supervised(_compile, model, claims[0], limits.timeout, limits=limits, progress=console.progress)
+
+
+def _compile(protocol: Protocol, claim: Claim, timeout: float | None) -> Automaton:
+    from tacheck.compiler.export import exported
+
+    return exported(protocol, claim, Budget(timeout, report))

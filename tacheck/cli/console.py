@@ -11,6 +11,7 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import TextIO
 
+from tacheck.isolation.child import Stopped
 from tacheck.model.errors import TacheckError
 from tacheck.report.style import Style
 
@@ -22,6 +23,10 @@ class Status(IntEnum):
     UNKNOWN = 3
     #: What a shell reports of a process whose reader has left.
     BROKEN_PIPE = 141
+
+    @staticmethod
+    def of(error: TacheckError) -> Status:
+        return Status.UNKNOWN if isinstance(error, Stopped) else Status.BAD_INPUT
 
     @staticmethod
     def worst(statuses: Iterable[Status]) -> Status:

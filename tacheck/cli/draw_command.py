@@ -6,13 +6,13 @@ Initial locations are shaded, and round switches are dashed.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from tacheck import load
 from tacheck.cli import common_flags, compiled
 from tacheck.cli.console import Console, Status
 from tacheck.model.errors import TacheckError
 from tacheck.report.diagram import MOST_LABELLED, diagram, dot
 from tacheck.report.files import check_destination, source_files, write_file
 from tacheck.report.graphviz import render
+from tacheck.running.reading import read_file
 from tacheck.syntax.automata.crashes import as_written
 
 
@@ -23,7 +23,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace, console: Console) -> Status:
-    model, output = load(arguments.file), arguments.output
+    limits = common_flags.limits(arguments)
+    model, output = read_file(arguments.file, limits), arguments.output
     format = "dot" if output is None else Path(output).suffix.lower()[1:]
     if output is not None:
         check_destination(output, [arguments.file, *source_files(model)])

@@ -6,13 +6,18 @@ Exit status: 0 no finding; 1 some; 2 bad input; 3 none, but a question stayed un
 """
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
-from tacheck.lint import Finding, lint
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
+from tacheck.isolation.serving import report
+from tacheck.lint import Finding, Lint, lint
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import Position, TacheckError
 from tacheck.model.folding import folded
+from tacheck.model.kinds import Model
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.style import counted
 
@@ -34,12 +39,13 @@ def run(arguments: Namespace, console: Console) -> Status:
     ]
     for warning in warnings:
         console.warn(warning)
-    if isinstance(model, Automaton):
-        findings, undecided = lint(model, arguments.timeout, console.progress)
-    else:
-        from tacheck.lint.protocols import lint_protocol
-
-        findings, undecided = lint_protocol(model, arguments.timeout, console.progress)
+    limits = common_flags.limits(arguments)
+    try:
+        findings, undecided = supervised(
+            _linter(model), model, limits.timeout, report, limits=limits, progress=console.progress
+        )
+    except Stopped as stop:
+        findings, undecided = [], [f"every question: {stop.message}"]
 
     def place(finding: Finding) -> Position:
         return finding.position or Position(model.file, 1, 1)
@@ -56,3 +62,11 @@ def run(arguments: Namespace, console: Console) -> Status:
         origin = " (bundled)" if model.bundled else ""
         console.say(f"{arguments.file}{origin}: {tally}")
     return Status.VIOLATED if findings else Status.UNKNOWN if undecided else Status.OK
+
+
+def _linter(model: Model) -> Callable[..., Lint]:
+    if isinstance(model, Automaton):
+        return lint
+    from tacheck.lint.protocols import lint_protocol
+
+    return lint_protocol

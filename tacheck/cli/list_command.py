@@ -21,6 +21,7 @@ from tacheck.syntax.text.sources import bundled_automata, bundled_protocols
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help=common_flags.FILE)
     common_flags.add_reading(parser)
+    common_flags.add_limits(parser, "for reading the file")
     common_flags.add_json(parser)
 
 

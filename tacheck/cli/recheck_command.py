@@ -12,7 +12,6 @@ from tacheck.certificate.manifest import Entry, Proof
 from tacheck.certificate.recheck import Answer, Standing, cvc5_version, recheck_query
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
-from tacheck.isolation.child import Isolated
 from tacheck.report.style import Style, counted
 
 _INTERRUPTED = Answer(Standing.UNDECIDED, "interrupted")
@@ -40,13 +39,13 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.say(f"{names[index]:<{width}}  {first}", *details)
 
     shown = 0
-    with suppress(KeyboardInterrupt), Isolated() as solver:
+    with suppress(KeyboardInterrupt):
         for proof in proofs:
             for entry in proof.queries:
                 if answer(entry) is _INTERRUPTED:
                     if console.progress:
                         console.progress(f"{proof.property}: {entry.file}")
-                    answers[entry.file, entry.sha256] = recheck_query(folder, entry, solver, arguments.timeout)
+                    answers[entry.file, entry.sha256] = recheck_query(folder, entry, common_flags.limits(arguments))
             shown += 1
             show(shown - 1)
     for index in range(shown, len(proofs)):

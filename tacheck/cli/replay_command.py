@@ -1,6 +1,7 @@
 """Tell whether a trace from `tacheck verify --itf DIR` still breaks an automaton or a protocol that was edited since.
 
-Exit status: 0 the run is no longer possible, or no longer breaks the property; 1 it still does; 2 bad input.
+Exit status: 0 the run is no longer possible, or no longer breaks the property; 1 it still does; 2 bad input;
+3 a limit was reached.
 For the witness of a `reachable` property: 0 it still shows it; 1 it does not.
 """
 
@@ -9,15 +10,19 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-import tacheck
 from tacheck.checking.check import select
 from tacheck.checking.retrace import Fate, retrace
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
 from tacheck.model.automaton import Automaton, Property
 from tacheck.model.errors import TacheckError, Undecided
+from tacheck.model.limits import Limits
 from tacheck.report.itf_reading import ProtocolTrace, Trace, read_trace
+from tacheck.report.style import Style
 from tacheck.report.trace import trace_lines
+from tacheck.running.reading import read_file
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model, Stated
@@ -28,6 +33,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("trace", metavar="TRACE", help="a *.itf.json file")
     parser.add_argument("--property", metavar="NAME", help="judge the run by another property than its own")
     common_flags.add_reading(parser, formula=True)
+    common_flags.add_limits(parser, "for each of reading and replaying")
 
 
 def run(arguments: Namespace, console: Console) -> Status:
@@ -43,16 +49,17 @@ def run(arguments: Namespace, console: Console) -> Status:
         raise TacheckError(f"{shown[0]} is a `reachable` property, which no single run can break")
     if trace.reading.resilience is not None and arguments.resilience is None:
         console.note(f'note: the assumptions are those the trace was found with: "{trace.reading.resilience}"')
-    return Status.worst([_judge(model, property, trace, console) for property in properties])
+    limits = common_flags.limits(arguments)
+    return Status.worst([_judge(model, property, trace, console, limits) for property in properties])
 
 
 def _is_reachable(stated: Stated) -> bool:
     return stated.reachable if isinstance(stated, Property) else stated.kind == "reachable"
 
 
-def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console) -> Status:
+def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console, limits: Limits) -> Status:
     style = console.style
-    fate, reason, story = _followed(model, property, trace, console)
+    fate, reason, story = supervised(_followed, model, property, trace, style, limits=limits)
     # A witness is a run that breaks the denial of its property, and one that is wanted.
     wanted = _is_reachable(property)
     deed, if_kept, if_lost = ("shows", style.good, style.bad) if wanted else ("breaks", style.bad, style.good)
@@ -68,16 +75,14 @@ def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console
     return Status.VIOLATED if wanted else Status.OK
 
 
-def _followed(
-    model: Model, stated: Stated, trace: Trace | ProtocolTrace, console: Console
-) -> tuple[Fate, str, list[str]]:
+def _followed(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style: Style) -> tuple[Fate, str, list[str]]:
     """What became of the run and why, and the run itself if it still breaks the property."""
     if isinstance(trace, Trace):
         assert isinstance(model, Automaton) and isinstance(stated, Property)
         if stated.almost_surely and model.coins:
-            return _with_coins(model, stated, trace, console)
+            return _with_coins(model, stated, trace, style)
         fate, reason, run = retrace(model, stated.challenge, trace.counterexample, trace.rules)
-        story = trace_lines(model, stated.formula, run, console.style, witness=stated.reachable) if run else []
+        story = trace_lines(model, stated.formula, run, style, witness=stated.reachable) if run else []
         return fate, reason, story
     from tacheck.checking.reenact import reenact, reenact_strategy
     from tacheck.report.protocols.attack import Attack
@@ -87,16 +92,14 @@ def _followed(
     try:
         if trace.strategy and stated.kind == "Termination":
             fate, reason, _, strategy = reenact_strategy(model, trace.saved, trace.strategy)
-            return fate, reason, Attack(model, stated, strategy, console.style).lines() if strategy else []
+            return fate, reason, Attack(model, stated, strategy, style).lines() if strategy else []
         fate, reason, execution, _ = reenact(model, stated, trace.saved)
     except Undecided as trouble:
         raise TacheckError(f"the trace cannot be judged: {trouble}") from None
-    return fate, reason, execution_lines(model, stated, execution, console.style) if execution else []
+    return fate, reason, execution_lines(model, stated, execution, style) if execution else []
 
 
-def _with_coins(
-    automaton: Automaton, property: Property, trace: Trace, console: Console
-) -> tuple[Fate, str, list[str]]:
+def _with_coins(automaton: Automaton, property: Property, trace: Trace, style: Style) -> tuple[Fate, str, list[str]]:
     from tacheck.checking.retrace_coins import retraced_strategy
     from tacheck.report.round_attack import RoundAttack
     from tacheck.semantics.steps import ReplayError
@@ -107,7 +110,7 @@ def _with_coins(
         strategy = retraced_strategy(automaton, property.formula, trace.strategy)
     except ReplayError as error:
         return Fate.IMPOSSIBLE, str(error), []
-    return Fate.BREAKS, "", RoundAttack(automaton, property.formula, strategy, console.style).lines()
+    return Fate.BREAKS, "", RoundAttack(automaton, property.formula, strategy, style).lines()
 
 
 def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, list[Stated]]:
@@ -118,7 +121,7 @@ def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, li
     name = arguments.property or trace.property
 
     def load(ltl: list[str]) -> tuple[Model, list[Stated]]:
-        model = tacheck.load(arguments.file, ltl=ltl, formula=formulas, resilience=resilience)
+        model = read_file(arguments.file, common_flags.limits(arguments), ltl, formulas, resilience)
         if isinstance(model, Automaton) != isinstance(trace, Trace):
             kinds = ("an automaton", "a protocol") if isinstance(trace, Trace) else ("a protocol", "an automaton")
             raise TacheckError(f"{arguments.trace} is a run of {kinds[0]}, but {arguments.file} is {kinds[1]}")
@@ -128,8 +131,8 @@ def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, li
 
     try:
         return load(arguments.ltl)
-    except TacheckError:
+    except TacheckError as error:
         # The property files are needed only if the automaton does not have the property by now.
-        if arguments.ltl or not saved.ltl:
+        if arguments.ltl or not saved.ltl or isinstance(error, Stopped):
             raise
         return load(list(saved.ltl))

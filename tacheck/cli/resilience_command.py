@@ -13,10 +13,11 @@ from tacheck.model.automaton import Automaton
 from tacheck.model.kinds import Model
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json, result_json
+from tacheck.report.assumptions import fault_model
 from tacheck.report.checked import all_warnings
 from tacheck.report.style import Style, duration, wrapped
 from tacheck.synthesis.instance import assuming
-from tacheck.synthesis.public import bound_search
+from tacheck.synthesis.public import find_bound
 from tacheck.synthesis.weakest import Resilience
 
 
@@ -30,11 +31,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> Status:
     model = common_flags.load(arguments.file, arguments)
-    search = bound_search(model, arguments.property, arguments.timeout, console.progress)
-    try:
-        found = search.run()
-    except KeyboardInterrupt:
-        found = search.so_far("interrupted")
+    limits = common_flags.limits(arguments)
+    found, restatement = find_bound(model, arguments.property, limits, console.progress, survive_ctrl_c=True)
     for warning in [*model.warnings, *(text for result in found.results for text in all_warnings(result))]:
         console.warn(warning)
     # The counterexample breaks the file's own bound.
@@ -42,7 +40,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if arguments.json:
         console.say_json(_document(arguments.file, model, found))
     else:
-        console.say(*_lines(arguments.file, model, found, search.restated(), console.style))
+        console.say(*_lines(arguments.file, model, found, restatement() if restatement else None, console.style))
     return Status.UNKNOWN if found.reason else Status.OK if found.condition else Status.VIOLATED
 
 
@@ -55,6 +53,7 @@ def _document(file: str, model: Model, found: Resilience) -> Json:
         "family": found.family,
         "dropped": list(found.dropped),
         "kept": list(found.kept),
+        "faults": fault_model(model),
         "results": [result_json(model, result) for result in found.results],
         "below": found.below and result_json(model, found.below),
         "reason": found.reason,
@@ -65,6 +64,7 @@ def _document(file: str, model: Model, found: Resilience) -> Json:
 
 def _lines(file: str, model: Model, found: Resilience, restated: str | None, style: Style) -> list[str]:
     changes = f"dropping {' && '.join(found.dropped) or 'nothing'}; keeping {', '.join(found.kept) or 'nothing'}"
+    changes += f"; faults: {fault_model(model)}"
     lines = [terminal.heading(file, model, None, style)[0], *map(style.faint, wrapped(changes, "", "  "))]
     if found.results:
         width = min(32, max(len(result.property) for result in found.results))

@@ -14,8 +14,8 @@ from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.checked import all_warnings
 from tacheck.report.style import Style, assignments, counted, duration, wrapped
-from tacheck.synthesis.public import as_template
-from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
+from tacheck.synthesis.public import as_template, find_thresholds
+from tacheck.synthesis.thresholds import Solution, Synthesis
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -30,7 +30,6 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, console: Console) -> Status:
     template = as_template(common_flags.load(arguments.file, arguments))
-    search = ThresholdSearch(template, arguments.property, arguments.timeout, console.progress, every=arguments.all)
     if arguments.output is not None:
         from tacheck.report.files import check_destination, source_files
 
@@ -38,10 +37,10 @@ def run(arguments: Namespace, console: Console) -> Status:
         check_destination(arguments.output, inputs, may_replace_source=True)
     for warning in template.warnings:
         console.warn(warning)
-    try:
-        found = search.run()
-    except KeyboardInterrupt:
-        found = search.so_far("interrupted")
+    limits = common_flags.limits(arguments)
+    found = find_thresholds(
+        template, arguments.property, limits, console.progress, every=arguments.all, survive_ctrl_c=True
+    )
     for number, solution in enumerate(found.solutions, 1):
         for warning in _warnings(template, solution):
             console.warn(f"solution {number}: {warning}")

@@ -90,7 +90,7 @@ class _Interrupter:
                 self._running = False
         except TacheckError as error:
             console.error(error)
-            return Status.BAD_INPUT
+            return Status.of(error)
         except KeyboardInterrupt:
             return Status.UNKNOWN
 

@@ -10,12 +10,13 @@ from typing import Literal, NamedTuple
 
 from tacheck.checking.check import select
 from tacheck.checking.options import Options
-from tacheck.checking.validate import validated
+from tacheck.checking.validate import LEAST_READING, validated
 from tacheck.checking.with_faults import with_faults
 from tacheck.editing import dialects
 from tacheck.editing.meanings import Meanings, meanings_of
 from tacheck.editing.mending import Places, mended
 from tacheck.editing.occurrences import Span
+from tacheck.isolation.serving import report, restart_clock
 from tacheck.lint import lint
 from tacheck.lint.protocols import lint_protocol
 from tacheck.model.automaton import Automaton
@@ -25,7 +26,7 @@ from tacheck.model.result import Result, Verdict
 from tacheck.report import terminal
 from tacheck.report.checked import all_warnings
 from tacheck.report.style import Style, assignments, counted, wrapped
-from tacheck.running.executors import Progress, Task, Worker
+from tacheck.running.executors import Task, Worker
 from tacheck.syntax.models import load_model
 from tacheck.syntax.text.desk import Desk, Stamp
 from tacheck.syntax.text.parser import parse
@@ -43,7 +44,7 @@ class Snapshot(NamedTuple):
     unsaved: tuple[tuple[str, str], ...]
     #: Tells two readings apart between which only a saved file changed.
     serial: int
-    timeout: float
+    timeout: float | None
 
 
 class Remark(NamedTuple):
@@ -80,28 +81,28 @@ class _Loaded(NamedTuple):
     worker: Worker
 
 
-def read(snapshot: Snapshot, progress: Progress) -> Reading:
+def read(snapshot: Snapshot) -> Reading:
     return _load(snapshot).reading
 
 
-def find_slips(snapshot: Snapshot, progress: Progress) -> list[Remark]:
+def find_slips(snapshot: Snapshot) -> list[Remark]:
     _, model, places, _ = _load(snapshot)
     if model is None:
         return []
     if isinstance(model, Automaton):
-        findings, undecided = lint(model, snapshot.timeout)
+        findings, undecided = lint(model, snapshot.timeout, report)
     else:
-        findings, undecided = lint_protocol(model, snapshot.timeout)
+        findings, undecided = lint_protocol(model, snapshot.timeout, report)
     remarks = [Remark(places.span(position), "warning", message, kind) for kind, message, position in findings]
     return remarks + [Remark(places.span(None), "hint", f"lint left undecided {question}") for question in undecided]
 
 
-def check(snapshot: Snapshot, name: str, progress: Progress) -> Answer:
+def check(snapshot: Snapshot, name: str) -> Answer:
     _, model, _, worker = _load(snapshot)
     if model is None:
         return unanswered("a file changed meanwhile")
     [stated] = select(model, [name])
-    outcome = worker.run(Task(0, 0, model, stated, Options(timeout=snapshot.timeout)), progress)
+    outcome = worker.run(Task(0, 0, model, stated, Options(timeout=snapshot.timeout)))
     return unanswered(outcome.message) if isinstance(outcome, TacheckError) else _answer(model, stated, outcome)
 
 
@@ -129,6 +130,7 @@ def _load(snapshot: Snapshot) -> _Loaded:
 
     if path in desk.unsaved and not desk.unsaved[path].strip() and not is_properties:
         return loaded([Remark(top, "note", _EMPTY)])
+    restart_clock(LEAST_READING)
     mistakes, model = mended(load, desk, places, path)
     remarks = [_error(*mistake) for mistake in mistakes]
     if model is None:
@@ -137,6 +139,7 @@ def _load(snapshot: Snapshot) -> _Loaded:
     if mistakes:  # what is left of the model is good for hovering, and for no verdict
         return loaded(remarks, None, meanings)
     remarks += [_warning(warning, places) for warning in _of_reading(model)]
+    restart_clock(LEAST_READING)
     try:
         model = validated(model, snapshot.timeout)
     except TacheckError as error:

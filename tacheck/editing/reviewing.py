@@ -24,7 +24,7 @@ _serials = count()
 
 class Review:
     def __init__(
-        self, model: str, project: Project, children: Children, timeout: float, tell: Callable[[Review], None]
+        self, model: str, project: Project, children: Children, timeout: float | None, tell: Callable[[Review], None]
     ) -> None:
         self.model = model
         #: None until the current text has been read.

@@ -1,1 +1,1 @@
-"""Child processes and helper threads, for work that may hang or die."""
+"""Worker processes and helper threads, for work that may hang, die or use up the memory."""

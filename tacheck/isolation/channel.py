@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 _HEADER = 8
-_CHUNK = 2**18
+_CHUNK = 2**20
 
 
 class ChildEnd:

@@ -1,109 +1,190 @@
-"""A child process as its parent sees it: something to send to, hear from and stop."""
+"""A worker process as its parent sees it, with the watchdog that holds each call to its time and memory limits.
+
+Work that ticks its `Budget` ends by itself, with a better reason. The watchdog is for the loop that does not, and for
+native code. A worker has one call at a time, so a hang or a death is charged to exactly that call.
+"""
 
 from __future__ import annotations
 
-import multiprocessing
 import os
 import signal
 import socket
-import sys
+import weakref
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
+from typing import Any
 
-from tacheck.isolation.channel import ChildEnd, ParentEnd, exchange
-from tacheck.isolation.launch import KILL, Fork, Fresh, Serve
-from tacheck.isolation.threads import is_only_thread
-from tacheck.model.budget import Budget
+from tacheck.isolation import serving
+from tacheck.isolation.channel import ParentEnd, exchange
+from tacheck.isolation.launch import KILL, Fork, Fresh, launch
+from tacheck.isolation.serving import Call, Kind
+from tacheck.model.budget import Budget, time_is_up
+from tacheck.model.errors import TacheckError
+from tacheck.model.limits import Limits
 
-T = TypeVar("T")
+#: Seconds past its time limit in which a worker may still answer.
+GRACE = 0.5
+#: Seconds between two looks at a busy worker.
+PULSE = 0.05
 
-#: Waiting in slices keeps any time limit, however large, within what the system call accepts.
-_LONGEST_WAIT = 1.0
 
+class Stopped(TacheckError):
+    """A call passed a limit, or its worker died. The message is the cause."""
 
-class Died(Exception):
-    """A child ended without an answer. The message says how."""
+    def __str__(self) -> str:
+        return f"gave up: {self.message}"
 
 
 class Child:
-    """Runs `serve(channel)`, a module-level function, in a new process. Raises OSError if none can be had."""
+    """If no process can be had, as where Python is embedded, calls run in the caller, with no watchdog."""
 
-    def __init__(self, serve: Serve) -> None:
-        # A fork is safe only on Linux, and only with no other thread. multiprocessing denies it to its own workers.
-        self.forked = sys.platform == "linux" and not multiprocessing.current_process().daemon and is_only_thread()
+    def __init__(self, *imports: str) -> None:
+        #: Of the current call: its latest report of progress, the parts that it has handed in, and its answer.
+        self.news = ""
+        self.parts: list[Any] = []
+        self.value: Any = None
+        self.busy = False
+        self.channel: ParentEnd | None = None
+        self._ready = self._in_caller = False
+        self._inherited: int | None = None
         ours, theirs = socket.socketpair()
-        self.channel = ParentEnd(ours)
         with theirs:
             try:
-                self._process = Fork(serve, theirs) if self.forked else Fresh(serve, theirs)
-            except BaseException:
+                self.process = launch(partial(serving.serve, imports), theirs)
+            except OSError:
                 ours.close()
-                raise
+                self._in_caller = True
+            else:
+                self.channel = ParentEnd(ours)
+                self._end = weakref.finalize(self, _end, self.process, ours, os.getpid())
 
     @property
     def alive(self) -> bool:
-        return self._process.status() is None
+        """Of an idle worker."""
+        if self.channel:
+            exchange([self.channel], 0)
+        return self.channel is not None and not self.channel.ended
 
     @property
-    def has_news(self) -> bool:
-        """Whether `exchange` has brought something for `receive`: a message, or the end."""
-        return bool(self.channel.messages) or self.channel.ended
+    def megabytes(self) -> float:
+        """Its resident memory, less what a fork shares with its parent from the start."""
+        if self._inherited is None:
+            self._inherited = _resident(os.getpid()) if isinstance(self.process, Fork) else 0
+        return (_resident(self.process.pid) - self._inherited) / 2**20
 
-    def send(self, message: object) -> None:
-        self.channel.send(message)
+    def start(self, call: Call, limits: Limits) -> None:
+        self.news, self.parts, self.value, self.busy = "", [], None, True
+        self._call, self._limits = call, limits
+        self._restart_clock(serving.TRANSFER)
+        if self.channel:
+            try:
+                self.channel.send((_working_folder(), call))
+            except RecursionError:  # too deep to pickle, but not to work on
+                self.stop()
+                self._in_caller = True
 
-    def receive(self) -> Any:
-        if self.channel.messages:
-            return self.channel.messages.popleft()
-        raise Died(_cause(self._process.status(patience=1)))
+    def poll(self, seconds: float = 0.0) -> bool:
+        """Wait at most this long, and tell whether `value` has come. Raises Stopped, or what the call raised."""
+        if self._in_caller:
+            copy_context().run(self._call_here)
+            return True
+        if self.channel is None:
+            raise Stopped("its worker was stopped")
+        exchange([self.channel], seconds)
+        while self.channel.messages and self.busy:
+            self._hear(*self.channel.messages.popleft())
+        if not self.busy:
+            return True
+        if self.channel.ended:
+            status = self.stop()
+            if not self._ready and (status or 0) >= 0:  # what was started is no interpreter that can run tacheck
+                self._in_caller = True
+                return self.poll()
+            raise Stopped(f"its worker died ({_cause(status)})")
+        timeout, memory = self._limits.timeout, self._limits.memory
+        if self._clock.remaining < -GRACE:
+            self.stop()
+            raise Stopped(f"{time_is_up(timeout or 0)}; its worker did not answer and was stopped")
+        if memory is not None and self.megabytes > memory:
+            self.stop()
+            raise Stopped(f"memory limit of {memory:g} MB reached")
+        return False
 
-    def stop(self) -> None:
-        self._process.stop()
-        self.channel.close()
+    def stop(self) -> int | None:
+        """End the process, and give its exit status."""
+        channel, self.channel = self.channel, None
+        return self._end() if channel else None
+
+    def _hear(self, kind: Kind, value: Any) -> None:
+        match kind:
+            case Kind.READY:
+                self._ready = True
+            case Kind.CLOCK:
+                self._restart_clock(value)
+            case Kind.PROGRESS:
+                self.news = value
+            case Kind.PARTIAL:
+                self.parts.append(value)
+            case Kind.RETURNED:
+                self.value, self.busy = value, False
+            case Kind.RAISED if isinstance(value, MemoryError):
+                raise Stopped("out of memory")
+            case Kind.RAISED:
+                self.busy = False
+                raise value
+
+    def _restart_clock(self, at_least: float) -> None:
+        timeout = self._limits.timeout
+        self._clock = Budget(None if timeout is None else max(timeout, at_least))
+
+    def _call_here(self) -> None:
+        serving.outlet.set(self._hear)
+        self._hear(Kind.RETURNED, self._call.function(*self._call.arguments))
+
+
+Died = Stopped
 
 
 class Isolated:
-    """Calls functions in a child, for native code that heeds neither time limits nor Ctrl-C, or may crash."""
-
-    def __init__(self) -> None:
-        self._child: Child | None = None
-
     def __enter__(self) -> Isolated:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._child:
-            self._child.stop()
-            self._child = None
+        pass
 
-    def call(self, function: Callable[..., T], *arguments: object, timeout: float | None = None) -> T:
-        """Raises TimeoutError, or Died, which also stands for an exception in the function."""
-        self._child = child = self._child or Child(_answer_calls)
+    def call(self, function: Callable[..., bytes], *arguments: object, timeout: float | None = None) -> bytes:
+        child = Child()
+        child.start(Call(function, arguments), Limits(timeout))
         try:
-            child.send((function, arguments))
-            budget = Budget(timeout)
-            while not child.has_news:
-                if budget.remaining <= 0:
-                    raise TimeoutError
-                exchange([child.channel], min(budget.remaining, _LONGEST_WAIT))
-            returned, value = child.receive()
-            if not returned:
-                raise Died(value)
-        except BaseException:
-            self.__exit__()
-            raise
-        return value  # type: ignore[no-any-return]
+            while not child.poll(PULSE):
+                pass
+        finally:
+            child.stop()
+        return bytes(child.value)
 
 
-def _answer_calls(channel: ChildEnd) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # native libraries chatter about fonts and logics
-    while True:
-        function, arguments = channel.receive()
-        try:
-            answer = True, function(*arguments)
-        except Exception as error:
-            answer = False, f"{type(error).__name__}: {error}"
-        channel.send(answer)
+def _end(process: Fork | Fresh, link: socket.socket, parent: int) -> int | None:
+    """A fork of the calling program inherits this duty, and must leave it to the parent."""
+    status = process.stop() if os.getpid() == parent else None
+    link.close()
+    return status
+
+
+def _resident(process: int) -> int:
+    import psutil
+
+    with suppress(psutil.Error):  # it has just died, which its channel will tell
+        return int(psutil.Process(process).memory_info().rss)
+    return 0
+
+
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except OSError:  # it was deleted, and no relative path may lead into the one before
+        return os.sep
 
 
 def _cause(status: int | None) -> str:

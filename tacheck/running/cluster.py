@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import pickle
-import threading
 import uuid
 from collections import deque
 from concurrent.futures import CancelledError
@@ -11,11 +10,13 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
 from tacheck.model.budget import Budget, time_is_up
 from tacheck.model.errors import TacheckError
-from tacheck.running.executors import Outcome, Progress, Task, Worker
+from tacheck.running.executors import Outcome, Progress, Task, perform, unpacked
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
@@ -91,7 +92,8 @@ class Cluster:
                 continue
             task = self._land(future)
             try:
-                return task, future.result()
+                outcome = future.result()
+                return task, task.unknown(*outcome) if isinstance(outcome, tuple) else outcome
             except distributed.KilledWorker:
                 if self._alone:
                     return task, task.unknown("its worker died each time it was tried")
@@ -104,6 +106,9 @@ class Cluster:
                 future.release()
         task = self._flying.popitem()[1] if self._flying else (self._suspects or self._queue).popleft()
         return task, task.unknown(self._lost)
+
+    def running(self) -> dict[int, float]:
+        return {task.number: self._clocks[future].spent for future, task in self._flying.items()}
 
     def cancel(self, number: int) -> None:
         self._queue = deque(task for task in self._queue if task.number != number)
@@ -155,14 +160,10 @@ class Cluster:
         if task.source not in self._models:
             # As a task's result it reaches each worker once and, unlike scattered data, survives any of them.
             self._models[task.source] = self._client.submit(bytes, pickle.dumps(task.model), key=name, **where)
-        rest = pickle.dumps(task._replace(model=None))  # type: ignore[arg-type]
+        rest = pickle.dumps(task.without_model())
         key = f"{self._run}-check-{self._submitted}"
-        arguments = (
-            __version__,
-            (self._run, task.source),
-            self._models[task.source],
-        )
-        future = self._client.submit(_perform, *arguments, rest, key=key, **where)
+        arguments = __version__, f"{self._run}-{task.source}".encode(), self._models[task.source]
+        future = self._client.submit(_supervise, *arguments, rest, key=key, **where)
         self._clocks[future] = Budget(_longest(task))
         self._flying[future] = queue.popleft()
         future.add_done_callback(self._ended.put)
@@ -204,14 +205,9 @@ def _supports(automaton: Model) -> int:
     return len(automaton.lemmas) + sum(premises)
 
 
-# The rest runs on the workers. Threads cannot share a Checker, so a process checks one task at a time.
-
-_turn = threading.Lock()
-_worker = Worker()
-_held: dict[tuple[str, int], Model] = {}
-
-
-def _perform(version: str, name: tuple[str, int], model: bytes, rest: bytes) -> Outcome:
+@leave_no_trace()
+def _supervise(version: str, key: bytes, model: bytes, rest: bytes) -> Outcome | tuple[str, float]:
+    """What a dask worker runs: the watchdog of a process of its own. A stopped check gives the cause and its time."""
     import distributed
 
     if version != __version__:
@@ -220,16 +216,17 @@ def _perform(version: str, name: tuple[str, int], model: bytes, rest: bytes) -> 
     state = host.state.tasks.get(host.get_current_task())
 
     def stop_if_cancelled(_: str) -> None:
-        """Dask cannot stop a running task, so the task looks for itself, and leaves as on Ctrl-C."""
+        """Dask cannot stop a running task, so the task looks for itself."""
         if state is None or state.state == "cancelled":
-            raise KeyboardInterrupt
+            raise Stopped("cancelled")
 
-    with _turn, leave_no_trace():
-        if name not in _held:
-            _held.clear()
-            _held[name] = pickle.loads(model)
-        task: Task = pickle.loads(rest)._replace(model=_held[name])
-        try:
-            return _worker.run(task, stop_if_cancelled)
-        except KeyboardInterrupt:
-            return task.unknown("cancelled")
+    task: Task = pickle.loads(rest)
+    clock = Budget()
+    try:
+        return supervised(_perform, key, model, task, limits=task.options.limits, progress=stop_if_cancelled)
+    except Stopped as stop:
+        return stop.message, clock.spent
+
+
+def _perform(key: bytes, model: bytes, task: Task) -> Outcome:
+    return perform(unpacked(key, model), task)

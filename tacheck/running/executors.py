@@ -1,26 +1,24 @@
-"""Tasks, the interface of whatever runs them, and the executor that needs no other process."""
+"""Tasks, the interface of whatever runs them, and how a worker process performs one."""
 
 from __future__ import annotations
 
-import threading
-from collections import deque
+import os
+import pickle
 from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
-from tacheck.isolation.threads import Helper
+from tacheck.isolation.serving import report
 from tacheck.model.automaton import Automaton
-from tacheck.model.budget import STARTED, Budget
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model, Stated
-
-#: Seconds between two reports of progress.
-HEARTBEAT = 0.2
 
 Progress = Callable[[str], None]
 #: Bad input that shows only during a check travels back as a value, to be raised in its turn.
@@ -38,6 +36,10 @@ class Task(NamedTuple):
     options: Options
     share: tuple[int, int] = (0, 1)
 
+    def without_model(self) -> Task:
+        """For sending: the model travels in a `Parcel`."""
+        return self._replace(model=None)  # type: ignore[arg-type]
+
     def unknown(self, reason: str, seconds: float = 0.0) -> Result:
         warnings = self.model.warnings + self.property.warnings
         name, at = self.property.name, self.options.at
@@ -53,11 +55,14 @@ class Executor(Protocol):
     def wait(self, progress: Progress | None) -> tuple[Task, Outcome]:
         """Block until any submitted task ends. A task that takes its worker down ends as `unknown`."""
 
+    def running(self) -> dict[int, float]:
+        """By the number of each property that is being checked, for how many seconds."""
+
     def cancel(self, number: int) -> None:
         """Drop the remaining shares of a property, running or not."""
 
     def close(self) -> None:
-        """Stop all work and leave no process behind."""
+        """Stop all work."""
 
 
 class AnyChecker(Protocol):
@@ -90,14 +95,11 @@ class Worker:
         return self._checker
 
     @deep_recursion()
-    def run(self, task: Task, progress: Progress | None) -> Outcome:
-        def report(text: str) -> None:
-            if progress:
-                progress(f"{task.property.name}: {text}")
-
+    def run(self, task: Task) -> Outcome:
+        """As part of a supervised call."""
         clock = Budget()
         try:
-            return self.checker(task).check(task.property, report if progress else None, share=task.share)
+            return self.checker(task).check(task.property, report, share=task.share)
         except TacheckError as error:
             return error
         except MemoryError:
@@ -108,39 +110,25 @@ class Worker:
         return task.unknown(reason, clock.spent)
 
 
-class InProcess:
-    workers = 1
+class Parcel:
+    """A model on its way to workers. It is pickled once, and a worker that already has it keeps its checker."""
 
-    def __init__(self) -> None:
-        self.queue: deque[Task] = deque()
-        self._worker = Worker()
+    def __init__(self, model: Model) -> None:
+        self.model, self.worker = model, Worker()
 
-    def submit(self, task: Task) -> None:
-        self.queue.append(task)
+    @cached_property
+    def packed(self) -> tuple[bytes, bytes]:
+        """A key, which keeps two runs on equal models apart, and the model."""
+        return os.urandom(16), pickle.dumps(self.model)
 
-    def wait(self, progress: Progress | None) -> tuple[Task, Outcome]:
-        task = self.queue.popleft()
-        if progress is None:
-            return task, self._worker.run(task, None)
-        # A check may be silent for long, so a thread repeats its last word. It ends before any fork.
-        latest = deque([f"{task.property.name}: {STARTED}"], maxlen=1)  # each report pushes out the one before
-        ended = threading.Event()
+    def __reduce__(self) -> tuple[Callable[[bytes, bytes], Parcel], tuple[bytes, bytes]]:
+        return unpacked, self.packed
 
-        def repeat() -> None:
-            while not ended.wait(HEARTBEAT):
-                progress(latest[0])
 
-        progress(latest[0])
-        heart = Helper()
-        heart.submit(repeat)
-        try:
-            return task, self._worker.run(task, latest.append)
-        finally:
-            ended.set()
-            heart.close()
+@lru_cache(maxsize=1)
+def unpacked(key: bytes, model: bytes) -> Parcel:
+    return Parcel(pickle.loads(model))
 
-    def cancel(self, number: int) -> None:
-        self.queue = deque(task for task in self.queue if task.number != number)
 
-    def close(self) -> None:
-        self.queue.clear()
+def perform(parcel: Parcel, task: Task) -> Outcome:
+    return parcel.worker.run(task._replace(model=parcel.model))

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 from tacheck.checking.check import merge
 from tacheck.checking.options import Options
-from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
 from tacheck.model.recursion import deep_recursion
 from tacheck.model.result import Result, Verdict
-from tacheck.running.executors import Executor, InProcess, Outcome, Progress, Task, Worker
+from tacheck.running.executors import Executor, Outcome, Progress, Task, Worker
+from tacheck.running.processes import Processes
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model, Stated
 
-#: Seconds of checking after which starting processes is likely to pay.
+#: Seconds of checking after which starting more processes is likely to pay.
 PATIENCE = 0.5
 INTERRUPTED = "interrupted"
 
@@ -32,7 +32,7 @@ def run_checks(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Result]:
-    """One result for each property, in order. `jobs=None` uses processes only once they pay."""
+    """One result for each property, in order. `jobs=None` uses several processes only once they pay."""
     with Schedule(work, options, progress) as schedule:
         schedule.start(jobs, scheduler)
         for task in schedule.tasks:
@@ -50,18 +50,18 @@ class Schedule:
         for source, (model, properties) in enumerate(work):
             for property in properties:
                 self.tasks.append(Task(source, len(self.tasks), model, property, options))
-        self._executor: Executor = InProcess()
+        self._executor: Executor = Processes(1)
         self._progress = progress
         self._done: dict[int, Outcome] = {}
         self._shares: dict[int, dict[int, Result]] = {}
-        #: The number of processes to move on to when patience runs out.
-        self._reserve = 1
-        self._spent = 0.0
+        #: The seconds spent on each property whose check was cut short by leaving the `with` block.
+        self._cut_short: dict[int, float] = {}
 
     def __enter__(self) -> Schedule:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._cut_short = self._executor.running()
         self._executor.close()
 
     @deep_recursion()
@@ -76,38 +76,21 @@ class Schedule:
             return
         workers = jobs or _processors()
         tasks = self._split(workers)
-        # An enumeration worth splitting can take hours, and work changes hands only between checks.
-        was_split = len(tasks) > len(self.tasks)
-        if workers > 1 and len(tasks) > 1 and (jobs is not None or was_split):
-            self._use_processes(workers)
-        else:
-            self._reserve = workers
+        # The shares of an enumeration must run side by side.
+        at_once = jobs is not None or len(tasks) > len(self.tasks)
+        self._executor = Processes(workers, 0 if at_once else PATIENCE)
         self._submit(tasks)
 
     @deep_recursion()
     def outcome(self, task: Task) -> Outcome:
         """Wait for a task's outcome. Later tasks may end meanwhile."""
         while task.number not in self._done:
-            self._spread_if_it_pays()
-            clock = Budget()
             self._record(*self._executor.wait(self._progress))
-            self._spent += clock.spent
         return self._done[task.number]
 
     def salvage(self, task: Task) -> Outcome:
         """After Ctrl-C: the outcome if it was ready."""
-        return self._done.get(task.number) or task.unknown(INTERRUPTED)
-
-    def _spread_if_it_pays(self) -> None:
-        local = self._executor
-        if self._reserve > 1 and self._spent > PATIENCE and isinstance(local, InProcess) and len(local.queue) > 1:
-            self._use_processes(self._reserve)
-            self._submit(list(local.queue))
-
-    def _use_processes(self, workers: int) -> None:
-        from tacheck.running.processes import Processes
-
-        self._executor = Processes(workers)
+        return self._done.get(task.number) or task.unknown(INTERRUPTED, self._cut_short.get(task.number, 0.0))
 
     def _submit(self, tasks: list[Task]) -> None:
         for task in tasks:

@@ -123,5 +123,4 @@ def chosen(automaton: Automaton, names: str | Iterable[str] | None) -> list[str]
 
 def budget_for(timeout: float | None, progress: Progress, status: Callable[[], str]) -> Budget:
     """One time limit for a whole search, whose progress reports say what `status` does."""
-    Options(timeout=timeout)  # refuses a negative one
     return Budget(timeout, (lambda _: progress(status())) if progress else None)

@@ -1,23 +1,35 @@
-"""`synthesize` and `resilience`, as `tacheck` exports them."""
+"""`synthesize` and `resilience`, as `tacheck` exports them, and their searches as supervised calls.
+
+A search hands in what it finds as it goes, so that neither a limit nor Ctrl-C loses it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.api import given_or_loaded
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
+from tacheck.isolation.serving import hand_in, report, restart_clock
 from tacheck.isolation.visit import leave_no_trace
 from tacheck.model.automaton import Automaton
+from tacheck.model.budget import Budget
 from tacheck.model.errors import TacheckError
+from tacheck.model.limits import MEMORY, Limits
+from tacheck.running.tasks import INTERRUPTED
 from tacheck.syntax.automata.loader import PathLike
 from tacheck.synthesis.judge import Progress
-from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch
+from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch, ranked
 from tacheck.synthesis.weakest import BoundSearch, Resilience
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model
 
 __all__ = ["Resilience", "Solution", "Synthesis", "resilience", "synthesize"]
+
+Names = str | Iterable[str] | None
 
 
 def as_template(model: Model) -> Automaton:
@@ -30,36 +42,100 @@ def as_template(model: Model) -> Automaton:
 @leave_no_trace()
 def synthesize(
     template: Automaton | PathLike,
-    properties: str | Iterable[str] | None = None,
+    properties: Names = None,
     *,
     all: bool = False,
     timeout: float | None = None,
+    memory: float | None = MEMORY,
 ) -> Synthesis:
     """Find the smallest values of the unknowns, or `all` values, under which the properties hold.
 
-    `timeout` is for the whole search. Raises TacheckError for bad input.
+    `timeout` is for the whole search, and `memory` is in megabytes. Raises TacheckError for bad input.
     """
-    model = given_or_loaded(template, timeout)
-    return ThresholdSearch(as_template(model), properties, timeout, every=all).run()
+    limits = Limits(timeout, memory)
+    return find_thresholds(as_template(given_or_loaded(template, limits)), properties, limits, every=all)
 
 
 @leave_no_trace()
 def resilience(
-    automaton: Model | PathLike, properties: str | Iterable[str] | None = None, *, timeout: float | None = None
+    automaton: Model | PathLike,
+    properties: Names = None,
+    *,
+    timeout: float | None = None,
+    memory: float | None = MEMORY,
 ) -> Resilience:
     """Find the weakest bound on the number of processes under which the properties hold.
 
-    `timeout` is for the whole search. Raises TacheckError for bad input.
+    `timeout` is for the whole search, and `memory` is in megabytes. Raises TacheckError for bad input.
     """
-    model = given_or_loaded(automaton, timeout)
-    return bound_search(model, properties, timeout).run()
+    limits = Limits(timeout, memory)
+    return find_bound(given_or_loaded(automaton, limits), properties, limits).resilience
 
 
-def bound_search(
-    model: Model, properties: str | Iterable[str] | None, timeout: float | None, progress: Progress = None
-) -> BoundSearch:
+def find_thresholds(
+    template: Automaton,
+    properties: Names,
+    limits: Limits,
+    progress: Progress = None,
+    *,
+    every: bool,
+    survive_ctrl_c: bool = False,
+) -> Synthesis:
+    parts: list[Synthesis] = []
+    clock, arguments = Budget(), (template, _listed(properties), limits.timeout, every)
+    try:
+        return supervised(_search_thresholds, *arguments, limits=limits, progress=progress, parts=parts)
+    except (Stopped, KeyboardInterrupt) as stop:
+        solutions = ranked([solution for part in parts for solution in part.solutions], every=every)
+        return Synthesis(solutions, _reason(stop, survive_ctrl_c), len(parts), clock.spent)
+
+
+def _search_thresholds(template: Automaton, properties: Names, timeout: float | None, every: bool) -> Synthesis:
+    search = ThresholdSearch(template, properties, timeout, report, every=every)
+    restart_clock()
+    return search.run(hand_in)
+
+
+class FoundBound(NamedTuple):
+    resilience: Resilience
+    restatement: Callable[[], str | None] | None
+
+
+def find_bound(
+    model: Model, properties: Names, limits: Limits, progress: Progress = None, *, survive_ctrl_c: bool = False
+) -> FoundBound:
+    parts = [FoundBound(Resilience(None, None, "", (), (), (), None, None, (), 0.0), None)]
+    clock, arguments = Budget(), (model, _listed(properties), limits.timeout)
+    try:
+        return supervised(_search_bound, *arguments, limits=limits, progress=progress, parts=parts)
+    except (Stopped, KeyboardInterrupt) as stop:
+        found, restatement = parts[-1]
+        return FoundBound(replace(found, reason=_reason(stop, survive_ctrl_c), seconds=clock.spent), restatement)
+
+
+def _search_bound(model: Model, properties: Names, timeout: float | None) -> FoundBound:
+    def checkpoint() -> None:
+        hand_in(FoundBound(search.so_far(None), search.restatement()))
+
     if isinstance(model, Automaton):
-        return BoundSearch(model, properties, timeout, progress)
-    from tacheck.synthesis.protocol_bounds import ProtocolBoundSearch
+        search = BoundSearch(model, properties, timeout, report)
+    else:
+        from tacheck.synthesis.protocol_bounds import ProtocolBoundSearch
 
-    return ProtocolBoundSearch(model, properties, timeout, progress)
+        search = ProtocolBoundSearch(model, properties, timeout, report)
+    restart_clock()
+    checkpoint()
+    return FoundBound(search.run(checkpoint), search.restatement())
+
+
+def _listed(properties: Names) -> Names:
+    """A generator cannot be sent to a worker."""
+    return properties if properties is None or isinstance(properties, str) else list(properties)
+
+
+def _reason(stop: Stopped | KeyboardInterrupt, survive_ctrl_c: bool) -> str:
+    if isinstance(stop, Stopped):
+        return stop.message
+    if survive_ctrl_c:
+        return INTERRUPTED
+    raise stop

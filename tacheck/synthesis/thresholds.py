@@ -1,6 +1,6 @@
 """Find values for the unknowns of a template: propose some, verify them, and learn from the counterexample."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -69,34 +69,37 @@ class ThresholdSearch:
         self._names = chosen(template, properties)
         self._order = list(self._names)
         self._formulas = {found.name: found.formula for found in template.lemmas + template.properties}
+        self._solutions: list[Solution] = []
+        self._candidates = 0
+        #: The candidates that were neither refuted nor proved, each with the reason.
+        self._undecided: list[tuple[Assignment, str]] = []
         self._budget = budget_for(timeout, progress, self._status)
         # Every candidate meets the bounds on the unknowns, so no lesson needs to repeat them.
         unknowns = set(template.unknowns)
         others = [part for part in template.assumptions if not names(part) or not names(part) <= unknowns]
         self._unbounded = replace(template, assumptions=tuple(others))
         self._reruns = Reruns(self._unbounded, self._formulas, self._budget)
-        self._solutions: list[Solution] = []
-        self._candidates = 0
-        #: The candidates that were neither refuted nor proved, each with the reason.
-        self._undecided: list[tuple[Assignment, str]] = []
 
     @deep_recursion()
-    def run(self) -> Synthesis:
+    def run(self, checkpoint: Callable[[Synthesis], None] = lambda _: None) -> Synthesis:
+        """`checkpoint` hears of each candidate, with the solution if it is one."""
         try:
             space = Space(self._template, self._budget)
             while values := space.propose():
                 if len(self._undecided) == MAX_UNDECIDED:
                     return self.so_far(f"gave up, as {self._doubt()}")
                 self._candidates += 1
-                self._try(values, space)
+                known = len(self._solutions)
+                try:
+                    self._try(values, space)
+                finally:
+                    checkpoint(Synthesis(tuple(self._solutions[known:]), None, self._candidates, self._budget.spent))
         except Undecided as trouble:
             return self.so_far(str(trouble))
         return self.so_far(self._doubt() if self._undecided else None)
 
     def so_far(self, reason: str | None) -> Synthesis:
-        solutions = sorted(self._solutions, key=lambda solution: rank(solution.values))
-        wanted = solutions if self._every else solutions[:1]
-        return Synthesis(tuple(wanted), reason, self._candidates, self._budget.spent)
+        return Synthesis(ranked(self._solutions, every=self._every), reason, self._candidates, self._budget.spent)
 
     def _try(self, values: Assignment, space: Space) -> None:
         """Rule out at least this candidate."""
@@ -158,6 +161,11 @@ class ThresholdSearch:
     def _status(self) -> str:
         doubts = f", {len(self._undecided)} undecided" if self._undecided else ""
         return f"candidate {max(self._candidates, 1)}, {counted(len(self._solutions), 'solution')} so far{doubts}"
+
+
+def ranked(solutions: Iterable[Solution], *, every: bool) -> tuple[Solution, ...]:
+    """The smallest first, and alone unless `every` one is wanted."""
+    return tuple(sorted(solutions, key=lambda solution: rank(solution.values))[: None if every else 1])
 
 
 def _proved_part(instance: Automaton, results: Iterable[Result]) -> Automaton:

@@ -1,7 +1,8 @@
 """Find the weakest bound on the number of processes under which the properties hold."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from tacheck.checking.check import Options
@@ -83,7 +84,9 @@ class BoundSearch:
         self._remarks: list[str] = []
 
     @deep_recursion()
-    def run(self) -> Resilience:
+    def run(self, checkpoint: Callable[[], None] = lambda: None) -> Resilience:
+        """`checkpoint` is called whenever `so_far` has more to tell."""
+        self._checkpoint = checkpoint
         try:
             self._prepare()
             self._search(Family(self._automaton, self._roles, self._budget, self.largest_constant))
@@ -94,9 +97,9 @@ class BoundSearch:
         except Undecided as trouble:
             return self.so_far(str(trouble))
 
-    def restated(self) -> str | None:
-        """The condition in other words, if there are clearer ones."""
-        return restated(self._best.bound, self._automaton) if self._best else None
+    def restatement(self) -> Callable[[], str | None] | None:
+        """Gives the condition in other words, if there are clearer ones. That takes an import, so it is put off."""
+        return partial(restated, self._best.bound, self._automaton) if self._best else None
 
     def _prepare(self) -> None:
         """Work before the search, within its time limit."""
@@ -106,14 +109,17 @@ class BoundSearch:
 
     def _search(self, family: Family) -> None:
         self._family, self._roles, self._described = family, family.roles, str(family)
+        self._checkpoint()
         tolerated = [name for name in family.parameters if name not in self._roles.actual]
         # Each proof is recorded as it comes, so that a search that is cut short keeps it.
         for proof in self._ever_weaker(tolerated, None):
             self._best = proof
+            self._checkpoint()
         if tolerated != family.parameters:
             plain = self._best
             for proof in self._ever_weaker(family.parameters, plain):
                 self._best, self._sharper = (plain, proof) if plain else (proof, None)
+                self._checkpoint()
 
     def _search_upper_bounds(self) -> None:
         """If more processes do not help, fewer may: quorums of a given size then intersect."""

@@ -9,6 +9,7 @@ import pytest
 
 import tacheck as api
 from tests.cli.support import ECHO, ROOT, tacheck
+from tests.one_process import ONE_PROCESS
 
 
 @pytest.fixture(autouse=True)
@@ -146,5 +147,7 @@ def test_the_api():
 
 def test_an_automaton_does_not_wait_for_protocols():
     code = "import sys, json, tacheck.cli as c; c.main(['verify', 'srikanth_toueg']); print(json.dumps([*sys.modules]))"
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", ONE_PROCESS + code], cwd=ROOT, capture_output=True, text=True, check=True
+    )
     assert not [name for name in json.loads(done.stdout.splitlines()[-1]) if "protocol" in name and "tacheck" in name]

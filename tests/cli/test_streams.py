@@ -11,6 +11,7 @@ import pytest
 
 from tacheck.cli import main
 from tests.cli.support import BROKEN, ENDLESS, ENDLESS_FLAGS, ROOT, finish, spawn, tacheck, write
+from tests.one_process import ONE_PROCESS
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals and process groups")
 
@@ -100,7 +101,9 @@ def test_verify_imports_nothing_heavy():
         "import sys; from tacheck.cli import main; main(['verify', 'simplified.ta', '--property', 'Inv1_0']);"
         "print(*sys.modules)"
     )
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", ONE_PROCESS + script], cwd=ROOT, capture_output=True, text=True, check=True
+    )
     heavy = {"networkx", "sympy", "multiprocessing", "distributed", "cvc5", "pygraphviz", "subprocess"}
     assert "holds" in done.stdout
     assert heavy.isdisjoint(done.stdout.splitlines()[-1].split())

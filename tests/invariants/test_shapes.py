@@ -9,6 +9,7 @@ import pytest
 import tacheck
 from tacheck.invariants import strategy
 from tests.cli.support import tacheck as command
+from tests.one_process import ONE_PROCESS
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "resets"
 #: The least parameters with a violation, worked out from the automata.
@@ -113,4 +114,7 @@ def test_a_monotone_automaton_does_not_import_the_package():
     program = (
         "import sys, tacheck; tacheck.verify('srikanth_toueg.ta', jobs=1); print('tacheck.invariants' in sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"
+    assert (
+        subprocess.run([sys.executable, "-c", ONE_PROCESS + program], capture_output=True, text=True).stdout
+        == "False\n"
+    )

@@ -9,6 +9,7 @@ from types import CodeType
 from typing import NamedTuple
 
 from tacheck.model.monotone import why_not_monotone
+from tests.one_process import one_process
 
 
 class Mutant(NamedTuple):
@@ -198,6 +199,7 @@ def applied(mutant):
     function, code = _compiled(mutant)
     original, function.__code__ = function.__code__, code
     try:
-        yield
+        with one_process():
+            yield
     finally:
         function.__code__ = original

@@ -6,18 +6,32 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+import psutil
 import pytest
 
 import tacheck
 from tacheck.checking.check import Checker
 from tacheck.checking.options import Options
 from tacheck.isolation import child as child_module
+from tacheck.isolation import launch, serving
 from tacheck.isolation.child import Child
+from tacheck.isolation.pool import own_pool
 from tacheck.model.budget import Budget
 from tacheck.model.result import Result, Verdict
-from tacheck.running import processes, tasks
+from tacheck.running import executors, tasks
 from tacheck.running.tasks import run_checks
 from tests.cli.support import BROKEN, ECHO, ENDLESS, ENDLESS_FLAGS, WEAK, eventually, finish, spawn, write
+from tests.one_process import one_process
+
+pytestmark = pytest.mark.workers
+
+
+@pytest.fixture(autouse=True)
+def new_workers():
+    """No worker comes from before a test's patches, and none keeps them."""
+    own_pool().close()
+    yield
+    own_pool().close()
 
 
 @pytest.fixture
@@ -25,18 +39,29 @@ def forks(monkeypatch):
     """Workers inherit a patch only through a fork. The test runner's own threads hold no lock that they need."""
     if sys.platform != "linux":
         pytest.skip("needs fork")
-    monkeypatch.setattr(child_module, "is_only_thread", lambda: True)
+    monkeypatch.setattr(launch, "is_only_thread", lambda: True)
 
 
 @pytest.fixture
 def children(monkeypatch):
     started, start = [], Child.__init__
-    monkeypatch.setattr(Child, "__init__", lambda child, serve: (start(child, serve), started.append(child))[0])
+
+    def noted(child):
+        start(child)
+        started.extend([child] if child.channel else [])
+
+    monkeypatch.setattr(Child, "__init__", noted)
     return started
 
 
+def loads(text, **flags):
+    """It leaves no idle worker."""
+    with one_process():
+        return tacheck.loads(text, **flags)
+
+
 def work():
-    automata = [tacheck.loads(BROKEN), tacheck.loads(ECHO), tacheck.loads(ECHO, resilience=WEAK)]
+    automata = [loads(BROKEN), loads(ECHO), loads(ECHO, resilience=WEAK)]
     return [(automaton, automaton.properties) for automaton in automata]
 
 
@@ -50,15 +75,22 @@ def answers(results):
 @pytest.fixture
 def sent(monkeypatch):
     """Each task that goes to a worker, with the worker."""
-    log, send = [], Child.send
-    monkeypatch.setattr(Child, "send", lambda child, task: (log.append((child, task)), send(child, task)))
+    log, start = [], Child.start
+
+    def noted(child, call, limits):
+        if call.function is executors.perform:
+            log.append((child, call.arguments[1]))
+        start(child, call, limits)
+
+    monkeypatch.setattr(Child, "start", noted)
     return log
 
 
 @pytest.mark.parametrize("jobs", [2, 7])
 def test_order_and_verdicts_do_not_depend_on_the_number_of_jobs(jobs, children, forks):
     assert answers(run_checks(work(), Options(), jobs=jobs)) == answers(run_checks(work(), Options()))
-    assert children and not any(child.alive for child in children)
+    assert len(children) == min(jobs, 6)
+    assert sum(child.alive for child in children) == 1
 
 
 def test_beside_another_thread_no_worker_is_a_fork(children):
@@ -68,31 +100,33 @@ def test_beside_another_thread_no_worker_is_a_fork(children):
         assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
     finally:
         done.set()
-    assert [child.forked for child in children] == [False, False]
+    assert [type(child.process) for child in children] == [launch.Fresh] * 2
 
 
 @pytest.mark.parametrize("interpreter", [None, "/bin/false"])
 def test_where_no_interpreter_starts_the_checks_still_run(monkeypatch, interpreter):
-    monkeypatch.setattr(child_module, "is_only_thread", lambda: False)
+    monkeypatch.setattr(launch, "is_only_thread", lambda: False)
     monkeypatch.setattr(sys, "executable", interpreter)
     assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
 
 
 @pytest.mark.parametrize("hang", [lambda: os.kill(os.getpid(), signal.SIGSTOP), lambda: time.sleep(600)])
-def test_the_parent_stops_a_worker_that_outlasts_the_time_limit(monkeypatch, forks, children, hang):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_parent_stops_a_worker_that_outlasts_the_time_limit(monkeypatch, forks, children, hang, jobs):
     check = Checker.check
     monkeypatch.setattr(
         Checker, "check", lambda self, p, *a, **k: hang() if p.name == "Unforged" else check(self, p, *a, **k)
     )
-    stuck, other = tacheck.verify(tacheck.loads(ECHO), jobs=2, timeout=0.5)
-    assert (stuck.verdict, stuck.reason.partition(";")[0]) == ("unknown", "time limit of 0.5 s reached")
+    stuck, other = tacheck.verify(loads(ECHO), jobs=jobs, timeout=0.2)
+    assert (stuck.verdict, stuck.reason.partition(";")[0]) == ("unknown", "time limit of 0.2 s reached")
     assert other.verdict == "holds" or "time limit" in other.reason
-    assert not any(child.alive for child in children)
+    assert not children[0].alive
 
 
 def test_a_worker_that_never_reads_a_large_task_is_stopped_too(monkeypatch, forks):
-    monkeypatch.setattr(processes, "_serve", lambda channel: time.sleep(600))
-    large = replace(tacheck.loads(ECHO), name="x" * 5_000_000)
+    monkeypatch.setattr(serving, "serve", lambda *_: time.sleep(600))
+    monkeypatch.setattr(serving, "TRANSFER", 0)
+    large = replace(loads(ECHO), name="x" * 5_000_000)
     assert all("did not answer" in result.reason for result in tacheck.verify(large, jobs=2, timeout=0.1))
 
 
@@ -104,23 +138,28 @@ def test_the_parent_gives_each_lemma_and_premise_its_own_time(monkeypatch, forks
         return Result(property.name, Verdict.HOLDS)
 
     monkeypatch.setattr(Checker, "check", three_checks)
-    assert [r.verdict for r in tacheck.verify(tacheck.loads(ECHO), jobs=2, timeout=1)] == ["holds", "holds"]
+    assert [r.verdict for r in tacheck.verify(loads(ECHO), jobs=2, timeout=1)] == ["holds", "holds"]
 
 
-def test_an_automaton_goes_to_each_worker_once(sent):
-    tacheck.verify("bv_broadcast.ta", jobs=2)
-    assert len(sent) > 2
-    assert sum(task.model is not None for _, task in sent) == len({child for child, _ in sent}) == 2
+def test_a_worker_keeps_its_checker_for_the_properties_of_a_model_but_not_for_another_run(monkeypatch, forks):
+    def count(self, property, *_, **__):
+        self.calls = getattr(self, "calls", 0) + 1
+        return Result(property.name, Verdict.HOLDS, schemas=self.calls, reason=str(os.getpid()))
+
+    monkeypatch.setattr(Checker, "check", count)
+    automaton = loads(ECHO)
+    results = tacheck.verify(automaton) + tacheck.verify(automaton)
+    assert [result.schemas for result in results] == [1, 2, 1, 2]
+    [worker] = {result.reason for result in results}
+    assert worker != str(os.getpid())
 
 
-def test_by_default_processes_start_only_when_patience_runs_out(sent, monkeypatch):
+@pytest.mark.parametrize(("patience", "workers"), [(float("inf"), 1), (0, 2)])
+def test_by_default_more_workers_start_only_when_patience_runs_out(sent, monkeypatch, forks, patience, workers):
     monkeypatch.setattr(tasks, "_processors", lambda: 2)
-    monkeypatch.setattr(tasks, "PATIENCE", float("inf"))
-    alone = answers(run_checks(work(), Options(), jobs=None))
-    assert not sent
-    monkeypatch.setattr(tasks, "PATIENCE", 0)
-    assert answers(run_checks(work(), Options(), jobs=None)) == alone
-    assert [task.number for _, task in sent] == [1, 2, 3, 4, 5]
+    monkeypatch.setattr(tasks, "PATIENCE", patience)
+    assert len(list(run_checks(work(), Options(), jobs=None))) == 6
+    assert len({child for child, _ in sent}) == workers
 
 
 def test_enumerated_schemas_are_shared_out(sent, monkeypatch, forks):
@@ -137,13 +176,14 @@ def test_a_violation_in_one_share_stops_the_others(monkeypatch, forks):
     monkeypatch.setattr(
         Checker, "check", lambda self, p, progress, share: check(self, p) if share[0] else time.sleep(30)
     )
-    (result,) = tacheck.verify(tacheck.loads(BROKEN), "Unforged", engine="enumerate", jobs=2)
+    (result,) = tacheck.verify(loads(BROKEN), "Unforged", engine="enumerate", jobs=2)
     assert result.verdict == "violated"
 
 
 @pytest.mark.parametrize("death", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: os._exit(101)])
 def test_a_dead_worker_costs_its_own_property_and_nothing_else(monkeypatch, forks, death):
     expected, check = answers(run_checks(work(), Options())), Checker.check
+    own_pool().close()
     monkeypatch.setattr(
         Checker, "check", lambda self, p, *a, **k: death() if p.name == "Unforged" else check(self, p, *a, **k)
     )
@@ -153,10 +193,10 @@ def test_a_dead_worker_costs_its_own_property_and_nothing_else(monkeypatch, fork
 
 
 def test_without_permission_to_start_processes_the_checks_still_run(monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise BlockingIOError
 
-    monkeypatch.setattr(processes, "Child", refuse)
+    monkeypatch.setattr(child_module, "launch", refuse)
     assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
 
 
@@ -164,23 +204,22 @@ def test_the_deepest_formula_reaches_a_worker():
     formula = "empty(Done)"
     for depth in range(490):
         formula = f"echo >= {depth + 2} || (Sent <= {depth} && ({formula}))"
-    automaton = tacheck.loads(ECHO, formula=formula)
+    automaton = loads(ECHO, formula=formula)
     assert answers(tacheck.verify(automaton, jobs=2)) == answers(tacheck.verify(automaton))
 
 
 def test_abandoning_the_results_stops_the_workers(children):
-    automaton = tacheck.loads(ENDLESS)
+    automaton = loads(ENDLESS)
     results = run_checks([(automaton, automaton.properties)], Options(at={"N": 500}, max_states=10**9), jobs=2)
     next(results)
-    assert any(child.alive for child in children)
+    assert any(child.busy and child.alive for child in children)
     results.close()
-    assert not any(child.alive for child in children)
+    assert not any(child.busy and child.alive for child in children)
 
 
 @pytest.fixture
 def endless(tmp_path):
     """Starts the command on a check that does not end, and waits until it is under way."""
-    psutil = pytest.importorskip("psutil")
     started = []
 
     def start(*flags):
@@ -209,11 +248,13 @@ def test_ctrl_c_keeps_the_verdicts_so_far_and_leaves_no_process(endless, jobs, l
     assert outcome.status == 1
     assert outcome.verdicts == {"Quick": "violated", "Slow": "unknown", "AlsoQuick": later, "Last": later}
     assert outcome.json["results"][1]["reason"] == "interrupted"
+    assert outcome.json["results"][1]["seconds"] > 0
     assert gone()
 
 
-def test_results_stream_and_workers_die_with_a_killed_parent(endless):
-    process, workers, gone = endless("--jobs", "2")
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_results_stream_and_workers_die_with_a_killed_parent(endless, jobs):
+    process, workers, gone = endless("--jobs", jobs)
     process.kill()
     assert workers
     eventually(gone)

@@ -173,4 +173,4 @@ def test_no_upper_bound_helps_quorums_that_do_not_exclude_each_other():
 def test_an_upper_bound_is_restated_for_the_quorum():
     search = BoundSearch(quorums(*BYZANTINE, "N, Q, F", "Q > F", "faults byzantine F;", "N - F"), None, None)
     search.run()
-    assert search.restated() == "Q > (N + F)/2"
+    assert search.restatement()() == "Q > (N + F)/2"
