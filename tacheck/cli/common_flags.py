@@ -52,9 +52,6 @@ def add_limits(parser: ArgumentParser, what: str, default: float | None = TIMEOU
     parser.add_argument("--memory", type=megabytes, default=MEMORY, metavar="SIZE", help=purpose)
 
 
-add_timeout = add_limits
-
-
 def limits(arguments: Namespace) -> Limits:
     return Limits(arguments.timeout, arguments.memory)
 

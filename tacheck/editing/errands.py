@@ -170,11 +170,14 @@ def _answer(model: Model, stated: Stated, result: Result) -> Answer:
     summary = "holds" if result.verdict == Verdict.HOLDS else f"is {result.verdict}"
     if result.bounds:
         summary += f" {terminal.within(result.bounds)}"
+    if caveat := terminal.caveat(result):
+        summary += f" {caveat}"
     if run and run.parameters:
         summary += f"{' at' if result.counterexample else ', by a run at'} {assignments(run.parameters)}"
     if result.reason:
         summary += f": {result.reason}"
     details = [] if run or result.reason else [terminal.scope(model, result.at)]
+    details += [f"means: {result.meaning}"] if result.meaning and not run else []
     details += [f"assumes {text}" for text in result.assumes]
     if warnings:
         summary += f" ({counted(len(warnings), 'warning')})"

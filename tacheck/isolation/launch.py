@@ -42,8 +42,11 @@ class Fork:
     def stop(self) -> int | None:
         """The exit status. That of a process which had already ended is its own."""
         try:
-            os.kill(self.pid, KILL)
-            return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            ended, status = os.waitpid(self.pid, os.WNOHANG)
+            if not ended:
+                os.kill(self.pid, KILL)
+                _, status = os.waitpid(self.pid, 0)
+            return os.waitstatus_to_exitcode(status)
         except OSError:  # the calling program collects all its children itself
             return None
 
@@ -75,8 +78,9 @@ class Fresh:
             self._lifeline.write(pickle.dumps((serve, ticket, getattr(builtins, "Z3_LIB_DIRS", None))))
 
     def stop(self) -> int | None:
-        with suppress(OSError):
-            os.kill(self.pid, KILL)
+        if self._process.poll() is None:
+            with suppress(OSError):  # it has just ended by itself
+                os.kill(self.pid, KILL)
         self._lifeline.close()
         return self._process.wait()
 

@@ -56,6 +56,29 @@ def test_ctrl_c_frees_the_workers(client):
     eventually(lambda: not busy(client))
 
 
+def test_a_check_that_never_looks_at_the_clock_is_held_to_the_limits(client):
+    automaton = api.load("bv_broadcast.ta")
+    greedy = replace(automaton, name=Costly("Greedy"))
+    [result] = api.verify(greedy, "BV_Just0", memory=200, scheduler=client.scheduler.address)
+    assert (result.verdict, result.reason) == ("unknown", "memory limit of 200 MB reached")
+
+
+class Costly(str):
+    """A name that takes 300 MB, and then for ever, to unpickle."""
+
+    def __reduce__(self):
+        return exec, ("import time; held = b'x' * 300 * 2**20; time.sleep(600)",)
+
+
+def test_a_killed_client_frees_the_workers(client):
+    flags = ("--engine", "enumerate", "--property", "Inv1_0", "--scheduler", client.scheduler.address)
+    process = spawn("verify", "naive.ta", *flags)
+    eventually(lambda: busy(client))
+    process.kill()
+    finish(process)
+    eventually(lambda: not busy(client))
+
+
 def test_a_check_whose_worker_is_killed_midway_is_run_again(client):
     automaton = api.loads(ENDLESS)
     options = Options(at={"N": 500}, max_states=10**9, timeout=2)
