@@ -50,3 +50,33 @@ def test_one_toss_in_each_round_is_lucky_in_the_end(toss):
 def test_a_toss_that_can_be_repeated_is_never_lucky(toss):
     """With more tries in each round, the chances of the rounds have a sum below 1."""
     assert not terminates(f"{HOPING} upon true {{ {toss} }}")
+
+
+#: Alone, the first two rules decide once all tosses agree. With the third, the leader can pick its value.
+COPYING = """protocol P {{ processes 2; input est: 0..1; var unread: 0..1 = 0; message Est(v: 0..1), Unread(v: 0..1);
+    on entry {{ send Est(est); }}
+    upon 2 of Est(v) {{ decide v; next round; }}
+    upon Est(0) && Est(1) {{ est = local coin; next round; }}
+    upon leader && Est(0) && Est(1) && Est(v) {{ {} est = v; next round; }}
+    check Termination; }}"""
+
+
+@pytest.mark.parametrize(
+    "toss",
+    [
+        "unread = local coin;",
+        "est = local coin;",
+        "if local coin == 1 { unread = 1; }",
+        "if local coin == 1 { }",
+        "send Unread(local coin);",
+        "if v == 0 { unread = local coin; } else { unread = 1 - local coin; }",
+    ],
+)
+def test_a_step_whose_toss_is_of_no_use_can_still_wait_for_the_tosses_of_others(toss):
+    protocol = loads_protocol(COPYING.format(toss))
+    assert not is_proved(protocol, protocol.properties[0])
+
+
+def test_a_step_without_a_toss_comes_before_the_tosses():
+    protocol = loads_protocol(COPYING.format(""))
+    assert is_proved(protocol, protocol.properties[0])
