@@ -24,7 +24,7 @@ from tacheck.syntax.printing.printer import format_automaton
 SOURCE = Path(tacheck.__file__).parent
 BUNDLED = Path(__file__).parents[1] / "ta_specs"
 #: The packages that handle names. The others only show them.
-INSIDE = "compiler engine games interpreter invariants model rounds semantics syntax/automata unrolling"
+INSIDE = "compiler engine games interpreter invariants model rounds semantics syntax unrolling"
 WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 #: The words of the files below that are not their author's.
 LANGUAGE = """protocol parameters assume processes faults byzantine crash define type var input round message formula
@@ -83,7 +83,7 @@ FILES = {
 def inside_words():
     """The words in literals without a space, and the first names that are made of them with a number."""
     files = [file for package in INSIDE.split() for file in (SOURCE / package).rglob("*.py")]
-    found = set()
+    found = {word for file in SOURCE.rglob("*.lark") for word in re.findall(f'"({WORD})"', file.read_text())}
     for file in [*files, *SOURCE.glob("report/**/*itf*.py")]:
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " not in node.value:

@@ -35,6 +35,8 @@ def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automa
     if not claims:
         note = "name one, as in --property Agreement"
         raise TacheckError(f"{model.file} has no property, and each has an automaton of its own", notes=(note,))
+    if model.unprovable:
+        console.warn(f"{model.unprovable}. What holds of this automaton proves nothing of the protocol")
     if claims[1:]:
         console.note(f"note: this is the automaton for {claims[0].name}; --property chooses another")
     limits = common_flags.limits(arguments)

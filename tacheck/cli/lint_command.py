@@ -37,6 +37,8 @@ def run(arguments: Namespace, console: Console) -> Status:
         *model.warnings,
         *folded(text for property in model.properties for text in property.warnings),
     ]
+    if not isinstance(model, Automaton) and model.unprovable:
+        warnings.append(model.unprovable)
     for warning in warnings:
         console.warn(warning)
     limits = common_flags.limits(arguments)

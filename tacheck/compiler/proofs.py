@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.compiler.account import explained, in_this_case
 from tacheck.compiler.safety_proof import FOR_LIVENESS, FOR_PROGRESS, PRECISIONS, Precision, Refutations, attempt
-from tacheck.engine.lazy import Engine, Lazily
+from tacheck.engine.lazy import Engine
 from tacheck.model import protocol as p
 from tacheck.model.budget import Budget
-from tacheck.model.errors import Undecided, suppress_undecided
+from tacheck.model.errors import Undecided
 from tacheck.model.protocol import SAFETY, Claim, Protocol
 from tacheck.syntax.text.diagnostics import listing
 
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 class Proof(NamedTuple):
     #: The proof in words, within a budget.
     explanation: Callable[[Budget], list[str]]
-    #: The messages of which it has found out whether they are vouched for.
-    lemmas: dict[str, bool] | None = None
 
 
 def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[[Budget], Proof]]:
@@ -67,7 +65,7 @@ def _liveness(
         lines = good_rounds.progress(ground, claim.good_rounds, outcomes)
     if carrying := [name for name, proved in lemmas.items() if proved]:
         lines.insert(0, f"A correct process never sends {listing(carrying, 'or')} without what it must carry.")
-    return Proof(lambda _: lines, lemmas)
+    return Proof(lambda _: lines)
 
 
 def _safety(
@@ -86,24 +84,3 @@ def never_decides(protocol: Protocol, budget: Budget) -> bool:
     value = p.Bound("v", 0, protocol.decision)
     silence = Claim("silence", "never", p.Exists((value,), p.Decided(value)))
     return attempt(protocol, silence, PRECISIONS[0], budget).open is None
-
-
-def _never_good(protocol: Protocol, count: int, lemmas: dict[str, bool], budget: Budget) -> bool:
-    """Whether it is proved that no run has so many good rounds in a row."""
-    from tacheck.compiler.live import good_rounds, vouching
-    from tacheck.compiler.live.groundwork import Groundwork
-
-    vouched = vouching.Vouched(protocol, Lazily, budget, lemmas)
-    return not good_rounds.can_be_good(Groundwork(protocol, FOR_LIVENESS[0], Lazily, budget, vouched), count)
-
-
-def warnings_on(protocol: Protocol, claim: Claim, proof: Proof, budget: Budget) -> list[str]:
-    """A property holds for an empty reason if nobody decides, or its good rounds cannot come. Only a proof says so."""
-    place, count = claim.position or protocol.file, claim.good_rounds
-    of_decisions = claim.kind in ("Agreement", "Validity", "Totality") and protocol.decision is not None
-    with suppress_undecided():
-        if of_decisions and never_decides(protocol, budget):
-            return [f"{place}: no process ever decides, at any size, so `{claim.name}` says nothing"]
-        if count > 1 and _never_good(protocol, count, proof.lemmas or {}, budget):
-            return [f"{place}: `{claim.name}` holds vacuously: no run has {count} good rounds in a row"]
-    return []

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 import tacheck
+from tacheck.cli import main
 from tacheck.syntax.protocols import loads_protocol
 from tests.compiler.generators import BUNDLED, bundled_text
 from tests.syntax.protocols.scope import read, refusal
@@ -153,3 +154,11 @@ def test_mistakes_in_the_faults_line(head, message):
 @pytest.mark.parametrize("name", BUNDLED)
 def test_the_library_can_be_proved(name):
     assert loads_protocol(bundled_text(name)).unprovable is None
+
+
+@pytest.mark.parametrize("command", ["lint", "export"])
+def test_commands_that_give_no_verdict_warn(command, tmp_path, capsys):
+    file = tmp_path / "p.protocol"
+    file.write_text(with_head(""))
+    main([command, str(file)])
+    assert f"{file}:2:15: there is no `faults` line" in " ".join(capsys.readouterr().err.split())
