@@ -31,11 +31,11 @@ LANGUAGE = """protocol parameters assume processes faults byzantine crash define
     from leader carries once upon on entry send decide next if else of all check never reachable decided none Value
     Agreement Validity Totality Progress Termination bool false true local coin _ automaton shared locations start in
     rules when do received rounds set properties forall exists empty occupied first reliable flag lemmas"""
-#: Names that the manual keeps for the language, and that the reader refuses.
+#: Names that the reader may refuse, since the manual keeps them for the language.
 RESERVED = {
     "protocol": "if then else of extends upon true false none genesis round leader _ bool Value Round Block "
     "Agreement Validity Totality RoundsEnd Progress Termination",
-    "automaton": "when do Crashed crashed",
+    "automaton": "when do Crashed crashed true false first reliable progress",
 }
 
 EVERY_KIND = """protocol Kinds {
@@ -163,7 +163,7 @@ def test_results_do_not_depend_on_names(title, turn):
     "names",
     [
         {"Say": "decide", "N": "r", "F": "when", "Kinds": "do", "own": "sent", "mood": "crashed"},
-        {"Ack": "decide", "N": "coin", "F": "loc0", "Apart": "when"},
+        {"Ack": "decide", "N": "coin", "F": "loc0", "Apart": "when", "Say": "all", "calm": "any"},
     ],
 )
 def test_names_that_the_compiler_has_a_use_for(names):

@@ -9,7 +9,7 @@ from tacheck.syntax.text.diagnostics import Source
 
 _MEANINGS = {
     "Agreement": "no two decisions differ",
-    "Validity": "if no leader is Byzantine, each decision is some non-Byzantine process's input, not always the leader's",
+    "Validity": "if no leader is Byzantine, each decision is a non-Byzantine process's input, not always the leader's",
     "Totality": "if a correct process decides, all correct ones do",
     "RoundsEnd": "if all correct processes enter a round and none catches up in it, a correct one leaves it",
     "Termination": "all correct processes decide",

@@ -1,10 +1,11 @@
 """The text of a protocol to its tree. Few words are reserved: the token after any other tells what it is."""
 
+from itertools import chain, islice, repeat
 from typing import Any
 
 from tacheck.syntax.text.diagnostics import Source
 from tacheck.syntax.text.grammars import Grammar, Mismatch
-from tacheck.syntax.text.lexer import DIGITS, SPELLINGS, SYMBOL, WORD, peek
+from tacheck.syntax.text.lexer import COMMENT, DIGITS, SPELLINGS, SYMBOL, TOKEN, WORD, peek
 from tacheck.syntax.text.parser import Language, Parser, expected_after
 
 GRAMMAR = Grammar("protocols", ("protocol_file", "resilience_option", "claim_option"))
@@ -24,6 +25,12 @@ def parse(source: Source, start: str) -> Any:
         raise explain(PROTOCOLS, source, expected, mismatch.at, mismatch.previous) from None
 
 
+def _ahead(text: str, offset: int) -> list[str]:
+    """The next three tokens. Past the end they are empty."""
+    tokens = (found[found.lastindex or 0] for found in TOKEN.finditer(text, offset) if found.lastindex != COMMENT)
+    return [SPELLINGS.get(token, token) for token in islice(chain(tokens, repeat("")), 3)]
+
+
 def _is_keyword(word: str, text: str, offset: int) -> bool:
     group, following = peek(text, offset)
     following = SPELLINGS.get(following, following)
@@ -31,12 +38,15 @@ def _is_keyword(word: str, text: str, offset: int) -> bool:
     match word:
         case "local" | "common":
             return following == "coin"
-        case "all":
-            return following == "("
+        case "all":  # unless the brackets hold the fields of a message of that name
+            _, first, second = _ahead(text, offset)
+            return following == "(" and first.isidentifier() and second not in (",", ")", ".", "+", "-")
         case "new":
             return operand
-        case "any":
-            return operand or following in ("{", "-")
+        case "any":  # unless a block follows, or something is subtracted from a variable of that name
+            _, first, second = _ahead(text, offset)
+            members = first == "-" or (first not in ("}", ";") and second in (",", "}"))
+            return operand or (following == "{" and members) or (following == "-" and second == "..")
         case "highest":
             return operand or following == "("
     # What is left begins a declaration or a statement, unless it is a label or the target of an assignment.
