@@ -15,8 +15,8 @@ from tacheck.syntax.protocols.binding import Binder
 from tacheck.syntax.protocols.claims import BUILT_INS, built_in
 from tacheck.syntax.protocols.declarations import Declarations, Signature, head
 from tacheck.syntax.protocols.elaboration import Elaborator, called
-from tacheck.syntax.protocols.later_rounds import later_round
 from tacheck.syntax.protocols.paths import Flow, Values, outside
+from tacheck.syntax.protocols.round_bounds import later_round
 from tacheck.syntax.protocols.surroundings import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
 from tacheck.syntax.protocols.tosses import check_tosses
 from tacheck.syntax.protocols.upon import RuleReader
