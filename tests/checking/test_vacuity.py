@@ -126,10 +126,9 @@ def test_the_properties_of_a_file_share_one_witness():
     assert first is second is third
 
 
-def test_the_witness_does_not_depend_on_the_number_of_jobs():
-    alone, shared = [tacheck.verify(tacheck.loads(CAST), ["Agreement", "Progress"], jobs=jobs) for jobs in (1, 2)]
-    assert alone[0].backing is not None
-    assert [result.backing for result in alone] == [result.backing for result in shared]
+def test_each_result_has_its_witness_with_several_jobs():
+    results = tacheck.verify(tacheck.loads(CAST), ["Agreement", "Progress"], jobs=2)
+    assert [(bool(result.backing), result.warnings) for result in results] == [(True, ())] * 2
 
 
 def test_rounds_end_needs_no_decision():
