@@ -1,6 +1,6 @@
 """Drop the file's bound on the number of processes, and find the weakest under which the properties hold.
 
-Exit status: 0 found; 1 no bound of the family will do; 2 bad input; 3 undecided.
+Exit status: 0 found; 1 no bound of the family will do; 2 bad input; 3 undecided, or a property holds vacuously.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -41,7 +41,8 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.say_json(_document(arguments.file, model, found))
     else:
         console.say(*_lines(arguments.file, model, found, restatement() if restatement else None, console.style))
-    return Status.UNKNOWN if found.reason else Status.OK if found.condition else Status.VIOLATED
+    is_open = found.reason or any(result.vacuous for result in found.results)
+    return Status.UNKNOWN if is_open else Status.OK if found.condition else Status.VIOLATED
 
 
 def _document(file: str, model: Model, found: Resilience) -> Json:
