@@ -13,12 +13,11 @@ from typing import TYPE_CHECKING
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
+from tacheck.report.model_files import is_source, is_untouched_output, with_checksum
 from tacheck.syntax.text.sources import STANDARD_INPUT
 
 if TYPE_CHECKING:
     from tacheck.model.kinds import Model
-
-SOURCE_SUFFIXES = (".ta", ".eta", ".ltl", ".protocol")
 
 
 def source_files(automaton: Model) -> set[str]:
@@ -34,7 +33,10 @@ def source_files(automaton: Model) -> set[str]:
 def check_destination(
     path: str, inputs: Iterable[str], *, may_replace_source: bool = False, folders: Iterable[str] = ()
 ) -> None:
-    """Refuse now what `write_file` could not or should not write later, when `folders` have been made."""
+    """Refuse now what `write_file` could not or should not write later, when `folders` have been made.
+
+    `may_replace_source` is for a command that writes an automaton: it may replace an earlier output of that kind.
+    """
     with _writing(path):
         coming = {part for name in folders for part in Path(os.path.realpath(name), "_").parents}
         if not path or os.path.isdir(path) or Path(os.path.realpath(path)) in coming or path.endswith(os.sep):
@@ -42,8 +44,7 @@ def check_destination(
         if os.path.exists(path):
             if any(_is_same_file(path, source) for source in inputs):
                 raise TacheckError(f"will not write {path}: it is one of the inputs")
-            if path.lower().endswith(SOURCE_SUFFIXES) and not may_replace_source:
-                raise TacheckError(f"will not write over {path}: its name is that of a model or its properties")
+            _protect_source(path, may_replace_output=may_replace_source)
             if not os.access(path, os.W_OK):
                 raise TacheckError(f"cannot write {path}: it is read-only")
             if not os.path.isfile(path):
@@ -57,6 +58,14 @@ def check_destination(
             raise TacheckError(f"cannot write {path}: there is no folder {os.path.dirname(path) or folder}")
 
 
+def _protect_source(path: str, *, may_replace_output: bool) -> None:
+    if os.path.isfile(path) and is_source(path) and not (may_replace_output and is_untouched_output(path)):
+        raise TacheckError(
+            f"will not write over {path}: it is a model or a file of properties",
+            notes=("choose another name, or remove that file first",),
+        )
+
+
 def _is_same_file(path: str, source: str) -> bool:
     try:
         # The shell may have opened the very file as the standard input.
@@ -66,8 +75,10 @@ def _is_same_file(path: str, source: str) -> bool:
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    """Write atomically, and never over a model, which may have appeared since `check_destination`."""
+    data = with_checksum(content).encode(errors="backslashreplace") if isinstance(content, str) else content
     with _writing(path):
+        _protect_source(os.fspath(path), may_replace_output=True)
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as device:  # a pipe or a device is written to, never replaced
                 device.write(data)

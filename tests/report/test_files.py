@@ -18,6 +18,14 @@ def folder(tmp_path, monkeypatch):
     write(tmp_path / "part.txt", "Extra: [] (echo >= 0);")
     write(tmp_path / "other.ta", ECHO)
     (tmp_path / "alias.svg").symlink_to("a.ta")
+    write(tmp_path / "x.PROTOCOL", "half a thought")
+    write(tmp_path / "draft.txt", "// not finished\nprotocol Draft { processes")
+    write(tmp_path / "bymc", "Proc {\n  shared x; }")
+    write(tmp_path / "claims.txt", "set Both = V0, V1;\nNever: empty(Both);")
+    (tmp_path / "wide.txt").write_text(ECHO, encoding="utf-16")
+    (tmp_path / "soft.html").symlink_to("x.PROTOCOL")
+    (tmp_path / "soft.dot").symlink_to("soft.html")
+    (tmp_path / "hard.dot").hardlink_to(tmp_path / "other.ta")
     write(tmp_path / "theirs" / "manifest.json", '{"name": "an app"}')
     return tmp_path
 
@@ -43,6 +51,11 @@ def folder(tmp_path, monkeypatch):
         "export a.ta -o part.txt",
         "draw a.ta -o alias.svg",
         "draw a.ta -o picture.gif",
+        *[f"verify a.ta --report {name}" for name in ("x.PROTOCOL", "soft.html", "hard.dot", "wide.txt", "bymc")],
+        *[f"export a.ta -o {name}" for name in ("other.ta", "soft.html", "draft.txt", "claims.txt")],
+        "draw a.ta -o soft.dot",
+        "draw a.ta -o hard.dot",
+        "verify a.ta --itf soft.html",
     ],
     ids=lambda words: words[:60],
 )
@@ -56,6 +69,37 @@ def test_a_bad_destination_is_refused_before_any_work_and_changes_nothing(folder
     assert (status, out) == (2, "")
     assert "error:" in err
     assert snapshot() == before
+
+
+@pytest.mark.parametrize("syntax", ["ta", "bymc"])
+def test_an_exported_automaton_is_replaced_until_it_is_edited(folder, syntax):
+    out = write(folder / "out.ta", "")
+    for model in "a.ta", "other.ta":
+        assert tacheck("export", model, "--to", syntax, "-o", out).status == 0
+    assert "Extra" not in out.read_text() and tacheck("verify", out).status == 0
+    assert tacheck("verify", "a.ta", "--report", out).status == 2
+    edited = write(out, out.read_text().replace("Sent", "Gone")).read_text()
+    assert tacheck("export", "a.ta", "--to", syntax, "-o", out).status == 2
+    assert out.read_text() == edited
+
+
+def test_synthesis_leaves_another_model_alone(folder):
+    template = write(folder / "t.ta", ECHO.replace("2*T + 1", "a*T + 1").replace("shared", "unknowns a; shared"))
+    outcome = tacheck("synthesize", template, "-o", "other.ta")
+    assert outcome.status == 2 and "will not write over" in outcome.err
+    assert (folder / "other.ta").read_text() == ECHO
+
+
+def test_other_outputs_are_replaced(folder):
+    for words in 2 * ["verify a.ta --report r.html", "draw a.ta -o a.dot"]:
+        assert tacheck(*words.split()).status == 0
+    assert tacheck("verify", "a.ta", "--report", write(folder / "notes.txt", "todo: everything")).status == 0
+
+
+def test_a_model_that_appears_during_the_check_is_kept(folder):
+    with pytest.raises(TacheckError, match="will not write over"):
+        write_file("soft.html", "<html>")
+    assert (folder / "x.PROTOCOL").read_text() == "half a thought"
 
 
 def test_all_outputs_can_share_a_new_folder(folder):
