@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.run import Counterexample, Run, Step
+from tacheck.report.itf_envelope import Json, bigint, envelope
 from tacheck.report.wording import update_text
 from tacheck.semantics.replay import configurations
-from tacheck.version import __version__
-
-if TYPE_CHECKING:
-    pass
-
-FORMAT = 1
-
-Json = dict[str, Any]
 
 
 class Reading(NamedTuple):
@@ -43,7 +36,7 @@ def trace_json(automaton: Automaton, counterexample: Counterexample, stamp: Json
 
     def add(values: Any, **meta: object) -> None:
         shown = variables if states else automaton.parameters + variables
-        states.append({"#meta": {"index": len(states), **meta}, **{name: _big(values[name]) for name in shown}})
+        states.append({"#meta": meta, **{name: bigint(values[name]) for name in shown}})
 
     for number, run in enumerate(counterexample.rounds, 1):
         starts.append(len(states))
@@ -60,24 +53,9 @@ def trace_json(automaton: Automaton, counterexample: Counterexample, stamp: Json
     else:
         loop = starts[repeat_from]
         add(counterexample.rounds[repeat_from].initial, round=len(starts) + 1, repeats=loop)
-    return {
-        "#meta": {
-            "format": "ITF",
-            "source": automaton.file,
-            "description": description(stamp),
-            "varTypes": dict.fromkeys(automaton.parameters + variables, "Int"),
-            "tacheck": {"format": FORMAT, **stamp, "rounds": rounds, "repeat_from": repeat_from},
-        },
-        "params": list(automaton.parameters),
-        "vars": list(variables),
-        "states": states,
-        **({} if loop is None else {"loop": loop}),
-    }
-
-
-def description(stamp: Json) -> str:
-    deed = "shows" if stamp.get("witness") else "breaks"
-    return f"A run that {deed} {stamp['property']}, found by tacheck {__version__}"
+    stamp = stamp | {"rounds": rounds, "repeat_from": repeat_from}
+    types = dict.fromkeys(automaton.parameters + variables, "Int")
+    return envelope(automaton.file, stamp, automaton.parameters, variables, states, loop, types)
 
 
 def _round_json(run: Run, start: int) -> Json:
@@ -98,8 +76,4 @@ def same_values(state: Json, other: Json, variables: Sequence[str]) -> bool:
 
 
 def _step_json(step: Step) -> Json:
-    return {"rule": step.rule, "from": step.source, "to": step.target, "times": _big(step.times)}
-
-
-def _big(value: int) -> Json:
-    return {"#bigint": str(value)}
+    return {"rule": step.rule, "from": step.source, "to": step.target, "times": bigint(step.times)}

@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.model.errors import TacheckError
 from tacheck.model.run import Counterexample, Run, Step
-from tacheck.report.itf import FORMAT, Json, Reading, same_values
+from tacheck.report.itf import Reading, same_values
+from tacheck.report.itf_envelope import FORMAT, Json, decoded, typed
 
 if TYPE_CHECKING:
     from tacheck.interpreter.branches import ProtocolStrategy
@@ -41,7 +42,7 @@ class ProtocolTrace(NamedTuple):
 
 def read_trace(path: str) -> Trace | ProtocolTrace:
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = decoded(Path(path).read_bytes())
     except OSError as error:
         raise TacheckError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
@@ -71,16 +72,16 @@ def _trace(document: Json) -> Trace:
         for index in range(start + 1, stop):
             meta = states[index]["#meta"]["step"]
             steps.append(_step(meta))
-            rules[steps[-1].rule] = (_typed(meta["name"], str | None), _typed(meta["update"], str))
+            rules[steps[-1].rule] = (typed(meta["name"], str | None), typed(meta["update"], str))
             _check_move(steps[-1], states, index)
-        initial = {_typed(name, str): _natural(states[start][name]) for name in document["vars"]}
-        loop = None if round["loop"] is None else _index(_typed(round["loop"], int) - start, stop - start)
+        initial = {typed(name, str): _natural(states[start][name]) for name in document["vars"]}
+        loop = None if round["loop"] is None else _index(typed(round["loop"], int) - start, stop - start)
         runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
-    parameters = {_typed(name, str): _natural(states[0][name]) for name in document["params"]}
+    parameters = {typed(name, str): _natural(states[0][name]) for name in document["params"]}
     repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
     run = Counterexample(parameters, tuple(runs), repeat_from)
     strategy = _saved_strategy(stamp, parameters) if "strategy" in stamp else None
-    return Trace(_typed(stamp["property"], str), _reading(stamp), run, rules, strategy, witness="witness" in stamp)
+    return Trace(typed(stamp["property"], str), _reading(stamp), run, rules, strategy, witness="witness" in stamp)
 
 
 def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrategy:
@@ -89,35 +90,33 @@ def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrateg
 
     def move(saved: Json) -> RoundMove:
         if "begins" in saved:
-            return RoundMove(_typed(saved["round"], int), None, _typed(saved["begins"], dict))
-        ends = _typed(saved["from"], str), _typed(saved["to"], str)
-        return RoundMove(
-            _typed(saved["round"], int), Step(_typed(saved["rule"], int), *ends, _typed(saved["times"], int))
-        )
+            return RoundMove(typed(saved["round"], int), None, typed(saved["begins"], dict))
+        ends = typed(saved["from"], str), typed(saved["to"], str)
+        return RoundMove(typed(saved["round"], int), Step(typed(saved["rule"], int), *ends, typed(saved["times"], int)))
 
-    return read_branches(Outset(parameters, _typed(stamp["outset"], dict)), stamp["strategy"], move)
+    return read_branches(Outset(parameters, typed(stamp["outset"], dict)), stamp["strategy"], move)
 
 
 def _protocol_trace(document: Json) -> ProtocolTrace:
     from tacheck.report.protocols.execution_itf import saved_run, saved_strategy
 
     stamp, saved = document["#meta"]["tacheck"], saved_run(document)
-    name, strategy = _typed(stamp["property"], str), saved_strategy(document, saved)
+    name, strategy = typed(stamp["property"], str), saved_strategy(document, saved)
     return ProtocolTrace(name, _reading(stamp), saved, strategy, witness="witness" in stamp)
 
 
 def _reading(stamp: Json) -> Reading:
     formulas = stamp.get("formulas", [] if stamp["formula"] is None else [stamp["formula"]])
     return Reading(
-        [_typed(file, str) for file in _typed(stamp["ltl"], list)],
-        [_typed(formula, str) for formula in _typed(formulas, list)],
-        _typed(stamp["resilience"], str | None),
+        [typed(file, str) for file in typed(stamp["ltl"], list)],
+        [typed(formula, str) for formula in typed(formulas, list)],
+        typed(stamp["resilience"], str | None),
     )
 
 
 def _states_of_rounds(document: Json) -> list[Json]:
     """All but the state that closes a loop of rounds. A trace may leave that one out."""
-    states: list[Json] = _typed(document["states"], list)
+    states: list[Json] = typed(document["states"], list)
     if not states or "repeats" not in states[-1]["#meta"]:
         return states
     *states, closing = states
@@ -127,7 +126,7 @@ def _states_of_rounds(document: Json) -> list[Json]:
 
 
 def _step(meta: Json) -> Step:
-    step = Step(_typed(meta["rule"], int), _typed(meta["from"], str), _typed(meta["to"], str), _natural(meta["times"]))
+    step = Step(typed(meta["rule"], int), typed(meta["from"], str), typed(meta["to"], str), _natural(meta["times"]))
     if not step.times:
         raise ValueError("a rule is taken 0 times")
     return step
@@ -151,10 +150,4 @@ def _natural(value: Json) -> int:
 def _index(value: object, size: int) -> int:
     if type(value) is not int or not 0 <= value < size:
         raise ValueError("an index is out of range")
-    return value
-
-
-def _typed(value: Any, kind: Any) -> Any:
-    if not isinstance(value, kind):
-        raise ValueError(f"{json.dumps(value)[:40]} has the wrong type")
     return value

@@ -15,7 +15,8 @@ from tacheck.model.result import Result, Verdict
 from tacheck.model.run import Counterexample
 from tacheck.report.checked import Checked, fingerprint
 from tacheck.report.files import OutputFolder
-from tacheck.report.itf import Json, Reading, trace_json
+from tacheck.report.itf import Reading, trace_json
+from tacheck.report.itf_envelope import Json, decoded
 from tacheck.report.style import counted
 
 if TYPE_CHECKING:
@@ -99,6 +100,6 @@ def _is_stale(stamp: Json, checked: list[tuple[Checked, Model, str]]) -> bool:
 
 def _stamp(path: Path) -> Json:
     try:
-        return dict(json.loads(path.read_bytes())["#meta"]["tacheck"])
+        return dict(decoded(path.read_bytes())["#meta"]["tacheck"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return {}

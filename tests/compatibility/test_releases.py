@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tacheck.report.itf_envelope import decoded
 from tests.cli.support import tacheck
 
 HERE = Path(__file__).parent
@@ -67,7 +68,7 @@ def test_a_command_keeps_its_status_and_its_json(release, record, enter):
 @pytest.mark.parametrize("trace", TRACES, ids=lambda path: path.name)
 def test_a_trace_replays_whole(trace, enter):
     enter(trace.parents[1])
-    document = json.loads(trace.read_text())
+    document = decoded(trace.read_text())
     stamp = document["#meta"]["tacheck"]
     outcome = tacheck("replay", stamp["automaton"], trace)
     assert outcome.status == 1 and f"still breaks {stamp['property']}" in outcome.out

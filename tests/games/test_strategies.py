@@ -11,6 +11,7 @@ from tacheck.interpreter.branches import replay_strategy
 from tacheck.interpreter.machine import ReplayError
 from tacheck.model.coin_strategy import Branch, Return, Strategy
 from tacheck.model.execution import Action, Execution
+from tacheck.report.itf_envelope import decoded
 from tacheck.semantics import steps
 from tacheck.semantics.open_rounds import replay_on_rounds
 from tacheck.syntax.protocols import loads_protocol
@@ -151,7 +152,7 @@ def test_the_commands(suffix, text, old, new, tmp_path):
     file.write_text(text.replace(old, new), encoding="utf-8")
     assert run("replay", file, traces[-1]).status == 0
 
-    document = json.loads(traces[0].read_text(encoding="utf-8"))
+    document = decoded(traces[0].read_text(encoding="utf-8"))
     document["#meta"]["tacheck"]["strategy"][1]["following"] = [0]
     traces[0].write_text(json.dumps(document), encoding="utf-8")
     refused = run("replay", file, traces[0])

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from tacheck.report.itf_envelope import decoded
 from tests.cli.support import BROKEN, ECHO, STAGES, WEAK, tacheck, write
 
 TRACE = "traces/a.Unforged.itf.json"
@@ -74,7 +75,7 @@ def test_steps_that_repeat_while_a_variable_grows_are_no_itf_loop(folder):
     tacheck("verify", write(folder / "s.ta", text), "--itf", "traces")
     path = folder / "traces/s.Settles.itf.json"
     trace = json.loads(path.read_text())
-    assert "loop" not in trace and trace["#meta"]["tacheck"]["rounds"][0]["loop"] is not None
+    assert "loop" not in trace and json.loads(trace["#meta"]["tacheck"])["rounds"][0]["loop"] is not None
     assert replay(folder, text, trace=path).status == 1
 
 
@@ -145,7 +146,7 @@ def test_a_damaged_trace_is_refused_or_harmless_but_never_a_crash(folder):
     from tacheck.report.itf_reading import read_trace
 
     refused = 0
-    for document in damaged(json.loads((folder / TRACE).read_text())):
+    for document in damaged(decoded((folder / TRACE).read_text())):
         try:
             assert read_trace(write(folder / "bad.json", json.dumps(document))).property
         except TacheckError:
@@ -161,7 +162,8 @@ def test_bad_traces_exit_2(folder):
         "",
         "[" * 100_000,
         '{"vars": [], "states": []}',
-        text.replace('"format": 1', '"format": 2'),
+        text.replace(r'"format\":1', r'"format\":2'),
+        text.replace(r'"format\":1', r'"format\":'),
         json.dumps(tampered),
     ):
         assert tacheck("replay", "a.ta", write(folder / "bad.json", bad)).status == 2

@@ -10,6 +10,7 @@ from tacheck.interpreter.arranging import arranged
 from tacheck.interpreter.referee import run
 from tacheck.interpreter.simulation import random_run
 from tacheck.model.execution import Loop
+from tacheck.report.itf_envelope import decoded
 from tacheck.report.protocols.execution_itf import saved_run, trace_json
 from tacheck.report.protocols.execution_json import execution_json
 from tacheck.report.protocols.transcript import execution_lines
@@ -71,7 +72,7 @@ def test_random_runs_survive_arranging_json_and_itf():
         original = random_run(tree, sizes(tree, most=4)[-1], seed, steps=20, rounds=2)
         assert run(tree, arranged(tree, original)).final == run(tree, original).final
         assert len(json.loads(json.dumps(execution_json(tree, original)))["steps"]) == len(original.steps)
-        document = json.loads(json.dumps(trace_json(tree, original, {"property": "P"})))
+        document = decoded(json.dumps(trace_json(tree, original, {"property": "P"})))
         assert saved_run(document).execution == original
         assert all(set(document["vars"]) <= set(state) for state in document["states"])
 
@@ -116,7 +117,7 @@ def test_a_trace_of_a_protocol_is_none_of_an_automaton(found):
 def test_a_damaged_trace_gets_an_answer_or_an_error(found, tmp_path):
     random, file = Random(0), write(tmp_path / "weak.protocol", WEAK)
     for _ in range(40):
-        document = json.loads(found[1].read_text())
+        document = decoded(found[1].read_text())
         part = random.choice([document["#meta"]["tacheck"], random.choice(document["states"][1:])["#meta"]["step"]])
         part[random.choice(sorted(part))] = random.choice([None, -1, 99, "x", [], [[]], {}, [None], [{"block": 1}]])
         outcome = tacheck("replay", file, write(tmp_path / "damaged.json", json.dumps(document)))

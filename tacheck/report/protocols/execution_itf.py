@@ -5,6 +5,7 @@ The states are for other tools. What `tacheck replay` needs stands in `#meta`, a
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from keyword import iskeyword
 from typing import Any
 
 from tacheck.interpreter.branches import ProtocolStrategy, play
@@ -15,11 +16,9 @@ from tacheck.interpreter.reenactment import SavedRule, SavedRun, saved_rule
 from tacheck.interpreter.referee import run
 from tacheck.model.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
 from tacheck.model.protocol import Protocol, Type
-from tacheck.report.itf import FORMAT, description
+from tacheck.report.itf_envelope import Json, bigint, envelope, typed
 from tacheck.report.protocols.phrases import Names
 from tacheck.report.saved_strategies import read_branches, saved_branches
-
-Json = dict[str, Any]
 
 
 def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
@@ -27,13 +26,12 @@ def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
     record = run(protocol, execution)
     names, loop = Names.of(record), execution.loop
     processes = dict(record.final) | {event.action.process: event.before for event in reversed(record.events)}
-    parameters = {name: _big(value) for name, value in execution.parameters.items()}
+    parameters = {name: bigint(value) for name, value in execution.parameters.items()}
     variables = _state(record, names, processes)
-    states = [{"#meta": {"index": 0}, **parameters, **variables}]
+    states = [{"#meta": {}, **parameters, **variables}]
     for event in record.events:
         processes[event.action.process] = event.after
-        meta = {"index": len(states), "step": _action_json(event.action)}
-        states.append({"#meta": meta, **_state(record, names, processes)})
+        states.append({"#meta": {"step": _action_json(event.action)}, **_state(record, names, processes)})
     saved = {
         "kind": "protocol",
         "byzantine": sorted(execution.byzantine),
@@ -46,19 +44,9 @@ def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
         "blocks": {name: names.datum(block.parent) for block, name in names.blocks.items()},
         "loop": loop and {"start": loop.start, "rounds": loop.rounds, "moving": loop.moving},
     }
-    return {
-        "#meta": {
-            "format": "ITF",
-            "source": protocol.file,
-            "description": description(stamp),
-            "tacheck": {"format": FORMAT, **stamp, **saved},
-        },
-        "params": list(parameters),
-        "vars": list(variables),
-        "states": states,
-        # A loop over rounds never comes back to a state, so ITF has no loop for it.
-        **({"loop": loop.start} if loop and not loop.rounds else {}),
-    }
+    # A loop over rounds never comes back to a state, so ITF has no loop for it.
+    start = loop.start if loop and not loop.rounds else None
+    return envelope(protocol.file, stamp | saved, list(parameters), list(variables), states, start)
 
 
 def _state(record: Record, names: Names, processes: Mapping[int, Process]) -> Json:
@@ -68,7 +56,7 @@ def _state(record: Record, names: Names, processes: Mapping[int, Process]) -> Js
     for number, process in processes.items():
         decided = sorted(process.decided, key=order)
         own = {
-            "round": _big(process.round),
+            "round": bigint(process.round),
             "sent": {"#set": _sent(protocol, names, process)},
             "decided": {"#set": [_shown(datum, names) for datum in decided]},
             "crashed": process.crashed,
@@ -85,28 +73,28 @@ def _free(name: str, declared: set[str]) -> str:
 
 
 def _sent(protocol: Protocol, names: Names, process: Process) -> list[Json]:
+    """Variants. itf-py makes a named tuple of each, so a tag cannot be a keyword of Python, and the name stands in the
+    value too: otherwise a set would keep only one of two messages that differ in their tags alone."""
     fields = {message.name: message.fields for message in protocol.messages}
     found = []
     for round_, name, data in sorted(process.sent, key=lambda e: (e.round, e.message, [*map(order, e.fields)])):
         shown = [_typed_datum(datum, field.type, names) for field, datum in zip(fields[name], data, strict=True)]
-        found.append({"tag": name, "value": {"round": _big(round_), "fields": {"#tup": shown}}})
+        tag = _free(name, set(fields)) if iskeyword(name) else name
+        found.append({"tag": tag, "value": {"message": name, "round": bigint(round_), "fields": {"#tup": shown}}})
     return found
 
 
 def _typed_datum(datum: Datum, type_: Type, names: Names) -> object:
+    """An optional datum is a set of at most one member, as itf-py reads neither `None` nor `Some` of a number."""
     if not type_.optional:
         return _shown(datum, names)
-    return {"tag": "None", "value": {"#tup": []}} if datum is None else {"tag": "Some", "value": _shown(datum, names)}
+    return {"#set": [] if datum is None else [_shown(datum, names)]}
 
 
 def _shown(datum: Datum, names: Names) -> object:
     if isinstance(datum, bool):
         return datum
-    return _big(datum) if isinstance(datum, int) else names.datum(datum)
-
-
-def _big(number: int) -> Json:
-    return {"#bigint": str(number)}
+    return bigint(datum) if isinstance(datum, int) else names.datum(datum)
 
 
 def _exact(datum: Datum) -> object:
@@ -147,20 +135,20 @@ def saved_strategy(document: Json, saved: SavedRun) -> ProtocolStrategy | None:
 
 def saved_run(document: Json) -> SavedRun:
     """Raises KeyError, IndexError, TypeError or ValueError if the document is damaged."""
-    stamp, (first, *later) = document["#meta"]["tacheck"], _of(list, document["states"])
+    stamp, (first, *later) = document["#meta"]["tacheck"], typed(document["states"], list)
     rules = tuple(
         SavedRule(
-            None if rule["name"] is None else _of(str, rule["name"]),
-            tuple(_of(str, name) for name in rule["variables"]),
-            tuple(_of(str, trait) for trait in rule["traits"]),
+            None if rule["name"] is None else typed(rule["name"], str),
+            tuple(typed(name, str) for name in rule["variables"]),
+            tuple(typed(trait, str) for trait in rule["traits"]),
         )
         for rule in stamp["rules"]
     )
     steps = tuple(_action(state["#meta"]["step"], rules) for state in later)
     execution = Execution(
-        {_of(str, name): _natural(int(_of(str, first[name]["#bigint"]))) for name in document["params"]},
+        {typed(name, str): _natural(int(typed(first[name]["#bigint"], str))) for name in document["params"]},
         frozenset(map(_natural, stamp["byzantine"])),
-        {_natural(n): {name: _datum(d) for name, d in _of(dict, values).items()} for n, values in stamp["initial"]},
+        {_natural(n): {name: _datum(d) for name, d in typed(values, dict).items()} for n, values in stamp["initial"]},
         steps,
         leaders={_natural(round_): _natural(leader) for round_, leader in stamp["leaders"]},
         coins={_natural(round_): _natural(coin) for round_, coin in stamp["coins"]},
@@ -179,7 +167,7 @@ def _action(meta: Json, rules: tuple[SavedRule, ...]) -> Action:
     kind, rule = meta["kind"], None if meta["rule"] is None else _natural(meta["rule"])
     if kind not in ("rule", "catch up", "crash") or (kind == "rule") != (rule is not None):
         raise ValueError(f"a step is of the kind {kind!r}, with rule {rule}")
-    bindings, choices = (tuple(map(_datum, _of(list, meta[name]))) for name in ("bindings", "choices"))
+    bindings, choices = (tuple(map(_datum, typed(meta[name], list))) for name in ("bindings", "choices"))
     if rule is not None and (rule >= len(rules) or len(bindings) != len(rules[rule].variables)):
         raise ValueError(f"a step does not fit rule {rule}")
     unsent = tuple(map(_natural, meta["unsent"]))
@@ -189,7 +177,7 @@ def _action(meta: Json, rules: tuple[SavedRule, ...]) -> Action:
 def _datum(meta: Any) -> Datum:
     if meta is None or isinstance(meta, int | str):
         return meta
-    if "value" in _of(dict, meta):
+    if "value" in typed(meta, dict):
         return Value(_natural(meta["value"]))
     block = GENESIS
     for round_, number in meta["block"]:
@@ -201,9 +189,3 @@ def _natural(number: object) -> int:
     if type(number) is not int or number < 0:
         raise ValueError(f"expected a natural number, not {str(number)[:40]}")
     return number
-
-
-def _of(kind: type, value: Any) -> Any:
-    if not isinstance(value, kind):
-        raise ValueError(f"{str(value)[:40]} has the wrong type")
-    return value
