@@ -10,7 +10,7 @@ from tacheck.interpreter.delivery import Envelope, Leaders
 from tacheck.interpreter.effects import Letter, Process
 from tacheck.interpreter.evaluation import Choice
 from tacheck.model.execution import Action, Datum, Execution
-from tacheck.model.protocol import Claim, Protocol
+from tacheck.model.protocol import Claim, Expression, Protocol
 
 
 class Tally(NamedTuple):
@@ -44,13 +44,49 @@ class Event:
     coin: int | None = None
 
 
+class FalseConjunct(NamedTuple):
+    condition: Expression
+    #: Each variable in it, with its value.
+    values: tuple[tuple[Expression, Datum], ...]
+
+
+class Rejected(NamedTuple):
+    """A message that was sent and does not count, because of what it carries or of the count's side condition."""
+
+    message: Envelope
+    why: Unmet
+    in_certificate: bool
+
+
+class Unmet(NamedTuple):
+    """What keeps a condition from being true, for one value of its variables."""
+
+    #: The counts that are not met, and the other conjuncts that are false.
+    short: tuple[Tally, ...] = ()
+    false: tuple[FalseConjunct, ...] = ()
+    #: The counts that are met.
+    held: tuple[Tally, ...] = ()
+    rejected: tuple[Rejected, ...] = ()
+
+    @property
+    def missing(self) -> int:
+        return sum(each.needed - len(each.messages) for each in self.short)
+
+    @property
+    def seen(self) -> int:
+        """How many messages that were sent it speaks of."""
+        return sum(len(each.messages) for each in self.short + self.held) + len(self.rejected)
+
+
 class Wait(NamedTuple):
-    """A rule that a correct process would run if more messages came from correct ones."""
+    """A rule that a correct process does not run on the messages of correct ones."""
 
     process: int
     rule: int
     round: int
-    short: tuple[Tally, ...]
+    unmet: Unmet
+    #: The faulty processes from which it has used such messages as it now lacks.
+    faulty: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from tacheck.interpreter.machine import title
-from tacheck.interpreter.record import Record, Tally, Wait
-from tacheck.interpreter.waiting import missing
+from tacheck.interpreter.record import FalseConjunct, Record, Rejected, Tally, Wait
 from tacheck.interpreter.walks import has_leaders
 from tacheck.model.execution import Block, Datum
+from tacheck.model.protocol import Not, Read
+from tacheck.report.protocols.conditions import expression_text
 from tacheck.report.protocols.phrases import Names, joined
 from tacheck.report.style import counted
 
@@ -33,15 +34,54 @@ def ending(record: Record, names: Names, looping: int | None) -> list[str]:
 
 def _waits(record: Record, names: Names) -> Iterator[str]:
     groups: dict[Wait, list[int]] = {}
-    for number in sorted({wait.process for wait in record.finding.waits}):
-        own = [wait for wait in record.finding.waits if wait.process == number]
-        own.sort(key=lambda wait: (not any(tally.messages for tally in wait.short), missing(wait.short)))
+    # A rule that is switched off, and for which nothing was sent, is of interest only if there is no other.
+    waits = [wait for wait in record.finding.waits if wait.unmet.seen or not wait.unmet.false] or record.finding.waits
+    for number in sorted({wait.process for wait in waits}):
+        own = [wait for wait in waits if wait.process == number]
+        own.sort(key=lambda wait: (not wait.unmet.seen, wait.unmet.missing, len(wait.unmet.false)))
         for wait in own[:_MOST_WAITS]:
             groups.setdefault(wait._replace(process=0), []).append(number)
     for wait, group in groups.items():
-        lacks = ", and ".join(_lack(record, names, tally, wait.round, group) for tally in wait.short)
         rule = title(record.protocol.rules[wait.rule], wait.rule)
-        yield f"For {rule} in round {wait.round}, {joined(names.processes(group))} {lacks}."
+        sentences = [f"For {rule} in round {wait.round}, {_obstacles(record, names, wait, group)}."]
+        sentences += [_rejection(names, rejected, wait.round) for rejected in wait.unmet.rejected]
+        if wait.faulty:
+            sentences.append(f"What came earlier from {joined(names.processes(wait.faulty))} is not counted here.")
+        yield " ".join(sentences)
+
+
+def _obstacles(record: Record, names: Names, wait: Wait, group: Sequence[int]) -> str:
+    who, unmet = joined(names.processes(group)), wait.unmet
+    false = " and ".join(_falsehood(names, conjunct) for conjunct in unmet.false)
+    if unmet.short:
+        lacks = ", and ".join(_lack(record, names, tally, wait.round, group) for tally in unmet.short)
+        return f"{who} {lacks}{'; also, ' if false else ''}{false}"
+    if unmet.held:
+        return f"{who} {'holds' if len(group) == 1 else 'hold'} {names.messages(unmet.held, wait.round)}, but {false}"
+    return f"at {who}, {false}"
+
+
+def _falsehood(names: Names, conjunct: FalseConjunct) -> str:
+    condition = conjunct.condition
+    text = expression_text(condition)
+    values = sorted(
+        [(expression_text(name), names.datum(d)) for name, d in conjunct.values], key=lambda v: text.find(v[0])
+    )
+    if not values or isinstance(condition.body if isinstance(condition, Not) else condition, Read):
+        return f"`{text}` is false"
+    return f"`{text}` is false ({', '.join(f'{name} = {value}' for name, value in values)})"
+
+
+def _rejection(names: Names, rejected: Rejected, round_: int) -> str:
+    where = "in what it carries, " if rejected.in_certificate else ""
+    return (
+        f"{names.envelopes([rejected.message], round_)} does not count: {where}{_reasons(names, rejected.why, round_)}."
+    )
+
+
+def _reasons(names: Names, unmet: Unmet, round_: int) -> str:
+    counts = [f"only {len(t.messages)} of the {t.needed} {names.wanted(t, round_)} exist" for t in unmet.short]
+    return " and ".join([*[_falsehood(names, conjunct) for conjunct in unmet.false], *counts])
 
 
 def _lack(record: Record, names: Names, tally: Tally, round_: int, group: Sequence[int]) -> str:
@@ -84,4 +124,4 @@ def conclusion(record: Record, names: Names, decided: Mapping[tuple[int, Datum],
         return [f"{good}, but {never}{those}."]
     values = [f"{name} = {names.datum(datum)}" for name, datum in finding.bindings if name != "_"]
     lines = [f"its condition is true at the end{', with ' + ', '.join(values) if values else ''}"]
-    return lines + [f"there is {names.tally(tally, None)}" for tally in finding.tallies]
+    return lines + [f"there is {names.messages([tally], None)}" for tally in finding.tallies]

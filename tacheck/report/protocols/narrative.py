@@ -143,10 +143,17 @@ def _where(protocol: p.Protocol, event: Event) -> str:
 
 
 def _grounds(event: Event, names: Names) -> Iterator[str]:
-    for position, tally in enumerate(event.used):
-        yield f"{'and' if position else 'on'} {names.tally(tally, event.action.round)}"
-        for index, carried in enumerate(tally.carried):
-            yield f"  {'and' if index else 'which carries'} {names.tally(carried, event.action.round)}"
+    """A count is left out if another has all its messages, unless it shows their certificate."""
+    sets = [set(tally.messages) for tally in event.used]
+    shown = [
+        tally
+        for index, (tally, own) in enumerate(zip(event.used, sets, strict=True))
+        if own not in sets[:index] and (tally.carried or not any(own < other for other in sets))
+    ]
+    for position, tally in enumerate(shown):
+        yield f"{'and' if position else 'on'} {names.messages([tally], event.action.round)}"
+        if tally.carried:
+            yield f"  which carries {names.messages(tally.carried, event.action.round)}"
 
 
 def _effects(protocol: p.Protocol, event: Event, names: Names) -> Iterator[str]:

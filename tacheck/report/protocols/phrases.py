@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from tacheck.model.execution import GENESIS, Block, Value
 
 if TYPE_CHECKING:
-    from tacheck.interpreter.record import Record, Tally
+    from tacheck.interpreter.delivery import Envelope
+    from tacheck.interpreter.record import Record, Tally, Unmet
 
 #: Follows the name of a Byzantine process.
 MARK = "*"
@@ -69,14 +70,18 @@ class Names:
     def message(self, name: str, fields: Sequence[object]) -> str:
         return f"{name}({', '.join(map(self.datum, fields))})" if fields else name
 
-    def tally(self, tally: Tally, current: int | None) -> str:
-        """`Vote(v1) @ 2 from p1, p4*`. The round is left out if it is the current one."""
-        senders: dict[str, list[int]] = {}
-        for envelope in tally.messages:
-            senders.setdefault(self.message(envelope.message, envelope.fields), []).append(envelope.sender)
-        when = "" if tally.round == current else f" @ {tally.round}"
-        groups = [f"{text}{when} from {', '.join(self.processes(group))}" for text, group in senders.items()]
-        return " with ".join(groups)
+    def messages(self, tallies: Iterable[Tally], current: int | None) -> str:
+        """Those of all the counts, as one set."""
+        return self.envelopes([envelope for tally in tallies for envelope in tally.messages], current)
+
+    def envelopes(self, envelopes: Iterable[Envelope], current: int | None) -> str:
+        """`Vote(v1) @ 2 from p1, p4*`, or several such groups in braces. The current round is left out."""
+        senders: dict[str, set[int]] = {}
+        for envelope in envelopes:
+            when = "" if envelope.round == current else f" @ {envelope.round}"
+            senders.setdefault(self.message(envelope.message, envelope.fields) + when, set()).add(envelope.sender)
+        groups = [f"{text} from {', '.join(self.processes(group))}" for text, group in senders.items()]
+        return groups[0] if len(groups) == 1 else f"{{{'; '.join(groups)}}}"
 
     def wanted(self, tally: Tally, current: int | None) -> str:
         """The messages that a count asks for."""
@@ -93,6 +98,14 @@ def _data(record: Record) -> Iterator[object]:
         yield from (datum for letter in event.sent for datum in letter.fields)
     yield from (datum for _, datum in record.finding.bindings)
     yield from _in_tallies(record.finding.tallies)
+    for wait in record.finding.waits:
+        yield from _in_unmet(wait.unmet)
+
+
+def _in_unmet(unmet: Unmet) -> Iterator[object]:
+    yield from _in_tallies(unmet.held + unmet.short)
+    for rejected in unmet.rejected:
+        yield from rejected.message.fields
 
 
 def _in_tallies(tallies: Iterable[Tally]) -> Iterator[object]:
