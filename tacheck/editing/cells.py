@@ -23,9 +23,9 @@ from tacheck.report.checked import all_warnings
 from tacheck.report.diagram import MOST_LABELLED, dot, written_part
 from tacheck.report.graphviz import render
 from tacheck.report.markup import Markup, tag
+from tacheck.report.protocols.listing import source_text
 from tacheck.report.style import Style
 from tacheck.syntax.automata.crashes import as_written
-from tacheck.syntax.text.diagnostics import Source
 
 _GRAPHVIZ_SECONDS = 20
 _PAINTED = re.compile(r"\x1b\[([\d;]+)m(.*?)\x1b\[0m", re.DOTALL)
@@ -86,8 +86,7 @@ def _without_graphviz(automaton: Automaton) -> str:
 
 def _listing(protocol: Protocol) -> Markup:
     """With the numbers of the lines, by which a run names its rules."""
-    files = [position.file for position in protocol.declared.values()]
-    text = next((file.text for file in files if isinstance(file, Source)), "").rstrip()
+    text = source_text(protocol)
     try:
         from pygments import highlight
         from pygments.formatters import HtmlFormatter

@@ -21,7 +21,7 @@ function showOnDiagram(all, steps, current) {
   list.scrollTop = step.offsetTop - (list.clientHeight - step.offsetHeight) / 2;
 }
 
-// ... or in the variables and the block tree of a protocol.
+// ... or in the variables, the block tree and the text of a protocol.
 function showOnChart(all, steps, current) {
   const cells = JSON.parse(steps[current].dataset.cells);
   const before = JSON.parse(steps[Math.max(0, current - 1)].dataset.cells);
@@ -33,6 +33,11 @@ function showOnChart(all, steps, current) {
     block.classList.toggle("future", +block.dataset.from > current);
     block.classList.toggle("decided", +block.dataset.decided <= current);
   });
+  const numbers = JSON.parse(steps[current].dataset.lines);
+  const lines = all(".source li");
+  lines.forEach((line, i) => line.classList.toggle("current", numbers.includes(i + 1)));
+  const first = lines[numbers[0] - 1];
+  if (first) first.parentElement.scrollTop = first.offsetTop - first.parentElement.clientHeight / 3;
   const [chart] = all(".chart");
   const box = steps[current].querySelector("rect").getBBox();
   chart.scrollTop = box.y - (chart.clientHeight - box.height) / 2;
@@ -49,7 +54,7 @@ function stepper(section) {
     current = Math.max(0, Math.min(last, index));
     paint(all, steps, current);
     steps.forEach((item, i) => item.classList.toggle("current", i === current));
-    all("button").forEach((button) => button.setAttribute("aria-disabled", target(button.dataset.go) === current));
+    all("[data-go]").forEach((button) => button.setAttribute("aria-disabled", target(button.dataset.go) === current));
     section.querySelector("output").textContent = steps[current].dataset.place;
   }
 
@@ -57,7 +62,7 @@ function stepper(section) {
     return { first: 0, previous: Math.max(0, current - 1), next: Math.min(last, current + 1), last }[direction];
   }
 
-  all("button").forEach((button) => button.addEventListener("click", () => show(target(button.dataset.go))));
+  all("[data-go]").forEach((button) => button.addEventListener("click", () => show(target(button.dataset.go))));
   steps.forEach((item, i) => item.addEventListener("click", () => show(i)));
   all("[data-moment]").forEach((item) => item.addEventListener("click", () => show(+item.dataset.moment)));
   show(0);

@@ -45,12 +45,13 @@ def _block(told: Narrative, block: Block, centre: Callable[[Block], tuple[int, i
         start = left + _HALF_WIDTH
         link = tag("path", d=f"M{start},{top} C{start + 16},{top} {start + 8},{y} {start + 26},{y} H{x - _HALF_WIDTH}")
     deciders = ", ".join(told.names.processes(number for _, number in deciding))
+    culprit = any(datum == block for _, datum in told.record.finding.decisions)
     return tag(
-        "g.block.decided" if deciding else "g.block",
+        f"g.block.{'decided' if deciding else ''}.{'culprit' if culprit else ''}",
         link,
         tag("rect", x=x - _HALF_WIDTH, y=y - _HALF_HEIGHT, width=2 * _HALF_WIDTH, height=2 * _HALF_HEIGHT, rx=5),
         tag("text", told.names.datum(block), x=x, y=y + 4),
-        deciding and tag("text.deciders", f"✓ {deciders}", x=x, y=y + _HALF_HEIGHT + 13),
+        deciding and tag("text.deciders", f"{'✗' if culprit else '✓'} {deciders}", x=x, y=y + _HALF_HEIGHT + 13),
         data_from=_first_use(told, block),
         data_decided=deciding[0][0] if deciding else None,
     )

@@ -1,7 +1,7 @@
 """A run of a protocol on the page: a message chart with a lane for each process, their variables, and the blocks."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from textwrap import wrap
 
@@ -9,19 +9,22 @@ from tacheck.interpreter.branches import ProtocolStrategy
 from tacheck.interpreter.delivery import Envelope
 from tacheck.interpreter.effects import Process
 from tacheck.interpreter.members import order
-from tacheck.model.execution import Execution
+from tacheck.model.execution import Datum, Execution
 from tacheck.model.protocol import Claim, Protocol
 from tacheck.report.branching import outline_section
 from tacheck.report.markup import Markup, controls, tag
 from tacheck.report.protocols.attack import Attack
 from tacheck.report.protocols.block_tree import block_tree
+from tacheck.report.protocols.listing import listing, rule_lines
 from tacheck.report.protocols.narrative import Narrative, Row, narrate
 from tacheck.report.style import Style, assignments
 
 #: In pixels: the column of step numbers, a lane, a line of text, a character, and the band that opens a round.
 _GUTTER, _LANE, _LINE, _CHARACTER, _BAND = 34, 62, 17, 7.6, 26
-_COLUMNS = 96
+_COLUMNS = 56
 _DOT = 6
+#: What stands beside a decision that breaks the property.
+_FAULTS = {"Agreement": "conflicting decision", "Validity": "not an input", "Totality": "not followed by all"}
 _MOST_CHARTS = 16
 
 
@@ -48,19 +51,33 @@ def _told_section(told: Narrative, title: str, anchor: str, *, smallest: bool = 
     return tag(
         "section.trace.protocol",
         tag("h3", title),
+        tag(
+            "div.outcome.witness" if witness else "div.outcome",
+            tag("h4", because),
+            *[tag("p", text) for text in told.conclusion],
+            *[tag("p.wait" if index else "p.ending", text) for index, text in enumerate(told.ending)],
+            tag("p.culprits", *_links(told)) if told.record.finding.decisions else None,
+        ),
         tag("p.scope", execution.parameters and size, f"{told.cast}."),
         controls(),
-        _Chart(told).markup(),
+        tag("div.run", _Chart(told).markup(), listing(told.record.protocol)),
         tag("div.beside", _table(told), told.names.blocks and block_tree(told)),
-        tag(
-            "div.outcome",
-            *[tag("p.wait" if index else "p.ending", text) for index, text in enumerate(told.ending)],
-            tag("h4", because),
-            *[tag("p.wait", text) for text in told.conclusion],
-        ),
         id=anchor,
         tabindex=0,
     )
+
+
+def _culprits(told: Narrative, row: Row) -> list[tuple[int, Datum]]:
+    """The decisions of this row by which the property breaks."""
+    made = [(event.action.process, datum) for event in row.events for datum in event.decided]
+    return [decision for decision in made if decision in told.record.finding.decisions]
+
+
+def _links(told: Narrative) -> Iterator[Markup]:
+    for row in told.rows:
+        for number, datum in _culprits(told, row):
+            text = f"Step {row.number}: p{number} decides {told.names.datum(datum)}"
+            yield tag("button", text, type="button", data_moment=row.number)
 
 
 def _table(told: Narrative) -> Markup:
@@ -137,10 +154,10 @@ class _Chart:
 
     def _start(self) -> Markup:
         starts = [("does", f"{who}: {values}") for who, values in self._told.starts]
-        return self._group("Start", [("where", "Start"), *starts], [], self._processes)
+        return self._group("Start", [("where", "Start"), *starts], [], [])
 
     def _row(self, row: Row) -> Markup:
-        y = self._top + 14
+        y, culprits = self._top + 14, _culprits(self._told, row)
         marks = [tag("text.step", row.number, x=_GUTTER - 10, y=y + 4), *self._arrows(row, y)]
         for event in row.events:
             number = event.action.process
@@ -151,14 +168,20 @@ class _Chart:
                 marks.append(tag("path.crash", d=f"M{self._x(number) - 6},{y - 6} l12,12 m0,-12 l-12,12"))
             else:
                 marks.append(tag("circle.decides" if event.decided else "circle", cx=self._x(number), cy=y, r=_DOT))
+        marks += [tag("circle.culprit", cx=self._x(number), cy=y, r=2 * _DOT) for number in dict(culprits)]
         title = f"{', '.join(self._told.names.processes(row.processes))}: {row.where}"
         texts = [
             ("where", title),
             *[("on", text) for text in row.on],
             *[("does", text) for text in row.doing(_COLUMNS)],
         ]
+        record, index = self._told.record, row.events[0].action.rule
+        for number, datum in culprits:
+            assert record.claim is not None
+            texts.append(("culprit", f"✗ {_FAULTS[record.claim.kind]}: {self._told.names.datum(datum)} by p{number}"))
+        source = [] if index is None else rule_lines(record.protocol.rules[index])
         place = f"Step {row.number} of {len(self._told.rows)}, round {row.round}"
-        return self._group(place, texts, marks, self._processes)
+        return self._group(place, texts, marks, source)
 
     def _arrows(self, row: Row, y: float) -> Iterator[Markup]:
         for event in row.events:
@@ -171,9 +194,7 @@ class _Chart:
                 if start != end:
                     yield _arrow(self._marked("g.message", envelope.sender), start, end, label)
 
-    def _group(
-        self, place: str, texts: list[tuple[str, str]], marks: list[Markup], processes: Mapping[int, Process]
-    ) -> Markup:
+    def _group(self, place: str, texts: list[tuple[str, str]], marks: list[Markup], source: list[int]) -> Markup:
         lines = [(kind, line) for kind, text in texts for line in wrap(text, _COLUMNS, subsequent_indent="    ")]
         top, height = self._top, _LINE * len(lines) + 12
         self._top += height
@@ -181,9 +202,17 @@ class _Chart:
             tag(f"text.{kind}", line, x=self._text, y=top + 18 + _LINE * index)
             for index, (kind, line) in enumerate(lines)
         ]
-        cells = [cell for process in processes.values() for cell in _cells(self._told, process)]
+        cells = [cell for process in self._processes.values() for cell in _cells(self._told, process)]
         back = tag("rect", x=0, y=top, width="100%", height=height)
-        return tag("g.row", back, *marks, *written, data_place=place, data_cells=json.dumps(cells))
+        return tag(
+            "g.row",
+            back,
+            *marks,
+            *written,
+            data_place=place,
+            data_cells=json.dumps(cells),
+            data_lines=json.dumps(source),
+        )
 
 
 def _arrow(spec: str, start: complex, end: complex, label: str) -> Markup:
