@@ -1,8 +1,9 @@
-"""What a name is, what a rule comes to, and a property's verdict, as Markdown."""
+"""What a name is, what a rule comes to, and a property's verdict, as Markdown or plain text."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from tacheck.editing import dialects
 from tacheck.editing.meanings import Meanings
@@ -19,7 +20,29 @@ _QUOTED = {DEFINE, FLAG, FORMULA, SET, MEMBER, MESSAGE, TYPE, VARIABLE, FIELD, L
 _MOST_NAMES, _LONGEST = 8, 300
 
 
-def hover(project: Project, path: str, offset: int, meanings: Mapping[str, Meanings], verdicts: list[Placed]) -> str:
+class _Part(NamedTuple):
+    """A sentence, which may begin with a name, and lines of code below it."""
+
+    name: str
+    sentence: str
+    lines: list[str]
+    language: str
+
+    def text(self, *, markdown: bool) -> str:
+        name = f"`{self.name}`" if markdown and self.name else self.name
+        lines = [f"```{self.language}", *self.lines, "```"] if markdown and self.lines else self.lines
+        return "\n".join([f"{name} {self.sentence}".strip(), *lines]).strip("\n")
+
+
+def hover(
+    project: Project,
+    path: str,
+    offset: int,
+    meanings: Mapping[str, Meanings],
+    verdicts: list[Placed],
+    *,
+    markdown: bool,
+) -> str:
     """`meanings` are by model. Empty if there is nothing to say."""
     index, dialect = project.names(path), project.dialect(path)
     language = "protocol" if dialect is dialects.PROTOCOL else "tacheck"
@@ -29,19 +52,19 @@ def hover(project: Project, path: str, offset: int, meanings: Mapping[str, Meani
     for known in meanings.values():
         for span, (title, lines) in known.rules.items():
             if piece and (span.path, span.start) == (path, piece.start):
-                parts.append(f"{title}\n{_code(lines, language)}")
+                parts.append(_Part("", title, lines, language))
     for placed in verdicts:
         answer = placed.answer
         if answer and answer.has_run:
-            parts.append(_code(answer.report.splitlines()[3:], "text"))
+            parts.append(_Part("", "", answer.report.partition("\n\n")[2].splitlines(), "text"))
         elif answer:
-            parts.append(f"`{placed.label}` {answer.summary}\n{_code(answer.details.splitlines(), 'text')}")
-    return "\n\n".join(dict.fromkeys(parts))
+            parts.append(_Part(placed.label, answer.summary, answer.details.splitlines(), "text"))
+    return "\n\n".join(dict.fromkeys(part.text(markdown=markdown) for part in parts))
 
 
 def _names(
     project: Project, index: Index, here: list[Occurrence], meanings: Mapping[str, Meanings], language: str
-) -> Iterator[str]:
+) -> Iterator[_Part]:
     declarations = {found.symbol: found for found in reversed(index.declarations())}
     for occurrence in here[:_MOST_NAMES]:
         model, space, name, owner = occurrence.symbol
@@ -55,7 +78,7 @@ def _names(
             meaning = _quantifier(index, declaration)
         if declaration or meaning:
             kind = declaration.kind if declaration else "built in"
-            yield f"`{name}` is {kind}\n{_code([meaning] if meaning else [], language)}".rstrip()
+            yield _Part(name, f"is {kind}", [meaning] if meaning else [], language)
 
 
 def _written(project: Project, declaration: Occurrence) -> str | None:
@@ -76,7 +99,3 @@ def _quantifier(index: Index, declaration: Occurrence) -> str:
     following = tokens(index.texts[path], start, start + _LONGEST)
     end = next((token.start for token in following[2:] if token.text == ":"), following[0].end)
     return index.texts[path][start:end].strip()
-
-
-def _code(lines: list[str], language: str) -> str:
-    return "\n".join([f"```{language}", *lines, "```"]) if lines else ""

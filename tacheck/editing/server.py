@@ -13,9 +13,11 @@ from pygls.exceptions import JsonRpcException
 from pygls.lsp.server import LanguageServer
 
 from tacheck.editing import dialects, occurrences
+from tacheck.editing.capabilities import Capabilities
 from tacheck.editing.completion import FILE, KEYWORD, offers
 from tacheck.editing.contents import contents
 from tacheck.editing.hovering import hover
+from tacheck.editing.lifecycle import Lifecycle
 from tacheck.editing.occurrences import Span
 from tacheck.editing.renaming import renaming
 from tacheck.editing.session import Session, Settings
@@ -49,7 +51,7 @@ _STARTER = "a small broadcast to start from"
 class Server(LanguageServer):
     def __init__(self, settings: Settings) -> None:
         # Whole texts, because pygls and the protocol disagree on which characters end a line.
-        super().__init__("tacheck", __version__, text_document_sync_kind=types.TextDocumentSyncKind.Full)
+        super().__init__("tacheck", __version__, types.TextDocumentSyncKind.Full, protocol_cls=Lifecycle)
         self.session = Session(self, settings)
         self.documents, self.project = self.session.documents, self.session.project
         self.was_shut_down = False
@@ -106,6 +108,7 @@ def _initialized(ls: Server, params: types.InitializedParams) -> None:
     uris = [*ls.workspace.folders] or [ls.workspace.root_uri]
     ls.project.folders = [ls.documents.path(uri) for uri in uris if uri]
     ls.documents.codec = ls.workspace.position_codec
+    ls.session.capabilities = Capabilities.of(ls.client_capabilities)
     ls.session.start()
 
 
@@ -116,24 +119,21 @@ def _shutdown(ls: Server, params: None) -> None:
 
 def _opened(ls: Server, params: types.DidOpenTextDocumentParams) -> None:
     ls.session.restart_stale()  # once the file is open, a change that it had on disk would go unseen
-    ls.session.opened_or_closed(ls.documents.open(params.text_document), params.text_document.text)
+    ls.session.buffers_changed(ls.documents.open(params.text_document))
 
 
 def _changed(ls: Server, params: types.DidChangeTextDocumentParams) -> None:
-    path = ls.documents.path(params.text_document.uri)
-    text = ls.workspace.get_text_document(params.text_document.uri).source
-    if text != ls.project.unsaved.get(path):
-        ls.project.put(path, text)
-        ls.session.edited(path)
+    uri = params.text_document.uri
+    ls.session.buffers_changed(ls.documents.touch(uri, ls.workspace.get_text_document(uri).source))
 
 
 def _saved(ls: Server, params: types.DidSaveTextDocumentParams) -> None:
+    ls.session.buffers_changed(ls.documents.touch(params.text_document.uri))
     ls.session.verify(ls.documents.path(params.text_document.uri))
 
 
 def _closed(ls: Server, params: types.DidCloseTextDocumentParams) -> None:
-    text = ls.project.raw_text(ls.documents.path(params.text_document.uri))
-    ls.session.opened_or_closed(ls.documents.close(params.text_document.uri), text)
+    ls.session.buffers_changed(ls.documents.close(params.text_document.uri))
 
 
 def _verify(ls: Server, uri: str) -> None:
@@ -197,7 +197,7 @@ def _completion(ls: Server, params: types.CompletionParams) -> list[types.Comple
     items = [
         types.CompletionItem(
             word,
-            kind=types.CompletionItemKind[_ICONS.get(kind, "Variable")],
+            kind=ls.session.capabilities.completion_kind(_ICONS.get(kind, "Variable")),
             detail=kind,
             text_edit=types.TextEdit(replaced, word),
         )
@@ -211,33 +211,41 @@ def _completion(ls: Server, params: types.CompletionParams) -> list[types.Comple
     return items
 
 
-def _outline(ls: Server, params: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
-    return [
+def _outline(
+    ls: Server, params: types.DocumentSymbolParams
+) -> list[types.DocumentSymbol] | list[types.SymbolInformation]:
+    uri, capabilities = params.text_document.uri, ls.session.capabilities
+    symbols = [
         types.DocumentSymbol(
             title,
-            types.SymbolKind[_ICONS.get(kind, "Variable")],
+            capabilities.symbol_kind(_ICONS.get(kind, "Variable")),
             ls.documents.range(whole),
             ls.documents.range(name),
             detail=kind.partition(" ")[2],
         )
-        for title, kind, name, whole in contents(ls.project, ls.documents.path(params.text_document.uri))
+        for title, kind, name, whole in contents(ls.project, ls.documents.path(uri))
     ]
+    if capabilities.nested_symbols:
+        return symbols
+    return [types.SymbolInformation(location=types.Location(uri, s.range), name=s.name, kind=s.kind) for s in symbols]
 
 
 async def _hover(ls: Server, params: types.HoverParams) -> types.Hover | None:
     path = ls.documents.path(params.text_document.uri)
     reviews = [review for review in ls.session.reviews.values() if review.model in ls.project.models_of(path)]
     meanings = {review.model: await review.meanings() for review in reviews}
-    _, offset = ls.documents.place(params.text_document, params.position)
-    text = hover(ls.project, path, offset, meanings, ls.session.display.at(path, offset))
-    return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, text)) if text else None
+    path, offset = ls.documents.place(params.text_document, params.position)
+    markdown = ls.session.capabilities.markdown
+    text = hover(ls.project, path, offset, meanings, ls.session.display.at(path, offset), markdown=markdown)
+    kind = types.MarkupKind.Markdown if markdown else types.MarkupKind.PlainText
+    return types.Hover(types.MarkupContent(kind, text)) if text else None
 
 
 def _lenses(ls: Server, params: types.CodeLensParams) -> list[types.CodeLens]:
     return ls.session.display.lenses(ls.documents.path(params.text_document.uri))
 
 
-def _actions(ls: Server, params: types.CodeActionParams) -> list[types.CodeAction]:
+def _actions(ls: Server, params: types.CodeActionParams) -> list[types.CodeAction] | list[types.Command]:
     uri, display = params.text_document.uri, ls.session.display
     path = ls.documents.path(uri)
     text, actions = ls.project.text(path), []
@@ -261,7 +269,7 @@ def _actions(ls: Server, params: types.CodeActionParams) -> list[types.CodeActio
             actions.append(
                 types.CodeAction(title, types.CodeActionKind.QuickFix, command=display.opener(title, placed))
             )
-    return actions
+    return actions if ls.session.capabilities.code_actions else [each.command for each in actions if each.command]
 
 
 def _ends(covered: types.Range) -> tuple[types.Position, types.Position]:

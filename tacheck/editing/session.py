@@ -11,8 +11,8 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 
 from tacheck.editing.apart import Children
+from tacheck.editing.capabilities import Capabilities
 from tacheck.editing.documents import Documents
-from tacheck.editing.project import saved_text
 from tacheck.editing.reviewing import Review
 from tacheck.editing.verdicts import Display
 from tacheck.model.result import Verdict
@@ -33,12 +33,14 @@ class Settings(NamedTuple):
 class Session:
     def __init__(self, server: LanguageServer, settings: Settings) -> None:
         self.server, self.settings = server, settings
-        self.documents = Documents()
+        self.documents, self.capabilities = Documents(), Capabilities()
         self.project = self.documents.project
         self.reviews: dict[str, Review] = {}
         self.display = Display(self.documents, self.reviews.values())
         self._children = Children(settings.timeout)
-        #: By model and then by path. While a model is being read its old remarks stay, or they would flicker.
+        #: The paths that were open when the models were chosen.
+        self._open: set[str] = set()
+        #: By model and then by URI. While a model is being read its old remarks stay, or they would flicker.
         self._remarks: dict[str, dict[str, list[types.Diagnostic]]] = {}
         self._published: dict[str, list[types.Diagnostic]] = {}
         #: The properties whose latest verdict is a violation, and the models whose check has opened a trace.
@@ -61,18 +63,21 @@ class Session:
             if review.is_stale():
                 review.restart(verify=False)
 
-    def opened_or_closed(self, path: str, text: str) -> None:
-        """`text` is the editor's. If the file has the same, the verdicts of the models that read it stand."""
-        if text.replace("\r\n", "\n") != saved_text(path):
-            self.edited(path)
-        self._choose_models()
+    def buffers_changed(self, paths: list[str]) -> None:
+        """`paths` have a new text. The verdicts of the models that read none of them stand."""
+        # All forget first, since a restart publishes what the others know, and that is of the old text.
+        stale = {r: r.verifying and not any(map(r.depends_on, paths)) for r in self._readers(paths)}
+        for review in stale:
+            review.reading, review.answers = None, {}
+        for review, verify in stale.items():
+            review.restart(verify=verify)
+        if self.project.unsaved.keys() != self._open:
+            self._choose_models()
+        self._publish()
 
-    def edited(self, path: str) -> None:
-        for review in list(self.reviews.values()):
-            if review.depends_on(path):
-                review.restart(verify=False)
-            elif review.reading is None:  # it is not yet known what it reads
-                review.restart(verify=review.verifying)
+    def _readers(self, paths: list[str]) -> list[Review]:
+        """A model that is still being read may turn out to read any file."""
+        return [r for r in self.reviews.values() if any(r.depends_on(path) or r.reading is None for path in paths)]
 
     def verify(self, path: str) -> None:
         self._choose_models()
@@ -95,6 +100,7 @@ class Session:
         return uri
 
     def _choose_models(self) -> None:
+        self._open = set(self.project.unsaved)
         models = dict.fromkeys(model for path in self.project.unsaved for model in self.project.models_of(path))
         for model in self.reviews.keys() - models.keys():
             self.reviews.pop(model).stop()
@@ -110,8 +116,6 @@ class Session:
         self.restart_stale()
 
     def _learn(self, review: Review) -> None:
-        if review.reading:
-            self._remarks[review.model] = self.display.remarks(review)
         self.display.traces.update(review)
         self._publish()
         self._refresh_lenses()
@@ -128,21 +132,27 @@ class Session:
     def _publish(self) -> None:
         now: dict[str, list[types.Diagnostic]] = defaultdict(list)
         for model, review in self.reviews.items():
-            for found in self._remarks.get(model, {}), self.display.verdicts(review):
-                for path, diagnostics in found.items():
-                    if path in self.project.unsaved:
-                        now[self.documents.uri(path)] += diagnostics
-            # An empty list tells the editor that the file has been read.
-            if review.reading and model in self.project.unsaved:
-                now[self.documents.uri(model)] += []
+            if review.reading:
+                # An empty list tells the editor that the file has been read.
+                self._remarks[model] = self._by_uri({model: [], **self.display.remarks(review)})
+            for found in self._remarks.get(model, {}), self._by_uri(self.display.verdicts(review)):
+                for uri, diagnostics in found.items():
+                    if self.documents.is_open(uri) and (diagnostics or review.reading):
+                        now[uri] += diagnostics
         for uri in [*self._published.keys() - now.keys(), *now]:
             # Two automata that include one file may say the same of it.
             diagnostics = list({(repr(d.range), d.message): d for d in now.get(uri, [])}.values())
+            if not self.capabilities.related_information:
+                for diagnostic in diagnostics:
+                    diagnostic.related_information = None
             if diagnostics != self._published.get(uri):
                 self.server.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, diagnostics))
             self._published[uri] = diagnostics
             if uri not in now:
                 del self._published[uri]
+
+    def _by_uri(self, by_path: dict[str, list[types.Diagnostic]]) -> dict[str, list[types.Diagnostic]]:
+        return {uri: diagnostics for path, diagnostics in by_path.items() for uri in self.documents.uris(path)}
 
     def _refresh_lenses(self) -> None:
         workspace = self.server.client_capabilities.workspace

@@ -14,8 +14,15 @@ VERDICTS = ("holds", "violated", "unknown")
 
 
 def capabilities():
+    literals = types.ClientCodeActionLiteralOptions(types.ClientCodeActionKindOptions([types.CodeActionKind.QuickFix]))
     return types.ClientCapabilities(
-        window=types.WindowClientCapabilities(show_document=types.ShowDocumentClientCapabilities(support=True))
+        window=types.WindowClientCapabilities(show_document=types.ShowDocumentClientCapabilities(support=True)),
+        text_document=types.TextDocumentClientCapabilities(
+            hover=types.HoverClientCapabilities(content_format=[types.MarkupKind.Markdown]),
+            document_symbol=types.DocumentSymbolClientCapabilities(hierarchical_document_symbol_support=True),
+            code_action=types.CodeActionClientCapabilities(code_action_literal_support=literals),
+            publish_diagnostics=types.PublishDiagnosticsClientCapabilities(related_information=True),
+        ),
     )
 
 
@@ -53,9 +60,12 @@ class Editor:
         self.client.text_document_did_open(types.DidOpenTextDocumentParams(item))
         return buffer
 
+    def close(self, buffer):
+        self.client.text_document_did_close(types.DidCloseTextDocumentParams(self.buffers.pop(buffer.uri).id))
+
     def close_all(self):
-        for buffer in self.buffers.values():
-            self.client.text_document_did_close(types.DidCloseTextDocumentParams(buffer.id))
+        for buffer in list(self.buffers.values()):
+            self.close(buffer)
         self.client.shown_documents.clear()
 
     def buffer(self, uri):

@@ -253,3 +253,75 @@ async def test_a_check_has_a_time_limit_and_no_process_outlives_the_server(tmp_p
     assert client._server.returncode == 0
     assert started and not [pid for pid in started if Path(f"/proc/{pid}").exists()]
     await client.stop()
+
+
+@pytest.fixture
+def twice(editor):
+    """One file, open by its own name and through a symbolic link."""
+    (editor.folder / "link.ta").symlink_to(write(editor.folder / "real.ta", ECHO))
+    return editor.open("real.ta"), editor.open("link.ta")
+
+
+async def test_two_uris_of_one_file_share_verdicts_and_are_each_answered_by_their_own(editor, twice):
+    real, link = twice
+    real.save()
+    assert await real.checked(2) == await link.checked(2)
+    for buffer in twice:
+        assert {place.uri for place in await buffer.references("shared ec^ho")} == {buffer.uri}
+        assert list((await buffer.rename("shared ec^ho", "reply")).changes) == [buffer.uri]
+    editor.close(link)
+    await until(lambda: not link.diagnostics)
+    real.replace("echo++", "ecko++")
+    await real.saying("ecko")
+
+
+async def test_two_uris_of_one_file_keep_their_own_texts(editor, twice):
+    real, link = twice
+    link.set("\n\n" + ECHO.replace("echo++", "ecko++"))
+    await link.saying("ecko")
+    assert not real.errors
+    assert [real.under(place.range) for place in await real.definition("do ec^ho")] == ["echo"]
+    real.set(BROKEN)
+    real.save()
+    assert (await real.checked(2))["Unforged"] == "violated"
+    await link.saying("ecko")
+    assert not real.errors and not link.verdicts
+    editor.close(real)
+    link.set(ECHO)
+    link.save()
+    assert (await link.checked(2))["Unforged"] == "holds"
+
+
+@pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(COMMAND, server_env=ENVIRONMENT))
+async def newcomer(lsp_client: pytest_lsp.LanguageClient):
+    yield
+    await lsp_client.stop()
+
+
+async def test_a_client_that_declares_nothing_from_before_initialize_to_after_shutdown(newcomer, tmp_path):
+    async def refusal(request):
+        with pytest.raises(JsonRpcException) as caught:
+            await request
+        return caught.value.code
+
+    editor, hello = Editor(newcomer, tmp_path), types.InitializeParams(types.ClientCapabilities())
+    early = editor.open("early.ta", "broken")
+    assert await refusal(early.hover("^broken")) == types.ErrorCodes.ServerNotInitialized
+    await newcomer.initialize_session(hello)
+    assert await refusal(newcomer.initialize_async(hello)) == types.ErrorCodes.InvalidRequest
+
+    file = editor.open("a.ta", BROKEN)
+    file.save()
+    violation = await file.saying("Unforged is violated")
+    assert not violation.related_information and not early.diagnostics and not newcomer.messages
+    assert [type(action) for action in await file.actions(violation)] == [types.Command]
+    for marked in "shared ec^ho", "Unfor^ged", "re^lay":
+        shown = (await newcomer.text_document_hover_async(types.HoverParams(**file.at(marked)))).contents
+        assert shown.kind == types.MarkupKind.PlainText and shown.value and "```" not in shown.value
+    symbols = await newcomer.text_document_document_symbol_async(types.DocumentSymbolParams(file.id))
+    assert {symbol.location.uri for symbol in symbols} == {file.uri}
+    assert max(item.kind for item in [*symbols, *(await file.completions("relay: ^V0")).values()]) <= 18
+
+    await newcomer.shutdown_async(None)
+    assert await refusal(file.hover("shared ec^ho")) == types.ErrorCodes.InvalidRequest
+    newcomer.exit(None)

@@ -1,0 +1,43 @@
+"""What the client has declared that it understands. Without a declaration, it gets the protocol's first version."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from lsprotocol import types
+from pygls.capabilities import get_capability
+
+#: The kinds of symbols, and those of completions, that every client knows.
+_FIRST_KINDS = range(1, 19)
+
+
+class Capabilities(NamedTuple):
+    markdown: bool = False
+    nested_symbols: bool = False
+    #: Whether a code action may be more than a command.
+    code_actions: bool = False
+    related_information: bool = False
+    symbol_kinds: Collection[int] = _FIRST_KINDS
+    completion_kinds: Collection[int] = _FIRST_KINDS
+
+    @staticmethod
+    def of(client: types.ClientCapabilities) -> "Capabilities":
+        def declared(path: str) -> Any:
+            return get_capability(client, f"text_document.{path}", None)
+
+        return Capabilities(
+            # The client lists its formats in the order of its preference.
+            markdown=list(declared("hover.content_format") or ())[:1] == [types.MarkupKind.Markdown],
+            nested_symbols=bool(declared("document_symbol.hierarchical_document_symbol_support")),
+            code_actions=declared("code_action.code_action_literal_support") is not None,
+            related_information=bool(declared("publish_diagnostics.related_information")),
+            symbol_kinds=declared("document_symbol.symbol_kind.value_set") or _FIRST_KINDS,
+            completion_kinds=declared("completion.completion_item_kind.value_set") or _FIRST_KINDS,
+        )
+
+    def symbol_kind(self, name: str) -> types.SymbolKind:
+        kind = types.SymbolKind[name]
+        return kind if kind in self.symbol_kinds else types.SymbolKind.Variable
+
+    def completion_kind(self, name: str) -> types.CompletionItemKind:
+        kind = types.CompletionItemKind[name]
+        return kind if kind in self.completion_kinds else types.CompletionItemKind.Variable
