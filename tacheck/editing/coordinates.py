@@ -1,7 +1,7 @@
 """Between the reader's offsets and the editor's positions.
 
-They differ in what ends a line, in a byte-order mark, and in the unit of a column, which is UTF-16 unless the editor
-asks for another.
+They differ in what ends a line, in a byte-order mark, in ligatures and invisible characters, and in the unit of a
+column, which is UTF-16 unless the editor asks for another.
 """
 
 import re
@@ -9,6 +9,8 @@ from bisect import bisect_right
 
 from lsprotocol import types
 from pygls.workspace import PositionCodec
+
+from tacheck.syntax.text.diagnostics import Source
 
 _READERS_LINE_END = re.compile("\r\r\n|\r\n|[\r\n\x85\u2028\u2029]")
 _EDITORS_LINE_END = re.compile("\r\n|[\r\n]")
@@ -18,6 +20,7 @@ class Coordinates:
     def __init__(self, raw: str, codec: PositionCodec) -> None:
         """`raw` is the text as the editor has it."""
         self._raw, self._codec = raw, codec
+        self._source = Source("", _READERS_LINE_END.sub("\n", raw.lstrip("\ufeff")))
         self._lines = [0, *[found.end() for found in _EDITORS_LINE_END.finditer(raw)]]
         #: Where each of the reader's lines starts: in the raw text, and in its own.
         self._raw_starts, self._starts = [len(raw) - len(raw.lstrip("\ufeff"))], [0]
@@ -26,6 +29,7 @@ class Coordinates:
             self._raw_starts.append(found.end())
 
     def position(self, offset: int) -> types.Position:
+        offset = self._source.to_written(offset)
         own = bisect_right(self._starts, offset) - 1
         raw = min(self._raw_starts[own] + offset - self._starts[own], len(self._raw))
         line = bisect_right(self._lines, raw) - 1
@@ -42,4 +46,4 @@ class Coordinates:
             units -= self._codec.client_num_units(self._raw[raw])
             raw += 1
         own = max(bisect_right(self._raw_starts, raw) - 1, 0)
-        return self._starts[own] + max(raw - self._raw_starts[own], 0)
+        return self._source.from_written(self._starts[own] + max(raw - self._raw_starts[own], 0))

@@ -80,6 +80,7 @@ class _Builder:
         parts = [tag("h2", file.file, automaton and automaton.bundled and " (bundled)")]
         if automaton and file.results:
             parts.append(tag("p.scope", f"{terminal.size(automaton)}; {terminal.scope(automaton, file.results[0].at)}"))
+            parts += [tag("p.scope", line) for line in terminal.dropped_lines(automaton)]
             rows = [self._row(automaton, file.property_of(result), result) for result in file.results]
             titles = [tag("th", title) for title in ("Property", "Verdict", "Formula", "Schemas", "Time")]
             parts.append(tag("table.verdicts", tag("thead", tag("tr", *titles)), tag("tbody", *rows)))
@@ -92,7 +93,7 @@ class _Builder:
 
     def _row(self, automaton: Model, property: Stated, result: Result) -> Markup:
         details = [
-            tag("code", terminal.stated_text(automaton, property)),
+            tag("code", result.meaning or terminal.stated_text(automaton, property)),
             result.reason and tag("p.reason", result.reason),
         ]
         details.append(tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
@@ -104,6 +105,7 @@ class _Builder:
                 f"{kind} {part.property} ",
                 self._badge(owner, stated, part),
                 part.reason and f" {part.reason}",
+                kind == "premise" and f" ({terminal.PREMISE_CAVEAT})",
             )
             for kind, owner, stated, part in support(automaton, result)
         ]
@@ -113,8 +115,9 @@ class _Builder:
         if result.explanation:
             title = "How far the check got" if result.reason else "Why it holds"
             details.append(tag("details", tag("summary", title), tag("pre", "\n".join(result.explanation))))
+        caveat = terminal.caveat(result)
         cells = (
-            [self._verdict(automaton, property, result)],
+            [self._verdict(automaton, property, result), caveat and tag("p.warning", caveat.partition(":")[0])],
             details,
             [f"{result.schemas:,}"],
             [duration(result.seconds)],

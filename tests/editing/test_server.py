@@ -295,7 +295,7 @@ async def test_two_uris_of_one_file_keep_their_own_texts(editor, twice):
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(COMMAND, server_env=ENVIRONMENT))
 async def newcomer(lsp_client: pytest_lsp.LanguageClient):
     yield
-    await lsp_client.stop()
+    lsp_client.exit(None)
 
 
 async def test_a_client_that_declares_nothing_from_before_initialize_to_after_shutdown(newcomer, tmp_path):
@@ -305,6 +305,7 @@ async def test_a_client_that_declares_nothing_from_before_initialize_to_after_sh
         return caught.value.code
 
     editor, hello = Editor(newcomer, tmp_path), types.InitializeParams(types.ClientCapabilities())
+    newcomer.capabilities = hello.capabilities  # or the client itself refuses to ask
     early = editor.open("early.ta", "broken")
     assert await refusal(early.hover("^broken")) == types.ErrorCodes.ServerNotInitialized
     await newcomer.initialize_session(hello)
@@ -324,4 +325,3 @@ async def test_a_client_that_declares_nothing_from_before_initialize_to_after_sh
 
     await newcomer.shutdown_async(None)
     assert await refusal(file.hover("shared ec^ho")) == types.ErrorCodes.InvalidRequest
-    newcomer.exit(None)

@@ -152,3 +152,13 @@ def test_a_protocols_run_has_its_reason_first_its_text_beside_it_and_its_conflic
         assert "conflicting decision" in find(trace, ".row.current text.culprit")[0].text
         assert [line.text.split()[0] for line in find(trace, ".source .current")] == ["upon", "decide"]
     assert len(find(trace, ".culprits button")) == 2 and not find(browser, "img") and not browser.get_log("browser")
+
+
+def test_the_page_says_what_a_proof_is_worth(tmp_path):
+    text = """protocol Stuck {
+      parameters N, F; assume N > 3*F; processes N; faults byzantine F;
+      message Vote; once { send Vote; } upon N + 1 of Vote { decide true; } check Agreement;
+    }"""
+    page = report(tmp_path, text, "--resilience", "N > F", name="a.protocol").read_text(encoding="utf-8")
+    assert re.search(r'holds</span><p class="warning">(perhaps )?vacuously', page)
+    assert all(said in page for said in ("faults: F Byzantine", "dropped N &gt; 3*F", "no two decisions differ"))

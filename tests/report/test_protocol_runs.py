@@ -60,7 +60,7 @@ PROPOSE = "var low: Round = 1; input x: Value; message P(v: Value, r: Round), Q(
             "`v != x || r + 1 > low` is false (v = v1, x = v1, r = 0, low = 1).",
         ),
         (
-            f"{PROPOSE} formula fresh(r) = low <= r; go: upon P(v, r) && fresh(r) && Q(v) {{ decide v; }}",
+            f"{PROPOSE} formula fresh(r: Round) = low <= r; go: upon P(v, r) && fresh(r) && Q(v) {{ decide v; }}",
             "p1 lacks Q(v1); also, `low <= r` is false (low = 1, r = 0).",
         ),
         (
@@ -72,12 +72,13 @@ PROPOSE = "var low: Round = 1; input x: Value; message P(v: Value, r: Round), Q(
             "P(v1, 0) from p1 does not count: `r >= low` is false (r = 0, low = 1).",
         ),
         (
-            "message Q, M(k: 0..1) carries k == 1 && Q; once { send M(0); } go: upon M(k) { decide k; }",
+            "message Q; message M(k: 0..1) carries k == 1 && Q; once { send M(0); } go: upon M(k) { decide k; }",
             "M(0) from p1 does not count: in what it carries, `k == 1` is false (k = 0) and only 0 of the 1 Q exist.",
         ),
         (
-            "message M(a: 0..9, b: 0..9, c: 0..9); once { send M(9, 9, 8); } go: upon M(a, b, c) && a == c { decide a; }",
-            "holds M(9, 9, 8) from p1, but `a == c` is false (a = 9, c = 8).",
+            "message M(a: 0..9, b: 0..9, c: 0..9); once { send M(9, 9, 8); }"
+            "go: upon M(a, b, c) && a + b == 2 * c { decide a; }",
+            "holds M(9, 9, 8) from p1, but `a + b == 2 * c` is false (a = 9, b = 9, c = 8).",
         ),
         ("var k: 0..3 = 2; go: upon k < 2 { decide k; }", "at p1, `k < 2` is false (k = 2)."),
     ],
@@ -89,8 +90,9 @@ def test_a_rest_names_the_false_conjunct(body, said):
 
 def test_nobody_is_said_to_lack_the_messages_on_which_it_decided():
     tree = protocol(
-        "input x: Value; message P(v: Value) from leader, Commit(v: Value); once upon leader { send P(x); }"
-        "once upon P(v) { send Commit(v); } lasting upon N of Commit(v) { decide v; } message Go; upon Go { next round; }"
+        "input x: Value; message P(v: Value) from leader; message Commit(v: Value); once upon leader { send P(x); }"
+        "once upon P(v) { send Commit(v); } lasting upon N of Commit(v) { decide v; }"
+        "message Go; upon Go { next round; }"
     )
     text = told(tree, "RoundsEnd", explored(tree, "RoundsEnd", size(3)).counterexample)
     ending = text.partition("The run rests")[2]
@@ -105,11 +107,11 @@ def test_a_lasting_rule_waits_in_an_earlier_round():
 
 def test_a_certificate_is_one_set_of_messages():
     tree = protocol(
-        "message A, B, C carries 2 of {A, B} && B; once { send A; } once { send B; } once { send C; }"
-        "upon C { decide true; decide false; }"
+        "message A, B; message Z carries 2 of {A, B} && B; once { send A; } once { send B; } once { send Z; }"
+        "upon Z { decide true; decide false; }"
     )
     text = told(tree, "Agreement", execution(tree, size(2), step(1, 0), step(2, 1), step(1, 2), step(1, 3)))
-    assert "on C from p1 which carries {A from p1; B from p2} decide" in text
+    assert "on Z from p1 which carries {A from p1; B from p2} decide" in text
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from tacheck.interpreter.machine import title
-from tacheck.interpreter.record import FalseConjunct, Record, Rejected, Tally, Wait
+from tacheck.interpreter.record import FalseConjunct, Record, Rejected, Tally, Unmet, Wait
 from tacheck.interpreter.walks import has_leaders
 from tacheck.model.execution import Block, Datum
 from tacheck.model.protocol import Not, Read
@@ -74,9 +74,8 @@ def _falsehood(names: Names, conjunct: FalseConjunct) -> str:
 
 def _rejection(names: Names, rejected: Rejected, round_: int) -> str:
     where = "in what it carries, " if rejected.in_certificate else ""
-    return (
-        f"{names.envelopes([rejected.message], round_)} does not count: {where}{_reasons(names, rejected.why, round_)}."
-    )
+    message = names.envelopes([rejected.message], round_)
+    return f"{message} does not count: {where}{_reasons(names, rejected.why, round_)}."
 
 
 def _reasons(names: Names, unmet: Unmet, round_: int) -> str:

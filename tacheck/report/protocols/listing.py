@@ -9,7 +9,7 @@ from tacheck.syntax.text.diagnostics import Source
 def source_text(protocol: p.Protocol) -> str:
     """As it was read, whatever has become of the file since."""
     positions = [*protocol.declared.values(), *[rule.position for rule in protocol.rules]]
-    return next((at.file.text for at in positions if at and isinstance(at.file, Source)), "").rstrip()
+    return next((at.file.written for at in positions if at and isinstance(at.file, Source)), "").rstrip()
 
 
 def listing(protocol: p.Protocol) -> Markup:
