@@ -7,7 +7,7 @@ from tacheck.interpreter.record import FalseConjunct, Record, Rejected, Tally, U
 from tacheck.interpreter.walks import has_leaders
 from tacheck.model.execution import Block, Datum
 from tacheck.model.protocol import Not, Read
-from tacheck.report.protocols.conditions import expression_text
+from tacheck.report.protocols.expression_text import expression_text
 from tacheck.report.protocols.phrases import Names, joined
 from tacheck.report.style import counted
 
