@@ -15,6 +15,7 @@ from tacheck.editing.capabilities import Capabilities
 from tacheck.editing.documents import Documents
 from tacheck.editing.reviewing import Review
 from tacheck.editing.verdicts import Display
+from tacheck.model.limits import MEMORY
 from tacheck.model.result import Verdict
 
 #: Seconds between two looks at the files that a model reads and that are not open.
@@ -23,11 +24,13 @@ _PAUSE = 0.5
 
 class Settings(NamedTuple):
     #: Seconds for each property, and for lint.
-    timeout: float
+    timeout: float | None
     #: Whether a new violation opens its trace by itself.
     open_traces: bool
     #: The text for an empty file of this name.
     starter: Callable[[str], str]
+    #: The memory limit of each worker process.
+    memory: float | None = MEMORY
 
 
 class Session:
@@ -37,7 +40,7 @@ class Session:
         self.project = self.documents.project
         self.reviews: dict[str, Review] = {}
         self.display = Display(self.documents, self.reviews.values())
-        self._children = Children(settings.timeout)
+        self._children = Children(settings.timeout, settings.memory)
         #: The paths that were open when the models were chosen.
         self._open: set[str] = set()
         #: By model and then by URI. While a model is being read its old remarks stay, or they would flicker.

@@ -6,23 +6,25 @@ import shutil
 import subprocess
 from importlib.util import find_spec
 
-from tacheck.isolation.child import Died, Isolated
+from tacheck.isolation.child import Stopped
+from tacheck.isolation.pool import supervised
 from tacheck.model.errors import TacheckError
+from tacheck.model.limits import MEMORY, Limits
 
 
-def render(dot: str, format: str, timeout: float | None = None) -> bytes:
+def render(dot: str, format: str, timeout: float | None = None, memory: float | None = MEMORY) -> bytes:
     try:
         if find_spec("pygraphviz"):
-            with Isolated() as child:  # a layout can take minutes, and the library does not heed Ctrl-C
-                return child.call(_with_library, dot, format, timeout=timeout)
+            # In a worker, since a layout can take minutes, and the library does not heed Ctrl-C.
+            return supervised(_with_library, dot, format, limits=Limits(timeout, memory))
         if program := shutil.which("dot"):
             command = [program, f"-T{format}"]
             return subprocess.run(command, input=dot.encode(), capture_output=True, timeout=timeout, check=True).stdout
-    except (TimeoutError, subprocess.TimeoutExpired):
-        raise TacheckError(f"Graphviz found no layout in {timeout:g} s") from None
+    except subprocess.TimeoutExpired:
+        raise Stopped(f"Graphviz found no layout in {timeout:g} s") from None
     except subprocess.CalledProcessError as error:
         raise TacheckError(f"Graphviz failed: {error.stderr.decode(errors='replace').strip()}") from None
-    except (Died, OSError) as error:
+    except (OSError, ValueError) as error:
         raise TacheckError(f"Graphviz failed: {error}") from None
     raise TacheckError(
         f"drawing {format.upper()} needs Graphviz, which is not installed",
