@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.model.automaton import Automaton
 from tacheck.model.errors import TacheckError
-from tacheck.report.model_files import is_source, is_untouched_output, with_checksum
+from tacheck.report.model_files import is_model, is_source, is_untouched_output, with_checksum
 from tacheck.syntax.text.sources import STANDARD_INPUT
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def check_destination(
         if os.path.exists(path):
             if any(_is_same_file(path, source) for source in inputs):
                 raise TacheckError(f"will not write {path}: it is one of the inputs")
-            _protect_source(path, may_replace_output=may_replace_source)
+            _protect_source(path, is_automaton=may_replace_source)
             if not os.access(path, os.W_OK):
                 raise TacheckError(f"cannot write {path}: it is read-only")
             if not os.path.isfile(path):
@@ -58,10 +58,12 @@ def check_destination(
             raise TacheckError(f"cannot write {path}: there is no folder {os.path.dirname(path) or folder}")
 
 
-def _protect_source(path: str, *, may_replace_output: bool) -> None:
-    if os.path.isfile(path) and is_source(path) and not (may_replace_output and is_untouched_output(path)):
+def _protect_source(path: str, *, is_automaton: bool) -> None:
+    """`is_automaton` speaks of what is to be written."""
+    if os.path.isfile(path) and is_source(path) and not (is_automaton and is_untouched_output(path)):
+        what, edited = (" an automaton", ", and no unedited output") if is_automaton else ("", "")
         raise TacheckError(
-            f"will not write over {path}: it is a model or a file of properties",
+            f"will not write{what} over {path}: it is a model or a file of properties{edited}",
             notes=("choose another name, or remove that file first",),
         )
 
@@ -76,18 +78,20 @@ def _is_same_file(path: str, source: str) -> bool:
 
 def write_file(path: str | Path, content: str | bytes) -> None:
     """Write atomically, and never over a model, which may have appeared since `check_destination`."""
-    data = with_checksum(content).encode(errors="backslashreplace") if isinstance(content, str) else content
+    is_automaton = isinstance(content, str) and is_model(content)
+    if isinstance(content, str):
+        content = (with_checksum(content) if is_automaton else content).encode(errors="backslashreplace")
     with _writing(path):
-        _protect_source(os.fspath(path), may_replace_output=True)
+        _protect_source(os.fspath(path), is_automaton=is_automaton)
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as device:  # a pipe or a device is written to, never replaced
-                device.write(data)
+                device.write(content)
             return
         target = Path(os.path.realpath(path))
         draft = target.with_name(f".tacheck-{os.urandom(6).hex()}.tmp")
         try:
             with open(draft, "xb") as file:
-                file.write(data)
+                file.write(content)
             with suppress(FileNotFoundError):
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             draft.replace(target)

@@ -32,7 +32,7 @@ def is_source(path: str) -> bool:
         return True
     try:
         text = read_text(path)
-        if _is_model(text) or _PROPERTY_HEAD.match(_COMMENT.sub(" ", text)):
+        if is_model(text) or _PROPERTY_HEAD.match(_COMMENT.sub(" ", text)):
             return True
         return bool(parse(source(path, text), "property_file"))
     except (TacheckError, RecursionError):
@@ -40,9 +40,7 @@ def is_source(path: str) -> bool:
 
 
 def with_checksum(text: str) -> str:
-    """The text of an automaton with its checksum as the last line. Any other text stays as it is."""
-    if not _is_model(text):
-        return text
+    """The text of an automaton with its checksum as the last line."""
     # An export keeps the comments of its input, which may itself be an export.
     body = "".join(f"{line}\n" for line in text.removesuffix("\n").split("\n") if not line.startswith(_CHECKSUM))
     return f"{body}{_CHECKSUM}{sha256(body.encode(errors='backslashreplace')).hexdigest()[:16]} */\n"
@@ -54,8 +52,8 @@ def is_untouched_output(path: str) -> bool:
         text = read_text(path)
     except TacheckError:
         return False
-    return not text.strip() or (_is_model(text) and with_checksum(text) == text)
+    return not text.strip() or (is_model(text) and with_checksum(text) == text)
 
 
-def _is_model(text: str) -> bool:
+def is_model(text: str) -> bool:
     return _MODEL_HEAD.match(_COMMENT.sub(" ", text)) is not None

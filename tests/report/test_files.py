@@ -86,7 +86,7 @@ def test_an_exported_automaton_is_replaced_until_it_is_edited(folder, syntax):
 def test_synthesis_leaves_another_model_alone(folder):
     template = write(folder / "t.ta", ECHO.replace("2*T + 1", "a*T + 1").replace("shared", "unknowns a; shared"))
     outcome = tacheck("synthesize", template, "-o", "other.ta")
-    assert outcome.status == 2 and "will not write over" in outcome.err
+    assert outcome.status == 2 and "will not write an automaton over" in outcome.err
     assert (folder / "other.ta").read_text() == ECHO
 
 

@@ -27,10 +27,11 @@ def test_solutions_as_text_and_json():
 
 
 def test_no_solution_leaves_the_output_alone():
-    Path("out.ta").write_text("precious")
+    assert tacheck("synthesize", "echo.ta", "-o", "out.ta").status == 0
+    earlier = Path("out.ta").read_text()
     outcome = tacheck("synthesize", "quorum.ta", "--resilience", "N >= 3*T && T >= F", "-o", "out.ta")
     assert outcome.status == 1 and "no solution" in outcome.out
-    assert Path("out.ta").read_text() == "precious"
+    assert Path("out.ta").read_text() == earlier
 
 
 def test_the_written_automaton_verifies():
