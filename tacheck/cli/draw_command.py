@@ -40,6 +40,6 @@ def run(arguments: Namespace, console: Console) -> Status:
     if output is None:
         console.write_document(text)
     else:
-        write_file(output, text if format == "dot" else render(text, format))
+        write_file(output, text if format == "dot" else render(text, format, limits.timeout, limits.memory))
         console.note(f"wrote {output}")
     return Status.OK

@@ -32,5 +32,5 @@ def run(arguments: Namespace, console: Console) -> Status:
         console.note("note: an editor starts this command and talks to it; see docs/editors.md. Ctrl-D ends it")
     if not sys.flags.dev_mode:  # pygls logs a traceback for each request that is refused or cancelled
         logging.getLogger("pygls").setLevel(logging.CRITICAL)
-    settings = Settings(arguments.timeout, not arguments.keep_traces_closed, starter)
+    settings = Settings(arguments.timeout, not arguments.keep_traces_closed, starter, arguments.memory)
     return Status.OK if serve(settings) else Status.VIOLATED

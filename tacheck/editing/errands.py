@@ -151,7 +151,10 @@ def _load(snapshot: Snapshot) -> _Loaded:
 
 
 def _of_reading(model: Model) -> list[str]:
-    return list(dict.fromkeys([*model.warnings, *(text for stated in select(model, None) for text in stated.warnings)]))
+    found = [*model.warnings, *(text for stated in select(model, None) for text in stated.warnings)]
+    if not isinstance(model, Automaton) and model.unprovable:
+        found.append(model.unprovable)
+    return list(dict.fromkeys(found))
 
 
 def _error(span: Span, message: str, notes: Iterable[str]) -> Remark:

@@ -10,7 +10,6 @@ import os
 import signal
 import socket
 import weakref
-from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
@@ -142,27 +141,6 @@ class Child:
     def _call_here(self) -> None:
         serving.outlet.set(self._hear)
         self._hear(Kind.RETURNED, self._call.function(*self._call.arguments))
-
-
-Died = Stopped
-
-
-class Isolated:
-    def __enter__(self) -> Isolated:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    def call(self, function: Callable[..., bytes], *arguments: object, timeout: float | None = None) -> bytes:
-        child = Child()
-        child.start(Call(function, arguments), Limits(timeout))
-        try:
-            while not child.poll(PULSE):
-                pass
-        finally:
-            child.stop()
-        return bytes(child.value)
 
 
 def _end(process: Fork | Fresh, link: socket.socket, parent: int) -> int | None:

@@ -16,6 +16,7 @@ from tacheck.editing.apart import Children
 from tacheck.isolation import child
 from tacheck.lint import protocols as protocol_lint
 from tacheck.model.errors import Undecided
+from tacheck.report import graphviz
 from tacheck.running import reading
 from tacheck.synthesis.assignments import Space
 from tacheck.synthesis.weakest import BoundSearch
@@ -87,6 +88,13 @@ def test_every_command_gives_up_with_the_cause(monkeypatch, command, owner, name
     monkeypatch.setattr(owner, name, hog)
     status, out, err = tacheck(*command, "bracha.protocol", "--memory", "150M")
     assert (status, "memory limit of 150 MB reached" in out + err) == (3, True)
+
+
+def test_a_layout_is_stopped_too(monkeypatch, tmp_path, echo):
+    pytest.importorskip("pygraphviz")
+    monkeypatch.setattr(graphviz, "_with_library", hog)
+    status, _, err = tacheck("draw", echo, "-o", tmp_path / "echo.svg", "--memory", "150")
+    assert (status, err) == (3, "gave up: memory limit of 150 MB reached\n")
 
 
 def test_replaying_is_stopped_too(monkeypatch, tmp_path):
