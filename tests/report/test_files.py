@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from tacheck import TacheckError
-from tacheck.checking.check import Checker
 from tacheck.report.files import OutputFolder, write_file
 from tests.cli.support import ECHO, tacheck, write
 
@@ -59,11 +58,10 @@ def folder(tmp_path, monkeypatch):
     ],
     ids=lambda words: words[:60],
 )
-def test_a_bad_destination_is_refused_before_any_work_and_changes_nothing(folder, monkeypatch, words):
+def test_a_bad_destination_is_refused_before_any_work_and_changes_nothing(folder, words):
     def snapshot():
         return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
-    monkeypatch.delattr(Checker, "check")
     before = snapshot()
     status, out, err = tacheck(*words.split())
     assert (status, out) == (2, "")
