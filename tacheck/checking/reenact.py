@@ -1,18 +1,18 @@
 """Judge a saved run on a protocol that may have been edited since."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 from tacheck.checking.retrace import Fate
 from tacheck.interpreter.branches import ProtocolStrategy, play, replay_strategy
-from tacheck.interpreter.record import Tally
+from tacheck.interpreter.record import Unmet
 from tacheck.interpreter.reenactment import SavedRun, follow
 from tacheck.interpreter.referee import ReplayError, replay, run
 from tacheck.model.coin_strategy import Strategy
 from tacheck.model.execution import Execution
 from tacheck.model.protocol import Claim, Protocol
+from tacheck.report.protocols.conclusion import falsehood
 from tacheck.report.protocols.phrases import Names
 
 
@@ -25,7 +25,7 @@ class Reenacted(NamedTuple):
 
 
 def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
-    execution, obstacle, short = follow(protocol, saved)
+    execution, obstacle, unmet = follow(protocol, saved)
     if execution is None:
         return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
     try:
@@ -34,7 +34,7 @@ def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
     except ReplayError as error:
         if obstacle is None:
             return Reenacted(Fate.HARMLESS, str(error))
-        return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, short))
+        return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
     return Reenacted(Fate.BREAKS, execution=execution)
 
 
@@ -42,11 +42,11 @@ def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStra
     """Whether it still breaks `Termination`."""
     start, branches = strategy.start, list(strategy.branches)
     for leaf in strategy.leaves:
-        execution, obstacle, short = follow(protocol, saved._replace(execution=play(strategy, leaf)))
+        execution, obstacle, unmet = follow(protocol, saved._replace(execution=play(strategy, leaf)))
         if execution is None:
             return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
         if obstacle is not None:
-            return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, short))
+            return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
         start, steps = replace(start, parameters=execution.parameters, initial=execution.initial), iter(execution.steps)
         for index in strategy.way_to(leaf):
             branches[index] = replace(branches[index], steps=tuple(islice(steps, len(branches[index].steps))))
@@ -58,7 +58,9 @@ def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStra
     return Reenacted(Fate.BREAKS, strategy=edited)
 
 
-def _because(protocol: Protocol, execution: Execution, short: Sequence[Tally]) -> str:
+def _because(protocol: Protocol, execution: Execution, unmet: Unmet) -> str:
     names = Names.of(run(protocol, execution))
-    counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in short]
+    if unmet.false:
+        return f", because {' and '.join(falsehood(names, conjunct) for conjunct in unmet.false)}"
+    counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in unmet.short]
     return f", because it can have only {' and '.join(counts)}" if counts else ""

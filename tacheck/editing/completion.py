@@ -77,7 +77,8 @@ def _in_protocol(before: list[str], known: dict[str, str]) -> _Choice:
     if before[0] == "check":
         return _Choice(dict.fromkeys(BUILT_INS, BUILT_IN_PROPERTY), narrowed=True)
     if before[0] == "faults" and last in ("faults", ","):
-        return _Choice(dict.fromkeys(("byzantine", "crash"), KEYWORD), narrowed=True)
+        kinds = ("byzantine", "crash", "none") if last == "faults" else ("byzantine", "crash")
+        return _Choice(dict.fromkeys(kinds, KEYWORD), narrowed=True)
     if before[0] in ("faults", "processes", "assume", "define"):
         return _Choice(_only(known, PARAMETER, DEFINE), narrowed=True)
     if last == ".":

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from tacheck.interpreter.evaluation import evaluate
 from tacheck.interpreter.machine import FalseCondition, Machine, ReplayError, possible_starts
 from tacheck.interpreter.members import fits
-from tacheck.interpreter.record import Tally
+from tacheck.interpreter.record import Unmet
 from tacheck.interpreter.representatives import Named
 from tacheck.interpreter.sized import Instance
-from tacheck.interpreter.waiting import shortfall
+from tacheck.interpreter.waiting import unmet
 from tacheck.model import protocol as p
 from tacheck.model.errors import TacheckError
 from tacheck.model.execution import Action, Datum, Execution
@@ -33,9 +33,9 @@ class SavedRun(NamedTuple):
 class Followed(NamedTuple):
     #: As far as it could be followed. None if it cannot even start.
     execution: Execution | None
-    #: Why it goes no further, and the counts that fall short there.
+    #: Why it goes no further, and what its condition lacks there.
     obstacle: str | None = None
-    short: Sequence[Tally] = ()
+    unmet: Unmet = Unmet()
 
 
 def saved_rule(rule: p.Upon) -> SavedRule:
@@ -77,7 +77,9 @@ def follow(protocol: p.Protocol, saved: SavedRun) -> Followed:
             machine.take(action)
         except ReplayError as error:
             prefix = replace(start, steps=tuple(event.action for event in machine.events), loop=None)
-            return Followed(prefix, error.reason, _short(machine, action) if isinstance(error, FalseCondition) else ())
+            return Followed(
+                prefix, error.reason, _unmet(machine, action) if isinstance(error, FalseCondition) else Unmet()
+            )
     return Followed(replace(start, steps=tuple(event.action for event in machine.events)))
 
 
@@ -128,8 +130,8 @@ def _recast(machine: Machine, action: Action, old: SavedRule, index: int) -> Act
     return replace(action, bindings=tuple(evaluate(variable, found) for variable in rule.variables))
 
 
-def _short(machine: Machine, action: Action) -> Sequence[Tally]:
+def _unmet(machine: Machine, action: Action) -> Unmet:
     assert action.rule is not None
     rule = machine.instance.protocol.rules[action.rule]
     scope = machine.scope(action.process, action.round).bind(rule.variables, action.bindings)
-    return shortfall(machine.existing(), rule.condition, scope) or ()
+    return unmet(machine.existing(), rule.condition, scope)

@@ -80,12 +80,6 @@ def _wait(machine: Machine, network: Network, number: int, index: int, round_: i
     return Wait(number, index, round_, nearest._replace(short=tuple(short)), tuple(sorted(faulty)))
 
 
-def shortfall(network: Network, condition: p.Expression, scope: Scope) -> tuple[Tally, ...]:
-    """The counts that are not met, if more messages are all that the condition lacks."""
-    found = unmet(network, condition, scope)
-    return () if found.false else found.short
-
-
 def unmet(network: Network, condition: p.Expression, scope: Scope) -> Unmet:
     """What keeps the condition from being true. Of several alternatives, that of the nearest."""
     match condition:

@@ -167,6 +167,7 @@ def test_json_marks_byzantine_messages(found):
         ("once upon leader", "var n: bool = true;\n timeout { n = false; }\n once upon leader", 1, "still breaks"),
         ("Ready(v) { decide v; }", "Ready(w) { decide w; }", 1, "still breaks"),
         ("Ready(v) { decide v; }", "Ready(v) && Init(w) && w != v { decide v; }", 1, "still breaks"),
+        ("upon Init(v) {", "upon Init(v) && round > 1 {", 0, "because `round > 1` is false (round = 1)"),
         ("T + 1 of Echo", "N of Echo", 0, "of the 4 Echo(v"),
         ("once upon Init(v) { send Echo(v); }", "", 0, "no longer possible"),
         ("N > 3*T", "N > 4*T", 0, "at the start, an assumption is false"),

@@ -52,7 +52,7 @@ def _waits(record: Record, names: Names) -> Iterator[str]:
 
 def _obstacles(record: Record, names: Names, wait: Wait, group: Sequence[int]) -> str:
     who, unmet = joined(names.processes(group)), wait.unmet
-    false = " and ".join(_falsehood(names, conjunct) for conjunct in unmet.false)
+    false = " and ".join(falsehood(names, conjunct) for conjunct in unmet.false)
     if unmet.short:
         lacks = ", and ".join(_lack(record, names, tally, wait.round, group) for tally in unmet.short)
         return f"{who} {lacks}{'; also, ' if false else ''}{false}"
@@ -61,7 +61,7 @@ def _obstacles(record: Record, names: Names, wait: Wait, group: Sequence[int]) -
     return f"at {who}, {false}"
 
 
-def _falsehood(names: Names, conjunct: FalseConjunct) -> str:
+def falsehood(names: Names, conjunct: FalseConjunct) -> str:
     condition = conjunct.condition
     text = expression_text(condition)
     values = sorted(
@@ -80,7 +80,7 @@ def _rejection(names: Names, rejected: Rejected, round_: int) -> str:
 
 def _reasons(names: Names, unmet: Unmet, round_: int) -> str:
     counts = [f"only {len(t.messages)} of the {t.needed} {names.wanted(t, round_)} exist" for t in unmet.short]
-    return " and ".join([*[_falsehood(names, conjunct) for conjunct in unmet.false], *counts])
+    return " and ".join([*[falsehood(names, conjunct) for conjunct in unmet.false], *counts])
 
 
 def _lack(record: Record, names: Names, tally: Tally, round_: int, group: Sequence[int]) -> str:
