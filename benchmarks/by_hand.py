@@ -13,7 +13,7 @@ import tracemalloc
 
 import networkx
 
-from tacheck.model.graphs import components
+from tacheck.core.graphs import components
 
 REPEATS = 7
 

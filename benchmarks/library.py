@@ -9,7 +9,7 @@ import resource
 
 import tacheck
 from benchmarks.run import verify
-from tacheck.syntax.text.sources import bundled_protocols
+from tacheck.text.sources import bundled_protocols
 
 
 def processor_time():

@@ -11,13 +11,13 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from tacheck.checking.options import Options
-from tacheck.checking.protocols import ProtocolChecker
-from tacheck.model import budget
-from tacheck.model.result import Verdict
-from tacheck.syntax.protocols import loads_protocol
-from tests.compiler.edits import edits
-from tests.compiler.generators import FOLDER, readable
+from tacheck.check.options import Options
+from tacheck.check.protocols import ProtocolChecker
+from tacheck.core import budget
+from tacheck.core.result import Verdict
+from tacheck.protocols.frontend.loader import loads_protocol
+from tests.protocols.edits import edits
+from tests.protocols.generators import FOLDER, readable
 
 
 class Checked(NamedTuple):

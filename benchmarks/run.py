@@ -17,7 +17,7 @@ from pathlib import Path
 
 import tacheck
 from benchmarks import families
-from tacheck.syntax.text.sources import bundled_automata
+from tacheck.text.sources import bundled_automata
 
 ENGINES = ("lazy", "enumerate")
 TACHECK = [sys.executable, "-m", "tacheck"]

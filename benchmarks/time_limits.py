@@ -49,7 +49,7 @@ MODES = {"lazy": {}, "enumerate": {"engine": "enumerate"}, "at": {"at": {"N": 4,
 @one_process()
 def measure(shape, mode, size, timeout):
     import tacheck
-    from tacheck.model import budget
+    from tacheck.core import budget
 
     budget.monotonic = time.process_time
     started = time.process_time()

@@ -6,15 +6,15 @@ These names are the public interface, described in `docs/api.md`. The submodules
 from typing import TYPE_CHECKING
 
 from tacheck.api import load, loads, verify
-from tacheck.model.automaton import Automaton
-from tacheck.model.errors import TacheckError
-from tacheck.model.result import Result, Verdict
-from tacheck.model.run import Counterexample
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.errors import TacheckError
+from tacheck.core.result import Result, Verdict
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
-    from tacheck.model.execution import Execution
-    from tacheck.model.protocol import Protocol
+    from tacheck.core.execution import Execution
+    from tacheck.protocols.ast.nodes import Protocol
     from tacheck.synthesis.public import Resilience, Solution, Synthesis, resilience, synthesize
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "verify",
 ]
 
+
 if not TYPE_CHECKING:
 
     def __getattr__(name):
@@ -44,7 +45,7 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'tacheck' has no attribute {name!r}")
         from importlib import import_module
 
-        module = {"Execution": "model.execution", "Protocol": "model.protocol"}.get(name, "synthesis.public")
+        module = {"Execution": "core.execution", "Protocol": "protocols.ast.nodes"}.get(name, "synthesis.public")
         return getattr(import_module(f"tacheck.{module}"), name)
 
     def __dir__():

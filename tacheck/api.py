@@ -6,19 +6,20 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from tacheck.checking.check import select
-from tacheck.checking.options import Options
-from tacheck.isolation.child import Stopped
-from tacheck.isolation.visit import leave_no_trace
-from tacheck.model.budget import MAX_STATES
-from tacheck.model.limits import MEMORY, TIMEOUT, Limits
-from tacheck.model.result import Result, Results, with_subject
-from tacheck.running.reading import read_file, read_string
-from tacheck.running.tasks import run_checks
-from tacheck.syntax.automata.loader import PathLike
+from tacheck.automata.frontend.loader import PathLike
+from tacheck.check.automata import select
+from tacheck.check.options import Options
+from tacheck.core.budget import MAX_STATES
+from tacheck.core.display import Displayed
+from tacheck.core.isolation.child import Stopped
+from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.limits import MEMORY, TIMEOUT, Limits
+from tacheck.core.result import Result, Results, with_subject
+from tacheck.workers.reading import read_file, read_string
+from tacheck.workers.tasks import run_checks
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model, Stated
+    from tacheck.inputs.kinds import Model, Stated
 
 
 @leave_no_trace()
@@ -93,3 +94,13 @@ def verify(
     chosen: Sequence[Stated] = select(automaton, [properties] if isinstance(properties, str) else properties)
     results = run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler)
     return Results([with_subject(result, automaton, stated) for result, stated in zip(results, chosen, strict=True)])
+
+
+def _notebook_cell(value: object) -> str:
+    """Only a notebook gets here, so nobody else waits for this import."""
+    from tacheck.notebook.cells import cell
+
+    return cell(value)
+
+
+Displayed.render = staticmethod(_notebook_cell)

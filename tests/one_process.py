@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 #: The first statements of a script, to the same effect.
-ONE_PROCESS = "import os, tacheck.isolation.child as child; child.launch = lambda *_: os.close(-1); "
+ONE_PROCESS = "import os, tacheck.core.isolation.child as child; child.launch = lambda *_: os.close(-1); "
 
 
 @contextmanager
 def one_process():
     with (
-        patch("tacheck.isolation.child.launch", side_effect=OSError),
-        patch("tacheck.isolation.pool._local", threading.local()),
+        patch("tacheck.core.isolation.child.launch", side_effect=OSError),
+        patch("tacheck.core.isolation.pool._local", threading.local()),
     ):
         yield

@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 import tacheck
-from tacheck.engine import solver
-from tacheck.isolation.visit import leave_no_trace
-from tacheck.model.recursion import deep_recursion
+from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.recursion import deep_recursion
+from tacheck.smt import solver
 from tests.cli.support import BROKEN, ECHO, ROOT, eventually, write
 from tests.one_process import one_process
 
@@ -147,7 +147,7 @@ print([str(r.verdict) for r in tacheck.verify("bracha_rb.ta", ["Agreement", "Tot
 
 def test_without_fork_and_sigkill_a_script_needs_no_main_guard(tmp_path):
     script = """
-import psutil, signal, sys, tacheck, tacheck.running.executors as executors
+import psutil, signal, sys, tacheck, tacheck.workers.executors as executors
 sys.platform = "darwin"
 del signal.SIGKILL
 executors.Worker.run = None  # only a fresh interpreter can still check anything
@@ -160,9 +160,9 @@ print([str(r.verdict) for r in tacheck.verify("bracha_rb.ta", ["Agreement", "Tot
 def test_a_lone_thread_forks_although_it_has_used_z3(tmp_path):
     script = """
 import tacheck
-from tacheck.engine.solver import Solver
-from tacheck.isolation.child import Child
-from tacheck.model.budget import Budget
+from tacheck.smt.solver import Solver
+from tacheck.core.isolation.child import Child
+from tacheck.core.budget import Budget
 for _ in range(3):
     Solver(Budget()).check()
     child = Child()

@@ -14,17 +14,19 @@ from random import Random
 import pytest
 
 import tacheck
-from tacheck.compiler.export import exported
-from tacheck.model.automaton import Automaton
-from tacheck.model.budget import Budget
-from tacheck.report import itf
-from tacheck.report.protocols import execution_itf
-from tacheck.syntax.printing.printer import format_automaton
+from tacheck.automata.frontend.printer import format_automaton
+from tacheck.automata.model.automaton import Automaton
+from tacheck.automata.traces import itf
+from tacheck.core.budget import Budget
+from tacheck.protocols.abstraction.export import exported
+from tacheck.protocols.traces import itf as execution_itf
 
 SOURCE = Path(tacheck.__file__).parent
 BUNDLED = Path(__file__).parents[1] / "ta_specs"
 #: The packages that handle names. The others only show them.
-INSIDE = "compiler engine games interpreter invariants model rounds semantics syntax unrolling"
+INSIDE = """core inputs mdp smt text automata/explicit automata/frontend automata/model automata/nonmonotone
+    automata/rounds automata/schemas automata/semantics protocols/abstraction protocols/ast protocols/bmc
+    protocols/explicit protocols/frontend protocols/semantics"""
 WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 #: The words of the files below that are not their author's.
 LANGUAGE = """protocol parameters assume processes faults byzantine crash define type var input round message formula
@@ -84,7 +86,7 @@ def inside_words():
     """The words in literals without a space, and the first names that are made of them with a number."""
     files = [file for package in INSIDE.split() for file in (SOURCE / package).rglob("*.py")]
     found = {word for file in SOURCE.rglob("*.lark") for word in re.findall(f'"({WORD})"', file.read_text())}
-    for file in [*files, *SOURCE.glob("report/**/*itf*.py")]:
+    for file in [*files, *SOURCE.rglob("*itf*.py")]:
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " not in node.value:
                 found.update(re.findall(WORD, node.value))

@@ -8,10 +8,10 @@ import pytest
 
 import tacheck
 from benchmarks.time_limits import MODES, large_automata
-from tacheck.checking import validate
-from tacheck.lint import lint
-from tacheck.model import budget
-from tacheck.model.errors import OutOfTime
+from tacheck.automata.lint import lint
+from tacheck.check import validate
+from tacheck.core import budget
+from tacheck.core.errors import OutOfTime
 from tests.cli.support import ECHO, write
 from tests.cli.support import tacheck as command
 

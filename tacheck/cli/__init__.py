@@ -1,6 +1,6 @@
 """The `tacheck` command.
 
-A command is a module of this package with `configure(parser)` and `run(arguments, console) -> Status`,
+A command is a module of `commands` with `configure(parser)` and `run(arguments, console) -> Status`,
 and a line in COMMANDS. Only the chosen one is imported.
 """
 
@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from tacheck.cli.console import Console, Status
-from tacheck.cli.repeats import CommandParser
-from tacheck.model.errors import TacheckError, Undecided
-from tacheck.model.recursion import deep_recursion
+from tacheck.cli.repeated_options import CommandParser
+from tacheck.core.errors import TacheckError, Undecided
+from tacheck.core.recursion import deep_recursion
 from tacheck.version import __version__
 
 COMMANDS = {
@@ -74,7 +74,7 @@ def _dispatch(words: list[str], console: Console) -> Status:
     try:
         if not words or words[0] not in COMMANDS:
             return _overview(words, console)
-        command = import_module(f"tacheck.cli.{words[0]}_command")
+        command = import_module(f"tacheck.cli.commands.{words[0]}")
         parser = CommandParser(f"tacheck {words[0]}", command.__doc__)
         command.configure(parser)
         arguments = parser.parse_intermixed_args(words[1:])
@@ -100,7 +100,7 @@ def _overview(words: list[str], console: Console) -> Status:
     )
     parser.add_argument("--version", action="store_true", help="print the versions of tacheck and Z3")
     if words and not words[0].startswith("-"):
-        from tacheck.syntax.text.diagnostics import suggest
+        from tacheck.text.diagnostics import suggest
 
         meant = f"verify {words[0]}" if words[0].endswith((".ta", ".eta", ".protocol")) else suggest(words[0], COMMANDS)
         hint = f"did you mean `tacheck {meant}`?" if meant else f"the commands are {', '.join(COMMANDS)}"

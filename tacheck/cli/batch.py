@@ -7,13 +7,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from tacheck.checking.options import Options
+from tacheck.check.options import Options
 from tacheck.cli.console import Console, Status
-from tacheck.model.errors import TacheckError
-from tacheck.model.result import Result, Verdict
+from tacheck.core.errors import TacheckError
+from tacheck.core.result import Result, Verdict
 from tacheck.report.checked import Checked, all_warnings
-from tacheck.running.executors import Outcome, Task
-from tacheck.running.tasks import INTERRUPTED, Schedule
+from tacheck.workers.executors import Outcome, Task
+from tacheck.workers.tasks import INTERRUPTED, Schedule
 
 SUFFIXES = (".ta", ".eta", ".protocol")
 

@@ -8,11 +8,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tacheck.model.limits import MEMORY, TIMEOUT, Limits
-from tacheck.running.reading import read_file
+from tacheck.core.limits import MEMORY, TIMEOUT, Limits
+from tacheck.workers.reading import read_file
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
+    from tacheck.inputs.kinds import Model
 
 
 FILE = "a protocol or an automaton, the name of a bundled one, or - for standard input"

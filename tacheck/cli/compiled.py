@@ -5,18 +5,18 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from tacheck.checking.check import select
+from tacheck.automata.model.automaton import Automaton
+from tacheck.check.automata import select
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console
-from tacheck.isolation.pool import supervised
-from tacheck.isolation.serving import report
-from tacheck.model.automaton import Automaton
-from tacheck.model.budget import Budget
-from tacheck.model.errors import TacheckError
+from tacheck.core.budget import Budget
+from tacheck.core.errors import TacheckError
+from tacheck.core.isolation.pool import supervised
+from tacheck.core.isolation.serving import report
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
-    from tacheck.model.protocol import Claim, Protocol
+    from tacheck.inputs.kinds import Model
+    from tacheck.protocols.ast.nodes import Claim, Protocol
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -44,6 +44,6 @@ def automaton_of(model: Model, arguments: Namespace, console: Console) -> Automa
 
 
 def _compile(protocol: Protocol, claim: Claim, timeout: float | None) -> Automaton:
-    from tacheck.compiler.export import exported
+    from tacheck.protocols.abstraction.export import exported
 
     return exported(protocol, claim, Budget(timeout, report))

@@ -11,9 +11,9 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import TextIO
 
-from tacheck.isolation.child import Stopped
-from tacheck.model.errors import TacheckError
-from tacheck.report.style import Style
+from tacheck.core.errors import TacheckError
+from tacheck.core.isolation.child import Stopped
+from tacheck.text.style import Style
 
 
 class Status(IntEnum):

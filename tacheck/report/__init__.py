@@ -1,1 +1,1 @@
-"""Results and automata as people and other programs read them. Nothing here decides a verdict."""
+"""Results as people and programs read them: the terminal, JSON, diagrams and HTML. Nothing here decides a verdict."""

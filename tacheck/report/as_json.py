@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.result import Result
-from tacheck.model.run import Counterexample, Step
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.counterexample import Counterexample, Step
+from tacheck.core.result import Result
 from tacheck.report.assumptions import dropped_assumptions, fault_model
 from tacheck.report.checked import Checked, support
-from tacheck.report.style import Style
+from tacheck.text.style import Style
 
 if TYPE_CHECKING:
-    from tacheck.model.coin_strategy import Strategy
-    from tacheck.model.execution import Execution
-    from tacheck.model.kinds import Model
+    from tacheck.core.execution import Execution
+    from tacheck.core.strategy import Strategy
+    from tacheck.inputs.kinds import Model
 
 FORMAT = 1
 
@@ -84,7 +84,7 @@ def _of_built_in(protocol: Model | None, result: Result) -> Json:
 def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
     if isinstance(run, Counterexample):
         return counterexample_json(run, multi_round=isinstance(model, Automaton) and bool(model.switches))
-    from tacheck.report.protocols.execution_json import execution_json
+    from tacheck.protocols.traces.as_json import execution_json
 
     assert model and not isinstance(model, Automaton)
     return execution_json(model, run)
@@ -92,10 +92,10 @@ def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
 
 def _strategy_json(model: Model | None, strategy: Strategy[Any, Any]) -> Json:
     if isinstance(model, Automaton):
-        from tacheck.report.round_attack import strategy_json
+        from tacheck.automata.traces.strategy import strategy_json
 
         return strategy_json(model, strategy)
-    from tacheck.report.protocols.attack import Attack
+    from tacheck.protocols.traces.strategy import Attack
 
     assert model is not None
     return Attack(model, None, strategy, Style()).as_json()

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.linear import Linear
-from tacheck.syntax.printing.printer import format_formula, format_term
+from tacheck.automata.frontend.printer import format_formula, format_term
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.terms import Linear
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
+    from tacheck.inputs.kinds import Model
 
 _FAULTS = {"byzantine": "{} Byzantine", "crash": "up to {} may crash"}
 
@@ -35,6 +35,6 @@ def vocabulary(model: Model) -> Automaton:
     """What the printer needs to write terms and formulas over the model's parameters."""
     if isinstance(model, Automaton):
         return model
-    from tacheck.model.population import population
+    from tacheck.protocols.parameters import population
 
     return population(model)

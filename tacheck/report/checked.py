@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.errors import TacheckError
-from tacheck.model.formula import Formula
-from tacheck.model.result import Result
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.errors import TacheckError
+from tacheck.core.formula import Formula
+from tacheck.core.result import Result
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model, Stated
+    from tacheck.inputs.kinds import Model, Stated
 
 
 class Checked:
@@ -62,11 +62,11 @@ def fingerprint(model: Model) -> str:
     from hashlib import sha256
 
     if isinstance(model, Automaton):
-        from tacheck.syntax.printing.printer import format_automaton
+        from tacheck.automata.frontend.printer import format_automaton
 
         text = format_automaton(model)
     else:
-        from tacheck.syntax.printing.claim_text import canonical
+        from tacheck.protocols.frontend.printer import canonical
 
         text = canonical(model)
     return sha256(text.encode(errors="backslashreplace")).hexdigest()

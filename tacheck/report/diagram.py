@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
-from tacheck.model.automaton import Automaton, Flag, Rule, Switch
-from tacheck.model.formula import TRUE, Compare, conjoin, conjuncts
-from tacheck.model.run import Step
-from tacheck.report.wording import NEXT, update_text
-from tacheck.syntax.automata.coin_rules import written_guard
-from tacheck.syntax.printing.brief import formula_text, shortened
+from tacheck.automata.frontend.coin_rules import written_guard
+from tacheck.automata.frontend.short_printer import formula_text, shortened
+from tacheck.automata.frontend.wording import NEXT, update_text
+from tacheck.automata.model.automaton import Automaton, Flag, Rule, Switch
+from tacheck.core.counterexample import Step
+from tacheck.core.formula import TRUE, Compare, conjoin, conjuncts
 
 #: Past this many arrows, labels would make a drawing unreadable.
 MOST_LABELLED = 150

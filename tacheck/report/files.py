@@ -11,13 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.errors import TacheckError
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.errors import TacheckError
 from tacheck.report.model_files import is_model, is_source, is_untouched_output, with_checksum
-from tacheck.syntax.text.sources import STANDARD_INPUT
+from tacheck.text.sources import STANDARD_INPUT
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
+    from tacheck.inputs.kinds import Model
 
 
 def source_files(automaton: Model) -> set[str]:

@@ -6,10 +6,10 @@ import shutil
 import subprocess
 from importlib.util import find_spec
 
-from tacheck.isolation.child import Stopped
-from tacheck.isolation.pool import supervised
-from tacheck.model.errors import TacheckError
-from tacheck.model.limits import MEMORY, Limits
+from tacheck.core.errors import TacheckError
+from tacheck.core.isolation.child import Stopped
+from tacheck.core.isolation.pool import supervised
+from tacheck.core.limits import MEMORY, Limits
 
 
 def render(dot: str, format: str, timeout: float | None = None, memory: float | None = MEMORY) -> bytes:

@@ -7,15 +7,15 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.model.errors import TacheckError
-from tacheck.model.run import Counterexample, Run, Step
-from tacheck.report.itf import Reading, same_values
-from tacheck.report.itf_envelope import FORMAT, Json, decoded, typed
+from tacheck.automata.traces.itf import Reading, same_values
+from tacheck.core.counterexample import Counterexample, Run, Step
+from tacheck.core.errors import TacheckError
+from tacheck.traces.itf_envelope import FORMAT, Json, decoded, typed
 
 if TYPE_CHECKING:
-    from tacheck.interpreter.branches import ProtocolStrategy
-    from tacheck.interpreter.reenactment import SavedRun
-    from tacheck.model.round_moves import AutomatonStrategy
+    from tacheck.automata.model.strategy import AutomatonStrategy
+    from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy
+    from tacheck.protocols.traces.saved_runs import SavedRun
 
 
 class Trace(NamedTuple):
@@ -85,8 +85,8 @@ def _trace(document: Json) -> Trace:
 
 
 def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrategy:
-    from tacheck.model.round_moves import Outset, RoundMove
-    from tacheck.report.saved_strategies import read_branches
+    from tacheck.automata.model.strategy import Outset, RoundMove
+    from tacheck.traces.strategy_itf import read_branches
 
     def move(saved: Json) -> RoundMove:
         if "begins" in saved:
@@ -98,7 +98,7 @@ def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrateg
 
 
 def _protocol_trace(document: Json) -> ProtocolTrace:
-    from tacheck.report.protocols.execution_itf import saved_run, saved_strategy
+    from tacheck.protocols.traces.itf import saved_run, saved_strategy
 
     stamp, saved = document["#meta"]["tacheck"], saved_run(document)
     name, strategy = typed(stamp["property"], str), saved_strategy(document, saved)

@@ -6,7 +6,7 @@ import json
 import math
 from typing import NamedTuple
 
-from tacheck.model.errors import TacheckError
+from tacheck.core.errors import TacheckError
 from tacheck.report.diagram import HALF_HEIGHT, Diagram, half_width, layered
 from tacheck.report.graphviz import render
 

@@ -8,9 +8,9 @@ import os
 import re
 from hashlib import sha256
 
-from tacheck.model.errors import TacheckError
-from tacheck.syntax.text.parser import parse
-from tacheck.syntax.text.sources import read_text, source
+from tacheck.core.errors import TacheckError
+from tacheck.text.parser import parse
+from tacheck.text.sources import read_text, source
 
 _SUFFIXES = (".ta", ".eta", ".ltl", ".protocol")
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)

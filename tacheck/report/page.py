@@ -11,25 +11,25 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton, Property
-from tacheck.model.formula import Formula
-from tacheck.model.result import Result
-from tacheck.model.run import Counterexample
+from tacheck.automata.frontend.wording import NEXT
+from tacheck.automata.model.automaton import Automaton, Property
+from tacheck.automata.traces.narrative import Moment, Story, tell
+from tacheck.automata.traces.strategy import RoundAttack
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.formula import Formula
+from tacheck.core.result import Result
 from tacheck.report import terminal
-from tacheck.report.branching import outline_section
 from tacheck.report.checked import Checked, all_warnings, support
 from tacheck.report.diagram import HALF_HEIGHT, Diagram, arrow_label, diagram, half_width, written_part
 from tacheck.report.files import write_file
 from tacheck.report.layout import lay_out
-from tacheck.report.markup import Markup, controls, tag
-from tacheck.report.round_attack import RoundAttack
-from tacheck.report.story import Moment, Story, tell
-from tacheck.report.style import Style, assignments, counted, duration
-from tacheck.report.wording import NEXT
+from tacheck.text.markup import Markup, controls, tag
+from tacheck.text.style import Style, assignments, counted, duration
+from tacheck.traces.strategy_outline import outline_section
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model, Stated
+    from tacheck.inputs.kinds import Model, Stated
 
 #: Beyond these, a diagram shows only the part that the run touches.
 _MOST_LOCATIONS, _MOST_ARROWS = 40, 100
@@ -131,7 +131,7 @@ class _Builder:
         run = result.counterexample or result.witness
         if run is None:
             return self._badge(None, None, result)
-        from tacheck.report.protocols.chart import section, strategy_sections
+        from tacheck.protocols.traces.sequence_chart import section, strategy_sections
 
         assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
         anchor = f"trace-{next(self._ids)}"

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.formula import comparisons
-from tacheck.model.result import Result
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.formula import comparisons
+from tacheck.core.result import Result
 from tacheck.report.checked import Checked
-from tacheck.report.style import Style, duration, wrapped
 from tacheck.report.terminal import PREMISE_CAVEAT
+from tacheck.text.style import Style, duration, wrapped
 
 
 class Size(NamedTuple):

@@ -7,18 +7,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton, Property
-from tacheck.model.formula import Formula, conjoin
-from tacheck.model.result import Result, Verdict
-from tacheck.model.run import Counterexample
+from tacheck.automata.frontend.short_printer import formula_text, property_text, shortened
+from tacheck.automata.model.automaton import Automaton, Property
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.formula import Formula, conjoin
+from tacheck.core.result import Result, Verdict
 from tacheck.report.assumptions import dropped_assumptions, fault_model, vocabulary
 from tacheck.report.checked import all_warnings, support
-from tacheck.report.style import Style, assignments, counted, duration, wrapped
-from tacheck.syntax.printing.brief import formula_text, property_text, shortened
-from tacheck.syntax.text.diagnostics import listing
+from tacheck.text.diagnostics import listing
+from tacheck.text.style import Style, assignments, counted, duration, wrapped
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model, Stated
+    from tacheck.inputs.kinds import Model, Stated
 
 #: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
 Told = set[tuple[int, str]]
@@ -65,7 +65,7 @@ def stated_text(model: Model, stated: Stated, limit: int = 400) -> str:
     if isinstance(stated, Property):
         assert isinstance(model, Automaton)
         return property_text(stated, model, limit)
-    from tacheck.syntax.printing.claim_text import claim_text
+    from tacheck.protocols.frontend.printer import claim_text
 
     assert not isinstance(model, Automaton)
     return shortened(claim_text(model, stated), limit)
@@ -105,8 +105,8 @@ def stated_lines(model: Model, stated: Stated, result: Result, style: Style, tol
     lines, run = result_lines(None, None, result, style, told, width), result.counterexample or result.witness
     if run is None:
         return lines
-    from tacheck.report.protocols.attack import Attack
-    from tacheck.report.protocols.transcript import execution_lines
+    from tacheck.protocols.traces.strategy import Attack
+    from tacheck.protocols.traces.terminal import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
     if result.strategy:
@@ -134,11 +134,11 @@ def result_lines(
     if run and key in told:
         lines[0] += style.faint("  by the run shown above")
     elif result.strategy and automaton and formula is not None:
-        from tacheck.report.round_attack import RoundAttack
+        from tacheck.automata.traces.strategy import RoundAttack
 
         below += ["", *RoundAttack(automaton, formula, result.strategy, style).lines(), ""]
     elif isinstance(run, Counterexample) and automaton and formula is not None:
-        from tacheck.report.trace import trace_lines
+        from tacheck.automata.traces.terminal import trace_lines
 
         told.add(key)
         shown = trace_lines(automaton, formula, run, style, smallest=result.smallest, witness=run is result.witness)

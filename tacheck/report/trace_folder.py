@@ -9,19 +9,19 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tacheck.model.automaton import Automaton, Property
-from tacheck.model.formula import Formula
-from tacheck.model.result import Result, Verdict
-from tacheck.model.run import Counterexample
+from tacheck.automata.model.automaton import Automaton, Property
+from tacheck.automata.traces.itf import Reading, trace_json
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.formula import Formula
+from tacheck.core.result import Result, Verdict
 from tacheck.report.checked import Checked, fingerprint
 from tacheck.report.files import OutputFolder
-from tacheck.report.itf import Reading, trace_json
-from tacheck.report.itf_envelope import Json, decoded
-from tacheck.report.style import counted
+from tacheck.text.style import counted
+from tacheck.traces.itf_envelope import Json, decoded
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model, Stated
-    from tacheck.model.round_moves import AutomatonStrategy
+    from tacheck.automata.model.strategy import AutomatonStrategy
+    from tacheck.inputs.kinds import Model, Stated
 
 SUFFIX = ".itf.json"
 
@@ -62,21 +62,21 @@ def _documents(model: Model, stated: Stated, result: Result, stamps: list[Json])
     if isinstance(model, Automaton):
         assert isinstance(run, Counterexample)
         return [trace_json(model, run, *stamps)]
-    from tacheck.report.protocols import execution_itf
+    from tacheck.protocols.traces import itf
 
     if result.strategy:
-        return execution_itf.strategy_traces(model, result.strategy, stamps)
+        return itf.strategy_traces(model, result.strategy, stamps)
     assert run and not isinstance(run, Counterexample)
-    return [execution_itf.trace_json(model, run, *stamps)]
+    return [itf.trace_json(model, run, *stamps)]
 
 
 def _strategy_traces(
     automaton: Automaton, formula: Formula, strategy: AutomatonStrategy, stamps: list[Json]
 ) -> list[Json]:
     """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
-    from tacheck.report.round_attack import move_json
-    from tacheck.report.saved_strategies import saved_branches
-    from tacheck.semantics.open_rounds import replay_on_rounds, sorted_run
+    from tacheck.automata.semantics.strategy_replay import replay_on_rounds, sorted_run
+    from tacheck.automata.traces.strategy import move_json
+    from tacheck.traces.strategy_itf import saved_branches
 
     ends = replay_on_rounds(automaton, formula, strategy)
     whole = {"outset": strategy.start.initial, "strategy": saved_branches(strategy, partial(move_json, automaton))}

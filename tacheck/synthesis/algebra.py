@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.linear import Linear, Quotient
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.terms import Linear, Quotient
 
 
 def simplified(term: Linear, automaton: Automaton) -> str:

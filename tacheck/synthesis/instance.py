@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from tacheck.model.automaton import Automaton, Property, Rule
-from tacheck.model.formula import Compare, Formula, compare, conjoin, conjuncts, map_comparisons, names
-from tacheck.model.linear import Linear
+from tacheck.automata.model.automaton import Automaton, Property, Rule
+from tacheck.core.formula import Compare, Formula, compare, conjoin, conjuncts, map_comparisons, names
+from tacheck.core.terms import Linear
 
 #: A number for each unknown.
 Assignment = Mapping[str, int]

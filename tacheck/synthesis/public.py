@@ -10,22 +10,22 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.api import given_or_loaded
-from tacheck.isolation.child import Stopped
-from tacheck.isolation.pool import supervised
-from tacheck.isolation.serving import hand_in, report, restart_clock
-from tacheck.isolation.visit import leave_no_trace
-from tacheck.model.automaton import Automaton
-from tacheck.model.budget import Budget
-from tacheck.model.errors import TacheckError
-from tacheck.model.limits import MEMORY, Limits
-from tacheck.running.tasks import INTERRUPTED
-from tacheck.syntax.automata.loader import PathLike
-from tacheck.synthesis.judge import Progress
-from tacheck.synthesis.thresholds import Solution, Synthesis, ThresholdSearch, ranked
-from tacheck.synthesis.weakest import BoundSearch, Resilience
+from tacheck.automata.frontend.loader import PathLike
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.budget import Budget
+from tacheck.core.errors import TacheckError
+from tacheck.core.isolation.child import Stopped
+from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.pool import supervised
+from tacheck.core.isolation.serving import hand_in, report, restart_clock
+from tacheck.core.limits import MEMORY, Limits
+from tacheck.synthesis.cegis import Solution, Synthesis, ThresholdSearch, ranked
+from tacheck.synthesis.verifier import Progress
+from tacheck.synthesis.weakest_bound import BoundSearch, Resilience
+from tacheck.workers.tasks import INTERRUPTED
 
 if TYPE_CHECKING:
-    from tacheck.model.kinds import Model
+    from tacheck.inputs.kinds import Model
 
 __all__ = ["Resilience", "Solution", "Synthesis", "resilience", "synthesize"]
 
@@ -120,7 +120,7 @@ def _search_bound(model: Model, properties: Names, timeout: float | None) -> Fou
     if isinstance(model, Automaton):
         search = BoundSearch(model, properties, timeout, report)
     else:
-        from tacheck.synthesis.protocol_bounds import ProtocolBoundSearch
+        from tacheck.synthesis.protocol_resilience import ProtocolBoundSearch
 
         search = ProtocolBoundSearch(model, properties, timeout, report)
     restart_clock()

@@ -2,11 +2,11 @@
 
 from math import gcd
 
-from tacheck.model.automaton import Automaton
-from tacheck.model.formula import Compare, comparisons, names, substitute
-from tacheck.model.linear import Linear, Quotient
-from tacheck.syntax.printing.printer import format_comparison_sides, format_formula, format_term
-from tacheck.synthesis.family import Bound
+from tacheck.automata.frontend.printer import format_comparison_sides, format_formula, format_term
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.formula import Compare, comparisons, names, substitute
+from tacheck.core.terms import Linear, Quotient
+from tacheck.synthesis.bound_families import Bound
 from tacheck.synthesis.instance import Assignment, updated
 
 

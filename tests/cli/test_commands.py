@@ -6,7 +6,7 @@ import pytest
 import tacheck as api
 from tacheck.cli import COMMANDS
 from tacheck.report.model_files import with_checksum
-from tacheck.syntax.text.sources import bundled_automata
+from tacheck.text.sources import bundled_automata
 from tests.cli.support import BROKEN, ECHO, tacheck, write
 
 

@@ -52,7 +52,7 @@ def test_an_installed_copy_has_all_that_it_needs(package, tmp_path):
     def installed(*command):
         return run(*command, cwd=tmp_path, PYTHONPATH=str(site))
 
-    where = "from tacheck.syntax.text.sources import bundled_automata; print(bundled_automata()[0])"
+    where = "from tacheck.text.sources import bundled_automata; print(bundled_automata()[0])"
     assert installed(sys.executable, "-c", where).stdout.startswith(str(site))
     command = site / "bin" / "tacheck"
     assert installed(command, "new", "mine.ta").returncode == 0

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from tacheck.syntax.text.headline import headline
+from tacheck.text.headline import headline
 from tests.cli.support import BROKEN, ECHO, tacheck, write
 
 EAGER = ECHO.replace(">= T + 1", ">= 0")

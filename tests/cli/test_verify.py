@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tacheck.checking.check import Checker
+from tacheck.check.automata import Checker
 from tests.cli.support import BROKEN, ECHO, ENDLESS, ENDLESS_FLAGS, STAGES, WEAK, tacheck, write
 
 BARE = ECHO[: ECHO.index("  properties")] + "}\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tacheck.report.itf_envelope import decoded
+from tacheck.traces.itf_envelope import decoded
 from tests.cli.support import tacheck
 
 HERE = Path(__file__).parent

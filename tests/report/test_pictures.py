@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 import pytest
 
 import tacheck as api
-from tacheck.model.automaton import Rule
+from tacheck.automata.model.automaton import Rule
 from tacheck.report import graphviz
 from tacheck.report.diagram import diagram, dot, written_part
 from tacheck.report.layout import lay_out
-from tests import generators
+from tests.automata import generators
 from tests.cli.support import ECHO, tacheck, write
 
 NASTY = '</text><script>alert("\\N &lt;")</script>\\'

@@ -3,9 +3,9 @@
 from itertools import product
 
 import tacheck
-from tacheck.model.formula import evaluate
-from tacheck.model.run import Counterexample, Run, Step
-from tacheck.semantics.steps import can_rest, effect, enabled, moved
+from tacheck.automata.semantics.steps import can_rest, effect, enabled, moved
+from tacheck.core.counterexample import Counterexample, Run, Step
+from tacheck.core.formula import evaluate
 
 BOX = [{"a": a, "b": b} for a, b in product(range(3), range(-1, 3))]
 

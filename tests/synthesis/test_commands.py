@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from tacheck.model.errors import OutOfTime
-from tacheck.synthesis.assignments import Space
-from tacheck.synthesis.thresholds import ThresholdSearch
-from tacheck.synthesis.weakest import BoundSearch
+from tacheck.core.errors import OutOfTime
+from tacheck.synthesis.cegis import ThresholdSearch
+from tacheck.synthesis.search_space import Space
+from tacheck.synthesis.weakest_bound import BoundSearch
 from tests.cli.support import tacheck
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "synthesis"

@@ -3,9 +3,9 @@ from itertools import product
 import pytest
 
 import tacheck
-from tacheck.syntax.printing.printer import format_formula
-from tacheck.synthesis.roles import roles_of
-from tacheck.synthesis.weakest import BoundSearch
+from tacheck.automata.frontend.printer import format_formula
+from tacheck.synthesis.parameter_roles import roles_of
+from tacheck.synthesis.weakest_bound import BoundSearch
 
 
 def automaton(goal="true", assume="N > 9*T, T >= F", parameters="N, T, F", count="N - F", guard="true", more=""):
@@ -130,7 +130,7 @@ def test_premises_are_checked_under_each_bound():
 
 
 def test_undecided_bounds_give_no_condition(monkeypatch):
-    monkeypatch.setattr("tacheck.invariants.strategy.THOROUGH", ())
+    monkeypatch.setattr("tacheck.automata.nonmonotone.portfolio.THOROUGH", ())
     found = tacheck.resilience(automaton("[](x <= N)", more="rules { B -> A do reset(x); }"))
     assert found.condition is None and "resets x" in found.reason
     assert "time limit" in tacheck.resilience(automaton(), timeout=0).reason

@@ -1,4 +1,4 @@
-from tests.checking.test_vacuity import edited
+from tests.check.test_protocol_vacuity import edited
 from tests.cli.support import tacheck, write
 
 

@@ -5,7 +5,8 @@ from random import Random
 
 import pytest
 
-from tacheck import TacheckError, load, loads, syntax, synthesize, verify
+from tacheck import TacheckError, load, loads, synthesize, verify
+from tacheck.automata.frontend import loader
 from tests.cli.support import tacheck, write
 
 TEMPLATE = """automaton Quorum {
@@ -130,4 +131,4 @@ def test_the_public_templates_are_written_as_they_are_read(corpus):
         template = load(path)
         values = dict.fromkeys(template.unknowns, 1)
         judged = template.draft.read(values)
-        assert syntax.loads(template.draft.write(values, judged)) == judged, path  # these may break the assumptions
+        assert loader.loads(template.draft.write(values, judged)) == judged, path  # these may break the assumptions

@@ -1,0 +1,77 @@
+"""Find rules that can fire by concrete steps from a known run, which cost far less than queries."""
+
+from collections import deque
+
+from tacheck.automata.model.automaton import Automaton, Rule
+from tacheck.automata.semantics.replay import configurations
+from tacheck.automata.semantics.steps import moved
+from tacheck.core.budget import Budget
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.formula import comparisons, evaluate
+
+#: A search gives up after this many visits in a row that show no new rule.
+_PATIENCE = 3000
+
+#: The truth of each comparison of the guards.
+_Context = tuple[bool, ...]
+
+
+class Scout:
+    """For an automaton in the decided class. Each configuration that it visits is reachable.
+
+    The context and the location decide which rules a process can take. So a search follows a process only
+    into a pair of them that it has not seen; what it misses that way is left to the solver.
+    """
+
+    def __init__(self, automaton: Automaton, budget: Budget) -> None:
+        self._automaton, self._budget = automaton, budget
+        self._leaving: dict[str, list[tuple[int, Rule]]] = {name: [] for name in automaton.locations}
+        for number, rule in enumerate(automaton.rules):
+            if not rule.idle:
+                self._leaving[rule.source].append((number, rule))
+        guards = {rule.guard for rule in automaton.rules}
+        self._atoms = list({atom for guard in guards for atom in comparisons(guard)})
+        self._enabled: dict[tuple[_Context, str], list[tuple[int, Rule]]] = {}
+
+    def enabled_near(self, run: Counterexample, wanted: set[int]) -> set[int]:
+        """Wanted rules that fire in the run, or are enabled somewhere that it can branch off to."""
+        found = wanted & {step.rule for step in run.steps}
+        seen: set[tuple[_Context, str]] = set()
+        pending: deque[tuple[_Context, str, dict[str, int], dict[str, int]]] = deque()
+
+        def arrive(context: _Context, values: dict[str, int], places: dict[str, int]) -> None:
+            for location, count in places.items():
+                if count and (context, location) not in seen:
+                    seen.add((context, location))
+                    pending.append((context, location, values, places))
+
+        automaton = self._automaton
+        for start in reversed(configurations(automaton, run.parameters, run.rounds[0])):
+            values = {name: start[name] for name in automaton.parameters + automaton.shared}
+            arrive(self._context(values), values, {name: start[name] for name in automaton.locations if start[name]})
+        fruitless = 0
+        while pending and fruitless < _PATIENCE and len(found) < len(wanted):
+            self._budget.tick()
+            fruitless += 1
+            context, location, values, places = pending.popleft()
+            sent: dict[object, tuple[_Context, dict[str, int]]] = {(): (context, values)}
+            for number, rule in self._moves(context, location, values):
+                if number in wanted and number not in found:
+                    found.add(number)
+                    fruitless = 0
+                if rule.increments not in sent:
+                    after = moved(values, dict(rule.increments))
+                    sent[rule.increments] = self._context(after), after
+                counts = {**places, location: places[location] - 1}
+                counts[rule.target] = counts.get(rule.target, 0) + 1
+                arrive(*sent[rule.increments], counts)
+        return found
+
+    def _context(self, values: dict[str, int]) -> _Context:
+        return tuple([atom.holds(values) for atom in self._atoms])
+
+    def _moves(self, context: _Context, location: str, values: dict[str, int]) -> list[tuple[int, Rule]]:
+        if (context, location) not in self._enabled:
+            moves = [move for move in self._leaving[location] if evaluate(move[1].guard, values)]
+            self._enabled[context, location] = moves
+        return self._enabled[context, location]

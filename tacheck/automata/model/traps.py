@@ -1,0 +1,146 @@
+"""What an adversary must keep up to break an `almost surely` property. `docs/coins.md` gives the reasons.
+
+Such a property asks for one round that is not bad. Whether a round is bad must show in its last configuration, which
+is the same in whatever order the steps of different rounds are taken.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tacheck.automata.model.automaton import Automaton
+from tacheck.automata.model.monotonicity import why_not_monotone
+from tacheck.automata.model.process_count import head_count
+from tacheck.core.errors import Undecided
+from tacheck.core.formula import (
+    Always,
+    And,
+    At,
+    Compare,
+    Eventually,
+    Exists,
+    Forall,
+    Formula,
+    Implies,
+    Not,
+    Or,
+    compare,
+    conjoin,
+    fold,
+    negate,
+    rebuild,
+)
+from tacheck.core.graphs import component_numbers, successors
+from tacheck.core.terms import Linear
+
+_SHAPE = "with coins, only `(forall r: fair @ r) -> exists r: goal @ r` is decided, with premises on the first start"
+_AT_THE_END = "with coins, a round is judged by its end: write `<>[] p`, or `<> p` with a p that no rule makes false"
+
+
+class Trap(NamedTuple):
+    """Formulas with no temporal operator."""
+
+    #: True of the first configuration.
+    start: Formula
+    #: True at the end of every round.
+    every: Formula
+
+
+def trap_of(automaton: Automaton, formula: Formula) -> Trap:
+    """A run breaks the formula exactly if it stays in the trap. Raises Undecided if there is no such trap."""
+    if fault := why_not_monotone(automaton):
+        raise Undecided(f"with coins, shared variables must only grow, but {fault}")
+    moves = [(rule.source, rule.target) for rule in automaton.rules if not rule.idle]
+    component = component_numbers(successors(moves))
+    for source, target in moves:
+        if component[source] == component[target]:
+            raise Undecided(f"with coins, a round must come to rest, but the rule {source} -> {target} is on a cycle")
+    starts, rounds = [], []
+    for part, true in _demands(formula, true=False):
+        if isinstance(part, At) and part.round == Linear((), 1) and not part.body.temporal:
+            starts.append(part.body if true else negate(part.body))
+        elif isinstance(part, Forall if true else Exists):
+            assert isinstance(part, Forall | Exists)
+            body = _Ends(automaton).of(_in_round(part.body, Linear.variable(part.variable)))
+            rounds.append(body if true else negate(body))
+        else:
+            raise Undecided(_SHAPE)
+    if not rounds:
+        raise Undecided(_SHAPE)
+    return Trap(conjoin(starts), conjoin(rounds))
+
+
+def _demands(formula: Formula, *, true: bool) -> Iterator[tuple[Formula, bool]]:
+    """The parts that must all be true, or false, for the formula to be."""
+    if isinstance(formula, Not):
+        yield from _demands(formula.body, true=not true)
+    elif isinstance(formula, Implies) and not true:
+        yield from _demands(formula.premise, true=True)
+        yield from _demands(formula.conclusion, true=False)
+    elif isinstance(formula, And if true else Or):
+        for part in formula.children:
+            yield from _demands(part, true=true)
+    else:
+        yield formula, true
+
+
+def _in_round(formula: Formula, round_: Linear) -> Formula:
+    """Without its `@`, which must all name this round."""
+
+    def combine(node: Formula, children: list[Formula]) -> Formula:
+        if isinstance(node, At) and node.round == round_:
+            return node.body
+        plain = rebuild(node, children)
+        if plain.quantified:
+            raise Undecided(_SHAPE)
+        return plain
+
+    return fold(formula, combine)
+
+
+class _Ends:
+    def __init__(self, automaton: Automaton) -> None:
+        self._automaton, self._processes = automaton, head_count(automaton)
+
+    def of(self, formula: Formula) -> Formula:
+        """The condition on the end of a round under which a one-round formula is true."""
+        match formula:
+            case Eventually(Always(body)) | Always(Eventually(body)) if not body.temporal:
+                return body
+            case Eventually(body) | Always(body):
+                if body.temporal or not self._stays(body, true=isinstance(formula, Eventually)):
+                    raise Undecided(_AT_THE_END)
+                return body
+            case Compare() if not (self._stays(formula, true=True) and self._stays(formula, true=False)):
+                raise Undecided(_AT_THE_END)
+        return rebuild(formula, [self.of(child) for child in formula.children])
+
+    def _stays(self, formula: Formula, *, true: bool) -> bool:
+        """Whether no step takes this truth value away."""
+        if not isinstance(formula, Compare):
+            flips = isinstance(formula, Not | Implies)
+            parts = enumerate(formula.children)
+            return all(self._stays(part, true=true != (flips and index == 0)) for index, part in parts)
+        if not true:
+            return self._stays(negate(formula), true=True)
+        atom = self._one_sided(formula)
+        if not isinstance(atom, Compare):
+            return True
+        factors = dict(atom.term.terms)
+        changes = [
+            factors.get(rule.target, 0)
+            - factors.get(rule.source, 0)
+            + sum(factors.get(name, 0) * amount for name, amount in rule.increments)
+            for rule in self._automaton.rules
+        ]
+        return all(change >= 0 if atom.relation == ">=" else change == 0 for change in changes)
+
+    def _one_sided(self, atom: Compare) -> Formula:
+        """A sum of locations is never below 0, nor above the number of processes."""
+        counted = Linear.total(atom.term.names.intersection(self._automaton.locations))
+        if atom.relation == ">=":
+            return atom
+        if atom.term == counted:
+            return compare(counted, "<=" if atom.relation == "==" else ">")
+        if self._processes is not None and counted - self._processes in (atom.term, -atom.term):
+            return compare(counted, ">=" if atom.relation == "==" else "<", self._processes)
+        return atom

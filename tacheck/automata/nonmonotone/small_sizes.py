@@ -1,0 +1,111 @@
+"""Look for a violation state by state, at one size after another, the smallest sum of parameters first.
+
+This finds runs through any number of resets, loops included, as long as a small size has one.
+"""
+
+from contextlib import suppress
+
+from tacheck.automata.explicit.explore import explore_within
+from tacheck.automata.model.automaton import Automaton, Property
+from tacheck.core.budget import Budget
+from tacheck.core.errors import TacheckError
+from tacheck.core.formula import Formula, compare, conjoin, disjoin
+from tacheck.core.result import Result, Verdict
+from tacheck.core.terms import Linear
+from tacheck.smt import smtlib
+from tacheck.smt.solver import Solver
+
+Size = dict[str, int]
+
+#: A size may have infinitely many states, so each gets this many at first, and more once several were cut short.
+_FIRST_STATES = 500
+_MOST_UNFINISHED = 6
+
+
+class SizeSearch:
+    """Can go on with a new budget after running out of time."""
+
+    def __init__(self, automaton: Automaton, property: Property) -> None:
+        self._automaton, self._property = automaton, property
+        self._sizes = _Sizes(automaton)
+        self._states = _FIRST_STATES
+        #: The sizes to explore with the present limit on states, and those that were too large for it.
+        self._waiting: list[Size] = []
+        self._unfinished: list[Size] = []
+        #: The sizes at which the property holds, and the warnings that came with them.
+        self.safe: list[Size] = []
+        self.warnings: dict[str, None] = {}
+
+    def run(self, budget: Budget) -> Result:
+        """A violation, or `holds` if the assumptions allow only finitely many sizes. Raises OutOfTime."""
+        name = self._property.name
+        while size := self._next(budget):
+            result = self._explore(size[0], budget)
+            if result.counterexample:
+                smallest = all(sum(other.values()) >= sum(size[0].values()) for other in self._unfinished)
+                return Result(name, Verdict.VIOLATED, counterexample=result.counterexample, smallest=smallest)
+            budget.tick()  # if time cut the exploration short, the size stays where it is
+            (self.safe if result.verdict is Verdict.HOLDS else self._unfinished).append(self._waiting.pop(0))
+            self.warnings |= dict.fromkeys(result.warnings)
+        return Result(name, Verdict.HOLDS, warnings=tuple(self.warnings)[:1])
+
+    def _next(self, budget: Budget) -> list[Size]:
+        """The waiting sizes, filled up if there are none."""
+        if not self._waiting and len(self._unfinished) < _MOST_UNFINISHED:
+            self._waiting = self._sizes.next(budget)
+        if not self._waiting:
+            self._waiting, self._unfinished = self._unfinished, []
+            self._states *= 4
+        return self._waiting
+
+    def _explore(self, size: Size, budget: Budget) -> Result:
+        with suppress(TacheckError):  # no later round can start at this size
+            return explore_within(self._automaton, self._property, size, budget.aside(max_states=self._states))
+        return Result(self._property.name, Verdict.UNKNOWN)
+
+
+class _Sizes:
+    """The parameter values that the assumptions and the inits allow, each once, in the order of their sums."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        names = automaton.parameters + automaton.locations + automaton.shared
+        self._parameters = automaton.parameters
+        self._symbols = {name: smtlib.symbol("v", name) for name in names}
+        self._solver = Solver(Budget())
+        self._solver.add("\n".join(map(smtlib.natural, self._symbols.values())))
+        self._require(conjoin(automaton.assumptions + automaton.inits))
+        #: No size that is left has a smaller sum.
+        self._least = 0
+
+    def next(self, budget: Budget) -> list[Size]:
+        """One more, or none if there is none."""
+        self._solver.budget = budget
+        size = self._at_most(self._least)
+        if size is None:
+            size = self._at_most(None)
+        if size is None:
+            return []
+        while self._least < sum(size.values()):
+            middle = (self._least + sum(size.values())) // 2
+            smaller = self._at_most(middle)
+            if smaller is None:
+                self._least = middle + 1
+            else:
+                size = smaller
+        self._require(disjoin([compare(Linear.variable(name), "!=", value) for name, value in size.items()]))
+        return [size]
+
+    def _at_most(self, total: int | None) -> Size | None:
+        self._solver.push()
+        try:
+            if total is not None:
+                self._require(compare(Linear.total(self._parameters), "<=", total))
+            if not self._solver.check():
+                return None
+            model = self._solver.model()
+            return {name: model.get(self._symbols[name], 0) for name in self._parameters}
+        finally:
+            self._solver.pop()
+
+    def _require(self, formula: Formula) -> None:
+        self._solver.add(smtlib.assertion(smtlib.state_formula(formula, self._symbols)))

@@ -1,0 +1,149 @@
+"""A round graph with one node for each state of the monitor, which proves only the guesses that it needs.
+
+Each node has a cube of guesses, at first all that no known run refutes. Every edge that no round was seen to take is
+claimed impossible. The proof of a claim says which guesses of its node it used; those become the node's facts, and are
+claimed in turn of every round that leads there. A round that refutes a claim opens its edge and weakens the guesses
+of its target, and the claims are gone through again. Once they are all proved the graph is closed. Guesses that are
+no facts play no part in that, so it does not matter where they came from.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tacheck.automata.rounds.buchi import DONE, Monitor, State, Transition
+from tacheck.automata.rounds.cubes import Cube, Predicates
+from tacheck.automata.rounds.graph import Edge, Node, RoundGraph, has_accepting_cycle
+from tacheck.automata.rounds.one_round import IMPOSSIBLE, Fact, OneRound, Round, Start
+from tacheck.core.errors import OutOfTime, Undecided
+from tacheck.core.formula import Formula
+
+#: An edge, by its source and its position there.
+_Place = tuple[Node, int]
+
+
+class Experience(NamedTuple):
+    """What real runs have done."""
+
+    #: The starts of later rounds, by the state of the monitor.
+    starts: dict[State, list[Start]]
+    #: The start of a round that took a transition, by whether it is the first round, the state and the transition.
+    taken: dict[tuple[bool, State, Transition], Start]
+
+
+class Joined:
+    def __init__(self, monitor: Monitor, rounds: OneRound, predicates: Predicates, experience: Experience) -> None:
+        self._monitor, self._rounds, self._predicates = monitor, rounds, predicates
+        self._experience = experience
+        self._cycles_matter = has_accepting_cycle(monitor)
+        self._later: dict[State, Node] = {}
+        self._cubes: dict[Node, Cube] = {}
+        self._guesses: dict[Node, dict[Formula, None]] = {}
+        self.graph = RoundGraph(monitor, rounds, [Node(state, first=True) for state in monitor.initial])
+        self._unexpanded = list(self.graph.roots)
+        self._expand()
+
+    def proves(self) -> bool:
+        """Whether the graph is a proof. A dangerous path never goes away, so the first one ends the attempt."""
+        while not self.graph.dangerous():
+            if self._prove_claims():
+                return True
+        return False
+
+    def close(self) -> RoundGraph:
+        """The closed graph, proof or not."""
+        while not self._prove_claims():
+            pass
+        return self.graph
+
+    def _prove_claims(self) -> bool:
+        """Work out the facts of all nodes. False if a claim was refuted, which has changed the graph."""
+        nodes = self.graph.nodes()
+        self.graph.report(self._predicates.name, len(nodes))
+        places = [(node, index) for node in nodes for index in range(len(node.edges))]
+        entering: dict[Node | None, list[_Place]] = {}
+        for node, index in places:
+            node.facts = []
+            entering.setdefault(node.edges[index].target, []).append((node, index))
+        # Later rounds go first: what is proved of them may serve for the first round too.
+        todo = deque(sorted(entering.get(None, []), key=lambda place: place[0].first))
+        while todo:
+            node, index = todo.popleft()
+            used = self._prove(node, index)
+            if used is None:
+                return False
+            fresh = [formula for formula in dict.fromkeys(used) if formula not in node.facts]
+            if fresh:
+                node.facts += fresh
+                todo += [place for place in reversed(entering[node]) if place not in todo]
+        return True
+
+    def _prove(self, node: Node, index: int) -> list[Formula] | None:
+        """The guesses that show what an edge claims, or None after the graph has given way."""
+        rounds, edge, guesses = self._rounds, node.edges[index], self._guesses.get(node, {})
+        rounds.budget.tick()
+        used: list[Formula] = []
+        unproved = []
+        for conclusion in edge.target.facts if edge.target else IMPOSSIBLE:
+            fact = rounds.known(edge.label, guesses, conclusion, first=node.first)
+            if fact:
+                used += fact.start
+            else:
+                unproved.append(conclusion)
+        if not unproved:
+            return used
+        claim = Fact(node.first, tuple(guesses), edge.label, tuple(unproved))
+        try:
+            answer = rounds.settle(claim, last=edge.transition.target == DONE)
+        except OutOfTime:
+            raise
+        except Undecided:  # then the round may do anything
+            self._give_way(node, index, None)
+            return None
+        if isinstance(answer, Round):
+            self._give_way(node, index, answer)
+            return None
+        return [*used, *answer.start]
+
+    def _give_way(self, node: Node, index: int, real: Round | None) -> None:
+        edge = node.edges[index]
+        target = self._node(edge.transition.target)
+        node.edges[index] = edge._replace(target=target, example=real.before if real else None)
+        if target.state != DONE:
+            if real:
+                self._weaken(target, [real.after])
+            else:
+                self._guess(target, self._predicates.nothing)
+        self._expand()
+
+    def _node(self, state: State) -> Node:
+        if state not in self._later:
+            node = self._later[state] = Node(state)
+            self._cubes[node] = self._predicates.everything
+            self._weaken(node, self._experience.starts.get(state, ()))
+            self._unexpanded.append(node)
+        return self._later[state]
+
+    def _weaken(self, node: Node, starts: Iterable[Start]) -> None:
+        cube = self._cubes[node]
+        for start in starts:
+            self._rounds.budget.tick()
+            cube = self._predicates.weakened(cube, start)
+        self._guess(node, cube)
+
+    def _guess(self, node: Node, cube: Cube) -> None:
+        self._cubes[node] = cube
+        self._guesses[node] = dict.fromkeys(self._predicates.formulas(cube))
+
+    def _expand(self) -> None:
+        while self._unexpanded:
+            node = self._unexpanded.pop()
+            if node.state != DONE:
+                node.edges = [self._edge(node, transition) for transition in self._monitor.transitions(node.state)]
+
+    def _edge(self, node: Node, transition: Transition) -> Edge:
+        example = self._experience.taken.get((node.first, node.state, transition))
+        # Without cycles to fear, an edge to a state that runs reach anyway is not worth a proof that it is impossible.
+        harmless = not self._cycles_matter and transition.target in self._experience.starts
+        target = self._node(transition.target) if example or harmless else None
+        return Edge(transition, transition.label, target, example)

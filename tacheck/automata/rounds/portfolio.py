@@ -1,0 +1,224 @@
+"""The order in which proofs and counterexamples over rounds are tried: by turns, and the cheap ones first.
+
+The order decides only how long a verdict takes. A proof is a closed round graph with no dangerous path, whichever way
+it was built, and a counterexample has been replayed.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from tacheck.automata.model.round_properties import must_switch, over_rounds
+from tacheck.automata.rounds import predicates
+from tacheck.automata.rounds.buchi import Monitor
+from tacheck.automata.rounds.candidates import Candidate, Unrolled, Violation, candidates
+from tacheck.automata.rounds.cubes import Family, Predicates
+from tacheck.automata.rounds.graph import RoundGraph
+from tacheck.automata.rounds.one_round import OneRound
+from tacheck.automata.rounds.predicate_abstraction import TooLarge, Unfolded
+from tacheck.automata.rounds.reduction import Reduction
+from tacheck.automata.schemas.cegar import Engine
+from tacheck.automata.schemas.minimization import same_parameters
+from tacheck.automata.schemas.query import FIRINGS
+from tacheck.automata.semantics.replay import refutes
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided, suppress_undecided
+from tacheck.core.formula import TRUE, At, Forall, Formula, conjuncts, negate
+from tacheck.core.terms import Linear
+
+if TYPE_CHECKING:
+    from tacheck.automata.rounds.simulation import Trials
+
+#: The longest candidate that is put to the solver, in rounds, and how many are tried in the end.
+MAX_ROUNDS, CANDIDATES_AT_LAST = 12, 150
+#: With up to this many initial locations, a node for each pattern of empty ones costs less than random runs.
+FEW_LOCATIONS = 3
+
+#: What an attempt ends with: a proof, a counterexample, or nothing.
+Answer = RoundGraph | Violation | None
+
+
+class Prover:
+    def __init__(
+        self,
+        reduction: Reduction,
+        formula: Formula,
+        lemmas: Sequence[Formula],
+        budget: Budget,
+        engine: Engine,
+        share: Engine | None = None,
+    ) -> None:
+        self._reduction, self._budget, self._formula = reduction, budget, over_rounds(formula)
+        self._everyone = must_switch(self._formula)
+        self.monitor = Monitor(negate(self._formula), budget)
+        self._hints = [self._formula, *lemmas]
+        bodies = [_in_every_round(over_rounds(lemma)) for lemma in lemmas]
+        assumed = [body for body in bodies if body is not None]
+        self.rounds = OneRound(reduction, assumed, engine, budget, everyone=self._everyone)
+        self._shared_out = OneRound(reduction, assumed, share, budget, everyone=self._everyone) if share else None
+        self._trials: Trials | None = None
+        #: The candidates that were put to the solver, and the last closed graph that was no proof.
+        self._tried: set[Candidate] = set()
+        self._failed: RoundGraph | None = None
+        #: The graph that was given all guesses. Its examples are the starts that no guess rules out.
+        self._best_informed: RoundGraph | None = None
+
+    def run(self, *, thorough: bool) -> RoundGraph | Violation:
+        """Raises Undecided. Unless `thorough`, the costliest attempts are left out, and so is the advice."""
+        try:
+            for answer in self._attempts(thorough=thorough):
+                if answer:
+                    return answer
+            raise Undecided(
+                "no invariant was found for the start of a round, and no counterexample among random runs and the "
+                f"shortest paths of the round graph (up to {MAX_ROUNDS} rounds); "
+                "if the property is true, a lemma may help"
+            )
+        except Undecided as trouble:
+            if thorough:
+                from tacheck.automata.rounds.advice import advice
+
+                trouble.details = tuple(advice(self.rounds, self._best_informed or self._failed))
+            raise
+
+    def _attempts(self, *, thorough: bool) -> Iterator[Answer]:
+        initial = self._reduction.initial
+        stated = _in_every_round(self._formula)
+        if stated and predicates.speaks_of_the_start(self._reduction, stated):
+            yield self._joined(Predicates("the stated invariant", initial, conjuncts(stated)))
+        yield self._unfolded(Predicates("the property alone", initial), 0)
+        yield self._candidates(1, 1)
+        if not thorough:  # such a question usually has a run for its answer
+            yield self._random_runs(4)
+        small = len(self._reduction.carried) <= FEW_LOCATIONS
+        if small:
+            yield self._unfolded(self.plain, 40)
+        yield self._random_runs(1)
+        yield self._joined(self.thresholds)
+        yield self._random_runs(3)
+        yield self._candidates(2, 2)
+        yield self._joined(self.conditional, close=True)
+        yield self._random_runs(12)
+        yield self._candidates(3, 4)
+        if not small:
+            yield self._unfolded(self.plain, 40)
+        yield self._candidates(6, 12)
+        yield self._unfolded(self.plain, 40, disjunctive=True)
+        yield self._candidates(8, 12)
+        yield self._unfolded(self.thresholds, 150 if thorough else 40)
+        yield self._candidates(MAX_ROUNDS, 20)
+        if thorough:
+            yield self._random_runs(48)
+            yield self._unfolded(self.thresholds, 150, disjunctive=True)
+            yield self._candidates(MAX_ROUNDS, CANDIDATES_AT_LAST)
+
+    @cached_property
+    def plain(self) -> Predicates:
+        return Predicates("empty locations", self._reduction.initial, self._plain)
+
+    @cached_property
+    def thresholds(self) -> Predicates:
+        return Predicates("thresholds", self._reduction.initial, self._plain, self._families)
+
+    @cached_property
+    def conditional(self) -> Predicates:
+        reduction = self._reduction
+        families = [*self._families, *predicates.conditional(reduction, self._families)]
+        return Predicates(
+            "conditions", reduction.initial, [*self._plain, *predicates.between_flags(reduction)], families
+        )
+
+    @cached_property
+    def _plain(self) -> list[Formula]:
+        return predicates.plain(self._reduction, self._hints, everyone=self._everyone)
+
+    @cached_property
+    def _families(self) -> list[Family]:
+        return list(predicates.thresholds(self._reduction, self._hints, everyone=self._everyone))
+
+    def _joined(self, guesses: Predicates, *, close: bool = False) -> Answer:
+        """If it is no proof, `close` finishes the graph all the same, as a source of candidates."""
+        from tacheck.automata.rounds.houdini import Experience, Joined
+
+        joined = Joined(
+            self.monitor, self.rounds, guesses, self._trials.experience if self._trials else Experience({}, {})
+        )
+        if joined.proves():
+            return joined.graph
+        if close:
+            self._failed = self._best_informed = joined.close()
+        return None
+
+    def _unfolded(self, guesses: Predicates, max_nodes: int, *, disjunctive: bool = False) -> Answer:
+        rounds = self.rounds if guesses else self._shared_out or self.rounds
+        try:
+            graph = Unfolded(self.monitor, rounds, guesses, max_nodes, disjunctive=disjunctive).graph
+        except TooLarge:
+            return None
+        if not graph.dangerous():
+            return graph
+        self._failed = graph
+        return None
+
+    def _random_runs(self, effort: int) -> Answer:
+        """An effort of 1 takes about as long as a few queries."""
+        from tacheck.automata.rounds.simulation import Trials
+
+        self._budget.phase = "random runs"
+        automaton = self._reduction.automaton
+        self._trials = self._trials or Trials(self._reduction, self.monitor, self._budget, everyone=self._everyone)
+        for violation in self._trials.play(effort * (10 + len(automaton.rules) // 4)):
+            if refutes(automaton, self._formula, violation.counterexample):
+                return violation
+        return None
+
+    def _candidates(self, most_rounds: int, most: int) -> Answer:
+        """Try the shortest paths of the last graph that were not tried before."""
+        assert self._failed
+        aside = self._budget.aside()
+        fresh = (
+            candidate for candidate in candidates(self._failed, most_rounds, aside) if candidate not in self._tried
+        )
+        try:
+            for candidate in islice(fresh, most):
+                aside.phase = f"search for a run of {len(candidate.labels)} rounds"
+                with suppress_undecided():
+                    violation = self._unrolled(candidate, aside).find(TRUE, aside)
+                    if violation:
+                        return violation
+                self._tried.add(candidate)
+            return None
+        finally:
+            self._budget.schemas += aside.schemas
+            self._budget.firings += aside.firings
+
+    def _unrolled(self, candidate: Candidate, budget: Budget) -> Unrolled:
+        return Unrolled(self._reduction, candidate, budget, everyone=self._everyone)
+
+    def shortened(self, violation: Violation, budget: Budget) -> Violation:
+        """With the same parameters, as few rounds and then as few firings as are found in time."""
+        size = same_parameters(violation.counterexample.parameters)
+        with suppress(Undecided):
+            if violation.unrolled is None:
+                violation = self._fewer_rounds(violation, size, budget)
+            unrolled = violation.unrolled or self._unrolled(violation.candidate, budget)
+            violation = unrolled.least(Linear.variable(FIRINGS), violation, size, budget)
+        return violation
+
+    def _fewer_rounds(self, violation: Violation, size: Formula, budget: Budget) -> Violation:
+        """A random run may take more rounds than it needs, which the candidates, shortest first, do not."""
+        assert self._failed
+        for candidate in candidates(self._failed, len(violation.candidate.labels) - 1, budget):
+            shorter = None if candidate in self._tried else self._unrolled(candidate, budget).find(size, budget)
+            if shorter:
+                return shorter
+        return violation
+
+
+def _in_every_round(lemma: Formula) -> Formula | None:
+    match lemma:
+        case Forall(variable, At(body, round)) if round == Linear.variable(variable):
+            return body
+    return None

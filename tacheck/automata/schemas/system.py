@@ -1,0 +1,115 @@
+"""An automaton in the form that the engine works on, with what all its properties share.
+
+It has the same runs as the automaton. Idle self-loops are no moves, as they change no configuration; they come back
+in `can_rest`. Every soundness argument of the engine starts from what is checked here: shared variables only grow,
+and each comparison of a guard reads them with one sign, so it flips at most once in a run.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+
+from tacheck.automata.model.automaton import Automaton, Rule
+from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.moves import Graph, Move
+from tacheck.automata.schemas.normal_form import Normalizer, occupied
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided
+from tacheck.core.formula import FALSE, TRUE, Compare, Formula, comparisons, conjoin, conjuncts, disjoin, names
+
+
+class System(Normalizer):
+    """Raises Undecided if the automaton is outside the decided class."""
+
+    def __init__(self, automaton: Automaton, budget: Budget | None = None, *, many_queries: bool = False) -> None:
+        """With `many_queries`, schemas state all lemmas at once: each query would find anew that it needs them."""
+        super().__init__(automaton.locations)
+        self.automaton, self.many_queries = automaton, many_queries
+        self.shared = frozenset(automaton.shared)
+        #: Each comparison of a guard: 1 if it is rising, -1 if it is falling, 0 if it reads parameters only.
+        self.slope: dict[Compare, int] = {}
+        #: The comparisons of each guard, and of each conjunct of one.
+        self.atoms: dict[Formula, list[Compare]] = {}
+        #: The guards that read each shared variable.
+        self.readers: defaultdict[str, list[Formula]] = defaultdict(list)
+        self._guards: set[Formula] = set()
+        self._facts: dict[Formula, Facts] = {}
+        budget = budget or Budget()
+        moves = []
+        for index, rule in enumerate(automaton.rules):
+            budget.tick()
+            if not rule.idle:
+                moves.append(self._move(index, rule))
+        self.graph = Graph([move for move in moves if move.guard != FALSE])
+        self.inits = self.normal(conjoin(automaton.inits))
+
+    def _move(self, index: int, rule: Rule) -> Move:
+        if rule.assignments:
+            name, value = rule.assignments[0]
+            raise _outside(rule, f"resets {name}" if not value.terms else f"assigns {value} to {name}")
+        for name, amount in rule.increments:
+            if amount < 0:
+                raise _outside(rule, f"decrements {name}")
+        guard = self.normal(rule.guard)
+        if guard not in self._guards:
+            self._guards.add(guard)
+            for name in names(guard) & self.shared:
+                self.readers[name].append(guard)
+            for part in (guard, *conjuncts(guard)):
+                self.atoms[part] = comparisons(part)
+            for atom in self.atoms[guard]:
+                slope = self.shared_slope(atom)
+                if slope is None:
+                    raise _outside(rule, "has a guard that compares shared variables with each other")
+                self.slope[atom] = slope
+        return Move(index, rule.source, rule.target, guard, rule.increments)
+
+    def shared_slope(self, atom: Compare) -> int | None:
+        """The common sign of the shared variables in a comparison: 0 if it has none, None if they differ."""
+        signs = {1 if c > 0 else -1 for name, c in atom.term.terms if name in self.shared}
+        return None if len(signs) > 1 else sum(signs)
+
+    def related(self, atom: Compare) -> list[Compare]:
+        """The comparisons of guards that have a shared variable in common with this one."""
+        return list({other: None for name, _ in atom.term.terms for other in self._reading.get(name, ())})
+
+    @cached_property
+    def _reading(self) -> dict[str, list[Compare]]:
+        found: dict[str, list[Compare]] = {}
+        for atom in self.slope:
+            for name in self.shared.intersection(atom.term.names):
+                found.setdefault(name, []).append(atom)
+        return found
+
+    def facts(self, premise: Formula = TRUE) -> Facts:
+        """What is known of runs whose first configuration satisfies a premise in normal form."""
+        if premise not in self._facts:
+            self._facts[premise] = Facts(self.automaton, self.both([self.inits, premise]))
+        return self._facts[premise]
+
+    @cached_property
+    def rests_anywhere(self) -> bool:
+        automaton = self.automaton
+        idling = {rule.source for rule in automaton.rules if rule.idle and self.normal(rule.guard) == TRUE}
+        return automaton.rests_anywhere or idling.issuperset(automaton.locations)
+
+    @cached_property
+    def can_move(self) -> Formula:
+        """Some rule that changes the configuration is enabled."""
+        return self._enabled([rule for rule in self.automaton.rules if not rule.idle])
+
+    @cached_property
+    def can_rest(self) -> Formula:
+        """An idle self-loop is enabled, or no other rule is."""
+        idling = self._enabled([rule for rule in self.automaton.rules if rule.idle])
+        return disjoin([idling, self.normal(self.can_move, positive=False)])
+
+    def _enabled(self, rules: list[Rule]) -> Formula:
+        sources: defaultdict[Formula, list[str]] = defaultdict(list)
+        for rule in rules:
+            sources[self.normal(rule.guard)].append(rule.source)
+        return disjoin([conjoin([guard, occupied(found)]) for guard, found in sources.items()])
+
+
+def _outside(rule: Rule, fault: str) -> Undecided:
+    where = f" at line {rule.position.line}" if rule.position else ""
+    return Undecided(f"outside the decided class: the rule {rule.source} -> {rule.target}{where} {fault}")

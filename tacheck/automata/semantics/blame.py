@@ -1,0 +1,93 @@
+"""Which parts of a property a counterexample meets and breaks, and where."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tacheck.automata.model.automaton import Automaton
+from tacheck.automata.model.round_properties import over_rounds
+from tacheck.automata.semantics.evaluation import Reading, earliest, from_on
+from tacheck.automata.semantics.replay import refutation
+from tacheck.automata.semantics.round_evaluation import Binding, History
+from tacheck.core.counterexample import Counterexample
+from tacheck.core.formula import Always, And, At, Bool, Eventually, Exists, Forall, Formula, Implies, Not, Or, rebuild
+
+
+class Blame(NamedTuple):
+    """A subformula of the property, and its value at one place of the counterexample."""
+
+    formula: Formula
+    value: bool
+    #: From 1.
+    round: int
+    #: An index into that round's `configurations`: 0 is the first configuration. If the formula gets its
+    #: value in the middle of a bulk step, this is the configuration after that step.
+    step: int
+    #: Whether it has that value from there on, to the end of the round.
+    forever: bool
+
+
+def blame(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> list[Blame]:
+    """The premises that were met, then what failed. Raises ReplayError if nothing did."""
+    history = refutation(automaton, formula, counterexample)
+    if automaton.switches:
+        found = _across_rounds(history, over_rounds(formula), value=False, binding={})
+    else:
+        found = _in_round(history.rounds[0], round=1, formula=formula, value=False, position=0)
+    story = list(dict.fromkeys(found))
+    return [part for part in story if not isinstance(part.formula, Bool)] or story
+
+
+def _operands(formula: Formula, value: bool) -> tuple[list[tuple[Formula, bool]], bool]:
+    """The values of its operands that give a connective this value, and whether it takes all of them."""
+    match formula:
+        case Not(body):
+            return [(body, not value)], True
+        case Implies(premise, conclusion):
+            return [(premise, not value), (conclusion, value)], not value
+    return [(part, value) for part in formula.children], isinstance(formula, And) == value
+
+
+def _in_round(reading: Reading, round: int, formula: Formula, value: bool, position: int) -> Iterator[Blame]:
+    step = reading.steps[position]
+    if isinstance(formula, Always | Eventually):
+        if isinstance(formula, Always) == value:
+            yield Blame(formula.body, value, round, step, forever=True)
+        else:
+            witnesses = reading.where(formula.body, value)
+            # From inside the loop, the next witness may lie in the next iteration.
+            ahead = from_on(witnesses, position) or witnesses & reading.recurring
+            yield from _in_round(reading, round, formula.body, value, earliest(ahead))
+        return
+    operands, needs_all = _operands(formula, value)
+    if not operands or (needs_all and not formula.temporal and isinstance(formula, And | Or)):
+        yield Blame(formula, value, round, step, forever=False)
+        return
+    if not needs_all:
+        operands = [next(operand for operand in operands if reading.surely(*operand, position))]
+    elif isinstance(formula, And | Or):
+        plain = [part for part in formula.parts if not part.temporal]
+        if len(plain) > 1:
+            yield Blame(rebuild(formula, plain), value, round, step, forever=False)
+            operands = [operand for operand in operands if operand[0].temporal]
+    for part, wanted in operands:
+        yield from _in_round(reading, round, part, wanted, position)
+
+
+def _across_rounds(history: History, formula: Formula, value: bool, binding: Binding) -> Iterator[Blame]:
+    match formula:
+        case At(body, round):
+            index = history.index(round.value(binding))
+            if index is not None:
+                yield from _in_round(history.rounds[index], index + 1, body, value, 0)
+        case Forall(variable, body) | Exists(variable, body):
+            cases = [{**binding, variable: round} for round in history.candidates(body, binding)]
+            if isinstance(formula, Forall) != value:
+                cases = [next(case for case in cases if history.surely(body, value, case))]
+            for case in cases:
+                yield from _across_rounds(history, body, value, case)
+        case _:
+            operands, needs_all = _operands(formula, value)
+            if operands and not needs_all:
+                operands = [next(operand for operand in operands if history.surely(*operand, binding))]
+            for part, wanted in operands:
+                yield from _across_rounds(history, part, wanted, binding)

@@ -1,0 +1,1 @@
+"""Counterexamples and strategies of automata as text and as ITF traces."""

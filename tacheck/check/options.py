@@ -1,0 +1,46 @@
+"""How to check."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tacheck.core.budget import MAX_STATES
+from tacheck.core.errors import TacheckError
+from tacheck.core.formula import TRUE, Formula
+from tacheck.core.limits import MEMORY, TIMEOUT, Limits
+
+ENGINES = ("lazy", "enumerate")
+
+
+@dataclass(frozen=True)
+class Options:
+    engine: str = "lazy"
+    #: Seconds for each property, or None for no limit.
+    timeout: float | None = TIMEOUT
+    #: Parameter values at which to explore explicitly, instead of proving for all.
+    at: Mapping[str, int] | None = None
+    max_states: int = MAX_STATES
+    explain: bool = False
+    certify: bool = False
+    #: The parameter values for which it is worth a warning if the inits have no configuration.
+    expected: Formula = TRUE
+    #: Formulas that the engine has just proved of this very automaton, with nothing to warn of.
+    proved: frozenset[Formula] = frozenset()
+    #: With `at`, for a protocol: how many rounds and values to explore.
+    max_rounds: int | None = None
+    max_values: int | None = None
+    #: Megabytes for each worker process, or None for no limit.
+    memory: float | None = MEMORY
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.timeout, self.memory)
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise TacheckError(f"there is no engine {self.engine!r}: choose {' or '.join(ENGINES)}")
+        Limits(self.timeout, self.memory)  # refuses what is no limit
+        for name, bound in ("rounds", self.max_rounds), ("values", self.max_values):
+            if bound is not None and self.at is None:
+                raise TacheckError(f"--max-{name} limits the exploration of one size, and needs --at")
+        if self.at is not None and self.certify:
+            raise TacheckError("a check at fixed parameters has no certificate")

@@ -1,0 +1,167 @@
+"""Vacuity detection for the built-in properties of a protocol: is there a run that puts the proof to the test?
+
+Agreement is true of a protocol in which nobody decides. So each proof is backed by a witness: a replayed run without
+faults that decides something other than `genesis`. If bounded model checking finds none, the prover is asked whether
+there can be one. `check/vacuity/antecedents.py` does the same for automata.
+
+In a run without faults nobody crashes. If the size has Byzantine processes, they send nothing and lead no round.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from tacheck.automata.schemas.cegar import Lazily
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided
+from tacheck.core.execution import Execution
+from tacheck.core.formula import compare
+from tacheck.core.result import Result
+from tacheck.core.terms import Linear
+from tacheck.protocols.abstraction.proofs import attempts
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.bmc.read_write_sets import Wanted
+from tacheck.protocols.bmc.search import RunSearch
+from tacheck.protocols.parameters import implied_assumptions
+from tacheck.protocols.semantics.replay import good_rounds_in_a_row
+
+#: Seconds of processor time: for a first search, for the proof that there is no witness, and for everything together.
+FIRST_SEARCH, PROOF, TOTAL = 0.25, 3.0, 6.0
+
+
+class _Answer(NamedTuple):
+    witness: Execution | None = None
+    #: Whether it is proved that there is none.
+    impossible: bool = False
+
+
+class VacuityCheck:
+    """Keeps its answers, which all the properties of the protocol share."""
+
+    def __init__(self, protocol: p.Protocol, at: Mapping[str, int] | None) -> None:
+        size = [compare(Linear.variable(name), "==", value) for name, value in (at or {}).items()]
+        self._protocol = replace(protocol, assumptions=(*protocol.assumptions, *size))
+        self._fault_free = _without_faults(self._protocol)
+        self._answers: dict[Wanted, _Answer] = {}
+
+    def backed(self, claim: p.Claim, result: Result, budget: Budget) -> Result:
+        """The result of a built-in property that holds, with its witness or with what became of the search for one."""
+        decision = self._protocol.decision
+        if decision is None and claim.kind != "RoundsEnd":
+            result = replace(result, vacuous="no rule decides")
+            return result if claim.warnings else self._warned(claim, result)
+        deed = "leaves a round" if decision is None else "decides"
+        if decision is not None and decision.kind == "Block":
+            deed = "decides a block other than genesis"
+        # A witness of a modest wish often meets the others too, so each is added only if the last witness fails it.
+        wanted, impossible = Wanted(small=False), f"no run without faults {deed}"
+        answer, count = self._answer(wanted, budget), claim.good_rounds if claim.kind == "Progress" else 0
+        if answer.witness and not self._has_good_rounds(answer.witness, count):
+            rounds = "a good round" if count == 1 else f"{count} good rounds in a row"
+            wanted, impossible = wanted._replace(good_rounds=count), f"no run has {rounds}"
+            answer, deed = self._answer(wanted, budget), f"has {rounds} and {deed}"
+        explored = result.bounds.get("rounds")
+        if answer.witness and explored and any(step.round > explored for step in answer.witness.steps):
+            answer = self._answer(wanted._replace(good_rounds=count, most_rounds=explored), budget)
+            deed += " within the rounds explored"
+        if answer.witness:
+            return replace(result, backing=answer.witness)
+        if answer.impossible:
+            return self._warned(claim, replace(result, vacuous=impossible))
+        return self._warned(claim, replace(result, unbacked=f"found no run without faults that {deed}"))
+
+    def _warned(self, claim: p.Claim, result: Result) -> Result:
+        finding = f"holds vacuously: {result.vacuous}" if result.vacuous else f"may hold vacuously: {result.unbacked}"
+        warning = f"{claim.position or self._protocol.file}: `{claim.name}` {finding}"
+        return replace(result, warnings=(*result.warnings, warning))
+
+    def _answer(self, wanted: Wanted, budget: Budget) -> _Answer:
+        if wanted in self._answers:
+            return self._answers[wanted]
+        answer = _Answer()
+        with suppress(Undecided):
+            answer = self._seek(wanted, budget.slice(TOTAL))
+        # If it was the property's own time limit that ended the search, the next property may have more left.
+        if answer != _Answer() or budget.remaining > 0:
+            self._answers[wanted] = answer
+        return answer
+
+    def _seek(self, wanted: Wanted, budget: Budget) -> _Answer:
+        good_rounds = wanted.good_rounds
+        goal = _deciding(self._fault_free, good_rounds)
+        search = RunSearch(self._fault_free, goal, wanted=wanted)
+        run = search.find(budget, FIRST_SEARCH)
+        if run is None:
+            if not wanted.most_rounds and self._is_refuted(goal, good_rounds, budget.slice(PROOF)):
+                return _Answer(impossible=True)
+            run = search.find(budget, TOTAL)
+        if run is None:
+            return _Answer()
+        # The search has replayed it without the Byzantine processes. It is replayed once more with them.
+        processes = self._protocol.processes.value(run.parameters)
+        run = replace(run, byzantine=frozenset(range(len(run.initial) + 1, processes + 1)))
+        return _Answer(run if self._has_good_rounds(run, good_rounds) else None)
+
+    def _has_good_rounds(self, run: Execution, count: int) -> bool:
+        return good_rounds_in_a_row(self._protocol, run) >= count
+
+    def _is_refuted(self, goal: p.Claim, good_rounds: int, budget: Budget) -> bool:
+        proofs: list[Callable[[Budget], object]] = [partial(_never_good, self._protocol, good_rounds)]
+        for proof in proofs if good_rounds else attempts(self._fault_free, goal, Lazily):
+            with suppress(Undecided):
+                proof(budget)
+                return True
+        return False
+
+
+def _without_faults(protocol: p.Protocol) -> p.Protocol:
+    """The processes that are not Byzantine, on their own and with the same thresholds.
+
+    Its runs are exactly the protocol's runs without faults. If no rule decides, leaving a round by a rule stands in.
+    """
+    if protocol.decision is None:
+        rules = tuple(replace(rule, body=_deciding_on_leaving(rule.body)) for rule in protocol.rules)
+        protocol = replace(protocol, rules=rules, decision=p.BOOL)
+    return replace(
+        protocol,
+        assumptions=(*protocol.assumptions, *implied_assumptions(protocol)),
+        processes=protocol.processes - protocol.byzantine,
+        byzantine=Linear(),
+        crashes=Linear(),
+    )
+
+
+def _deciding_on_leaving(body: tuple[p.Statement, ...]) -> tuple[p.Statement, ...]:
+    found: list[p.Statement] = []
+    for statement in body:
+        if isinstance(statement, p.NextRound):
+            found.append(p.Decide(p.Constant(True)))
+        if isinstance(statement, p.If):
+            then, otherwise = map(_deciding_on_leaving, (statement.then, statement.otherwise))
+            statement = replace(statement, then=then, otherwise=otherwise)
+        found.append(statement)
+    return tuple(found)
+
+
+def _deciding(protocol: p.Protocol, good_rounds: int) -> p.Claim:
+    """`reachable decided(v) && v != genesis`. No variable of the user's can have the name of this one."""
+    assert protocol.decision is not None
+    value = p.Bound("<decision>", 0, protocol.decision)
+    condition: p.Expression = p.Decided(value)
+    if protocol.decision.kind == "Block":
+        condition = p.And((condition, p.Not(p.Comparison("==", value, p.Genesis()))))
+    return p.Claim("a decision", "reachable", p.Exists((value,), condition), max(good_rounds, 1))
+
+
+def _never_good(protocol: p.Protocol, count: int, budget: Budget) -> None:
+    """Prove that no run has so many good rounds in a row, or raise Undecided."""
+    from tacheck.protocols.abstraction.liveness import certificate_lemma
+    from tacheck.protocols.abstraction.liveness import progress as good_rounds
+    from tacheck.protocols.abstraction.liveness.groundwork import Groundwork
+    from tacheck.protocols.abstraction.safety_proof import FOR_LIVENESS
+
+    vouched = certificate_lemma.Vouched(protocol, Lazily, budget, {})
+    if good_rounds.can_be_good(Groundwork(protocol, FOR_LIVENESS[0], Lazily, budget, vouched), count):
+        raise Undecided("the good rounds may come")

@@ -1,0 +1,66 @@
+"""Judge a saved run on a protocol that may have been edited since."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+from tacheck.check.saved_runs.automata import Fate
+from tacheck.core.execution import Execution
+from tacheck.core.strategy import Strategy
+from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.protocols.semantics.record import Unmet
+from tacheck.protocols.semantics.replay import ReplayError, replay, run
+from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play, replay_strategy
+from tacheck.protocols.traces.conclusion import falsehood
+from tacheck.protocols.traces.saved_runs import SavedRun, follow
+from tacheck.protocols.traces.wording import Names
+
+
+class Reenacted(NamedTuple):
+    fate: Fate
+    reason: str = ""
+    #: The run of the edited protocol, if it still breaks the property.
+    execution: Execution | None = None
+    strategy: ProtocolStrategy | None = None
+
+
+def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
+    execution, obstacle, unmet = follow(protocol, saved)
+    if execution is None:
+        return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
+    try:
+        # What is left of the run may break the property by itself.
+        replay(protocol, claim, execution)
+    except ReplayError as error:
+        if obstacle is None:
+            return Reenacted(Fate.HARMLESS, str(error))
+        return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+    return Reenacted(Fate.BREAKS, execution=execution)
+
+
+def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Reenacted:
+    """Whether it still breaks `Termination`."""
+    start, branches = strategy.start, list(strategy.branches)
+    for leaf in strategy.leaves:
+        execution, obstacle, unmet = follow(protocol, saved._replace(execution=play(strategy, leaf)))
+        if execution is None:
+            return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
+        if obstacle is not None:
+            return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+        start, steps = replace(start, parameters=execution.parameters, initial=execution.initial), iter(execution.steps)
+        for index in strategy.way_to(leaf):
+            branches[index] = replace(branches[index], steps=tuple(islice(steps, len(branches[index].steps))))
+    edited = Strategy(start, tuple(branches))
+    try:
+        replay_strategy(protocol, edited)
+    except ReplayError as error:
+        return Reenacted(Fate.HARMLESS, error.reason)
+    return Reenacted(Fate.BREAKS, strategy=edited)
+
+
+def _because(protocol: Protocol, execution: Execution, unmet: Unmet) -> str:
+    names = Names.of(run(protocol, execution))
+    if unmet.false:
+        return f", because {' and '.join(falsehood(names, conjunct) for conjunct in unmet.false)}"
+    counts = [f"{len(each.messages)} of the {each.needed} {names.wanted(each, None)} it needs" for each in unmet.short]
+    return f", because it can have only {' and '.join(counts)}" if counts else ""

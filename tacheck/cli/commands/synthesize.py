@@ -1,0 +1,118 @@
+"""Find values for the unknowns of a template under which its properties hold.
+
+Exit status: 0 a solution (with --all: every one); 1 there is none; 2 bad input; 3 undecided.
+"""
+
+import atexit
+import gc
+from argparse import ArgumentParser, Namespace
+
+from tacheck.automata.model.automaton import Automaton
+from tacheck.cli import common_flags
+from tacheck.cli.console import Console, Status
+from tacheck.report import terminal
+from tacheck.report.as_json import FORMAT, Json
+from tacheck.report.checked import all_warnings
+from tacheck.synthesis.cegis import Solution, Synthesis
+from tacheck.synthesis.public import as_template, find_thresholds
+from tacheck.text.style import Style, assignments, counted, duration, wrapped
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a template: an automaton with `unknowns`")
+    parser.add_argument("--all", action="store_true", help="find every solution, not only the smallest")
+    common_flags.add_property(parser)
+    common_flags.add_reading(parser)
+    common_flags.add_limits(parser, "for the whole search", None)
+    common_flags.add_json(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", help="write the automaton of the first solution")
+
+
+def run(arguments: Namespace, console: Console) -> Status:
+    template = as_template(common_flags.load(arguments.file, arguments))
+    if arguments.output is not None:
+        from tacheck.report.files import check_destination, source_files
+
+        inputs = [arguments.file, *arguments.ltl, *source_files(template)]
+        check_destination(arguments.output, inputs, may_replace_source=True)
+    for warning in template.warnings:
+        console.warn(warning)
+    limits = common_flags.limits(arguments)
+    found = find_thresholds(
+        template, arguments.property, limits, console.progress, every=arguments.all, survive_ctrl_c=True
+    )
+    for number, solution in enumerate(found.solutions, 1):
+        for warning in _warnings(template, solution):
+            console.warn(f"solution {number}: {warning}")
+    if arguments.json:
+        console.say_json(_document(arguments.file, template, found))
+    else:
+        gc.disable()  # printing may import sympy, and a third of that time would go into looking for garbage
+        try:
+            console.say(*_lines(arguments, template, found, console.style))
+        finally:
+            gc.enable()
+            atexit.register(gc.freeze)  # as would the last look, on exit
+    if arguments.output is not None:
+        console.note(_write(arguments.output, template, found))
+    if found.solutions and not (arguments.all and found.reason):
+        return Status.OK
+    return Status.UNKNOWN if found.reason else Status.VIOLATED
+
+
+def _warnings(template: Automaton, solution: Solution) -> list[str]:
+    found = [text for result in solution.results for text in all_warnings(result) if text not in template.warnings]
+    return list(dict.fromkeys(found))
+
+
+def _document(file: str, template: Automaton, found: Synthesis) -> Json:
+    own = [
+        f"solution {number}: {warning}"
+        for number, solution in enumerate(found.solutions, 1)
+        for warning in _warnings(template, solution)
+    ]
+    return {
+        "format": FORMAT,
+        "file": file,
+        "solutions": [dict(solution.values) for solution in found.solutions],
+        "reason": found.reason,
+        "candidates": found.candidates,
+        "seconds": round(found.seconds, 6),
+        "warnings": [*template.warnings, *own],
+    }
+
+
+def _lines(arguments: Namespace, template: Automaton, found: Synthesis, style: Style) -> list[str]:
+    from tacheck.synthesis.readable import thresholds
+
+    unknowns = counted(len(template.unknowns), "unknown")
+    lines = [f"{style.strong(arguments.file)}: {terminal.size(template)}, {unknowns}", ""]
+    for number, solution in enumerate(found.solutions, 1):
+        lines.append(style.good(f"solution {number}"))
+        lines += [f"  {line}" for line in thresholds(template, solution.values)]
+        lines += [*map(style.faint, wrapped(assignments(solution.values), "  ")), ""]
+    count = counted(len(found.solutions), "solution")
+    if found.reason and found.solutions:
+        doubt = "there may be more" if arguments.all else "there may be a smaller one"
+        verdict = f"{count}, but {style.doubtful(doubt)}: {found.reason}"
+    elif found.reason:
+        verdict = f"{style.doubtful('undecided')}: {found.reason}"
+    elif found.solutions:
+        verdict = f"{count}, and there is no other" if arguments.all else "this is the smallest; --all lists any others"
+    else:
+        verdict = f"{style.bad('no solution')} within the bounds on the unknowns"
+    figures = f"({duration(found.seconds)}, {counted(found.candidates, 'candidate')})"
+    return [*lines, f"{verdict}  {style.faint(figures)}"]
+
+
+def _write(path: str, template: Automaton, found: Synthesis) -> str:
+    from tacheck.report.files import write_file
+
+    if not found.solutions:
+        return f"note: without a solution, {path} was not written"
+    values, automaton = found.solutions[0].values, found.solutions[0].automaton
+    assert template.draft, "a template that was read from a file"
+    write_file(path, f"// Synthesized with {assignments(values)}.\n{template.draft.write(values, automaton)}")
+    proved = {property.name for property in automaton.lemmas + automaton.properties}
+    missing = [property.name for property in template.lemmas + template.properties if property.name not in proved]
+    return f"wrote {path}" + (f", without what was not proved: {', '.join(missing)}" if missing else "")

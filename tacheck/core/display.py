@@ -1,0 +1,12 @@
+"""The method that Jupyter looks for on a value."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+
+class Displayed:
+    #: Gives a value's HTML. `tacheck.api` sets it, since rendering needs the layers above this one.
+    render: ClassVar[Callable[[object], str]]
+
+    def _repr_html_(self) -> str:
+        return Displayed.render(self)

@@ -1,0 +1,99 @@
+"""The worker's side of a supervised call: run the function, and keep the parent informed."""
+
+import os
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from enum import Enum, auto
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from tacheck.core.budget import STARTED, Budget
+from tacheck.core.isolation.channel import ChildEnd
+
+#: Seconds that a worker gets, however short the time limit is, to start, to receive a call and to send its answer.
+TRANSFER = 10.0
+_BETWEEN_REPORTS = 0.1
+
+
+class Kind(Enum):
+    """What a worker's message says."""
+
+    #: It can run tacheck at all.
+    READY = auto()
+    #: The time limit begins anew, and is at least so many seconds.
+    CLOCK = auto()
+    PROGRESS = auto()
+    #: A part of the answer, which survives if the call is stopped.
+    PARTIAL = auto()
+    RETURNED = auto()
+    RAISED = auto()
+
+
+class Call(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[object, ...]
+
+
+#: Where the running call's messages go.
+outlet: ContextVar[Callable[[Kind, Any], None]] = ContextVar("outlet")
+
+
+def report(text: str) -> None:
+    """The `progress` function of supervised work. Each property, lemma and premise has the time limit to itself."""
+    if text.endswith(STARTED):
+        restart_clock()
+    outlet.get()(Kind.PROGRESS, text)
+
+
+def restart_clock(at_least: float = 0.0) -> None:
+    outlet.get()(Kind.CLOCK, at_least)
+
+
+def hand_in(part: object) -> None:
+    outlet.get()(Kind.PARTIAL, part)
+
+
+def serve(imports: tuple[str, ...], channel: ChildEnd) -> None:
+    silence = Budget()
+
+    def send(kind: Kind, value: object) -> None:
+        nonlocal silence
+        if kind is Kind.PROGRESS:
+            if silence.spent < _BETWEEN_REPORTS:
+                return
+            silence = Budget()
+        channel.send((kind, value))
+
+    outlet.set(send)
+    send(Kind.READY, None)
+    for module in imports:
+        import_module(module)
+    while True:
+        _answer(channel)
+
+
+def _answer(channel: ChildEnd) -> None:
+    folder, call = channel.receive()
+    with suppress(OSError):
+        os.chdir(folder)
+    restart_clock()
+    try:
+        value = call.function(*call.arguments)
+        restart_clock(TRANSFER)
+        channel.send((Kind.RETURNED, value))
+    except Exception as error:
+        channel.send((Kind.RAISED, _portable(error)))
+
+
+def _portable(error: Exception) -> Exception:
+    from traceback import format_tb
+
+    trace = "".join(format_tb(error.__traceback__, -20))
+    try:
+        error = pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(f"In the worker process:\n{trace}")
+    return error

@@ -1,0 +1,102 @@
+"""What is known of one model as its text stands: errors, lint findings and verdicts. A change forgets them all."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable
+from itertools import count
+
+from tacheck.core.errors import Undecided
+from tacheck.lsp import tasks
+from tacheck.lsp.hover_data import Meanings
+from tacheck.lsp.pool import Children
+from tacheck.lsp.project import Project
+from tacheck.lsp.symbols import Span
+from tacheck.lsp.tasks import Answer, Reading, Remark, Snapshot
+from tacheck.text.overlay import stamp
+
+#: Seconds without a keystroke before the text is read, and then before the solver looks for slips.
+_BEFORE_READING, _BEFORE_LINT = 0.1, 0.3
+
+_serials = count()
+
+
+class Review:
+    def __init__(
+        self, model: str, project: Project, children: Children, timeout: float | None, tell: Callable[[Review], None]
+    ) -> None:
+        self.model = model
+        #: None until the current text has been read.
+        self.reading: Reading | None = None
+        self.slips: list[Remark] = []
+        self.answers: dict[str, Answer] = {}
+        #: Whether verdicts were asked for since the last change.
+        self.verifying = False
+        self._project, self._children, self._timeout, self._tell = project, children, timeout, tell
+        self._task: asyncio.Task[None] | None = None
+        self._is_read = asyncio.Event()
+
+    @property
+    def properties(self) -> dict[str, Span]:
+        return (self.reading and self.reading.properties) or {}
+
+    def depends_on(self, path: str) -> bool:
+        return path == self.model or (self.reading is not None and path in map(os.path.realpath, self.reading.sought))
+
+    def is_stale(self) -> bool:
+        """Whether a file that is not open has changed since it was read."""
+        sought = self.reading.sought if self.reading else {}
+        changed = [path for path, before in sought.items() if stamp(path) != before]
+        return any(os.path.realpath(path) not in self._project.unsaved for path in changed)
+
+    async def meanings(self) -> Meanings:
+        while self.reading is None and self._task:
+            await self._is_read.wait()
+        return self.reading.meanings if self.reading else Meanings()
+
+    def restart(self, *, verify: bool) -> None:
+        self.stop()
+        self.reading, self.slips, self.answers, self.verifying = None, [], {}, verify
+        self._is_read.clear()
+        self._task = asyncio.get_running_loop().create_task(self._run())
+        self._tell(self)
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+        self._task = None
+        self._is_read.set()
+
+    async def _run(self) -> None:
+        await asyncio.sleep(0 if self.verifying else _BEFORE_READING)
+        snapshot = Snapshot(self.model, tuple(self._project.unsaved.items()), next(_serials), self._timeout)
+        try:
+            self.reading = await self._children.run(tasks.read, snapshot, at_once=True)
+        except Undecided as reason:
+            self.reading = Reading([self._trouble(f"this file could not be read: {reason}")], {}, Meanings(), None)
+        self._is_read.set()
+        self._tell(self)
+        if self.reading.properties is not None:
+            await asyncio.gather(self._verify(snapshot), self._lint(snapshot))
+
+    async def _verify(self, snapshot: Snapshot) -> None:
+        for name in self.properties if self.verifying else ():
+            try:
+                self.answers[name] = await self._children.run(tasks.check, snapshot, name)
+            except Undecided as reason:
+                self.answers[name] = tasks.unanswered(str(reason))
+            self._tell(self)
+
+    async def _lint(self, snapshot: Snapshot) -> None:
+        await asyncio.sleep(_BEFORE_LINT)
+        # The next keystroke may end the child that lints, and must not have to wait for another to start.
+        asyncio.get_running_loop().call_soon(self._children.warm_up)
+        try:
+            self.slips = await self._children.run(tasks.find_slips, snapshot)
+        except Undecided as reason:
+            self.slips = [self._trouble(f"lint gave up: {reason}")]
+        self._tell(self)
+
+    def _trouble(self, message: str) -> Remark:
+        return Remark(Span(self.model, 0, 0), "note", message)

@@ -1,0 +1,171 @@
+"""The names of a protocol, each new name of a condition with the rule or formula that it belongs to."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tacheck.lsp import dialects
+from tacheck.lsp.symbols import (
+    BUILT_IN_PROPERTY,
+    FIELD,
+    GLOBAL,
+    LOCAL,
+    MEMBERS,
+    NEW_NAME,
+    PROPERTIES,
+    PROPERTY,
+    QUANTIFIED,
+    RULE,
+    RULES,
+    Index,
+    Occurrence,
+    Span,
+    Symbol,
+)
+from tacheck.protocols.frontend.declarations import BUILT_IN, MEMBER, declared_by, descendants, head
+from tacheck.text.sources import File
+from tacheck.text.tree import Node
+
+# What a name is read as. A member of an enumeration may be called like a message, and a field like anything.
+_VALUE, _CONDITION, _DECLARED = "value", "condition", "declared"
+_OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", "never", "reachable"}
+
+
+class _Around(NamedTuple):
+    #: To what a new name belongs.
+    owner: Span
+    known: Mapping[str, Symbol] = {}
+    role: str = _VALUE
+
+    def reading(self, role: str) -> _Around:
+        return self._replace(role=role)
+
+
+_Parts = list[tuple[Any, _Around]]
+
+
+def index_protocol(file: File) -> Index:
+    index, path = Index(), os.path.realpath(file.path)
+    index.texts[path] = text = file.read().text
+    tree, kept = dialects.PROTOCOL.parse(text)
+    if tree is None or kept != text:
+        index.broken.add(path)
+    if tree is not None:
+        _Walk(index, path).protocol(tree)
+    return index
+
+
+class _Walk:
+    def __init__(self, index: Index, path: str) -> None:
+        self._index, self._path = index, path
+        self._declared: set[Symbol] = set()
+
+    def protocol(self, tree: Node) -> None:
+        declarations = [node for node in tree.args[1] if node]
+        for node in declarations:
+            self._declare(node)
+        for node in descendants(tree):
+            for item in node.args[0] if node.kind == "enumeration" else ():
+                if item.kind == "name" and item.args[0] not in BUILT_IN:
+                    self._introduce(item, self._symbol(MEMBERS, item), MEMBER)
+        for node in declarations:
+            stack: _Parts = [(node, _Around(self._place(node.first)))]
+            while stack:
+                part, around = stack.pop()
+                if isinstance(part, list):
+                    stack += [(item, around) for item in reversed(part)]
+                elif isinstance(part, Node):
+                    stack += reversed(self._node(part, around))
+
+    def _declare(self, node: Node) -> None:
+        kind, names = declared_by(node)
+        for name in names:
+            self._introduce(name, self._symbol(GLOBAL, name), kind)
+
+    def _node(self, node: Node, around: _Around) -> _Parts:
+        """What is left to visit."""
+        args = node.args
+        value, condition, declared = map(around.reading, (_VALUE, _CONDITION, _DECLARED))
+        match node.kind:
+            case "name":
+                self._use(node, around)
+            case "labelled":
+                is_claim = args[1].kind in ("never", "reachable")
+                space, kind = (PROPERTIES, PROPERTY) if is_claim else (RULES, RULE)
+                self._introduce(args[0], self._symbol(space, args[0]), kind)
+                return [(args[1], around)]
+            case "check":
+                for name, _ in map(head, args[0]):
+                    self._add(name, self._symbol(PROPERTIES, name), BUILT_IN_PROPERTY)
+            case "message" | "formula":
+                return self._signature(node)
+            case "define" | "type" | "fault":
+                return [(args[1], declared)]
+            case "variables":
+                return [(args[1], declared), (args[2], value)]
+            case "assume" | "processes" | "any_of":
+                return [(args, declared)]
+            case "call" | "new":
+                return [(args[0], declared), (args[1], value)]
+            case "of" | "send":
+                return [(args, declared)]
+            case "braces":
+                return [(args[0], declared), (args[1], condition)]
+            case "part":
+                return [(args[0], value)]
+            case "at" | "branch" | "conditional":
+                return [(args[0], condition), (args[1:], value)]
+            case "all_between" | "all_of":
+                variable = self._local(args[0], self._place(node), QUANTIFIED)
+                inside = condition._replace(known={**around.known, variable.name: variable})
+                return [(args[1:-1], declared if node.kind == "all_of" else value), (args[-1], inside)]
+            case "group":
+                return [(args, around)]
+            case kind if kind in _OF_CONDITIONS:
+                return [(args, condition)]
+            case kind if kind not in ("parameters", "enumeration"):
+                return [(args, declared if around.role == _DECLARED else value)]
+        return []
+
+    def _signature(self, node: Node) -> _Parts:
+        owner, fields = self._place(node.args[0]), node.args[1]
+        names = [field.args[0] for field in fields if field.kind == "field" and field.args[0].args[0] != "_"]
+        known = {name.args[0]: self._local(name, owner, FIELD) for name in names}
+        types = [field.args[1] if field.kind == "field" else field for field in fields]
+        return [(types, _Around(owner, role=_DECLARED)), (node.args[-1], _Around(owner, known, _CONDITION))]
+
+    def _use(self, node: Node, around: _Around) -> None:
+        name = node.args[0]
+        declared, member = self._symbol(GLOBAL, node), self._symbol(MEMBERS, node)
+        if around.role == _DECLARED or name in BUILT_IN:
+            self._add(node, declared)
+        elif name in around.known:
+            self._add(node, around.known[name])
+        elif member in self._declared and (around.role == _VALUE or declared not in self._declared):
+            self._add(node, member)
+        elif declared in self._declared:
+            self._add(node, declared)
+        else:
+            self._local(node, around.owner, NEW_NAME)
+
+    def _local(self, node: Node, owner: Span, kind: str) -> Symbol:
+        symbol = Symbol(self._path, LOCAL, node.args[0], owner)
+        self._introduce(node, symbol, kind)
+        return symbol
+
+    def _introduce(self, node: Node, symbol: Symbol, kind: str) -> None:
+        """Only the first time is a declaration."""
+        self._add(node, symbol, None if symbol in self._declared else kind)
+        self._declared.add(symbol)
+
+    def _add(self, node: Node, symbol: Symbol, kind: str | None = None) -> None:
+        span = Span(self._path, node.offset, node.offset + len(node.args[0]))
+        self._index.occurrences[Occurrence(span, symbol, kind)] = None
+
+    def _symbol(self, space: str, node: Node) -> Symbol:
+        return Symbol(self._path, space, node.args[0])
+
+    def _place(self, node: Node) -> Span:
+        return Span(self._path, node.offset, node.offset)

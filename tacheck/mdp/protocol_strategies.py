@@ -1,0 +1,121 @@
+"""Strategies against the `Termination` of a protocol with coins: at some small size, or at a given one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided
+from tacheck.core.execution import Action, Execution
+from tacheck.core.result import Result, Verdict
+from tacheck.core.strategy import Branch, Return, Strategy
+from tacheck.mdp.arena import Arena
+from tacheck.mdp.portfolio import Series, settled
+from tacheck.mdp.protocol_game import Deed, ProtocolGame, Standing
+from tacheck.mdp.strategy_extraction import Limb, unfolded
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.valuations import Valuations
+from tacheck.protocols.explicit.explore import VALUES, check_bounds
+from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.semantics.instance import Instance
+from tacheck.protocols.semantics.interpreter import ReplayError
+from tacheck.protocols.semantics.lookback import hindsight
+from tacheck.protocols.semantics.mentions import mentions
+from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play, replay_strategy
+
+Table = Arena[Standing, Deed]
+
+#: The most processes that are not Byzantine with which a game is tried.
+_MOST_HONEST = 7
+
+
+def strategy_search(protocol: p.Protocol, claim: p.Claim) -> Series[Standing, Deed]:
+    """Raises Undecided if no strategy can be stated for the protocol."""
+    hindsight(protocol)
+    valuations = Valuations(Survey(protocol, claim), {})
+
+    return Series(
+        lambda honest, budget: valuations.with_honest(honest, budget) if honest <= _MOST_HONEST else None,
+        lambda at, open_rounds: Arena(ProtocolGame(Instance(protocol, at), Universe(1, VALUES), open_rounds)),
+        partial(_violation, claim),
+        has_common_coin=mentions(protocol, p.CommonCoin),
+    )
+
+
+def play_at(
+    protocol: p.Protocol,
+    claim: p.Claim,
+    at: Mapping[str, int],
+    budget: Budget,
+    *,
+    open_rounds: int | None = None,
+    max_values: int | None = None,
+) -> Result:
+    """The verdict for this size alone, and within the result's `bounds`. Raises Undecided."""
+    check_bounds(open_rounds, max_values)
+    instance, universe = Instance(protocol, at), Universe(1, max_values or VALUES)
+    result = settled(
+        lambda rounds: Arena(ProtocolGame(instance, universe, rounds)),
+        partial(_violation, claim),
+        budget,
+        Result(claim.name, Verdict.HOLDS),
+        has_common_coin=mentions(protocol, p.CommonCoin),
+        open_rounds=open_rounds,
+    )
+    if result.verdict is Verdict.HOLDS and "Value" in universe.cut:
+        result = replace(result, bounds={**result.bounds, "values": universe.values})
+    return replace(result, at=instance.parameters)
+
+
+def _violation(claim: p.Claim, arena: Table, budget: Budget) -> Result | None:
+    tree, game = unfolded(arena, budget), arena.game
+    if tree is None:
+        return None
+    assert isinstance(game, ProtocolGame)
+    strategy = _strategy(game, *tree)
+    try:
+        replay_strategy(game.instance.protocol, strategy)
+    except ReplayError as error:
+        raise Undecided(f"internal error: the strategy does not replay: {error}") from None
+    return Result(claim.name, Verdict.VIOLATED, counterexample=play(strategy, strategy.leaves[0]), strategy=strategy)
+
+
+def _strategy(game: ProtocolGame, first: Standing, limbs: Sequence[Limb[Standing, Deed]]) -> ProtocolStrategy:
+    instance = game.instance
+    processes = [game.seats.all[seat].process for seat in first.seats]
+    start = Execution(
+        instance.parameters,
+        frozenset(range(len(processes) + 1, instance.size + 1)),
+        {number: dict(zip(instance.names, one.values, strict=True)) for number, one in enumerate(processes, 1)},
+        (),
+    )
+    return Strategy(start, tuple(_branch(limb, limbs, game.memory) for limb in limbs))
+
+
+def _branch(limb: Limb[Standing, Deed], limbs: Sequence[Limb[Standing, Deed]], memory: int) -> Branch[Action]:
+    steps: list[Action] = []
+    leaders, coins = {}, {}
+    for deed, over in limb.labels:
+        round_ = deed.round + max(over - memory, 0)
+        steps += [offer.action(at, round_) for at, offer in deed.steps]
+        steps += [Action(at + 1, round_, "crash") for at in deed.crashing]
+        if deed.leader is not None:
+            leaders[round_] = deed.leader + 1
+        if deed.coin is not None:
+            coins[round_] = deed.coin
+    back = None
+    if limb.back is not None:
+        target = limbs[limb.back]
+        back = Return(limb.back, limb.over - target.over, _renaming(limb.end, target.end))
+    return Branch(tuple(steps), limb.over, tuple(limb.following), back, leaders, coins)
+
+
+def _renaming(state: Standing, target: Standing) -> dict[int, int]:
+    """As many processes as possible keep their own part."""
+    kept = {n: n for n, own, other in zip(count(1), state.seats, target.seats) if own == other}
+    orders = [sorted((seat, n) for n, seat in enumerate(each.seats, 1) if n not in kept) for each in (state, target)]
+    return dict(sorted([*kept.items(), *[(own, other) for (_, own), (_, other) in zip(*orders, strict=True)]]))

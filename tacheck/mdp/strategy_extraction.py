@@ -1,0 +1,132 @@
+"""From a game that is won to a small tree of moves, in the game's own states and labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Generic
+
+from tacheck.core.budget import Budget
+from tacheck.core.graphs import closure, components
+from tacheck.mdp.arena import LOST, Arena, Edge, Label, State, Turn
+
+#: What one more way to begin a round adds to the length of a strategy, in moves.
+_NEW_POSITION = 1_000
+
+
+@dataclass
+class Limb(Generic[State, Label]):
+    """A branch of the strategy."""
+
+    end: State
+    over: int
+    #: Each with the number of rounds that were over before it.
+    labels: list[tuple[Label, int]] = field(default_factory=list)
+    following: list[int] = field(default_factory=list)
+    #: The limb whose end has the same key.
+    back: int | None = None
+
+
+def unfolded(arena: Arena[State, Label], budget: Budget) -> tuple[State, list[Limb[State, Label]]] | None:
+    """The first state and the limbs, or None if the adversary cannot win."""
+    won = arena.won(budget)
+    closed = {edge.targets[0] for edges in arena.edges for edge in edges if edge.closes}
+    positions = won & closed
+    if not positions:
+        return None
+    plans = _plans(arena, won, min(positions), budget)
+    # The opening may count on luck, so it leads straight to positions that come again and again.
+    graph = {position: _ends(plan) for position, plan in plans.items()}
+    start, opening = _opening(arena, min(next(components(graph))))
+    return start, _Tree(arena, plans, opening).limbs
+
+
+def _plans(arena: Arena[State, Label], won: set[int], first: int, budget: Budget) -> dict[int, dict[int, Edge]]:
+    """For some positions between rounds, the moves that lead from each to others of them."""
+    plans: dict[int, dict[int, Edge]] = {}
+    positions = [first]
+
+    def price(target: int) -> int | None:
+        if target not in won:
+            return None
+        return 0 if target in positions else _NEW_POSITION
+
+    for position in positions:
+        plans[position] = _used(arena.plan(arena.within_round(position, won), price, budget), position)
+        positions += [end for end in _ends(plans[position]) if end not in positions]
+    return plans
+
+
+def _used(plan: dict[int, Edge], start: int) -> dict[int, Edge]:
+    return {one: plan[one] for one in closure([start], lambda at: () if plan[at].closes else plan[at].targets)}
+
+
+def _ends(plan: dict[int, Edge]) -> list[int]:
+    return sorted({edge.targets[0] for edge in plan.values() if edge.closes})
+
+
+def _opening(arena: Arena[State, Label], goal: int) -> tuple[State, Limb[State, Label]]:
+    way = [goal]
+    while arena.before[way[-1]] != LOST:
+        way.append(arena.before[way[-1]])
+    start = arena.states[way.pop()]
+    limb: Limb[State, Label] = Limb(start, 0)
+    for number in reversed(way):
+        turns = arena.game.turns(limb.end)
+        ways = ((turn, side) for turn in turns for side, (_, state) in enumerate(turn.outcomes))
+        _extend(limb, *next((turn, side) for turn, side in ways if arena.number(turn.outcomes[side][1]) == number))
+    return start, limb
+
+
+def _extend(limb: Limb[State, Label], turn: Turn[State, Label], side: int) -> None:
+    label, limb.end = turn.outcomes[side]
+    limb.labels.append((label, limb.over))
+    if turn.closes:
+        limb.over += 1
+
+
+class _Tree(Generic[State, Label]):
+    """A limb ends at a toss or with a round. What follows such an end is written out once."""
+
+    def __init__(
+        self, arena: Arena[State, Label], plans: dict[int, dict[int, Edge]], opening: Limb[State, Label]
+    ) -> None:
+        self._arena = arena
+        self.limbs = [opening]
+        self._tosses: dict[int, int] = {}
+        self._positions = {arena.number(opening.end): 0}
+        self._waiting = [0]
+        for index in self._waiting:
+            self._go_on(self._child(index), plans[arena.number(self.limbs[index].end)])
+
+    def _child(self, parent: int) -> int:
+        self.limbs.append(Limb(self.limbs[parent].end, self.limbs[parent].over))
+        self.limbs[parent].following.append(len(self.limbs) - 1)
+        return len(self.limbs) - 1
+
+    def _go_on(self, index: int, plan: dict[int, Edge]) -> None:
+        arena, limb = self._arena, self.limbs[index]
+        while True:
+            number = arena.number(limb.end)
+            turn = next(turn for turn in arena.game.turns(limb.end) if self._edge(turn) == plan[number])
+            if len(turn.outcomes) == 2:
+                if self._is_first(index, self._tosses):
+                    for side in (0, 1):
+                        child = self._child(index)
+                        _extend(self.limbs[child], turn, side)
+                        self._go_on(child, plan)
+                return
+            _extend(limb, turn, 0)
+            if turn.closes:
+                if self._is_first(index, self._positions):
+                    self._waiting.append(index)
+                return
+
+    def _is_first(self, index: int, known: dict[int, int]) -> bool:
+        """Otherwise the limb returns to the one that was."""
+        first = known.setdefault(self._arena.number(self.limbs[index].end), index)
+        if first != index:
+            self.limbs[index].back = first
+        return first == index
+
+    def _edge(self, turn: Turn[State, Label]) -> Edge:
+        return Edge(tuple(self._arena.number(state) for _, state in turn.outcomes), turn.closes)

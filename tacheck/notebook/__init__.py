@@ -1,0 +1,1 @@
+"""What Jupyter shows for a model or a result."""

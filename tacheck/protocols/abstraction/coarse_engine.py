@@ -1,0 +1,37 @@
+"""An engine that never refines: it takes a solution of the coarsest schema for a run.
+
+Its "no run" is the same proof as the default engine's. A solution that is no run only makes the compiler take a guard
+for one that can become true, which weakens the invariant, and a finer attempt follows if that matters.
+"""
+
+from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, Found
+from tacheck.automata.schemas.precision import Plan
+from tacheck.automata.schemas.problem import Problem
+from tacheck.automata.schemas.query import Hypotheses, Links, SchemaQuery
+from tacheck.automata.schemas.system import System
+from tacheck.core.budget import Budget
+from tacheck.core.formula import TRUE, Formula
+
+
+class Roughly:
+    def __init__(
+        self,
+        system: System,
+        formula: Formula,
+        budget: Budget,
+        *,
+        strict: bool = False,
+        whole: bool = False,
+        links: Links = NO_LINKS,
+    ) -> None:
+        problem = Problem(system, formula, budget, strict=strict, whole=whole)
+        self._query = SchemaQuery([problem], [Plan(last_firings=True)], links, budget)
+
+    def find(
+        self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
+    ) -> Found | None:
+        """What it finds has values, and no runs."""
+        model = self._query.solve(condition, budget, claim, hypotheses)
+        if model is None:
+            return None
+        return Found({}, (), {name: model.get(symbol, 0) for name, symbol in self._query.symbols.items()})

@@ -1,0 +1,39 @@
+"""Statements over classes: whatever a body does for real is, class by class, one of its outcomes."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from tacheck.protocols.abstraction.abstract_eval import LEADER, Env, Evaluator
+from tacheck.protocols.abstraction.atoms import NO_MESSAGES, Sent
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import Statement
+
+
+def outcomes(
+    evaluator: Evaluator, body: Sequence[Statement], env: Env, sends: frozenset[Sent] = NO_MESSAGES
+) -> Iterator[tuple[Env, frozenset[Sent], bool]]:
+    """How statements can end: with which variables, having sent what, and whether by `next round`."""
+    if not body:
+        yield env, sends, False
+        return
+    rest = body[1:]
+    evaluator.budget.tick()
+    match body[0]:
+        case p.NextRound():
+            yield env, sends, True
+        case p.Assign(name, value):
+            for one in evaluator.values(value, env):
+                yield from outcomes(evaluator, rest, env | {name: one}, sends)
+        case p.If(condition, then, otherwise):
+            for truth in evaluator.values(condition, env):
+                yield from outcomes(evaluator, (*(then if truth else otherwise), *rest), env, sends)
+        case p.Send(name, fields):
+            classes = [
+                dict.fromkeys(
+                    one for value in evaluator.values(field, env) for one in evaluator.classes.in_message(value, kind)
+                )
+                for field, kind in zip(fields, evaluator.program.fields[name], strict=True)
+            ]
+            counts = env[LEADER] or name not in evaluator.program.from_leader
+            for filled in product(*classes):
+                yield from outcomes(evaluator, rest, env, sends | {Sent(name, filled)} if counts else sends)

@@ -1,0 +1,109 @@
+"""Which shapes of run are tried, and with what share of the work.
+
+A lane has a number of processes and a width, and climbs through the numbers of rounds. A run with rounds to spare is
+often found sooner than a shorter one is ruled out, so a lane starts the next probe beside a hard one.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tacheck.core.budget import Budget
+from tacheck.core.execution import Execution
+from tacheck.protocols.bmc.circuit import TooLarge
+from tacheck.protocols.bmc.encoding import Shape
+from tacheck.protocols.bmc.probe import Probe
+from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.size_heuristic import shares
+from tacheck.protocols.bmc.valuations import Valuation, Valuations
+
+
+class Width(NamedTuple):
+    values: int
+    blocks: int
+    passes: int
+    share: float
+
+
+WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.5), Width(4, 3, 3, 0.05))
+#: Forks that take many rounds seldom need two blocks in one, and with one they are found several times sooner.
+_WIDTHS_WITH_BLOCKS = (Width(2, 1, 1, 1.0), Width(2, 2, 1, 0.8), *WIDTHS[1:])
+#: A lane's share fades once it has cleared so many rounds: the main lane's, and that of any other, since few bugs need
+#: both many rounds and an unusual size or width.
+_MAIN_DEPTH, _SIDE_DEPTH = 8, 2
+_ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
+#: The next probe starts when each open one has had so many times the work that the last took to build.
+_PATIENCE = 4
+#: Open probes hold memory, so a lane other than the main one has no more than these.
+_MOST_OPEN = 2
+
+
+@dataclass
+class Lane:
+    survey: Survey
+    honest: int
+    width: Width
+    share: float
+    #: The numbers of rounds that have yet to be started.
+    ahead: list[int]
+    probes: list[Probe] = field(default_factory=list)
+    work: float = 0.0
+    #: The most rounds for which a probe has no solution.
+    cleared: int = 0
+    _last_building: float = 0.0
+
+    @property
+    def is_main(self) -> bool:
+        return self.share >= 1
+
+    @property
+    def is_over(self) -> bool:
+        return not self.ahead and not self.probes
+
+    @property
+    def turn(self) -> float:
+        """The lane with the least goes next. What its next probe may take to build counts in advance."""
+        advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
+        fading = 1 + max(0, self.cleared - (_MAIN_DEPTH if self.is_main else _SIDE_DEPTH))
+        return (self.work + advance) * fading / self.share
+
+    def shape(self, rounds: int) -> Shape:
+        return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
+
+    def advance(self, valuations: list[Valuation], budget: Budget) -> Execution | None:
+        has_room = self.is_main or len(self.probes) < _MOST_OPEN
+        if self.ahead and has_room and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
+            self._start(valuations, budget)
+        if not self.probes:
+            return None
+        probe = min(self.probes, key=lambda probe: probe.work)
+        before = probe.work
+        run = probe.advance(budget)
+        self.work += probe.work - before
+        if probe.refuted and not probe.refusals:
+            self.cleared = probe.shape.rounds
+        self.probes = [probe for probe in self.probes if not probe.is_over and probe.shape.rounds > self.cleared]
+        return run
+
+    def _start(self, valuations: list[Valuation], budget: Budget) -> None:
+        try:
+            probe = Probe(self.survey, self.shape(self.ahead[0]), valuations, budget)
+        except TooLarge:
+            self.ahead.clear()
+            return
+        del self.ahead[0]
+        self.probes.append(probe)
+        self._last_building = probe.building
+        self.work += probe.building
+
+
+def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
+    # The rounds before a row of good ones are what matters, so the row comes on top.
+    rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
+    if most := survey.wanted.most_rounds:
+        rounds = sorted({min(number, most) for number in rounds})
+    widths = _WIDTHS_WITH_BLOCKS if survey.has_blocks and survey.has_rounds else WIDTHS
+    return [
+        Lane(survey, honest, width, share * width.share, list(rounds))
+        for honest, share in shares(survey, valuations, budget).items()
+        for width in widths
+    ]

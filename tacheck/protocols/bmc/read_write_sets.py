@@ -1,0 +1,122 @@
+"""What the parts of a protocol read and write, worked out once for all its unrollings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast import nodes as tree
+from tacheck.protocols.ast.nodes import Claim, Expression, Protocol, Statement, Upon
+from tacheck.protocols.ast.walk import children, parts, rule_parts, statements
+
+#: The names under which a scope holds what is not a variable.
+ROUND, LEADER, COIN = "@round", "@leader", "@coin"
+
+_Choosing = tree.AnyOf | tree.NewBlock | tree.LocalCoin
+
+
+class Reads(NamedTuple):
+    #: The free variables, of the process and bound ones, and the three names above.
+    names: tuple[str, ...]
+    #: The messages that it counts, also through what they carry.
+    messages: tuple[str, ...]
+    #: Whether it holds an `any`, a `new Block` or a `local coin`.
+    chooses: bool
+
+
+class Wanted(NamedTuple):
+    """What is asked of a run, besides breaking the claim or reaching it."""
+
+    #: So many in a row. Only for a `reachable` claim.
+    good_rounds: int = 0
+    most_rounds: int | None = None
+    #: Whether the run is for reading, so that it is worth shrinking.
+    small: bool = True
+
+
+def name_of(variable: tree.Bound) -> str:
+    return f"{variable.name}#{variable.number}"
+
+
+def conjuncts(condition: Expression) -> list[Expression]:
+    if isinstance(condition, tree.And):
+        return [conjunct for part in condition.parts for conjunct in conjuncts(part)]
+    return [condition]
+
+
+def sends(rule: Upon) -> set[str]:
+    return {node.message for node in statements(rule.body) if isinstance(node, tree.Send)}
+
+
+def always_leaves(body: Sequence[Statement]) -> bool:
+    return any(
+        isinstance(statement, tree.NextRound)
+        or (isinstance(statement, tree.If) and always_leaves(statement.then) and always_leaves(statement.otherwise))
+        for statement in body
+    )
+
+
+class Survey:
+    def __init__(self, protocol: Protocol, claim: Claim, wanted: Wanted | None = None) -> None:
+        self.protocol, self.claim = protocol, claim
+        self.wanted = wanted or Wanted()
+        self.is_safety = claim.kind in ("Agreement", "Validity", "never", "reachable")
+        self.messages = {message.name: message for message in protocol.messages}
+        # By identity: hashing a node would walk all of it.
+        self._reads: dict[int, Reads] = {}
+        roots = [claim.condition, *(message.carries for message in protocol.messages)]
+        roots += [variable.initial for variable in protocol.variables if variable.initial]
+        nodes = [*parts(*roots), *(node for rule in protocol.rules for node in rule_parts(rule))]
+        numbers = [node.value for node in nodes if isinstance(node, tree.Constant)]
+        self.constants = sorted({number for number in numbers if isinstance(number, int)})
+        thresholds = [node.threshold for node in nodes if isinstance(node, tree.Count)]
+        self.thresholds = list(dict.fromkeys([Linear(constant=1), *thresholds]))
+        self.has_rounds = protocol.catch_up or any(
+            isinstance(node, tree.NextRound) for rule in protocol.rules for node in statements(rule.body)
+        )
+        self.has_common_coin = any(isinstance(node, tree.CommonCoin) for node in nodes)
+        self.has_leader = any(message.from_leader for message in protocol.messages) or any(
+            isinstance(node, tree.IsLeader) for node in nodes
+        )
+        self.has_blocks = any(field.type.kind == "Block" for message in protocol.messages for field in message.fields)
+        self._speakers = {id(rule) for rule in protocol.rules if _only_speaks(rule)}
+
+    def reads(self, node: Expression) -> Reads:
+        if id(node) not in self._reads:
+            self._reads[id(node)] = self._find_reads(node)
+        return self._reads[id(node)]
+
+    def only_speaks(self, rule: Upon) -> bool:
+        """Whether the rule leaves the process as it was, so that it may run for many bindings at one go."""
+        return id(rule) in self._speakers
+
+    def _find_reads(self, node: Expression) -> Reads:
+        below = [self.reads(child) for child in children(node)]
+        names = {name for part in below for name in part.names}
+        messages = {message for part in below for message in part.messages}
+        match node:
+            case tree.Read(variable):
+                names.add(variable)
+            case tree.Bound():
+                names.add(name_of(node))
+            case tree.CurrentRound() | tree.NewBlock():
+                names.add(ROUND)
+            case tree.IsLeader():
+                names.add(LEADER)
+            case tree.CommonCoin():
+                names.add(COIN)
+            case tree.Count():
+                names -= set(map(name_of, node.each))
+                for pattern in node.patterns:
+                    messages |= {pattern.message, *self.reads(self.messages[pattern.message].carries).messages}
+            case tree.Exists(variables):
+                names -= set(map(name_of, variables))
+            case tree.AllRounds(variable=bound) | tree.AllOf(variable=bound):
+                names.discard(name_of(bound))
+        chooses = isinstance(node, _Choosing) or any(part.chooses for part in below)
+        return Reads(tuple(sorted(names)), tuple(sorted(messages)), chooses)
+
+
+def _only_speaks(rule: Upon) -> bool:
+    changes = any(isinstance(node, tree.Assign | tree.NextRound) for node in statements(rule.body))
+    chooses = any(isinstance(node, _Choosing) for node in rule_parts(rule))
+    return not (changes or chooses or rule.once or rule.kind == "entry")

@@ -1,0 +1,53 @@
+"""What the statements of a rule would do, if it ran."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tacheck.protocols.ast import nodes as tree
+from tacheck.protocols.ast.nodes import Statement
+from tacheck.protocols.bmc.circuit import FALSE, TRUE
+from tacheck.protocols.bmc.conditions import Choices, Evaluator, Scope
+from tacheck.protocols.bmc.network import Fields
+from tacheck.protocols.bmc.symbolic_values import Atom
+
+
+class Sending(NamedTuple):
+    message: str
+    fields: Fields
+    literal: int
+
+
+class Effect:
+    def __init__(self, evaluator: Evaluator, body: Sequence[Statement], scope: Scope) -> None:
+        self._evaluator, self._circuit = evaluator, evaluator.circuit
+        self.choices = evaluator.choices = Choices()
+        self.sendings: list[Sending] = []
+        self.decisions: list[tuple[Atom, int]] = []
+        self.leaves = FALSE
+        #: The scope afterwards.
+        self.scope = self._run(body, scope, TRUE)
+
+    def _run(self, body: Sequence[Statement], scope: Scope, branch: int) -> Scope:
+        evaluator, both = self._evaluator, self._circuit.both
+        for statement in body:
+            path = self.choices.path = both(branch, -self.leaves)
+            if path == FALSE:
+                break
+            match statement:
+                case tree.Assign(variable, value):
+                    stored = evaluator.data.switch(self.leaves, scope[variable], evaluator.value(value, scope))
+                    scope = scope | {variable: stored}
+                case tree.Send(message, fields):
+                    cases = evaluator.cases([evaluator.value(field, scope) for field in fields])
+                    self.sendings += [Sending(message, atoms, both(path, literal)) for atoms, literal in cases]
+                case tree.Decide(value):
+                    decided = evaluator.value(value, scope).cases
+                    self.decisions += [(atom, both(path, literal)) for atom, literal in decided.items()]
+                case tree.NextRound():
+                    self.leaves = self._circuit.either(self.leaves, path)
+                case tree.If(condition, then, otherwise):
+                    taken = evaluator.truth(condition, scope)
+                    first = self._run(then, scope, both(path, taken))
+                    second = self._run(otherwise, scope, both(path, -taken))
+                    scope = {name: evaluator.data.switch(taken, first[name], second[name]) for name in scope}
+        return scope

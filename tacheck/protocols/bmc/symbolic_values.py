@@ -1,0 +1,209 @@
+"""Data that depend on the run: a literal for each value that a datum may take.
+
+Values and blocks come from small pools. A block of the pool has a fixed round, and a parent that the solver chooses.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
+
+#: A longer range is sampled: its ends, and what lies next to a constant of the protocol.
+_LONGEST_RANGE = 32
+
+
+class PoolValue(NamedTuple):
+    number: int
+
+
+class PoolBlock(NamedTuple):
+    round: int
+    #: Negative for a stranger: a child of genesis that no message and no variable holds.
+    number: int
+
+
+POOL_GENESIS = PoolBlock(0, 0)
+
+#: A number, a name, None, a PoolValue or a PoolBlock. The protocol is well typed, so each use knows which.
+#: Booleans are 0 and 1, which a dictionary would take them for anyway.
+Atom = Any
+
+
+class Symbolic:
+    """Exactly one of the cases is true, wherever the datum is used. Equal ones are one object."""
+
+    __slots__ = ("cases",)
+
+    def __init__(self, cases: dict[Atom, int]) -> None:
+        self.cases = cases
+
+
+def fits(atom: Atom, kind: Type) -> bool:
+    if atom is None:
+        return kind.optional
+    if kind.kind == "Round":
+        return bool(atom >= 0)
+    return kind.kind in ("Value", "Block") or atom in kind.members
+
+
+class Pools(NamedTuple):
+    rounds: int
+    values: int
+    #: In each round.
+    blocks: int
+
+
+class Data:
+    def __init__(self, circuit: Circuit, pools: Pools, constants: Iterable[int]) -> None:
+        self.circuit, self.pools = circuit, pools
+        self._landmarks = {constant + offset for constant in constants for offset in (-1, 0, 1)}
+        self._known: dict[tuple[tuple[Atom, int], ...], Symbolic] = {}
+        self._constants: dict[Atom, Symbolic] = {}
+        self._parents: dict[Symbolic, Symbolic] = {}
+        self._rounds: dict[Symbolic, Symbolic] = {}
+        self._above: dict[Symbolic, list[tuple[int, int]]] = {}
+        self._ancestry: dict[tuple[PoolBlock, PoolBlock], int] = {}
+        self._members: dict[Type, list[Atom]] = {}
+        self.parent_in_pool: dict[PoolBlock, Symbolic] = {}
+
+    def members(self, kind: Type) -> list[Atom]:
+        """What the search tries for a variable of this type."""
+        if kind not in self._members:
+            self._members[kind] = [None, *self._proper_members(kind)] if kind.optional else self._proper_members(kind)
+        return self._members[kind]
+
+    def representatives(self, kind: Type, depth: int) -> list[Atom]:
+        """What `all` is asked of: the pool, and strangers for the rest. `depth` keeps those of nested ones apart."""
+        if kind.kind == "Value":
+            return [*self.members(kind), PoolValue(self.pools.values + depth)]
+        if kind.kind == "Block":
+            return self.members(kind) + [PoolBlock(round, -1 - depth) for round in range(1, self.pools.rounds + 2)]
+        return [None, *kind.members] if kind.optional else list(kind.members)
+
+    def blocks_of(self, round: int) -> list[PoolBlock]:
+        return [PoolBlock(round, number) for number in range(self.pools.blocks)]
+
+    def constant(self, atom: Atom) -> Symbolic:
+        if atom not in self._constants:
+            self._constants[atom] = Symbolic({int(atom) if isinstance(atom, bool) else atom: TRUE})
+        return self._constants[atom]
+
+    def of(self, cases: Iterable[tuple[Atom, int]]) -> Symbolic:
+        possible = tuple([case for case in cases if case[1] != FALSE])
+        if len(possible) == 1:
+            return self.constant(possible[0][0])
+        if possible not in self._known:
+            self._known[possible] = Symbolic(dict(possible))
+        return self._known[possible]
+
+    def gather(self, cases: Iterable[tuple[Atom, int]]) -> Symbolic:
+        """Like `of`, where an atom may come more than once."""
+        ways: dict[Atom, list[int]] = {}
+        for atom, literal in cases:
+            ways.setdefault(atom, []).append(literal)
+        if len(ways) == 1:
+            return self.constant(next(iter(ways)))
+        return self.of([(atom, self.circuit.some(literals)) for atom, literals in ways.items()])
+
+    def boolean(self, literal: int) -> Symbolic:
+        return self.of([(0, -literal), (1, literal)])
+
+    def choose(self, atoms: Sequence[Atom]) -> Symbolic:
+        return self.of(zip(atoms, self.circuit.one_of(len(atoms)), strict=True))
+
+    def switch(self, condition: int, then: Symbolic, otherwise: Symbolic) -> Symbolic:
+        if condition == TRUE or then is otherwise:
+            return then
+        if condition == FALSE:
+            return otherwise
+        switch, left, right = self.circuit.switch, then.cases, otherwise.cases
+        cases = [(atom, switch(condition, left.get(atom, FALSE), right.get(atom, FALSE))) for atom in right | left]
+        if len(cases) == 2:
+            cases[0] = (cases[0][0], -cases[1][1])
+        return self.of(cases)
+
+    def combine(self, function: Callable[[Atom, Atom], Atom], left: Symbolic, right: Symbolic) -> Symbolic:
+        both = self.circuit.both
+        return self.gather((function(x, y), both(a, b)) for x, a in left.cases.items() for y, b in right.cases.items())
+
+    def equal(self, left: Symbolic, right: Symbolic) -> int:
+        if left is right:
+            return TRUE
+        both, other = self.circuit.both, right.cases
+        return self.circuit.some([both(literal, other[atom]) for atom, literal in left.cases.items() if atom in other])
+
+    def less(self, left: Symbolic, right: Symbolic) -> int:
+        if len(right.cases) == 1:
+            return -self.at_least(left, next(iter(right.cases)))
+        both = self.circuit.both
+        return self.circuit.some([both(case, self.at_least(right, atom + 1)) for atom, case in left.cases.items()])
+
+    def at_least(self, datum: Symbolic, bound: int) -> int:
+        if datum not in self._above:
+            steps, above = [], FALSE
+            for atom in sorted(datum.cases, reverse=True):
+                above = self.circuit.either(above, datum.cases[atom])
+                steps.append((atom, above))
+            steps.reverse()
+            self._above[datum] = [(atom, TRUE) for atom, _ in steps[:1]] + steps[1:]
+        for atom, literal in self._above[datum]:
+            if atom >= bound:
+                return literal
+        return FALSE
+
+    def round_of(self, block: Symbolic) -> Symbolic:
+        if block not in self._rounds:
+            self._rounds[block] = self.gather((atom.round, literal) for atom, literal in block.cases.items())
+        return self._rounds[block]
+
+    def parent_of(self, block: Symbolic) -> Symbolic:
+        if block not in self._parents:
+            self._parents[block] = self.gather(
+                (parent, self.circuit.both(literal, is_parent))
+                for atom, literal in block.cases.items()
+                for parent, is_parent in self._parent(atom).cases.items()
+            )
+        return self._parents[block]
+
+    def extends(self, block: Symbolic, ancestor: Symbolic) -> int:
+        both, some = self.circuit.both, self.circuit.some
+        return some(
+            both(literal, some([both(other, self.descends(atom, older)) for older, other in ancestor.cases.items()]))
+            for atom, literal in block.cases.items()
+        )
+
+    def descends(self, block: PoolBlock, ancestor: PoolBlock) -> int:
+        if ancestor in (block, POOL_GENESIS):
+            return TRUE
+        if block.round <= ancestor.round:
+            return FALSE
+        if (block, ancestor) not in self._ancestry:
+            self._ancestry[block, ancestor] = self.circuit.some(
+                self.circuit.both(literal, self.descends(parent, ancestor))
+                for parent, literal in self._parent(block).cases.items()
+            )
+        return self._ancestry[block, ancestor]
+
+    def _parent(self, block: PoolBlock) -> Symbolic:
+        if block == POOL_GENESIS or block.number < 0:
+            return self.constant(POOL_GENESIS)
+        if block not in self.parent_in_pool:
+            self.parent_in_pool[block] = self.choose(self._blocks_before(block.round))
+        return self.parent_in_pool[block]
+
+    def _blocks_before(self, round: int) -> list[PoolBlock]:
+        return [POOL_GENESIS, *(block for earlier in range(1, round) for block in self.blocks_of(earlier))]
+
+    def _proper_members(self, kind: Type) -> list[Atom]:
+        if kind.kind == "Value":
+            return [PoolValue(number) for number in range(self.pools.values)]
+        if kind.kind == "Block":
+            return self._blocks_before(self.pools.rounds + 1)
+        if kind.kind == "Round":
+            # One round more than the run has, since a Byzantine process may name one that is still to come.
+            return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._landmarks if mark >= 0)})
+        if kind.kind == "range" and len(kind.members) > _LONGEST_RANGE:
+            ends = {*kind.members[:3], *kind.members[-3:]}
+            return [member for member in kind.members if member in ends or member in self._landmarks]
+        return [0, 1] if kind.kind == "bool" else list(kind.members)

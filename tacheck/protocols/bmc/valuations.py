@@ -1,0 +1,97 @@
+"""The parameters that are worth trying with a given number of processes that are not Byzantine.
+
+Parameters enter a run only through its thresholds and its faults, and thresholds beyond the number of senders are all
+alike. So finitely many valuations stand for all, and one unrolling takes them together: the solver picks one.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from tacheck.core.budget import Budget
+from tacheck.core.terms import Linear
+from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.smt import smtlib
+from tacheck.smt.solver import Solver
+
+Valuation = dict[str, int]
+
+#: No run that is worth reading has more processes.
+MOST_PROCESSES = 100
+_MOST_VALUATIONS = 40
+
+
+class Valuations:
+    def __init__(self, survey: Survey, at: Mapping[str, int]) -> None:
+        protocol = self._protocol = survey.protocol
+        self._thresholds = survey.thresholds
+        #: Lower thresholds only add runs. They also make more rules due, so for liveness no valuation covers another.
+        self._monotone = survey.is_safety
+        self._symbols = {name: smtlib.symbol("p", name) for name in protocol.parameters}
+        self._honest = protocol.processes - protocol.byzantine
+        facts = [smtlib.state_formula(assumption, self._symbols) for assumption in protocol.assumptions]
+        facts += [self._between(Linear.variable(name), value, value) for name, value in at.items()]
+        facts.append(self._between(protocol.processes, 1, MOST_PROCESSES))
+        facts += [self._between(term, 0, None) for term in (protocol.byzantine, protocol.crashes, self._honest)]
+        self._script = "\n".join([*map(smtlib.natural, self._symbols.values()), *map(smtlib.assertion, facts)])
+
+    def fewest(self, budget: Budget, above: int = -1, positive: Sequence[Linear] = ()) -> int | None:
+        """The least number of processes that are not Byzantine, above the given one, with these terms above 0."""
+        facts = [self._between(self._honest, above + 1, None), *(self._between(term, 1, None) for term in positive)]
+        least = self._least(self._solver(budget, smtlib.every(facts)), self._honest, above + 1)
+        return None if least is None else self._honest.value(least)
+
+    def with_honest(self, honest: int, budget: Budget) -> list[Valuation]:
+        """The smallest first."""
+        protocol = self._protocol
+        solver = self._solver(budget, self._between(self._honest, honest, honest))
+        # Each with the range in which it matters, and lower for an adversary who can do more.
+        measures = [(-protocol.byzantine, -1, 0)]
+        measures += [(threshold, 0, honest + 2) for threshold in self._thresholds]
+        measures += [(threshold - protocol.byzantine, 0, honest + 1) for threshold in self._thresholds]
+        if not self._monotone:
+            measures.append((-protocol.crashes, -honest, 0))
+        weight, lightest = Linear.total(protocol.parameters), 0
+        found: list[Valuation] = []
+        while len(found) < _MOST_VALUATIONS:
+            valuation = self._least(solver, weight, lightest)
+            if valuation is None:
+                break
+            found.append(valuation)
+            lightest = weight.value(valuation)
+            differences = []
+            for term, low, high in measures:
+                value = min(max(term.value(valuation), low), high)
+                if value > low:
+                    differences.append(self._between(term, None, value - 1))
+                if value < high and not self._monotone:
+                    differences.append(self._between(term, value + 1, None))
+            solver.add(smtlib.assertion(smtlib.either(differences)))
+        return sorted(found, key=protocol.processes.value)
+
+    def _solver(self, budget: Budget, fact: str) -> Solver:
+        solver = Solver(budget)
+        solver.add(self._script + smtlib.assertion(fact))
+        return solver
+
+    def _least(self, solver: Solver, term: Linear, low: int) -> Valuation | None:
+        """A solution in which the term, which cannot be below `low`, is least."""
+        best = self._solution(solver, "true")
+        while best is not None and low < term.value(best):
+            middle = (low + term.value(best)) // 2
+            better = self._solution(solver, self._between(term, None, middle))
+            if better is None:
+                low = middle + 1
+            else:
+                best = better
+        return best
+
+    def _solution(self, solver: Solver, fact: str) -> Valuation | None:
+        solver.push()
+        solver.add(smtlib.assertion(fact))
+        model = solver.model() if solver.check() else None
+        solver.pop()
+        return None if model is None else {name: model.get(symbol, 0) for name, symbol in self._symbols.items()}
+
+    def _between(self, term: Linear, low: int | None, high: int | None) -> str:
+        text = smtlib.linear(term, self._symbols)
+        bounds = [] if low is None else [f"(>= {text} {smtlib.number(low)})"]
+        return smtlib.every(bounds if high is None else [*bounds, f"(<= {text} {smtlib.number(high)})"])

@@ -1,0 +1,151 @@
+"""The least bounds of an exploration that leave room for all that a property names.
+
+`decided(a) && decided(b) && decided(c)` names three values, `Vote(v) @ 5` five rounds, and `r < s && s < t` three.
+Where the text leaves it open, the estimate errs upwards. It says nothing of how long the protocol takes to get there.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import children, parts
+
+
+class Extent(NamedTuple):
+    rounds: int
+    values: int
+    #: Of one block in one round.
+    children: int
+
+
+#: A `Round` variable, or the round of a block. None is the number 0.
+_Unknown: TypeAlias = p.Expression | None
+
+
+class _Gap(NamedTuple):
+    """The difference constraint `low + distance <= high`."""
+
+    low: _Unknown
+    distance: int
+    high: _Unknown
+
+
+#: The last round that the exploration must have.
+_LAST = p.Bound("<last>", 0, p.ROUND)
+
+
+def named_by(protocol: p.Protocol, claim: p.Claim) -> Extent:
+    if claim.kind in ("never", "reachable"):
+        condition = claim.condition
+        return Extent(_rounds(protocol, condition), _distinct(condition, "Value"), _distinct(condition, "Block"))
+    compares = claim.kind in ("Agreement", "Validity") and protocol.decision is not None
+    kind = protocol.decision.kind if protocol.decision and compares else None
+    return Extent(claim.good_rounds, 2 if kind == "Value" else 1, 2 if kind == "Block" else 1)
+
+
+def _distinct(condition: p.Expression, kind: str) -> int:
+    """How many members of the type it can take to make the condition true. One alternative is enough."""
+    every = {part.variable for part in parts(condition) if isinstance(part, p.AllOf)}
+
+    def needed(node: p.Expression) -> int:
+        named = {part for part in parts(node) if isinstance(part, p.Bound) and part.type.kind == kind} - every
+        match node:
+            case p.Or(alternatives):
+                return max(map(needed, alternatives), default=0)
+            case p.And() | p.Exists():
+                return min(len(named), sum(map(needed, children(node))))
+        return len(named)
+
+    return needed(condition)
+
+
+def _rounds(protocol: p.Protocol, condition: p.Expression) -> int:
+    """The least solution of difference constraints is given by their longest paths, which Bellman-Ford finds.
+
+    The constraints of all alternatives are taken together, so there may be cycles. A path of one alternative has none,
+    and so has fewer edges than there are unknowns in its component.
+    """
+    gaps = list(dict.fromkeys(_gaps(protocol, condition, {True})))
+    between = [gap for gap in gaps if gap.low is not None and gap.high not in (None, _LAST)]
+    least: dict[_Unknown, int] = {unknown: 1 for gap in gaps for unknown in (gap.low, gap.high)} | {None: 0}
+    for low, distance, high in gaps:
+        if low is None and high is not None:
+            least[high] = max(least[high], distance)
+    component = {unknown: {unknown} for unknown in least}
+    for low, _, high in between:
+        joined = component[low] | component[high]
+        component.update(dict.fromkeys(joined, joined))
+    for length in range(1, max(map(len, component.values()))):
+        before = dict(least)
+        for low, distance, high in between:
+            if length < len(component[high]):
+                least[high] = max(least[high], before[low] + distance)
+    return max([1, *least.values(), *(least[low] + distance for low, distance, high in gaps if high == _LAST)])
+
+
+def _gaps(protocol: p.Protocol, node: p.Expression, signs: set[bool]) -> Iterator[_Gap]:
+    """`signs`: the truth values that the node may have to take."""
+    match node:
+        case p.Comparison():
+            for sign in signs:
+                yield from _compared(node, is_true=sign)
+        case p.ParentOf(block):
+            yield from _apart(node, 1, block)
+        case p.AllRounds(variable, low, high):
+            yield from _apart(low, 0, high)
+            yield from _apart(high, 0, variable)
+        case p.Count():
+            yield from _apart(p.Constant(1), 0, node.round)
+            declared = {message.name: message.fields for message in protocol.messages}
+            fields = [pair for one in node.patterns for pair in zip(one.fields, declared[one.message], strict=True)]
+            for named in node.round, *[given for given, field in fields if given and field.type.kind == "Round"]:
+                yield from _apart(named, 0, _LAST)
+    # A condition inside a term, or on one side of `==`, may have to be either.
+    plain = isinstance(node, p.Not | p.And | p.Or | p.Exists | p.AllOf | p.AllRounds | p.Count)
+    below = signs if plain else {True, False}
+    for child in children(node):
+        yield from _gaps(protocol, child, {not sign for sign in below} if isinstance(node, p.Not) else below)
+
+
+def _compared(node: p.Comparison, *, is_true: bool) -> Iterator[_Gap]:
+    left, right = node.left, node.right
+    if node.operator == "extends":
+        if is_true:
+            yield from _apart(right, 1, left)
+    elif node.operator == "==":
+        if is_true or not (_is_block(left) or _is_block(right)):  # different blocks can have one round
+            yield from _apart(left, 0 if is_true else 1, right)
+            yield from _apart(right, 0 if is_true else 1, left)
+    elif is_true:
+        yield from _apart(left, 1 if node.operator == "<" else 0, right)
+    else:
+        yield from _apart(right, 0 if node.operator == "<" else 1, left)
+
+
+def _apart(low: p.Expression, distance: int, high: p.Expression) -> Iterator[_Gap]:
+    for lower, below in _terms(low):
+        for higher, above in _terms(high):
+            yield _Gap(lower, below + distance - above, higher)
+
+
+def _terms(node: p.Expression) -> Iterator[tuple[_Unknown, int]]:
+    """What a round, or the round of a block, can be: an unknown plus a number. Nothing for data of other types."""
+    match node:
+        case p.Constant(value) if type(value) is int:
+            yield None, value
+        case p.Genesis():
+            yield None, 0
+        case p.Bound(type=p.Type("Round" | "Block")) | p.ParentOf():
+            yield node, 0
+        case p.RoundOf(block):
+            yield from _terms(block)
+        case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))):
+            yield from ((base, offset + (number if sign == "+" else -number)) for base, offset in _terms(left))
+        case p.Conditional(_, then, otherwise):
+            yield from [*_terms(then), *_terms(otherwise)]
+
+
+def _is_block(node: p.Expression) -> bool:
+    if isinstance(node, p.Conditional):
+        return _is_block(node.then) or _is_block(node.otherwise)
+    return isinstance(node, p.Genesis | p.ParentOf) or (isinstance(node, p.Bound) and node.type.kind == "Block")

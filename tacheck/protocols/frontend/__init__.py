@@ -1,0 +1,1 @@
+"""Text to typed syntax tree: parsing, name resolution and type checking. See `docs/protocol-language.md`."""

@@ -1,0 +1,390 @@
+"""The new names of a condition: which of them are variables, of what type, and to what they belong.
+
+A name becomes a variable only by standing in a *place*: a field of a pattern, after `@`, in `decided`, or as an
+argument that a formula puts in one. It must be used twice, so that a misspelling cannot become a variable.
+"""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
+
+from tacheck.core.limits import MAX_DEPTH
+from tacheck.protocols.ast.nodes import (
+    BLOCK,
+    ROUND,
+    AllOf,
+    And,
+    Arithmetic,
+    Bound,
+    Comparison,
+    Constant,
+    Count,
+    Exists,
+    Expression,
+    Or,
+    Type,
+)
+from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.frontend.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
+from tacheck.protocols.frontend.range_analysis import Values
+from tacheck.protocols.frontend.sorts import narrowest
+from tacheck.protocols.frontend.variable_types import Binding, Inference, Strength, admitted, intersection
+from tacheck.text.diagnostics import did_you_mean
+from tacheck.text.tree import TOO_DEEP, Node, unbracketed
+
+
+@dataclass
+class Uses:
+    """Of one new name: where it stands, in which pair of braces each time, and the types of its places."""
+
+    nodes: list[Node] = field(default_factory=list)
+    braces: set[Node | None] = field(default_factory=set)
+    places: list[tuple[Type, Node]] = field(default_factory=list)
+    #: For a number in a field such as `1 - n`: the values that make it fit. They count only if it has no other place.
+    solved: list[tuple[Type, Node]] = field(default_factory=list)
+
+
+class _Place(NamedTuple):
+    name: Node
+    type: Type
+    strength: Strength = Strength.PLACED
+
+
+@dataclass
+class Variables:
+    #: Those of the whole condition, and those of each pair of braces.
+    own: list[Bound]
+    each: dict[Node, list[Bound]]
+    #: The types in which each alternative binds.
+    alternatives: Mapping[Node, Mapping[str, Type]]
+
+
+#: What an expression can be if the new names have these types. Empty if it is ill typed.
+ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], Values]
+
+
+class Binder:
+    def __init__(self, declared: Declarations, *, intersect: bool = False) -> None:
+        """`intersect`: a variable has only the values that all its places share, in whichever alternatives."""
+        self.declared, self._intersect = declared, intersect
+        self._placing: dict[str, frozenset[str]] = {}
+        self._being_read: list[str] = []
+
+    def variables(
+        self, condition: Node | None, body: Node | None, local: Collection[str], values_of: ValuesOf
+    ) -> Variables:
+        """`local` holds the names that are declared around the condition."""
+        uses = self.uses([node for node in (condition, body) if node], frozenset(local))
+        candidates = [*local, *uses, *self.declared.names()]
+        for name, use in uses.items():
+            if not use.places and not use.solved:
+                raise use.nodes[0].error(f"`{name}` is not declared", *self._advice(name, use, candidates))
+        each: dict[str, Node] = {}
+        for name, use in uses.items():
+            if len(use.nodes) == 1:
+                notes = [*did_you_mean(name, candidates), self._advice_on_single_use(use.nodes[0], condition)]
+                raise use.nodes[0].error(f"`{name}` is not declared, and is used only once", *notes)
+            self.declared.check_local(use.nodes[0])
+            pairs = [braces for braces in use.braces if braces]
+            if len(use.braces) == 1 and pairs:
+                each[name] = pairs[0]
+            elif len(pairs) == len(use.braces):
+                message = f"`{name}` stands in several pairs of braces, so it is one value for all their senders"
+                self.declared.warn(use.nodes[0], f"{message}: give each pair its own name to choose it for each sender")
+        types, alternatives = self._types(condition, uses, each, values_of)
+        found = Variables([], {}, alternatives)
+        for name, declared in types.items():
+            owner = found.each.setdefault(each[name], []) if name in each else found.own
+            owner.append(self.declared.bound(name, declared))
+        return found
+
+    def _types(
+        self, condition: Node | None, uses: Mapping[str, Uses], each: Mapping[str, Node], values_of: ValuesOf
+    ) -> tuple[dict[str, Type], dict[Node, dict[str, Type]]]:
+        """Of the variables, and of each in each alternative."""
+        occurrences = {node for use in uses.values() for node in use.nodes}
+        #: The widest type of each variable so far.
+        widest: dict[str, Type] = {}
+
+        def atoms(node: Node) -> list[tuple[str, Binding]]:
+            found = [Binding(one.type, one.strength, one.name) for one in self._places(node)]
+            found += self._tests(node, occurrences, widest, values_of)
+            return [(one.node.args[0], one) for one in found if one.node in occurrences]
+
+        inference = Inference(self.declared, atoms, each)
+        places = {
+            name: [Binding(declared, Strength.PLACED, node) for declared, node in use.places or use.solved]
+            for name, use in uses.items()
+        }
+        widest |= {name: inference.union(name, found) for name, found in places.items()}
+        types = dict(widest)
+        # An equation can hand values from one variable to the next, so a chain of them takes a pass for each.
+        for _ in uses:
+            bindings = inference.bindings(condition) if condition else {}
+            types |= {name: admitted(one, one.type or widest[name]) for name, one in bindings.items()}
+            wider = {
+                name: inference.union(name, [one._replace(type=widest[name]), one._replace(type=types[name])])
+                for name, [one, *_] in places.items()
+            }
+            if wider == widest:
+                break
+            widest |= wider
+        if self._intersect:
+            for name, found in places.items():
+                shared = intersection(name, found)
+                types[name] = replace(shared, optional=shared.optional and types[name].optional)
+        return types, {} if self._intersect else inference.alternatives
+
+    def _tests(
+        self, node: Node, occurrences: Collection[Node], types: Mapping[str, Type], values_of: ValuesOf
+    ) -> Iterator[Binding]:
+        """What a comparison or a formula says of variables that it puts in no place."""
+        if node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
+            placing = self.placing(node.args[0])
+            for argument, parameter in zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True):
+                own = types[argument.args[0]] if argument in occurrences else None
+                if own and parameter.name not in placing and narrowest(own, parameter.type):
+                    # A formula takes any number, but neither `none` nor a name outside its parameter's type.
+                    wanted = replace(own, optional=parameter.type.optional) if own.kind == "range" else parameter.type
+                    yield Binding(wanted, Strength.PLACED, argument)
+        if node.kind not in ("eq", "ne"):
+            return
+        sides = [unbracketed(side) for side in node.args]
+        for side, other in sides, sides[::-1]:
+            if node.kind == "ne":
+                if side in occurrences and (other.kind == "none" or (other.kind, *other.args) == ("name", "none")):
+                    yield Binding(None, Strength.OPEN, side, present=True)
+            elif side in occurrences:
+                yield Binding(_widened(types[side.args[0]], values_of(other, types)), Strength.SOLVED, side)
+            elif side.kind in ("plus", "minus"):
+                numbers = Type("range", tuple([value for value in values_of(other, types) if type(value) is int]))
+                for name, solved, _ in _solved(side, numbers):
+                    if name in occurrences:
+                        yield Binding(_widened(types[name.args[0]], frozenset(solved.members)), Strength.SOLVED, name)
+
+    def uses(self, roots: list[Node], local: frozenset[str], sought: Collection[str] = ()) -> dict[str, Uses]:
+        """The names that are not `local`, and either `sought` or not declared."""
+
+        def is_new(name: str, hidden: frozenset[str]) -> bool:
+            return name not in hidden and (name in sought or not self.declared.known(name))
+
+        found: dict[str, Uses] = {}
+        for root in roots:
+            stack: list[tuple[object, frozenset[str], Node | None]] = [(root, local, None)]
+            while stack:
+                node, hidden, braces = stack.pop()
+                if isinstance(node, list):
+                    stack += [(item, hidden, braces) for item in reversed(node)]
+                if not isinstance(node, Node):
+                    continue
+                if node.kind == "name" and is_new(node.args[0], hidden):
+                    use = found.setdefault(node.args[0], Uses())
+                    use.nodes.append(node)
+                    use.braces.add(braces)
+                for place, declared, strength in self._places(node):
+                    if is_new(place.args[0], hidden):
+                        use = found.setdefault(place.args[0], Uses())
+                        (use.solved if strength is Strength.SOLVED else use.places).append((declared, place))
+                stack += reversed(self._below(node, hidden, braces))
+        return found
+
+    def placing(self, name: Node) -> frozenset[str]:
+        """The parameters that a formula puts in a place."""
+        formula = name.args[0]
+        if formula in self._being_read:
+            cycle = [*self._being_read[self._being_read.index(formula) :][:20], formula]
+            raise name.error(f"`{formula}` is defined in terms of itself: {' -> '.join(cycle)}")
+        if formula not in self._placing:
+            if len(self._being_read) >= MAX_DEPTH:
+                raise name.error(TOO_DEEP)
+            self._being_read.append(formula)
+            signature = self.declared.formulas[formula]
+            sought = frozenset(field.name for field in signature.fields)
+            uses = self.uses([signature.node.args[2]], frozenset(), sought)
+            self._placing[formula] = frozenset(name for name, use in uses.items() if use.places or use.solved)
+            self._being_read.pop()
+        return self._placing[formula]
+
+    def signature(self, pattern: Node, kind: str | None = None) -> Signature:
+        """Of the message or formula that a pattern or call names, once its number of arguments is right."""
+        node, arguments = head(pattern)
+        name, declared = node.args[0], self.declared
+        offered = declared.messages if kind == MESSAGE else ChainMap(declared.messages, declared.formulas)
+        if name not in offered:
+            wanted = kind or "a message or a formula"
+            if declared.kind(name):
+                raise node.error(f"expected {wanted}, but `{name}` is {declared.kind(name)}")
+            notes = did_you_mean(name, [*offered, *(() if kind else FUNCTIONS)])
+            if name == "received":
+                notes = ["write `K of M` for messages M from at least K senders"]
+            raise node.error(f"`{name}` is not declared as {wanted}", *notes)
+        signature = offered[name]
+        if len(arguments) != len(signature.fields):
+            noun = "field" if name in declared.messages else "argument"
+            count = len(signature.fields)
+            shown = ", ".join([f"{field.name}: {field.type}" for field in signature.fields[:20]])
+            raise node.error(
+                f"`{name}` has {count or 'no'} {noun}{'' if count == 1 else 's'}, but is given {len(arguments)}",
+                f"it is declared as `{name}{f'({shown})' if count else ''}` at {signature.node.args[0].position}",
+            )
+        return signature
+
+    def _below(
+        self, node: Node, hidden: frozenset[str], braces: Node | None
+    ) -> list[tuple[object, frozenset[str], Node | None]]:
+        """The parts of a node in which a name can be a variable."""
+        args: list[object]
+        match node.kind:
+            case "all_between" | "all_of":
+                self.declared.allowance.spend(len(hidden), node)
+                limits = node.args[1:3] if node.kind == "all_between" else []
+                return [(limits, hidden, braces), (node.args[-1], hidden | {node.args[0].args[0]}, braces)]
+            case "braces":
+                return [(node.args, hidden, node)]
+            case "send":
+                args = [head(pattern)[1] for pattern in node.args[0]]
+            case "call" | "of" | "new":
+                args = node.args[1:]
+            case "part":
+                args = node.args[:1]
+            case "any_of":
+                args = []
+            case _:
+                args = node.args
+        return [(args, hidden, braces)]
+
+    def _places(self, node: Node) -> list[_Place]:
+        """The names that this node itself puts in a place, each with the type that the place gives it."""
+        if node.kind in ("of", "braces", "send"):
+            for pattern in node.args[1:] if node.kind == "of" else node.args[0]:
+                if pattern.kind != "braces":
+                    self.signature(pattern, MESSAGE)
+        if node.kind == "at":
+            return _placed(node.args[1], ROUND)
+        formula = self.declared.formulas.get(node.args[0]) if node.kind == "name" else None
+        if formula and not formula.fields:
+            self.placing(node)  # finds a circle
+        if node.kind != "call":
+            return []
+        name, arguments = head(node)
+        if self.declared.is_function(name.args[0]):
+            if name.args[0] != "decided":
+                return []
+            decision = self.declared.decision_type(name)
+            return [place for argument in arguments for place in _placed(argument, decision)]
+        fields = self.signature(node).fields
+        placing = self.placing(name) if name.args[0] in self.declared.formulas else None
+        return [
+            place
+            for argument, field in zip(arguments, fields, strict=True)
+            if placing is None or field.name in placing
+            for place in _placed(argument, field.type)
+        ]
+
+    def _advice_on_single_use(self, use: Node, condition: Node | None) -> str:
+        """`_` is chosen for each sender, and for each turn of an `all`. A name is one value for all of them."""
+        name = use.args[0]
+        for node in descendants(condition) if condition else ():
+            if node.kind == "of" and node.args[1].kind == "call":
+                agreeing = use in descendants(node.args[1]) and all(
+                    one.kind != "highest" for one in node.args[1].args[1]
+                )
+                if agreeing and (node.args[0].kind, *node.args[0].args) != ("number", "1"):
+                    return f"add `&& {name} == {name}` if the senders must agree on it; with `_` each has its own"
+            if node.kind in ("all_between", "all_of") and use in descendants(node.args[-1]):
+                return f"add `&& {name} == {name}` if it is one value throughout the `all`; with `_` it can vary"
+        return "write `_` where any value will do"
+
+    def _advice(self, name: str, use: Uses, candidates: list[str]) -> list[str]:
+        if name in ("nil", "null", "bot", "bottom", "None"):
+            return ["write `none`"]
+        if name in ("coin", "random"):
+            return ["write `local coin` or `common coin`, or `any Type` for a choice of the adversary"]
+        notes = did_you_mean(name, candidates)
+        if use.nodes[1:] or not notes:
+            notes.append("a new name is a variable only if it stands in a pattern of the condition, or after `@`")
+        return notes
+
+
+def _placed(node: Node, declared: Type) -> list[_Place]:
+    """The name at the bottom of `b.parent.round` or `r + 1`, if the place says what type it has."""
+    while True:
+        node = unbracketed(node)
+        if node.kind == "name":
+            return [_Place(node, declared)]
+        if node.kind == "part":
+            declared = BLOCK
+        elif node.kind in ("plus", "minus") and declared.kind == "Round":
+            declared = ROUND
+            if node.kind == "plus" and node.args[0].kind == "number":
+                node = node.args[1]
+                continue
+        elif node.kind in ("plus", "minus") and declared.kind == "range":
+            return _solved(node, declared)
+        elif node.kind != "highest":
+            return []
+        node = node.args[0]
+
+
+def _solved(node: Node, declared: Type) -> list[_Place]:
+    """For a name and a number that are added or subtracted."""
+    left, right = map(unbracketed, node.args)
+    if {left.kind, right.kind} != {"name", "number"}:
+        return []
+    name, number = (left, int(right.args[0])) if left.kind == "name" else (right, int(left.args[0]))
+    if node.kind == "plus":
+        members = [int(member) - number for member in declared.members]
+    else:
+        members = [int(member) + number if name is left else number - int(member) for member in declared.members]
+    return [_Place(name, Type("range", tuple(sorted(members))), Strength.SOLVED)]
+
+
+def _widened(declared: Type, values: Values) -> Type:
+    """With those of the values that are of its kind. Rounds, values and blocks can only lack `none`."""
+    members = declared.members
+    if declared.kind == "range":
+        members = tuple(sorted({*map(int, members), *[value for value in values if type(value) is int]}))
+    elif declared.kind == "enum":
+        members += tuple(sorted([value for value in values if isinstance(value, str) and value not in members]))
+    return Type(declared.kind, members, declared.optional or None in values)
+
+
+def fixed(condition: Expression) -> frozenset[Bound]:
+    """The variables that a message or an equation pins down in every disjunct."""
+    known: frozenset[Bound] = frozenset()
+    while (more := _fixed(condition, known)) != known:
+        known = more
+    return known
+
+
+def _fixed(condition: Expression, known: frozenset[Bound]) -> frozenset[Bound]:
+    match condition:
+        case And(conjuncts):
+            for part in sorted(conjuncts, key=lambda part: not isinstance(part, Count)):
+                known = _fixed(part, known)
+            return known
+        case Or(disjuncts):
+            return frozenset.intersection(*[_fixed(part, known) for part in disjuncts])
+        case Exists(_, body) | AllOf(_, body):
+            return _fixed(body, known)
+        case Count(patterns=patterns, round=round):
+            return known | _bare([round]) | frozenset.intersection(*[_bare(pattern.fields) for pattern in patterns])
+        case Comparison("==", left, right):
+            for one, other in (left, right), (right, left):
+                if all(part in known for part in parts(other) if isinstance(part, Bound)):
+                    known |= _bare([one])
+    return known
+
+
+def _bare(expressions: Iterable[Expression | None]) -> frozenset[Bound]:
+    found = set()
+    for expression in expressions:
+        while isinstance(expression, Arithmetic) and expression.operator in "+-":
+            open = [side for side in (expression.left, expression.right) if not isinstance(side, Constant)]
+            expression = open[0] if len(open) == 1 else None
+        if isinstance(expression, Bound):
+            found.add(expression)
+    return frozenset(found)

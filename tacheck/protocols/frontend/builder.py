@@ -1,0 +1,329 @@
+"""From the tree of a protocol's text to the protocol."""
+
+from dataclasses import replace
+from typing import Any
+
+from tacheck.automata.frontend.scope import PARAMETER
+from tacheck.core.errors import Position, TacheckError, located
+from tacheck.core.folding import folded
+from tacheck.core.formula import Formula, conjuncts
+from tacheck.core.graphs import closure
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.frontend.binding import Binder
+from tacheck.protocols.frontend.built_ins import BUILT_INS, built_in
+from tacheck.protocols.frontend.coin_checks import check_tosses
+from tacheck.protocols.frontend.declarations import Declarations, Signature, head
+from tacheck.protocols.frontend.elaboration import Elaborator, called
+from tacheck.protocols.frontend.range_analysis import Flow, Values, outside
+from tacheck.protocols.frontend.round_bounds import later_round
+from tacheck.protocols.frontend.rules import RuleReader
+from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
+from tacheck.text.comments import swallowed
+from tacheck.text.diagnostics import did_you_mean, error_at
+from tacheck.text.tree import Node
+
+_CLAIMS = ("never", "reachable")
+_FAULTS = ("byzantine", "crash", "none")
+
+
+def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
+    """`claims` and `resilience` are the parsed options."""
+    try:
+        return _Assembly(tree).protocol(claims, resilience)
+    except TacheckError as error:
+        # A file that is well typed only without the values that some alternative adds still opens. Those values
+        # are then missing from its runs, so nothing may be proved.
+        try:
+            protocol = _Assembly(tree, intersect=True).protocol(claims, resilience)
+        except TacheckError:
+            raise error from None
+        cause = f"each alternative binds a variable in its own type, and then {error.message}"
+        advice = error.notes[0] if error.notes else "split the condition"
+        return replace(protocol, unprovable=located(error.position, f"{cause}: {advice}"))
+
+
+class _Assembly:
+    def __init__(self, tree: Node, *, intersect: bool = False) -> None:
+        self.name: Node = tree.args[0]
+        self.declared = Declarations(tree)
+        self.flow = Flow(self.declared.variables)
+        self.elaborator = Elaborator(Binder(self.declared, intersect=intersect), self.flow)
+        self.labels: dict[str, Position] = {}
+        self.decided: list[tuple[p.Decide, Values]] = []
+
+    def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
+        declared = self.declared
+        stated = written = self._assumptions([node for assume in declared.nodes["assume"] for node in assume.args[0]])
+        if resilience is not None:
+            declared.warnings.clear()  # they were about the assumptions that are gone
+            stated = self._assumptions(resilience)
+        defines = {node.args[0].args[0]: declared.term(node.args[0], "`define`") for node in declared.nodes["define"]}
+        processes, faults = self._processes(), self._faults()
+        variables, messages = self._variables(), self._messages()
+        rules = self._rules(variables)
+        for signature in declared.formulas.values():  # an unused one must be right too
+            self.elaborator.binder.placing(signature.node.args[0])
+            self.elaborator.closed(signature.node.args[2], Surroundings(FORMULA_BODY).knowing(*self._fields(signature)))
+        protocol = p.Protocol(
+            name=self.name.args[0],
+            parameters=declared.scope.names(PARAMETER),
+            assumptions=tuple(stated),
+            processes=processes,
+            byzantine=faults.get("byzantine", Linear()),
+            crashes=faults.get("crash", Linear()),
+            variables=variables,
+            messages=messages,
+            rules=rules,
+            catch_up=bool(declared.nodes["catch_up"]),
+            decision=declared.decision,
+            defines=defines,
+            declared=declared.scope.declared,
+            stated=stated,
+            dropped=tuple([part for part in written if part not in stated]),
+            warnings=folded([*swallowed(self.name.source), *declared.warnings]),
+        )
+        check_tosses(protocol, self.flow)
+        properties = self._claims(protocol, claims)
+        in_the_file = properties[: len(properties) - len(claims)]
+        unprovable = later_round(protocol) or self._forgotten_faults(protocol, in_the_file)
+        return replace(protocol, properties=properties, unprovable=unprovable)
+
+    def _forgotten_faults(self, protocol: p.Protocol, claims: tuple[p.Claim, ...]) -> str | None:
+        """A parameter that has no effect was most likely meant to bound the faults."""
+        if self.declared.nodes["faults"]:
+            return None
+        conditions = [rule.condition for rule in protocol.rules] + [claim.condition for claim in claims]
+        conditions += [message.carries for message in protocol.messages]
+        thresholds = [part.threshold for part in parts(*conditions) if isinstance(part, p.Count)]
+        used = protocol.processes.names.union(*[threshold.names for threshold in thresholds])
+        idle = [name for name in protocol.parameters if name not in used]
+        if not idle:
+            return None
+        name = idle[-1]
+        return located(
+            protocol.declared[name],
+            f"there is no `faults` line, and no threshold mentions `{name}`: write `faults byzantine {name};` or "
+            f"`faults crash {name};`, or `faults none;` if no process fails",
+        )
+
+    def _assumptions(self, nodes: list[Node]) -> dict[Formula, Position]:
+        stated: dict[Formula, Position] = {}
+        for node in nodes:
+            for part in conjuncts(self.declared.assumption(node)):
+                stated.setdefault(part, node.first.position)
+        return stated
+
+    def _processes(self) -> Linear:
+        nodes = self.declared.nodes["processes"]
+        if not nodes:
+            raise self.name.error("this protocol does not say how many processes there are", "write `processes N;`")
+        if nodes[1:]:
+            raise nodes[1].error("the processes are declared twice", f"first at {nodes[0].position}")
+        return self.declared.term(nodes[0].args[0], "the number of processes")
+
+    def _faults(self) -> dict[str, Linear]:
+        found: dict[str, Linear] = {}
+        first: dict[str, Position] = {}
+        for word, *bound in [fault.args for node in self.declared.nodes["faults"] for fault in node.args[0]]:
+            kind = word.args[0]
+            if kind not in _FAULTS:
+                raise word.error(
+                    f"expected `byzantine`, `crash` or `none`, found `{kind}`", *did_you_mean(kind, _FAULTS)
+                )
+            if kind in first:
+                raise word.error(f"`faults {kind}` is declared twice", f"first at {first[kind]}")
+            if first and "none" in (kind, *first):
+                other, position = next(iter(first.items()))
+                raise word.error(f"`faults {kind}` contradicts `faults {other}`", f"that is at {position}")
+            if kind == "none" and bound:
+                raise bound[0].first.error("`faults none` takes no number")
+            if kind != "none" and not bound:
+                raise word.error(
+                    f"`faults {kind}` needs the number of faults", f"write `faults {kind} F;`, for example"
+                )
+            first[kind] = word.position
+            if bound:
+                found[kind] = self.declared.term(bound[0], "the number of faults")
+        return found
+
+    def _variables(self) -> tuple[p.Variable, ...]:
+        found = []
+        for node in self.declared.all:
+            kind: Any = node.kind
+            if kind not in ("kept", "input", "round"):
+                continue
+            here = Surroundings(ROUND_VALUE if kind == "round" else FIRST_VALUE, no_count="in a first value")
+            for names, _, text in [group.args for group in node.args[0]]:
+                for name in names:
+                    declared, what = self.declared.variables[name.args[0]], f"`{name.args[0]}`"
+                    initial = self.elaborator.fitting(text, declared, what, here).expression if text else None
+                    if initial:
+                        self.elaborator.check_depth(initial, text)
+                        _check_stored(initial, self.flow.values(initial, {}), declared, what, text.first.position)
+                    found.append(p.Variable(name.args[0], declared, initial, kind, name.position))
+        return tuple(found)
+
+    def _fields(self, signature: Signature) -> list[p.Bound]:
+        """The fields as variables that a condition can read."""
+        for field in signature.fields:
+            if field.name != "_":
+                self.declared.check_local(field.node)
+        return [self.declared.bound(field.name, field.type) for field in signature.fields if field.name != "_"]
+
+    def _messages(self) -> tuple[p.Message, ...]:
+        for line in self.declared.nodes["messages"]:
+            marked = [message for message in line.args[0] if message.args[2] or message.args[3]]
+            if marked and line.args[0][1:]:
+                raise (
+                    marked[0]
+                    .args[0]
+                    .error(
+                        "a message with `from leader` or `carries` needs a `message` of its own",
+                        "otherwise it is unclear to which messages that applies",
+                    )
+                )
+        found = {}
+        for name, signature in self.declared.messages.items():
+            label, _, sender, text = signature.node.args
+            fields = tuple([self.declared.bound(field.name, field.type) for field in signature.fields])
+            found[name] = p.Message(name, fields, from_leader=sender is not None, position=label.position)
+            if text:
+                self._fields(signature)
+                named = [field for field in fields if field.name != "_"]
+                carries = self.elaborator.closed(text, Surroundings(CARRIES).knowing(*named))
+                self.elaborator.check_depth(carries, text)
+                found[name] = replace(found[name], carries=carries)
+        _check_not_circular(found)
+        return tuple(found.values())
+
+    def _rules(self, variables: tuple[p.Variable, ...]) -> tuple[p.Upon, ...]:
+        reader, rules = RuleReader(self.elaborator), []
+        for node in self.declared.all:
+            label, body = node.args if node.kind == "labelled" else (None, node)
+            if body.kind in ("rule", "block"):
+                if label:
+                    self._label(label.args[0], label.position)
+                rules.append(reader.rule(body, label))
+                self.flow.run(rules[-1].body, self.flow.split(rules[-1].condition, {})[0], self._check_statement)
+        self.declared.rules_are_read = True
+        if reader.decisions:
+            sort, first = reader.decisions
+            inputs = [variable.type for variable in variables if variable.kind == "input"]
+            self.declared.decision = self._decision_type(sort.kind, sort.members, inputs, first)
+        return tuple(rules)
+
+    def _check_statement(self, statement: p.Statement, stored: list[Values]) -> None:
+        match statement:
+            case p.Assign(name, value):
+                _check_stored(value, stored[0], self.declared.variables[name], f"`{name}`", statement.position)
+            case p.Send(name, fields):
+                for value, values, field in zip(fields, stored, self.declared.messages[name].fields, strict=True):
+                    _check_stored(value, values, field.type, called(field, name), statement.position)
+            case p.Decide(value):
+                if None in stored[0]:
+                    message = "this can be `none`, which cannot be decided"
+                    raise error_at(value.position or statement.position, message, _guard(value, None, p.VALUE))
+                self.decided.append((statement, stored[0]))
+
+    def _decision_type(self, kind: str, members: tuple[Any, ...], inputs: list[p.Type], first: Node) -> p.Type:
+        """That of an input if it holds all decisions, since `Validity` compares the two; else a small one."""
+        if kind == "Round":
+            for decide, values in self.decided:
+                _check_stored(decide.value, values, p.ROUND, "a decision", decide.position)
+        if kind not in ("literal", "range", "enum"):
+            return {"bool": p.BOOL, "Value": p.VALUE, "Round": p.ROUND, "Block": p.BLOCK}[kind]
+        decided = {value for _, values in self.decided for value in values}
+        for candidates in inputs, self.declared.enumerations:
+            holding = [
+                declared
+                for declared in candidates
+                if declared.kind == ("enum" if kind == "enum" else "range")
+                and not declared.optional
+                and decided <= set(declared.members)
+            ]
+            if holding:
+                return min(holding, key=lambda declared: len(declared.members))
+        if kind == "enum":
+            return p.Type("enum", members)
+        return self.declared.range(min(decided, default=0), max(decided, default=0), first)
+
+    def _claims(self, protocol: p.Protocol, options: list[Node]) -> tuple[p.Claim, ...]:
+        self.labels.clear()  # a rule and a property may share a name
+        found = []
+        for node in [*self.declared.all, *options]:
+            if node.kind == "check":
+                found += [self._built_in(protocol, pattern) for pattern in node.args[0]]
+            elif node.kind == "labelled" and node.args[1].kind in _CLAIMS:
+                label, claim = node.args
+                if label.args[0] in BUILT_INS:
+                    raise label.error(f"`{label.args[0]}` is a built-in property", "choose another name")
+                found.append(self._claim(label.args[0], claim, label.position))
+            elif node.kind == "claim":
+                names = ["formula", *[f"formula_{number + 2}" for number in range(len(self.labels))]]
+                name = next(name for name in names if name not in self.labels)
+                found.append(self._claim(name, node.args[0], node.position))
+        return tuple(found)
+
+    def _built_in(self, protocol: p.Protocol, pattern: Node) -> p.Claim:
+        name, arguments = head(pattern)
+        if [argument.kind for argument in arguments] not in ([], ["number"]):
+            raise arguments[-1].first.error("expected one number, as in `Progress(2)`")
+        if any(node.args[0].args[0] == name.args[0] for node in self.declared.nodes["labelled"]) and (
+            name.args[0] not in BUILT_INS
+        ):
+            raise name.error(f"`{name.args[0]}` is not a built-in property", "your own are checked without `check`")
+        claim = built_in(protocol, name.args[0], int(arguments[0].args[0]) if arguments else None, name.position)
+        self._label(claim.name, name.position)
+        return claim
+
+    def _claim(self, name: str, node: Node, position: Position) -> p.Claim:
+        self._label(name, position)
+        self.declared.warnings = {}
+        condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM))
+        self.elaborator.check_depth(condition, node)
+        kind: Any = node.kind
+        return p.Claim(name, kind, condition, position=position, warnings=folded(self.declared.warnings))
+
+    def _label(self, name: str, position: Position) -> None:
+        if name in self.labels:
+            raise error_at(position, f"`{name}` is stated twice", f"first at {self.labels[name]}")
+        self.labels[name] = position
+
+
+def _check_stored(value: p.Expression, values: Values, declared: p.Type, what: str, near: Position | None) -> None:
+    for stray in outside(values, declared)[:1]:
+        shown = "`none`" if stray is None else f"`{stray}`" if isinstance(stray, str) else stray
+        message = f"{what} is a `{declared}`, but this can be {shown}"
+        raise error_at(value.position or near, message, _guard(value, stray, declared))
+
+
+def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
+    """Advice, with the very condition where the value is a variable, or one with a number added."""
+    advice, added = "guard it with `upon` or `if`", 0
+    match value:
+        case p.Arithmetic("+" | "-" as sign, variable, p.Constant(int(number))):
+            value, added = variable, number if sign == "+" else -number
+    if not isinstance(value, p.Read | p.Bound):
+        return advice
+    name = value.variable if isinstance(value, p.Read) else value.name
+    if not isinstance(stray, int):
+        return f"{advice}, as in `{name} != {stray or 'none'}`"
+    low, high = (int(declared.members[0]), int(declared.members[-1])) if declared.members else (0, 0)
+    return (
+        f"{advice}, as in `{name} >= {low - added}`" if stray < low else f"{advice}, as in `{name} <= {high - added}`"
+    )
+
+
+def _check_not_circular(messages: dict[str, p.Message]) -> None:
+    counted = {
+        name: {
+            pattern.message for part in parts(message.carries) if isinstance(part, p.Count) for pattern in part.patterns
+        }
+        for name, message in messages.items()
+    }
+    for name, message in messages.items():
+        if name in closure(counted[name], counted.__getitem__):
+            note = "a certificate is made of other messages, whose own certificates must come to an end"
+            raise error_at(message.position, f"what `{name}` carries depends on `{name}` itself", note)

@@ -1,0 +1,301 @@
+"""The names that a protocol declares, its types, and its terms over parameters.
+
+Parameters, `define` and `assume` go through the reader of automata, so that they mean the same in both languages.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+from tacheck.automata.frontend.formulas import Reader
+from tacheck.automata.frontend.loops import Allowance, Entry
+from tacheck.automata.frontend.scope import ASSUMPTION, DEFINE, FORMULA, PARAMETER, Scope
+from tacheck.core.formula import Formula
+from tacheck.core.limits import MAX_DEPTH
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast.nodes import BLOCK, BOOL, ROUND, VALUE, Bound, Type
+from tacheck.text.diagnostics import did_you_mean
+from tacheck.text.tree import TOO_DEEP, Node, size
+
+VARIABLE, MESSAGE, TYPE, MEMBER = "a variable", "a message", "a type", "a member of an enumeration"
+BUILT_IN = ("true", "false", "none", "genesis", "round", "leader", "_")
+FUNCTIONS = ("decided", "max", "min")
+#: Values of a finite type.
+MAX_MEMBERS = 1_000
+_TYPES = {"bool": BOOL, "Value": VALUE, "Round": ROUND, "Block": BLOCK}
+_OVER_PARAMETERS = {"name", "number", "group", "plus", "minus", "negative", "times", "divide", "remainder"}
+_OVER_PARAMETERS |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "implies", "iff"}
+
+
+class Field(NamedTuple):
+    """Of a message, or a parameter of a formula. One without a name is called `_`."""
+
+    name: str
+    type: Type
+    node: Node
+
+
+class Signature(NamedTuple):
+    fields: tuple[Field, ...]
+    node: Node
+
+
+def descendants(root: Node) -> Iterator[Node]:
+    """A node and all below it, in the order of the text."""
+    stack: list[object] = [root]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, Node):
+            yield part
+            stack += reversed(part.args)
+        elif isinstance(part, list):
+            stack += reversed(part)
+
+
+def declared_by(node: Node) -> tuple[str, list[Node]]:
+    """What kind of thing a declaration names, and the names. Other nodes have none."""
+    match node.kind:
+        case "parameters":
+            return PARAMETER, node.args[0]
+        case "define" | "formula" | "type":
+            return {"define": DEFINE, "formula": FORMULA, "type": TYPE}[node.kind], list(node.args[:1])
+        case "kept" | "input" | "round":
+            return VARIABLE, [name for group in node.args[0] for name in group.args[0]]
+        case "messages":
+            return MESSAGE, [message.args[0] for message in node.args[0]]
+    return "", []
+
+
+def head(pattern: Node) -> tuple[Node, list[Node]]:
+    """The name and the arguments of `M` or `M(a, b)`."""
+    return (pattern, []) if pattern.kind == "name" else (pattern.args[0], pattern.args[1])
+
+
+class Declarations:
+    def __init__(self, tree: Node) -> None:
+        #: The declarations of each kind, in the order of the text.
+        self.nodes: dict[str, list[Node]] = defaultdict(list)
+        self.all: list[Node] = [node for node in tree.args[1] if node]
+        self.allowance = Allowance()
+        self.allowance.left += 4 * size(tree)
+        self.scope = Scope(self.allowance, rounds=False, faults=False)
+        self.warnings: dict[str, None] = {}
+        self.variables: dict[str, Type] = {}
+        self.of_one_round: set[str] = set()
+        self.messages: dict[str, Signature] = {}
+        self.formulas: dict[str, Signature] = {}
+        #: Where each member of an enumeration is first named. It may share its name with a message or a formula.
+        self.members: dict[str, Node] = {}
+        self.enumerations: dict[Type, None] = {}
+        #: The type of all decisions, once the rules are read.
+        self.decision: Type | None = None
+        self.rules_are_read = False
+        self._aliases: dict[str, Node] = {}
+        self._numbers = count()
+        for node in self.all:
+            self.nodes[node.kind].append(node)
+            self._declare(node)
+        for node in self.nodes["define"]:
+            name, body = node.args
+            self.scope.definitions[name.args[0]] = Entry(_with(node, [name, self._plain(body, "`define`")]), {})
+        self._read_types(tree)
+
+    def kind(self, name: str) -> str | None:
+        return self.scope.kinds.get(name) or (MEMBER if name in self.members else None)
+
+    def known(self, name: str) -> bool:
+        return name in BUILT_IN or self.kind(name) is not None
+
+    def names(self) -> list[str]:
+        return [*self.scope.kinds, *self.members, *BUILT_IN]
+
+    def is_function(self, name: str) -> bool:
+        return name in FUNCTIONS and name not in self.messages and name not in self.formulas
+
+    def decision_type(self, use: Node) -> Type:
+        if not self.rules_are_read:
+            raise use.error("`decided` can only stand in `never` and `reachable`", "keep a variable for it instead")
+        if self.decision is None:
+            raise use.error("no rule of this protocol decides")
+        return self.decision
+
+    def bound(self, name: str, declared: Type) -> Bound:
+        return Bound(name, next(self._numbers), declared)
+
+    def warn(self, node: Node, message: str) -> None:
+        self.warnings[node.warning(message)] = None
+
+    def term(self, node: Node, role: str) -> Linear:
+        reader = Reader(self.scope, ASSUMPTION, {})
+        term = reader.settled(self._plain(node, role))
+        self.warnings |= reader.warnings
+        return term
+
+    def assumption(self, node: Node) -> Formula:
+        reader = Reader(self.scope, ASSUMPTION, {})
+        formula = reader.formula(self._plain(node, "an assumption"))
+        self.warnings |= reader.warnings
+        return formula
+
+    def type(self, node: Node, aliases: tuple[str, ...] = ()) -> Type:
+        match node.kind:
+            case "optional":
+                return replace(self.type(node.args[0], aliases), optional=True)
+            case "range":
+                return self.range(self._limit(node.args[0]), self._limit(node.args[1]), node.first)
+            case "enumeration":
+                return self._enumeration(node)
+            case "name":
+                return self._named_type(node, aliases)
+        raise node.first.error("expected a type, found a number", "a range is written `0..2`")
+
+    def range(self, low: int, high: int, node: Node) -> Type:
+        if high < low:
+            raise node.error(f"the range {low}..{high} is empty")
+        if high - low >= MAX_MEMBERS:
+            raise node.error(f"this type has more than {MAX_MEMBERS:,} values, which is the limit")
+        self.allowance.spend(high - low, node)
+        return Type("range", tuple(range(low, high + 1)))
+
+    def check_local(self, node: Node) -> str:
+        """The name of a field, of a formula's parameter or of a quantifier, which may hide any but a formula."""
+        name = _proper(node)
+        if self.kind(name) == FORMULA:
+            raise node.error(f"`{name}` is already {self.kind(name)}", "choose another name")
+        return name
+
+    def _declare(self, node: Node) -> None:
+        kind, names = declared_by(node)
+        for name in names:
+            if kind == TYPE and name.args[0] in _TYPES:
+                raise name.error(f"`{name.args[0]}` is a built-in type", "choose another name")
+            self.scope.declare(_proper(name), kind, name.position)
+
+    def _read_types(self, tree: Node) -> None:
+        self._aliases = {node.args[0].args[0]: node.args[1] for node in self.nodes["type"]}
+        for node in descendants(tree):
+            if node.kind == "enumeration":
+                self.type(node)
+        for name, node in self._aliases.items():
+            self.type(node, (name,))
+        for node in self.all:
+            if node.kind in ("kept", "input", "round"):
+                for group in node.args[0]:
+                    self.variables |= {name.args[0]: self.type(group.args[1]) for name in group.args[0]}
+                    if node.kind == "round":
+                        self.of_one_round.update([name.args[0] for name in group.args[0]])
+            elif node.kind == "messages":
+                self.messages |= {message.args[0].args[0]: self._signature(message) for message in node.args[0]}
+            elif node.kind == "formula":
+                self.formulas[node.args[0].args[0]] = self._signature(node)
+
+    def _signature(self, node: Node) -> Signature:
+        fields, taken = [], set()
+        for field in node.args[1]:
+            if field.kind != "field":
+                if field.kind == "name" and field.args[0][0].islower() and field.args[0] not in _TYPES | self._aliases:
+                    raise field.error(f"`{field.args[0]}` needs a type", f"write `{field.args[0]}: Value`, for example")
+                fields.append(Field("_", self.type(field), field))
+                continue
+            name = field.args[0].args[0]
+            if name in taken:
+                raise field.args[0].error(f"`{name}` is declared twice in `{node.args[0].args[0]}`")
+            if name != "_":
+                taken.add(name)
+            fields.append(Field(name, self.type(field.args[1]), field.args[0]))
+        return Signature(tuple(fields), node)
+
+    def _named_type(self, node: Node, aliases: tuple[str, ...]) -> Type:
+        name = node.args[0]
+        if name in _TYPES:
+            return _TYPES[name]
+        if name in aliases:
+            raise node.error(f"the type `{name}` is defined in terms of itself")
+        if len(aliases) >= MAX_DEPTH:
+            raise node.error(TOO_DEEP)
+        if name in self._aliases:
+            self.allowance.spend(len(aliases), node)
+            return self.type(self._aliases[name], (*aliases, name))
+        notes = did_you_mean(name, [*_TYPES, *self._aliases])
+        listed = "there are `bool`, ranges such as `0..2`, enumerations such as `{a, b}`, `Value`, `Round` and `Block`"
+        raise node.error(f"`{name}` is not a type", *notes or [listed])
+
+    def _limit(self, node: Node) -> int:
+        term = self.term(node, "a range")
+        if term.terms:
+            raise node.error("the ends of a range must be numbers", "a process has finitely many states, whatever N is")
+        return term.constant
+
+    def _enumeration(self, node: Node) -> Type:
+        items = node.args[0]
+        optional = any(item.args[0] == "none" for item in items)
+        items = [item for item in items if item.args[0] != "none"]
+        if not items:
+            raise node.error("a type needs a value other than `none`")
+        if all(item.kind != "name" for item in items):
+            numbers = {self._limit(item) for item in items}
+            if max(numbers) - min(numbers) + 1 != len(numbers):
+                raise node.error("these numbers leave a gap", "write a range such as `0..2`, or give the values names")
+            return replace(self.range(min(numbers), max(numbers), node), optional=optional)
+        if len(items) > MAX_MEMBERS:
+            raise node.error(f"this type has more than {MAX_MEMBERS:,} values, which is the limit")
+        self.allowance.spend(len(items), node)
+        names: dict[str, None] = {}
+        for item in items:
+            if item.kind != "name":
+                raise item.error("an enumeration holds names or numbers, but not both", "`0..1?` is 0, 1 and `none`")
+            name = _proper(item)
+            if name in names:
+                raise item.error(f"`{name}` stands twice in this enumeration")
+            if self.scope.kinds.get(name, MESSAGE) not in (MESSAGE, FORMULA):
+                note = f"it is already {self.kind(name)}, declared at {self.scope.declared[name]}"
+                raise item.error(f"`{name}` is declared twice", note)
+            names[name] = None
+            self.members.setdefault(name, item)
+        self.enumerations[Type("enum", tuple(names))] = None
+        return Type("enum", tuple(names), optional)
+
+    def _plain(self, root: Node, role: str) -> Node:
+        """The node as the reader of automata takes it, which knows parameters and numbers but no `%`."""
+        parts = list(descendants(root))
+        for node in parts:
+            if node.kind not in _OVER_PARAMETERS:
+                raise node.first.error(f"{role} can only be made of parameters and numbers")
+            name = node.args[0]
+            if node.kind == "name" and self.kind(name) not in (PARAMETER, DEFINE) and name not in ("true", "false"):
+                if self.known(name):
+                    what = self.kind(name) or "built in"
+                    raise node.error(f"{role} can only be made of parameters and numbers, but `{name}` is {what}")
+                known = self.scope.names(PARAMETER, DEFINE)
+                raise node.error(f"`{name}` is not a parameter", *did_you_mean(name, known))
+        if not any(node.kind == "remainder" for node in parts):
+            return root
+        copies: dict[Node, Node] = {}
+        written: dict[Node, int] = {}
+        for node in reversed(parts):
+            args = [copies.get(arg, arg) for arg in node.args]
+            written[node] = 1 + sum(written.get(arg, 0) for arg in node.args)
+            copies[node] = _with(node, args)
+            if node.kind == "remainder":
+                written[node] *= 2
+                self.allowance.spend(written[node], node)
+                whole = _with(node, [_with(node, args, "divide"), args[1]], "times")
+                copies[node] = _with(node, [args[0], whole], "minus")
+        return copies[root]
+
+
+def _with(node: Node, args: list[Node], kind: str | None = None) -> Node:
+    return Node(kind or node.kind, args, node.source, node.offset)
+
+
+def _proper(node: Node) -> str:
+    name: str = node.args[0]
+    if name in BUILT_IN:
+        raise node.error(f"`{name}` is built in", "choose another name")
+    if "$" in name:
+        raise node.error("a name in a protocol cannot hold `$`")
+    return name

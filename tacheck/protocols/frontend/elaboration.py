@@ -1,0 +1,434 @@
+"""From the text of expressions to typed ones, with names resolved and formulas written out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from tacheck.automata.frontend.scope import DEFINE, PARAMETER
+from tacheck.core.errors import TacheckError
+from tacheck.core.limits import MAX_DEPTH
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import children, parts
+from tacheck.protocols.frontend import operators
+from tacheck.protocols.frontend.binding import Binder
+from tacheck.protocols.frontend.declarations import MESSAGE, Field, descendants, head
+from tacheck.protocols.frontend.operators import OPERATORS, as_round, demand, junction, negation
+from tacheck.protocols.frontend.range_analysis import Flow, Values
+from tacheck.protocols.frontend.scope import (
+    ANY,
+    CLAIM,
+    COMMON_COIN,
+    FORMULA_BODY,
+    LEADER,
+    LOCAL_COIN,
+    NEW,
+    ROUND_VALUE,
+    STATE,
+    Local,
+    Surroundings,
+)
+from tacheck.protocols.frontend.sorts import LITERAL, NONE, NUMBER, TRUTH, Sort, Typed, may_fit, narrowest, sort_of
+from tacheck.text.diagnostics import did_you_mean
+from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
+
+_ROUND, _BLOCK = sort_of(p.ROUND), sort_of(p.BLOCK)
+_SIGNS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">=", "extends": "extends"}
+_ONE = Linear((), 1)
+
+
+class Elaborator:
+    def __init__(self, binder: Binder, flow: Flow) -> None:
+        self.declared, self.binder, self._flow = binder.declared, binder, flow
+
+    def bind(self, condition: Node | None, body: Node | None, here: Surroundings) -> tuple[list[p.Bound], Surroundings]:
+        """The new names of a condition, and the surroundings in which it is read."""
+        variables = self.binder.variables(condition, body, here.names, partial(self._values, here))
+        inside = here._replace(each=variables.each, alternatives=variables.alternatives)
+        return variables.own, inside.knowing(*variables.own)
+
+    def _values(self, here: Surroundings, node: Node, types: Mapping[str, p.Type]) -> Values:
+        """What one side of an equation can be. Mistakes in it are reported later, once the types are known."""
+        self.declared.allowance.spend(len(types), node)
+        warnings, self.declared.warnings = self.declared.warnings, {}
+        found: Values = frozenset()
+        # The types so far may have a `none` that the final ones lack, and that arithmetic does not take.
+        for guess in types, {name: replace(declared, optional=False) for name, declared in types.items()}:
+            inside = here.knowing(*[p.Bound(name, -1, declared) for name, declared in guess.items()])
+            with suppress(TacheckError):
+                found = self._flow.values(self.value(node, inside.without_counts("inside `==`")).expression, {})
+                break
+        self.declared.warnings = warnings
+        return found
+
+    def condition(self, node: Node, here: Surroundings) -> p.Expression:
+        node = unbracketed(node)
+        name = node.args[0] if node.kind == "name" else None
+        if name in self.declared.members and name in self.declared.scope.kinds and name not in here.names:
+            return self._compound(node, here._replace(depth=here.depth + 1))  # the message or formula of that name
+        value = self.value(node, here)
+        if value.sort != TRUTH:
+            notes = ["compare it, as in `... == 1`"] if value.sort.kind in ("literal", "range") else []
+            raise node.first.error(f"expected a condition, but this is {value.sort}", *notes)
+        return value.expression
+
+    def closed(self, node: Node, here: Surroundings) -> p.Expression:
+        """The condition of a formula, a message or a claim, to which its new names belong."""
+        self.declared.allowance.spend(len(here.names), node)
+        variables, inside = self.bind(node, None, here)
+        return _for_some(variables, self.condition(node, inside))
+
+    def fitting(self, node: Node, declared: p.Type, what: str, here: Surroundings) -> Typed:
+        """A value for a variable or a field. Whether each path keeps it inside the type is asked later."""
+        value = self.value(node, here)
+        number = value.expression.value if isinstance(value.expression, p.Constant) else None
+        outside = declared.kind == "range" and isinstance(number, int) and number not in declared.members
+        if not may_fit(value.sort, declared):
+            notes = [f"declare it as `{declared}?`"] if value.sort == NONE else []
+            raise node.first.error(f"{what} is a `{declared}`, but this is {value.sort}", *notes)
+        if outside and value.sort == LITERAL:
+            raise node.first.error(f"{what} is a `{declared}`, but this is {number}")
+        return value
+
+    def value(self, node: Node, here: Surroundings) -> Typed:
+        node = unbracketed(node)
+        self.declared.allowance.spend(1, node)
+        if here.depth >= MAX_DEPTH:
+            raise node.error(TOO_DEEP)
+        here = here._replace(depth=here.depth + 1)
+        match node.kind:
+            case "name":
+                return self._name(node, here)
+            case "number":
+                return Typed(p.Constant(int(node.args[0]), position=node.position), LITERAL)
+            case "none":
+                return Typed(p.Constant(None, position=node.position), NONE)
+            case "call" if self.declared.is_function(node.args[0].args[0]) and node.args[0].args[0] != "decided":
+                return self._extreme(node, here)
+            case "and" | "or" | "not" | "implies" | "call" | "of" | "braces" | "at" | "all_between" | "all_of":
+                return Typed(self._compound(node, here), TRUTH)
+            case kind if kind in _SIGNS:
+                return Typed(self._comparison(node, here.without_counts(f"inside `{_SIGNS[kind]}`")), TRUTH)
+            case "iff":
+                sides = [self.condition(side, here.without_counts("inside `<->`")) for side in node.args]
+                return Typed(p.Comparison("==", *sides, position=node.first.position), TRUTH)
+            case "conditional":
+                here = here.without_counts("in an `if`")
+                condition = self.condition(node.args[0], here)
+                return operators.choice(condition, self.value(node.args[1], here), self.value(node.args[2], here), node)
+        return self._term(node, here.without_counts("inside a term"))
+
+    def check_depth(self, root: p.Expression, node: Node) -> None:
+        """Arguments put into a formula can make a tree deeper than any of its texts."""
+        level, depth = [root], 0
+        while level:
+            level, depth = [child for part in level for child in children(part)], depth + 1
+        if depth > MAX_DEPTH:
+            raise node.first.error(TOO_DEEP)
+
+    # Names and terms
+
+    def _name(self, node: Node, here: Surroundings) -> Typed:
+        name, declared, position = node.args[0], self.declared, node.position
+        if name in here.names:
+            declared.allowance.spend(here.names[name].weight, node)
+            return here.names[name].value
+        match name:
+            case "true" | "false":
+                return Typed(p.Constant(name == "true", position=position), TRUTH)
+            case "none":
+                return Typed(p.Constant(None, position=position), NONE)
+            case "genesis":
+                return Typed(p.Genesis(position=position), _BLOCK)
+            case "round":
+                return Typed(here.round(node), _ROUND)
+            case "leader":
+                here.require(LEADER, node)
+                return Typed(p.IsLeader(position=position), TRUTH)
+            case "_":
+                raise node.error("`_` can only stand for a field of a pattern, or after `@`")
+        if name in declared.variables:
+            here.require(STATE, node, name)
+            if here.site is ROUND_VALUE and name in declared.of_one_round:
+                raise here.error(node, f"{here.site.name} cannot mention `{name}`, which is one too", here.site.why)
+            return Typed(p.Read(name, position=position), sort_of(declared.variables[name]))
+        if name in declared.members:
+            return Typed(p.Constant(name, position=position), Sort("enum", members=(name,)))
+        if name in declared.messages or name in declared.formulas:
+            return Typed(self._compound(node, here), TRUTH)
+        if declared.kind(name) in (PARAMETER, DEFINE):
+            term = declared.term(node, "a term")
+            if not term.terms:
+                return Typed(p.Constant(term.constant, position=position), LITERAL)
+            what = "is a parameter" if declared.kind(name) == PARAMETER else "depends on the parameters"
+            note = "a process does not count: write `K of M(...)` for messages from at least K senders"
+            raise node.error(f"`{name}` {what}, so it can only stand in a threshold", note)
+        if declared.kind(name):
+            raise node.error(f"expected a value, but `{name}` is {declared.kind(name)}")
+        raise node.error(f"`{name}` is not declared", *did_you_mean(name, [*here.names, *declared.names()]))
+
+    def _term(self, node: Node, here: Surroundings) -> Typed:
+        position = node.position
+        match node.kind:
+            case "negative":
+                zero = Typed(p.Constant(0, position=position), LITERAL)
+                return operators.arithmetic("-", zero, self.value(node.args[0], here), node, [node, node.args[0]])
+            case "part":
+                block = demand(self.value(node.args[0], here), ("Block",), "a block", node.args[0])
+                part = node.args[1].args[0]
+                if part not in ("round", "parent"):
+                    notes = did_you_mean(part, ["round", "parent"]) or ["a block has `.round` and `.parent`"]
+                    raise node.args[1].error(f"a block has no `.{part}`", *notes)
+                if part == "round":
+                    return Typed(p.RoundOf(block, position=block.position or position), _ROUND)
+                return Typed(p.ParentOf(block, position=block.position or position), _BLOCK)
+            case "local_coin":
+                here.require(LOCAL_COIN, node)
+                return Typed(p.LocalCoin(position=position), NUMBER)
+            case "common_coin":
+                here.require(COMMON_COIN, node)
+                return Typed(p.CommonCoin(position=position), NUMBER)
+            case "any_of":
+                here.require(ANY, node)
+                declared = self.declared.type(node.args[0])
+                return Typed(p.AnyOf(declared, position=position), sort_of(declared))
+            case "new":
+                if self.declared.type(node.args[0]) != p.BLOCK:
+                    raise node.args[0].error("only a `Block` can be `new`", "write `any Type` for any value")
+                here.require(NEW, node)
+                parent = demand(self.value(node.args[1], here), ("Block",), "a block", node.args[1])
+                return Typed(p.NewBlock(parent, position=position), _BLOCK)
+            case "highest":
+                raise node.error("`highest` can only stand in the first field of a lone pattern")
+        left, right = self.value(node.args[0], here), self.value(node.args[1], here)
+        return operators.arithmetic(OPERATORS[node.kind], left, right, node, node.args)
+
+    def _weighed(self, node: Node, here: Surroundings) -> Local:
+        before = self.declared.allowance.left
+        value = self.value(node, here)
+        return Local(value, before - self.declared.allowance.left)
+
+    def _extreme(self, node: Node, here: Surroundings) -> Typed:
+        name, arguments = head(node)
+        where = f"inside `{name.args[0]}`"
+        if len(arguments) != 2:
+            raise name.error(f"`{name.args[0]}` has 2 arguments, but is given {len(arguments)}")
+        here = here.without_counts(where)._replace(copied=where)
+        (one, first), (other, second) = [self._weighed(argument, here) for argument in arguments]
+        less = operators.order("<", one, other, name, self.declared)
+        self.declared.allowance.spend((first + second) * max(1, len(one.sort.members) * len(other.sort.members)), node)
+        return operators.choice(less, *((other, one) if name.args[0] == "max" else (one, other)), name)
+
+    def _comparison(self, node: Node, here: Surroundings) -> p.Expression:
+        (left, first), (right, second) = self._weighed(node.args[0], here), self._weighed(node.args[1], here)
+        if node.kind == "extends":
+            blocks = [
+                demand(side, ("Block",), "a block", at) for side, at in zip((left, right), node.args, strict=True)
+            ]
+            return p.Comparison("extends", *blocks, position=node.first.position)
+        if node.kind in ("eq", "ne"):
+            if (
+                node.kind == "eq"
+                and NONE in (left.sort, right.sort)
+                and not (left.sort.optional and right.sort.optional)
+            ):
+                self.declared.warn(node, "this is never true, since the type has no `none`")
+            equal = operators.equality(left, right, node)
+            return equal if node.kind == "eq" else negation(equal, node)
+        if left.sort.kind == "enum":  # written out case by case
+            self.declared.allowance.spend((first + second) * len(left.sort.members) * len(right.sort.members), node)
+            if any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in parts(left[0], right[0])):
+                raise node.error("a choice cannot stand in an order of names", "assign it to a variable first")
+        low, high = (left, right) if node.kind in ("lt", "le") else (right, left)
+        return operators.order("<" if node.kind in ("lt", "gt") else "<=", low, high, node, self.declared)
+
+    # Conditions
+
+    def _compound(self, node: Node, here: Surroundings) -> p.Expression:
+        match node.kind:
+            case "and" | "or":
+                read = self.condition if node.kind == "and" else self._alternative
+                found = [read(part, here) for part in operands(node)]
+                return junction(p.And if node.kind == "and" else p.Or, found, node.first)
+            case "not":
+                return negation(self.condition(node.args[0], here.without_counts("under `!`")), node)
+            case "implies":
+                if node.args[0].kind == "implies":
+                    self.declared.warn(node, "`a -> b -> c` is read as `(a -> b) -> c`: add brackets")
+                premise = negation(self.condition(node.args[0], here.without_counts("left of `->`")), node)
+                return junction(p.Or, [premise, self._alternative(node.args[1], here)], node.first)
+            case "of":
+                for part in descendants(node.args[0]):
+                    if part.kind == "name" and part.args[0] in here.names:
+                        what = f"`{part.args[0]}` is a variable here"
+                        raise part.error(f"a threshold can only be made of parameters and numbers, but {what}")
+                return self._count(self.declared.term(node.args[0], "a threshold"), node.args[1], node.first, here)
+            case "braces":
+                return self._count(_ONE, node, node, here)
+            case "at":
+                return self._in_round(node, here)
+            case "all_between" | "all_of":
+                return self._all(node, here)
+        name = head(node)[0]
+        if self.declared.is_function(name.args[0]):
+            return self._decided(node, here)
+        self.binder.signature(node)
+        return self._count(_ONE, node, name, here) if name.args[0] in self.declared.messages else self._call(node, here)
+
+    def _alternative(self, node: Node, here: Surroundings) -> p.Expression:
+        """Where it binds v in a smaller type than v has, it reads "for some w of that type, w == v and ...".
+
+        That needs a quantifier, which can stand only where a count can. Elsewhere v keeps its type.
+        """
+        narrowed, equations = [], []
+        own = {} if here.no_count else here.alternatives.get(unbracketed(node), {})
+        for name, declared in own.items():
+            outer = here.names[name].value.expression if name in here.names else None  # else chosen for each sender
+            if isinstance(outer, p.Bound) and (shared := narrowest(outer.type, declared) or declared) != outer.type:
+                narrowed.append(self.declared.bound(name, shared))
+                equations.append(p.Comparison("==", narrowed[-1], outer, position=node.first.position))
+        body = self.condition(node, here.knowing(*narrowed))
+        return _for_some(narrowed, junction(p.And, [body, *equations], node.first)) if narrowed else body
+
+    def _check_positive(self, what: str, node: Node, here: Surroundings) -> None:
+        if here.no_count:
+            why = "messages can be late, so their absence says nothing: wait for them with `upon`, or use `timeout`"
+            if here.site is CLAIM:
+                why = "a property can only ask that messages exist and that decisions were taken"
+            raise here.error(node, f"{what} cannot stand {here.no_count}", why)
+
+    def _count(self, threshold: Linear, source: Node, node: Node, here: Surroundings) -> p.Expression:
+        self._check_positive("a count of messages", node, here)
+        if here.at is None and here.site is CLAIM:
+            raise here.error(
+                node, "in a property, a count needs its round", "write `@ _` for any round, or `@ r` to use it again"
+            )
+        round = here.at or p.CurrentRound(position=node.position)
+        inside = here.without_counts("inside a pattern")
+        if source.kind == "braces":
+            each = here.each.get(source, [])
+            patterns = tuple([self._pattern(pattern, inside.knowing(*each)) for pattern in source.args[0]])
+            count = p.Count(threshold, patterns, round, tuple(each), position=node.position)
+            if source.args[1] is None:
+                return count
+            side = self.condition(source.args[1], here.without_counts("in a side condition").knowing(*each))
+            return replace(count, side=side)
+        arguments = head(source)[1]
+        if not arguments or arguments[0].kind != "highest":
+            return p.Count(threshold, (self._pattern(source, inside),), round, position=node.position)
+        field = self.binder.signature(source, MESSAGE).fields[0]
+        if field.type.kind not in ("range", "Round", "Block") or field.type.optional:
+            note = "`highest` ranks numbers, rounds, and blocks by their round"
+            raise arguments[0].error(f"this field is a `{field.type}`, which has no order", note)
+        pattern = self._pattern(source, inside, [arguments[0].args[0], *arguments[1:]])
+        fresh = [self.declared.bound("_", field.type)] if pattern.fields[0] is None else []
+        pattern = replace(pattern, fields=(*fresh, *pattern.fields[len(fresh) :]))
+        return _for_some(fresh, p.Count(threshold, (pattern,), round, highest=True, position=node.position))
+
+    def _pattern(self, node: Node, here: Surroundings, arguments: list[Node] | None = None) -> p.Pattern:
+        name = head(node)[0].args[0]
+        fields = [
+            None if _is_blank(argument) else self.fitting(argument, field.type, called(field, name), here).expression
+            for argument, field in zip(
+                arguments or head(node)[1], self.binder.signature(node, MESSAGE).fields, strict=True
+            )
+        ]
+        return p.Pattern(name, tuple(fields))
+
+    def _decided(self, node: Node, here: Surroundings) -> p.Expression:
+        name, arguments = head(node)
+        if here.site not in (CLAIM, FORMULA_BODY):
+            raise here.error(name, "`decided` can only stand in `never` and `reachable`")
+        self._check_positive("`decided`", name, here)
+        if len(arguments) != 1:
+            raise name.error(f"`decided` has 1 argument, but is given {len(arguments)}")
+        declared = self.declared.decision_type(name)
+        if _is_blank(arguments[0]):
+            fresh = self.declared.bound("_", declared)
+            return _for_some([fresh], p.Decided(fresh, position=name.position))
+        value = self.fitting(arguments[0], declared, "a decision", here.without_counts("inside `decided`"))
+        return p.Decided(value.expression, position=name.position)
+
+    def _in_round(self, node: Node, here: Surroundings) -> p.Expression:
+        body, at = node.args
+        fresh = [self.declared.bound("_", p.ROUND)] if _is_blank(at) else []
+        weight = 1
+        if fresh:
+            round: p.Expression = fresh[0]
+        else:
+            value, weight = self._weighed(at, here.without_counts("after `@`"))
+            round = as_round(value, at)
+        result = self.condition(body, here._replace(at=round, now=None))
+        uses = [part is round for part in parts(result)]
+        self.declared.allowance.spend(len(uses) + weight * sum(uses), node)
+        if not any(uses):
+            raise node.error("`@` gives its round to no count", "it follows a count, as in `K of M(v) @ r`")
+        return _for_some(fresh, result)
+
+    def _call(self, node: Node, here: Surroundings) -> p.Expression:
+        name, arguments = head(node)
+        signature, placing = self.binder.signature(node), self.binder.placing(name)
+        outside = here.without_counts("in an argument")._replace(copied="in an argument of a formula")
+        names, fresh = {}, []
+        for argument, field in zip(arguments, signature.fields, strict=True):
+            if _is_blank(argument) and field.name in placing:
+                fresh.append(self.declared.bound("_", field.type))
+                names[field.name] = Local(Typed(fresh[-1], sort_of(field.type)))
+                continue
+            before, what = self.declared.allowance.left, called(field, name.args[0])
+            value, sort = self.fitting(argument, field.type, what, outside)
+            if (sort.optional and not field.type.optional) or not set(sort.members) <= set(field.type.members):
+                raise argument.first.error(f"{what} is a `{field.type}`, but this is {sort}")
+            names[field.name] = Local(Typed(value, sort_of(field.type)), before - self.declared.allowance.left)
+        names.pop("_", None)
+        # What the caller may choose, the formula may not: it means the same wherever it stands.
+        inside = here._replace(names=names, now=here.at, call=here.call or name, copied="in a formula")
+        return _for_some(fresh, self.closed(signature.node.args[2], inside))
+
+    def _all(self, node: Node, here: Surroundings) -> p.Expression:
+        name, body = self.declared.check_local(node.args[0]), node.args[-1]
+        if name in here.names:
+            raise node.args[0].error(f"`{name}` is already a variable here", "choose another name")
+        here = here._replace(copied="inside `all`")
+        if node.kind == "all_of":
+            declared = self.declared.type(node.args[1])
+            if declared.kind == "Round":
+                raise node.args[1].first.error("`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
+        else:
+            low, high = [as_round(self.value(end, here.without_counts("in a bound")), end) for end in node.args[1:3]]
+            declared = self._ranging_over(node, low, high, here)
+        if here.no_count and declared.members:
+            members = [*declared.members, *([None] if declared.optional else [])]
+            cases = [{**here.names, name: Local(Typed(p.Constant(member), sort_of(declared)))} for member in members]
+            return junction(p.And, [self.condition(body, here._replace(names=names)) for names in cases], node)
+        self._check_positive("`all` over rounds, values or blocks", node, here)
+        variable = self.declared.bound(name, declared)
+        inside = self._alternative(body, here.knowing(variable))
+        if declared.kind == "Round":
+            return p.AllRounds(variable, low, high, inside, position=node.position)
+        return p.AllOf(variable, inside, position=node.position)
+
+    def _ranging_over(self, node: Node, low: p.Expression, high: p.Expression, here: Surroundings) -> p.Type:
+        """`all(v in 0 .. 1: M(v))` goes through numbers if that is what the fields hold, and else through rounds."""
+        if isinstance(low, p.Constant) and isinstance(high, p.Constant):
+            name = node.args[0].args[0]
+            uses = self.binder.uses([node.args[-1]], frozenset(here.names), [name]).get(name)
+            if uses and any(declared.kind == "range" for declared, _ in uses.places):
+                assert isinstance(low.value, int) and isinstance(high.value, int)
+                return self.declared.range(low.value, high.value, node.args[1].first)
+        return p.ROUND
+
+
+def called(field: Field, owner: str) -> str:
+    return f"this field of `{owner}`" if field.name == "_" else f"`{field.name}` of `{owner}`"
+
+
+def _is_blank(node: Node) -> bool:
+    return node.kind == "name" and node.args[0] == "_"
+
+
+def _for_some(variables: list[p.Bound], body: p.Expression) -> p.Expression:
+    return p.Exists(tuple(variables), body, position=body.position) if variables else body

@@ -1,0 +1,56 @@
+"""The text of a protocol to its tree. Few words are reserved: the token after any other tells what it is."""
+
+from itertools import chain, islice, repeat
+from typing import Any
+
+from tacheck.text.diagnostics import Source
+from tacheck.text.grammars import Grammar, Mismatch
+from tacheck.text.lexer import COMMENT, DIGITS, SPELLINGS, SYMBOL, TOKEN, WORD, peek
+from tacheck.text.parser import Language, Parser, expected_after
+
+GRAMMAR = Grammar("protocols/frontend", ("protocol_file", "resilience_option", "claim_option"))
+RESERVED = ("if", "then", "else", "of", "extends", "upon")
+
+
+def parse(source: Source, start: str) -> Any:
+    try:
+        return Parser(PROTOCOLS, source).run(start, 0, len(source.text))
+    except Mismatch as mismatch:
+        from tacheck.protocols.frontend.syntax_errors import explain
+
+        expected = mismatch.expected()
+        if peek(source.text, mismatch.at)[0] == SYMBOL:
+            # An operator can end a whole expression before it is found not to fit.
+            expected = expected_after(PROTOCOLS, start, source.text[: mismatch.at]) or expected
+        raise explain(PROTOCOLS, source, expected, mismatch.at, mismatch.previous) from None
+
+
+def _ahead(text: str, offset: int) -> list[str]:
+    """The next three tokens. Past the end they are empty."""
+    tokens = (found[found.lastindex or 0] for found in TOKEN.finditer(text, offset) if found.lastindex != COMMENT)
+    return [SPELLINGS.get(token, token) for token in islice(chain(tokens, repeat("")), 3)]
+
+
+def _is_keyword(word: str, text: str, offset: int) -> bool:
+    group, following = peek(text, offset)
+    following = SPELLINGS.get(following, following)
+    operand = group == DIGITS or (group == WORD and following not in RESERVED)
+    match word:
+        case "local" | "common":
+            return following == "coin"
+        case "all":  # unless the brackets hold the fields of a message of that name
+            _, first, second = _ahead(text, offset)
+            return following == "(" and first.isidentifier() and second not in (",", ")", ".", "+", "-")
+        case "new":
+            return operand
+        case "any":  # unless a block follows, or something is subtracted from a variable of that name
+            _, first, second = _ahead(text, offset)
+            members = first == "-" or (first not in ("}", ";") and second in (",", "}"))
+            return operand or (following == "{" and members) or (following == "-" and second == "..")
+        case "highest":
+            return operand or following == "("
+    # What is left begins a declaration or a statement, unless it is a label or the target of an assignment.
+    return following not in (":", "=", ":=", "!=", "+", "+=", "-=")
+
+
+PROTOCOLS = Language(GRAMMAR, RESERVED, _is_keyword)

@@ -1,0 +1,44 @@
+"""The properties of a protocol in words, and a protocol as data that its layout does not change."""
+
+import re
+from dataclasses import fields, is_dataclass
+
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.text.diagnostics import Source
+
+_MEANINGS = {
+    "Agreement": "no two decisions differ",
+    "Validity": "if no leader is Byzantine, each decision is a non-Byzantine process's input, not always the leader's",
+    "Totality": "if a correct process decides, all correct ones do",
+    "RoundsEnd": "if all correct processes enter a round and none catches up in it, a correct one leaves it",
+    "Termination": "all correct processes decide",
+}
+_COMMENT = r"//[^\n]*|/\*.*?\*/"
+
+
+def claim_text(protocol: Protocol, claim: Claim) -> str:
+    """What a built-in property says, or the user's own as it was written."""
+    blocks = protocol.decision is not None and protocol.decision.kind == "Block"
+    if claim.kind == "Agreement" and blocks:
+        return "all decided blocks lie on one chain"
+    if claim.kind == "Progress":
+        rounds = "a good round" if claim.good_rounds == 1 else f"{claim.good_rounds} good rounds in a row"
+        return f"after {rounds}, all correct processes decide{' a new block' if blocks else ''}"
+    if claim.kind in _MEANINGS:
+        return _MEANINGS[claim.kind]
+    if not claim.position or not isinstance(claim.position.file, Source):
+        return f"{claim.kind} ..."
+    rest = claim.position.file.text[claim.position.file.offset(claim.position) :]
+    written = re.sub(_COMMENT, " ", rest, flags=re.DOTALL).partition(";")[0]
+    return " ".join(re.sub(r"\A\w+\s*:", "", written).split())
+
+
+def canonical(part: object) -> str:
+    """All that the comparison of two protocols looks at."""
+    if isinstance(part, tuple):
+        return f"[{','.join(map(canonical, part))}]"
+    if isinstance(part, Linear) or not is_dataclass(part):
+        return str(part) if isinstance(part, Linear) else repr(part)
+    compared = [canonical(getattr(part, field.name)) for field in fields(part) if field.compare]
+    return f"{type(part).__name__}({','.join(compared)})"

@@ -1,0 +1,270 @@
+"""Finding a count whose condition asks for a later round than that of the process.
+
+A message waits until its receiver has reached its round, so such a condition does not mean what it says, and a proof
+would overlook the steps that its author meant.
+
+The comparisons of rounds around a count are put in disjunctive normal form. Each disjunct is a set of difference
+constraints, and shortest paths bound the round of the count minus `round`. The count asks for a later round if some
+disjunct allows a later one and rules out all earlier ones. A block stands for its round.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from math import inf
+from typing import NamedTuple, TypeAlias
+
+from tacheck.core.errors import located
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import statements
+
+#: How many disjuncts, and steps of the search for shortest paths, one protocol may take.
+MAX_WORK = 3_000_000
+_NOW, _ZERO = "#round", "#zero"
+_ADVICE = "count the current round or an earlier one, and write `catch up;` to let a process skip ahead"
+
+#: `(x, y, c)` says x - y <= c.
+Constraint: TypeAlias = tuple[Hashable, Hashable, int]
+#: A disjunction of conjunctions.
+Cases: TypeAlias = set[frozenset[Constraint]]
+_TRUE: Cases = {frozenset()}
+
+
+class _Term(NamedTuple):
+    """The value of an expression is `base + offset` where these constraints hold."""
+
+    base: Hashable
+    offset: int = 0
+    given: frozenset[Constraint] = frozenset()
+
+
+class _Scope(NamedTuple):
+    #: The values of `round`, and those of the fields of a message inside what it carries.
+    now: list[_Term]
+    fields: Mapping[p.Bound, list[_Term]] = {}
+    #: Tells the variables of one use of a `carries` from those of another.
+    uses: tuple[int, ...] = ()
+
+
+class _TooManyCases(Exception):
+    pass
+
+
+def later_round(protocol: p.Protocol) -> str | None:
+    """Where a rule or a `carries` first asks for a later round, and what to write instead."""
+    analysis = _Analysis(protocol)
+    owners: list[p.Upon | p.Message] = [*protocol.rules, *protocol.messages]
+    for owner in owners:
+        is_rule = isinstance(owner, p.Upon)
+        what = "this rule" if is_rule else f"what `{owner.name}` carries"
+        try:
+            count = analysis.first_later_count(owner.condition if isinstance(owner, p.Upon) else owner.carries)
+        except _TooManyCases:
+            return located(
+                owner.position, f"{what} has too many cases to tell whether it asks for a later round: split it"
+            )
+        if count:
+            elsewhere = count.position and owner.position and count.position.line != owner.position.line
+            where = f" on line {count.position.line}" if elsewhere and count.position else ""
+            asks = f"{what} asks for `{count.patterns[0].message}` of a later round{where}"
+            if is_rule:
+                return located(
+                    owner.position, f"{asks}, but a message waits until its receiver is in that round: {_ADVICE}"
+                )
+            return located(
+                owner.position, f"{asks}, which counts as not sent: count the message's round or an earlier one"
+            )
+    return None
+
+
+class _Analysis:
+    def __init__(self, protocol: p.Protocol) -> None:
+        self._types = {variable.name: variable.type for variable in protocol.variables}
+        self._messages = {message.name: message for message in protocol.messages}
+        self._offsets = _offsets_from_now(protocol)
+        self._top = _Scope([_Term(_NOW)])
+        self._work_left = MAX_WORK
+
+    def first_later_count(self, condition: p.Expression) -> p.Count | None:
+        for count, around in _counts(condition, ()):
+            rounds = [term for term in self._terms(count.round, self._top) if term.base != _NOW or term.offset > 0]
+            cases = self._all([self._cases(part, self._top) for part in around]) if rounds else set()
+            if any(self._is_later(term, case) for term in rounds for case in cases):
+                return count
+        return None
+
+    def _is_later(self, round: _Term, case: frozenset[Constraint]) -> bool:
+        most = self._closed([*case, *round.given, (_ZERO, _NOW, -1)])
+        if most is None:
+            return False
+        latest = most.get((round.base, _NOW), inf) + round.offset
+        earliest = round.offset - most.get((_NOW, round.base), inf)
+        # In round 1 there is no earlier round to rule out, so `r >= 1` is no demand.
+        only_round_one = most.get((_NOW, _ZERO)) == 1
+        return latest > 0 and earliest >= (1 if only_round_one else 0)
+
+    def _closed(self, constraints: list[Constraint]) -> dict[tuple[Hashable, Hashable], int] | None:
+        """The bounds on all differences by Floyd and Warshall's algorithm, or None if there is no solution."""
+        bases = {base for x, y, _ in constraints for base in (x, y)}
+        most = {(base, base): 0 for base in bases}
+        for x, y, bound in constraints:
+            most[x, y] = min(bound, most.get((x, y), bound))
+        for middle in bases:
+            before, after = [x for x in bases if (x, middle) in most], [y for y in bases if (middle, y) in most]
+            self._spend(len(bases) + len(before) * len(after))
+            for x in before:
+                for y in after:
+                    bound = most[x, middle] + most[middle, y]
+                    most[x, y] = min(bound, most.get((x, y), bound))
+        return None if any(most[base, base] < 0 for base in bases) else most
+
+    def _cases(self, node: p.Expression, scope: _Scope, *, true: bool = True) -> Cases:
+        """What it says of rounds that the condition has this truth value."""
+        self._spend(1)
+        match node:
+            case p.Constant(bool(value)):
+                return _TRUE if value == true else set()
+            case p.Not(body):
+                return self._cases(body, scope, true=not true)
+            case p.And(operands) | p.Or(operands):
+                found = [self._cases(part, scope, true=true) for part in operands]
+                return self._all(found) if isinstance(node, p.And) == true else set().union(*found)
+            case p.Exists(_, body) | p.AllOf(_, body):
+                return self._cases(body, scope)
+            case p.Conditional(test, then, otherwise):
+                return self._branching(test, scope, *[self._cases(one, scope, true=true) for one in (then, otherwise)])
+            case p.Count():
+                carried = set().union(*[self._carried(pattern, node, scope) for pattern in node.patterns])
+                return self._all([carried, self._cases(node.side, scope)])
+            case p.Comparison():
+                return self._compared(node, scope, true=true)
+        return _TRUE
+
+    def _compared(self, node: p.Comparison, scope: _Scope, *, true: bool) -> Cases:
+        lefts, rights = self._terms(node.left, scope), self._terms(node.right, scope)
+        if not lefts and not rights and node.operator == "==":  # perhaps of two conditions
+            same, opposite = [self._cases(node.right, scope, true=value) for value in (true, not true)]
+            return self._branching(node.left, scope, same, opposite)
+        if not lefts or not rights or (not true and node.operator in ("==", "extends")):
+            return _TRUE
+        self._spend(len(lefts) * len(rights))
+        return {
+            left.given | right.given | _constraints(node.operator, left, right, true=true)
+            for left in lefts
+            for right in rights
+        }
+
+    def _carried(self, pattern: p.Pattern, count: p.Count, scope: _Scope) -> Cases:
+        message = self._messages[pattern.message]
+        given = zip(message.fields, pattern.fields, strict=True)
+        fields = {field: self._terms(value, scope) for field, value in given if value is not None}
+        return self._cases(message.carries, _Scope(self._terms(count.round, scope), fields, (*scope.uses, id(count))))
+
+    def _terms(self, node: p.Expression, scope: _Scope) -> list[_Term]:
+        """Empty if it is neither a round, a block nor a number."""
+        match node:
+            case p.CurrentRound():
+                return scope.now
+            case p.Genesis():
+                return [_Term(_ZERO)]
+            case p.Constant(int(number)) if not isinstance(number, bool):
+                return [_Term(_ZERO, number)]
+            case p.Bound(type=declared) if declared.kind in ("Round", "Block"):
+                return scope.fields.get(node, [_Term((node, scope.uses))])
+            case p.Read(name) if self._types[name].kind in ("Round", "Block"):
+                # The variable is the same wherever the condition reads it, so each value goes with a constraint.
+                own = _Term(node)
+                return [
+                    own if offset is None else _Term(node, 0, _constraints("==", own, _Term(_NOW, offset)))
+                    for offset in self._offsets.get(name, [None])
+                ]
+            case p.RoundOf(block):
+                return self._terms(block, scope)
+            case p.ParentOf(block):
+                return [
+                    _Term((base, "parent"), 0, given | {((base, "parent"), base, 0)})
+                    for base, _, given in self._terms(block, scope)
+                ]
+            case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))):
+                added = number if sign == "+" else -number
+                return [term._replace(offset=term.offset + added) for term in self._terms(left, scope)]
+            case p.Conditional(test, then, otherwise):
+                found = []
+                for branch, true in (then, True), (otherwise, False):
+                    cases = self._cases(test, scope, true=true)
+                    for term in self._terms(branch, scope):
+                        self._spend(len(cases))
+                        found += [term._replace(given=term.given | case) for case in cases]
+                return found
+        return []
+
+    def _branching(self, test: p.Expression, scope: _Scope, then: Cases, otherwise: Cases) -> Cases:
+        yes, no = self._cases(test, scope), self._cases(test, scope, true=False)
+        return self._all([yes, then]) | self._all([no, otherwise])
+
+    def _all(self, conjuncts: Iterable[Cases]) -> Cases:
+        found = _TRUE
+        for cases in conjuncts:
+            self._spend(len(found) * len(cases))
+            found = {one | other for one in found for other in cases}
+        return found
+
+    def _spend(self, amount: int) -> None:
+        self._work_left -= amount
+        if self._work_left < 0:
+            raise _TooManyCases
+
+
+def _constraints(operator: str, left: _Term, right: _Term, *, true: bool = True) -> frozenset[Constraint]:
+    """A block that extends another has at least its round. Only `<` and `<=` can be negated."""
+    at_most = left.base, right.base, right.offset - left.offset
+    at_least = right.base, left.base, left.offset - right.offset
+    if operator in ("==", "extends"):
+        return frozenset([at_most, at_least] if operator == "==" else [at_least])
+    x, y, bound = at_most if true else at_least
+    return frozenset([(x, y, bound - 1 if (operator == "<") == true else bound)])
+
+
+def _counts(node: p.Expression, around: tuple[p.Expression, ...]) -> Iterator[tuple[p.Count, tuple[p.Expression, ...]]]:
+    """Each count, with the conditions that must be true together with it."""
+    match node:
+        case p.Count():
+            yield node, (*around, node)
+        case p.And(operands):
+            for at, part in enumerate(operands):
+                yield from _counts(part, (*around, *operands[:at], *operands[at + 1 :]))
+        case p.Or(operands):
+            for part in operands:
+                yield from _counts(part, around)
+        case p.Exists(_, body) | p.AllOf(_, body):
+            yield from _counts(body, around)
+        case p.AllRounds(variable, low, high, body):
+            # The body is asked of the last round of the range too, so one case has the variable there.
+            last = p.Or((p.Comparison("<=", variable, high), p.Comparison("==", variable, high)))
+            yield from _counts(body, (*around, p.Comparison("<=", low, variable), last))
+
+
+def _offsets_from_now(protocol: p.Protocol) -> dict[str, list[int | None]]:
+    """For each variable that is set anew in every round, the k of each `round + k` that it gets. None is any other.
+
+    Any other variable may hold a value from an earlier round, of which nothing is known.
+    """
+    values = {variable.name: [variable.initial] for variable in protocol.variables if variable.kind == "round"}
+    for rule in protocol.rules:
+        if rule.kind == "entry":
+            values |= {one.variable: [one.value] for one in rule.body if isinstance(one, p.Assign)}
+    anew = {variable.name for variable in protocol.variables if variable.kind == "round"}
+    for rule in protocol.rules:
+        for one in statements(rule.body):
+            if isinstance(one, p.Assign) and one.variable in anew:
+                values[one.variable].append(one.value)
+    return {name: list(dict.fromkeys(map(_offset, found))) for name, found in values.items()}
+
+
+def _offset(value: p.Expression | None) -> int | None:
+    match value:
+        case p.CurrentRound():
+            return 0
+        case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))) if (offset := _offset(left)) is not None:
+            return offset + number if sign == "+" else offset - number
+    return None

@@ -1,0 +1,138 @@
+"""Reading rules and their statements."""
+
+from typing import Literal
+
+from tacheck.core.limits import MAX_DEPTH
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import evaluated, parts, statements
+from tacheck.protocols.frontend.binding import fixed
+from tacheck.protocols.frontend.declarations import MESSAGE, descendants, head
+from tacheck.protocols.frontend.elaboration import Elaborator, called
+from tacheck.protocols.frontend.scope import CONDITION, LASTING, LASTING_STATEMENT, STATEMENT, Surroundings
+from tacheck.protocols.frontend.sorts import Sort, common
+from tacheck.text.diagnostics import did_you_mean
+from tacheck.text.tree import TOO_DEEP, Node
+
+_WORDS = {"entry": "on entry"}
+
+
+class RuleReader:
+    def __init__(self, elaborator: Elaborator) -> None:
+        self.elaborator, self.declared = elaborator, elaborator.declared
+        #: What all decisions so far have in common, and the first of them.
+        self.decisions: tuple[Sort, Node] | None = None
+        self._entry: Node | None = None
+
+    def rule(self, node: Node, label: Node | None) -> p.Upon:
+        heads, block = (self._heads(node.args[0]), node.args[1]) if node.kind == "rule" else ({}, node)
+        kinds: tuple[Literal["entry", "lasting", "timeout"], ...] = ("entry", "lasting", "timeout")
+        kind: Literal["plain", "entry", "lasting", "timeout"] = next((k for k in kinds if k in heads), "plain")
+        text = heads["upon"].args[0] if "upon" in heads else None
+        variables, here = self.elaborator.bind(text, block, Surroundings(LASTING if kind == "lasting" else CONDITION))
+        condition: p.Expression = p.Constant(True)
+        if text:
+            condition = self.elaborator.condition(text, here)
+            self.elaborator.check_depth(condition, text)
+        site = LASTING_STATEMENT if kind == "lasting" else STATEMENT
+        body = self._block(block, here._replace(site=site, no_count="in a statement"))
+
+        roots = [root for statement in statements(body) for root in evaluated(statement)]
+        for root in roots:
+            self.elaborator.check_depth(root, block)
+        loose = set(variables).intersection([part for part in parts(*roots) if isinstance(part, p.Bound)])
+        names = {variable.name for variable in loose - fixed(condition)}
+        for use in descendants(block):
+            if use.kind == "name" and use.args[0] in names:
+                raise use.error(
+                    f"the condition can be true without fixing `{use.args[0]}`",
+                    "a variable that the statements read must be a field of a message, or equal to something, in "
+                    "each alternative: split the rule, or write `any Type`",
+                )
+        name = label.args[0] if label else None
+        return p.Upon(kind, "once" in heads, tuple(variables), condition, body, name, (label or node).first.position)
+
+    def _heads(self, nodes: list[Node]) -> dict[str, Node]:
+        heads: dict[str, Node] = {}
+        for node in nodes:
+            word = _WORDS.get(node.kind, node.kind)
+            if node.kind in heads:
+                notes = ["join the conditions with `&&`"] if node.kind == "upon" else []
+                raise node.error(f"`{word}` stands twice in this rule", *notes)
+            heads[node.kind] = node
+            if "entry" in heads and len(heads) > 1:
+                raise node.error("`on entry` stands alone", "it runs once in each round: put an `if` inside it")
+            if "lasting" in heads and "timeout" in heads:
+                raise node.error("a rule cannot be both `lasting` and `timeout`")
+        if "entry" in heads:
+            if self._entry:
+                raise heads["entry"].error(
+                    "there can be only one `on entry`", f"the first is at {self._entry.position}"
+                )
+            self._entry = heads["entry"]
+        return heads
+
+    def _block(self, node: Node, here: Surroundings) -> tuple[p.Statement, ...]:
+        if here.depth >= MAX_DEPTH:
+            raise node.error(TOO_DEEP)
+        here = here._replace(depth=here.depth + 1)
+        found: list[p.Statement] = []
+        for statement in filter(None, node.args[0] if node.kind == "block" else [node]):
+            if found and isinstance(found[-1], p.NextRound):
+                self.declared.warn(statement.first, "this never runs, since `next round` ends the rule")
+            found += self._statement(statement, here)
+        return tuple(found)
+
+    def _statement(self, node: Node, here: Surroundings) -> list[p.Statement]:
+        position = node.first.position
+        if here.site is LASTING_STATEMENT and node.kind not in ("send", "decide", "branch"):
+            raise node.first.error("a `lasting` rule can only send and decide", here.site.why)
+        match node.kind:
+            case "next_round":
+                return [p.NextRound(position=position)]
+            case "send":
+                return [p.Send(*self._message(pattern, here), position=position) for pattern in node.args[0]]
+            case "decide":
+                return [p.Decide(self._decision(node.args[0], here), position=position)]
+            case "branch":
+                condition = self.elaborator.condition(node.args[0], here._replace(no_count="in an `if`"))
+                return [p.If(condition, *[self._block(block, here) for block in node.args[1:]], position=position)]
+        name, value = self._target(node.args[0], here), node.args[-1]
+        if node.kind != "assign":
+            step = node.args[1:] or [Node("number", ["1"], node.source, node.offset)]
+            value = Node(
+                "plus" if node.kind == "increase" else "minus", [node.args[0], *step], node.source, node.offset
+            )
+        stored = self.elaborator.fitting(value, self.declared.variables[name], f"`{name}`", here)
+        return [p.Assign(name, stored.expression, position=position)]
+
+    def _target(self, node: Node, here: Surroundings) -> str:
+        name: str = node.args[0]
+        if name in self.declared.variables:
+            return name
+        if name == "round":
+            raise node.error("`round` cannot be assigned", "write `next round;`, and `catch up;` for jumps ahead")
+        if name in here.names or self.declared.known(name):
+            what = "a variable of the condition" if name in here.names else self.declared.kind(name) or "built in"
+            raise node.error(f"`{name}` is {what}, so it cannot be assigned")
+        raise node.error(f"`{name}` is not declared", *did_you_mean(name, self.declared.variables))
+
+    def _message(self, pattern: Node, here: Surroundings) -> tuple[str, tuple[p.Expression, ...]]:
+        name, arguments = head(pattern)
+        fields = self.elaborator.binder.signature(pattern, MESSAGE).fields
+        values = [
+            self.elaborator.fitting(argument, field.type, called(field, name.args[0]), here).expression
+            for argument, field in zip(arguments, fields, strict=True)
+        ]
+        return name.args[0], tuple(values)
+
+    def _decision(self, node: Node, here: Surroundings) -> p.Expression:
+        value = self.elaborator.value(node, here)
+        if value.sort.kind == "none":
+            raise node.first.error("a decision cannot be `none`", "decide a member of an enumeration, such as `abort`")
+        so_far, first = self.decisions or (value.sort, node.first)
+        shared = common(so_far, value.sort)
+        if shared is None:
+            note = f"the one at {first.position} is {so_far}"
+            raise node.first.error(f"all decisions must have one type, but this is {value.sort}", note)
+        self.decisions = shared, first
+        return value.expression

@@ -1,0 +1,91 @@
+"""What an expression may mention where it stands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from tacheck.core.errors import TacheckError
+from tacheck.protocols.ast.nodes import Bound, CurrentRound, Expression, Type
+from tacheck.protocols.frontend.sorts import Typed, sort_of
+from tacheck.text.tree import Node
+
+# As messages call them.
+STATE, LEADER, NOW = "a variable of the process", "`leader`", "`round`"
+COMMON_COIN, LOCAL_COIN, ANY, NEW = "`common coin`", "`local coin`", "`any`", "`new Block`"
+CHOICES = frozenset({LOCAL_COIN, ANY, NEW})
+
+
+class Site(NamedTuple):
+    name: str
+    allows: frozenset[str]
+    #: The reason for what it does not allow.
+    why: str
+
+
+_IN_A_STATEMENT = "a choice is made in a statement; in a condition, a new name in a pattern stands for any value"
+CONDITION = Site("a condition", frozenset({STATE, LEADER, NOW, COMMON_COIN}), _IN_A_STATEMENT)
+FORMULA_BODY = CONDITION._replace(name="a formula")
+STATEMENT = Site("a statement", CONDITION.allows | CHOICES, "")
+_LEFT = "it also serves rounds that the process has left, so it goes by messages alone"
+LASTING = Site("the condition of a `lasting` rule", frozenset({NOW}), _LEFT)
+LASTING_STATEMENT = Site("a `lasting` rule", frozenset({NOW, ANY, NEW}), _LEFT)
+CARRIES = Site("`carries`", frozenset({NOW}), "it speaks of the message's fields and of the messages that exist")
+CLAIM = Site("a property", frozenset(), "it speaks of the messages that exist, each with its `@`, and of `decided`")
+FIRST_VALUE = Site("the first value of a variable", frozenset({ANY}), "assign it in `on entry` instead")
+ROUND_VALUE = Site(
+    "the first value of a `round var`", frozenset({STATE, NOW, ANY, NEW}), "assign it in `on entry` instead"
+)
+
+
+class Local(NamedTuple):
+    value: Typed
+    #: How many nodes each use adds to the tree.
+    weight: int = 0
+
+
+class Surroundings(NamedTuple):
+    site: Site
+    names: Mapping[str, Local] = {}
+    #: The variables of each pair of braces.
+    each: Mapping[Node, list[Bound]] = {}
+    #: The types in which each alternative binds the variables of the condition.
+    alternatives: Mapping[Node, Mapping[str, Type]] = {}
+    #: Where this stands, if a count may not stand here.
+    no_count: str | None = None
+    #: Why the value is needed more than once, if it is. A choice would then be made more than once too.
+    copied: str | None = None
+    #: The round that an `@` around gives to counts, and in a formula to `round` as well.
+    at: Expression | None = None
+    now: Expression | None = None
+    #: The outermost call of a formula that leads here.
+    call: Node | None = None
+    depth: int = 0
+
+    def knowing(self, *variables: Bound) -> Surroundings:
+        added = {variable.name: Local(Typed(variable, sort_of(variable.type))) for variable in variables}
+        return self._replace(names={**self.names, **added}) if added else self
+
+    def without_counts(self, where: str) -> Surroundings:
+        return self._replace(no_count=self.no_count or where)
+
+    def require(self, what: str, node: Node, name: str | None = None) -> None:
+        if what not in self.site.allows:
+            why = _IN_A_STATEMENT if what in CHOICES and self.site is LASTING else self.site.why
+            raise self.error(node, f"{self.site.name} cannot mention {f'`{name}`, {what}' if name else what}", why)
+        if what in CHOICES and self.copied:
+            raise self.error(node, f"{what} cannot stand {self.copied}", "assign it to a variable first")
+
+    def round(self, node: Node) -> Expression:
+        if self.now:
+            return self.now
+        if self.at:
+            raise node.error("`round` is ambiguous inside brackets that have an `@`", "give each count its own `@`")
+        self.require(NOW, node)
+        return CurrentRound(position=node.position)
+
+    def error(self, node: Node, message: str, *notes: str) -> TacheckError:
+        """For what is wrong only because of where it stands: inside a formula, that is the fault of the call."""
+        if self.call is None:
+            return node.error(message, *notes)
+        return self.call.error(message, f"`{self.call.args[0]}` leads to one at {node.position}", *notes)

@@ -1,0 +1,149 @@
+"""Thresholds that Byzantine senders can meet alone, or that correct ones cannot meet."""
+
+from collections.abc import Callable, Iterator
+
+from tacheck.automata.frontend.printer import format_term
+from tacheck.core.budget import Budget
+from tacheck.core.finding import Finding
+from tacheck.core.formula import FALSE, TRUE, Formula, compare, conjoin, disjoin, negate
+from tacheck.core.terms import Linear
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import parts, statements
+from tacheck.protocols.parameters import implied_assumptions, population
+from tacheck.smt.constraints import Constraints
+from tacheck.text.style import assignments
+
+_ONE = Linear((), 1)
+
+
+def doubtful_thresholds(protocol: p.Protocol, budget: Budget) -> Iterator[Finding]:
+    return _Thresholds(protocol, budget).findings()
+
+
+class _Thresholds:
+    def __init__(self, protocol: p.Protocol, budget: Budget) -> None:
+        self.protocol = protocol
+        self.messages = {message.name: message for message in protocol.messages}
+        self.correct = protocol.processes - protocol.byzantine - protocol.crashes
+        self.sizes = Constraints(budget, protocol.parameters)
+        self.sizes.require(conjoin([*protocol.assumptions, *implied_assumptions(protocol)]))
+        self.sizes.require(compare(protocol.processes, ">", protocol.byzantine))
+
+    def findings(self) -> Iterator[Finding]:
+        deciding = [rule for rule in self.protocol.rules if _decides(rule)]
+        # A fast path may need more senders than are sure to be there, if a slow one does not.
+        has_slow_path = any(not self.sizes.allow(self._out_of_reach(rule.condition)) for rule in deciding)
+        for rule in self.protocol.rules:
+            for count in _counts(rule.condition):
+                yield from self._too_low(count)
+                if not (has_slow_path and _decides(rule)):
+                    yield from self._too_high(count)
+            yield from self._single_senders(rule)
+        for message in self.protocol.messages:
+            for count in _counts(message.carries):
+                yield from self._too_low(count)
+                yield from self._too_high(count)
+
+    def _too_low(self, count: p.Count) -> Iterator[Finding]:
+        if count.threshold == _ONE:
+            return
+        if example := self._example(self._forged(count)):
+            message = f"Byzantine senders alone can meet {self._named(count)}{example}"
+            yield Finding("byzantine-quorum", message, count.position)
+        elif example := self._example(compare(count.threshold, "<=", 0)):
+            yield Finding("empty-quorum", f"{self._named(count)} is met with no message{example}", count.position)
+
+    def _too_high(self, count: p.Count) -> Iterator[Finding]:
+        if example := self._example(self._beyond_correct(count)):
+            lone = self._from_leader(count)
+            who = "the one leader" if lone else "the correct processes alone"
+            yield Finding("unreachable-quorum", f"{who} cannot meet {self._named(count)}{example}", count.position)
+
+    def _single_senders(self, rule: p.Upon) -> Iterator[Finding]:
+        """One message beside a quorum is common and harmless. A rule that rests on it alone is at a liar's mercy."""
+        for count in _counts(rule.condition):
+            if count.threshold == _ONE and self._example(self._forged_through(rule.condition, count)):
+                kinds = " or ".join(dict.fromkeys(pattern.message for pattern in count.patterns))
+                advice = "ask for a quorum, or declare it `from leader` or with what it `carries`"
+                message = f"one Byzantine process can set off this rule with its {kinds}: {advice}"
+                yield Finding("byzantine-quorum", message, count.position)
+
+    def _forged(self, count: p.Count) -> Formula:
+        """The parameters with which Byzantine processes meet a count, although none is the leader."""
+        byzantine = self.protocol.byzantine
+        messages = [self.messages[pattern.message] for pattern in count.patterns]
+        certificates = [_holds_if(message.carries, self._forged) for message in messages if not message.from_leader]
+        return conjoin([compare(count.threshold, "<=", byzantine), compare(byzantine, ">", 0), disjoin(certificates)])
+
+    def _forged_through(self, condition: p.Expression, used: p.Count) -> Formula:
+        """The same for a condition, by an alternative that holds this count."""
+        match condition:
+            case p.Or(alternatives):
+                return disjoin([self._forged_through(part, used) for part in alternatives])
+            case p.And(conjuncts):
+                through = disjoin([self._forged_through(part, used) for part in conjuncts])
+                return conjoin([through, _holds_if(_counting(condition), self._forged)])
+            case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
+                return self._forged_through(body, used)
+        return self._forged(used) if condition is used else FALSE
+
+    def _beyond_correct(self, count: p.Count) -> Formula:
+        most = _ONE if self._from_leader(count) else self.correct
+        return conjoin([compare(count.threshold, ">", most), compare(self.correct, ">", 0)])
+
+    def _out_of_reach(self, condition: p.Expression) -> Formula:
+        return negate(_holds_if(_counting(condition), lambda count: negate(self._beyond_correct(count))))
+
+    def _from_leader(self, count: p.Count) -> bool:
+        return all(self.messages[pattern.message].from_leader for pattern in count.patterns)
+
+    def _named(self, count: p.Count) -> str:
+        kinds = list(dict.fromkeys(pattern.message for pattern in count.patterns))
+        shown = "{" + ", ".join(kinds) + "}" if kinds[1:] else kinds[0]
+        return f"`{format_term(count.threshold, population(self.protocol))} of {shown}`"
+
+    def _example(self, condition: Formula) -> str | None:
+        """Small parameters that meet the condition, as the end of a sentence."""
+        found, total = self.sizes.example(condition), Linear.total(self.protocol.parameters)
+        if found is None:
+            return None
+        least = 0
+        while least < total.value(found):
+            middle = (least + total.value(found)) // 2
+            smaller = self.sizes.example(conjoin([condition, compare(total, "<=", middle)]))
+            found, least = (found, middle + 1) if smaller is None else (smaller, least)
+        return f", as at {assignments(found)}" if found else ", at the one size there is"
+
+
+def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -> Formula:
+    """A condition as one on the parameters, with all that is not a count taken to be true."""
+    match condition:
+        case p.Count():
+            return of_count(condition)
+        case p.And(conjuncts):
+            return conjoin([_holds_if(part, of_count) for part in conjuncts])
+        case p.Or(alternatives):
+            return disjoin([_holds_if(part, of_count) for part in alternatives])
+        case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
+            return _holds_if(body, of_count)
+    return TRUE
+
+
+def _counting(condition: p.Expression) -> p.Expression:
+    """Without the alternatives that need no message: `b == genesis || Quorum of Vote(b)` is meant as a quorum."""
+    match condition:
+        case p.And(conjuncts):
+            return p.And(tuple(map(_counting, conjuncts)))
+        case p.Or(alternatives) if _counts(condition):
+            return p.Or(tuple([_counting(part) for part in alternatives if _counts(part)]))
+        case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
+            return _counting(body)
+    return condition
+
+
+def _counts(condition: p.Expression) -> list[p.Count]:
+    return [part for part in parts(condition) if isinstance(part, p.Count)]
+
+
+def _decides(rule: p.Upon) -> bool:
+    return any(isinstance(statement, p.Decide) for statement in statements(rule.body))

@@ -1,0 +1,165 @@
+"""The value of a plain expression: one that counts no messages."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+
+from tacheck.core.execution import GENESIS, Block, Datum
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.semantics.values import extends, parent
+
+T = TypeVar("T")
+
+#: Names a `Bound`.
+Key: TypeAlias = tuple[str, int]
+
+COIN = p.Type("range", (0, 1))
+
+
+class Choice(NamedTuple):
+    """Something that the protocol leaves open."""
+
+    kind: Literal["any", "new Block", "local coin"]
+    type: p.Type
+    #: Of a new block.
+    parent: Block = GENESIS
+    round: int = 0
+
+
+Choose: TypeAlias = Callable[[Choice], Datum]
+
+
+class Impossible(Exception):
+    """The step asks for a child of a block that is not older than the round."""
+
+
+class Untossed(Exception):
+    """The common coin is read, and the scope has none."""
+
+
+class Unbound(Exception):
+    """The expression reads something that the scope has no value for."""
+
+
+class Scope(NamedTuple):
+    #: None in a claim.
+    round: int | None = None
+    bound: Mapping[Key, Datum] = {}
+    variables: Mapping[str, Datum] = {}
+    leader: bool = False
+    coin: int | None = None
+    choose: Choose | None = None
+
+    def bind(self, variables: Iterable[p.Bound], data: Iterable[Datum]) -> Scope:
+        bound = dict(self.bound)
+        for variable, datum in zip(variables, data, strict=True):
+            bound[variable.name, variable.number] = datum
+        return Scope(self.round, bound, self.variables, self.leader, self.coin, self.choose)
+
+
+def evaluate(expression: p.Expression, scope: Scope) -> Any:
+    """The reader has checked the types, so the caller knows which one comes back."""
+    return _MEANINGS[type(expression)](expression, scope)
+
+
+def each_outcome(
+    run: Callable[[Choose], T], options: Callable[[Choice, tuple[Datum, ...]], Iterable[Datum]]
+) -> Iterator[tuple[tuple[Datum, ...], T]]:
+    """What `run` gives for each way to make its choices. `options` also sees the choices made before."""
+    pending: list[tuple[Datum, ...]] = [()]
+    while pending:
+        made = pending.pop()
+        try:
+            yield made, run(_following(made))
+        except _Open as open_:
+            pending += reversed([(*made, option) for option in options(open_.choice, made)])
+        except Impossible:
+            continue
+
+
+class _Open(Exception):
+    def __init__(self, choice: Choice) -> None:
+        self.choice = choice
+
+
+def _following(made: tuple[Datum, ...]) -> Choose:
+    left = list(reversed(made))
+
+    def choose(choice: Choice) -> Datum:
+        if not left:
+            raise _Open(choice)
+        return left.pop()
+
+    return choose
+
+
+def _bound(variable: p.Bound, scope: Scope) -> Datum:
+    try:
+        return scope.bound[variable.name, variable.number]
+    except KeyError:
+        raise Unbound from None
+
+
+def _round(scope: Scope) -> int:
+    if scope.round is None:
+        raise Unbound
+    return scope.round
+
+
+def _coin(scope: Scope) -> int:
+    if scope.coin is None:
+        raise Untossed
+    return scope.coin
+
+
+def _chosen(choice: Choice, scope: Scope) -> Datum:
+    assert scope.choose is not None, "a choice stands only in statements and first values"
+    return scope.choose(choice)
+
+
+def _new_block(expression: p.NewBlock, scope: Scope) -> Datum:
+    below = evaluate(expression.parent, scope)
+    if below.round >= _round(scope):
+        raise Impossible
+    return _chosen(Choice("new Block", p.BLOCK, below, _round(scope)), scope)
+
+
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.floordiv,
+    "%": operator.mod,
+    "==": operator.eq,
+    "<": operator.lt,
+    "<=": operator.le,
+    "extends": extends,
+}
+
+
+def _binary(expression: p.Arithmetic | p.Comparison, scope: Scope) -> Any:
+    return _OPERATORS[expression.operator](evaluate(expression.left, scope), evaluate(expression.right, scope))
+
+
+_MEANINGS: dict[type, Callable[[Any, Scope], Any]] = {
+    p.Constant: lambda e, s: e.value,
+    p.Genesis: lambda e, s: GENESIS,
+    p.Read: lambda e, s: s.variables[e.variable],
+    p.Bound: _bound,
+    p.CurrentRound: lambda e, s: _round(s),
+    p.IsLeader: lambda e, s: s.leader,
+    p.CommonCoin: lambda e, s: _coin(s),
+    p.LocalCoin: lambda e, s: _chosen(Choice("local coin", COIN), s),
+    p.AnyOf: lambda e, s: _chosen(Choice("any", e.type), s),
+    p.NewBlock: _new_block,
+    p.RoundOf: lambda e, s: evaluate(e.block, s).round,
+    p.ParentOf: lambda e, s: parent(evaluate(e.block, s)),
+    p.Arithmetic: _binary,
+    p.Comparison: _binary,
+    p.Not: lambda e, s: not evaluate(e.body, s),
+    p.And: lambda e, s: all(evaluate(part, s) for part in e.parts),
+    p.Or: lambda e, s: any(evaluate(part, s) for part in e.parts),
+    p.Conditional: lambda e, s: evaluate(e.then if evaluate(e.condition, s) else e.otherwise, s),
+}

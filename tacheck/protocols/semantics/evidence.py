@@ -1,0 +1,59 @@
+"""Which messages make a condition true. This explains a verdict, and decides nothing."""
+
+from collections.abc import Iterator
+
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.semantics.evaluation import Scope, Unbound, evaluate
+from tacheck.protocols.semantics.instance import Demand
+from tacheck.protocols.semantics.network import Network
+from tacheck.protocols.semantics.record import Tally
+
+
+def evidence(network: Network, condition: p.Expression, scope: Scope) -> tuple[Tally, ...]:
+    """The condition must be true."""
+    return tuple(dict.fromkeys(_tallies(network, condition, scope)))
+
+
+def _tallies(network: Network, condition: p.Expression, scope: Scope) -> Iterator[Tally]:
+    match condition:
+        case p.And():
+            for part in condition.parts:
+                yield from _tallies(network, part, scope)
+        case p.Or():
+            yield from _tallies(network, next(part for part in condition.parts if network.holds(part, scope)), scope)
+        case p.Exists():
+            inner = next(network.solutions(condition.variables, condition.body, scope, condition))
+            yield from _tallies(network, condition.body, inner)
+        case p.AllRounds() | p.AllOf():
+            for inner in network.cases(condition, scope):
+                yield from _tallies(network, condition.body, inner)
+        case p.Count():
+            round_ = evaluate(condition.round, scope)
+            found = [tally(network, demand, round_, scope) for demand in network.instance.demands(condition)]
+            if condition.highest:
+                (witness,), lower = found[0].messages, found[1]
+                others = [envelope for envelope in lower.messages if envelope.sender != witness.sender]
+                needed = max(lower.needed, 1)
+                found = [lower._replace(needed=needed, messages=(witness, *others)[:needed])]
+            yield from (_with_certificate(network, each) for each in found if each.messages)
+
+
+def _with_certificate(network: Network, found: Tally) -> Tally:
+    if len(found.messages) > 1:
+        return found
+    (envelope,) = found.messages
+    message = network.instance.messages[envelope.message]
+    scope = Scope(envelope.round).bind(message.fields, envelope.fields)
+    return found._replace(carried=evidence(network.existing, message.carries, scope))
+
+
+def tally(network: Network, demand: Demand, round_: int, scope: Scope) -> Tally:
+    patterns = [(shape.message.name, tuple(_shown(e, scope) for e in shape.fields)) for shape in demand.shapes]
+    return Tally(round_, demand.senders, tuple(network.gathered(demand, round_, scope)), tuple(patterns))
+
+
+def _shown(field: p.Expression, scope: Scope) -> object:
+    try:
+        return evaluate(field, scope)
+    except Unbound:
+        return ...

@@ -1,0 +1,74 @@
+"""Which rules are due, which rounds are good, and whether an endless run is fair.
+
+A rule counts as run only by a step that changes something. Otherwise `upon T + 1 of Est(v) { send Est(v); }` could be
+put off for one value for ever, by running it again and again for the other.
+"""
+
+from collections.abc import Collection
+from functools import partial
+
+from tacheck.protocols.ast.nodes import Upon
+from tacheck.protocols.semantics.effects import Process, changes_something, hindrance, rounds_served, run_body
+from tacheck.protocols.semantics.evaluation import Scope, each_outcome
+from tacheck.protocols.semantics.interpreter import ReplayError, title
+from tacheck.protocols.semantics.lasso import Endless
+from tacheck.protocols.semantics.network import Network
+from tacheck.protocols.semantics.record import Event
+from tacheck.protocols.semantics.representatives import options
+
+
+def due(network: Network, process: Process, index: int, scope: Scope) -> bool:
+    """`network` has what the correct processes have sent, and `scope` is that of the process."""
+    assert scope.round is not None
+    rule = network.instance.protocol.rules[index]
+    if hindrance(network.instance, process, index, scope.round):
+        return False
+    solutions = network.solutions(rule.variables, rule.condition, scope, rule)
+    return any(would_change(network, process, rule, inner) for inner in solutions)
+
+
+def would_change(network: Network, process: Process, rule: Upon, scope: Scope) -> bool:
+    """`on entry` always does: it lets the other rules run."""
+    named = network.named.seen_from(scope).including(process.decided)
+    named = named.including(datum for letter in process.sent for datum in letter.fields)
+    sight = network.instance.sight(rule)
+    outcomes = each_outcome(
+        partial(run_body, network.instance, process, rule, scope),
+        lambda choice, made: options(choice, named.including(made), sight),
+    )
+    return any(rule.kind == "entry" or changes_something(process, effect) for _, effect in outcomes)
+
+
+def good_rounds(run: Endless) -> set[int]:
+    machine = run.machine
+    rules = machine.instance.protocol.rules
+    actions = [event.action for event in machine.events]
+    spoilt = {a.round for a in actions if a.kind == "catch up"}
+    spoilt |= {a.round for a in actions if a.rule is not None and rules[a.rule].kind == "timeout"}
+    entered = min([run.settled, *[machine.processes[number].round for number in machine.correct]])
+    return {r for r in range(1, entered + 1) if r not in spoilt and machine.leaders.of(r) in machine.correct}
+
+
+def require_fair(run: Endless, patient: Collection[int]) -> None:
+    """Fairness does not apply to the timeouts of the `patient` rounds."""
+    machine = run.machine
+    network = machine.from_correct()
+    for number in machine.correct:
+        events = [event for event in run.cycle if event.action.process == number]
+        final = machine.processes[number]
+        states = [final] if number in run.advancing else [final, *[event.after for event in events]]
+        ran = {(event.action.rule, event.action.round) for event in events if _changed(event)}
+        for index, rule in enumerate(machine.instance.protocol.rules):
+            # Whoever moves on leaves all but the lasting rules behind.
+            if number in run.advancing and rule.kind != "lasting":
+                continue
+            for round_ in rounds_served(final, rule):
+                if round_ > run.settled or (index, round_) in ran or (rule.kind == "timeout" and round_ in patient):
+                    continue
+                if all(due(network, state, index, machine.scope(number, round_, state)) for state in states):
+                    why = f"{title(rule, index)} is due for p{number} in round {round_}, and never runs"
+                    raise ReplayError(f"the run is unfair: {why}")
+
+
+def _changed(event: Event) -> bool:
+    return bool(event.sent or event.decided or event.changed)

@@ -1,0 +1,157 @@
+"""A protocol at one size, and what is worked out once about its text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tacheck.core.errors import TacheckError
+from tacheck.core.parameter_values import allowed_size, size_text
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.semantics.mentions import Node, nodes
+
+
+@dataclass(frozen=True)
+class Certified(p.Expression):
+    """What this message carries is true. No protocol has this node: it states what a Byzantine process can send."""
+
+    message: str
+    fields: tuple[p.Expression, ...]
+    round: p.Expression
+
+
+class Shape(NamedTuple):
+    """A pattern written out: a message fits if, for some `variables`, it has these fields and `side` is true."""
+
+    message: p.Message
+    fields: tuple[p.Expression, ...]
+    variables: tuple[p.Bound, ...]
+    side: p.Expression
+    #: For some `variables`, `side` is true and the message is certified.
+    search: p.Exists
+
+
+class Demand(NamedTuple):
+    """So many senders, each with a message that fits one of the shapes."""
+
+    senders: int
+    shapes: tuple[Shape, ...]
+
+
+class Sight(NamedTuple):
+    """How far a condition can see into rounds and blocks that nothing names. `representatives.py` has the argument."""
+
+    #: Its largest number.
+    constant: int
+    #: It cannot tell apart two gaps between rounds that are both at least this wide.
+    gap: int
+    #: Nor two chains of blocks that agree on so many links.
+    links: int
+    #: Unless it walks along a chain, with `extends` and both "for all" and "for some".
+    walks: bool
+
+
+class Instance:
+    def __init__(self, protocol: p.Protocol, parameters: Mapping[str, int]) -> None:
+        """Raises TacheckError unless the protocol allows these parameters."""
+        self.protocol = protocol
+        self.parameters = allowed_size(protocol, parameters)
+        self.size = protocol.processes.value(self.parameters)
+        self.byzantine = protocol.byzantine.value(self.parameters)
+        self.crashes = protocol.crashes.value(self.parameters)
+        if self.size < 1 or self.crashes < 0 or not 0 <= self.byzantine <= self.size:
+            numbers = f"{self.size} processes, {self.byzantine} Byzantine ones and up to {self.crashes} crashes"
+            raise TacheckError(f"there cannot be {numbers}, as at {size_text(self.parameters)}")
+        self.messages = {message.name: message for message in protocol.messages}
+        self.names = tuple(variable.name for variable in protocol.variables)
+        self.has_entry = any(rule.kind == "entry" for rule in protocol.rules)
+        # By identity, as hashing a tree is slow. Each entry keeps its node alive.
+        self._demands: dict[int, tuple[p.Count, tuple[Demand, ...]]] = {}
+        self._sights: dict[int, tuple[Node, Sight]] = {}
+        self._blanks = 0
+
+    def demands(self, count: p.Count) -> tuple[Demand, ...]:
+        """The count is true if all of these are met."""
+        if id(count) not in self._demands:
+            self._demands[id(count)] = count, self._written_out(count)
+        return self._demands[id(count)][1]
+
+    def _written_out(self, count: p.Count) -> tuple[Demand, ...]:
+        senders = count.threshold.value(self.parameters)
+        shapes = tuple(self._shape(count, pattern, count.side) for pattern in count.patterns)
+        if not count.highest:
+            return (Demand(senders, shapes),)
+        # The sender of the witness has a first field that is high enough and no higher, so it is one of the K.
+        (witness,) = shapes
+        first = self._blank(witness.message.fields[0].type)
+        ranks = [p.RoundOf(e) if first.type.kind == "Block" else e for e in (first, witness.fields[0])]
+        pattern = p.Pattern(witness.message.name, (first, *[None for _ in witness.fields[1:]]))
+        lower = self._shape(count, pattern, p.Comparison("<=", *ranks), first)
+        return Demand(1, shapes), Demand(senders, (lower,))
+
+    def _shape(self, count: p.Count, pattern: p.Pattern, side: p.Expression, *own: p.Bound) -> Shape:
+        message = self.messages[pattern.message]
+        fields, variables = [], [*count.each, *own]
+        for given, declared in zip(pattern.fields, message.fields, strict=True):
+            if given is None:
+                given = self._blank(declared.type)
+                variables.append(given)
+            fields.append(given)
+        certified = Certified(message.name, tuple(fields), count.round)
+        search = p.Exists(tuple(variables), p.And((side, certified)))
+        return Shape(message, tuple(fields), tuple(variables), side, search)
+
+    def _blank(self, type_: p.Type) -> p.Bound:
+        self._blanks += 1
+        return p.Bound("_", -self._blanks, type_)
+
+    def sight(self, root: Node) -> Sight:
+        if id(root) not in self._sights:
+            found = self._unfolded(root)
+            alls = [self._unfolded(node) for node in found if isinstance(node, p.AllOf | p.AllRounds)]
+            self._sights[id(root)] = root, _sight(found, alls)
+        return self._sights[id(root)][1]
+
+    def _unfolded(self, root: Node) -> list[Node]:
+        """The different nodes of the root, and for each message that it counts, those of its shape and certificate."""
+        found = list(dict.fromkeys(nodes(root)))
+        for node in list(found):
+            if isinstance(node, Certified):
+                found += self._unfolded(self.messages[node.message].carries)
+            if isinstance(node, p.Count):
+                for shape in [shape for demand in self.demands(node) for shape in demand.shapes]:
+                    found += [p.Exists(shape.variables, shape.side), *self._unfolded(shape.message.carries)]
+        return found
+
+
+def _sight(found: list[Node], alls: list[list[Node]]) -> Sight:
+    """`alls` has the nodes of each `all` among those found."""
+    kinds = _some(found) + _every(found)
+    kinds += [node.type.kind for node in found if isinstance(node, p.AnyOf)]
+    alternations = sum(kind in ("Round", "Block") for kind in _every(found))
+    parents = sum(isinstance(node, p.ParentOf) for node in found)
+    offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
+    walking = any(_extends(inside) and "Block" in _some(inside) + _every(inside) for inside in alls)
+    return Sight(
+        constant=max([abs(_number(node)) for node in found], default=0),
+        gap=(1 + offsets + parents + kinds.count("Round") + kinds.count("Block")) * 2**alternations,
+        links=1 + parents + (kinds.count("Block") if _extends(found) else 0),
+        walks=walking and alternations > 0 and "Block" in _some(found),
+    )
+
+
+def _some(found: list[Node]) -> list[str]:
+    return [variable.type.kind for node in found if isinstance(node, p.Exists | p.Upon) for variable in node.variables]
+
+
+def _every(found: list[Node]) -> list[str]:
+    return [node.variable.type.kind for node in found if isinstance(node, p.AllOf | p.AllRounds)]
+
+
+def _extends(found: list[Node]) -> bool:
+    return any(isinstance(node, p.Comparison) and node.operator == "extends" for node in found)
+
+
+def _number(node: Node) -> int:
+    return node.value if isinstance(node, p.Constant) and type(node.value) is int else 0

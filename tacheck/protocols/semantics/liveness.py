@@ -1,0 +1,77 @@
+"""`Totality`, `RoundsEnd`, `Progress` and `Termination`, on one endless run."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from tacheck.core.execution import Block
+from tacheck.protocols.ast.nodes import Claim
+from tacheck.protocols.semantics.effects import Process
+from tacheck.protocols.semantics.fairness import good_rounds, require_fair
+from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.lasso import Endless
+from tacheck.protocols.semantics.record import Event, Finding
+from tacheck.protocols.semantics.safety import decisions
+from tacheck.protocols.semantics.waiting import waits
+
+
+def failure(claim: Claim, run: Endless) -> Finding | None:
+    """How the run breaks the claim. Raises ReplayError if it is unfair."""
+    machine = run.machine
+    # Only `Progress` assumes good rounds. For the others, a timeout that is due must fire.
+    good = good_rounds(run) if claim.kind == "Progress" else set()
+    require_fair(run, good)
+    finding = _finding(claim, run, good)
+    if finding is None:
+        return None
+    staying = [number for number in machine.correct if number not in run.advancing]
+    return replace(finding, waits=waits(machine, [n for n in finding.failing if n in staying] or staying))
+
+
+def _finding(claim: Claim, run: Endless, good: Collection[int]) -> Finding | None:
+    correct = {number: run.machine.processes[number] for number in run.machine.correct}
+    undecided = tuple(number for number, process in correct.items() if not process.decided)
+    if claim.kind == "Totality":
+        made = decisions(correct)
+        return Finding(decisions=(made[0],), failing=undecided) if made and undecided else None
+    if claim.kind == "RoundsEnd":
+        rounds = {process.round for process in correct.values()}
+        stuck = len(rounds) == 1 and run.advancing.isdisjoint(correct)
+        return Finding(failing=tuple(correct), rounds=tuple(rounds)) if stuck else None
+    if claim.kind == "Termination":
+        _require_positive_chance(run)
+        return Finding(failing=undecided) if undecided else None
+    for first in range(1, run.typical + 1):
+        window = range(first, first + claim.good_rounds)
+        if all(round_ in good for round_ in window):
+            failing = tuple(number for number, process in correct.items() if not progressed(process, window))
+            if failing:
+                return Finding(failing=failing, rounds=tuple(window))
+    return None
+
+
+def progressed(process: Process, window: range) -> bool:
+    return any(not isinstance(decision, Block) or decision.round in window for decision in process.decided)
+
+
+def _require_positive_chance(run: Endless) -> None:
+    """Finitely many tosses come out as given with a positive chance, and infinitely many do not."""
+    for event in run.cycle:
+        if _tosses(event) or (event.coin is not None and event.action.process in run.advancing):
+            raise ReplayError("the loop tosses a coin, so it takes a strategy to break Termination, not one run")
+    _require_round_rigid(run.machine)
+
+
+def _require_round_rigid(machine: Machine) -> None:
+    """Steps of different processes can be sorted, so a toss is early only if a step of its round depends on it."""
+    tossed: set[tuple[int, int]] = set()
+    for step, event in enumerate(machine.events):
+        action = event.action
+        lasting = action.rule is not None and machine.instance.protocol.rules[action.rule].kind == "lasting"
+        if (action.process, action.round) in tossed and action.kind != "crash" and not lasting and not _tosses(event):
+            raise ReplayError(f"p{action.process} goes on in round {action.round} after its local coin", step)
+        if _tosses(event):
+            tossed.add((action.process, action.round))
+
+
+def _tosses(event: Event) -> bool:
+    return any(choice.kind == "local coin" for choice in event.asked)

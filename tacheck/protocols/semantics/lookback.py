@@ -1,0 +1,76 @@
+"""How many rounds back a protocol can see, if that has a bound.
+
+With a bound of k, nothing that happens in a round depends on messages more than k rounds older. And all rounds after
+the first k are alike: their numbers are above every constant that they are compared with.
+
+A count of any round, as in `T + 1 of Done(v) @ _`, sees further. But as long as only Byzantine processes send what it
+counts, it finds the same in every round. So the bound is for the runs in which no other process sends such a message.
+"""
+
+from typing import NamedTuple
+
+from tacheck.core.errors import Undecided
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import children, evaluated, parts, statements
+
+_ENDLESS = ("Round", "Block")
+_AS_DATA = "the protocol has rounds or blocks as data, so no two of its rounds are alike"
+_ANY_DISTANCE = "a condition can tell apart rounds that lie any distance back"
+
+
+class Hindsight(NamedTuple):
+    rounds: int
+    #: The messages that are counted in any round.
+    distant: frozenset[str]
+
+
+def hindsight(protocol: p.Protocol) -> Hindsight:
+    """Raises Undecided if there is no bound, or if tosses are made as a round is entered."""
+    first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
+    if any(isinstance(node, p.LocalCoin | p.CommonCoin) for node in parts(*first_values)):
+        raise Undecided("a round variable starts as a toss")
+    roots = [rule.condition for rule in protocol.rules] + first_values
+    roots += [root for rule in protocol.rules for one in statements(rule.body) for root in evaluated(one)]
+    nodes = list(parts(*roots, *[message.carries for message in protocol.messages]))
+    types = [one.type for one in protocol.variables] + [one.type for kind in protocol.messages for one in kind.fields]
+    if any(one and one.kind in _ENDLESS for one in (*types, protocol.decision)):
+        raise Undecided(_AS_DATA)
+    counts = [node for node in nodes if isinstance(node, p.Count) and isinstance(node.round, p.Bound)]
+    distant = frozenset(pattern.message for count in counts for pattern in count.patterns)
+    if any(one.name in distant and (one.from_leader or one.carries != p.Constant(True)) for one in protocol.messages):
+        raise Undecided(_ANY_DISTANCE)
+    return Hindsight(max([_reach(protocol, root) for root in roots], default=0), distant)
+
+
+def _reach(protocol: p.Protocol, node: p.Expression) -> int:
+    match node:
+        case p.Count():
+            back = 0 if isinstance(node.round, p.Bound) else _back(node.round)
+            if back is None:
+                raise Undecided(_ANY_DISTANCE)
+            counted = {pattern.message for pattern in node.patterns}
+            carried = [_reach(protocol, one.carries) for one in protocol.messages if one.name in counted]
+            inside = [_reach(protocol, child) for child in children(node)[:-1]]
+            return max([max(back, 0) + max(carried), *inside])
+        case p.Comparison(_, p.Constant(int(number)), other) | p.Comparison(_, other, p.Constant(int(number))):
+            back = _back(other)
+            if back is not None:
+                return max(number + back, 0)
+        case p.CurrentRound() | p.AllRounds():
+            raise Undecided(_ANY_DISTANCE)
+        case p.Bound(type=type_) | p.AnyOf(type_) if type_.kind in _ENDLESS:
+            raise Undecided(_AS_DATA)
+        case p.NewBlock():
+            raise Undecided(_AS_DATA)
+    return max([_reach(protocol, child) for child in children(node)], default=0)
+
+
+def _back(round_: p.Expression) -> int | None:
+    """The k of `round - k`."""
+    match round_:
+        case p.CurrentRound():
+            return 0
+        case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))):
+            inner = _back(left)
+            return None if inner is None else inner + (number if sign == "-" else -number)
+    return None

@@ -1,0 +1,158 @@
+"""What a variable must be for a condition to be true, where that is one of finitely many things.
+
+This only spares work: every candidate is put to the condition itself afterwards. It must never leave out a solution,
+so each case answers None, "anything", unless it is sure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from tacheck.core.execution import Datum
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.semantics.evaluation import Key, Scope, Unbound, evaluate
+from tacheck.protocols.semantics.instance import Certified, Demand, Shape
+from tacheck.protocols.semantics.messages import Messages
+from tacheck.protocols.semantics.values import ancestors, fits, parent
+
+Path: TypeAlias = tuple[Literal["parent", "round"], ...]
+Few: TypeAlias = set[Datum] | None
+
+_UNKNOWN: Any = object()
+
+
+class Place(NamedTuple):
+    """A variable, or a part of it such as `b.parent.round`."""
+
+    variable: Key
+    path: Path
+
+
+def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Scope) -> Few:
+    """The scope may lack other variables too, and the round."""
+    match condition:
+        case p.And():
+            return _common(narrowed(network, place, part, scope) for part in condition.parts)
+        case p.Or():
+            return _either(narrowed(network, place, part, scope) for part in condition.parts)
+        case p.Exists():
+            return narrowed(network, place, condition.body, scope)
+        case p.Count():
+            demands = [demand for demand in network.instance.demands(condition) if demand.senders > 0]
+            return _common(_by_count(network, place, demand, condition.round, scope) for demand in demands)
+        case Certified():
+            return _by_certificate(network, place, condition, scope)
+        case p.Decided():
+            return _parts(place, condition.value, network.decided)
+        case p.AllRounds() | p.AllOf():
+            return None
+    truth = _known(condition, scope)
+    if truth is not _UNKNOWN:
+        return None if truth else set()
+    return _by_comparison(place, condition, scope) if isinstance(condition, p.Comparison) else None
+
+
+def _common(parts: Iterable[Few]) -> Few:
+    found: Few = None
+    for few in parts:
+        if few is not None:
+            found = few if found is None else found & few
+            if not found:
+                break
+    return found
+
+
+def _either(parts: Iterable[Few]) -> Few:
+    found: set[Datum] = set()
+    for few in parts:
+        if few is None:
+            return None
+        found |= few
+    return found
+
+
+def _known(expression: p.Expression, scope: Scope) -> Any:
+    try:
+        return evaluate(expression, scope)
+    except Unbound:
+        return _UNKNOWN
+
+
+def _way(place: Place, expression: p.Expression) -> Path | None:
+    """The path that leads on from the expression to the place, if there is one."""
+    path: Path = ()
+    while isinstance(expression, p.ParentOf | p.RoundOf):
+        path = ("parent" if isinstance(expression, p.ParentOf) else "round", *path)
+        expression = expression.block
+    if not isinstance(expression, p.Bound) or (expression.name, expression.number) != place.variable:
+        return None
+    return place.path[len(path) :] if place.path[: len(path)] == path else None
+
+
+def _parts(place: Place, expression: p.Expression, data: Iterable[Any]) -> Few:
+    """What the place is, given that the expression is one of the data."""
+    if isinstance(expression, p.Arithmetic) and expression.operator in "+-":
+        if not isinstance(expression.right, p.Constant) or not isinstance(expression.right.value, int):
+            return None
+        offset = expression.right.value if expression.operator == "+" else -expression.right.value
+        return _parts(place, expression.left, [datum - offset for datum in data if datum is not None])
+    way = _way(place, expression)
+    if way is None:
+        return None
+    for turn in way:
+        data = [parent(block) if turn == "parent" else block.round for block in data if block is not None]
+    return set(data)
+
+
+def _by_comparison(place: Place, comparison: p.Comparison, scope: Scope) -> Few:
+    left, right = _known(comparison.left, scope), _known(comparison.right, scope)
+    if left is not _UNKNOWN and comparison.operator in ("==", "extends"):
+        return _parts(place, comparison.right, [left] if comparison.operator == "==" else ancestors(left))
+    if right is not _UNKNOWN and comparison.operator == "==":
+        return _parts(place, comparison.left, [right])
+    is_round = isinstance(comparison.left, p.RoundOf) or getattr(comparison.left, "type", None) == p.ROUND
+    if right is not _UNKNOWN and comparison.operator in ("<", "<=") and is_round:
+        return _parts(place, comparison.left, range(right + 1))
+    return None
+
+
+def _by_count(network: Messages, place: Place, demand: Demand, when: p.Expression, scope: Scope) -> Few:
+    """One of the messages was really sent, unless Byzantine senders are enough."""
+    round_ = _known(when, scope)
+    if round_ is not _UNKNOWN and (round_ < 1 or (scope.round is not None and round_ > scope.round)):
+        return set()
+    sources = [_by_sent(network, place, shape, when, scope) for shape in demand.shapes]
+    if len(network.byzantine) >= demand.senders:
+        for shape in demand.shapes:
+            if round_ is _UNKNOWN or network.forgers(shape.message, round_):
+                sources.append(narrowed(network, place, shape.search, scope))
+    so_far = None if scope.round is None else _parts(place, when, range(1, scope.round + 1))
+    return _common([_either(sources), so_far])
+
+
+def _by_sent(network: Messages, place: Place, shape: Shape, when: p.Expression, scope: Scope) -> Few:
+    expressions = (when, *shape.fields)
+    wanted = [_known(expression, scope) for expression in expressions]
+    rounds = network.sent[shape.message.name]
+    rows = {(envelope.round, *envelope.fields) for group in rounds.values() for envelope in group}
+    rows = {row for row in rows if all(w is _UNKNOWN or w == datum for w, datum in zip(wanted, row, strict=True))}
+    if not rows:
+        return set()
+    return _common(_parts(place, e, [row[column] for row in rows]) for column, e in enumerate(expressions))
+
+
+def _by_certificate(network: Messages, place: Place, certified: Certified, scope: Scope) -> Few:
+    message = network.instance.messages[certified.message]
+    round_ = _known(certified.round, scope)
+    inner = Scope(None if round_ is _UNKNOWN else round_)
+    places = []
+    for field, expression in zip(message.fields, certified.fields, strict=True):
+        datum, way = _known(expression, scope), _way(place, expression)
+        if datum is not _UNKNOWN and not fits(datum, field.type):
+            return set()
+        if datum is not _UNKNOWN:
+            inner = inner.bind([field], [datum])
+        elif way is not None:
+            places.append(Place((field.name, field.number), way))
+    return _common(narrowed(network.existing, field, message.carries, inner) for field in places)

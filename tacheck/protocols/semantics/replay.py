@@ -1,0 +1,58 @@
+"""Check that an execution is a run of a protocol, and that it breaks a claim."""
+
+from dataclasses import replace
+
+from tacheck.core.execution import Execution, Loop
+from tacheck.protocols.ast.nodes import SAFETY, Claim, Protocol
+from tacheck.protocols.semantics.fairness import good_rounds
+from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.lasso import endless
+from tacheck.protocols.semantics.liveness import failure
+from tacheck.protocols.semantics.record import Finding, Record
+from tacheck.protocols.semantics.safety import breach, inputs
+
+__all__ = ["Record", "ReplayError", "good_rounds_in_a_row", "replay", "run"]
+
+
+def run(protocol: Protocol, execution: Execution) -> Record:
+    """Raise ReplayError unless each step can be taken."""
+    return _record(_after_steps(protocol, execution), execution)
+
+
+def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
+    """Raise ReplayError unless the run is real and breaks the claim, or reaches it if that is `reachable`.
+
+    Raises Undecided in the one case in which `representatives.py` cannot settle a condition.
+    """
+    machine = _after_steps(protocol, execution)
+    record = _record(machine, execution)
+    finding: Finding | None
+    if claim.kind in SAFETY:
+        finding = breach(claim, machine.existing(), machine.processes, inputs(protocol, execution.initial.values()))
+    else:
+        finding = failure(claim, endless(machine, execution, claim.good_rounds))
+    if finding is None:
+        raise ReplayError(f"the run does not {'reach' if claim.kind == 'reachable' else 'break'} {claim.name}")
+    return replace(record, claim=claim, finding=finding)
+
+
+def good_rounds_in_a_row(protocol: Protocol, execution: Execution) -> int:
+    """The most that are good after the steps of the run. Raises ReplayError unless each step can be taken."""
+    at_rest = replace(execution, loop=Loop(len(execution.steps)))
+    good = good_rounds(endless(_after_steps(protocol, at_rest), at_rest, 1))
+    ending_in: dict[int, int] = {}
+    for round_ in sorted(good):
+        ending_in[round_] = ending_in.get(round_ - 1, 0) + 1
+    return max(ending_in.values(), default=0)
+
+
+def _after_steps(protocol: Protocol, execution: Execution) -> Machine:
+    machine = Machine(protocol, execution)
+    for action in execution.steps:
+        machine.take(action)
+    return machine
+
+
+def _record(machine: Machine, execution: Execution) -> Record:
+    protocol = machine.instance.protocol
+    return Record(protocol, execution, machine.leaders, tuple(machine.events), dict(machine.processes))

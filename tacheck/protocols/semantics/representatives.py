@@ -1,0 +1,127 @@
+"""Finitely many data that stand for all members of an infinite type.
+
+A condition sees a datum only through its relations to those that the state and the scope name. So it is enough to try:
+
+- of `Value`, the named ones and one more;
+- of `Round`, all up to some way past the last named one. Later rounds are alike but for their distances, and a
+  condition can measure a distance only as far as its offsets and variables reach, or twice that with each `all`;
+- of `Block`, the named ones, their ancestors, and from each of those every chain of new blocks in such rounds. A link
+  that no `.parent` and no variable can land on may be cut out without changing a comparison, which bounds the length.
+
+The last step fails if `extends` lets an `all` walk along a chain. A search that then ends empty-handed is undecided.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple, TypeAlias
+
+from tacheck.core.errors import Undecided
+from tacheck.core.execution import GENESIS, Block, Datum, Value
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.semantics.evaluation import Choice, Scope
+from tacheck.protocols.semantics.instance import Sight
+from tacheck.protocols.semantics.messages import Messages
+from tacheck.protocols.semantics.narrowing import Path, Place, narrowed
+from tacheck.protocols.semantics.values import FINITE, ancestors, fits, order
+
+#: All that a part of the datum, such as its parent's round, can be. None if nothing is known.
+Narrow: TypeAlias = Callable[[Path], set[Datum] | None]
+#: The members of a type that are worth trying.
+Pool: TypeAlias = Callable[[p.Type, Scope, Narrow], Iterable[Datum]]
+
+
+class Named(NamedTuple):
+    """The values and blocks that something mentions, and its last round."""
+
+    values: frozenset[Value] = frozenset()
+    blocks: frozenset[Block] = frozenset([GENESIS])
+    round: int = 0
+
+    def including(self, data: Iterable[Datum]) -> Named:
+        values, blocks, last = set(self.values), set(self.blocks), self.round
+        for datum in data:
+            if isinstance(datum, Value):
+                values.add(datum)
+            elif isinstance(datum, Block):
+                blocks.update(ancestors(datum))
+                last = max(last, datum.round)
+            elif isinstance(datum, int):
+                last = max(last, datum)
+        return Named(frozenset(values), frozenset(blocks), last)
+
+    def seen_from(self, scope: Scope) -> Named:
+        return self.including([scope.round, *scope.bound.values(), *scope.variables.values()])
+
+    def new_value(self) -> Value:
+        return next(Value(number) for number in count() if Value(number) not in self.values)
+
+    def new_block(self, round_: int, parent: Block) -> Block:
+        children = (Block(round_, parent, number) for number in count())
+        return next(child for child in children if child not in self.blocks)
+
+
+def assignments(
+    network: Messages, variables: Sequence[p.Bound], condition: p.Expression, scope: Scope, pool: Pool
+) -> Iterator[Scope]:
+    """Scopes that bind the variables, from the pool where the condition leaves them open. Not all make it true."""
+    if not variables:
+        yield scope
+        return
+
+    def narrow(variable: p.Bound) -> Narrow:
+        return lambda path: narrowed(network, Place((variable.name, variable.number), path), condition, scope)
+
+    data: Iterable[Datum]
+    for variable in variables:
+        few = narrow(variable)(())
+        if few is not None:
+            data = sorted([datum for datum in few if fits(datum, variable.type)], key=order)
+            break
+    else:
+        variable = variables[0]
+        data = pool(variable.type, scope, narrow(variable))
+    others = [other for other in variables if other is not variable]
+    for datum in data:
+        yield from assignments(network, others, condition, scope.bind([variable], [datum]), pool)
+
+
+def options(choice: Choice, named: Named, sight: Sight) -> Iterable[Datum]:
+    """The representatives of a choice."""
+    if choice.kind != "new Block":
+        return representatives(choice.type, named, sight)
+    old = [block for block in named.blocks if block.round == choice.round and block.parent == choice.parent]
+    return [*sorted(old, key=order), named.new_block(choice.round, choice.parent)]
+
+
+def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = lambda path: None) -> Iterator[Datum]:
+    last = max(named.round, sight.constant) + sight.gap
+    if type_.kind in FINITE:
+        yield from type_.members
+    elif type_.kind == "Value":
+        yield from [*sorted(named.values), named.new_value()]
+    elif type_.kind == "Round":
+        yield from range(last + 1)
+    else:
+        yield from _blocks((), sight.links, last, named, narrow)
+    if type_.optional:
+        yield None
+    if type_.kind == "Block" and sight.walks:
+        rounds = narrow(("round",))
+        if rounds is None or any(isinstance(round_, int) and round_ > sight.links for round_ in rounds):
+            raise Undecided("a condition joins `extends` with `all`, and blocks that nobody sent may decide it")
+
+
+def _blocks(path: Path, links: int, last: int, named: Named, narrow: Narrow) -> Iterator[Block]:
+    """Blocks up to round `last`, of which at most the top `links` are new."""
+    few = narrow(path)
+    old = named.blocks if few is None else [block for block in few if isinstance(block, Block)]
+    yield from sorted([block for block in old if block.round <= last], key=order)
+    if few is not None or links == 0:
+        return
+    rounds = narrow((*path, "round"))
+    for round_ in range(1, last + 1):
+        if rounds is None or round_ in rounds:
+            for parent in _blocks((*path, "parent"), links - 1, round_ - 1, named, narrow):
+                yield named.new_block(round_, parent)

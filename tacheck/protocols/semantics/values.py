@@ -1,0 +1,61 @@
+"""The members of the types, and how blocks relate."""
+
+from collections.abc import Iterator
+
+from tacheck.core.execution import GENESIS, Block, Datum, Value
+from tacheck.protocols.ast.nodes import Type
+
+FINITE = ("bool", "range", "enum")
+
+
+def fits(datum: object, type_: Type) -> bool:
+    if datum is None:
+        return type_.optional
+    match type_.kind:
+        case "Value":
+            return isinstance(datum, Value) and _natural(datum.number)
+        case "Round":
+            return _natural(datum)
+        case "Block":
+            return _well_formed(datum)
+    # To Python, True is 1.
+    return datum in type_.members and type(datum) is type(type_.members[0])
+
+
+def _natural(number: object) -> bool:
+    return type(number) is int and number >= 0
+
+
+def _well_formed(block: object) -> bool:
+    while isinstance(block, Block) and isinstance(block.parent, Block):
+        if not (_natural(block.round) and _natural(block.number) and block.parent.round < block.round):
+            return False
+        block = block.parent
+    return isinstance(block, Block) and block == GENESIS
+
+
+def parent(block: Block) -> Block:
+    return block.parent or GENESIS
+
+
+def ancestors(block: Block) -> Iterator[Block]:
+    """From the block itself down to genesis."""
+    link: Block | None = block
+    while link is not None:
+        yield link
+        link = link.parent
+
+
+def extends(block: Block, other: Block) -> bool:
+    return other in ancestors(block)
+
+
+def order(datum: Datum) -> tuple[object, ...]:
+    """A key that sorts any data, so that no output depends on the order of a set."""
+    if isinstance(datum, Block):
+        return (4, *[(link.round, link.number) for link in ancestors(datum)])
+    if isinstance(datum, Value):
+        return (3, datum.number)
+    if isinstance(datum, str):
+        return (2, datum)
+    return (0,) if datum is None else (1, datum)

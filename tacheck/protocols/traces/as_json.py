@@ -1,0 +1,72 @@
+"""A run of a protocol as `--json` prints it. `docs/protocol-runs.md` describes the fields."""
+
+from typing import Any
+
+from tacheck.core.execution import Block, Datum, Execution, Value
+from tacheck.protocols.ast.nodes import Protocol
+from tacheck.protocols.semantics.record import Event, Record, Tally
+from tacheck.protocols.semantics.replay import run
+from tacheck.protocols.traces.wording import Names
+
+Json = dict[str, Any]
+
+
+def execution_json(protocol: Protocol, execution: Execution) -> Json:
+    record = run(protocol, execution)
+    names, loop = Names.of(record), execution.loop
+    last = max([1, *execution.leaders, *[step.round for step in execution.steps]])
+    return {
+        "parameters": dict(execution.parameters),
+        "byzantine": sorted(execution.byzantine),
+        "leaders": [record.leaders.of(round_) for round_ in range(1, last + 1)],
+        "blocks": {
+            name: {"round": block.round, "parent": names.datum(block.parent)} for block, name in names.blocks.items()
+        },
+        "initial": {
+            f"p{number}": {variable.name: plain(values[variable.name], names) for variable in protocol.variables}
+            for number, values in sorted(execution.initial.items())
+        },
+        "steps": [step_json(record, event, names) for event in record.events],
+        "loop": loop and loop.start,
+        "loop_rounds": loop and loop.rounds,
+    }
+
+
+def plain(datum: Datum, names: Names) -> bool | int | str | None:
+    return names.datum(datum) if isinstance(datum, Value | Block) else datum
+
+
+def step_json(record: Record, event: Event, names: Names) -> Json:
+    action = event.action
+    rule = None if action.rule is None else record.protocol.rules[action.rule]
+    variables = zip(rule.variables if rule else (), action.bindings, strict=True)
+    return {
+        "process": action.process,
+        "round": action.round,
+        "kind": action.kind,
+        "rule": action.rule,
+        "name": rule and rule.name,
+        "line": rule and rule.position and rule.position.line,
+        "bindings": {variable.name: plain(datum, names) for variable, datum in variables},
+        "choices": [plain(datum, names) for datum in action.choices],
+        "coin": event.coin,
+        "used": [_tally(record, tally, names) for tally in event.used],
+        "changed": {name: plain(datum, names) for name, datum in event.changed},
+        "sent": [{"message": e.message, "fields": [plain(datum, names) for datum in e.fields]} for e in event.sent],
+        "decided": [plain(datum, names) for datum in event.decided],
+        "next_round": event.after.round > event.before.round,
+        "crashes": event.after.crashed,
+    }
+
+
+def _tally(record: Record, tally: Tally, names: Names) -> list[Json]:
+    return [
+        {
+            "sender": envelope.sender,
+            "byzantine": envelope.sender in record.execution.byzantine,
+            "round": envelope.round,
+            "message": envelope.message,
+            "fields": [plain(datum, names) for datum in envelope.fields],
+        }
+        for envelope in tally.messages
+    ]

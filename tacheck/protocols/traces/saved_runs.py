@@ -1,0 +1,137 @@
+"""Follow a saved run on a protocol that may have been edited since."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tacheck.core.errors import TacheckError
+from tacheck.core.execution import Action, Datum, Execution
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import rule_parts, statements
+from tacheck.protocols.semantics.evaluation import evaluate
+from tacheck.protocols.semantics.instance import Instance
+from tacheck.protocols.semantics.interpreter import FalseCondition, Machine, ReplayError, possible_starts
+from tacheck.protocols.semantics.record import Unmet
+from tacheck.protocols.semantics.representatives import Named
+from tacheck.protocols.semantics.values import fits
+from tacheck.protocols.semantics.waiting import unmet
+
+
+class SavedRule(NamedTuple):
+    """Enough of a rule to know it again after an edit."""
+
+    name: str | None
+    variables: tuple[str, ...]
+    traits: tuple[str, ...]
+
+
+class SavedRun(NamedTuple):
+    execution: Execution
+    rules: tuple[SavedRule, ...]
+
+
+class Followed(NamedTuple):
+    #: As far as it could be followed. None if it cannot even start.
+    execution: Execution | None
+    #: Why it goes no further, and what its condition lacks there.
+    obstacle: str | None = None
+    unmet: Unmet = Unmet()
+
+
+def saved_rule(rule: p.Upon) -> SavedRule:
+    traits: set[str] = {rule.kind}
+    for node in rule_parts(rule):
+        if isinstance(node, p.Count):
+            traits.update(f"counts {pattern.message}" for pattern in node.patterns)
+    for statement in statements(rule.body):
+        match statement:
+            case p.Assign(variable):
+                traits.add(f"sets {variable}")
+            case p.Send(message):
+                traits.add(f"sends {message}")
+            case p.Decide():
+                traits.add("decides")
+            case p.NextRound():
+                traits.add("leaves")
+    return SavedRule(rule.name, tuple(variable.name for variable in rule.variables), tuple(sorted(traits)))
+
+
+def follow(protocol: p.Protocol, saved: SavedRun) -> Followed:
+    old = saved.execution
+    try:
+        instance = Instance(protocol, {name: n for name, n in old.parameters.items() if name in protocol.parameters})
+        initial = {number: _start(instance, values) for number, values in old.initial.items()}
+        start = replace(old, parameters=instance.parameters, initial=initial)
+        machine = Machine(protocol, start)
+    except TacheckError as error:
+        return Followed(None, error.message)
+    except ReplayError as error:
+        return Followed(None, str(error))
+    heirs = _heirs(saved.rules, [saved_rule(rule) for rule in protocol.rules])
+    for action in old.steps:
+        try:
+            if action.rule is not None and action.rule in heirs:
+                action = _recast(machine, action, saved.rules[action.rule], heirs[action.rule])
+            elif action.rule is not None:
+                raise ReplayError(f"a rule that p{action.process} runs in round {action.round} is gone")
+            machine.take(action)
+        except ReplayError as error:
+            prefix = replace(start, steps=tuple(event.action for event in machine.events), loop=None)
+            return Followed(
+                prefix, error.reason, _unmet(machine, action) if isinstance(error, FalseCondition) else Unmet()
+            )
+    return Followed(replace(start, steps=tuple(event.action for event in machine.events)))
+
+
+def _start(instance: Instance, old: Mapping[str, Datum]) -> dict[str, Datum]:
+    """A variable starts as it did if it still can, and otherwise at the first value that it can have."""
+    values: dict[str, Datum] = {}
+    named = Named().including(old.values())
+    for variable in sorted(instance.protocol.variables, key=lambda variable: variable.kind == "round"):
+        possible = possible_starts(instance, variable, values, named) or [None]
+        stays = variable.name in old and fits(old[variable.name], variable.type) and old[variable.name] in possible
+        values[variable.name] = old[variable.name] if stays else possible[0]
+    return values
+
+
+def _heirs(old: Sequence[SavedRule], new: Sequence[SavedRule]) -> dict[int, int]:
+    """Which rule each old one has become. The most alike pair off first: by name, by what they do, then by place."""
+    pairs = []
+    for before, one in enumerate(old):
+        for after, other in enumerate(new):
+            named = one.name is not None and one.name == other.name
+            likeness = len({*one.traits} & {*other.traits}) / max(len({*one.traits, *other.traits}), 1)
+            if named or likeness >= 1 / 3:
+                pairs.append(
+                    (not named, -likeness, one.variables != other.variables, abs(before - after), before, after)
+                )
+    heirs: dict[int, int] = {}
+    for *_, before, after in sorted(pairs):
+        if before not in heirs and after not in heirs.values():
+            heirs[before] = after
+    return heirs
+
+
+def _recast(machine: Machine, action: Action, old: SavedRule, index: int) -> Action:
+    """The step with the edited rule. A variable keeps its value if it has kept its name, and a new one gets any."""
+    action, rule = replace(action, rule=index), machine.instance.protocol.rules[index]
+    given = dict(zip(old.variables, action.bindings, strict=True))
+    if len(rule.variables) == len(old.variables) and {v.name for v in rule.variables} != set(given):
+        return action
+    if tuple(variable.name for variable in rule.variables) == old.variables or action.process not in machine.processes:
+        return action
+    kept = [v for v in rule.variables if v.name in given and fits(given[v.name], v.type)]
+    scope = machine.scope(action.process, action.round).bind(kept, [given[variable.name] for variable in kept])
+    others = [variable for variable in rule.variables if variable not in kept]
+    network = machine.existing()
+    found = next(network.solutions(others, rule.condition, scope, rule), None)
+    # If no values make the condition true, any will do for being refused.
+    found = found or next(network.solutions(others, p.Constant(True), scope, rule))
+    return replace(action, bindings=tuple(evaluate(variable, found) for variable in rule.variables))
+
+
+def _unmet(machine: Machine, action: Action) -> Unmet:
+    assert action.rule is not None
+    rule = machine.instance.protocol.rules[action.rule]
+    scope = machine.scope(action.process, action.round).bind(rule.variables, action.bindings)
+    return unmet(machine.existing(), rule.condition, scope)

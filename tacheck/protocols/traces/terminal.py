@@ -1,0 +1,63 @@
+"""A run of a protocol as text for the terminal."""
+
+from tacheck.core.execution import Execution
+from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.protocols.frontend.printer import claim_text
+from tacheck.protocols.traces.narrative import Narrative, narrate
+from tacheck.text.style import WIDTH, Style, assignments, wrapped
+
+_LABEL = 12
+
+
+def execution_lines(
+    protocol: Protocol, claim: Claim, execution: Execution, style: Style, *, smallest: bool = False
+) -> list[str]:
+    told, witness = narrate(protocol, claim, execution), claim.kind == "reachable"
+    lines = heading_lines(told, style, smallest=smallest) + row_lines(told, style)
+    if told.ending:
+        lines += ["", *wrapped(told.ending[0], "")]
+        lines += [line for wait in told.ending[1:] for line in wrapped(wait, "  ", "    ")]
+    lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
+    return lines + [line for text in told.conclusion for line in wrapped(text, "  ", "    ")]
+
+
+def heading_lines(told: Narrative, style: Style, *, smallest: bool = False) -> list[str]:
+    protocol, claim, execution = told.record.protocol, told.record.claim, told.record.execution
+    assert claim is not None
+    lines = _labelled("Property", [claim_text(protocol, claim)], style)
+    if execution.parameters:
+        lines += _labelled("Parameters", [assignments(execution.parameters)], style)
+        lines[-1] += style.faint("  (the smallest possible)") if smallest else ""
+    lines += _labelled("Processes", [told.cast], style)
+    width = max((len(who) for who, _ in told.starts), default=0)
+    lines += _labelled("Start", [f"{who:<{width}}  {values}" for who, values in told.starts], style)
+    children = [f"{name} on {told.names.datum(block.parent)}" for block, name in told.names.blocks.items()]
+    if children:
+        lines += _labelled("Blocks", [f"{', '.join(children)} (each is named for its round)"], style)
+    return lines
+
+
+def row_lines(told: Narrative, style: Style, round_: int | None = None, indent: int = 0) -> list[str]:
+    """`round_` has had its heading. The lines leave room for being indented."""
+    whos = [", ".join(told.names.processes(row.processes)) for row in told.rows]
+    digits = max(2, len(str(len(told.rows))))
+    who_width = max(map(len, whos), default=0)
+    where_width = max((len(row.where) for row in told.rows), default=0)
+    margin = " " * min(indent + digits + who_width + where_width + 6, WIDTH // 2)
+    lines = []
+    for row, who in zip(told.rows, whos, strict=True):
+        if row.round != round_:
+            round_ = row.round
+            lines += ["", *(_labelled(f"Round {round_}", [told.rounds[round_]], style))]
+        texts = [style.faint(line[len(margin) :]) for text in row.on for line in wrapped(text, margin, margin + "    ")]
+        texts += row.doing(WIDTH - len(margin))
+        lead = f"{row.number:>{digits}}  {style.strong(who.ljust(who_width))}  {row.where:<{where_width}}  "
+        lines += [lead + texts[0], *[margin[indent:] + text for text in texts[1:]]]
+    return lines
+
+
+def _labelled(label: str, texts: list[str], style: Style) -> list[str]:
+    lines = [line for text in texts for line in wrapped(text, " " * _LABEL)]
+    if lines:
+        lines[0] = f"{style.strong(label)}{' ' * max(1, _LABEL - len(label))}{lines[0].lstrip()}".rstrip()
+    return lines

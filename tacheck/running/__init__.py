@@ -1,1 +1,0 @@
-"""Where checks run: in this process, in several, or on a cluster."""

@@ -1,0 +1,1 @@
+"""The SMT solver, SMT-LIB text, and questions about linear constraints. Nothing else touches Z3."""

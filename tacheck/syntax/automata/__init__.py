@@ -1,1 +1,0 @@
-"""Expanding: from the syntax tree of a `.ta` or `.ltl` file to an automaton."""

@@ -1,1 +1,0 @@
-"""Printing: automata and formulas as text."""

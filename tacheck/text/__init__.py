@@ -1,0 +1,1 @@
+"""What both languages share to read and write text: sources, parsing, diagnostics, colours and HTML."""

@@ -1,0 +1,1 @@
+"""What the traces of both pipelines share: strategies as outlines, and the Informal Trace Format (ITF)."""

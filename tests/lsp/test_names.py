@@ -1,0 +1,192 @@
+"""Names, held against the reader: a rename that is offered leaves the same model under other names."""
+
+import random
+import re
+import shutil
+from contextlib import suppress
+
+import pytest
+
+from tacheck.automata.frontend.printer import format_automaton
+from tacheck.automata.model.automaton import Automaton
+from tacheck.core.errors import TacheckError
+from tacheck.inputs.loader import load_model
+from tacheck.lsp.completion import offers
+from tacheck.lsp.outline import contents
+from tacheck.lsp.project import Project
+from tacheck.lsp.rename import renaming
+from tacheck.protocols.frontend.printer import canonical
+from tacheck.text.overlay import Desk
+from tests.cli.support import ECHO, ROOT, write
+from tests.lsp.models import EFFORT, MODELS
+
+SCOPES = """\
+protocol Scopes {
+  parameters N;
+  processes N;
+  var step: {Vote, done} = Vote;
+  var v: Value;
+  message Vote(v: Value), Skip;
+  message Lock(v: Value) carries N of Vote(v);
+  formula Seen(w: Value) = Vote(w) || Lock(w);
+  first: upon step == Vote && Vote(w) { v = w; send Vote(v); }
+  upon N of {Vote(w), Skip} && Seen(w) { step = done; decide w; }
+  check Agreement;
+}
+"""
+
+
+def renamed(path, marked, name, text=None):
+    """The new text of each file, by its name. The cursor is at the `^`."""
+    project = Project()
+    if text is not None:
+        project.put(str(path), text)
+    offset = project.text(str(path)).index(marked.replace("^", "")) + marked.index("^")
+    texts = edited(project, renaming(project, str(path), offset), name)
+    return {file.rpartition("/")[2]: new for file, new in texts.items()}
+
+
+def edited(project, found, name):
+    name, texts = found.checked(name), {}
+    for path, start, end in reversed(found.spans):
+        text = texts.get(path, project.text(path))
+        texts[path] = text[:start] + name + text[end:]
+    return texts
+
+
+def meaning(path, texts):
+    """Without the order of its words, which follows the names."""
+    with Desk(texts).in_use():
+        model = load_model(path, (), None, None)
+    printed = format_automaton(model) if isinstance(model, Automaton) else canonical(model)
+    return sorted(re.findall(r"\w+|[^\w\s]", printed.replace("Zq_", "")))
+
+
+@pytest.mark.parametrize("model", random.Random(0).sample(MODELS, min(len(MODELS), 10 * EFFORT)), ids=lambda p: p.name)
+def test_a_rename_keeps_the_meaning(model, tmp_path):
+    for file in [*ROOT.glob("ltl/*.ltl"), ROOT / "ta_specs/bv_broadcast.ta", *model.parent.glob("*.ltl"), model]:
+        shutil.copy(file, tmp_path)
+    path, project = str(tmp_path / model.name), Project()
+    index, before = project.index(path), meaning(path, {})
+    places = sorted({occurrence.span for occurrence in index.occurrences if occurrence.span.path == path})
+    done = 0
+    for span in random.Random(1).sample(places, len(places)):
+        try:
+            found = renaming(project, path, span.start)
+            texts = edited(project, found, "Zq_" + index.text(found.chosen))
+        except TacheckError as refusal:
+            assert re.search("not declared|a loop", refusal.message)
+            continue
+        assert meaning(path, texts) == before
+        done += 1
+        if done == 3 * EFFORT:
+            break
+    assert done
+
+
+@pytest.mark.parametrize(
+    ("marked", "lines"),
+    [
+        ("var ^v", {5: "var x:", 9: "{ x = w; send Vote(x); }"}),
+        ("Lock(^v", {7: "Lock(x: Value) carries N of Vote(x)"}),
+        ("{ v = ^w", {9: "Vote(x) { v = x;"}),
+        ("Seen(^w:", {8: "Seen(x: Value) = Vote(x) || Lock(x)"}),
+        ("step == ^Vote", {4: "{x, done} = x", 9: "step == x && Vote(w)"}),
+        ("{Vote(w), ^Skip", {6: "Value), x;", 10: "{Vote(w), x}"}),
+    ],
+)
+def test_the_scopes_of_a_protocol(marked, lines, tmp_path):
+    [text] = renamed(tmp_path / "scopes.protocol", marked, "x", SCOPES).values()
+    pairs = enumerate(zip(SCOPES.splitlines(), text.splitlines(), strict=True), 1)
+    changed = {number: new for number, (old, new) in pairs if old != new}
+    assert changed.keys() == lines.keys() and all(lines[number] in changed[number] for number in lines)
+
+
+@pytest.mark.parametrize(
+    ("text", "marked", "name", "reason"),
+    [
+        (SCOPES, "{ v = ^w", "v", "taken"),
+        (SCOPES, "var ^v", "w", "taken"),
+        (SCOPES, "var ^v", "round", "built in"),
+        (SCOPES, "var ^v", "upon", "word of the language"),
+        (SCOPES, "var ^v", "1x", "not a name"),
+        (SCOPES, "check ^Agreement", "x", "not declared"),
+        (SCOPES.replace("decide w;", "decide;"), "var ^v", "x", "mend the syntax"),
+        (ECHO.replace("empty(V1)", 'all(v in "V1": empty($v))'), "^V1", "W1", "a loop builds"),
+        ((ROOT / "ta_specs/bv_broadcast.ta").read_text("utf-8"), "^B01", "Both", "bundled file"),
+    ],
+    ids=range(9),
+)
+def test_a_rename_that_would_change_a_meaning_is_refused(text, marked, name, reason, tmp_path):
+    with pytest.raises(TacheckError, match=reason):
+        renamed(tmp_path / "model", marked, name, text)
+
+
+def test_a_rename_finds_repeated_guards_loop_values_and_derived_names(tmp_path):
+    text = ECHO.replace("byzantine", "crash").replace("2*T + 1", "T + 1").replace("empty(V1)", "echo_faulty == 0")
+    assert renamed(tmp_path / "a.ta", "shared ^echo", "m", text) == {"a.ta": text.replace("echo", "m")}
+    text = ECHO.replace("empty(V1)", "all(x in V1, Sent: empty($x))")
+    assert renamed(tmp_path / "a.ta", "^V1", "Knows", text) == {"a.ta": text.replace("V1", "Knows")}
+
+
+def test_a_rename_reaches_all_that_share_a_file_or_rest_on_a_premise(tmp_path):
+    user = ECHO.replace("rules {", 'include "more.ltl"; premises { "base.ta": Unforged; } rules {')
+    for name, text in {"a.ta": user, "b.ta": user, "base.ta": ECHO, "other.ta": ECHO}.items():
+        write(tmp_path / name, text)
+    write(tmp_path / "more.ltl", "More: [] empty(Done);")
+    assert renamed(tmp_path / "a.ta", "^Done", "End").keys() == {"a.ta", "b.ta", "more.ltl"}
+    assert renamed(tmp_path / "a.ta", "parameters ^N", "M").keys() == {"a.ta", "b.ta", "base.ta"}
+    texts = renamed(tmp_path / "base.ta", "^Unforged", "Real")
+    assert texts["a.ta"] == texts["b.ta"] == user.replace(": Unforged", ": Real")
+
+
+@pytest.mark.parametrize(
+    ("text", "present", "absent"),
+    [
+        (ECHO.replace("  rules {", "  ^\n  rules {"), "rules define properties", "when skel echo"),
+        (ECHO.replace("V1 -> Sent do echo++;", "V1 -> Sent ^"), "when do", "V0 rules"),
+        (ECHO.replace("received(echo) >= T", "received(e^) >= T"), "echo", "V0 N"),
+        (ECHO.replace("empty(V1)", "empty(V1, ^)"), "Done Sent", "echo"),
+        (ECHO.replace("empty(V1)", "^"), "reliable occupied forall echo", "rules"),
+        (ECHO.replace("send: V1", "for k in 0, 1 { V$^ } send: V1"), "k", "V0"),
+        (ECHO.replace("shared echo;", "// ^"), "", "rules echo"),
+        (SCOPES.replace("decide w;", "decide ^"), "w v step", "send"),
+        (SCOPES.replace("decide w;", "^"), "send decide if step", "message Skip"),
+        (SCOPES.replace("var v: Value", "var v: ^"), "Value Block", "Vote"),
+        (SCOPES.replace("Agreement;", "Agreement, ^;"), "Validity Progress", "Vote"),
+        (SCOPES.replace("  check Agreement;\n}\n", "  once upon N of ^"), "Vote Lock", "N step"),
+        ("^", "automaton", "rules"),
+    ],
+    ids=range(13),
+)
+def test_completion(text, present, absent, tmp_path):
+    project, path = Project(), str(tmp_path / "model")
+    project.put(path, text.replace("^", ""))
+    words = offers(project, path, text.index("^")).words.keys()
+    assert words >= set(present.split()) and words.isdisjoint(absent.split()), list(words)
+
+
+def test_the_outline_names_a_rule_without_a_label_by_its_head(tmp_path):
+    project, path = Project(), str(tmp_path / "model")
+    project.put(path, SCOPES)
+    assert [heading.title for heading in contents(project, path)][-3:] == [
+        "first",
+        "upon N of {Vote(w), Skip} && Seen(w)",
+        "Agreement",
+    ]
+    project.put(path, ECHO.replace("relay: ", ""))
+    assert [heading.title for heading in contents(project, path)][-5:-2] == ["send", "V0 -> Sent", "accept"]
+
+
+@pytest.mark.parametrize("seed", range(2 * EFFORT))
+def test_no_half_written_text_breaks_a_request(seed, tmp_path):
+    chance, project = random.Random(seed), Project()
+    for model in chance.sample(MODELS, 10):
+        text, path = model.read_text("utf-8"), str(tmp_path / model.name)
+        offset = chance.randrange(len(text))
+        typed = chance.choice(["", "{", "}", "$", '"', "/*", "(", ";", "${", "for "])
+        project.put(path, text[:offset] + typed + text[offset + chance.choice([0, 1, 20, len(text)]) :])
+        assert offers(project, path, offset).start <= offset
+        assert all(h.whole.start <= h.name.start <= h.name.end <= h.whole.end for h in contents(project, path))
+        with suppress(TacheckError):
+            renaming(project, path, offset)

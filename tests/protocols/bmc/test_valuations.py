@@ -1,0 +1,48 @@
+"""The valuations that are tried, against all in a box."""
+
+from itertools import product
+
+import pytest
+
+from tacheck.core.budget import Budget
+from tacheck.core.formula import evaluate
+from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.valuations import Valuations
+from tests.protocols.semantics.support import claim, edited
+
+
+def powers(survey, at, honest):
+    """What the parameters let happen: the tallies that meet each threshold, and the faults."""
+    byzantine = survey.protocol.byzantine.value(at)
+    found = {
+        (threshold, senders, helped)
+        for threshold in survey.thresholds
+        for senders, helped in product(range(honest + 1), ["no", "leader", "all"])
+        if senders + {"no": 0, "leader": min(1, byzantine), "all": byzantine}[helped] >= threshold.value(at)
+    }
+    if not survey.is_safety:
+        found.add(min(honest, survey.protocol.crashes.value(at)))
+    return frozenset(found | ({"byzantine"} if byzantine else set()))
+
+
+@pytest.mark.parametrize("name", ["paxos", "bracha"])
+@pytest.mark.parametrize("property", ["Agreement", "Progress"])
+@pytest.mark.parametrize("honest", [2, 3, 4])
+def test_every_valuation_is_stood_for(name, property, honest):
+    protocol = edited(name, *([("N > 3*T", "N > 2*T")] if name == "bracha" else []))
+    survey = Survey(protocol, claim(protocol, property))
+    box = [
+        dict(zip(protocol.parameters, row, strict=True)) for row in product(range(8), repeat=len(protocol.parameters))
+    ]
+    allowed = [
+        at
+        for at in box
+        if (protocol.processes - protocol.byzantine).value(at) == honest
+        and all(evaluate(assumption, at) for assumption in protocol.assumptions)
+    ]
+    tried = Valuations(survey, {}).with_honest(honest, Budget())
+    assert all(at in allowed for at in tried)
+    covered = [powers(survey, at, honest) for at in tried]
+    for at in allowed:
+        wanted = powers(survey, at, honest)
+        assert any(wanted <= have if survey.is_safety else wanted == have for have in covered)

@@ -1,0 +1,92 @@
+"""The bounds of an exploration cover what the property names."""
+
+import pytest
+
+import tacheck
+from tacheck.protocols.explicit.extent import named_by
+
+K_SET = """protocol KSet {
+  parameters N, F; assume N > F, F <= 2; processes N; faults crash F;
+  input x: Value;
+  message Val(v: Value);
+  on entry { send Val(x); }
+  once upon N - F of Val(_) && Val(v) { decide v; }
+  TwoSet: never decided(a) && decided(b) && decided(c) && a != b && b != c && a != c;
+  check Agreement;
+}"""
+TICKS = """protocol Ticks {
+  parameters N; processes N;
+  message Tick(), Since(q: Round), Say(v: Value);
+  on entry { send Tick(); send Since(round); }
+  upon Tick() { next round; }
+}"""
+CHAIN = """protocol Chain {
+  parameters N; processes N;
+  var tip: Block = genesis;
+  message Vote(b: Block);
+  once upon true { tip = new Block(tip); send Vote(tip); decide tip; }
+  upon Vote(_) { next round; }
+}"""
+THREE = "a != b && b != c && a != c"
+
+
+@pytest.mark.parametrize(
+    ("text", "condition", "extent"),
+    [
+        (TICKS, "Tick() @ 9", (9, 0, 0)),
+        (TICKS, "Since(8) @ 1", (8, 0, 0)),
+        (TICKS, "Tick() @ r && r > 7", (8, 0, 0)),
+        (TICKS, "Tick() @ r && !(r < 7)", (7, 0, 0)),
+        (TICKS, "Tick() @ r && r < 70", (1, 0, 0)),
+        (TICKS, "Tick() @ r && Tick() @ r + 7", (8, 0, 0)),
+        (TICKS, "Tick() @ r && Tick() @ r - 7", (8, 0, 0)),
+        (TICKS, "Tick() @ a && Tick() @ b && Tick() @ c && 4 < a && a < b && b + 1 < c", (8, 0, 0)),
+        (TICKS, f"Tick() @ a && Tick() @ b && Tick() @ c && {THREE}", (3, 0, 0)),
+        (TICKS, "Tick() @ a && Tick() @ b && (a < b || b < a)", (2, 0, 0)),
+        (TICKS, "all(k in 1 .. 7: Tick() @ k)", (7, 0, 0)),
+        (TICKS, "Say(a) @ 1 && Say(b) @ 1 && a != b || Say(c) @ 1 && Say(d) @ 1 && c != d", (1, 2, 0)),
+        (CHAIN, "decided(b) && b.round == 7", (7, 0, 1)),
+        (CHAIN, "decided(b) && b.parent.parent.parent != genesis", (4, 0, 1)),
+        (CHAIN, f"decided(a) && decided(b) && decided(c) && a extends b && b extends c && {THREE}", (3, 0, 3)),
+        (CHAIN, f"decided(a) && decided(b) && decided(c) && {THREE}", (1, 0, 3)),
+    ],
+)
+def test_what_a_condition_names(text, condition, extent):
+    protocol = tacheck.loads(text, formula=f"never {condition}")
+    assert named_by(protocol, protocol.properties[-1]) == extent
+
+
+@pytest.mark.parametrize(
+    ("text", "size", "condition"),
+    [
+        (TICKS, 1, "Tick() @ 9"),
+        (TICKS, 1, "Tick() @ a && Tick() @ b && Tick() @ c && 4 < a && a < b && b + 1 < c"),
+        (CHAIN, 1, "decided(b) && b.round == 4"),
+        (CHAIN, 3, f"Vote(a) @ 1 && Vote(b) @ 1 && Vote(c) @ 1 && {THREE}"),
+    ],
+)
+def test_the_default_bounds_find_the_violation(text, size, condition):
+    [result] = tacheck.verify(tacheck.loads(text, formula=f"never {condition}"), at={"N": size})
+    assert result.verdict == "violated"
+
+
+def test_three_values():
+    protocol, at = tacheck.loads(K_SET), {"N": 3, "F": 2}
+    assert tacheck.verify(protocol, "TwoSet", at=at)[0].verdict == "violated"
+    [held] = tacheck.verify(protocol, "TwoSet", at={"N": 1, "F": 0})
+    assert (held.verdict, held.bounds) == ("holds", {"values": 3})
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "bounds", "advice"),
+    [
+        (K_SET, "TwoSet", {"max_values": 2}, "--max-values 3"),
+        (K_SET, "Agreement", {"max_values": 1}, "--max-values 2"),
+        (TICKS[:-1] + "Late: never Tick() @ 5; }", "Late", {"max_rounds": 4}, "--max-rounds 5"),
+        (CHAIN, "Progress(3)", {"max_rounds": 2}, "--max-rounds 3"),
+    ],
+)
+def test_bounds_that_are_too_small_prove_nothing(text, name, bounds, advice):
+    [result] = tacheck.verify(tacheck.loads(text), name, at={"N": 3, "F": 2} if text is K_SET else {"N": 1}, **bounds)
+    assert result.verdict == "unknown"
+    assert result.reason.endswith(advice)

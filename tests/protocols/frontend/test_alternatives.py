@@ -1,0 +1,115 @@
+"""Each alternative binds a variable in its own type, so `a || b` means what two conditions mean."""
+
+from itertools import permutations
+
+import pytest
+
+from tacheck.protocols.explicit.explore import explore
+from tacheck.protocols.frontend.loader import loads_protocol
+from tests.protocols.abstraction.judging import is_proved
+from tests.protocols.frontend.scope import SCOPE, read, refusal, rule
+
+#: A narrow type, a wide one, and a value that only the wide one has.
+TYPES = [
+    ("0..1", "0..2", "2"),
+    ("0..1", "3..4", "4"),
+    ("0..1", "0..1?", "none"),
+    ("{a, b}", "{a, b, c}", "c"),
+    ("{a, b}", "{c, d}", "c"),
+    ("Value", "Value?", "none"),
+    ("Round", "Round?", "none"),
+    ("Block", "Block?", "none"),
+]
+#: Conditions that are true of v if `Wide(v)` has been sent, and `Narrow` has not.
+TRUE_OF_THE_VALUE = [
+    *[" || ".join(order) for order in permutations(["Narrow(v)", "Wide(v)"])],
+    "{Narrow(v), Wide(v)}",
+    "Wide(v) && (Narrow(v) || Ping)",
+    "narrow(v) || Wide(v)",
+    "Wide(v) && (1 == 0 -> Narrow(v))",
+    "Wide(v) && all(k in 2 .. 1: Narrow(v) @ k)",
+    "Narrow(v) || Ping && v == VALUE",
+    "(Narrow(v) || Ping) && v == VALUE",
+]
+PLACES = {
+    "rule": "upon (%s) && v == VALUE { send Seen; } Quiet: never Seen @ 1;",
+    "formula": "formula f = (%s) && v == VALUE; upon f { send Seen; } Quiet: never Seen @ 1;",
+    "carries": "message C carries (%s) && v == VALUE; once { send C; } Quiet: never C @ 1;",
+    "claim": "Quiet: never (%s) @ 1 && v == VALUE;",
+}
+
+
+def protocol(types, body):
+    narrow, wide, value = types
+    return loads_protocol(
+        f"""protocol P {{ processes 1; message Narrow(v: {narrow}), Wide(v: {wide}), Ping, Seen;
+        formula narrow(w: {narrow}) = Narrow(w) || w == w;
+        on entry {{ send Wide(VALUE), Ping; }} {body} }}""".replace("VALUE", value)
+    )
+
+
+def is_violated(found):
+    [claim] = found.properties
+    assert found.unprovable is None
+    violated = explore(found, claim, {}, max_rounds=1).verdict == "violated"
+    assert not (violated and is_proved(found, claim))
+    return violated
+
+
+@pytest.mark.parametrize("types", TYPES, ids=lambda types: types[1])
+def test_another_alternative_takes_no_value_away(types):
+    places = list(PLACES.values())
+    for number, condition in enumerate(TRUE_OF_THE_VALUE, TYPES.index(types)):
+        assert is_violated(protocol(types, places[number % len(places)] % condition)), condition
+
+
+@pytest.mark.parametrize("types", TYPES, ids=lambda types: types[1])
+@pytest.mark.parametrize("condition", ["narrow(v)", "0 of Narrow(v)"])
+def test_an_alternative_gets_no_value_from_another(types, condition):
+    assert not is_violated(protocol(types, PLACES["rule"] % f"{condition} || Seen && Wide(v)"))
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "{Narrow(v), Wide(v) : v > 1}",
+        "Wide(v) && {Narrow(v), Ping}",
+        "(Narrow(v) || Wide(v + 1)) && v == 1",
+        "(Narrow(v) || Wide(v - 1)) && v > 2",
+        "(Narrow(v) || Ping && v - 5 == 2) && v > 6",
+        "(Narrow(v) || v == w) && (Narrow(w) || w == u + 1) && Wide(u) && v > 2",
+    ],
+)
+def test_numbers_that_only_one_alternative_solves_for(condition):
+    assert is_violated(protocol(TYPES[0], f"upon {condition} {{ send Seen; }} Quiet: never Seen @ 1;"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "formula f(v: Value) = v != x; upon f(v) && (v == x || B(v)) { x = v; }",
+        "upon quorum(v) && (v == x || B(v)) { x = v; }",
+        "formula f(v: Value) = v != x; upon B(v) && (v == none || f(v)) { lock = v; }",
+        "formula f(v: Value) = v != x; upon Q of {A(v), B(v) : f(v)} { }",
+        "formula f(n: 0..1) = n > 0; message G(n: 0..1?); upon G(n) && f(n) { bit = n; }",
+        "upon A(v) || B(v) && v != none { x = v; }",
+        "message G(b: Block?); upon D(b) && b.round < round || G(b) && b == none { }",
+    ],
+)
+def test_what_each_alternative_allows_is_accepted(line):
+    assert read(line).unprovable is None
+
+
+def test_a_formula_under_negation_does_not_drop_none():
+    assert "this is a `Value?`" in refusal(SCOPE % "formula f(v: Value) = v != x; upon B(v) && !f(v) { }").message
+
+
+def test_a_conjunction_leaves_what_its_places_share():
+    [variable] = rule("upon A(v) && B(v) { }").variables
+    assert str(variable.type) == "Value"
+
+
+def test_a_file_that_needs_the_narrower_type_opens_but_is_not_proved():
+    found = read("upon A(v) || B(v) { decide v; } check Agreement;")
+    assert found.unprovable.startswith("<text>:7:23: each alternative binds")
+    assert "`v != none`" in found.unprovable

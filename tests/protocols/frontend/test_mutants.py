@@ -1,0 +1,151 @@
+"""Fuzzing: whatever is done to a protocol's text, it is refused with a place, or its tree keeps the promises."""
+
+import os
+import random
+import re
+
+from tacheck.core.errors import TacheckError
+from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import children, evaluated, statements
+from tacheck.protocols.frontend.loader import loads_protocol
+from tacheck.text.sources import bundled_protocols
+from tests.protocols.frontend.scope import SCOPE
+
+CASES = int(os.environ.get("TACHECK_FUZZ_CASES", "400"))
+RARE = """type U = {u, w}?; round var y: U = none;
+  formula f(n: 0..2) = all(m: bool: m || n > 0) -> Q of {S, E(j) : j < n};
+  upon f(k) @ max(q, 1) && step >= two {
+    if k < 2 { k++; } else if any bool { y = any U; } bit = local coin; next round; }
+  upon all(v: Value: B(v) || quorum(_)) && tip extends genesis { decide (k + 1) % 3; send S, C(tip.round, x); }
+  X: never decided(_) && N % 2 of C(highest _, _) @ _; check Progress(2);"""
+TEXTS = [*(re.sub("//.*", "", path.read_text(encoding="utf-8")) for path in bundled_protocols()), SCOPE % RARE]
+TOKENS = [re.findall(r"\w+|&&|\|\||->|[<>=!]=|\.\.|\S", text) for text in TEXTS]
+ODD = ["_", "none", "⊥", "-1", "0", "$", "${a}", '"', "/*", "∀", "[]", "when", "do", "any Value", "( )", "{ }", "é"]
+
+
+def mutant(rng):
+    tokens = list(rng.choice([*TOKENS, TOKENS[-1], TOKENS[-1]]))
+    for _ in range(rng.choice([1, 1, 1, 2, 3])):
+        at, kind = rng.randrange(len(tokens)), rng.random()
+        if kind < 0.5:  # a word for a word mostly parses, and so reaches the type checker
+            words = [place for place, token in enumerate(tokens) if token[0].isalnum()]
+            tokens[rng.choice(words)] = rng.choice([tokens[rng.choice(words)], tokens[rng.choice(words)], *ODD[:5]])
+        elif kind < 0.65:
+            del tokens[at : at + rng.randint(1, 4)]
+        elif kind < 0.8:
+            tokens.insert(at, rng.choice([*ODD, *tokens[at - 9 : at]]))
+        else:
+            other = rng.choice(TOKENS)
+            start = rng.randrange(len(other))
+            tokens[at : at + rng.randint(0, 3)] = other[start : start + rng.randint(1, 6)]
+    return " ".join(tokens)
+
+
+class Promises:
+    """The typing rules once more, on the finished tree."""
+
+    def __init__(self, protocol):
+        self.protocol, self.introduced = protocol, set()
+        self.types = {variable.name: variable.type for variable in protocol.variables}
+        self.fields = {message.name: message.fields for message in protocol.messages}
+
+    def check(self):
+        for message in self.protocol.messages:
+            self.condition(message.carries, self.introduce(set(), message.fields))
+        for claim in self.protocol.properties:
+            self.condition(claim.condition, set())
+        for rule in self.protocol.rules:
+            known = self.introduce(set(), rule.variables)
+            self.condition(rule.condition, known)
+            for statement in statements(rule.body):
+                for value, wanted in zip(evaluated(statement), self.wanted(statement), strict=True):
+                    assert self.kinds(value, known) & self.kinds_of(wanted)
+
+    def wanted(self, statement):
+        match statement:
+            case p.Assign(name):
+                return [self.types[name]]
+            case p.Send(name):
+                return [field.type for field in self.fields[name]]
+        return {p.Decide: [self.protocol.decision], p.If: [p.BOOL], p.NextRound: []}[type(statement)]
+
+    def introduce(self, known, variables):
+        assert self.introduced.isdisjoint(variables)
+        self.introduced.update(variables)
+        return known | set(variables)
+
+    def condition(self, node, known):
+        match node:
+            case p.And(parts) | p.Or(parts):
+                for part in parts:
+                    self.condition(part, known)
+            case p.Exists(variables, body):
+                self.condition(body, self.introduce(known, variables))
+            case p.AllOf(variable, body) | p.AllRounds(variable, _, _, body):
+                assert all("Round" in self.kinds(end, known) for end in children(node)[:-1])
+                self.condition(body, self.introduce(known, [variable]))
+            case p.Count():
+                inside = self.introduce(known, node.each)
+                assert "Round" in self.kinds(node.round, known) and "bool" in self.kinds(node.side, inside)
+                assert node.threshold.names <= set(self.protocol.parameters)
+                for pattern in node.patterns:
+                    for value, field in zip(pattern.fields, self.fields[pattern.message], strict=True):
+                        assert value is None or self.kinds(value, inside) & self.kinds_of(field.type)
+            case p.Decided(value):
+                assert self.protocol.decision.kind in self.kinds(value, known)
+            case _:
+                assert "bool" in self.kinds(node, known)
+
+    def kinds_of(self, declared):
+        return {declared.kind, "none"} if declared.optional else {declared.kind}
+
+    def kinds(self, node, known):
+        """The kinds of value that a plain expression can stand for."""
+        below = [self.kinds(child, known) for child in children(node)]
+        match node:
+            case p.Constant(value):
+                return {bool: {"bool"}, int: {"range", "Round"}, str: {"enum"}, type(None): {"none"}}[type(value)]
+            case p.Read(name):
+                return self.kinds_of(self.types[name])
+            case p.Bound(type=declared) | p.AnyOf(declared):
+                assert isinstance(node, p.AnyOf) or node in known
+                return self.kinds_of(declared)
+            case p.NewBlock() | p.ParentOf() | p.RoundOf() | p.Genesis():
+                assert all(kinds == {"Block"} for kinds in below)
+                return {"Round" if isinstance(node, p.RoundOf) else "Block"}
+            case p.Arithmetic(operator, _, right):
+                assert "none" not in below[0] | below[1] and "range" in below[1]
+                assert "range" in below[0] or (operator in "+-" and isinstance(right, p.Constant))
+                return {"range"} if "range" in below[0] else {"Round"}
+            case p.Comparison(operator):
+                assert below[0] & below[1] or {"none"} in below
+                assert operator == "==" or below[0] | below[1] <= (
+                    {"Block"} if operator == "extends" else {"range", "Round"}
+                )
+                return {"bool"}
+            case p.Conditional():
+                assert below[0] == {"bool"}
+                return below[1] | below[2]
+            case p.Not() | p.And() | p.Or() | p.IsLeader():
+                assert all(kinds == {"bool"} for kinds in below)
+                return {"bool"}
+        return {p.CurrentRound: {"Round"}, p.LocalCoin: {"range"}, p.CommonCoin: {"range"}}[type(node)]
+
+
+def test_the_originals_keep_the_promises():
+    for text in TEXTS:
+        Promises(loads_protocol(text)).check()
+
+
+def test_mutants():
+    rng, accepted = random.Random(CASES), 0
+    for _ in range(CASES):
+        text = mutant(rng)
+        try:
+            protocol = loads_protocol(text)
+        except TacheckError as error:
+            assert error.position and error.source_line is not None, text
+            continue
+        accepted += 1
+        Promises(protocol).check()
+    assert accepted > CASES / 100

@@ -1,0 +1,164 @@
+"""Files that open, but cannot mean what they say."""
+
+import operator
+from itertools import product
+from random import Random
+
+import pytest
+
+import tacheck
+from tacheck.cli import main
+from tacheck.protocols.frontend.loader import loads_protocol
+from tests.protocols.frontend.scope import read, refusal
+from tests.protocols.generators import BUNDLED, bundled_text
+
+LATER = """\
+upon S @ round + 1 { }
+upon S @ r && r > round { }
+upon S @ r && r >= round { }
+upon S @ r && r > round - 1 { }
+upon S @ r && r == round + 1 { }
+upon S @ r && !(r < round) { }
+upon S @ r && (r < round <-> false) { }
+upon S @ r + 2 && r == round - 1 { }
+upon S @ r && C(s, x) && r > s && s >= round { }
+upon S @ max(r, round) && C(r, x) { }
+upon S @ (if flag then round else round + 1) { }
+upon S @ 2 && round == 1 { }
+upon A(x) || S @ round + 1 { }
+upon S @ r && (r > round || r == q) { }
+upon flag -> S @ round + 1 { }
+upon D(b) @ b.round && b.round > round { }
+upon D(b) @ b.round && b.parent.round >= round { }
+upon D(c) && c.round > round && D(b) @ b.round && b extends c { }
+upon D(b) @ r && b.round > round && r == b.round { }
+upon Q of {S : r > s} @ r && s == round && C(s, x) { }
+upon quorum(x) @ round + 1 { }
+formula ahead(r: Round) = r > round; upon S @ r && ahead(r) { }
+formula seen(r: Round) = S @ r; upon seen(round + 1) { }
+formula soon = S @ round + 1; upon soon { }
+upon all(j in 1 .. round + 1: S @ j) { }
+upon C(r, x) && all(j in round .. r: S @ j) { }
+upon C(r, x) && r > round && all(j in 1 .. r: S @ j) { }
+upon all(v: Value: A(v) @ round + 1) { }
+lasting upon S @ r && r > round { }
+timeout upon S @ round + 1 { }
+message G carries S @ round + 1;
+message G(r: Round) carries r > round && S @ r;
+message G(r: Round) carries r > round; upon G(r) && S @ r { }
+message G(b: Block) carries b.round == round; upon G(b) @ r && b.round > round && r > 0 { }
+round var goal: Round = round + 1; upon S @ goal { }
+on entry { q = round + 1; } upon S @ q { }
+upon A(v) && C(r, v) @ r && r > round || B(v) { }"""
+NOT_LATER = """\
+upon S @ r && r > q { q = r; }
+upon S @ _ { }
+upon S @ 3 { }
+upon S @ round - 1 { }
+upon S @ r && r == round { }
+upon S @ r && r >= round && r <= round { }
+upon S @ r && r != round { }
+upon S @ r && r >= round - 1 { }
+upon S @ r + 1 && r < round { }
+upon S @ r && r > 0 && round == 1 { }
+upon S @ min(r, round) && C(r, x) { }
+upon D(b) @ b.round { }
+upon D(b) && b.round > round { }
+upon D(b) && b.round >= round && D(b.parent) @ b.parent.round { }
+upon C(r, x) && r > round { }
+upon C(r, x) && (r > round || S @ r) { }
+upon Q of {C(r, x) : r > round} { }
+upon all(j in q + 1 .. round: S @ j) { }
+upon C(r, x) && all(j in 1 .. r: S @ j) { }
+formula soon = S @ round + 1; upon soon @ round - 1 { }
+upon flag { q = round + 1; next round; } upon S @ q { }
+upon flag { q = round; } upon S @ r && r >= q { }
+message G(b: Block) carries b.round == round; upon G(b) && b.round >= round && D(b) @ b.round { }
+Far: never S @ r && S @ r + 1;"""
+
+
+@pytest.mark.parametrize("line", LATER.splitlines())
+def test_a_condition_that_asks_for_a_later_round(line):
+    reason = read(line).unprovable
+    assert reason.startswith("<text>:7:")
+    assert "of a later round" in reason
+
+
+@pytest.mark.parametrize("line", NOT_LATER.splitlines())
+def test_a_condition_that_asks_for_no_later_round(line):
+    assert read(line).unprovable is None
+
+
+def test_bounds_on_rounds_agree_with_enumeration():
+    signs = {"<": operator.lt, "<=": operator.le, "==": operator.eq, ">": operator.gt, ">=": operator.ge}
+    random, flagged = Random(0), 0
+    for _ in range(60):
+        atoms = [(*random.sample(range(3), 2), random.choice([*signs]), random.randrange(2)) for _ in range(3)]
+        names = ("r", "s", "round")
+        text = " && ".join(f"{names[a]} {sign} {names[b]} + {added}" for a, b, sign, added in atoms)
+        ahead = [
+            values[0] - values[2]
+            for values in product(range(20), range(20), [10])
+            if all(signs[sign](values[a], values[b] + added) for a, b, sign, added in atoms)
+        ]
+        expected = bool(ahead) and min(ahead) >= 0 and max(ahead) > 0
+        assert bool(read(f"upon C(s, x) @ r && C(s, x) @ r && {text} {{ }}").unprovable) == expected, text
+        flagged += expected
+    assert flagged >= 5
+
+
+def test_a_count_inside_a_formula_is_named_by_its_own_line():
+    assert "`S` of a later round on line 8" in read("upon soon { }\nformula soon = S @ round + 1;").unprovable
+
+
+def with_head(head, body=""):
+    return (
+        f"protocol P {{\nparameters N, F;\nassume N > 2*F; processes N; {head} message M; {body} Quiet: never M @ 1; }}"
+    )
+
+
+@pytest.mark.parametrize("head", ["", "define Most = N - F;", "formula most = N - F of M;"])
+def test_a_parameter_without_effect_and_no_faults_line(head):
+    [result] = tacheck.verify(tacheck.loads(with_head(head)))
+    assert result.verdict == "unknown"
+    assert result.reason.startswith("<text>:2:15: there is no `faults` line")
+    assert "`faults none;`" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("head", "body"),
+    [("faults none;", ""), ("faults crash F;", ""), ("faults byzantine 0;", ""), ("", "upon (N + F) / 2 of M { }")],
+)
+def test_faults_that_are_stated_or_a_parameter_that_has_a_use(head, body):
+    assert [result.verdict for result in tacheck.verify(tacheck.loads(with_head(head, body)))] == ["holds"]
+
+
+def test_options_do_not_hide_a_forgotten_faults_line():
+    assert loads_protocol(with_head(""), resilience="N > 3", formula="never F of M @ 1").unprovable
+
+
+@pytest.mark.parametrize(
+    ("head", "message"),
+    [
+        ("faults none, crash F;", "`faults crash` contradicts `faults none`"),
+        ("faults crash F; faults none;", "`faults none` contradicts `faults crash`"),
+        ("faults none F;", "`faults none` takes no number"),
+        ("faults crash;", "`faults crash` needs the number of faults"),
+        ("faults F;", "expected `byzantine`, `crash` or `none`, found `F`"),
+    ],
+)
+def test_mistakes_in_the_faults_line(head, message):
+    assert refusal(with_head(head)).message == message
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_the_library_can_be_proved(name):
+    assert loads_protocol(bundled_text(name)).unprovable is None
+
+
+@pytest.mark.parametrize("command", ["lint", "export"])
+def test_commands_that_give_no_verdict_warn(command, tmp_path, capsys):
+    file = tmp_path / "p.protocol"
+    file.write_text(with_head(""))
+    main([command, str(file)])
+    assert f"{file}:2:15: there is no `faults` line" in " ".join(capsys.readouterr().err.split())

@@ -1,0 +1,128 @@
+"""The interpreter's short cuts, on seeded protocols: representatives, narrowing, and the explorer's reductions."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided
+from tacheck.core.execution import Loop
+from tacheck.core.result import Verdict
+from tacheck.protocols.ast.nodes import SAFETY
+from tacheck.protocols.explicit.explore import explore
+from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.semantics.evaluation import Scope
+from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.mentions import kinds_of_types
+from tacheck.protocols.semantics.replay import ReplayError, replay
+from tests.protocols.generators import random_case, sizes
+from tests.protocols.semantics.brute_force import EFFORT, TooLarge, Truth, broken_claims
+from tests.protocols.semantics.simulation import random_run
+
+
+def compare_conditions(seed):
+    case = random_case(seed, "free")
+    protocol = case.protocol
+    blocks = "Block" in kinds_of_types(protocol)
+    at = Random(seed).choice(sizes(protocol, most=3))
+    execution = random_run(protocol, at, seed, steps=20, rounds=1 if blocks else 3, values=1 if blocks else 2)
+    machine = Machine(protocol, execution)
+    for action in execution.steps:
+        machine.take(action)
+    network, truth = machine.existing(), Truth(machine, 3 if blocks else 4)
+    for claim in protocol.properties:
+        if not blocks:  # a claim can ask for blocks of rounds past any domain that is small enough to try
+            assert network.holds(claim.condition, Scope()) == truth.holds(claim.condition, Scope()), case.text
+    number = min(machine.processes)
+    for rule in protocol.rules:
+        if len(rule.variables) > 2:
+            continue
+        scope = machine.scope(number, machine.processes[number].round)
+        expected = [truth.holds(rule.condition, inner) for inner in truth.scopes(rule.variables, scope)]
+        found = [network.holds(rule.condition, inner) for inner in truth.scopes(rule.variables, scope)]
+        # A datum at the edge of the domain may need one beyond it, so only small ones are compared.
+        small = [_is_small(inner) for inner in truth.scopes(rule.variables, scope)]
+        assert [f for f, s in zip(found, small, strict=True) if s] == [
+            e for e, s in zip(expected, small, strict=True) if s
+        ], case.text
+        if any(found):
+            assert next(network.solutions(rule.variables, rule.condition, scope, rule), None), case.text
+
+
+def _is_small(scope):
+    return all(
+        getattr(datum, "round", 0) < 2 and (type(datum) is not int or datum < 5) for datum in scope.bound.values()
+    )
+
+
+def compare_explorations(seed, most_states):
+    """How many verdicts were compared."""
+    random = Random(seed)
+    case = random_case(seed, random.choice(["free", "free", "edited quorum"]))
+    protocol, rounds = case.protocol, random.choice([1, 2, 2])
+    small = sizes(protocol, most=2)
+    if not small:
+        return 0
+    at = random.choice(small)
+    try:
+        broken = broken_claims(protocol, at, Universe(rounds, 2), most_states)
+    except TooLarge:
+        return 0
+    for claim in protocol.properties:
+        result = explore(protocol, claim, at, Budget(), max_rounds=rounds)
+        run = result.counterexample or result.witness
+        assert "internal" not in (result.reason or ""), (seed, claim.name, case.text)
+        if claim.kind in SAFETY or (run and run.loop.start == len(run.steps) and claim.kind != "Progress"):
+            assert (run is not None) == (claim.name in broken), (seed, claim.name, at, case.text)
+        elif claim.name in broken:
+            assert result.verdict is Verdict.VIOLATED, (seed, claim.name, at, case.text)
+    return len(protocol.properties)
+
+
+def compare_lassos(seed):
+    """Close random runs into loops in every way. If the replay takes one, the explorer must not say `holds`."""
+    random = Random(seed)
+    case = random_case(seed, "free")
+    protocol, at = case.protocol, random.choice(sizes(case.protocol, most=2))
+    execution = random_run(protocol, at, seed, steps=14, rounds=3, values=2)
+    execution = replace(execution, leaders=dict.fromkeys(range(1, 5), random.randint(1, at["N"])), coins={})
+    compared = 0
+    for claim in protocol.properties:
+        if claim.kind not in SAFETY and any(_is_violation(protocol, claim, run) for run in _lassos(execution)):
+            compared += 1
+            result = explore(protocol, claim, at, Budget(max_states=5000), max_rounds=4)
+            assert result.verdict is not Verdict.HOLDS, (seed, claim.name, at, case.text)
+    return compared
+
+
+def _lassos(execution):
+    for end in range(1, len(execution.steps) + 1):
+        steps = execution.steps[:end]
+        for start in range(max(0, end - 6), end):
+            yield from (replace(execution, steps=steps, loop=Loop(start, rounds)) for rounds in (0, 1))
+
+
+def _is_violation(protocol, claim, execution):
+    try:
+        replay(protocol, claim, execution)
+    except (ReplayError, Undecided):
+        return False
+    return True
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_no_fair_loop_escapes_the_explorer(batch):
+    assert sum(compare_lassos(seed) for seed in range(8 * batch, 8 * (batch + 1))) > 0
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_conditions_are_decided_as_over_a_large_domain(batch):
+    for seed in range(25 * batch, 25 * (batch + 1)):
+        compare_conditions(seed)
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_the_explorer_finds_what_all_interleavings_do(batch):
+    most_states = 150 if EFFORT == 1 else 3000
+    assert sum(compare_explorations(seed, most_states) for seed in range(20 * batch, 20 * (batch + 1))) > 0
