@@ -1,1 +1,1 @@
-"""Measurements of speed and memory. `docs/benchmarks.md` has the current figures."""
+"""Measurements of speed and memory. `docs/reference/benchmarks.md` has the current figures."""

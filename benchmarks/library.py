@@ -1,4 +1,4 @@
-"""Time the bundled protocols, for docs/library.md: `python -m benchmarks.library [NAME]...`.
+"""Time the bundled protocols, for docs/reference/library.md: `python -m benchmarks.library [NAME]...`.
 
 Each is checked in two fresh processes: its Agreement alone, and the whole file. Times are seconds of processor time,
 with start-up, so that a busy machine shows little.

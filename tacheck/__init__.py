@@ -1,6 +1,6 @@
 """tacheck: a parameterized model checker for distributed protocols and threshold automata.
 
-These names are the public interface, described in `docs/api.md`. The submodules can change in any release.
+These names are the public interface, described in `docs/reference/api.md`. The submodules can change in any release.
 """
 
 from typing import TYPE_CHECKING

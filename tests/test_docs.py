@@ -165,7 +165,7 @@ def test_every_example_is_used_by_a_page():
 
 
 def test_the_tutorials_edit_gives_the_fixed_example(scratch):
-    tutorial = (ROOT / "docs/automata-tutorial.md").read_text("utf-8")
+    tutorial = (ROOT / "docs/tutorial/automata.md").read_text("utf-8")
     for command in COMMAND.findall(tutorial):
         if command.startswith(("cp ", "sed ")):
             shell(command, 0)

@@ -1,4 +1,4 @@
-"""The objects that `--json` prints. `docs/commands.md` describes them; fields are added, never changed."""
+"""The objects that `--json` prints. `docs/reference/commands.md` describes them; fields are added, never changed."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Find thresholds (`cegis`) and resilience conditions (`weakest_bound`). `docs/synthesis.md` gives the method."""
+"""Find thresholds (`cegis`) and resilience conditions (`weakest_bound`). `docs/how-to/synthesis.md` has the method."""

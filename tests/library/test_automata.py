@@ -36,7 +36,7 @@ def test_verifies_without_warnings(file):
 
 @pytest.mark.parametrize("file", BUNDLED)
 def test_is_documented(file):
-    assert f"`{file}`" in (ROOT / "docs/library.md").read_text("utf-8")
+    assert f"`{file}`" in (ROOT / "docs/reference/library.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("file", GOALS)

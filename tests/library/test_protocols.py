@@ -20,7 +20,7 @@ from tests.protocols.edits import CHECKS, edits
 from tests.protocols.generators import readable
 
 TEXTS = {path.stem: path.read_text(encoding="utf-8") for path in bundled_protocols()}
-PAGE = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/library.md").read_text(encoding="utf-8")
 #: Only against a hang: nothing here measures speed.
 TIMEOUT = 900
 slow = pytest.mark.skipif(not os.environ.get("TACHECK_SLOW"), reason="set TACHECK_SLOW=1")

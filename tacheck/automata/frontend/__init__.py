@@ -1,1 +1,1 @@
-"""Text to automaton and back: the grammar, expansion and printers. See `docs/language.md`."""
+"""Text to automaton and back: the grammar, expansion and printers. See `docs/reference/language.md`."""

@@ -1,4 +1,4 @@
-"""What flags mean. `docs/rounds.md` gives the reasons."""
+"""What flags mean. `docs/explanation/rounds.md` gives the reasons."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What a property means in a multi-round automaton. `docs/rounds.md` gives the reasons."""
+"""What a property means in a multi-round automaton. `docs/explanation/rounds.md` gives the reasons."""
 
 from tacheck.core.formula import (
     Always,

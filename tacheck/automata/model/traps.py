@@ -1,4 +1,4 @@
-"""What an adversary must keep up to break an `almost surely` property. `docs/coins.md` gives the reasons.
+"""What an adversary must keep up to break an `almost surely` property. `docs/explanation/coins.md` gives the reasons.
 
 Such a property asks for one round that is not bad. Whether a round is bad must show in its last configuration, which
 is the same in whatever order the steps of different rounds are taken.

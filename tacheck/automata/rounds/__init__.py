@@ -1,1 +1,1 @@
-"""Properties over all rounds, decided by one-round queries. `docs/rounds.md` has the argument."""
+"""Properties over all rounds, decided by one-round queries. `docs/explanation/rounds.md` has the argument."""

@@ -1,4 +1,4 @@
-"""Runs of automata in Apalache's Informal Trace Format. `docs/commands.md` describes the `#meta` fields."""
+"""Runs of automata in Apalache's Informal Trace Format. `docs/reference/commands.md` describes the `#meta` fields."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The manifest of a certificate: which queries carry which verdict. `docs/certificates.md` has the format."""
+"""The manifest of a certificate: which queries carry which verdict. `docs/how-to/certificates.md` has the format."""
 
 from __future__ import annotations
 

@@ -29,7 +29,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         note = 'install it with: pip install "pygls>=3", or in a clone with: pip install ".[lsp]"'
         raise TacheckError("the language server needs pygls 3, which is not installed", notes=(note,)) from None
     if sys.stdin.isatty():
-        console.note("note: an editor starts this command and talks to it; see docs/editors.md. Ctrl-D ends it")
+        console.note("note: an editor starts this command and talks to it; see docs/how-to/editors.md. Ctrl-D ends it")
     if not sys.flags.dev_mode:  # pygls logs a traceback for each request that is refused or cancelled
         logging.getLogger("pygls").setLevel(logging.CRITICAL)
     settings = Settings(arguments.timeout, not arguments.keep_traces_closed, starter, arguments.memory)

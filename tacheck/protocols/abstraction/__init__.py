@@ -1,1 +1,1 @@
-"""From a protocol to threshold automata, and proofs over them. `docs/compilation.md` has the argument."""
+"""From a protocol to threshold automata, and proofs over them. `docs/explanation/compilation.md` has the argument."""

@@ -1,7 +1,7 @@
 """The typed syntax tree of a protocol: all that the compiler and the interpreter have in common.
 
 The reader has resolved every name, written out every `define` and `formula`, and checked the rules of
-`docs/protocol-language.md`. So whoever gets a tree may rely on this:
+`docs/reference/protocol-language.md`. So whoever gets a tree may rely on this:
 
 - It is well typed, and no step can store, send or decide a value outside its type.
 - `Count`, `Decided`, `Exists`, `AllRounds` and `AllOf` stand only in the condition of a rule, of a message or of a

@@ -1,1 +1,1 @@
-"""Text to typed syntax tree: parsing, name resolution and type checking. See `docs/protocol-language.md`."""
+"""Text to typed syntax tree: parsing, name resolution and type checking. See `docs/reference/protocol-language.md`."""

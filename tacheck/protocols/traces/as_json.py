@@ -1,4 +1,4 @@
-"""A run of a protocol as `--json` prints it. `docs/protocol-runs.md` describes the fields."""
+"""A run of a protocol as `--json` prints it. `docs/reference/protocol-runs.md` describes the fields."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Runs of protocols in Apalache's Informal Trace Format. `docs/protocol-runs.md` describes them.
+"""Runs of protocols in Apalache's Informal Trace Format. `docs/reference/protocol-runs.md` describes them.
 
 The states are for other tools. What `tacheck replay` needs stands in `#meta`, and is all that it reads.
 """
