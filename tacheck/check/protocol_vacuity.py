@@ -53,7 +53,7 @@ class VacuityCheck:
             result = replace(result, vacuous="no rule decides")
             return result if claim.warnings else self._warned(claim, result)
         deed = "leaves a round" if decision is None else "decides"
-        if decision is not None and decision.kind == "Block":
+        if decision is not None and decision.kind is p.Kind.BLOCK:
             deed = "decides a block other than genesis"
         # A witness of a modest wish often meets the others too, so each is added only if the last witness fails it.
         wanted, impossible = Wanted(small=False), f"no run without faults {deed}"
@@ -150,7 +150,7 @@ def _deciding(protocol: p.Protocol, good_rounds: int) -> p.Claim:
     assert protocol.decision is not None
     value = p.Bound("<decision>", 0, protocol.decision)
     condition: p.Expression = p.Decided(value)
-    if protocol.decision.kind == "Block":
+    if protocol.decision.kind is p.Kind.BLOCK:
         condition = p.And((condition, p.Not(p.Comparison("==", value, p.Genesis()))))
     return p.Claim("a decision", "reachable", p.Exists((value,), condition), max(good_rounds, 1))
 

@@ -14,11 +14,10 @@ from tacheck.lsp.pieces import Piece, Pieces, tokens
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import BUILT_IN_PROPERTY, GLOBAL, LOCAL, LOOP_VARIABLE, MEMBERS, NEW_NAME, Index
 from tacheck.protocols.frontend.built_ins import BUILT_INS
-from tacheck.protocols.frontend.declarations import BUILT_IN, FUNCTIONS, MESSAGE, TYPE, VARIABLE
+from tacheck.protocols.frontend.declarations import BUILT_IN, BUILT_IN_TYPES, FUNCTIONS, MESSAGE, TYPE, VARIABLE
 from tacheck.text.lexer import COMMENT, NAME, TOKEN
 
 KEYWORD, FILE = "a keyword", "a file"
-_TYPES = ("bool", "Value", "Round", "Block")
 _IN_FORMULAS = ("empty", "occupied", "received", *BUILT_IN_FORMULAS)
 #: ByMC's and TACO's words for what has a concise one.
 _FOREIGN = {"skel", "thresholdAutomaton", "threshAuto", "ta", "TA", "specifications", "spec", "assumptions"}
@@ -87,7 +86,7 @@ def _in_protocol(before: list[str], known: dict[str, str]) -> _Choice:
         return _Choice(_only(known, MESSAGE), narrowed=True)
     is_signature = before[0] in ("var", "input", "round", "message", "formula") and not {"=", "carries"} & set(before)
     if last in ("any", "new") or (last == ":" and is_signature):
-        return _Choice({**_only(known, TYPE), **dict.fromkeys(_TYPES, TYPE)}, narrowed=True)
+        return _Choice({**_only(known, TYPE), **dict.fromkeys(BUILT_IN_TYPES, TYPE)}, narrowed=True)
     if last in ("{", ";", "}") and "of" not in before[-2:]:
         return _Choice(_only(known, VARIABLE))
     return _Choice({**known, **dict.fromkeys((*BUILT_IN, *FUNCTIONS), KEYWORD)})

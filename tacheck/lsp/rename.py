@@ -12,7 +12,7 @@ from tacheck.lsp.dialects import PROTOCOL
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import BUILT_IN_PROPERTY, PROPERTIES, Index, Occurrence, Span, Symbol
 from tacheck.protocols.frontend.built_ins import BUILT_INS
-from tacheck.protocols.frontend.declarations import BUILT_IN
+from tacheck.protocols.frontend.declarations import BUILT_IN, BUILT_IN_TYPES
 from tacheck.text.sources import is_bundled
 
 _NAME = re.compile("[A-Za-z_][A-Za-z0-9_]*")
@@ -86,7 +86,7 @@ def _family(index: Index, symbols: set[Symbol]) -> list[Occurrence]:
 def _built_in(project: Project, occurrence: Occurrence) -> tuple[str, ...]:
     if project.dialect(occurrence.span.path) is not PROTOCOL:
         return (*BUILT_IN_FORMULAS, "first", "Crashed", "crashed")
-    return BUILT_INS if occurrence.symbol.space == PROPERTIES else (*BUILT_IN, "bool", "Value", "Round", "Block")
+    return BUILT_INS if occurrence.symbol.space == PROPERTIES else (*BUILT_IN, *BUILT_IN_TYPES)
 
 
 def _shape(index: Index) -> list[tuple[int, str | None]]:

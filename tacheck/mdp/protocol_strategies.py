@@ -66,7 +66,7 @@ def play_at(
         has_common_coin=mentions(protocol, p.CommonCoin),
         open_rounds=open_rounds,
     )
-    if result.verdict is Verdict.HOLDS and "Value" in universe.cut:
+    if result.verdict is Verdict.HOLDS and p.Kind.VALUE in universe.cut:
         result = replace(result, bounds={**result.bounds, "values": universe.values})
     return replace(result, at=instance.parameters)
 

@@ -17,7 +17,7 @@ from tacheck.protocols.abstraction.program import Pinned, Program, Size, Tally, 
 from tacheck.protocols.abstraction.spans import ZERO
 from tacheck.protocols.abstraction.trees import OPERATIONS, Tree, ancestry, conjuncts, mentions, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind
 
 #: The variables of the process by name, bound variables by number, and these three.
 Env: TypeAlias = dict[str | int, Abstract]
@@ -178,7 +178,7 @@ class Evaluator:
 
     def range(self, variable: Bound, depth: int) -> list[Abstract]:
         domain = self.classes.domain(variable.type)
-        if variable.type.kind != "Block":
+        if variable.type.kind is not Kind.BLOCK:
             return domain
         return [line for one in domain for line in ([None] if one is None else self.classes.lineages(one, depth))]
 

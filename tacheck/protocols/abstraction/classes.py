@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from tacheck.protocols.abstraction.pins import GENESIS, ROUND_ZERO, BlockPin, Mark, Pin, Pins, ValuePin
 from tacheck.protocols.abstraction.spans import NEGATIVE, ZERO, Images, Timeline
-from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.ast.nodes import Kind, Type
 
 #: A finite value, `none`, or one of the three kinds of class below.
 Abstract = Any
@@ -139,25 +139,25 @@ class Classes:
 
     def domain(self, kind: Type) -> list[Abstract]:
         found: list[Abstract] = list(kind.members)
-        if kind.kind == "Value":
+        if kind.kind is Kind.VALUE:
             found = [*map(ValueClass, range(self.pins.values)), ValueClass(None)]
-        elif kind.kind == "Round":
+        elif kind.kind is Kind.ROUND:
             found = [Moment(span) for span in range(ZERO, self.future + 1)]
-        elif kind.kind == "Block":
+        elif kind.kind is Kind.BLOCK:
             found = list(self.blocks)
         return [*found, None] if kind.optional else found
 
     def arguments(self, kind: Type) -> list[Abstract]:
         """Arithmetic on rounds can also give a negative number."""
-        return [Moment(NEGATIVE), *self.domain(kind)] if kind.kind == "Round" else self.domain(kind)
+        return [Moment(NEGATIVE), *self.domain(kind)] if kind.kind is Kind.ROUND else self.domain(kind)
 
     def settled(self, value: Abstract, kind: Type) -> Sequence[Abstract]:
         """The classes of a result that is stored as that type."""
         if value is None:
             return (None,)
-        if kind.kind == "Round":
+        if kind.kind is Kind.ROUND:
             return [Moment(span) for span in self.spans_of(value)]
-        return (value.bare,) if kind.kind == "Block" else (value,)
+        return (value.bare,) if kind.kind is Kind.BLOCK else (value,)
 
     def in_message(self, value: Abstract, kind: Type) -> Sequence[Abstract]:
         """The same for a field of a message of this round. A block has one parent, whoever speaks of it."""

@@ -26,7 +26,7 @@ from tacheck.protocols.abstraction.trees import (
     variables_of,
 )
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Pattern, Protocol, Statement, Type
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Pattern, Protocol, Statement, Type
 
 ONE, NOBODY = Linear((), 1), Linear()
 NOW = p.CurrentRound()
@@ -184,7 +184,7 @@ class Lowering:
         """The pattern, its variable and its side condition."""
         field, *others = self._messages[message].fields
         first = self.fresh(field.name, field.type)
-        ranks = (p.RoundOf(first), p.RoundOf(highest)) if field.type.kind == "Block" else (first, highest)
+        ranks = (p.RoundOf(first), p.RoundOf(highest)) if field.type.kind is Kind.BLOCK else (first, highest)
         return (Pattern(message, (first, *[None for _ in others])),), (first,), p.Comparison("<=", *ranks)
 
     def _senders(

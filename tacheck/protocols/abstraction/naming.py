@@ -12,7 +12,7 @@ from tacheck.protocols.abstraction.pins import Distance, Pins
 from tacheck.protocols.abstraction.program import DECISION, YES, Program
 from tacheck.protocols.abstraction.spans import NEGATIVE, ZERO
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Expression, Variable
+from tacheck.protocols.ast.nodes import Expression, Kind, Variable
 
 
 def mark_names(pins: Pins) -> list[str]:
@@ -114,13 +114,13 @@ class Namer:
         classes, name, root = self._classes, variable.name, self._classes.pins.root
         domain = classes.domain(variable.type)
         present = frozenset(domain) - {None}
-        if variable.type.kind in ("Round", "Block"):
-            round = name if variable.type.kind == "Round" else f"{name}.round"
+        if variable.type.kind in (Kind.ROUND, Kind.BLOCK):
+            round = name if variable.type.kind is Kind.ROUND else f"{name}.round"
             for span in classes.timeline.marks:
                 earlier = frozenset(one for one in present if one.span < span)
                 yield Description(f"{round} before {self.span(span)}", earlier)
                 yield Description(f"{round} from {self.span(span)} on", present - earlier)
-        if variable.type.kind == "Block" and root is not None:
+        if variable.type.kind is Kind.BLOCK and root is not None:
             for above, words in (True, "extending"), (False, "not extending"):
                 members = frozenset(one for one in present if one.above is above)
                 yield Description(f"{name} {words} {block_name(root)}", members)

@@ -31,7 +31,7 @@ from tacheck.protocols.abstraction.pins import (
 from tacheck.protocols.abstraction.program import Program, Size
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.spans import hindsight
-from tacheck.protocols.ast.nodes import Bound, Expression, Type
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Type
 
 MAX_PLACEMENTS = 3_000
 
@@ -99,13 +99,13 @@ def _options(placement: Placement, kind: Type) -> Iterator[tuple[Placement, Pin]
     if kind.optional:
         yield placement, None
     yield from ((placement, member) for member in kind.members)
-    if kind.kind == "Value":
+    if kind.kind is Kind.VALUE:
         yield from ((placement, ValuePin(index)) for index in range(pins.values))
         yield placement._replace(pins=pins._replace(values=pins.values + 1)), ValuePin(pins.values)
-    elif kind.kind == "Round":
+    elif kind.kind is Kind.ROUND:
         yield placement, ROUND_ZERO
         yield from ((after, Mark(mark)) for after, mark in _rounds(placement))
-    elif kind.kind == "Block":
+    elif kind.kind is Kind.BLOCK:
         yield from ((placement, BlockPin(index)) for index in range(GENESIS.index, len(pins.blocks)))
         for after, mark in _rounds(placement):
             blocks = (*after.pins.blocks, PinnedBlock(mark))
@@ -142,7 +142,7 @@ def with_parent(placement: Placement, variable: Bound, generation: int) -> Itera
     if not isinstance(child, BlockPin) or child == GENESIS or placement.pins.blocks[child.index].parent:
         yield placement
         return
-    for after, parent in _options(placement, Type("Block")):
+    for after, parent in _options(placement, Type(Kind.BLOCK)):
         assert isinstance(parent, BlockPin)
         blocks = list(after.pins.blocks)
         if parent == GENESIS or blocks[parent.index].mark < blocks[child.index].mark:

@@ -19,7 +19,7 @@ from tacheck.protocols.abstraction.safety_proof import (
     attempt,
 )
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import SAFETY, Claim, Protocol
+from tacheck.protocols.ast.nodes import SAFETY, Claim, Kind, Protocol
 from tacheck.text.diagnostics import listing
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def attempts(protocol: Protocol, claim: Claim, engine: Engine) -> list[Callable[
     """
     if claim.kind in SAFETY:
         done: Refutations = {}
-        sends_blocks = any(field.type.kind == "Block" for one in protocol.messages for field in one.fields)
+        sends_blocks = any(field.type.kind is Kind.BLOCK for one in protocol.messages for field in one.fields)
         useful = [precision for precision in PRECISIONS if sends_blocks or not precision.with_parents]
         return [partial(_safety, protocol, claim, precision, engine, done) for precision in useful]
     lemmas: dict[str, bool] = {}

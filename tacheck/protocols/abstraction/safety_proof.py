@@ -22,7 +22,7 @@ from tacheck.protocols.abstraction.spans import Detail
 from tacheck.protocols.abstraction.trees import type_of, walk
 from tacheck.protocols.abstraction.violations import violations
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.protocols.ast.nodes import Claim, Kind, Protocol
 
 #: The rounds from 1 that can have a span of their own because the protocol names them.
 MAX_NUMBERED = 3
@@ -144,11 +144,11 @@ def _detail(program: Program, precision: Precision) -> Detail:
     computes = False
     for node in nodes:
         match node:
-            case p.Comparison(_, left, right) if "Round" in (type_of(left, types).kind, type_of(right, types).kind):
+            case p.Comparison(_, left, right) if Kind.ROUND in (type_of(left, types).kind, type_of(right, types).kind):
                 named += [left, right]
             case Tally(round=round) if round != NOW:
                 named.append(round)
             case p.Arithmetic():
-                computes |= type_of(node, types).kind == "Round"
+                computes |= type_of(node, types).kind is Kind.ROUND
     numbers = [node.value for node in named if isinstance(node, p.Constant) and isinstance(node.value, int)]
     return Detail(min(max([0, *numbers]), MAX_NUMBERED), precision.recent if computes else 0)

@@ -22,7 +22,7 @@ from tacheck.protocols.abstraction.trees import (
     walk,
 )
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Statement
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Statement
 
 #: What no variable of a condition can stand for.
 _UNKNOWABLE = (*CHOICES, p.IsLeader, p.CommonCoin)
@@ -153,7 +153,7 @@ def pinned(
         for part in (*parts, *walk(*others))
         if isinstance(part, Tally)
         for term in (part.round, *part.arguments)
-        if isinstance(term, p.Arithmetic | p.Constant) and (term is part.round or type_of(term, {}).kind == "Round")
+        if isinstance(term, p.Arithmetic | p.Constant) and (term is part.round or type_of(term, {}).kind is Kind.ROUND)
     ]
     chosen = dict.fromkeys(free_variables(*[part for part in parts if mentions(Tally, part)]))
     for term in dict.fromkeys(computed):

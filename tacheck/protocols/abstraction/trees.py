@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from tacheck.protocols.abstraction.pins import Mark
 from tacheck.protocols.abstraction.program import NO, YES, Pinned, Tally
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Statement, Type
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Statement, Type
 
 Tree = Expression | Statement | p.Pattern
 T = TypeVar("T", bound=Tree)
@@ -17,8 +17,8 @@ T = TypeVar("T", bound=Tree)
 OPERATIONS: Mapping[str, Callable[[int, int], int]] = {"+": add, "-": sub, "*": mul, "/": floordiv, "%": mod}
 _LEAVES = (Bound, p.Constant, p.Read, p.CurrentRound)
 CHOICES = (p.AnyOf, p.NewBlock, p.LocalCoin)
-INFINITE = ("Value", "Round", "Block")
-COIN = Type("range", (0, 1))
+INFINITE = (Kind.VALUE, Kind.ROUND, Kind.BLOCK)
+COIN = Type(Kind.RANGE, (0, 1))
 #: A condition with more cases than this keeps its disjunctions.
 MAX_CASES = 32
 
@@ -153,7 +153,7 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
     """A type that has every value of the expression. A finite one need not be a type that a user could write."""
     match node:
         case p.Constant(value):
-            return Type("enum", (), optional=True) if value is None else Type("enum", (value,))
+            return Type(Kind.ENUM, (), optional=True) if value is None else Type(Kind.ENUM, (value,))
         case p.Read(name):
             return variables[name]
         case Bound(type=kind) | p.AnyOf(kind):
@@ -166,15 +166,15 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
             return COIN
         case p.Arithmetic(operator, left, right):
             first, second = type_of(left, variables), type_of(right, variables)
-            if first.kind == "Round":
+            if first.kind is Kind.ROUND:
                 return p.ROUND
             pairs = product(map(int, first.members), map(int, second.members))
-            return Type("enum", tuple(sorted({OPERATIONS[operator](a, b) for a, b in pairs})))
+            return Type(Kind.ENUM, tuple(sorted({OPERATIONS[operator](a, b) for a, b in pairs})))
         case p.Conditional(_, then, otherwise):
             first, second = type_of(then, variables), type_of(otherwise, variables)
             optional = first.optional or second.optional
             for kind in first, second:
                 if kind.kind in INFINITE:
                     return Type(kind.kind, optional=optional)
-            return Type("enum", tuple(dict.fromkeys(first.members + second.members)), optional)
+            return Type(Kind.ENUM, tuple(dict.fromkeys(first.members + second.members)), optional)
     return p.BOOL

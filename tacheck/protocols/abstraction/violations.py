@@ -15,7 +15,7 @@ from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.send_sites import Site, pinned, sites
 from tacheck.protocols.abstraction.trees import cases, every, free_variables, mentions, rewritten, variables_of, walk
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Claim, Expression
+from tacheck.protocols.ast.nodes import Bound, Claim, Expression, Kind
 
 #: A key reads none of these, so that it can be pinned.
 _PRIVATE = (p.Read, p.IsLeader, p.CommonCoin)
@@ -32,7 +32,7 @@ def violations(
         found = iter(())
     elif claim.kind == "Validity":
         found = _invented(lowering, program, decision, budget)
-    elif decision.kind == "Block":
+    elif decision.kind is Kind.BLOCK:
         found = _forks(lowering, program, budget, dated)
     else:
         program = replace(program, rules=tuple(case for rule in program.rules for case in _keyed(program, rule)))
@@ -44,7 +44,9 @@ def reaching(lowering: Lowering, program: Program, condition: Expression, budget
     for case in cases(condition):
         variables, parts = pinned(lowering, case, free_variables(*case))
         for placement in placements(program, variables, parts, budget):
-            named = placement.named(variable for variable in variables if variable.type.kind in ("Round", "Block"))
+            named = placement.named(
+                variable for variable in variables if variable.type.kind in (Kind.ROUND, Kind.BLOCK)
+            )
             yield from (replace(one, named=named) for one in scenarios_at(program, placement, parts, budget))
 
 

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Literal, TypeAlias
 
 from tacheck.core.display import Displayed
@@ -28,22 +29,36 @@ from tacheck.core.terms import Linear
 Finite: TypeAlias = bool | int | str | None
 
 
+class Kind(Enum):
+    """The kinds of type. The values are how they are printed."""
+
+    BOOL = "bool"
+    RANGE = "range"
+    ENUM = "enum"
+    VALUE = "Value"
+    ROUND = "Round"
+    BLOCK = "Block"
+
+    # Trees are hashed often, and the hash that `Enum` brings is written in Python.
+    __hash__ = object.__hash__
+
+
 @dataclass(frozen=True)
 class Type:
-    kind: Literal["bool", "range", "enum", "Value", "Round", "Block"]
+    kind: Kind
     #: The values of the first three kinds, without `none`.
     members: tuple[bool | int | str, ...] = ()
     optional: bool = False
 
     def __str__(self) -> str:
         names = {
-            "range": f"{self.members[0]}..{self.members[-1]}" if self.members else "",
-            "enum": "{" + ", ".join(map(str, self.members)) + "}",
+            Kind.RANGE: f"{self.members[0]}..{self.members[-1]}" if self.members else "",
+            Kind.ENUM: "{" + ", ".join(map(str, self.members)) + "}",
         }
-        return names.get(self.kind, self.kind) + ("?" if self.optional else "")
+        return names.get(self.kind, self.kind.value) + ("?" if self.optional else "")
 
 
-BOOL, VALUE, ROUND, BLOCK = Type("bool", (False, True)), Type("Value"), Type("Round"), Type("Block")
+BOOL, VALUE, ROUND, BLOCK = Type(Kind.BOOL, (False, True)), Type(Kind.VALUE), Type(Kind.ROUND), Type(Kind.BLOCK)
 
 
 @dataclass(frozen=True)

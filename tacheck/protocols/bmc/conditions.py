@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
-from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Type
+from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.network import WILDCARD, Fields, Network, Source, Wanted
 from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Survey, conjuncts, name_of
@@ -21,7 +21,7 @@ Scope = dict[str, Symbolic]
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv, "%": operator.mod}
 _ONE = Linear(constant=1)
 #: The type of a choice that is a local coin, by identity.
-TOSS = Type("range", (0, 1))
+TOSS = Type(Kind.RANGE, (0, 1))
 #: Up to this many bindings are tried one by one.
 _TABLE = 400
 

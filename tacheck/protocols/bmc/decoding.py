@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tacheck.core.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
-from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.bmc.conditions import Choice
 from tacheck.protocols.bmc.encoding import Step, Unrolled
 from tacheck.protocols.bmc.liveness import Endings
@@ -82,7 +82,7 @@ class Solution:
         if isinstance(atom, PoolBlock):
             return self._block(atom)
         if isinstance(atom, int):
-            return bool(atom) if kind.kind == "bool" else atom
+            return bool(atom) if kind.kind is Kind.BOOL else atom
         return None if atom is None else str(atom)
 
     def _block(self, block: PoolBlock) -> Block:

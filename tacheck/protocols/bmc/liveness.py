@@ -8,7 +8,7 @@ Equal states do not make the rounds repeat if conditions look back at earlier on
 from collections.abc import Iterator, Sequence
 
 from tacheck.protocols.ast import nodes as tree
-from tacheck.protocols.ast.nodes import Upon, Variable
+from tacheck.protocols.ast.nodes import Kind, Upon, Variable
 from tacheck.protocols.ast.walk import rule_parts
 from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.conditions import TOSS, Scope
@@ -68,7 +68,7 @@ class Endings:
         for atom, literal in start.first[variable.name].cases.items():
             if isinstance(atom, PoolBlock) and atom.round >= start.round:
                 continue
-            moves = variable.type.kind == "Round" and atom is not None and atom >= start.round
+            moves = variable.type.kind is Kind.ROUND and atom is not None and atom >= start.round
             later = atom + end.round - start.round if moves else atom
             ways.append(self._circuit.both(literal, end.first[variable.name].cases.get(later, FALSE)))
         return self._circuit.some(ways)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
-from tacheck.protocols.ast.nodes import Claim, Expression, Protocol, Statement, Upon
+from tacheck.protocols.ast.nodes import Claim, Expression, Kind, Protocol, Statement, Upon
 from tacheck.protocols.ast.walk import children, parts, rule_parts, statements
 
 #: The names under which a scope holds what is not a variable.
@@ -77,7 +77,9 @@ class Survey:
         self.has_leader = any(message.from_leader for message in protocol.messages) or any(
             isinstance(node, tree.IsLeader) for node in nodes
         )
-        self.has_blocks = any(field.type.kind == "Block" for message in protocol.messages for field in message.fields)
+        self.has_blocks = any(
+            field.type.kind is Kind.BLOCK for message in protocol.messages for field in message.fields
+        )
         self._speakers = {id(rule) for rule in protocol.rules if _only_speaks(rule)}
 
     def reads(self, node: Expression) -> Reads:

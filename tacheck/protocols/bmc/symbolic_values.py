@@ -6,7 +6,7 @@ Values and blocks come from small pools. A block of the pool has a fixed round, 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
 
 #: A longer range is sampled: its ends, and what lies next to a constant of the protocol.
@@ -42,9 +42,9 @@ class Symbolic:
 def fits(atom: Atom, kind: Type) -> bool:
     if atom is None:
         return kind.optional
-    if kind.kind == "Round":
+    if kind.kind is Kind.ROUND:
         return bool(atom >= 0)
-    return kind.kind in ("Value", "Block") or atom in kind.members
+    return kind.kind in (Kind.VALUE, Kind.BLOCK) or atom in kind.members
 
 
 class Pools(NamedTuple):
@@ -75,9 +75,9 @@ class Data:
 
     def representatives(self, kind: Type, depth: int) -> list[Atom]:
         """What `all` is asked of: the pool, and strangers for the rest. `depth` keeps those of nested ones apart."""
-        if kind.kind == "Value":
+        if kind.kind is Kind.VALUE:
             return [*self.members(kind), PoolValue(self.pools.values + depth)]
-        if kind.kind == "Block":
+        if kind.kind is Kind.BLOCK:
             return self.members(kind) + [PoolBlock(round, -1 - depth) for round in range(1, self.pools.rounds + 2)]
         return [None, *kind.members] if kind.optional else list(kind.members)
 
@@ -196,14 +196,14 @@ class Data:
         return [POOL_GENESIS, *(block for earlier in range(1, round) for block in self.blocks_of(earlier))]
 
     def _proper_members(self, kind: Type) -> list[Atom]:
-        if kind.kind == "Value":
+        if kind.kind is Kind.VALUE:
             return [PoolValue(number) for number in range(self.pools.values)]
-        if kind.kind == "Block":
+        if kind.kind is Kind.BLOCK:
             return self._blocks_before(self.pools.rounds + 1)
-        if kind.kind == "Round":
+        if kind.kind is Kind.ROUND:
             # One round more than the run has, since a Byzantine process may name one that is still to come.
             return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._landmarks if mark >= 0)})
-        if kind.kind == "range" and len(kind.members) > _LONGEST_RANGE:
+        if kind.kind is Kind.RANGE and len(kind.members) > _LONGEST_RANGE:
             ends = {*kind.members[:3], *kind.members[-3:]}
             return [member for member in kind.members if member in ends or member in self._landmarks]
-        return [0, 1] if kind.kind == "bool" else list(kind.members)
+        return [0, 1] if kind.kind is Kind.BOOL else list(kind.members)

@@ -7,7 +7,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.execution import Execution
 from tacheck.core.result import Result, Verdict
-from tacheck.protocols.ast.nodes import SAFETY, Claim, Protocol
+from tacheck.protocols.ast.nodes import SAFETY, Claim, Kind, Protocol
 from tacheck.protocols.explicit.extent import Extent, named_by
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.explicit.liveness_search import LivenessSearch
@@ -100,11 +100,11 @@ def _within(instance: Instance, claim: Claim, universe: Universe, budget: Budget
     if found is not None:
         return _shown(instance.protocol, claim, found, budget)
     bounds = {}
-    if not universe.cut.isdisjoint(["Round", "Block"]):
+    if not universe.cut.isdisjoint([Kind.ROUND, Kind.BLOCK]):
         bounds["rounds"] = universe.rounds
-    if "Value" in universe.cut:
+    if Kind.VALUE in universe.cut:
         bounds["values"] = universe.values
-    if "Block" in universe.cut:
+    if Kind.BLOCK in universe.cut:
         bounds["children"] = universe.values
     if search.doubt is not None:
         return Result(claim.name, Verdict.UNKNOWN, reason=search.doubt, bounds=bounds)

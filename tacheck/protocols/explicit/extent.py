@@ -37,13 +37,15 @@ _LAST = p.Bound("<last>", 0, p.ROUND)
 def named_by(protocol: p.Protocol, claim: p.Claim) -> Extent:
     if claim.kind in ("never", "reachable"):
         condition = claim.condition
-        return Extent(_rounds(protocol, condition), _distinct(condition, "Value"), _distinct(condition, "Block"))
+        return Extent(
+            _rounds(protocol, condition), _distinct(condition, p.Kind.VALUE), _distinct(condition, p.Kind.BLOCK)
+        )
     compares = claim.kind in ("Agreement", "Validity") and protocol.decision is not None
     kind = protocol.decision.kind if protocol.decision and compares else None
-    return Extent(claim.good_rounds, 2 if kind == "Value" else 1, 2 if kind == "Block" else 1)
+    return Extent(claim.good_rounds, 2 if kind is p.Kind.VALUE else 1, 2 if kind is p.Kind.BLOCK else 1)
 
 
-def _distinct(condition: p.Expression, kind: str) -> int:
+def _distinct(condition: p.Expression, kind: p.Kind) -> int:
     """How many members of the type it can take to make the condition true. One alternative is enough."""
     every = {part.variable for part in parts(condition) if isinstance(part, p.AllOf)}
 
@@ -98,7 +100,7 @@ def _gaps(protocol: p.Protocol, node: p.Expression, signs: set[bool]) -> Iterato
             yield from _apart(p.Constant(1), 0, node.round)
             declared = {message.name: message.fields for message in protocol.messages}
             fields = [pair for one in node.patterns for pair in zip(one.fields, declared[one.message], strict=True)]
-            for named in node.round, *[given for given, field in fields if given and field.type.kind == "Round"]:
+            for named in node.round, *[given for given, field in fields if given and field.type.kind is p.Kind.ROUND]:
                 yield from _apart(named, 0, _LAST)
     # A condition inside a term, or on one side of `==`, may have to be either.
     plain = isinstance(node, p.Not | p.And | p.Or | p.Exists | p.AllOf | p.AllRounds | p.Count)
@@ -135,7 +137,7 @@ def _terms(node: p.Expression) -> Iterator[tuple[_Unknown, int]]:
             yield None, value
         case p.Genesis():
             yield None, 0
-        case p.Bound(type=p.Type("Round" | "Block")) | p.ParentOf():
+        case p.Bound(type=p.Type(p.Kind.ROUND | p.Kind.BLOCK)) | p.ParentOf():
             yield node, 0
         case p.RoundOf(block):
             yield from _terms(block)
@@ -148,4 +150,4 @@ def _terms(node: p.Expression) -> Iterator[tuple[_Unknown, int]]:
 def _is_block(node: p.Expression) -> bool:
     if isinstance(node, p.Conditional):
         return _is_block(node.then) or _is_block(node.otherwise)
-    return isinstance(node, p.Genesis | p.ParentOf) or (isinstance(node, p.Bound) and node.type.kind == "Block")
+    return isinstance(node, p.Genesis | p.ParentOf) or (isinstance(node, p.Bound) and node.type.kind is p.Kind.BLOCK)

@@ -29,7 +29,7 @@ class Universe:
         """A block has `values` children in each round."""
         self.rounds, self.values = rounds, values
         #: The infinite types of which a part had to stand for the whole so far.
-        self.cut: set[str] = set()
+        self.cut: set[p.Kind] = set()
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -42,9 +42,9 @@ class Universe:
         found: Sequence[Datum]
         if type_.kind in FINITE:
             found = type_.members
-        elif type_.kind == "Value":
+        elif type_.kind is p.Kind.VALUE:
             found = [Value(number) for number in range(self.values)]
-        elif type_.kind == "Round":
+        elif type_.kind is p.Kind.ROUND:
             # One more, so that in the last round too there is a later one to speak of.
             found = range(self.rounds + 2)
         else:
@@ -64,7 +64,7 @@ class Universe:
     def options(self, choice: Choice, made: tuple[Datum, ...] = ()) -> Iterable[Datum]:
         if choice.kind != "new Block":
             return self.members(choice.type)
-        self.cut.add("Block")
+        self.cut.add(p.Kind.BLOCK)
         return [Block(choice.round, choice.parent, number) for number in range(self.values)]
 
     def starts(self, instance: Instance) -> list[dict[str, Datum]]:

@@ -44,7 +44,7 @@ class LivenessSearch:
         self._closing = Closing(self._runs)
         self._key = self._runs.likeness.key
         protocol = instance.protocol
-        self._blocks = protocol.decision is not None and protocol.decision.kind == "Block"
+        self._blocks = protocol.decision is not None and protocol.decision.kind is p.Kind.BLOCK
         leaving = [s for rule in protocol.rules for s in statements(rule.body) if isinstance(s, p.NextRound)]
         self._has_rounds = protocol.catch_up or bool(leaving)
         #: Only through a certificate can it matter that a process which crashes has left a message unsent.
@@ -129,7 +129,7 @@ class LivenessSearch:
         to_come = range(situation.round + 1, min(self._universe.rounds, situation.round + self._claim.good_rounds) + 1)
         hopeful = any(w[-1] > situation.round for w in windows((*situation.good, *to_come), self._claim.good_rounds))
         if not hopeful and self._has_rounds:
-            self._universe.cut.add("Round")
+            self._universe.cut.add(p.Kind.ROUND)
         return not hopeful
 
     def _owes(self, situation: Situation) -> bool:
@@ -188,7 +188,7 @@ class LivenessSearch:
     def _is_of_use(self, situation: Situation, number: int, process: Process, option: Option) -> bool:
         correct = number > situation.doomed
         if self._claim.kind == "RoundsEnd" and correct and option.after.round > self._universe.rounds:
-            self._universe.cut.add("Round")
+            self._universe.cut.add(p.Kind.ROUND)
             return False
         only_decides = option.after._replace(decided=process.decided) == process
         return not only_decides or (correct and (self._claim.kind == "Totality" or option.rule not in self._insistent))
@@ -235,7 +235,7 @@ class LivenessSearch:
                 return []
             self._closed.add(key)
             return [Visit(opened, (), visit) for opened in self._opened(closed)]
-        self._universe.cut.add("Round")
+        self._universe.cut.add(p.Kind.ROUND)
         if self._owes(situation):
             self.doubt = f"a fair run goes on past round {situation.round} while a correct process has yet to decide"
         return []

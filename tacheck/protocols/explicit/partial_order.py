@@ -115,12 +115,12 @@ class SortedRuns:
     def _cut(self, move: Move) -> bool:
         """Rounds that a rule adds to again and again would have no end."""
         data = [*zip(move.effect.values, self.instance.protocol.variables, strict=True)]
-        rounds = [datum for datum, variable in data if variable.type.kind == "Round"]
+        rounds = [datum for datum, variable in data if variable.type.kind is p.Kind.ROUND]
         for letter in move.effect.sends:
             fields = zip(letter.fields, self.instance.messages[letter.message].fields, strict=True)
-            rounds += [datum for datum, field in fields if field.type.kind == "Round"]
+            rounds += [datum for datum, field in fields if field.type.kind is p.Kind.ROUND]
         if any(isinstance(round_, int) and round_ > self._last_round for round_ in rounds):
-            self.universe.cut.add("Round")
+            self.universe.cut.add(p.Kind.ROUND)
             return True
         return False
 

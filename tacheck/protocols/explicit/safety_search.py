@@ -10,7 +10,7 @@ from itertools import product
 
 from tacheck.core.budget import Budget
 from tacheck.core.execution import Execution
-from tacheck.protocols.ast.nodes import Claim
+from tacheck.protocols.ast.nodes import Claim, Kind
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.explicit.partial_order import Option, Outlook, SortedRuns
 from tacheck.protocols.explicit.state import Situation, Visit, execution_of
@@ -105,14 +105,14 @@ class SafetySearch:
         """The new ways in which the next round can begin, before its leader is chosen."""
         situation = visit.situation
         last = situation.round == self._universe.rounds
-        if last and "Round" in self._universe.cut:
+        if last and Kind.ROUND in self._universe.cut:
             return
         numbers = range(1, len(situation.processes) + 1)
         exits = [[(number, option) for option in outlook.exits(number)] for number in numbers if outlook.exits(number)]
         if not (exits or self._looks_ahead or any(p.round > situation.round for p in situation.processes)):
             return
         if last:
-            self._universe.cut.add("Round")
+            self._universe.cut.add(Kind.ROUND)
             return
         for steps in product(*exits):
             left = outlook.taking(visit, steps)

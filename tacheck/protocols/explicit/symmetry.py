@@ -16,7 +16,7 @@ from itertools import permutations
 
 from tacheck.core.execution import Datum, Value
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import SAFETY
+from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.explicit.state import Past, Situation
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
@@ -35,7 +35,7 @@ def timeless(protocol: p.Protocol, claim: p.Claim) -> bool:
     counts = [node for node in found if isinstance(node, p.Count)]
     readings = sum(isinstance(node, p.CurrentRound) for node in found)
     local = all(isinstance(count.round, p.CurrentRound) for count in counts) and readings == len(counts)
-    return local and kinds_of_types(protocol).isdisjoint(["Round", "Block"])
+    return local and kinds_of_types(protocol).isdisjoint([Kind.ROUND, Kind.BLOCK])
 
 
 def _roots(protocol: p.Protocol, claim: p.Claim) -> list[p.Expression | p.Upon]:
@@ -49,7 +49,7 @@ class Likeness:
         self._instance, self._claim, self._rounds = instance, claim, rounds
         self._safety = claim.kind in SAFETY
         self.timeless = timeless(protocol, claim)
-        names = [Value(n) for n in range(min(values, _MOST_RENAMED))] if "Value" in kinds_of_types(protocol) else []
+        names = [Value(n) for n in range(min(values, _MOST_RENAMED))] if Kind.VALUE in kinds_of_types(protocol) else []
         #: The first changes nothing.
         self._renamings: list[Renaming] = [dict(zip(names, order, strict=True)) for order in permutations(names)]
         self._numbers: dict[Hashable, int] = {}
@@ -147,7 +147,7 @@ class Likeness:
         decision, good, wanted = self._instance.protocol.decision, situation.good, self._claim.good_rounds
         if not good:
             return ()
-        if decision is not None and decision.kind == "Block":
+        if decision is not None and decision.kind is Kind.BLOCK:
             return good
         if windows(good, wanted):
             return "enough", good[-1] == situation.round

@@ -24,6 +24,7 @@ from tacheck.protocols.ast.nodes import (
     Count,
     Exists,
     Expression,
+    Kind,
     Or,
     Type,
 )
@@ -148,7 +149,9 @@ class Binder:
                 own = types[argument.args[0]] if argument in occurrences else None
                 if own and parameter.name not in placing and narrowest(own, parameter.type):
                     # A formula takes any number, but neither `none` nor a name outside its parameter's type.
-                    wanted = replace(own, optional=parameter.type.optional) if own.kind == "range" else parameter.type
+                    wanted = (
+                        replace(own, optional=parameter.type.optional) if own.kind is Kind.RANGE else parameter.type
+                    )
                     yield Binding(wanted, Strength.PLACED, argument)
         if node.kind not in ("eq", "ne"):
             return
@@ -160,7 +163,7 @@ class Binder:
             elif side in occurrences:
                 yield Binding(_widened(types[side.args[0]], values_of(other, types)), Strength.SOLVED, side)
             elif side.kind in ("plus", "minus"):
-                numbers = Type("range", tuple([value for value in values_of(other, types) if type(value) is int]))
+                numbers = Type(Kind.RANGE, tuple([value for value in values_of(other, types) if type(value) is int]))
                 for name, solved, _ in _solved(side, numbers):
                     if name in occurrences:
                         yield Binding(_widened(types[name.args[0]], frozenset(solved.members)), Strength.SOLVED, name)
@@ -317,12 +320,12 @@ def _placed(node: Node, declared: Type) -> list[_Place]:
             return [_Place(node, declared)]
         if node.kind == "part":
             declared = BLOCK
-        elif node.kind in ("plus", "minus") and declared.kind == "Round":
+        elif node.kind in ("plus", "minus") and declared.kind is Kind.ROUND:
             declared = ROUND
             if node.kind == "plus" and node.args[0].kind == "number":
                 node = node.args[1]
                 continue
-        elif node.kind in ("plus", "minus") and declared.kind == "range":
+        elif node.kind in ("plus", "minus") and declared.kind is Kind.RANGE:
             return _solved(node, declared)
         elif node.kind != "highest":
             return []
@@ -339,15 +342,15 @@ def _solved(node: Node, declared: Type) -> list[_Place]:
         members = [int(member) - number for member in declared.members]
     else:
         members = [int(member) + number if name is left else number - int(member) for member in declared.members]
-    return [_Place(name, Type("range", tuple(sorted(members))), Strength.SOLVED)]
+    return [_Place(name, Type(Kind.RANGE, tuple(sorted(members))), Strength.SOLVED)]
 
 
 def _widened(declared: Type, values: Values) -> Type:
     """With those of the values that are of its kind. Rounds, values and blocks can only lack `none`."""
     members = declared.members
-    if declared.kind == "range":
+    if declared.kind is Kind.RANGE:
         members = tuple(sorted({*map(int, members), *[value for value in values if type(value) is int]}))
-    elif declared.kind == "enum":
+    elif declared.kind is Kind.ENUM:
         members += tuple(sorted([value for value in values if isinstance(value, str) and value not in members]))
     return Type(declared.kind, members, declared.optional or None in values)
 

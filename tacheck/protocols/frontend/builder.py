@@ -14,12 +14,13 @@ from tacheck.protocols.ast.walk import parts
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.built_ins import BUILT_INS, built_in
 from tacheck.protocols.frontend.coin_checks import check_tosses
-from tacheck.protocols.frontend.declarations import Declarations, Signature, head
+from tacheck.protocols.frontend.declarations import BUILT_IN_TYPES, Declarations, Signature, head
 from tacheck.protocols.frontend.elaboration import Elaborator, called
 from tacheck.protocols.frontend.range_analysis import Flow, Values, outside
 from tacheck.protocols.frontend.round_bounds import later_round
 from tacheck.protocols.frontend.rules import RuleReader
 from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
+from tacheck.protocols.frontend.sorts import Loose
 from tacheck.text.comments import swallowed
 from tacheck.text.diagnostics import did_you_mean, error_at
 from tacheck.text.tree import Node
@@ -227,26 +228,29 @@ class _Assembly:
                     raise error_at(value.position or statement.position, message, _guard(value, None, p.VALUE))
                 self.decided.append((statement, stored[0]))
 
-    def _decision_type(self, kind: str, members: tuple[Any, ...], inputs: list[p.Type], first: Node) -> p.Type:
+    def _decision_type(
+        self, kind: p.Kind | Loose, members: tuple[Any, ...], inputs: list[p.Type], first: Node
+    ) -> p.Type:
         """That of an input if it holds all decisions, since `Validity` compares the two; else a small one."""
-        if kind == "Round":
+        if kind is p.Kind.ROUND:
             for decide, values in self.decided:
                 _check_stored(decide.value, values, p.ROUND, "a decision", decide.position)
-        if kind not in ("literal", "range", "enum"):
-            return {"bool": p.BOOL, "Value": p.VALUE, "Round": p.ROUND, "Block": p.BLOCK}[kind]
+        for built_in in BUILT_IN_TYPES.values():
+            if built_in.kind is kind:
+                return built_in
         decided = {value for _, values in self.decided for value in values}
         for candidates in inputs, self.declared.enumerations:
             holding = [
                 declared
                 for declared in candidates
-                if declared.kind == ("enum" if kind == "enum" else "range")
+                if declared.kind == (p.Kind.ENUM if kind is p.Kind.ENUM else p.Kind.RANGE)
                 and not declared.optional
                 and decided <= set(declared.members)
             ]
             if holding:
                 return min(holding, key=lambda declared: len(declared.members))
-        if kind == "enum":
-            return p.Type("enum", members)
+        if kind is p.Kind.ENUM:
+            return p.Type(p.Kind.ENUM, members)
         return self.declared.range(min(decided, default=0), max(decided, default=0), first)
 
     def _claims(self, protocol: p.Protocol, options: list[Node]) -> tuple[p.Claim, ...]:

@@ -17,7 +17,7 @@ from tacheck.automata.frontend.scope import ASSUMPTION, DEFINE, FORMULA, PARAMET
 from tacheck.core.formula import Formula
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.core.terms import Linear
-from tacheck.protocols.ast.nodes import BLOCK, BOOL, ROUND, VALUE, Bound, Type
+from tacheck.protocols.ast.nodes import BLOCK, BOOL, ROUND, VALUE, Bound, Kind, Type
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node, size
 
@@ -26,7 +26,7 @@ BUILT_IN = ("true", "false", "none", "genesis", "round", "leader", "_")
 FUNCTIONS = ("decided", "max", "min")
 #: Values of a finite type.
 MAX_MEMBERS = 1_000
-_TYPES = {"bool": BOOL, "Value": VALUE, "Round": ROUND, "Block": BLOCK}
+BUILT_IN_TYPES = {"bool": BOOL, "Value": VALUE, "Round": ROUND, "Block": BLOCK}
 _OVER_PARAMETERS = {"name", "number", "group", "plus", "minus", "negative", "times", "divide", "remainder"}
 _OVER_PARAMETERS |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "implies", "iff"}
 
@@ -159,7 +159,7 @@ class Declarations:
         if high - low >= MAX_MEMBERS:
             raise node.error(f"this type has more than {MAX_MEMBERS:,} values, which is the limit")
         self.allowance.spend(high - low, node)
-        return Type("range", tuple(range(low, high + 1)))
+        return Type(Kind.RANGE, tuple(range(low, high + 1)))
 
     def check_local(self, node: Node) -> str:
         """The name of a field, of a formula's parameter or of a quantifier, which may hide any but a formula."""
@@ -171,7 +171,7 @@ class Declarations:
     def _declare(self, node: Node) -> None:
         kind, names = declared_by(node)
         for name in names:
-            if kind == TYPE and name.args[0] in _TYPES:
+            if kind == TYPE and name.args[0] in BUILT_IN_TYPES:
                 raise name.error(f"`{name.args[0]}` is a built-in type", "choose another name")
             self.scope.declare(_proper(name), kind, name.position)
 
@@ -197,7 +197,11 @@ class Declarations:
         fields, taken = [], set()
         for field in node.args[1]:
             if field.kind != "field":
-                if field.kind == "name" and field.args[0][0].islower() and field.args[0] not in _TYPES | self._aliases:
+                if (
+                    field.kind == "name"
+                    and field.args[0][0].islower()
+                    and field.args[0] not in BUILT_IN_TYPES | self._aliases
+                ):
                     raise field.error(f"`{field.args[0]}` needs a type", f"write `{field.args[0]}: Value`, for example")
                 fields.append(Field("_", self.type(field), field))
                 continue
@@ -211,8 +215,8 @@ class Declarations:
 
     def _named_type(self, node: Node, aliases: tuple[str, ...]) -> Type:
         name = node.args[0]
-        if name in _TYPES:
-            return _TYPES[name]
+        if name in BUILT_IN_TYPES:
+            return BUILT_IN_TYPES[name]
         if name in aliases:
             raise node.error(f"the type `{name}` is defined in terms of itself")
         if len(aliases) >= MAX_DEPTH:
@@ -220,7 +224,7 @@ class Declarations:
         if name in self._aliases:
             self.allowance.spend(len(aliases), node)
             return self.type(self._aliases[name], (*aliases, name))
-        notes = did_you_mean(name, [*_TYPES, *self._aliases])
+        notes = did_you_mean(name, [*BUILT_IN_TYPES, *self._aliases])
         listed = "there are `bool`, ranges such as `0..2`, enumerations such as `{a, b}`, `Value`, `Round` and `Block`"
         raise node.error(f"`{name}` is not a type", *notes or [listed])
 
@@ -256,8 +260,8 @@ class Declarations:
                 raise item.error(f"`{name}` is declared twice", note)
             names[name] = None
             self.members.setdefault(name, item)
-        self.enumerations[Type("enum", tuple(names))] = None
-        return Type("enum", tuple(names), optional)
+        self.enumerations[Type(Kind.ENUM, tuple(names))] = None
+        return Type(Kind.ENUM, tuple(names), optional)
 
     def _plain(self, root: Node, role: str) -> Node:
         """The node as the reader of automata takes it, which knows parameters and numbers but no `%`."""

@@ -31,7 +31,18 @@ from tacheck.protocols.frontend.scope import (
     Local,
     Surroundings,
 )
-from tacheck.protocols.frontend.sorts import LITERAL, NONE, NUMBER, TRUTH, Sort, Typed, may_fit, narrowest, sort_of
+from tacheck.protocols.frontend.sorts import (
+    LITERAL,
+    NONE,
+    NUMBER,
+    TRUTH,
+    Loose,
+    Sort,
+    Typed,
+    may_fit,
+    narrowest,
+    sort_of,
+)
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
 
@@ -71,7 +82,7 @@ class Elaborator:
             return self._compound(node, here._replace(depth=here.depth + 1))  # the message or formula of that name
         value = self.value(node, here)
         if value.sort != TRUTH:
-            notes = ["compare it, as in `... == 1`"] if value.sort.kind in ("literal", "range") else []
+            notes = ["compare it, as in `... == 1`"] if value.sort.kind in (Loose.LITERAL, p.Kind.RANGE) else []
             raise node.first.error(f"expected a condition, but this is {value.sort}", *notes)
         return value.expression
 
@@ -85,7 +96,7 @@ class Elaborator:
         """A value for a variable or a field. Whether each path keeps it inside the type is asked later."""
         value = self.value(node, here)
         number = value.expression.value if isinstance(value.expression, p.Constant) else None
-        outside = declared.kind == "range" and isinstance(number, int) and number not in declared.members
+        outside = declared.kind is p.Kind.RANGE and isinstance(number, int) and number not in declared.members
         if not may_fit(value.sort, declared):
             notes = [f"declare it as `{declared}?`"] if value.sort == NONE else []
             raise node.first.error(f"{what} is a `{declared}`, but this is {value.sort}", *notes)
@@ -156,7 +167,7 @@ class Elaborator:
                 raise here.error(node, f"{here.site.name} cannot mention `{name}`, which is one too", here.site.why)
             return Typed(p.Read(name, position=position), sort_of(declared.variables[name]))
         if name in declared.members:
-            return Typed(p.Constant(name, position=position), Sort("enum", members=(name,)))
+            return Typed(p.Constant(name, position=position), Sort(p.Kind.ENUM, members=(name,)))
         if name in declared.messages or name in declared.formulas:
             return Typed(self._compound(node, here), TRUTH)
         if declared.kind(name) in (PARAMETER, DEFINE):
@@ -177,7 +188,7 @@ class Elaborator:
                 zero = Typed(p.Constant(0, position=position), LITERAL)
                 return operators.arithmetic("-", zero, self.value(node.args[0], here), node, [node, node.args[0]])
             case "part":
-                block = demand(self.value(node.args[0], here), ("Block",), "a block", node.args[0])
+                block = demand(self.value(node.args[0], here), (p.Kind.BLOCK,), "a block", node.args[0])
                 part = node.args[1].args[0]
                 if part not in ("round", "parent"):
                     notes = did_you_mean(part, ["round", "parent"]) or ["a block has `.round` and `.parent`"]
@@ -199,7 +210,7 @@ class Elaborator:
                 if self.declared.type(node.args[0]) != p.BLOCK:
                     raise node.args[0].error("only a `Block` can be `new`", "write `any Type` for any value")
                 here.require(NEW, node)
-                parent = demand(self.value(node.args[1], here), ("Block",), "a block", node.args[1])
+                parent = demand(self.value(node.args[1], here), (p.Kind.BLOCK,), "a block", node.args[1])
                 return Typed(p.NewBlock(parent, position=position), _BLOCK)
             case "highest":
                 raise node.error("`highest` can only stand in the first field of a lone pattern")
@@ -226,7 +237,7 @@ class Elaborator:
         (left, first), (right, second) = self._weighed(node.args[0], here), self._weighed(node.args[1], here)
         if node.kind == "extends":
             blocks = [
-                demand(side, ("Block",), "a block", at) for side, at in zip((left, right), node.args, strict=True)
+                demand(side, (p.Kind.BLOCK,), "a block", at) for side, at in zip((left, right), node.args, strict=True)
             ]
             return p.Comparison("extends", *blocks, position=node.first.position)
         if node.kind in ("eq", "ne"):
@@ -238,7 +249,7 @@ class Elaborator:
                 self.declared.warn(node, "this is never true, since the type has no `none`")
             equal = operators.equality(left, right, node)
             return equal if node.kind == "eq" else negation(equal, node)
-        if left.sort.kind == "enum":  # written out case by case
+        if left.sort.kind is p.Kind.ENUM:  # written out case by case
             self.declared.allowance.spend((first + second) * len(left.sort.members) * len(right.sort.members), node)
             if any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in parts(left[0], right[0])):
                 raise node.error("a choice cannot stand in an order of names", "assign it to a variable first")
@@ -320,7 +331,7 @@ class Elaborator:
         if not arguments or arguments[0].kind != "highest":
             return p.Count(threshold, (self._pattern(source, inside),), round, position=node.position)
         field = self.binder.signature(source, MESSAGE).fields[0]
-        if field.type.kind not in ("range", "Round", "Block") or field.type.optional:
+        if field.type.kind not in (p.Kind.RANGE, p.Kind.ROUND, p.Kind.BLOCK) or field.type.optional:
             note = "`highest` ranks numbers, rounds, and blocks by their round"
             raise arguments[0].error(f"this field is a `{field.type}`, which has no order", note)
         pattern = self._pattern(source, inside, [arguments[0].args[0], *arguments[1:]])
@@ -395,7 +406,7 @@ class Elaborator:
         here = here._replace(copied="inside `all`")
         if node.kind == "all_of":
             declared = self.declared.type(node.args[1])
-            if declared.kind == "Round":
+            if declared.kind is p.Kind.ROUND:
                 raise node.args[1].first.error("`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
         else:
             low, high = [as_round(self.value(end, here.without_counts("in a bound")), end) for end in node.args[1:3]]
@@ -407,7 +418,7 @@ class Elaborator:
         self._check_positive("`all` over rounds, values or blocks", node, here)
         variable = self.declared.bound(name, declared)
         inside = self._alternative(body, here.knowing(variable))
-        if declared.kind == "Round":
+        if declared.kind is p.Kind.ROUND:
             return p.AllRounds(variable, low, high, inside, position=node.position)
         return p.AllOf(variable, inside, position=node.position)
 
@@ -416,7 +427,7 @@ class Elaborator:
         if isinstance(low, p.Constant) and isinstance(high, p.Constant):
             name = node.args[0].args[0]
             uses = self.binder.uses([node.args[-1]], frozenset(here.names), [name]).get(name)
-            if uses and any(declared.kind == "range" for declared, _ in uses.places):
+            if uses and any(declared.kind is p.Kind.RANGE for declared, _ in uses.places):
                 assert isinstance(low.value, int) and isinstance(high.value, int)
                 return self.declared.range(low.value, high.value, node.args[1].first)
         return p.ROUND

@@ -5,9 +5,20 @@ from operator import add, floordiv, mod, mul, sub
 from typing import Literal
 
 from tacheck.core.limits import MAX_DIGITS
-from tacheck.protocols.ast.nodes import And, Arithmetic, Comparison, Conditional, Constant, Expression, Not, Or, Type
+from tacheck.protocols.ast.nodes import (
+    And,
+    Arithmetic,
+    Comparison,
+    Conditional,
+    Constant,
+    Expression,
+    Kind,
+    Not,
+    Or,
+    Type,
+)
 from tacheck.protocols.frontend.declarations import Declarations
-from tacheck.protocols.frontend.sorts import LITERAL, NUMBER, Sort, Typed, common
+from tacheck.protocols.frontend.sorts import LITERAL, NUMBER, Loose, Sort, Typed, common
 from tacheck.text.tree import TOO_LARGE, Node
 
 Operator = Literal["+", "-", "*", "/", "%"]
@@ -26,7 +37,7 @@ def junction(kind: type[And | Or], operands: Iterable[Expression], node: Node) -
     return kind(tuple(flat), position=node.position) if flat[1:] else flat[0]
 
 
-def demand(value: Typed, kinds: tuple[str, ...], wanted: str, node: Node) -> Expression:
+def demand(value: Typed, kinds: tuple[Kind | Loose, ...], wanted: str, node: Node) -> Expression:
     """The operand, if it is of one of these kinds and cannot be `none`."""
     if value.sort.kind not in kinds or value.sort.optional:
         notes = [_NOT_NONE] if value.sort.kind in kinds else []
@@ -35,16 +46,16 @@ def demand(value: Typed, kinds: tuple[str, ...], wanted: str, node: Node) -> Exp
 
 
 def as_round(value: Typed, node: Node) -> Expression:
-    return demand(value, ("Round", "literal"), "a round", node)
+    return demand(value, (Kind.ROUND, Loose.LITERAL), "a round", node)
 
 
 def arithmetic(operator: Operator, left: Typed, right: Typed, node: Node, sides: list[Node]) -> Typed:
     for value, side in zip((left, right), sides, strict=True):
-        demand(value, ("literal", "range", "Round"), "a number or a round", side)
-    if operator == "+" and right.sort.kind == "Round":
+        demand(value, (Loose.LITERAL, Kind.RANGE, Kind.ROUND), "a number or a round", side)
+    if operator == "+" and right.sort.kind is Kind.ROUND:
         left, right = right, left
     one, other = left.expression, right.expression
-    if "Round" in (left.sort.kind, right.sort.kind):
+    if Kind.ROUND in (left.sort.kind, right.sort.kind):
         if operator not in "+-" or right.sort != LITERAL or not isinstance(other, Constant):
             note = "write `a == b + 1` for `a - b == 1`; to tell odd rounds from even ones, keep a variable"
             raise node.error("a round can only have a number added or subtracted, as in `r + 1`", note)
@@ -63,17 +74,17 @@ def arithmetic(operator: Operator, left: Typed, right: Typed, node: Node, sides:
 
 def equality(left: Typed, right: Typed, node: Node) -> Expression:
     _comparable(left, right, node)
-    if left.sort.kind == right.sort.kind == "enum" and set(left.sort.members).isdisjoint(right.sort.members):
+    if left.sort.kind == right.sort.kind == Kind.ENUM and set(left.sort.members).isdisjoint(right.sort.members):
         raise node.error(f"cannot compare {left.sort} with {right.sort}", "they have no value in common")
     return Comparison("==", left.expression, right.expression, position=node.first.position)
 
 
 def order(operator: Literal["<", "<="], low: Typed, high: Typed, node: Node, declared: Declarations) -> Expression:
     sort = _comparable(low, high, node)
-    if sort.kind not in ("literal", "range", "Round", "enum") or sort.optional:
-        note = {"Block": "compare their `.round`, or write `b extends c`"}.get(sort.kind, "write `==` or `!=`")
+    if sort.kind not in (Loose.LITERAL, Kind.RANGE, Kind.ROUND, Kind.ENUM) or sort.optional:
+        note = "compare their `.round`, or write `b extends c`" if sort.kind is Kind.BLOCK else "write `==` or `!=`"
         raise node.error(f"{sort} has no order", _NOT_NONE if sort.optional else note)
-    if sort.kind != "enum":
+    if sort.kind is not Kind.ENUM:
         return Comparison(operator, low.expression, high.expression, position=node.first.position)
     rank = {member: place for place, member in enumerate(_ranked(sort, declared.enumerations, node))}
     declared.allowance.spend(len(low.sort.members) * len(high.sort.members), node)
@@ -102,12 +113,12 @@ def _comparable(left: Typed, right: Typed, node: Node) -> Sort:
     if sort is None:
         notes = (
             ["write `b.round` for the round of a block"]
-            if {left.sort.kind, right.sort.kind} == {"Block", "Round"}
+            if {left.sort.kind, right.sort.kind} == {Kind.BLOCK, Kind.ROUND}
             else []
         )
         raise node.error(f"cannot compare {left.sort} with {right.sort}", *notes)
-    loose = [side for side in (left, right) if side.sort.kind == "literal"]
-    if sort.kind == "Round" and loose and not isinstance(loose[0].expression, Constant):
+    loose = [side for side in (left, right) if side.sort.kind is Loose.LITERAL]
+    if sort.kind is Kind.ROUND and loose and not isinstance(loose[0].expression, Constant):
         raise node.error("a round can only be compared with a round or with one number")
     return sort
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import fields, is_dataclass
 
 from tacheck.core.terms import Linear
-from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.protocols.ast.nodes import Claim, Kind, Protocol
 from tacheck.text.diagnostics import Source
 
 _MEANINGS = {
@@ -19,7 +19,7 @@ _COMMENT = r"//[^\n]*|/\*.*?\*/"
 
 def claim_text(protocol: Protocol, claim: Claim) -> str:
     """What a built-in property says, or the user's own as it was written."""
-    blocks = protocol.decision is not None and protocol.decision.kind == "Block"
+    blocks = protocol.decision is not None and protocol.decision.kind is Kind.BLOCK
     if claim.kind == "Agreement" and blocks:
         return "all decided blocks lie on one chain"
     if claim.kind == "Progress":
@@ -36,6 +36,8 @@ def claim_text(protocol: Protocol, claim: Claim) -> str:
 
 def canonical(part: object) -> str:
     """All that the comparison of two protocols looks at."""
+    if isinstance(part, Kind):
+        return repr(part.value)
     if isinstance(part, tuple):
         return f"[{','.join(map(canonical, part))}]"
     if isinstance(part, Linear) or not is_dataclass(part):

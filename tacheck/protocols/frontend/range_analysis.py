@@ -39,13 +39,13 @@ _BOTH = frozenset({False, True})
 
 
 def domain(declared: p.Type) -> Values:
-    members = declared.members or (AtLeast(0) if declared.kind == "Round" else SOME,)
+    members = declared.members or (AtLeast(0) if declared.kind is p.Kind.ROUND else SOME,)
     return frozenset([*members, None] if declared.optional else members)
 
 
 def outside(values: Values, declared: p.Type) -> list[Any]:
     """Those of the values that the type lacks, in a fixed order."""
-    if declared.kind == "Round":
+    if declared.kind is p.Kind.ROUND:
         found = {_least(value) for value in values if value is not None and _least(value) < 0}
     else:
         found = set(values - domain(declared) - {None})

@@ -169,9 +169,9 @@ class _Analysis:
                 return [_Term(_ZERO)]
             case p.Constant(int(number)) if not isinstance(number, bool):
                 return [_Term(_ZERO, number)]
-            case p.Bound(type=declared) if declared.kind in ("Round", "Block"):
+            case p.Bound(type=declared) if declared.kind in (p.Kind.ROUND, p.Kind.BLOCK):
                 return scope.fields.get(node, [_Term((node, scope.uses))])
-            case p.Read(name) if self._types[name].kind in ("Round", "Block"):
+            case p.Read(name) if self._types[name].kind in (p.Kind.ROUND, p.Kind.BLOCK):
                 # The variable is the same wherever the condition reads it, so each value goes with a constraint.
                 own = _Term(node)
                 return [

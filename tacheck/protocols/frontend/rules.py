@@ -9,7 +9,7 @@ from tacheck.protocols.frontend.binding import fixed
 from tacheck.protocols.frontend.declarations import MESSAGE, descendants, head
 from tacheck.protocols.frontend.elaboration import Elaborator, called
 from tacheck.protocols.frontend.scope import CONDITION, LASTING, LASTING_STATEMENT, STATEMENT, Surroundings
-from tacheck.protocols.frontend.sorts import Sort, common
+from tacheck.protocols.frontend.sorts import Loose, Sort, common
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node
 
@@ -127,7 +127,7 @@ class RuleReader:
 
     def _decision(self, node: Node, here: Surroundings) -> p.Expression:
         value = self.elaborator.value(node, here)
-        if value.sort.kind == "none":
+        if value.sort.kind is Loose.NONE:
             raise node.first.error("a decision cannot be `none`", "decide a member of an enumeration, such as `abort`")
         so_far, first = self.decisions or (value.sort, node.first)
         shared = common(so_far, value.sort)

@@ -6,26 +6,34 @@ Whether a number lies in a range, or a value is not `none`, depends on the path 
 from __future__ import annotations
 
 from dataclasses import replace
+from enum import Enum, auto
 from typing import NamedTuple
 
-from tacheck.protocols.ast.nodes import Expression, Type
+from tacheck.protocols.ast.nodes import Expression, Kind, Type
+
+
+class Loose(Enum):
+    """The kinds that an expression can have and a declared type cannot."""
+
+    #: A number as written, which serves in a range and as a round.
+    LITERAL = auto()
+    NONE = auto()
 
 
 class Sort(NamedTuple):
-    #: A kind of `Type`; or `literal` for numbers as written, which serve in a range and as a round; or `none`.
-    kind: str
+    kind: Kind | Loose
     optional: bool = False
     #: Of an enumeration: the names that it can be.
     members: tuple[bool | int | str, ...] = ()
 
     def __str__(self) -> str:
-        if self.kind == "enum" and len(self.members) == 1 and not self.optional:
+        if self.kind is Kind.ENUM and len(self.members) == 1 and not self.optional:
             return f"`{self.members[0]}`"
-        if self.kind in ("literal", "range"):
+        if self.kind in (Loose.LITERAL, Kind.RANGE):
             return "a number or `none`" if self.optional else "a number"
-        if self.kind == "none":
+        if self.kind is Loose.NONE:
             return "`none`"
-        name = "{" + ", ".join(map(str, self.members)) + "}" if self.kind == "enum" else self.kind
+        name = "{" + ", ".join(map(str, self.members)) + "}" if self.kind is Kind.ENUM else self.kind.value
         return f"a `{name}{'?' if self.optional else ''}`"
 
 
@@ -34,17 +42,17 @@ class Typed(NamedTuple):
     sort: Sort
 
 
-TRUTH, LITERAL, NUMBER, NONE = Sort("bool"), Sort("literal"), Sort("range"), Sort("none", optional=True)
+TRUTH, LITERAL, NUMBER, NONE = Sort(Kind.BOOL), Sort(Loose.LITERAL), Sort(Kind.RANGE), Sort(Loose.NONE, optional=True)
 
 
 def sort_of(declared: Type) -> Sort:
-    return Sort(declared.kind, declared.optional, declared.members if declared.kind == "enum" else ())
+    return Sort(declared.kind, declared.optional, declared.members if declared.kind is Kind.ENUM else ())
 
 
 def common(one: Sort, other: Sort) -> Sort | None:
     """The sort that holds both, if there is one."""
     for loose, firm in (one, other), (other, one):
-        if loose.kind == "none" or (loose.kind == "literal" and firm.kind in ("range", "Round")):
+        if loose.kind is Loose.NONE or (loose.kind is Loose.LITERAL and firm.kind in (Kind.RANGE, Kind.ROUND)):
             return firm._replace(optional=one.optional or other.optional)
     if one.kind != other.kind:
         return None
@@ -53,11 +61,13 @@ def common(one: Sort, other: Sort) -> Sort | None:
 
 def may_fit(sort: Sort, declared: Type) -> bool:
     """Whether some value of the sort can be one of the type."""
-    if sort.kind == "none":
+    if sort.kind is Loose.NONE:
         return declared.optional
-    if sort.kind == "literal":
-        return declared.kind in ("range", "Round")
-    return sort.kind == declared.kind and (sort.kind != "enum" or not set(sort.members).isdisjoint(declared.members))
+    if sort.kind is Loose.LITERAL:
+        return declared.kind in (Kind.RANGE, Kind.ROUND)
+    return sort.kind == declared.kind and (
+        sort.kind is not Kind.ENUM or not set(sort.members).isdisjoint(declared.members)
+    )
 
 
 def narrowest(one: Type, other: Type) -> Type | None:

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH
-from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.frontend.declarations import Declarations
 from tacheck.protocols.frontend.sorts import narrowest
 from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
@@ -127,7 +127,7 @@ class Inference:
                 raise _mismatch(name, bindings[0], one)
         largest_first = sorted(types, key=lambda declared: -len(declared.members))
         members = tuple(dict.fromkeys([member for declared in largest_first for member in declared.members]))
-        if types[0].kind == "range":
+        if types[0].kind is Kind.RANGE:
             low, high = min(map(int, members)), max(map(int, members))
             if members != largest_first[0].members or high - low >= len(members):
                 members = self._declared.range(low, high, bindings[-1].node).members

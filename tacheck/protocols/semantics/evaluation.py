@@ -15,7 +15,7 @@ T = TypeVar("T")
 #: Names a `Bound`.
 Key: TypeAlias = tuple[str, int]
 
-COIN = p.Type("range", (0, 1))
+COIN = p.Type(p.Kind.RANGE, (0, 1))
 
 
 class Choice(NamedTuple):

@@ -85,7 +85,7 @@ class Instance:
         # The sender of the witness has a first field that is high enough and no higher, so it is one of the K.
         (witness,) = shapes
         first = self._blank(witness.message.fields[0].type)
-        ranks = [p.RoundOf(e) if first.type.kind == "Block" else e for e in (first, witness.fields[0])]
+        ranks = [p.RoundOf(e) if first.type.kind is p.Kind.BLOCK else e for e in (first, witness.fields[0])]
         pattern = p.Pattern(witness.message.name, (first, *[None for _ in witness.fields[1:]]))
         lower = self._shape(count, pattern, p.Comparison("<=", *ranks), first)
         return Demand(1, shapes), Demand(senders, (lower,))
@@ -129,23 +129,23 @@ def _sight(found: list[Node], alls: list[list[Node]]) -> Sight:
     """`alls` has the nodes of each `all` among those found."""
     kinds = _some(found) + _every(found)
     kinds += [node.type.kind for node in found if isinstance(node, p.AnyOf)]
-    alternations = sum(kind in ("Round", "Block") for kind in _every(found))
+    alternations = sum(kind in (p.Kind.ROUND, p.Kind.BLOCK) for kind in _every(found))
     parents = sum(isinstance(node, p.ParentOf) for node in found)
     offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
-    walking = any(_extends(inside) and "Block" in _some(inside) + _every(inside) for inside in alls)
+    walking = any(_extends(inside) and p.Kind.BLOCK in _some(inside) + _every(inside) for inside in alls)
     return Sight(
         constant=max([abs(_number(node)) for node in found], default=0),
-        gap=(1 + offsets + parents + kinds.count("Round") + kinds.count("Block")) * 2**alternations,
-        links=1 + parents + (kinds.count("Block") if _extends(found) else 0),
-        walks=walking and alternations > 0 and "Block" in _some(found),
+        gap=(1 + offsets + parents + kinds.count(p.Kind.ROUND) + kinds.count(p.Kind.BLOCK)) * 2**alternations,
+        links=1 + parents + (kinds.count(p.Kind.BLOCK) if _extends(found) else 0),
+        walks=walking and alternations > 0 and p.Kind.BLOCK in _some(found),
     )
 
 
-def _some(found: list[Node]) -> list[str]:
+def _some(found: list[Node]) -> list[p.Kind]:
     return [variable.type.kind for node in found if isinstance(node, p.Exists | p.Upon) for variable in node.variables]
 
 
-def _every(found: list[Node]) -> list[str]:
+def _every(found: list[Node]) -> list[p.Kind]:
     return [node.variable.type.kind for node in found if isinstance(node, p.AllOf | p.AllRounds)]
 
 

@@ -51,7 +51,7 @@ class Shift(NamedTuple):
     def datum(self, datum: Datum, type_: p.Type) -> Datum:
         if isinstance(datum, Block):
             return self.block(datum)
-        return self.round(datum) if type_.kind == "Round" and isinstance(datum, int) else datum
+        return self.round(datum) if type_.kind is p.Kind.ROUND and isinstance(datum, int) else datum
 
     def data(self, data: Sequence[Datum], types: Sequence[p.Type]) -> tuple[Datum, ...]:
         return tuple(self.datum(datum, type_) for datum, type_ in zip(data, types, strict=True))

@@ -13,7 +13,7 @@ from tacheck.core.errors import Undecided
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import children, evaluated, parts, statements
 
-_ENDLESS = ("Round", "Block")
+_ENDLESS = (p.Kind.ROUND, p.Kind.BLOCK)
 _AS_DATA = "the protocol has rounds or blocks as data, so no two of its rounds are alike"
 _ANY_DISTANCE = "a condition can tell apart rounds that lie any distance back"
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, Expression, IsLeader, NewBlock, Protocol, Upon
+from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, Expression, IsLeader, Kind, NewBlock, Protocol, Upon
 from tacheck.protocols.ast.walk import parts, rule_parts
 
 Node: TypeAlias = Expression | Upon
@@ -32,14 +32,14 @@ def counted(protocol: Protocol, *roots: Node) -> set[str]:
     return names.union(*[counted(protocol, carries[name]) for name in names])
 
 
-def kinds_of_types(protocol: Protocol) -> set[str]:
+def kinds_of_types(protocol: Protocol) -> set[Kind]:
     """Those of all that a process can store, send, decide or pick."""
     types = [variable.type for variable in protocol.variables]
     types += [field.type for message in protocol.messages for field in message.fields]
     types += [node.type for node in nodes(*protocol.rules) if isinstance(node, Bound | AnyOf)]
     if protocol.decision is not None:
         types.append(protocol.decision)
-    return {type_.kind for type_ in types} | ({"Block"} if mentions(protocol, NewBlock) else set())
+    return {type_.kind for type_ in types} | ({Kind.BLOCK} if mentions(protocol, NewBlock) else set())
 
 
 def has_leaders(protocol: Protocol) -> bool:

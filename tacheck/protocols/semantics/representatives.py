@@ -99,15 +99,15 @@ def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = 
     last = max(named.round, sight.constant) + sight.gap
     if type_.kind in FINITE:
         yield from type_.members
-    elif type_.kind == "Value":
+    elif type_.kind is p.Kind.VALUE:
         yield from [*sorted(named.values), named.new_value()]
-    elif type_.kind == "Round":
+    elif type_.kind is p.Kind.ROUND:
         yield from range(last + 1)
     else:
         yield from _blocks((), sight.links, last, named, narrow)
     if type_.optional:
         yield None
-    if type_.kind == "Block" and sight.walks:
+    if type_.kind is p.Kind.BLOCK and sight.walks:
         rounds = narrow(("round",))
         if rounds is None or any(isinstance(round_, int) and round_ > sight.links for round_ in rounds):
             raise Undecided("a condition joins `extends` with `all`, and blocks that nobody sent may decide it")

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 
 from tacheck.core.execution import GENESIS, Block, Datum, Value
-from tacheck.protocols.ast.nodes import Type
+from tacheck.protocols.ast.nodes import Kind, Type
 
-FINITE = ("bool", "range", "enum")
+FINITE = (Kind.BOOL, Kind.RANGE, Kind.ENUM)
 
 
 def fits(datum: object, type_: Type) -> bool:
     if datum is None:
         return type_.optional
     match type_.kind:
-        case "Value":
+        case Kind.VALUE:
             return isinstance(datum, Value) and _natural(datum.number)
-        case "Round":
+        case Kind.ROUND:
             return _natural(datum)
-        case "Block":
+        case Kind.BLOCK:
             return _well_formed(datum)
     # To Python, True is 1.
     return datum in type_.members and type(datum) is type(type_.members[0])

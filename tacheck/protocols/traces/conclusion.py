@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from tacheck.core.execution import Block, Datum
-from tacheck.protocols.ast.nodes import Not, Read
+from tacheck.protocols.ast.nodes import Kind, Not, Read
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.record import FalseConjunct, Record, Rejected, Tally, Unmet, Wait
@@ -118,7 +118,7 @@ def conclusion(record: Record, names: Names, decided: Mapping[tuple[int, Datum],
     if kind == "Progress":
         rounds = joined([str(round_) for round_ in finding.rounds])
         good = f"round {rounds} is good" if len(finding.rounds) == 1 else f"rounds {rounds} are good"
-        blocks = record.protocol.decision is not None and record.protocol.decision.kind == "Block"
+        blocks = record.protocol.decision is not None and record.protocol.decision.kind is Kind.BLOCK
         those = f" a block of {'that round' if len(finding.rounds) == 1 else 'those rounds'}" if blocks else ""
         return [f"{good}, but {never}{those}."]
     values = [f"{name} = {names.datum(datum)}" for name, datum in finding.bindings if name != "_"]

@@ -23,7 +23,7 @@ from tacheck.protocols.abstraction.safety_proof import PRECISIONS
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.spans import Detail
-from tacheck.protocols.ast.nodes import Claim
+from tacheck.protocols.ast.nodes import Claim, Kind
 
 
 def descends(block, ancestor):
@@ -70,7 +70,7 @@ class Witnesses:
         if isinstance(datum, Value):
             return ValueClass(self.values.index(datum) if datum in self.values else None)
         if not isinstance(datum, Block):
-            return Moment(self.span(datum, now, timeline)) if kind.kind == "Round" and datum is not None else datum
+            return Moment(self.span(datum, now, timeline)) if kind.kind is Kind.ROUND and datum is not None else datum
         span = self.span(datum.round, now, timeline)
         if span == timeline.future:
             return BlockClass(span)

@@ -110,7 +110,7 @@ def test_the_names_of_a_formula_are_its_own_and_chosen_outside_all():
 
 
 def test_all_goes_through_numbers_where_the_fields_hold_numbers():
-    assert rule("upon all(n in 0 .. 1: E(n)) { }").condition.variable.type == p.Type("range", (0, 1))
+    assert rule("upon all(n in 0 .. 1: E(n)) { }").condition.variable.type == p.Type(p.Kind.RANGE, (0, 1))
     assert isinstance(rule("upon all(n in 0 .. 1: S @ n) { }").condition, p.AllRounds)
     assert rule("upon all(b: Block: Q of {S, D(c) : c != b}) { }").condition.variable.type == p.BLOCK
 

@@ -82,11 +82,11 @@ class Promises:
             case p.Exists(variables, body):
                 self.condition(body, self.introduce(known, variables))
             case p.AllOf(variable, body) | p.AllRounds(variable, _, _, body):
-                assert all("Round" in self.kinds(end, known) for end in children(node)[:-1])
+                assert all(p.Kind.ROUND in self.kinds(end, known) for end in children(node)[:-1])
                 self.condition(body, self.introduce(known, [variable]))
             case p.Count():
                 inside = self.introduce(known, node.each)
-                assert "Round" in self.kinds(node.round, known) and "bool" in self.kinds(node.side, inside)
+                assert p.Kind.ROUND in self.kinds(node.round, known) and p.Kind.BOOL in self.kinds(node.side, inside)
                 assert node.threshold.names <= set(self.protocol.parameters)
                 for pattern in node.patterns:
                     for value, field in zip(pattern.fields, self.fields[pattern.message], strict=True):
@@ -94,7 +94,7 @@ class Promises:
             case p.Decided(value):
                 assert self.protocol.decision.kind in self.kinds(value, known)
             case _:
-                assert "bool" in self.kinds(node, known)
+                assert p.Kind.BOOL in self.kinds(node, known)
 
     def kinds_of(self, declared):
         return {declared.kind, "none"} if declared.optional else {declared.kind}
@@ -104,32 +104,37 @@ class Promises:
         below = [self.kinds(child, known) for child in children(node)]
         match node:
             case p.Constant(value):
-                return {bool: {"bool"}, int: {"range", "Round"}, str: {"enum"}, type(None): {"none"}}[type(value)]
+                return {
+                    bool: {p.Kind.BOOL},
+                    int: {p.Kind.RANGE, p.Kind.ROUND},
+                    str: {p.Kind.ENUM},
+                    type(None): {"none"},
+                }[type(value)]
             case p.Read(name):
                 return self.kinds_of(self.types[name])
             case p.Bound(type=declared) | p.AnyOf(declared):
                 assert isinstance(node, p.AnyOf) or node in known
                 return self.kinds_of(declared)
             case p.NewBlock() | p.ParentOf() | p.RoundOf() | p.Genesis():
-                assert all(kinds == {"Block"} for kinds in below)
-                return {"Round" if isinstance(node, p.RoundOf) else "Block"}
+                assert all(kinds == {p.Kind.BLOCK} for kinds in below)
+                return {p.Kind.ROUND if isinstance(node, p.RoundOf) else p.Kind.BLOCK}
             case p.Arithmetic(operator, _, right):
-                assert "none" not in below[0] | below[1] and "range" in below[1]
-                assert "range" in below[0] or (operator in "+-" and isinstance(right, p.Constant))
-                return {"range"} if "range" in below[0] else {"Round"}
+                assert "none" not in below[0] | below[1] and p.Kind.RANGE in below[1]
+                assert p.Kind.RANGE in below[0] or (operator in "+-" and isinstance(right, p.Constant))
+                return {p.Kind.RANGE} if p.Kind.RANGE in below[0] else {p.Kind.ROUND}
             case p.Comparison(operator):
                 assert below[0] & below[1] or {"none"} in below
                 assert operator == "==" or below[0] | below[1] <= (
-                    {"Block"} if operator == "extends" else {"range", "Round"}
+                    {p.Kind.BLOCK} if operator == "extends" else {p.Kind.RANGE, p.Kind.ROUND}
                 )
-                return {"bool"}
+                return {p.Kind.BOOL}
             case p.Conditional():
-                assert below[0] == {"bool"}
+                assert below[0] == {p.Kind.BOOL}
                 return below[1] | below[2]
             case p.Not() | p.And() | p.Or() | p.IsLeader():
-                assert all(kinds == {"bool"} for kinds in below)
-                return {"bool"}
-        return {p.CurrentRound: {"Round"}, p.LocalCoin: {"range"}, p.CommonCoin: {"range"}}[type(node)]
+                assert all(kinds == {p.Kind.BOOL} for kinds in below)
+                return {p.Kind.BOOL}
+        return {p.CurrentRound: {p.Kind.ROUND}, p.LocalCoin: {p.Kind.RANGE}, p.CommonCoin: {p.Kind.RANGE}}[type(node)]
 
 
 def test_the_originals_keep_the_promises():

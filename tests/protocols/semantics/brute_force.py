@@ -7,7 +7,7 @@ from itertools import product
 
 from tacheck.core.execution import GENESIS, Action, Block, Execution, Loop, Value
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import SAFETY
+from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.semantics.effects import applied, hindrance, rounds_served
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.instance import Instance
@@ -28,7 +28,7 @@ class Truth:
         blocks = [GENESIS]
         for round_ in range(1, last_round + 1):
             blocks += [Block(round_, parent, number) for parent in blocks for number in range(2)]
-        self.domains = {"Value": [Value(n) for n in range(5)], "Round": range(last_round + 5), "Block": blocks}
+        self.domains = {Kind.VALUE: [Value(n) for n in range(5)], Kind.ROUND: range(last_round + 5), Kind.BLOCK: blocks}
         self.messages = cache(self._messages)
 
     def members(self, type_):

@@ -9,7 +9,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
 from tacheck.core.execution import Loop
 from tacheck.core.result import Verdict
-from tacheck.protocols.ast.nodes import SAFETY
+from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.explicit.explore import explore
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.semantics.evaluation import Scope
@@ -24,7 +24,7 @@ from tests.protocols.semantics.simulation import random_run
 def compare_conditions(seed):
     case = random_case(seed, "free")
     protocol = case.protocol
-    blocks = "Block" in kinds_of_types(protocol)
+    blocks = Kind.BLOCK in kinds_of_types(protocol)
     at = Random(seed).choice(sizes(protocol, most=3))
     execution = random_run(protocol, at, seed, steps=20, rounds=1 if blocks else 3, values=1 if blocks else 2)
     machine = Machine(protocol, execution)

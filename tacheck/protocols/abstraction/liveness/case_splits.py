@@ -18,7 +18,7 @@ from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.send_sites import Site, departures, pinned, sites
 from tacheck.protocols.abstraction.trees import cases, mentions, rewritten, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind
 
 
 class Case(NamedTuple):
@@ -63,7 +63,7 @@ class Splitter:
 
     def _whereabouts(self, name: str, fields: tuple[Bound, ...]) -> list[list[Expression]]:
         """A block or a round could lie anywhere. The tests in the leader's rules narrow that."""
-        if not any(one.type.kind in ("Round", "Block") for one in fields):
+        if not any(one.type.kind in (Kind.ROUND, Kind.BLOCK) for one in fields):
             return [[]]
         return [[part for part in parts if not mentions(Tally, part)] for parts in self._causes(name, fields)]
 
@@ -81,7 +81,7 @@ class Splitter:
     def by_ancestor(self, generation: int, case: Case) -> list[Case]:
         """Pin the parent of that ancestor of each proposed block."""
         found = [case.placement]
-        for block in [field for _, fields in case.sent for field in fields if field.type.kind == "Block"]:
+        for block in [field for _, fields in case.sent for field in fields if field.type.kind is Kind.BLOCK]:
             found = [after for one in found for after in with_parent(one, block, generation)]
         return [case._replace(placement=placement) for placement in found]
 

@@ -25,7 +25,7 @@ def conclusive_templates(fine: Groundwork) -> dict[int, str]:
     found = {}
     for number in looked_back_at(program) if ground.protocol.decision != p.BLOCK else ():
         template = program.templates[number]
-        plain = all(slot.type.kind not in ("Round", "Block") for slot in template.slots)
+        plain = all(slot.type.kind not in (p.Kind.ROUND, p.Kind.BLOCK) for slot in template.slots)
         if (
             plain
             and template in fine.program.templates
