@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tacheck.automata.explicit.lassos import Search
 from tacheck.automata.explicit.state_space import Flags, Space
 from tacheck.automata.explicit.tableau import Tableau
 from tacheck.automata.model.automaton import Automaton
@@ -11,9 +10,13 @@ from tacheck.automata.semantics.steps import Values
 from tacheck.core.budget import Budget, OutOfStates
 from tacheck.core.counterexample import Run
 from tacheck.core.formula import Compare, Formula, compare, comparisons, map_comparisons
+from tacheck.core.graphs import LassoSearch
 
 #: A configuration, and the obligations that remain after it.
 _State = tuple[int, int]
+
+#: There may be infinitely many initial states. Past this fraction of the state limit, more are added only now and then.
+_ROOT_SHARE = 16
 
 
 class Ending(NamedTuple):
@@ -64,7 +67,9 @@ class Runs:
 
     def __init__(self, product: Product, starts: Iterable[Values], obligations: int) -> None:
         self._product, self._starts, self._obligations = product, starts, obligations
-        self._search = Search(product.successors, product.budget, product.space.cyclic)
+        self._search: LassoSearch[_State, int] = LassoSearch(
+            product.owes, product.budget.tick, product.budget.count_state
+        )
         #: Uncapped values for each first configuration that the search has seen.
         self._initial: dict[int, tuple[tuple[str, int], ...]] = {}
 
@@ -72,7 +77,7 @@ class Runs:
         """Those that rest, the nearest first, then those that loop."""
         product = self._product
         try:
-            for state in self._search.visit(self._roots()):
+            for state in self._reachable():
                 if product.tableau.met_at_rest(state[1], product.letter(state[0])):
                     yield Ending(state, [])
         except OutOfStates:
@@ -81,10 +86,7 @@ class Runs:
         yield from self._loops()
 
     def run(self, ending: Ending) -> Run:
-        if ending.component:
-            path = self._search.lasso(ending.component, self._product.owes)
-        else:
-            path = self._search.path(ending.state)
+        path = self._search.lasso(ending.component) if ending.component else self._search.path(ending.state)
         space = self._product.space
         initial = dict.fromkeys(space.automaton.locations + space.automaton.shared, 0)
         initial.update(self._initial[path.root[0]])
@@ -93,12 +95,27 @@ class Runs:
     def _loops(self) -> list[Ending]:
         """A loop is entered once for each set of flags that it can leave to the next round."""
         endings = []
-        for states in self._search.fair_components(self._product.owes):
+        for states in self._search.fair_components():
             entries: dict[Flags, _State] = {}
             for state in states:
                 entries.setdefault(self._product.space.next_flags(state[0]), state)
             endings += [Ending(entry, list(dict.fromkeys([entry, *states]))) for entry in entries.values()]
         return endings
+
+    def _reachable(self) -> Iterator[_State]:
+        """Each reachable state once, in breadth-first order."""
+        product, search, budget = self._product, self._search, self._product.budget
+        nodes, roots, more, spent_on_roots = iter(search), self._roots(), True, 0
+        while more or search.queue:
+            if more and (not search.queue or spent_on_roots * _ROOT_SHARE <= budget.max_states + budget.states):
+                before = budget.states
+                group = next(roots, None)
+                more = group is not None
+                yield from filter(search.add, group or ())
+                spent_on_roots += budget.states - before
+            else:
+                state = next(nodes)
+                yield from search.expand(state, product.successors(state), keep=product.space.cyclic)
 
     def _roots(self) -> Iterator[list[_State]]:
         product = self._product

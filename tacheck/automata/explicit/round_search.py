@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from tacheck.automata.explicit.lassos import Path, Search
 from tacheck.automata.explicit.product import Product, Runs
 from tacheck.automata.explicit.progression import Progression, State
 from tacheck.automata.explicit.state_space import Flags, Places
@@ -20,6 +19,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import Formula
+from tacheck.core.graphs import LassoSearch, Path
 
 #: Each subset of the one-round formulas that are asked of a round is a search of its own.
 _MOST_FACTS = 14
@@ -50,12 +50,15 @@ class RoundSearch:
         self._switchings: dict[Places, dict[Places, tuple[Step, ...]]] = {}
 
     def counterexample(self) -> Counterexample | None:
-        search = Search(self._successors, self._budget)
-        for node in search.visit([_Node(None, state)] for state in self._progression.initial):
-            if node.start is not None and not node.state.obligations:
-                return self._assemble(search.path(node))
-        for component in search.fair_components(_owes):
-            return self._assemble(search.lasso(component, _owes))
+        search: LassoSearch[_Node, Run] = LassoSearch(_owes, self._budget.tick, self._budget.count_state)
+        for state in self._progression.initial:
+            search.add(_Node(None, state))
+        for source in search:
+            for node in search.expand(source, self._successors(source)):
+                if not node.state.obligations:
+                    return self._assemble(search.path(node))
+        for component in search.fair_components():
+            return self._assemble(search.lasso(component))
         return None
 
     def _assemble(self, path: Path[_Node, Run]) -> Counterexample:
