@@ -1,11 +1,11 @@
-"""Check an `almost surely` property of an automaton with coins: a proof, or a strategy that was replayed.
+"""Check an `almost surely` property of an automaton with coins, by a portfolio of a prover and a game solver.
 
-Neither search is complete, so they take turns, each with twice the time of its last turn.
+The prover shows probability 1 for all parameters. The game solver looks for an adversary's strategy at small sizes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,12 +21,16 @@ from tacheck.check.options import Options
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, TacheckError, Undecided, suppress_undecided
 from tacheck.core.formula import Formula, conjoin, disjoin, substitute
+from tacheck.core.portfolio import Attempts, Portfolio, Sliced, growing
 from tacheck.core.result import Result, Verdict
+from tacheck.mdp.automaton_strategies import play_rounds_at, search_on_rounds
 from tacheck.text.diagnostics import error_at, listing
 from tacheck.text.style import assignments
 
-#: Seconds of work for the first attempt at a proof, and for the first search for a strategy.
+#: The first time slice of the prover and of the game solver, in seconds.
 _FIRST_PROOF, _FIRST_SEARCH = 4.0, 1.0
+#: The prover starts afresh in each turn, so its second slice must be longer than its first.
+_WEIGHT = 2
 
 _ADVERSARIES = {
     "common": "an adversary that sees everything, the common coin too once a process has read it",
@@ -40,15 +44,13 @@ def decide_with_coins(
     """Raises Undecided."""
     trap = trap_of(automaton, property.formula)
     if options.at is None:
-        result = _in_turns(automaton, options, property, trap, lemmas, budget)
+        result = _at_all_sizes(automaton, options, property, trap, lemmas, budget)
     else:
         result = _at_one_size(automaton, options, property, trap, budget)
     return replace(result, assumes=tuple(_ADVERSARIES[coin] for coin in sorted(automaton.coins)))
 
 
 def _at_one_size(automaton: Automaton, options: Options, property: Property, trap: Trap, budget: Budget) -> Result:
-    from tacheck.mdp.automaton_strategies import play_rounds_at
-
     assert options.at is not None
     try:
         at = checked_size(automaton, options.at)
@@ -60,37 +62,23 @@ def _at_one_size(automaton: Automaton, options: Options, property: Property, tra
     return play_rounds_at(automaton, property, trap, at, budget.aside(max_states=options.max_states))
 
 
-def _in_turns(
+def _at_all_sizes(
     automaton: Automaton, options: Options, property: Property, trap: Trap, lemmas: Sequence[Formula], budget: Budget
 ) -> Result:
-    untried: list[Callable[[Budget], list[str]]] = [
-        partial(proof_of_escape, automaton, trap, lemmas, coins) for coins in lucky_coins(automaton)
-    ]
-    search = None
-    obstacle, turn = "no attempt at a proof was finished", _FIRST_SEARCH
+    proofs = Attempts(partial(proof_of_escape, automaton, trap, lemmas, coins) for coins in lucky_coins(automaton))
+    games = search_on_rounds(automaton, property, trap, budget)
+    portfolio = Portfolio[list[str] | Result](
+        [Sliced(proofs, growing(_FIRST_PROOF, _WEIGHT)), Sliced(games, growing(_FIRST_SEARCH, _WEIGHT))]
+    )
     try:
-        while True:
-            if untried:
-                allowed = budget.turn(_FIRST_PROOF if search is None else max(turn, _FIRST_PROOF))
-                try:
-                    lines = untried[0](allowed)
-                    budget.adopt(allowed)
-                    return Result(property.name, Verdict.HOLDS, explanation=tuple(lines) if options.explain else ())
-                except OutOfTime:
-                    budget.tick()
-                except Undecided as trouble:
-                    obstacle = str(trouble)
-                    del untried[0]
-            from tacheck.mdp.automaton_strategies import search_on_rounds
-
-            search = search or search_on_rounds(automaton, property, trap, budget)
-            if found := search.find(budget, turn):
-                return found
-            turn *= 2
-            if search.exhausted and not untried:
-                raise Undecided(f"{obstacle}; and the adversary has no strategy at the small sizes that were tried")
+        answer = portfolio.find(budget)
     except OutOfTime as trouble:
-        raise OutOfTime(f"{trouble}; {obstacle}") from None
+        raise OutOfTime(f"{trouble}; {proofs.obstacle}") from None
+    if answer is None:
+        raise Undecided(f"{proofs.obstacle}; and the adversary has no strategy at the small sizes that were tried")
+    if isinstance(answer, Result):
+        return answer
+    return Result(property.name, Verdict.HOLDS, explanation=tuple(answer) if options.explain else ())
 
 
 def lucky_coins(automaton: Automaton) -> list[frozenset[str]]:

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.monotonicity import why_not_monotone
-from tacheck.automata.schemas.cegar import Engine, Lazily
 from tacheck.automata.schemas.search import decide
 from tacheck.automata.schemas.system import System
 from tacheck.check.options import Options
@@ -67,7 +66,7 @@ class Decider:
             return self._over_rounds(property, lemmas, budget, share)
         goal = negate(property.formula)
         run, smallest, restless, needed = decide(
-            self._first_round(budget), goal, budget, smallest=True, engine=self._engine(share)
+            self._first_round(budget), goal, budget, smallest=True, engine=self.options.schema_engine(share)
         )
         if run:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)
@@ -83,21 +82,21 @@ class Decider:
             explanation=(explanation,) if self.options.explain else (),
         )
 
-    def _engine(self, share: tuple[int, int] = (0, 1)) -> Engine:
-        if self.options.engine == "lazy":
-            return Lazily
-        from tacheck.automata.schemas.enumeration import Enumeration
-
-        return partial(Enumeration, share=share)
-
     def _over_rounds(
         self, property: Property, lemmas: Sequence[Formula], budget: Budget, share: tuple[int, int]
     ) -> Result:
         from tacheck.automata.rounds.prove import prove
 
-        part = self._engine(share) if share[1] > 1 and not self.options.explain else None
+        engine = self.options.schema_engine
+        part = engine(share) if share[1] > 1 and not self.options.explain else None
         proof, run, smallest = prove(
-            self._reduction(budget), property.formula, budget, lemmas, smallest=True, engine=self._engine(), share=part
+            self._reduction(budget),
+            property.formula,
+            budget,
+            lemmas,
+            smallest=True,
+            engine=engine(),
+            share=part,
         )
         if proof is None:
             return Result(property.name, Verdict.VIOLATED, counterexample=run, smallest=smallest)

@@ -1,8 +1,10 @@
-"""How to check."""
+"""The options of a check: engine, limits, a fixed size, explanations and certificates."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
+from tacheck.automata.schemas.cegar import Engine, Lazily
 from tacheck.core.budget import MAX_STATES
 from tacheck.core.errors import TacheckError
 from tacheck.core.formula import TRUE, Formula
@@ -34,6 +36,14 @@ class Options:
     @property
     def limits(self) -> Limits:
         return Limits(self.timeout, self.memory)
+
+    def schema_engine(self, share: tuple[int, int] = (0, 1)) -> Engine:
+        """The engine that `engine` names. Enumeration covers only the given share of the schemas."""
+        if self.engine == "lazy":
+            return Lazily
+        from tacheck.automata.schemas.enumeration import Enumeration
+
+        return partial(Enumeration, share=share)
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:

@@ -1,6 +1,7 @@
-"""Check one property of a protocol: a proof by the compiler, or a run that the interpreter has replayed.
+"""Check one property of a protocol, by a portfolio of a prover and searches for counterexamples.
 
-Neither search is complete, so they take turns, which grow longer.
+The prover is the abstraction to threshold automata. Bounded model checking looks for a run, and with coins the game
+solver looks for an adversary's strategy. Both replay what they find. With `--at`, explicit-state search decides.
 """
 
 from __future__ import annotations
@@ -8,29 +9,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from time import process_time
-from typing import TYPE_CHECKING, Any
 
-from tacheck.automata.schemas.cegar import Engine, Lazily
 from tacheck.check.options import Options
 from tacheck.check.protocol_vacuity import VacuityCheck
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
 from tacheck.core.execution import Execution
+from tacheck.core.portfolio import Attempts, Portfolio, Search, Sliced, growing
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
 from tacheck.protocols.abstraction.proofs import Proof, attempts
 from tacheck.protocols.ast.nodes import SAFETY, Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.protocols.ast.walk import rule_parts
+from tacheck.protocols.bmc.search import RunSearch
 from tacheck.protocols.frontend.printer import claim_text
 
-if TYPE_CHECKING:
-    from tacheck.mdp.portfolio import Series
-    from tacheck.protocols.bmc.search import RunSearch
-
-#: Seconds of work for one case of a proof and for the search for a run, in the first turn and in the second.
-#: The first settles most properties either way. From the second on, each turn is twice as long as the last.
-FIRST_TURN, SECOND_TURN = (1.5, 0.5), (3.0, 3.0)
+#: The first time slice in seconds, for one case of a proof and for a search. It settles most properties.
+_FIRST_PROOF, _FIRST_SEARCH = 1.5, 0.5
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
 FOLLOW_UP = (1.0, 0.5)
 
@@ -100,76 +95,48 @@ class ProtocolChecker:
             plain = runs(budget.aside(max_states=options.max_states))
             return replace(plain, reason=str(trouble)) if plain.verdict is Verdict.UNKNOWN else plain
         if played.strategy and len(played.strategy.leaves) == 1:
-            # It answers no toss, so one run shows as much, and says who waits for what.
+            # The strategy never branches on a toss, so a plain run shows as much, and is easier to read.
             plain = runs(budget.aside(max_states=options.max_states))
             return plain if plain.counterexample else played
         return played
 
-    def _engine(self) -> Engine:
-        if self.options.engine == "lazy":
-            return Lazily
-        from tacheck.automata.schemas.enumeration import Enumeration
-
-        return partial(Enumeration, share=(0, 1))
-
     def _decide(self, claim: Claim, budget: Budget) -> Result:
-        untried = attempts(self.protocol, claim, self._engine())
-        search: RunSearch | None = None
+        proofs = Attempts(attempts(self.protocol, claim, self.options.schema_engine()))
+        runs = RunSearch(self.protocol, claim)
         games, strategies = self._games(claim)
-        obstacle = "no attempt at a proof was finished"
-        patience, turn = FIRST_TURN
+        portfolio = Portfolio[Proof | Execution | Result](
+            [
+                Sliced(proofs, growing(_FIRST_PROOF)),
+                Sliced(runs, growing(_FIRST_SEARCH)),
+                Sliced(games, growing(_FIRST_SEARCH)),
+            ]
+        )
         try:
-            while True:
-                # Attempts that fail quickly share a turn. One that runs out of time goes on in the next.
-                until = process_time() + max(turn / 4, FIRST_TURN[1])
-                while untried and process_time() < until:
-                    allowed = budget.turn(patience)
-                    try:
-                        proof = untried[0](allowed)
-                    except OutOfTime:
-                        budget.tick()
-                        break
-                    except Undecided as trouble:
-                        obstacle = str(trouble)
-                        del untried[0]
-                        continue
-                    finally:
-                        budget.adopt(allowed)
-                    if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
-                        raise Undecided(self.protocol.unprovable)
-                    return self._proved(claim, proof, budget)
-                search = search or self._search(claim)
-                run = None if search.exhausted else search.find(budget, turn)
-                if run:
-                    return _shown(claim, run)
-                played = games.find(budget, turn) if games else None
-                if played:
-                    return played
-                patience, turn = (2 * patience, 2 * turn) if turn >= SECOND_TURN[1] else SECOND_TURN
-                if search.exhausted and not untried and (games is None or games.exhausted):
-                    raise Undecided(f"{obstacle}; and there is no such run {search.searched()}{strategies}")
+            answer = portfolio.find(budget)
         except OutOfTime as trouble:
-            if search is None:
+            if not runs.started:
                 raise
-            raise OutOfTime(f"{trouble}; {obstacle}; and there is no such run {search.searched()}") from None
+            raise OutOfTime(f"{trouble}; {proofs.obstacle}; and there is no such run {runs.searched()}") from None
+        if answer is None:
+            raise Undecided(f"{proofs.obstacle}; and there is no such run {runs.searched()}{strategies}")
+        if isinstance(answer, Proof):
+            return self._proved(claim, answer, budget)
+        return _shown(claim, answer) if isinstance(answer, Execution) else answer
 
-    def _games(self, claim: Claim) -> tuple[Series[Any, Any] | None, str]:
-        """The search for a strategy, if the claim takes one, and what to say of it if nothing is found."""
+    def _games(self, claim: Claim) -> tuple[Search[Result], str]:
+        """The search for an adversary's strategy, empty without coins, and what to say if it finds nothing."""
         if not _coins(self.protocol, claim):
-            return None, ""
+            return Portfolio([]), ""
         from tacheck.mdp.protocol_strategies import strategy_search
 
         try:
             return strategy_search(self.protocol, claim), ", nor a strategy at the small sizes that were played"
         except Undecided as trouble:
-            return None, f"; no strategy was sought, since {trouble}"
-
-    def _search(self, claim: Claim) -> RunSearch:
-        from tacheck.protocols.bmc.search import RunSearch
-
-        return RunSearch(self.protocol, claim)
+            return Portfolio([]), f"; no strategy was sought, since {trouble}"
 
     def _proved(self, claim: Claim, proof: Proof, budget: Budget) -> Result:
+        if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
+            raise Undecided(self.protocol.unprovable)
         result = Result(claim.name, Verdict.HOLDS)
         if claim.kind == "reachable":
             result = Result(
@@ -184,7 +151,7 @@ class ProtocolChecker:
 
 
 def _coins(protocol: Protocol, claim: Claim) -> set[type]:
-    """The kinds of coin on whose luck the claim counts."""
+    """The kinds of coin that make the claim one of probability 1."""
     kinds: set[type] = {type(part) for rule in protocol.rules for part in rule_parts(rule)}
     return kinds & {CommonCoin, LocalCoin} if claim.kind == "Termination" else set()
 

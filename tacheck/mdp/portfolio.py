@@ -1,14 +1,16 @@
-"""Which games are played, and in what order: by size, and by how many rounds are open at once."""
+"""Choose the finite games to solve: a portfolio over system sizes and the number of rounds that are open at once."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from time import process_time
 from typing import Generic
 
 from tacheck.core.budget import Budget, OutOfStates
 from tacheck.core.errors import Undecided
+from tacheck.core.portfolio import Portfolio
 from tacheck.core.result import Result
 from tacheck.mdp.arena import Arena, Label, State
 
@@ -16,24 +18,14 @@ Size = Mapping[str, int]
 
 #: The most rounds that are open at once, unless the user asks for more.
 _MOST_OPEN = 3
-#: At one size, a game with that many is dropped if it is too large, and the one before it stands. Unless the user has
-#: asked for it, so many states are too many.
+#: At one size, the game with that many is skipped if it has more states than this, unless the user asked for it.
 _OPTIONAL_STATES = 30_000
-#: In a search, a game with more states ends its lane, and so many are worked out at a time.
-_MOST_STATES, _SLICE = 200_000, 250
+#: In a search, no larger size is tried after a game with this many states; and the states that one turn explores.
+_MOST_STATES, _STATES_PER_TURN = 200_000, 250
 
 
-@dataclass(eq=False)
-class _Lane(Generic[State, Label]):
-    open_rounds: int
-    #: How many sizes it has cleared.
-    cleared: int = 0
-    seconds: float = 0.0
-    arena: Arena[State, Label] | None = None
-
-
-class Series(Generic[State, Label]):
-    """A lane for each number of open rounds goes through the sizes. One with more gets half the time."""
+class Series(Portfolio[Result], Generic[State, Label]):
+    """The search for a winning adversary at ever larger sizes, with one strategy for each number of open rounds."""
 
     def __init__(
         self,
@@ -43,46 +35,14 @@ class Series(Generic[State, Label]):
         *,
         has_common_coin: bool,
     ) -> None:
-        """`sizes` gives a group of them for each number from 1, and None after the last."""
-        self._group, self._arena, self._violation = sizes, arena, violation
+        """`sizes` gives the parameter values for each number of processes from 1, and None after the last."""
+        self._group, self.arena, self.violation = sizes, arena, violation
         self._sizes: list[Size] = []
         self._groups = 0
-        self._lanes: list[_Lane[State, Label]] = [_Lane(n + 1) for n in range(_MOST_OPEN if has_common_coin else 1)]
+        self.sweeps = [_SizeSweep(self, n + 1) for n in range(_MOST_OPEN if has_common_coin else 1)]
+        super().__init__(self.sweeps)
 
-    @property
-    def exhausted(self) -> bool:
-        return not self._lanes
-
-    def find(self, budget: Budget, effort: float) -> Result | None:
-        """Go on from where the last call stopped, for about `effort` seconds of processor time."""
-        end = process_time() + effort
-        while self._lanes and process_time() < end:
-            # The first lane goes ahead, since a strategy with fewer open rounds is easier to read.
-            ready = [lane for lane in self._lanes if lane is self._lanes[0] or lane.cleared < self._lanes[0].cleared]
-            lane, started = min(ready, key=lambda lane: lane.seconds * 2**lane.open_rounds), process_time()
-            found = self._advance(lane, budget.aside())
-            if found:
-                return found
-            lane.seconds += process_time() - started
-        return None
-
-    def _advance(self, lane: _Lane[State, Label], budget: Budget) -> Result | None:
-        if lane.arena is None:
-            size = self._size(lane.cleared, budget)
-            if size is None:
-                self._lanes.remove(lane)
-                return None
-            lane.arena = self._arena(size, lane.open_rounds)
-        lane.arena.grow(budget, _SLICE)
-        if not lane.arena.is_complete and len(lane.arena.edges) < _MOST_STATES:
-            return None
-        found = self._violation(lane.arena, budget)
-        if not lane.arena.is_complete:
-            self._lanes.remove(lane)
-        lane.arena, lane.cleared = None, lane.cleared + 1
-        return found
-
-    def _size(self, index: int, budget: Budget) -> Size | None:
+    def size(self, index: int, budget: Budget) -> Size | None:
         while index >= len(self._sizes):
             group = self._group(self._groups + 1, budget)
             if group is None:
@@ -90,6 +50,41 @@ class Series(Generic[State, Label]):
             self._sizes += group
             self._groups += 1
         return self._sizes[index]
+
+
+@dataclass(eq=False)
+class _SizeSweep(Generic[State, Label]):
+    """Solves the games with one number of open rounds, size by size."""
+
+    search: Series[State, Label]
+    open_rounds: int
+    #: How many sizes are solved.
+    cleared: int = 0
+    seconds: float = 0.0
+    exhausted: bool = False
+    arena: Arena[State, Label] | None = None
+
+    @property
+    def priority(self) -> float:
+        """One more open round halves the weight. The fewest get each size first, for a simpler counterexample."""
+        first = next(sweep for sweep in self.search.sweeps if not sweep.exhausted)
+        return self.seconds * (1 << self.open_rounds) if self is first or self.cleared < first.cleared else inf
+
+    def step(self, budget: Budget) -> Result | None:
+        started, found, budget = process_time(), None, budget.aside()
+        if self.arena is None:
+            size = self.search.size(self.cleared, budget)
+            if size is None:
+                self.exhausted = True
+                return None
+            self.arena = self.search.arena(size, self.open_rounds)
+        self.arena.grow(budget, _STATES_PER_TURN)
+        if self.arena.is_complete or len(self.arena.edges) >= _MOST_STATES:
+            found = self.search.violation(self.arena, budget)
+            self.exhausted = not self.arena.is_complete
+            self.arena, self.cleared = None, self.cleared + 1
+        self.seconds += process_time() - started
+        return found
 
 
 def settled(
@@ -101,7 +96,7 @@ def settled(
     has_common_coin: bool,
     open_rounds: int | None = None,
 ) -> Result:
-    """The games at one size. Only a common coin makes it worth the adversary's while to keep several rounds open."""
+    """Solve the games at one size. The adversary gains by keeping several rounds open only against a common coin."""
     counts: Iterable[int] = range(1, (open_rounds or _MOST_OPEN) + 1) if has_common_coin else [1]
     doubt = None
     for rounds in counts:

@@ -1,6 +1,6 @@
-"""What is tried when, for an automaton that is not monotone.
+"""Decide a property of a non-monotone automaton by a portfolio of incomplete provers and searches for runs.
 
-Any attempt might go on for ever, so they take turns, the cheap and likely ones first.
+The problem is undecidable, so each method gets a few time slices, the cheap and likely ones first.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,6 @@ from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.monotonicity import why_not_monotone
 from tacheck.automata.nonmonotone.attempts import OneRound
 from tacheck.automata.nonmonotone.obligations import Examiner, Obligation
-from tacheck.automata.nonmonotone.proof import Unconfirmed
 from tacheck.automata.nonmonotone.small_sizes import SizeSearch
 from tacheck.automata.nonmonotone.transition_relation import Relation
 from tacheck.automata.schemas.minimization import tidy
@@ -20,35 +19,25 @@ from tacheck.automata.semantics.replay import refutes
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
 from tacheck.core.formula import Always, Eventually, Formula, compare, conjoin, disjoin, negate, occurs
+from tacheck.core.portfolio import Attempts, Portfolio, Sliced
 from tacheck.core.result import Result, Verdict, automaton_run
 from tacheck.core.terms import Linear
 
-#: Attempts in the order of their turns, each with its seconds. One that has ended for good is passed over.
-_Schedule = Sequence[tuple[str, float]]
+#: For each attempt, its seconds in each of four round-robin turns. One that has failed for good gets no more.
+_Schedule = Sequence[tuple[str, float, float, float, float]]
 
-#: For a question on the side.
-BRIEF: _Schedule = (
-    ("plain projection", 0.5),
-    ("coarse", 1.0),
-    ("sizes", 0.03),
-    ("fine", 0.2),
-    ("rounds", 1.0),
-    ("sizes", 0.25),
-    ("projection", 0.6),
-    ("bulk", 0.2),
-)
 THOROUGH: _Schedule = (
-    *BRIEF,
-    ("fine", 1.0),
-    ("spacer", 0.7),
-    ("coarse", 5.0),
-    ("sizes", 3.0),
-    ("fine", 5.0),
-    ("rounds", 10.0),
-    ("projection", 5.0),
-    ("bulk", 2.0),
-    ("spacer", 3.0),
+    ("plain projection", 0.5, 0, 0, 0),
+    ("coarse", 1, 0, 0, 5),
+    ("sizes", 0.03, 0.25, 0, 3),
+    ("fine", 0.2, 0, 1, 5),
+    ("rounds", 1, 0, 0, 10),
+    ("projection", 0, 0.6, 0, 5),
+    ("bulk", 0, 0.2, 0, 2),
+    ("spacer", 0, 0, 0.7, 3),
 )
+#: For vacuity checks and for shrinking a counterexample: the first two turns.
+BRIEF: _Schedule = [(name, first, second, 0, 0) for name, first, second, _, _ in THOROUGH]
 #: An automaton with more rules than this gets more time, in proportion.
 _SMALL = 60
 #: With more rules than this, the ordinary engine goes first, in case the property does not depend on the resets.
@@ -129,26 +118,16 @@ class _Turns:
     def result(self) -> Result:
         """Raises Undecided."""
         scale = max(1.0, len(self._automaton.rules) / _SMALL)
-        for name, seconds in self._schedule:
-            result = self._try(name, seconds * scale) if name in self._attempts else None
-            if result:
-                return self._with_exact_warning(result)
+        portfolio = Portfolio(
+            Sliced(Attempts([self._attempts[name]], record=False), [scale * seconds for seconds in slices])
+            for name, *slices in self._schedule
+            if name in self._attempts
+        )
+        if result := portfolio.find(self._budget):
+            return self._with_exact_warning(result)
         if self._explored:
             return self._explored
         raise Undecided(self._reason())
-
-    def _try(self, name: str, seconds: float) -> Result | None:
-        try:
-            result = self._attempts[name](self._budget.slice(seconds))
-        except OutOfTime:
-            self._budget.tick()
-            return None
-        except Unconfirmed:
-            raise
-        except Undecided:
-            result = None
-        del self._attempts[name]
-        return result
 
     def _by_sizes(self, allowance: Budget) -> Result | None:
         result = self._sizes.run(allowance)
@@ -170,7 +149,7 @@ class _Turns:
         return Result(self._property.name, Verdict.HOLDS, explanation=tuple(lines) if self._explain else ())
 
     def _with_exact_warning(self, result: Result) -> Result:
-        """A proof that used the rules of resting cannot say where they matter. A small size can."""
+        """A proof that needs self-loops to be absent cannot name the locations. Exploring a small size can."""
         if not result.warnings:
             return result
         if not self._sizes.warnings:

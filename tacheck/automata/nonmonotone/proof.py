@@ -12,12 +12,13 @@ from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Oblig
 from tacheck.automata.nonmonotone.ranking import settle
 from tacheck.automata.nonmonotone.stages import Stage
 from tacheck.core.budget import Budget
-from tacheck.core.errors import OutOfTime, Undecided
+from tacheck.core.errors import OutOfTime
 from tacheck.core.formula import Formula, comparisons, conjoin, conjuncts, evaluate
+from tacheck.core.portfolio import Fatal
 from tacheck.core.terms import Linear
 
 
-class Unconfirmed(Undecided):
+class Unconfirmed(Fatal):
     """Invariants fail an obligation that they were made to meet. That is a fault in tacheck, and must show."""
 
 

@@ -1,9 +1,11 @@
-"""Which shapes of run are tried, and with what share of the work.
+"""The portfolio of bounded model checking: which bounds are tried, and with what share of the work.
 
-A lane has a number of processes and a width, and climbs through the numbers of rounds. A run with rounds to spare is
-often found sooner than a shorter one is ruled out, so a lane starts the next probe beside a hard one.
+A configuration fixes the number of processes and the bounds on data, and deepens the number of rounds iteratively. A
+run with rounds to spare is often found sooner than a shorter one is ruled out, so the next depth starts beside a hard
+one. Work is estimated from the sizes of queries and not timed, so the order is the same on every machine.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,6 +20,8 @@ from tacheck.protocols.bmc.valuations import Valuation, Valuations
 
 
 class Width(NamedTuple):
+    """The bounds on values, blocks and passes over the rules in a round, with their weight in the portfolio."""
+
     values: int
     blocks: int
     passes: int
@@ -27,19 +31,25 @@ class Width(NamedTuple):
 WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.5), Width(4, 3, 3, 0.05))
 #: Forks that take many rounds seldom need two blocks in one, and with one they are found several times sooner.
 _WIDTHS_WITH_BLOCKS = (Width(2, 1, 1, 1.0), Width(2, 2, 1, 0.8), *WIDTHS[1:])
-#: A lane's share fades once it has cleared so many rounds: the main lane's, and that of any other, since few bugs need
-#: both many rounds and an unusual size or width.
+#: Lower the priority of a configuration past this depth: the first for a main configuration, the second for any other,
+#: since few bugs need both many rounds and an unusual size or width.
 _MAIN_DEPTH, _SIDE_DEPTH = 8, 2
 _ROUNDS = (1, 2, 3, 4, 6, 8, 11, 15)
-#: The next probe starts when each open one has had so many times the work that the last took to build.
+#: Start the next depth once each open query has had so many times the work that the last took to encode.
 _PATIENCE = 4
-#: Open probes hold memory, so a lane other than the main one has no more than these.
+#: Open queries hold memory, so any but a main configuration has no more than these.
 _MOST_OPEN = 2
+
+#: The parameter values to try with a number of processes that are not Byzantine.
+_Lookup = Callable[[int, Budget], list[Valuation]]
 
 
 @dataclass
-class Lane:
+class Configuration:
+    """Iterative deepening at one number of processes and one width, as a strategy of `core.portfolio`."""
+
     survey: Survey
+    valuations: _Lookup
     honest: int
     width: Width
     share: float
@@ -56,23 +66,23 @@ class Lane:
         return self.share >= 1
 
     @property
-    def is_over(self) -> bool:
+    def exhausted(self) -> bool:
         return not self.ahead and not self.probes
 
     @property
-    def turn(self) -> float:
-        """The lane with the least goes next. What its next probe may take to build counts in advance."""
+    def priority(self) -> float:
+        """Work over weight. The estimated cost of encoding the next query is charged in advance."""
         advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
-        fading = 1 + max(0, self.cleared - (_MAIN_DEPTH if self.is_main else _SIDE_DEPTH))
-        return (self.work + advance) * fading / self.share
+        penalty = 1 + max(0, self.cleared - (_MAIN_DEPTH if self.is_main else _SIDE_DEPTH))
+        return (self.work + advance) * penalty / self.share
 
     def shape(self, rounds: int) -> Shape:
         return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
 
-    def advance(self, valuations: list[Valuation], budget: Budget) -> Execution | None:
+    def step(self, budget: Budget) -> tuple[Execution, "Configuration"] | None:
         has_room = self.is_main or len(self.probes) < _MOST_OPEN
         if self.ahead and has_room and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
-            self._start(valuations, budget)
+            self._start(self.valuations(self.honest, budget), budget)
         if not self.probes:
             return None
         probe = min(self.probes, key=lambda probe: probe.work)
@@ -82,7 +92,7 @@ class Lane:
         if probe.refuted and not probe.refusals:
             self.cleared = probe.shape.rounds
         self.probes = [probe for probe in self.probes if not probe.is_over and probe.shape.rounds > self.cleared]
-        return run
+        return None if run is None else (run, self)
 
     def _start(self, valuations: list[Valuation], budget: Budget) -> None:
         try:
@@ -96,14 +106,14 @@ class Lane:
         self.work += probe.building
 
 
-def lanes(survey: Survey, valuations: Valuations, budget: Budget) -> list[Lane]:
-    # The rounds before a row of good ones are what matters, so the row comes on top.
+def configurations(survey: Survey, sizes: Valuations, valuations: _Lookup, budget: Budget) -> list[Configuration]:
+    # The depth counts the rounds before the good rounds that `Progress` assumes.
     rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
     if most := survey.wanted.most_rounds:
         rounds = sorted({min(number, most) for number in rounds})
     widths = _WIDTHS_WITH_BLOCKS if survey.has_blocks and survey.has_rounds else WIDTHS
     return [
-        Lane(survey, honest, width, share * width.share, list(rounds))
-        for honest, share in shares(survey, valuations, budget).items()
+        Configuration(survey, valuations, honest, width, share * width.share, list(rounds))
+        for honest, share in shares(survey, sizes, budget).items()
         for width in widths
     ]

@@ -1,23 +1,23 @@
-"""Find a run that breaks a claim, or reaches it, at some small size.
+"""Bounded model checking of a protocol (Biere et al., 1999): find a counterexample or witness at small sizes.
 
-It claims only that what it returns is such a run, and that is so because the interpreter has replayed it.
+Finding no run proves nothing. A run that is returned is real, because the interpreter has replayed it.
 """
 
 from collections.abc import Mapping
 from contextlib import suppress
-from time import process_time
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
 from tacheck.core.execution import Execution
+from tacheck.core.portfolio import Portfolio
 from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.bmc.circuit import TooLarge
-from tacheck.protocols.bmc.portfolio import Lane, lanes
+from tacheck.protocols.bmc.portfolio import Configuration, configurations
 from tacheck.protocols.bmc.probe import Probe
 from tacheck.protocols.bmc.read_write_sets import Survey, Wanted
 from tacheck.protocols.bmc.valuations import MOST_PROCESSES, Valuation, Valuations
 
-#: The slices in which a run that was found is sought again with fewer processes, for each smaller number.
+#: How many solver calls each smaller number of processes gets, to shrink a run that was found.
 _SLICES_FOR_FEWER = 2
 
 
@@ -28,37 +28,34 @@ class RunSearch:
         """`at` fixes some parameters, or all."""
         self._survey = Survey(protocol, claim, wanted)
         self._sizes = Valuations(self._survey, at or {})
+        self._configurations: list[Configuration] | None = None
         self._valuations: dict[int, list[Valuation]] = {}
-        self._lanes: list[Lane] | None = None
+        self.started = False
 
     @property
     def exhausted(self) -> bool:
-        return self._lanes is not None and all(lane.is_over for lane in self._lanes)
+        return self._configurations is not None and Portfolio(self._configurations).exhausted
 
-    def find(self, budget: Budget, effort: float) -> Execution | None:
-        """Go on from where the last call stopped, for about `effort` seconds of processor time."""
-        end = process_time() + effort
-        if self._lanes is None:
-            self._lanes = lanes(self._survey, self._sizes, budget)
-        while not self.exhausted:
-            lane = min((lane for lane in self._lanes if not lane.is_over), key=lambda lane: lane.turn)
-            run = lane.advance(self._valuations_of(lane.honest, budget), budget)
-            if run is not None:
-                return self._with_fewer_processes(run, lane, budget) if self._survey.wanted.small else run
-            if process_time() >= end:
-                break
-        return None
+    def find(self, budget: Budget, seconds: float) -> Execution | None:
+        """Resume for about so many seconds of processor time."""
+        self.started = True
+        if self._configurations is None:
+            self._configurations = configurations(self._survey, self._sizes, self._valuations_of, budget)
+        found = Portfolio(self._configurations).find(budget, seconds)
+        if found is None:
+            return None
+        return self._with_fewer_processes(*found, budget) if self._survey.wanted.small else found[0]
 
     def searched(self) -> str:
         """What has been ruled out, to follow "there is no such run"."""
-        if self._lanes == []:
+        if self._configurations == []:
             return f"with up to {MOST_PROCESSES} processes: the assumptions allow no such size"
         cleared: dict[int, int] = {}
-        for lane in self._lanes or ():
-            if lane.cleared:
-                for valuation in self._valuations[lane.honest]:
+        for one in self._configurations or ():
+            if one.cleared:
+                for valuation in self._valuations[one.honest]:
                     processes = self._survey.protocol.processes.value(valuation)
-                    cleared[processes] = max(cleared.get(processes, 0), lane.cleared)
+                    cleared[processes] = max(cleared.get(processes, 0), one.cleared)
         if not cleared:
             return "among the few that there was time to try"
         most = max(cleared)
@@ -74,21 +71,21 @@ class RunSearch:
             self._valuations[honest] = self._sizes.with_honest(honest, budget)
         return self._valuations[honest]
 
-    def _with_fewer_processes(self, run: Execution, finder: Lane, budget: Budget) -> Execution:
-        """Lanes take turns, so one with fewer processes may not have come as far as this run."""
+    def _with_fewer_processes(self, run: Execution, finder: Configuration, budget: Budget) -> Execution:
+        """A configuration with fewer processes may not have reached the depth of this run yet, so try it there."""
         rounds = max([step.round for step in run.steps], default=1)
         behind = [
-            lane
-            for lane in self._lanes or ()
-            if lane.width == finder.width and lane.honest < finder.honest and lane.cleared < rounds
+            one
+            for one in self._configurations or ()
+            if one.width == finder.width and one.honest < finder.honest and one.cleared < rounds
         ]
         processes = self._survey.protocol.processes.value
         with suppress(OutOfTime, TooLarge):
-            for lane in behind:
-                valuations = self._valuations_of(lane.honest, budget)
+            for one in behind:
+                valuations = self._valuations_of(one.honest, budget)
                 fewer = [valuation for valuation in valuations if processes(valuation) < processes(run.parameters)]
                 if fewer:
-                    probe = Probe(self._survey, lane.shape(rounds), fewer, budget)
+                    probe = Probe(self._survey, one.shape(rounds), fewer, budget)
                     for _ in range(_SLICES_FOR_FEWER):
                         smaller = probe.advance(budget)
                         if smaller is not None:

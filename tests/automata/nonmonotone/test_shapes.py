@@ -100,7 +100,7 @@ def test_finitely_many_sizes_are_explored_to_the_end(monkeypatch):
 
 
 def test_unsettled_liveness_is_unknown_with_the_reason(monkeypatch):
-    monkeypatch.setattr(portfolio, "THOROUGH", [(name, 0.05) for name, _ in portfolio.BRIEF])
+    monkeypatch.setattr(portfolio, "THOROUGH", [(name, 0.05) for name, *slices in portfolio.BRIEF if any(slices)])
     result = check("a -> b do x++;\nb -> c do x--; c -> a;", "[]<>(a == N) && []<>(c == N) -> []<>(x >= 1)")
     assert result.verdict == "unknown"
     assert "line 3 decrements x" in result.reason and "liveness" in result.reason
