@@ -66,14 +66,15 @@ def _apply(operator: str, operands: list[_Value]) -> _Value:
             return conjoin(map(_formula, operands))
         case "or", _:
             return disjoin(map(_formula, operands))
-        case "not", [Formula() as body]:
-            return negate(body)
-        case "=>", [Formula() as premise, Formula() as conclusion]:
-            return disjoin([negate(premise), conclusion])
-        case "=", [Formula() as left, Formula() as right]:
-            return disjoin([conjoin([left, right]), conjoin([negate(left), negate(right)])])
+        case "not", [body]:
+            return negate(_formula(body))
+        case "=>", [premise, conclusion]:
+            return disjoin([negate(_formula(premise)), _formula(conclusion)])
         case (("=" | "<=" | ">=" | "<" | ">"), [Linear() as first, Linear() as second]):
             return compare(first, "==" if operator == "=" else operator, second)
+        case "=", [_, _]:
+            left, right = map(_formula, operands)
+            return disjoin([conjoin([left, right]), conjoin([negate(left), negate(right)])])
         case "+", _:
             return sum(map(_term, operands), Linear())
         case "-", [Linear() as first, *others]:
@@ -87,7 +88,7 @@ def _apply(operator: str, operands: list[_Value]) -> _Value:
 
 
 def _formula(value: _Value) -> Formula:
-    if not isinstance(value, Formula):
+    if isinstance(value, Linear):
         raise _Unreadable
     return value
 
