@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.core.errors import TacheckError
-from tacheck.report.model_files import is_model, is_source, is_untouched_output, with_checksum
+from tacheck.report.model_files import is_protocol, is_source
 from tacheck.text.sources import STANDARD_INPUT
 
 if TYPE_CHECKING:
@@ -31,11 +31,11 @@ def source_files(automaton: Model) -> set[str]:
 
 
 def check_destination(
-    path: str, inputs: Iterable[str], *, may_replace_source: bool = False, folders: Iterable[str] = ()
+    path: str, inputs: Iterable[str], *, is_automaton: bool = False, folders: Iterable[str] = ()
 ) -> None:
     """Refuse now what `write_file` could not or should not write later, when `folders` have been made.
 
-    `may_replace_source` is for a command that writes an automaton: it may replace an earlier output of that kind.
+    `is_automaton` says that an automaton will be written, which may replace another automaton.
     """
     with _writing(path):
         coming = {part for name in folders for part in Path(os.path.realpath(name), "_").parents}
@@ -44,7 +44,7 @@ def check_destination(
         if os.path.exists(path):
             if any(_is_same_file(path, source) for source in inputs):
                 raise TacheckError(f"will not write {path}: it is one of the inputs")
-            _protect_source(path, is_automaton=may_replace_source)
+            _protect_source(path, is_automaton=is_automaton)
             if not os.access(path, os.W_OK):
                 raise TacheckError(f"cannot write {path}: it is read-only")
             if not os.path.isfile(path):
@@ -59,13 +59,10 @@ def check_destination(
 
 
 def _protect_source(path: str, *, is_automaton: bool) -> None:
-    """`is_automaton` speaks of what is to be written."""
-    if os.path.isfile(path) and is_source(path) and not (is_automaton and is_untouched_output(path)):
-        what, edited = (" an automaton", ", and no unedited output") if is_automaton else ("", "")
-        raise TacheckError(
-            f"will not write{what} over {path}: it is a model or a file of properties{edited}",
-            notes=("choose another name, or remove that file first",),
-        )
+    if os.path.isfile(path) and (is_protocol(path) if is_automaton else is_source(path)):
+        kind = "a protocol" if is_automaton else "a model or a file of properties"
+        note = "choose another name, or remove that file first"
+        raise TacheckError(f"will not write over {path}: it is {kind}", notes=(note,))
 
 
 def _is_same_file(path: str, source: str) -> bool:
@@ -76,11 +73,10 @@ def _is_same_file(path: str, source: str) -> bool:
         return False
 
 
-def write_file(path: str | Path, content: str | bytes) -> None:
-    """Write atomically, and never over a model, which may have appeared since `check_destination`."""
-    is_automaton = isinstance(content, str) and is_model(content)
+def write_file(path: str | Path, content: str | bytes, *, is_automaton: bool = False) -> None:
+    """Write atomically. Models are protected again, since one may have appeared after `check_destination`."""
     if isinstance(content, str):
-        content = (with_checksum(content) if is_automaton else content).encode(errors="backslashreplace")
+        content = content.encode(errors="backslashreplace")
     with _writing(path):
         _protect_source(os.fspath(path), is_automaton=is_automaton)
         if os.path.exists(path) and not os.path.isfile(path):

@@ -1,16 +1,12 @@
-"""Recognize a model or a file of properties at the place where an output is to be written.
-
-An automaton that tacheck writes ends in a checksum of its text. That tells an untouched output, which the next run may
-replace, from a file that somebody has worked on.
-"""
+"""Recognize a model or a file of properties, so that no output is written over it."""
 
 import os
 import re
-from hashlib import sha256
 
 from tacheck.core.errors import TacheckError
+from tacheck.inputs.loader import holds_a_protocol
 from tacheck.text.parser import parse
-from tacheck.text.sources import read_text, source
+from tacheck.text.sources import PROTOCOL, read_text, source
 
 _SUFFIXES = (".ta", ".eta", ".ltl", ".protocol")
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
@@ -23,7 +19,6 @@ _MODEL_HEAD = re.compile(
 )
 #: Likewise the first property of a file, if it is a temporal one.
 _PROPERTY_HEAD = re.compile(r"\s*\w+\s*:[^;]*(?:\[\]|<>)[^;]*;")
-_CHECKSUM = "/* tacheck may write over this file until it is edited. Checksum: "
 
 
 def is_source(path: str) -> bool:
@@ -32,28 +27,19 @@ def is_source(path: str) -> bool:
         return True
     try:
         text = read_text(path)
-        if is_model(text) or _PROPERTY_HEAD.match(_COMMENT.sub(" ", text)):
+        code = _COMMENT.sub(" ", text)
+        if _MODEL_HEAD.match(code) or _PROPERTY_HEAD.match(code):
             return True
         return bool(parse(source(path, text), "property_file"))
     except (TacheckError, RecursionError):
         return False
 
 
-def with_checksum(text: str) -> str:
-    """The text of an automaton with its checksum as the last line."""
-    # An export keeps the comments of its input, which may itself be an export.
-    body = "".join(f"{line}\n" for line in text.removesuffix("\n").split("\n") if not line.startswith(_CHECKSUM))
-    return f"{body}{_CHECKSUM}{sha256(body.encode(errors='backslashreplace')).hexdigest()[:16]} */\n"
-
-
-def is_untouched_output(path: str) -> bool:
-    """Whether nothing is lost with the file: it is empty, or just as tacheck wrote it."""
+def is_protocol(path: str) -> bool:
+    """Like `is_source`, for protocols alone."""
+    if any(name.lower().endswith(PROTOCOL) for name in (path, os.path.realpath(path))):
+        return True
     try:
-        text = read_text(path)
+        return holds_a_protocol(path, source(path, read_text(path)).text)
     except TacheckError:
         return False
-    return not text.strip() or (is_model(text) and with_checksum(text) == text)
-
-
-def is_model(text: str) -> bool:
-    return _MODEL_HEAD.match(_COMMENT.sub(" ", text)) is not None

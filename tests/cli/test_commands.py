@@ -5,7 +5,6 @@ import pytest
 
 import tacheck as api
 from tacheck.cli import COMMANDS
-from tacheck.report.model_files import with_checksum
 from tacheck.text.sources import bundled_automata
 from tests.cli.support import BROKEN, ECHO, tacheck, write
 
@@ -74,7 +73,7 @@ def test_list(folder):
 def test_an_export_has_the_verdicts_of_its_source(folder):
     write(folder / "broken.ta", BROKEN)
     assert tacheck("export", "broken.ta", "--to", "bymc", "-o", "out.ta").status == 0
-    assert (folder / "out.ta").read_text() == with_checksum(tacheck("export", "broken.ta").out)
+    assert (folder / "out.ta").read_text() == tacheck("export", "broken.ta").out
     assert list(tacheck("verify", "out.ta", "--json").verdicts.values()) == ["violated", "holds"]
     assert "Agreement" in tacheck("export", "simplified.ta").err
 

@@ -51,7 +51,7 @@ def folder(tmp_path, monkeypatch):
         "draw a.ta -o alias.svg",
         "draw a.ta -o picture.gif",
         *[f"verify a.ta --report {name}" for name in ("x.PROTOCOL", "soft.html", "hard.dot", "wide.txt", "bymc")],
-        *[f"export a.ta -o {name}" for name in ("other.ta", "soft.html", "draft.txt", "claims.txt")],
+        *[f"export a.ta -o {name}" for name in ("soft.html", "draft.txt")],
         "draw a.ta -o soft.dot",
         "draw a.ta -o hard.dot",
         "verify a.ta --itf soft.html",
@@ -70,22 +70,21 @@ def test_a_bad_destination_is_refused_before_any_work_and_changes_nothing(folder
 
 
 @pytest.mark.parametrize("syntax", ["ta", "bymc"])
-def test_an_exported_automaton_is_replaced_until_it_is_edited(folder, syntax):
-    out = write(folder / "out.ta", "")
-    for model in "a.ta", "other.ta":
-        assert tacheck("export", model, "--to", syntax, "-o", out).status == 0
-    assert "Extra" not in out.read_text() and tacheck("verify", out).status == 0
-    assert tacheck("verify", "a.ta", "--report", out).status == 2
-    edited = write(out, out.read_text().replace("Sent", "Gone")).read_text()
-    assert tacheck("export", "a.ta", "--to", syntax, "-o", out).status == 2
-    assert out.read_text() == edited
+def test_an_export_replaces_an_automaton_with_what_it_would_print(folder, syntax):
+    assert tacheck("export", "a.ta", "--to", syntax, "-o", "other.ta").status == 0
+    assert (folder / "other.ta").read_text() == tacheck("export", "a.ta", "--to", syntax).out
+    assert tacheck("verify", "a.ta", "--report", "other.ta").status == 2
 
 
-def test_synthesis_leaves_another_model_alone(folder):
-    template = write(folder / "t.ta", ECHO.replace("2*T + 1", "a*T + 1").replace("shared", "unknowns a; shared"))
-    outcome = tacheck("synthesize", template, "-o", "other.ta")
-    assert outcome.status == 2 and "will not write an automaton over" in outcome.err
-    assert (folder / "other.ta").read_text() == ECHO
+def test_synthesis_replaces_an_automaton_but_no_protocol(folder):
+    text = ECHO.replace("2*T + 1", "a*T + 1").replace("shared", "unknowns a; assume a >= 0, a <= 2; shared")
+    template, protocol = write(folder / "t.ta", text), "// mine\nprotocol P { parameters"
+    assert tacheck("synthesize", template, "-o", "other.ta").status == 0
+    assert (folder / "other.ta").read_text().startswith("// Synthesized with a=")
+    for name in "p.protocol", "p.ta", "p":
+        outcome = tacheck("synthesize", template, "-o", write(folder / name, protocol))
+        assert outcome.status == 2 and "it is a protocol" in outcome.err
+        assert (folder / name).read_text() == protocol
 
 
 def test_other_outputs_are_replaced(folder):

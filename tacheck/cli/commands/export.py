@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace, console: Console) -> Status:
     model, output = common_flags.load(arguments.file, arguments, keep_text=True), arguments.output
     if output is not None:
-        check_destination(output, [arguments.file, *arguments.ltl, *source_files(model)], may_replace_source=True)
+        check_destination(output, [arguments.file, *arguments.ltl, *source_files(model)], is_automaton=True)
         if output.lower().endswith(PROTOCOL):
             raise TacheckError(f"will not write an automaton to {output}: its name is that of a protocol")
     automaton = compiled.automaton_of(model, arguments, console)
@@ -35,7 +35,7 @@ def run(arguments: Namespace, console: Console) -> Status:
     if output is None:
         console.write_document(text)
     else:
-        write_file(output, text)
+        write_file(output, text, is_automaton=True)
         console.note(f"wrote {output}")
     return Status.OK
 

@@ -34,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> Status:
         from tacheck.report.files import check_destination, source_files
 
         inputs = [arguments.file, *arguments.ltl, *source_files(template)]
-        check_destination(arguments.output, inputs, may_replace_source=True)
+        check_destination(arguments.output, inputs, is_automaton=True)
     for warning in template.warnings:
         console.warn(warning)
     limits = common_flags.limits(arguments)
@@ -112,7 +112,8 @@ def _write(path: str, template: Automaton, found: Synthesis) -> str:
         return f"note: without a solution, {path} was not written"
     values, automaton = found.solutions[0].values, found.solutions[0].automaton
     assert template.draft, "a template that was read from a file"
-    write_file(path, f"// Synthesized with {assignments(values)}.\n{template.draft.write(values, automaton)}")
+    text = f"// Synthesized with {assignments(values)}.\n{template.draft.write(values, automaton)}"
+    write_file(path, text, is_automaton=True)
     proved = {property.name for property in automaton.lemmas + automaton.properties}
     missing = [property.name for property in template.lemmas + template.properties if property.name not in proved]
     return f"wrote {path}" + (f", without what was not proved: {', '.join(missing)}" if missing else "")
