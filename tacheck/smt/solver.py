@@ -5,20 +5,40 @@ interrupt. Z3 heeds neither our clock nor Ctrl-C, so it runs in a helper thread 
 calling thread has its own helper and its own Z3 context, which end with it.
 """
 
+import builtins
 import os
 import re
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from queue import Empty, SimpleQueue
-
-import z3
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
 from tacheck.core.isolation.threads import borrow_helper, return_helper
 from tacheck.core.result import Query
+
+
+@contextmanager
+def _packaged_library_first() -> Iterator[None]:
+    """Unless it is given a list of folders, z3-solver loads any libz3 that lies in the working folder."""
+    names, package = vars(builtins), find_spec("z3")
+    chosen = names.get("Z3_LIB_DIRS")
+    homes = [*((package and package.submodule_search_locations) or ()), sys.prefix]
+    names["Z3_LIB_DIRS"] = [*(chosen or ()), *(os.path.join(home, "lib") for home in homes)]
+    try:
+        yield
+    finally:
+        names["Z3_LIB_DIRS"] = chosen
+        if chosen is None:
+            del names["Z3_LIB_DIRS"]
+
+
+with _packaged_library_first():
+    import z3
 
 Settings = Mapping[str, bool | int | float | str]
 

@@ -26,7 +26,11 @@ Serve = Callable[[ChildEnd], None]
 #: POSIX fixes this number for the signal that ends even a suspended process.
 KILL = 9
 _PR_SET_PDEATHSIG = 1
-_BOOTSTRAP = "import sys; sys.path[:] = sys.argv[1:]; from tacheck.core.isolation.launch import resume; resume()"
+#: Importing tacheck loads Z3, so the caller's folders for that library are set first.
+_BOOTSTRAP = (
+    "import builtins, sys; sys.path[:] = sys.argv[1:]; builtins.Z3_LIB_DIRS = {!a}; "
+    "from tacheck.core.isolation.launch import resume; resume()"
+)
 
 
 class Fork:
@@ -59,10 +63,11 @@ class Fresh:
 
         if not sys.executable or getattr(sys, "frozen", False):
             raise OSError("there is no Python interpreter to start")
+        z3_folders = [os.fspath(folder) for folder in getattr(builtins, "Z3_LIB_DIRS", None) or () if folder]
         with _interrupts_held():
             # -P: a file in the working folder must not stand in for a module.
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOTSTRAP, *map(str, sys.path)],
+                [sys.executable, "-P", "-c", _BOOTSTRAP.format(z3_folders), *map(str, sys.path)],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -75,7 +80,7 @@ class Fresh:
         # Windows hands a socket over as bytes, and the others let the child inherit it.
         ticket = link.share(self.pid) if hasattr(link, "share") else link.fileno()
         with suppress(OSError):  # it is dead already, which its channel will tell
-            self._lifeline.write(pickle.dumps((serve, ticket, getattr(builtins, "Z3_LIB_DIRS", None))))
+            self._lifeline.write(pickle.dumps((serve, ticket)))
 
     def stop(self) -> int | None:
         if self._process.poll() is None:
@@ -97,9 +102,7 @@ def resume() -> NoReturn:
         os.read(0, 1)
         os._exit(1)
 
-    serve, ticket, z3_folders = pickle.load(sys.stdin.buffer)
-    if z3_folders is not None:
-        vars(builtins)["Z3_LIB_DIRS"] = z3_folders
+    serve, ticket = pickle.load(sys.stdin.buffer)
     link = socket.fromshare(ticket) if hasattr(socket, "fromshare") else socket.socket(fileno=ticket)
     _live(serve, link, threading.Thread(target=follow_parent, daemon=True).start)
 
