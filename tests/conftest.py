@@ -1,10 +1,10 @@
 import signal
-from contextlib import ExitStack
+import threading
 from pathlib import Path
 
 import pytest
 
-from tests.one_process import one_process
+from tacheck.core.isolation import child, pool
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 
@@ -19,21 +19,41 @@ def corpus():
     return CORPUS
 
 
+def _with_own_workers(patch, swap=pytest.MonkeyPatch.setattr):
+    """Each patch puts an empty pool in place of the shared one, and undoing the patch discards that pool.
+
+    So no worker is older than a patch, and none that has inherited a patch serves a later test.
+    """
+
+    def patch_and_swap(self, *arguments, **keywords):
+        swap(self, pool, "_local", threading.local())
+        patch(self, *arguments, **keywords)
+
+    return patch_and_swap
+
+
+# On the class, to cover `monkeypatch.context()` and fixtures of any scope. `setenv` and `delenv` go through these.
+for _name in "setattr", "delattr", "setitem", "delitem":
+    setattr(pytest.MonkeyPatch, _name, _with_own_workers(getattr(pytest.MonkeyPatch, _name)))
+
+
 @pytest.fixture
 def monkeypatch(monkeypatch, request):
-    """A worker would not see a patch, or would keep it, so from the first one on the test runs in one process.
+    """Only a forked worker would see a patch, so from the first one on the test runs in one process.
 
     The mark `workers` leaves that to the test.
     """
 
+    def no_worker(*_):
+        raise OSError
+
     def in_one_process(patch):
         def patch_here(*arguments, **keywords):
-            stack.enter_context(one_process())
+            pytest.MonkeyPatch.setattr(monkeypatch, child, "launch", no_worker)
             patch(*arguments, **keywords)
 
         return patch_here
 
-    with ExitStack() as stack:
-        if not request.node.get_closest_marker("workers"):
-            monkeypatch.setattr, monkeypatch.setitem = map(in_one_process, (monkeypatch.setattr, monkeypatch.setitem))
-        yield monkeypatch
+    if not request.node.get_closest_marker("workers"):
+        monkeypatch.setattr, monkeypatch.setitem = map(in_one_process, (monkeypatch.setattr, monkeypatch.setitem))
+    return monkeypatch

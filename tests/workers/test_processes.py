@@ -16,7 +16,8 @@ from tacheck.core.budget import Budget
 from tacheck.core.isolation import child as child_module
 from tacheck.core.isolation import launch, serving
 from tacheck.core.isolation.child import Child
-from tacheck.core.isolation.pool import own_pool
+from tacheck.core.isolation.pool import own_pool, supervised
+from tacheck.core.limits import Limits
 from tacheck.core.result import Result, Verdict
 from tacheck.workers import executors, tasks
 from tacheck.workers.tasks import run_checks
@@ -28,7 +29,7 @@ pytestmark = pytest.mark.workers
 
 @pytest.fixture(autouse=True)
 def new_workers():
-    """No worker comes from before a test's patches, and none keeps them."""
+    """These tests count workers, so each starts and ends without any."""
     own_pool().close()
     yield
     own_pool().close()
@@ -40,6 +41,19 @@ def forks(monkeypatch):
     if sys.platform != "linux":
         pytest.skip("needs fork")
     monkeypatch.setattr(launch, "is_only_thread", lambda: True)
+
+
+def patience():
+    return os.getpid(), tasks.PATIENCE
+
+
+def test_no_worker_misses_a_patch_or_outlives_it(forks):
+    before = supervised(patience, limits=Limits())
+    with pytest.MonkeyPatch.context() as patches:
+        patches.setattr(tasks, "PATIENCE", -1)
+        worker, seen = supervised(patience, limits=Limits())
+    assert seen == -1 and not psutil.pid_exists(worker)
+    assert supervised(patience, limits=Limits()) == before
 
 
 @pytest.fixture
