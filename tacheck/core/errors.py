@@ -16,9 +16,32 @@ class Position(NamedTuple):
         return f"{self.file}:{self.line}:{self.column}"
 
 
+class LocatedWarning(str):
+    """The text `file:line:column: message`, with its parts kept for folding and for editors.
+
+    It can stand for several `repeats` of one message in one file, from `position` up to `last_line`.
+    """
+
+    position: Position
+    message: str
+    repeats: int
+    last_line: int
+
+    def __new__(cls, position: Position, message: str, repeats: int = 1, last_line: int = 0) -> "LocatedWarning":
+        tally = f" ({repeats} times, the last on line {last_line})" if repeats > 1 else ""
+        self = super().__new__(cls, f"{position}: {message}{tally}")
+        # As a plain string, the file's name does not take the whole source text into each pickled result.
+        self.position = position._replace(file=str(position.file))
+        self.message, self.repeats, self.last_line = message, repeats, last_line or position.line
+        return self
+
+    def __reduce__(self) -> tuple[type["LocatedWarning"], tuple[Position, str, int, int]]:
+        return LocatedWarning, (self.position, self.message, self.repeats, self.last_line)
+
+
 def located(position: Position | None, message: str) -> str:
-    """A warning that begins with the place that it is about."""
-    return f"{position}: {message}" if position else message
+    """A warning that begins with the place that it is about, if that is known."""
+    return LocatedWarning(position, message) if position else message
 
 
 class TacheckError(Exception):

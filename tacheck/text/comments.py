@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from tacheck.core.errors import located
 from tacheck.text.diagnostics import Source
 
 _COMMENT_OR_TEXT = re.compile(r'//[^\n]*|"[^"\n]*"|/\*(.*?)\*/', re.DOTALL)
@@ -19,7 +20,8 @@ def swallowed(source: Source) -> Iterator[str]:
         inner = comment[1] is not None and _OPENING.search(source.text, comment.start(1), comment.end(1) + 1)
         if inner:
             opened, again, closed = map(source.position, (comment.start(), inner.start(), comment.end() - 1))
-            yield (
-                f"{opened}: this comment has another `/*` inside it, on line {again.line}; comments do not nest, "
-                f"so all is ignored up to the `*/` on line {closed.line}"
+            yield located(
+                opened,
+                f"this comment has another `/*` inside it, on line {again.line}; comments do not nest, "
+                f"so all is ignored up to the `*/` on line {closed.line}",
             )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from tacheck.core.errors import Position, TacheckError
+from tacheck.core.errors import Position, TacheckError, located
 from tacheck.core.limits import MAX_DEPTH, MAX_DIGITS
 from tacheck.text.diagnostics import Source, error_at
 
@@ -42,7 +42,7 @@ class Node:
         return error_at(self.position, message, *notes)
 
     def warning(self, message: str) -> str:
-        return f"{self.position}: {message}"
+        return located(self.position, message)
 
 
 def unbracketed(node: Node) -> Node:
