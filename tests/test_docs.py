@@ -26,7 +26,8 @@ import pytest
 import tacheck
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("examples/**/*.md"))]
+MANUAL = [ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *MANUAL, *sorted(ROOT.glob("examples/**/*.md"))]
 FENCE = re.compile(
     r"(?:^<!-- (?P<file>examples/\S+) -->\n)?"
     r"^(?P<fence> *`{3,})(?P<language>\w*)\n(?P<body>.*?)^(?P=fence)$",
@@ -144,6 +145,12 @@ def test_links_resolve(page):
         if not path.exists() or (anchor and path.suffix == ".md" and anchor not in anchors(path))
     ]
     assert not broken
+
+
+def test_every_page_of_the_manual_can_be_reached_from_the_readme():
+    direct = {path for path, _ in links(ROOT / "README.md")}
+    indirect = {path for page in direct.intersection(MANUAL) for path, _ in links(page)}
+    assert not set(MANUAL) - direct - indirect
 
 
 @every_page
