@@ -16,7 +16,7 @@ from tacheck.inputs.kinds import Model
 from tacheck.lsp.error_recovery import Places
 from tacheck.lsp.symbols import Span
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts, rule_parts
+from tacheck.protocols.ast.walk import rule_parts, walk
 from tacheck.protocols.parameters import population
 from tacheck.report.terminal import stated_text
 
@@ -85,9 +85,9 @@ def _of_protocol(protocol: p.Protocol, places: Places) -> Meanings:
         fields = ", ".join(f"{field.name}: {field.type}" for field in message.fields)
         sender = " from leader" if message.from_leader else ""
         found.names[message.name] = f"message {message.name}{f'({fields})' if fields else ''}{sender}"
-        note_types(message.position, *message.fields, *parts(message.carries))
+        note_types(message.position, *message.fields, *walk(message.carries))
     for claim in protocol.properties:
-        note_types(claim.position, *parts(claim.condition))
+        note_types(claim.position, *walk(claim.condition))
     for rule in protocol.rules:
         note_types(rule.position, *rule.variables, *rule_parts(rule))
         counts = list(dict.fromkeys(_counts(protocol, rule)))
@@ -100,7 +100,7 @@ def _counts(protocol: p.Protocol, rule: p.Upon) -> Iterator[str]:
     """The quorum argument rests on how many senders of a count follow the protocol."""
     if not protocol.byzantine.terms and not protocol.byzantine.constant:
         return
-    for count in parts(rule.condition):
+    for count in walk(rule.condition):
         if isinstance(count, p.Count) and (count.threshold.terms or count.threshold.constant > 1):
             names = ", ".join(dict.fromkeys(pattern.message for pattern in count.patterns))
             honest = format_term(count.threshold - protocol.byzantine, population(protocol))

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from tacheck.core.execution import Action, Datum
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import statements
+from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.explicit.finite_domains import Move, Universe
 from tacheck.protocols.semantics.effects import Process, applied, envelopes, hindrance, run_body, scope_of
 from tacheck.protocols.semantics.evaluation import Choice, Scope, Untossed
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.mentions import counted, nodes
+from tacheck.protocols.semantics.mentions import counted
 from tacheck.protocols.semantics.messages import Leaders
 from tacheck.protocols.semantics.network import Network
 
@@ -82,7 +82,7 @@ class Seats:
         self._numbers: dict[Seat, int] = {}
         self._counts = [frozenset(counted(instance.protocol, rule.condition)) for rule in rules]
         self._reads = [
-            sorted({instance.names.index(node.variable) for node in nodes(rule.condition) if isinstance(node, p.Read)})
+            sorted({instance.names.index(node.variable) for node in walk(rule.condition) if isinstance(node, p.Read)})
             for rule in rules
         ]
         self._insistent = [index for index, rule in enumerate(rules) if _is_insistent(instance.protocol, rule)]
@@ -206,7 +206,7 @@ def _needs_coin(evaluation: Callable[[Scope], object], scope: Scope) -> bool:
 
 def _is_insistent(protocol: p.Protocol, rule: p.Upon) -> bool:
     """Whether it stays due until it has run, and its variables fix what it does."""
-    if any(isinstance(node, p.AnyOf | p.LocalCoin | p.CommonCoin) for node in nodes(rule)):
+    if any(isinstance(node, p.AnyOf | p.LocalCoin | p.CommonCoin) for node in walk(rule)):
         return False
     if rule.kind == "entry":
         chosen = [one for one in protocol.variables if one.kind == "round" and not isinstance(one.initial, p.Constant)]

@@ -18,7 +18,7 @@ from tacheck.core.result import Result, Verdict
 from tacheck.core.terms import Linear
 from tacheck.protocols.abstraction.proofs import never_decides
 from tacheck.protocols.ast.nodes import Claim, Count, Protocol
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.parameters import population
 from tacheck.synthesis.verifier import Progress
 from tacheck.synthesis.weakest_bound import BoundSearch
@@ -108,7 +108,7 @@ def _stand_in(protocol: Protocol, claims: Sequence[Claim]) -> Automaton:
     """Its two names cannot be those of parameters."""
     place, count = "<correct>", "<received>"
     conditions = [rule.condition for rule in protocol.rules] + [message.carries for message in protocol.messages]
-    thresholds = dict.fromkeys([part.threshold for part in parts(*conditions) if isinstance(part, Count)])
+    thresholds = dict.fromkeys([part.threshold for part in walk(*conditions) if isinstance(part, Count)])
     return replace(
         population(protocol),
         shared=(count,),

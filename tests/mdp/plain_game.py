@@ -8,12 +8,12 @@ from itertools import product
 import networkx
 
 from tacheck.protocols.ast.nodes import LocalCoin
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.semantics.effects import applied, envelopes, hindrance, scope_of, started
 from tacheck.protocols.semantics.evaluation import Untossed
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.mentions import nodes
 from tacheck.protocols.semantics.messages import Leaders
 from tacheck.protocols.semantics.network import Network
 
@@ -82,7 +82,7 @@ def _moves(instance, universe, state):
                     if may_step:
                         yield sides, False
                     continue
-                if len(ways) == 2 and any(isinstance(node, LocalCoin) for node in nodes(rule)):
+                if len(ways) == 2 and any(isinstance(node, LocalCoin) for node in walk(rule)):
                     if round_ == 1:
                         yield [after(at, index, round_, move, tossing=True) for move in ways], False
                 elif may_step:

@@ -8,16 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from tacheck.core.budget import Budget
 from tacheck.protocols.abstraction.atoms import ALWAYS, Atom, Guard, Sent, all_of, any_of, both
 from tacheck.protocols.abstraction.classes import NEVER, PERHAPS, SURELY, Abstract, Classes, Moment, Truth, bare
-from tacheck.protocols.abstraction.program import Pinned, Program, Size, Tally, Template
+from tacheck.protocols.abstraction.program import Program, Template
 from tacheck.protocols.abstraction.spans import ZERO
-from tacheck.protocols.abstraction.trees import OPERATIONS, Tree, ancestry, conjuncts, mentions, variables_of
+from tacheck.protocols.abstraction.trees import OPERATIONS, ancestry, conjuncts, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Pinned, Size, Tally
+from tacheck.protocols.ast.walk import Tree, mentions
 
 #: The variables of the process by name, bound variables by number, and these three.
 Env: TypeAlias = dict[str | int, Abstract]
@@ -93,7 +94,10 @@ class Evaluator:
                 return classes.domain(kind)
             case p.NewBlock(parent):
                 return [child for one in self.values(parent, env) for child in classes.children(one)]
-        raise TypeError(f"{type(node).__name__} has no value")
+            case _ if isinstance(node, p.Query | p.Certified | p.Tally | p.Size):
+                raise p.misplaced(node)
+            case _:
+                assert_never(node)
 
     def _junction(self, parts: Sequence[Expression], env: Env, *, decisive: bool) -> Truth:
         settled = False
@@ -140,6 +144,10 @@ class Evaluator:
                 return all_of(self.guard(body, env | {variable.number: one}) for one in exact)
             case Size():
                 return [frozenset([node])]
+            case p.Count() | p.Decided() | p.Certified():
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain | p.Pinned):
+                assert_never(node)
         return ALWAYS if True in self.values(node, env) else []
 
     def _for_rounds(self, variable: Bound, low: Abstract, high: Abstract, body: Expression, env: Env) -> Guard:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from tacheck.core.errors import Undecided
 from tacheck.protocols.abstraction.classes import Abstract
-from tacheck.protocols.abstraction.program import Size
+from tacheck.protocols.ast.nodes import Size
 
 MAX_CUBES = 2_000
 

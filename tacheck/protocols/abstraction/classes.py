@@ -11,9 +11,9 @@ from functools import cache, cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-from tacheck.protocols.abstraction.pins import GENESIS, ROUND_ZERO, BlockPin, Mark, Pin, Pins, ValuePin
+from tacheck.protocols.abstraction.pins import GENESIS, ROUND_ZERO, Pins
 from tacheck.protocols.abstraction.spans import NEGATIVE, ZERO, Images, Timeline
-from tacheck.protocols.ast.nodes import Kind, Type
+from tacheck.protocols.ast.nodes import BlockPin, Kind, Mark, Pin, Type, ValuePin
 
 #: A finite value, `none`, or one of the three kinds of class below.
 Abstract = Any

@@ -28,9 +28,10 @@ from tacheck.protocols.abstraction.atoms import (
 from tacheck.protocols.abstraction.classes import Abstract
 from tacheck.protocols.abstraction.program import Reaction
 from tacheck.protocols.abstraction.statements import outcomes
-from tacheck.protocols.abstraction.trees import conjuncts, reads, reads_process, variables_of, walk
+from tacheck.protocols.abstraction.trees import conjuncts, reads, reads_process, variables_of
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import Expression
+from tacheck.protocols.ast.walk import walk
 
 #: The class of each variable of the program. Between rounds, that of a round variable is None.
 Values: TypeAlias = tuple[Abstract, ...]

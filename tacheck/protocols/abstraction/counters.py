@@ -5,6 +5,7 @@ Byzantine and has sent one of them. So an atom that is true for real has a true 
 """
 
 from collections.abc import Iterable, Mapping, Set
+from typing import assert_never
 
 from tacheck.automata.model.automaton import Rule
 from tacheck.core.formula import FALSE, TRUE, Formula, compare, conjoin, disjoin
@@ -13,7 +14,7 @@ from tacheck.protocols.abstraction.arcs import Arc
 from tacheck.protocols.abstraction.atoms import Atom, Cube, Election, Literal, Sent, Toss
 from tacheck.protocols.abstraction.flow import Flow
 from tacheck.protocols.abstraction.lowering import ONE
-from tacheck.protocols.abstraction.program import Size
+from tacheck.protocols.ast.nodes import Size
 
 
 class Counters:
@@ -55,6 +56,8 @@ class Counters:
                 return self.vacant
             case Toss(side):
                 return compare(Linear.variable(self.coin), ">=" if side else "<", 1)
+            case _ if not isinstance(literal, Atom):
+                assert_never(literal)
         if literal.span != self._now:
             self.flags[literal] = f"{self._prefix}flag{self._label}{len(self.flags)}"
             return compare(Linear.variable(self.flags[literal]), ">=", 1)

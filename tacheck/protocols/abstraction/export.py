@@ -27,8 +27,8 @@ from tacheck.protocols.abstraction.naming import Namer
 from tacheck.protocols.abstraction.phases import Phase
 from tacheck.protocols.abstraction.safety_proof import PRECISIONS, Refutations, attempt, compiled
 from tacheck.protocols.abstraction.sizes import assumptions_of
-from tacheck.protocols.abstraction.trees import Tree, rewritten
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Count, Protocol
+from tacheck.protocols.ast.walk import Tree, rewritten
 from tacheck.text.lexer import RESERVED
 
 

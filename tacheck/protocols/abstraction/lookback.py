@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from tacheck.protocols.abstraction.lowering import NOW
-from tacheck.protocols.abstraction.pins import BlockPin, Fact
-from tacheck.protocols.abstraction.program import Program, Tally
+from tacheck.protocols.abstraction.pins import Fact
+from tacheck.protocols.abstraction.program import Program
 from tacheck.protocols.abstraction.scenario import Scenario
-from tacheck.protocols.abstraction.trees import CHOICES, mentions, walk
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import BlockPin, Nondeterministic, Tally
+from tacheck.protocols.ast.walk import mentions, walk
 
 MAX_CASES = 16
 
@@ -20,7 +21,7 @@ def looked_back_at(program: Program) -> dict[int, frozenset[int]]:
             own = frozenset(
                 at
                 for at, one in enumerate(node.arguments)
-                if node.round == p.RoundOf(one) and not mentions(CHOICES, one)
+                if node.round == p.RoundOf(one) and not mentions(Nondeterministic, one)
             )
             found[node.template] = found.get(node.template, own) & own
     return found

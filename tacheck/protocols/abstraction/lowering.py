@@ -9,24 +9,28 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
+from typing import assert_never
 
 from tacheck.core.budget import Budget
 from tacheck.core.formula import compare
 from tacheck.core.terms import Linear
-from tacheck.protocols.abstraction.program import DECISION, NO, NOTHING, YES, Program, Reaction, Size, Tally, Template
+from tacheck.protocols.abstraction.program import DECISION, NO, NOTHING, YES, Program, Reaction, Template
 from tacheck.protocols.abstraction.sizes import Sizes
-from tacheck.protocols.abstraction.trees import (
-    CHOICES,
-    either,
-    every,
-    map_children,
-    mentions,
-    rewritten,
-    type_of,
-    variables_of,
-)
+from tacheck.protocols.abstraction.trees import either, every, type_of, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Pattern, Protocol, Statement, Type
+from tacheck.protocols.ast.nodes import (
+    Bound,
+    Expression,
+    Kind,
+    Nondeterministic,
+    Pattern,
+    Protocol,
+    Size,
+    Statement,
+    Tally,
+    Type,
+)
+from tacheck.protocols.ast.walk import map_children, mentions, rewritten
 
 ONE, NOBODY = Linear((), 1), Linear()
 NOW = p.CurrentRound()
@@ -76,9 +80,9 @@ class Lowering:
             case p.CurrentRound():
                 assert now is not None
                 return now
-            case p.And(parts) if not mentions(CHOICES, node):
+            case p.And(parts) if not mentions(Nondeterministic, node):
                 return every([self.condition(part, names, now) for part in parts])
-            case p.Or(parts) if not mentions(CHOICES, node):
+            case p.Or(parts) if not mentions(Nondeterministic, node):
                 return either([self.condition(part, names, now) for part in parts])
             case p.Exists(variables, body):
                 inner = self._renamed(variables)
@@ -93,6 +97,10 @@ class Lowering:
                 return p.Exists((when,), self.decided(self.condition(value, names, now), when))
             case p.Comparison(operator, left, right):
                 return _comparison(operator, self.condition(left, names, now), self.condition(right, names, now))
+            case _ if isinstance(node, p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain):
+                assert_never(node)
         return map_children(node, lambda child: self.condition(child, names, now))
 
     def exactly(self, node: Expression, names: Names, now: Expression) -> Expression:
@@ -159,8 +167,10 @@ class Lowering:
                     lowered.append(p.If(test, self._statements(then, names), self._statements(otherwise, names)))
                 case p.Decide(value):
                     lowered.append(p.Send(DECISION, (self.condition(value, names, NOW), NOTHING)))
-                case _:
+                case p.Assign() | p.Send() | p.NextRound():
                     lowered.append(map_children(statement, lambda child: self.condition(child, names, NOW)))
+                case _:
+                    assert_never(statement)
         return tuple(lowered)
 
     def _count(self, node: p.Count, names: Names, now: Expression | None) -> Expression:
@@ -246,7 +256,7 @@ def _exists(variables: Iterable[Bound], body: Expression) -> Expression:
 
 def _comparison(operator: str, left: Expression, right: Expression) -> Expression:
     """Classes cannot tell that a thing equals itself, so that is settled here."""
-    if left == right and not mentions(CHOICES, left):
+    if left == right and not mentions(Nondeterministic, left):
         return NO if operator == "<" else YES
     return p.Comparison(operator, left, right)  # type: ignore[arg-type]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.protocols.abstraction.atoms import Atom
 from tacheck.protocols.abstraction.classes import Abstract, BlockClass, Classes, Moment, ValueClass
@@ -159,4 +159,11 @@ def _text(node: Expression, slots: Mapping[int, str]) -> str:
             return (" && " if isinstance(node, p.And) else " || ").join(map(inner, parts))
         case p.Conditional(condition, then, otherwise):
             return f"if {inner(condition)} then {inner(then)} else {inner(otherwise)}"
-    return "genesis"
+        case p.Genesis():
+            return "genesis"
+        case _ if isinstance(
+            node, p.Read | p.CurrentRound | p.IsLeader | p.CommonCoin | p.Nondeterministic | p.Query | p.Internal
+        ):
+            raise p.misplaced(node)
+        case _:
+            assert_never(node)

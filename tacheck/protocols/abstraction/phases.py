@@ -20,11 +20,12 @@ from tacheck.protocols.abstraction.guard_counts import Bound, Round, attainable
 from tacheck.protocols.abstraction.invariant import NO_NEEDS, Knowledge
 from tacheck.protocols.abstraction.lookback import looked_back_at
 from tacheck.protocols.abstraction.lowering import same_senders
-from tacheck.protocols.abstraction.pins import Fact, Mark
+from tacheck.protocols.abstraction.pins import Fact
 from tacheck.protocols.abstraction.program import DECISION, Program
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.spans import Detail, Timeline
+from tacheck.protocols.ast.nodes import Mark
 
 
 class Setting(NamedTuple):

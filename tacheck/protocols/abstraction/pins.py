@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from tacheck.protocols.ast.nodes import Finite
+from tacheck.protocols.ast.nodes import BlockPin, Mark, Pin
 
 
 class Distance(Enum):
@@ -21,26 +20,7 @@ class Distance(Enum):
 EXACT = (Distance.NEXT, Distance.FAR)
 
 
-@dataclass(frozen=True)
-class Mark:
-    #: From 0, in the order of time. -1 is round 0.
-    index: int
-
-
-@dataclass(frozen=True)
-class ValuePin:
-    index: int
-
-
-@dataclass(frozen=True)
-class BlockPin:
-    #: -1 is genesis.
-    index: int
-
-
 ROUND_ZERO, GENESIS = Mark(-1), BlockPin(-1)
-#: A name for one thing, the same in every round.
-Pin: TypeAlias = Finite | Mark | ValuePin | BlockPin
 
 
 class PinnedBlock(NamedTuple):

@@ -15,23 +15,11 @@ from tacheck.core.errors import Undecided
 from tacheck.protocols.abstraction.abstract_eval import Env, Evaluator, choices
 from tacheck.protocols.abstraction.atoms import Atom, Cube, all_of
 from tacheck.protocols.abstraction.classes import Classes
-from tacheck.protocols.abstraction.pins import (
-    EXACT,
-    GENESIS,
-    ROUND_ZERO,
-    BlockPin,
-    Distance,
-    Fact,
-    Mark,
-    Pin,
-    PinnedBlock,
-    Pins,
-    ValuePin,
-)
-from tacheck.protocols.abstraction.program import Program, Size
+from tacheck.protocols.abstraction.pins import EXACT, GENESIS, ROUND_ZERO, Distance, Fact, PinnedBlock, Pins
+from tacheck.protocols.abstraction.program import Program
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.spans import hindsight
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Type
+from tacheck.protocols.ast.nodes import BlockPin, Bound, Expression, Kind, Mark, Pin, Size, Type, ValuePin
 
 MAX_PLACEMENTS = 3_000
 

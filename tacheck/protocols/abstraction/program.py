@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from tacheck.core.formula import Formula
 from tacheck.core.terms import Linear
-from tacheck.protocols.abstraction.pins import Pin
 from tacheck.protocols.ast.nodes import Bound, Constant, Expression, Pattern, Protocol, Statement, Type, Variable
 
 #: `decide e` sends this message, which no Byzantine process can. Its fields are e and a round, its *key*.
@@ -32,37 +30,6 @@ class Template:
     forgers: Linear
     #: Whether a message counts only with its certificate.
     certified: bool = False
-
-
-@dataclass(frozen=True)
-class Tally(Expression):
-    """A round from 1 up to the current one has enough senders for the template, and the certificate is true.
-
-    If the template fixes all that its message carries, the certificate is that condition, and the tally counts
-    senders with or without it. Otherwise the tally counts certified messages, and the certificate is `implied`:
-    it says that one such message could exist.
-    """
-
-    #: The position among the program's templates.
-    template: int
-    arguments: tuple[Expression, ...]
-    round: Expression
-    certificate: Expression = YES
-    implied: bool = False
-    #: Whether one sender is enough.
-    single: bool = False
-
-
-@dataclass(frozen=True)
-class Size(Expression):
-    """A condition on the parameters."""
-
-    formula: Formula
-
-
-@dataclass(frozen=True)
-class Pinned(Expression):
-    pin: Pin
 
 
 class Reaction(NamedTuple):

@@ -4,20 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from tacheck.protocols.abstraction.pins import (
-    EXACT,
-    GENESIS,
-    ROUND_ZERO,
-    BlockPin,
-    Distance,
-    Fact,
-    Mark,
-    Pin,
-    PinnedBlock,
-    Pins,
-    ValuePin,
-)
+from tacheck.protocols.abstraction.pins import EXACT, GENESIS, ROUND_ZERO, Distance, Fact, PinnedBlock, Pins
 from tacheck.protocols.abstraction.scenario import Scenario
+from tacheck.protocols.ast.nodes import BlockPin, Mark, Pin, ValuePin
 
 Source = TypeVar("Source")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.schemas.cegar import Engine, Lazily
 from tacheck.core.budget import Budget
@@ -14,15 +14,16 @@ from tacheck.protocols.abstraction.induction import Induction, settled
 from tacheck.protocols.abstraction.lookback import by_certificates
 from tacheck.protocols.abstraction.lowering import NOW, Lowering
 from tacheck.protocols.abstraction.phases import Setting, Shared
-from tacheck.protocols.abstraction.program import Program, Tally
+from tacheck.protocols.abstraction.program import Program
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.slicing import sliced
 from tacheck.protocols.abstraction.spans import Detail
-from tacheck.protocols.abstraction.trees import type_of, walk
+from tacheck.protocols.abstraction.trees import type_of
 from tacheck.protocols.abstraction.violations import violations
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Claim, Kind, Protocol
+from tacheck.protocols.ast.nodes import Claim, Kind, Protocol, Tally
+from tacheck.protocols.ast.walk import walk
 
 #: The rounds from 1 that can have a span of their own because the protocol names them.
 MAX_NUMBERED = 3
@@ -150,5 +151,9 @@ def _detail(program: Program, precision: Precision) -> Detail:
                 named.append(round)
             case p.Arithmetic():
                 computes |= type_of(node, types).kind is Kind.ROUND
+            case p.Count() | p.Decided() | p.Certified() | p.Pattern() | p.Upon():
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain | p.Quantifier | p.Lowered | p.Statement):
+                assert_never(node)
     numbers = [node.value for node in named if isinstance(node, p.Constant) and isinstance(node.value, int)]
     return Detail(min(max([0, *numbers]), MAX_NUMBERED), precision.recent if computes else 0)

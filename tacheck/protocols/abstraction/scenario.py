@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tacheck.core.formula import Formula
-from tacheck.protocols.abstraction.pins import Fact, Mark, Pin, Pins
-from tacheck.protocols.ast.nodes import Finite
+from tacheck.protocols.abstraction.pins import Fact, Pins
+from tacheck.protocols.ast.nodes import Finite, Mark, Pin
 
 
 @dataclass(frozen=True)

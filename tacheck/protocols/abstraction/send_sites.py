@@ -5,27 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.protocols.abstraction.lowering import NOW, Lowering
-from tacheck.protocols.abstraction.program import DECISION, YES, Program, Reaction, Tally
-from tacheck.protocols.abstraction.trees import (
-    CHOICES,
-    INFINITE,
-    cases,
-    conjuncts,
-    every,
-    free_variables,
-    mentions,
-    rewritten,
-    type_of,
-    walk,
-)
+from tacheck.protocols.abstraction.program import DECISION, YES, Program, Reaction
+from tacheck.protocols.abstraction.trees import INFINITE, cases, conjuncts, every, free_variables, type_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Statement
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Nondeterministic, Statement, Tally
+from tacheck.protocols.ast.walk import mentions, rewritten, walk
 
 #: What no variable of a condition can stand for.
-_UNKNOWABLE = (*CHOICES, p.IsLeader, p.CommonCoin)
+_UNKNOWABLE = Nondeterministic | p.IsLeader | p.CommonCoin
 
 
 class Site(NamedTuple):
@@ -78,6 +68,12 @@ def _last_words(program: Program, body: Sequence[Statement], said: p.Send | None
                 yield from (*_last_words(program, then, said), *_last_words(program, otherwise, said))
             case p.NextRound():
                 yield said or statement
+            case p.Decide():
+                raise p.misplaced(statement)
+            case p.Assign() | p.Send():
+                pass
+            case _:
+                assert_never(statement)
 
 
 def _sites(lowering: Lowering, program: Program, condition: Expression, fields: tuple[Bound, ...]) -> Iterator[Site]:
@@ -136,6 +132,10 @@ def _paths(
                     one, other = if_true.get(name, p.Read(name)), if_false.get(name, p.Read(name))
                     merged[name] = one if one is other else p.Conditional(test, one, other)
                 assigned = merged
+            case p.Decide():
+                raise p.misplaced(statement)
+            case _:
+                assert_never(statement)
     return found, assigned
 
 

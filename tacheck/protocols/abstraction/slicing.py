@@ -6,12 +6,14 @@ left out, is a run of the slice: what goes changes nothing that stays, and can a
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import assert_never
 
 from tacheck.core.budget import Budget
-from tacheck.protocols.abstraction.program import NOTHING, Program, Reaction, Tally
-from tacheck.protocols.abstraction.trees import mentions, reads, variables_of, walk
+from tacheck.protocols.abstraction.program import NOTHING, Program, Reaction
+from tacheck.protocols.abstraction.trees import reads, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Expression, Statement
+from tacheck.protocols.ast.nodes import Expression, Statement, Tally
+from tacheck.protocols.ast.walk import mentions, walk
 
 
 def sliced(
@@ -112,6 +114,12 @@ class _Slicer:
                     kept.append(p.Send(message, fields))
                 case p.NextRound():
                     kept.append(statement)
+                case p.Decide():
+                    raise p.misplaced(statement)
+                case p.Assign() | p.Send():
+                    pass
+                case _:
+                    assert_never(statement)
         return tuple(kept)
 
     def _need_whole(self, statement: Statement) -> None:

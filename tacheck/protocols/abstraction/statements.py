@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import assert_never
 
 from tacheck.protocols.abstraction.abstract_eval import LEADER, Env, Evaluator
 from tacheck.protocols.abstraction.atoms import NO_MESSAGES, Sent
@@ -16,9 +17,9 @@ def outcomes(
     if not body:
         yield env, sends, False
         return
-    rest = body[1:]
+    statement, rest = body[0], body[1:]
     evaluator.budget.tick()
-    match body[0]:
+    match statement:
         case p.NextRound():
             yield env, sends, True
         case p.Assign(name, value):
@@ -37,3 +38,7 @@ def outcomes(
             counts = env[LEADER] or name not in evaluator.program.from_leader
             for filled in product(*classes):
                 yield from outcomes(evaluator, rest, env, sends | {Sent(name, filled)} if counts else sends)
+        case p.Decide():
+            raise p.misplaced(statement)
+        case _:
+            assert_never(statement)

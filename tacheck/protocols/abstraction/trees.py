@@ -1,59 +1,28 @@
-"""Walking, rebuilding and typing the expressions and statements of a program."""
+"""The variables, the disjunctive normal form and the types of the expressions of a lowered protocol."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 from operator import add, floordiv, mod, mul, sub
-from typing import Any, TypeVar
+from typing import assert_never
 
-from tacheck.protocols.abstraction.pins import Mark
-from tacheck.protocols.abstraction.program import NO, YES, Pinned, Tally
+from tacheck.protocols.abstraction.program import NO, YES
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Statement, Type
-
-Tree = Expression | Statement | p.Pattern
-T = TypeVar("T", bound=Tree)
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Mark, Pinned, Tally, Type
+from tacheck.protocols.ast.walk import Tree, introduced, mentions, walk
 
 OPERATIONS: Mapping[str, Callable[[int, int], int]] = {"+": add, "-": sub, "*": mul, "/": floordiv, "%": mod}
-_LEAVES = (Bound, p.Constant, p.Read, p.CurrentRound)
-CHOICES = (p.AnyOf, p.NewBlock, p.LocalCoin)
 INFINITE = (Kind.VALUE, Kind.ROUND, Kind.BLOCK)
 COIN = Type(Kind.RANGE, (0, 1))
 #: A condition with more cases than this keeps its disjunctions.
 MAX_CASES = 32
 
 
-def _field_names(node: Any) -> tuple[str, ...]:
-    """All but the position, which is given by keyword."""
-    names: tuple[str, ...] = node.__match_args__
-    return names
-
-
-def children(node: Tree) -> Iterator[Tree]:
-    for name in _field_names(node):
-        value = getattr(node, name)
-        for part in value if type(value) is tuple else (value,):
-            if isinstance(part, Tree):
-                yield part
-
-
-def walk(*roots: Tree) -> Iterator[Tree]:
-    """Every node, parents first and from left to right."""
-    stack = list(reversed(roots))
-    while stack:
-        node = stack.pop()
-        yield node
-        if not isinstance(node, _LEAVES):
-            stack += reversed(list(children(node)))
-
-
-def mentions(kinds: type | tuple[type, ...], *roots: Tree) -> bool:
-    return any(isinstance(node, kinds) for node in walk(*roots))
-
-
 def variables_of(*roots: Tree) -> dict[Bound, None]:
     """The bound variables that occur, in order, those of inner quantifiers included."""
-    return dict.fromkeys(node for node in walk(*roots) if isinstance(node, Bound))
+    return dict.fromkeys(
+        one for node in walk(*roots) for one in ((node,) if isinstance(node, Bound) else introduced(node))
+    )
 
 
 def reads(*roots: Tree) -> set[str]:
@@ -62,23 +31,6 @@ def reads(*roots: Tree) -> set[str]:
 
 def reads_process(*roots: Tree) -> bool:
     return mentions((p.Read, p.IsLeader), *roots)
-
-
-def map_children(node: T, change: Callable[[Any], Any]) -> T:
-    changed: dict[str, Any] = {}
-    for name in _field_names(node):
-        value = getattr(node, name)
-        if isinstance(value, Tree):
-            changed[name] = change(value)
-        elif type(value) is tuple:
-            changed[name] = tuple(change(part) if isinstance(part, Tree) else part for part in value)
-    return replace(node, **changed) if changed else node
-
-
-def rewritten(node: T, change: Callable[[Any], Any]) -> T:
-    """Replace each outermost node for which `change` gives something."""
-    found: T | None = change(node)
-    return map_children(node, lambda child: rewritten(child, change)) if found is None else found
 
 
 def every(parts: Iterable[Expression]) -> Expression:
@@ -124,16 +76,15 @@ def cases(condition: Expression) -> list[list[Expression]]:
                     options = [[part]]
                 found = [old + new for old in found for new in options]
             return found
+        case p.Certified():
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain | p.Query | p.Size | p.Pinned):
+            assert_never(condition)
     return [list(conjuncts(condition))]
 
 
 def free_variables(*roots: Tree) -> list[Bound]:
-    inner: set[Bound] = set()
-    for node in walk(*roots):
-        if isinstance(node, p.Exists):
-            inner.update(node.variables)
-        elif isinstance(node, p.AllRounds | p.AllOf):
-            inner.add(node.variable)
+    inner = {variable for node in walk(*roots) for variable in introduced(node)}
     return [variable for variable in variables_of(*roots) if variable not in inner]
 
 
@@ -160,8 +111,12 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
             return kind
         case p.Genesis() | p.NewBlock() | p.ParentOf():
             return p.BLOCK
-        case p.CurrentRound() | p.RoundOf() | Pinned(Mark()):
+        case p.CurrentRound() | p.RoundOf():
             return p.ROUND
+        case Pinned(pin):
+            if isinstance(pin, Mark | p.ValuePin | p.BlockPin):
+                return {Mark: p.ROUND, p.ValuePin: p.VALUE, p.BlockPin: p.BLOCK}[type(pin)]
+            return type_of(p.Constant(pin), variables)
         case p.CommonCoin() | p.LocalCoin():
             return COIN
         case p.Arithmetic(operator, left, right):
@@ -177,4 +132,8 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
                 if kind.kind in INFINITE:
                     return Type(kind.kind, optional=optional)
             return Type(Kind.ENUM, tuple(dict.fromkeys(first.members + second.members)), optional)
+        case _ if not isinstance(
+            node, p.IsLeader | p.Comparison | p.Connective | p.Query | p.Certified | p.Tally | p.Size
+        ):
+            assert_never(node)
     return p.BOOL

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 from tacheck.core.budget import Budget
 from tacheck.protocols.abstraction.lowering import NOBODY, NOW, ONE, Lowering
-from tacheck.protocols.abstraction.pins import GENESIS, BlockPin, Mark
+from tacheck.protocols.abstraction.pins import GENESIS
 from tacheck.protocols.abstraction.placement import placements, scenarios_at
-from tacheck.protocols.abstraction.program import DECISION, Program, Reaction, Tally
+from tacheck.protocols.abstraction.program import DECISION, Program, Reaction
 from tacheck.protocols.abstraction.pruning import simplest
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.send_sites import Site, pinned, sites
-from tacheck.protocols.abstraction.trees import cases, every, free_variables, mentions, rewritten, variables_of, walk
+from tacheck.protocols.abstraction.trees import cases, every, free_variables, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Claim, Expression, Kind
+from tacheck.protocols.ast.nodes import BlockPin, Bound, Claim, Expression, Kind, Mark, Tally
+from tacheck.protocols.ast.walk import mentions, rewritten, walk
 
 #: A key reads none of these, so that it can be pinned.
 _PRIVATE = (p.Read, p.IsLeader, p.CommonCoin)

@@ -10,6 +10,9 @@ The reader has resolved every name, written out every `define` and `formula`, an
 - Nothing that happens in a round depends on how a `LocalCoin` of that round fell, but for decisions.
 - Each `Bound` is introduced once, and no two have the same name and number.
 
+`Expression` and `Statement` are closed unions, and each `match` over them ends in `assert_never`: a forgotten case
+is an error for mypy and at run time, and never a step that is lost in silence.
+
 Nodes compare by structure, without their positions.
 """
 
@@ -18,7 +21,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, final
 
 from tacheck.core.display import Displayed
 from tacheck.core.errors import Position
@@ -62,31 +65,37 @@ BOOL, VALUE, ROUND, BLOCK = Type(Kind.BOOL, (False, True)), Type(Kind.VALUE), Ty
 
 
 @dataclass(frozen=True)
-class Expression:
+class Node:
+    """What expressions and statements have in common. Annotate with their unions, and not with this class."""
+
     position: Position | None = field(default=None, compare=False, kw_only=True, repr=False)
 
 
+@final
 @dataclass(frozen=True)
-class Constant(Expression):
+class Constant(Node):
     """A number serves as a member of a range and as a round."""
 
     value: Finite
 
 
+@final
 @dataclass(frozen=True)
-class Genesis(Expression):
+class Genesis(Node):
     pass
 
 
+@final
 @dataclass(frozen=True)
-class Read(Expression):
+class Read(Node):
     """A variable of the process."""
 
     variable: str
 
 
+@final
 @dataclass(frozen=True)
-class Bound(Expression):
+class Bound(Node):
     """A variable of a rule, a message, a pair of braces or a quantifier."""
 
     name: str
@@ -94,48 +103,57 @@ class Bound(Expression):
     type: Type
 
 
+@final
 @dataclass(frozen=True)
-class CurrentRound(Expression):
+class CurrentRound(Node):
     """The round of the process, the one that a `lasting` rule serves, or in `carries` that of the message."""
 
 
+@final
 @dataclass(frozen=True)
-class IsLeader(Expression):
+class IsLeader(Node):
     pass
 
 
+@final
 @dataclass(frozen=True)
-class CommonCoin(Expression):
+class CommonCoin(Node):
     pass
 
 
+@final
 @dataclass(frozen=True)
-class LocalCoin(Expression):
+class LocalCoin(Node):
     pass
 
 
+@final
 @dataclass(frozen=True)
-class AnyOf(Expression):
+class AnyOf(Node):
     type: Type
 
 
+@final
 @dataclass(frozen=True)
-class NewBlock(Expression):
+class NewBlock(Node):
     parent: Expression
 
 
+@final
 @dataclass(frozen=True)
-class RoundOf(Expression):
+class RoundOf(Node):
     block: Expression
 
 
+@final
 @dataclass(frozen=True)
-class ParentOf(Expression):
+class ParentOf(Node):
     block: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Arithmetic(Expression):
+class Arithmetic(Node):
     """Over the integers. A round stands only on the left of `+` or `-`, with a `Constant` on the right.
 
     `/` and `%` have a positive `Constant` on the right, and round down.
@@ -146,8 +164,9 @@ class Arithmetic(Expression):
     right: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Comparison(Expression):
+class Comparison(Node):
     """`a > b` is written `b < a`, and `a != b` is `Not` of `==`. A round is compared with a round or a `Constant`."""
 
     operator: Literal["==", "<", "<=", "extends"]
@@ -155,23 +174,27 @@ class Comparison(Expression):
     right: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Not(Expression):
+class Not(Node):
     body: Expression
 
 
+@final
 @dataclass(frozen=True)
-class And(Expression):
+class And(Node):
     parts: tuple[Expression, ...]
 
 
+@final
 @dataclass(frozen=True)
-class Or(Expression):
+class Or(Node):
     parts: tuple[Expression, ...]
 
 
+@final
 @dataclass(frozen=True)
-class Conditional(Expression):
+class Conditional(Node):
     """Only the branch that is taken is evaluated."""
 
     condition: Expression
@@ -187,8 +210,9 @@ class Pattern:
     fields: tuple[Expression | None, ...]
 
 
+@final
 @dataclass(frozen=True)
-class Count(Expression):
+class Count(Node):
     """At least `threshold` distinct senders have, in that round, a message that fits one of the patterns."""
 
     threshold: Linear
@@ -201,21 +225,24 @@ class Count(Expression):
     highest: bool = False
 
 
+@final
 @dataclass(frozen=True)
-class Decided(Expression):
+class Decided(Node):
     value: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Exists(Expression):
+class Exists(Node):
     """The new names of a formula, of a `carries` or of a claim."""
 
     variables: tuple[Bound, ...]
     body: Expression
 
 
+@final
 @dataclass(frozen=True)
-class AllRounds(Expression):
+class AllRounds(Node):
     """`all(variable in low .. high: body)`, over the integers."""
 
     variable: Bound
@@ -224,46 +251,145 @@ class AllRounds(Expression):
     body: Expression
 
 
+@final
 @dataclass(frozen=True)
-class AllOf(Expression):
+class AllOf(Node):
     """`all(variable: Type: body)`, for a finite type, `Value` or `Block`."""
 
     variable: Bound
     body: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Statement:
-    position: Position | None = field(default=None, compare=False, kw_only=True, repr=False)
+class Certified(Node):
+    """What this message carries is true. It states what a Byzantine process can send."""
+
+    message: str
+    fields: tuple[Expression, ...]
+    round: Expression
+
+
+@final
+@dataclass(frozen=True)
+class Tally(Node):
+    """A round from 1 up to the current one has enough senders for the template, and the certificate is true.
+
+    If the template fixes all that its message carries, the certificate is that condition, and the tally counts
+    senders with or without it. Otherwise the tally counts certified messages, and the certificate is `implied`:
+    it says that one such message could exist.
+    """
+
+    #: The position among the program's templates.
+    template: int
+    arguments: tuple[Expression, ...]
+    round: Expression
+    certificate: Expression = Constant(True)
+    implied: bool = False
+    #: Whether one sender is enough.
+    single: bool = False
+
+
+@final
+@dataclass(frozen=True)
+class Size(Node):
+    """A condition on the parameters."""
+
+    formula: Formula
 
 
 @dataclass(frozen=True)
-class Assign(Statement):
+class Mark:
+    """A round that a proof keeps exact."""
+
+    #: From 0, in the order of time. -1 is round 0.
+    index: int
+
+
+@dataclass(frozen=True)
+class ValuePin:
+    index: int
+
+
+@dataclass(frozen=True)
+class BlockPin:
+    #: -1 is genesis.
+    index: int
+
+
+#: A name for one thing, the same in every round.
+Pin: TypeAlias = Finite | Mark | ValuePin | BlockPin
+
+
+@final
+@dataclass(frozen=True)
+class Pinned(Node):
+    """A round, a value or a block that a proof keeps exact."""
+
+    pin: Pin
+
+
+# A `match` that treats several nodes alike names them by one of these unions. Add a new node to one only if all that
+# is done with that union is right for it; else add it to `Expression` alone, and mypy lists the places to extend.
+
+#: What the process reads or the text states. None has an operand.
+Leaf: TypeAlias = Constant | Genesis | Read | Bound | CurrentRound | IsLeader | CommonCoin
+Nondeterministic: TypeAlias = AnyOf | NewBlock | LocalCoin
+#: The plain expressions other than comparisons and connectives.
+Term: TypeAlias = Leaf | Nondeterministic | RoundOf | ParentOf | Arithmetic | Conditional
+Connective: TypeAlias = Not | And | Or
+#: What has a value without a look at the messages or the decisions.
+Plain: TypeAlias = Term | Comparison | Connective
+Quantifier: TypeAlias = Exists | AllRounds | AllOf
+#: What stands only in the condition of a rule, of a message or of a claim.
+Query: TypeAlias = Count | Decided | Quantifier
+#: What `abstraction` puts into the trees that it lowers.
+Lowered: TypeAlias = Tally | Size | Pinned
+#: No protocol has these. `semantics` and `abstraction` nest them in the nodes above, so they are expressions too.
+Internal: TypeAlias = Certified | Lowered
+Expression: TypeAlias = Plain | Query | Internal
+
+
+@final
+@dataclass(frozen=True)
+class Assign(Node):
     variable: str
     value: Expression
 
 
+@final
 @dataclass(frozen=True)
-class Send(Statement):
+class Send(Node):
     message: str
     fields: tuple[Expression, ...]
 
 
+@final
 @dataclass(frozen=True)
-class Decide(Statement):
+class Decide(Node):
     value: Expression
 
 
+@final
 @dataclass(frozen=True)
-class NextRound(Statement):
+class NextRound(Node):
     """Ends the rule."""
 
 
+@final
 @dataclass(frozen=True)
-class If(Statement):
+class If(Node):
     condition: Expression
     then: tuple[Statement, ...]
     otherwise: tuple[Statement, ...] = ()
+
+
+Statement: TypeAlias = Assign | Send | Decide | NextRound | If
+
+
+def misplaced(node: Node | Pattern | Upon) -> TypeError:
+    """The error for a node that an earlier stage should have refused or replaced."""
+    return TypeError(f"a {type(node).__name__} node cannot stand here")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
@@ -89,6 +89,10 @@ class Evaluator:
                 return self.choose(TOSS)
             case tree.NewBlock(parent):
                 return self._new_block(self.value(parent, scope), scope)
+            case _ if isinstance(expression, tree.Internal):
+                raise tree.misplaced(expression)
+            case _ if not isinstance(expression, tree.Comparison | tree.Connective | tree.Query):
+                assert_never(expression)
         return data.boolean(self.truth(expression, scope))
 
     def truth(self, condition: Expression, scope: Scope) -> int:
@@ -183,6 +187,10 @@ class Evaluator:
                     for atom, literal in self.value(what, scope).cases.items()
                     for decided in self.decided
                 )
+            case _ if isinstance(condition, tree.Internal):
+                raise tree.misplaced(condition)
+            case _ if not isinstance(condition, tree.Term):
+                assert_never(condition)
         return self.value(condition, scope).cases.get(1, FALSE)
 
     def _compare(self, relation: str, left: Symbolic, right: Symbolic) -> int:

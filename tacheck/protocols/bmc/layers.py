@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from tacheck.core.budget import Budget
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Expression, Statement, Upon
-from tacheck.protocols.ast.walk import parts, statements
+from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.conditions import Evaluator
 from tacheck.protocols.bmc.read_write_sets import Survey, always_leaves, conjuncts, sends
@@ -53,7 +53,7 @@ def _single_pass(evaluator: Evaluator, order: Sequence[int], budget: Budget) -> 
 
 def _counted_now(survey: Survey, condition: Expression) -> set[str]:
     """The messages of the current round that the condition counts, also through what they carry."""
-    counts = [node for node in parts(condition) if isinstance(node, tree.Count) and node.round == tree.CurrentRound()]
+    counts = [node for node in walk(condition) if isinstance(node, tree.Count) and node.round == tree.CurrentRound()]
     names = {pattern.message for count in counts for pattern in count.patterns}
     return names.union(*[_counted_now(survey, survey.messages[name].carries) for name in names])
 

@@ -1,17 +1,15 @@
 """What the parts of a protocol read and write, worked out once for all its unrollings."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Claim, Expression, Kind, Protocol, Statement, Upon
-from tacheck.protocols.ast.walk import children, parts, rule_parts, statements
+from tacheck.protocols.ast.walk import children, rule_parts, statements, walk
 
 #: The names under which a scope holds what is not a variable.
 ROUND, LEADER, COIN = "@round", "@leader", "@coin"
-
-_Choosing = tree.AnyOf | tree.NewBlock | tree.LocalCoin
 
 
 class Reads(NamedTuple):
@@ -65,7 +63,7 @@ class Survey:
         self._reads: dict[int, Reads] = {}
         roots = [claim.condition, *(message.carries for message in protocol.messages)]
         roots += [variable.initial for variable in protocol.variables if variable.initial]
-        nodes = [*parts(*roots), *(node for rule in protocol.rules for node in rule_parts(rule))]
+        nodes = [*walk(*roots), *(node for rule in protocol.rules for node in rule_parts(rule))]
         numbers = [node.value for node in nodes if isinstance(node, tree.Constant)]
         self.constants = sorted({number for number in numbers if isinstance(number, int)})
         thresholds = [node.threshold for node in nodes if isinstance(node, tree.Count)]
@@ -114,11 +112,28 @@ class Survey:
                 names -= set(map(name_of, variables))
             case tree.AllRounds(variable=bound) | tree.AllOf(variable=bound):
                 names.discard(name_of(bound))
-        chooses = isinstance(node, _Choosing) or any(part.chooses for part in below)
+            case _ if isinstance(node, tree.Internal):
+                raise tree.misplaced(node)
+            case _ if not isinstance(
+                node,
+                tree.Constant
+                | tree.Genesis
+                | tree.AnyOf
+                | tree.LocalCoin
+                | tree.RoundOf
+                | tree.ParentOf
+                | tree.Arithmetic
+                | tree.Conditional
+                | tree.Comparison
+                | tree.Connective
+                | tree.Decided,
+            ):
+                assert_never(node)
+        chooses = isinstance(node, tree.Nondeterministic) or any(part.chooses for part in below)
         return Reads(tuple(sorted(names)), tuple(sorted(messages)), chooses)
 
 
 def _only_speaks(rule: Upon) -> bool:
     changes = any(isinstance(node, tree.Assign | tree.NextRound) for node in statements(rule.body))
-    chooses = any(isinstance(node, _Choosing) for node in rule_parts(rule))
+    chooses = any(isinstance(node, tree.Nondeterministic) for node in rule_parts(rule))
     return not (changes or chooses or rule.once or rule.kind == "entry")

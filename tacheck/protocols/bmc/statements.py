@@ -1,7 +1,7 @@
 """What the statements of a rule would do, if it ran."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Statement
@@ -50,4 +50,6 @@ class Effect:
                     first = self._run(then, scope, both(path, taken))
                     second = self._run(otherwise, scope, both(path, -taken))
                     scope = {name: evaluator.data.switch(taken, first[name], second[name]) for name in scope}
+                case _:
+                    assert_never(statement)
         return scope

@@ -5,10 +5,10 @@ Where the text leaves it open, the estimate errs upwards. It says nothing of how
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, parts
+from tacheck.protocols.ast.walk import children, walk
 
 
 class Extent(NamedTuple):
@@ -47,15 +47,19 @@ def named_by(protocol: p.Protocol, claim: p.Claim) -> Extent:
 
 def _distinct(condition: p.Expression, kind: p.Kind) -> int:
     """How many members of the type it can take to make the condition true. One alternative is enough."""
-    every = {part.variable for part in parts(condition) if isinstance(part, p.AllOf)}
+    every = {part.variable for part in walk(condition) if isinstance(part, p.AllOf)}
 
     def needed(node: p.Expression) -> int:
-        named = {part for part in parts(node) if isinstance(part, p.Bound) and part.type.kind == kind} - every
+        named = {part for part in walk(node) if isinstance(part, p.Bound) and part.type.kind == kind} - every
         match node:
             case p.Or(alternatives):
                 return max(map(needed, alternatives), default=0)
             case p.And() | p.Exists():
                 return min(len(named), sum(map(needed, children(node))))
+            case _ if isinstance(node, p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain | p.Query):
+                assert_never(node)
         return len(named)
 
     return needed(condition)
@@ -102,6 +106,10 @@ def _gaps(protocol: p.Protocol, node: p.Expression, signs: set[bool]) -> Iterato
             fields = [pair for one in node.patterns for pair in zip(one.fields, declared[one.message], strict=True)]
             for named in node.round, *[given for given, field in fields if given and field.type.kind is p.Kind.ROUND]:
                 yield from _apart(named, 0, _LAST)
+        case _ if isinstance(node, p.Internal):
+            raise p.misplaced(node)
+        case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf):
+            assert_never(node)
     # A condition inside a term, or on one side of `==`, may have to be either.
     plain = isinstance(node, p.Not | p.And | p.Or | p.Exists | p.AllOf | p.AllRounds | p.Count)
     below = signs if plain else {True, False}
@@ -145,6 +153,10 @@ def _terms(node: p.Expression) -> Iterator[tuple[_Unknown, int]]:
             yield from ((base, offset + (number if sign == "+" else -number)) for base, offset in _terms(left))
         case p.Conditional(_, then, otherwise):
             yield from [*_terms(then), *_terms(otherwise)]
+        case _ if isinstance(node, p.Query | p.Internal):
+            raise p.misplaced(node)
+        case _ if not isinstance(node, p.Plain):
+            assert_never(node)
 
 
 def _is_block(node: p.Expression) -> bool:

@@ -19,7 +19,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.execution import Action, Execution, Loop
 from tacheck.core.graphs import component_numbers
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import statements
+from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.explicit.partial_order import Option, Outlook, SortedRuns
 from tacheck.protocols.explicit.round_end import Closing
@@ -30,7 +30,7 @@ from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.lasso import Shift
 from tacheck.protocols.semantics.liveness import progressed
-from tacheck.protocols.semantics.mentions import counted, nodes
+from tacheck.protocols.semantics.mentions import counted
 from tacheck.protocols.semantics.replay import ReplayError, replay
 
 #: How many guessed loops are replayed.
@@ -61,7 +61,7 @@ class LivenessSearch:
             for index, rule in enumerate(protocol.rules)
             if rule.kind == "lasting"
             and not rule.once
-            and not any(isinstance(node, p.AnyOf | p.NewBlock | p.LocalCoin) for node in nodes(rule))
+            and not any(isinstance(node, p.Nondeterministic) for node in walk(rule))
         ]
         self._guesses = 0
         #: Why finding no run would not settle the matter even within the bounds.

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 from tacheck.core.execution import Action, Block, Datum
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.finite_domains import Move, Universe
 from tacheck.protocols.explicit.state import Situation, Visit
 from tacheck.protocols.explicit.symmetry import Likeness
 from tacheck.protocols.semantics.effects import Letter, Process, applied, envelopes, hindrance, scope_of, started
 from tacheck.protocols.semantics.evaluation import Scope
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.mentions import counted, has_leaders, mentions, nodes
+from tacheck.protocols.semantics.mentions import counted, has_leaders, mentions
 from tacheck.protocols.semantics.messages import Envelope, Leaders
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.representatives import Named
@@ -51,7 +52,7 @@ class SortedRuns:
         self._coins = (0, 1) if mentions(protocol, p.CommonCoin) else (0,)
         self.counts = [frozenset(counted(protocol, rule.condition)) for rule in protocol.rules]
         self._reads = [
-            sorted({instance.names.index(node.variable) for node in nodes(rule.condition) if isinstance(node, p.Read)})
+            sorted({instance.names.index(node.variable) for node in walk(rule.condition) if isinstance(node, p.Read)})
             for rule in protocol.rules
         ]
         constants = [instance.sight(rule).constant for rule in protocol.rules]

@@ -17,10 +17,11 @@ from itertools import permutations
 from tacheck.core.execution import Datum, Value
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import SAFETY, Kind
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.state import Past, Situation
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.mentions import counted, kinds_of_types, nodes
+from tacheck.protocols.semantics.mentions import counted, kinds_of_types
 from tacheck.protocols.semantics.messages import Envelope
 
 Renaming = Mapping[Datum, Datum]
@@ -31,7 +32,7 @@ _MOST_RENAMED = 4
 
 def timeless(protocol: p.Protocol, claim: p.Claim) -> bool:
     """Whether nothing depends on the number of a round, or on an earlier round."""
-    found = list(nodes(*_roots(protocol, claim)))
+    found = list(walk(*_roots(protocol, claim)))
     counts = [node for node in found if isinstance(node, p.Count)]
     readings = sum(isinstance(node, p.CurrentRound) for node in found)
     local = all(isinstance(count.round, p.CurrentRound) for count in counts) and readings == len(counts)
@@ -56,10 +57,10 @@ class Likeness:
         self._processes: dict[tuple[Process, int, bool, bool], tuple[int, ...]] = {}
         self._rests: dict[tuple[frozenset[Datum], frozenset[Datum]], tuple[int, ...]] = {}
 
-        counts = [node for node in nodes(*_roots(protocol, claim)) if isinstance(node, p.Count)]
+        counts = [node for node in walk(*_roots(protocol, claim)) if isinstance(node, p.Count)]
         back = [count for count in counts if not isinstance(count.round, p.CurrentRound)]
         self._remembered = counted(protocol, *back)
-        carried = nodes(*[instance.messages[name].carries for name in self._remembered])
+        carried = walk(*[instance.messages[name].carries for name in self._remembered])
         back += [node for node in carried if isinstance(node, p.Count)]
         inexact = [c for c in back if len(c.patterns) > 1 or c.each or c.highest or None in c.patterns[0].fields]
         by_sender = {pattern.message for count in inexact for pattern in count.patterns}

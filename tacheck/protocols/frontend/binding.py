@@ -9,26 +9,31 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import (
     BLOCK,
     ROUND,
     AllOf,
+    AllRounds,
     And,
     Arithmetic,
     Bound,
     Comparison,
     Constant,
     Count,
+    Decided,
     Exists,
     Expression,
+    Internal,
     Kind,
     Or,
+    Plain,
     Type,
+    misplaced,
 )
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
 from tacheck.protocols.frontend.range_analysis import Values
 from tacheck.protocols.frontend.sorts import narrowest
@@ -377,8 +382,12 @@ def _fixed(condition: Expression, known: frozenset[Bound]) -> frozenset[Bound]:
             return known | _bare([round]) | frozenset.intersection(*[_bare(pattern.fields) for pattern in patterns])
         case Comparison("==", left, right):
             for one, other in (left, right), (right, left):
-                if all(part in known for part in parts(other) if isinstance(part, Bound)):
+                if all(part in known for part in walk(other) if isinstance(part, Bound)):
                     known |= _bare([one])
+        case _ if isinstance(condition, Internal):
+            raise misplaced(condition)
+        case _ if not isinstance(condition, Plain | Decided | AllRounds):
+            assert_never(condition)
     return known
 
 

@@ -1,7 +1,7 @@
 """From the tree of a protocol's text to the protocol."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, assert_never
 
 from tacheck.automata.frontend.scope import PARAMETER
 from tacheck.core.errors import Position, TacheckError, located
@@ -10,7 +10,7 @@ from tacheck.core.formula import Formula, conjuncts
 from tacheck.core.graphs import closure
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.built_ins import BUILT_INS, built_in
 from tacheck.protocols.frontend.coin_checks import check_tosses
@@ -97,7 +97,7 @@ class _Assembly:
             return None
         conditions = [rule.condition for rule in protocol.rules] + [claim.condition for claim in claims]
         conditions += [message.carries for message in protocol.messages]
-        thresholds = [part.threshold for part in parts(*conditions) if isinstance(part, p.Count)]
+        thresholds = [part.threshold for part in walk(*conditions) if isinstance(part, p.Count)]
         used = protocol.processes.names.union(*[threshold.names for threshold in thresholds])
         idle = [name for name in protocol.parameters if name not in used]
         if not idle:
@@ -227,6 +227,10 @@ class _Assembly:
                     message = "this can be `none`, which cannot be decided"
                     raise error_at(value.position or statement.position, message, _guard(value, None, p.VALUE))
                 self.decided.append((statement, stored[0]))
+            case p.NextRound() | p.If():
+                pass
+            case _:
+                assert_never(statement)
 
     def _decision_type(
         self, kind: p.Kind | Loose, members: tuple[Any, ...], inputs: list[p.Type], first: Node
@@ -235,9 +239,9 @@ class _Assembly:
         if kind is p.Kind.ROUND:
             for decide, values in self.decided:
                 _check_stored(decide.value, values, p.ROUND, "a decision", decide.position)
-        for built_in in BUILT_IN_TYPES.values():
-            if built_in.kind is kind:
-                return built_in
+        for named in BUILT_IN_TYPES.values():
+            if named.kind is kind:
+                return named
         decided = {value for _, values in self.decided for value in values}
         for candidates in inputs, self.declared.enumerations:
             holding = [
@@ -309,6 +313,10 @@ def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
     match value:
         case p.Arithmetic("+" | "-" as sign, variable, p.Constant(int(number))):
             value, added = variable, number if sign == "+" else -number
+        case _ if isinstance(value, p.Query | p.Internal):
+            raise p.misplaced(value)
+        case _ if not isinstance(value, p.Plain):
+            assert_never(value)
     if not isinstance(value, p.Read | p.Bound):
         return advice
     name = value.variable if isinstance(value, p.Read) else value.name
@@ -323,7 +331,7 @@ def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
 def _check_not_circular(messages: dict[str, p.Message]) -> None:
     counted = {
         name: {
-            pattern.message for part in parts(message.carries) if isinstance(part, p.Count) for pattern in part.patterns
+            pattern.message for part in walk(message.carries) if isinstance(part, p.Count) for pattern in part.patterns
         }
         for name, message in messages.items()
     }

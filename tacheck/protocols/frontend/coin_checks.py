@@ -4,11 +4,12 @@ Nothing in a round may depend on how one of its tosses fell, so that all of them
 """
 
 from collections.abc import Iterable
+from typing import assert_never
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.graphs import closure
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import evaluated, parts, rule_parts
+from tacheck.protocols.ast.walk import evaluated, rule_parts, walk
 from tacheck.protocols.frontend.range_analysis import Facts, Flow, join
 from tacheck.text.diagnostics import error_at
 
@@ -47,7 +48,7 @@ class _Toss:
         for statement in body:
             depends = branch is not None or any(
                 isinstance(part, p.LocalCoin) or (isinstance(part, p.Read) and part.variable in tainted)
-                for part in parts(*evaluated(statement))
+                for part in walk(*evaluated(statement))
             )
             match statement:
                 case p.NextRound():
@@ -64,6 +65,10 @@ class _Toss:
                     if depends and len(staying) == 1:
                         raise self._error(f"it decides at {statement.position} whether the process stays in the round")
                     tainted = frozenset().union(*staying)
+                case p.Send() | p.Decide():
+                    pass
+                case _:
+                    assert_never(statement)
         return tainted
 
     def _read_in_their_round(self) -> set[str]:
@@ -91,7 +96,7 @@ def _counted(condition: p.Expression) -> list[str]:
     """The messages that the condition may count in the round in which it is read."""
     return [
         pattern.message
-        for count in parts(condition)
+        for count in walk(condition)
         if isinstance(count, p.Count) and not _is_earlier(count.round)
         for pattern in count.patterns
     ]
@@ -101,4 +106,8 @@ def _is_earlier(round: p.Expression) -> bool:
     match round:
         case p.Arithmetic("-", p.CurrentRound(), p.Constant(int(steps))):
             return steps > 0
+        case _ if isinstance(round, p.Query | p.Internal):
+            raise p.misplaced(round)
+        case _ if not isinstance(round, p.Plain):
+            assert_never(round)
     return False

@@ -12,7 +12,7 @@ from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, parts
+from tacheck.protocols.ast.walk import children, walk
 from tacheck.protocols.frontend import operators
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.declarations import MESSAGE, Field, descendants, head
@@ -251,7 +251,7 @@ class Elaborator:
             return equal if node.kind == "eq" else negation(equal, node)
         if left.sort.kind is p.Kind.ENUM:  # written out case by case
             self.declared.allowance.spend((first + second) * len(left.sort.members) * len(right.sort.members), node)
-            if any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in parts(left[0], right[0])):
+            if any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in walk(left[0], right[0])):
                 raise node.error("a choice cannot stand in an order of names", "assign it to a variable first")
         low, high = (left, right) if node.kind in ("lt", "le") else (right, left)
         return operators.order("<" if node.kind in ("lt", "gt") else "<=", low, high, node, self.declared)
@@ -373,7 +373,7 @@ class Elaborator:
             value, weight = self._weighed(at, here.without_counts("after `@`"))
             round = as_round(value, at)
         result = self.condition(body, here._replace(at=round, now=None))
-        uses = [part is round for part in parts(result)]
+        uses = [part is round for part in walk(result)]
         self.declared.allowance.spend(len(uses) + weight * sum(uses), node)
         if not any(uses):
             raise node.error("`@` gives its round to no count", "it follows a count, as in `K of M(v) @ r`")

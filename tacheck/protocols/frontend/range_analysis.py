@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from operator import eq, ge, gt, le, lt, ne
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, assert_never
 
 from tacheck.core.limits import MAX_EXPANSION
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.operators import COMPUTE
 from tacheck.text.diagnostics import error_at
 
@@ -75,7 +75,7 @@ class Flow:
                     stored, target = self.values(value, facts), p.Read(name)
                     visit(statement, [stored])
                     self._spend(len(facts), value)
-                    facts = {key: known for key, known in facts.items() if target not in parts(key)} | {target: stored}
+                    facts = {key: known for key, known in facts.items() if target not in walk(key)} | {target: stored}
                 case p.Send(_, fields):
                     visit(statement, [self.values(field, facts) for field in fields])
                 case p.Decide(value):
@@ -85,6 +85,8 @@ class Flow:
                     facts = join([self.run(then, yes, visit), self.run(otherwise, no, visit)])
                 case p.NextRound():
                     facts = None
+                case _:
+                    assert_never(statement)
         return facts
 
     def values(self, node: p.Expression, facts: Facts) -> Values:
@@ -127,6 +129,10 @@ class Flow:
             case p.Constant() | p.Read() | p.Bound():
                 values = self.values(node, facts)
                 return _knowing(facts, node, values & {True}), _knowing(facts, node, values & {False})
+            case _ if isinstance(node, p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain | p.Query):
+                assert_never(node)
         return facts, facts
 
     def _computed(self, node: p.Expression, facts: Facts) -> Values:
@@ -153,6 +159,10 @@ class Flow:
                 lefts, rights = self.values(left, facts), self.values(right, facts)
                 self._spend(len(lefts) * len(rights), node)
                 return frozenset({_compute(operator, one, other) for one in lefts for other in rights})
+            case _ if isinstance(node, p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.IsLeader | p.Comparison | p.Connective | p.Query):
+                assert_never(node)
         return _BOTH
 
     def _given(self, node: p.Comparison, relation: str, sides: tuple[Values, Values], facts: Facts) -> Facts:
@@ -171,7 +181,7 @@ class Flow:
     def _spend(self, amount: int, node: p.Expression) -> None:
         self._work_left -= amount
         if self._work_left < 0:
-            position = next((part.position for part in parts(node) if part.position), None)
+            position = next((part.position for part in walk(node) if part.position), None)
             raise error_at(position, "the values that arise up to here are too many to check", "use smaller ranges")
 
 
@@ -179,9 +189,7 @@ def _knowing(facts: Facts, node: p.Expression, values: Values) -> Facts:
     if facts is None or not values:
         return None
     # The same text gives another value the next time that it chooses.
-    if isinstance(node, p.Constant) or any(
-        isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in parts(node)
-    ):
+    if isinstance(node, p.Constant) or any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in walk(node)):
         return facts
     return {**facts, node: values}
 

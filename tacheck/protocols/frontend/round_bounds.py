@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from math import inf
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from tacheck.core.errors import located
 from tacheck.protocols.ast import nodes as p
@@ -138,6 +138,10 @@ class _Analysis:
                 return self._all([carried, self._cases(node.side, scope)])
             case p.Comparison():
                 return self._compared(node, scope, true=true)
+            case _ if isinstance(node, p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Term | p.Decided | p.AllRounds):
+                assert_never(node)
         return _TRUE
 
     def _compared(self, node: p.Comparison, scope: _Scope, *, true: bool) -> Cases:
@@ -196,6 +200,10 @@ class _Analysis:
                         self._spend(len(cases))
                         found += [term._replace(given=term.given | case) for case in cases]
                 return found
+            case _ if isinstance(node, p.Query | p.Internal):
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain):
+                assert_never(node)
         return []
 
     def _branching(self, test: p.Expression, scope: _Scope, then: Cases, otherwise: Cases) -> Cases:
@@ -242,6 +250,10 @@ def _counts(node: p.Expression, around: tuple[p.Expression, ...]) -> Iterator[tu
             # The body is asked of the last round of the range too, so one case has the variable there.
             last = p.Or((p.Comparison("<=", variable, high), p.Comparison("==", variable, high)))
             yield from _counts(body, (*around, p.Comparison("<=", low, variable), last))
+        case _ if isinstance(node, p.Internal):
+            raise p.misplaced(node)
+        case _ if not isinstance(node, p.Plain | p.Decided):
+            assert_never(node)
 
 
 def _offsets_from_now(protocol: p.Protocol) -> dict[str, list[int | None]]:
@@ -263,8 +275,14 @@ def _offsets_from_now(protocol: p.Protocol) -> dict[str, list[int | None]]:
 
 def _offset(value: p.Expression | None) -> int | None:
     match value:
+        case None:
+            return None
         case p.CurrentRound():
             return 0
         case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))) if (offset := _offset(left)) is not None:
             return offset + number if sign == "+" else offset - number
+        case _ if isinstance(value, p.Query | p.Internal):
+            raise p.misplaced(value)
+        case _ if not isinstance(value, p.Plain):
+            assert_never(value)
     return None

@@ -4,7 +4,7 @@ from typing import Literal
 
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import evaluated, parts, statements
+from tacheck.protocols.ast.walk import evaluated, statements, walk
 from tacheck.protocols.frontend.binding import fixed
 from tacheck.protocols.frontend.declarations import MESSAGE, descendants, head
 from tacheck.protocols.frontend.elaboration import Elaborator, called
@@ -39,7 +39,7 @@ class RuleReader:
         roots = [root for statement in statements(body) for root in evaluated(statement)]
         for root in roots:
             self.elaborator.check_depth(root, block)
-        loose = set(variables).intersection([part for part in parts(*roots) if isinstance(part, p.Bound)])
+        loose = set(variables).intersection([part for part in walk(*roots) if isinstance(part, p.Bound)])
         names = {variable.name for variable in loose - fixed(condition)}
         for use in descendants(block):
             if use.kind == "name" and use.args[0] in names:

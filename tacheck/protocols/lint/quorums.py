@@ -1,6 +1,7 @@
 """Thresholds that Byzantine senders can meet alone, or that correct ones cannot meet."""
 
 from collections.abc import Callable, Iterator
+from typing import assert_never
 
 from tacheck.automata.frontend.printer import format_term
 from tacheck.core.budget import Budget
@@ -8,7 +9,7 @@ from tacheck.core.finding import Finding
 from tacheck.core.formula import FALSE, TRUE, Formula, compare, conjoin, disjoin, negate
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts, statements
+from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.parameters import implied_assumptions, population
 from tacheck.smt.constraints import Constraints
 from tacheck.text.style import assignments
@@ -85,6 +86,10 @@ class _Thresholds:
                 return conjoin([through, _holds_if(_counting(condition), self._forged)])
             case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
                 return self._forged_through(body, used)
+            case _ if isinstance(condition, p.Internal):
+                raise p.misplaced(condition)
+            case _ if not isinstance(condition, p.Plain | p.Count | p.Decided):
+                assert_never(condition)
         return self._forged(used) if condition is used else FALSE
 
     def _beyond_correct(self, count: p.Count) -> Formula:
@@ -126,6 +131,10 @@ def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -
             return disjoin([_holds_if(part, of_count) for part in alternatives])
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
             return _holds_if(body, of_count)
+        case _ if isinstance(condition, p.Internal):
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain | p.Decided):
+            assert_never(condition)
     return TRUE
 
 
@@ -138,11 +147,15 @@ def _counting(condition: p.Expression) -> p.Expression:
             return p.Or(tuple([_counting(part) for part in alternatives if _counts(part)]))
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
             return _counting(body)
+        case _ if isinstance(condition, p.Internal):
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain | p.Count | p.Decided):
+            assert_never(condition)
     return condition
 
 
 def _counts(condition: p.Expression) -> list[p.Count]:
-    return [part for part in parts(condition) if isinstance(part, p.Count)]
+    return [part for part in walk(condition) if isinstance(part, p.Count)]
 
 
 def _decides(rule: p.Upon) -> bool:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from tacheck.core.finding import Finding
 from tacheck.core.formula import names
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts, rule_parts, statements
+from tacheck.protocols.ast.walk import rule_parts, statements, walk
 
 
 def unused_parts(protocol: p.Protocol) -> Iterator[Finding]:
     roots = [message.carries for message in protocol.messages] + [claim.condition for claim in protocol.properties]
     roots += [variable.initial for variable in protocol.variables if variable.initial]
-    everything = [*parts(*roots), *[part for rule in protocol.rules for part in rule_parts(rule)]]
+    everything = [*walk(*roots), *[part for rule in protocol.rules for part in rule_parts(rule)]]
     counts = [part for part in everything if isinstance(part, p.Count)]
     steps = [statement for rule in protocol.rules for statement in statements(rule.body)]
     yield from _variables(protocol, everything, steps)
@@ -19,7 +19,7 @@ def unused_parts(protocol: p.Protocol) -> Iterator[Finding]:
     yield from _parameters(protocol, counts)
     for count in counts:
         for variable in count.each:
-            if variable not in parts(count.side) and all(one.fields.count(variable) < 2 for one in count.patterns):
+            if variable not in walk(count.side) and all(one.fields.count(variable) < 2 for one in count.patterns):
                 message = f"{variable.name} stands nowhere else, so it is chosen for each sender, like `_`"
                 yield Finding("free-choice", f"{message}: the senders need not agree on it", count.position)
 
@@ -48,7 +48,7 @@ def _messages(protocol: p.Protocol, counts: list[p.Count], steps: list[p.Stateme
         elif name not in sent:
             yield Finding("unsent-message", f"the message {name} is read, but no rule sends it", message.position)
         for place, field in enumerate(message.fields if patterns else ()):
-            if all(pattern.fields[place] is None for pattern in patterns) and field not in parts(message.carries):
+            if all(pattern.fields[place] is None for pattern in patterns) and field not in walk(message.carries):
                 which = f"field {place + 1}" if field.name == "_" else f"the field {field.name}"
                 yield Finding("unread-field", f"no condition reads {which} of {name}", message.position)
 

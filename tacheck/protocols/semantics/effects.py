@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, assert_never
 
 from tacheck.core.execution import Datum
 from tacheck.protocols.ast import nodes as p
@@ -99,6 +99,8 @@ def run_body(instance: Instance, process: Process, rule: p.Upon, scope: Scope, c
                         return True
                 case p.NextRound():
                     return True
+                case _:
+                    assert_never(statement)
         return False
 
     after = process.round

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, assert_never
 
 from tacheck.core.execution import GENESIS, Block, Datum
 from tacheck.protocols.ast import nodes as p
@@ -61,7 +61,48 @@ class Scope(NamedTuple):
 
 def evaluate(expression: p.Expression, scope: Scope) -> Any:
     """The reader has checked the types, so the caller knows which one comes back."""
-    return _MEANINGS[type(expression)](expression, scope)
+    match expression:  # the most frequent nodes first
+        case p.Bound():
+            try:
+                return scope.bound[expression.name, expression.number]
+            except KeyError:
+                raise Unbound from None
+        case p.Read():
+            return scope.variables[expression.variable]
+        case p.Constant():
+            return expression.value
+        case p.CurrentRound():
+            return _round(scope)
+        case p.Comparison() | p.Arithmetic():
+            return _OPERATORS[expression.operator](evaluate(expression.left, scope), evaluate(expression.right, scope))
+        case p.Not():
+            return not evaluate(expression.body, scope)
+        case p.And():
+            return all(evaluate(part, scope) for part in expression.parts)
+        case p.Or():
+            return any(evaluate(part, scope) for part in expression.parts)
+        case p.RoundOf():
+            return evaluate(expression.block, scope).round
+        case p.ParentOf():
+            return parent(evaluate(expression.block, scope))
+        case p.Conditional():
+            return evaluate(expression.then if evaluate(expression.condition, scope) else expression.otherwise, scope)
+        case p.Genesis():
+            return GENESIS
+        case p.IsLeader():
+            return scope.leader
+        case p.CommonCoin():
+            return _coin(scope)
+        case p.LocalCoin():
+            return _chosen(Choice("local coin", COIN), scope)
+        case p.AnyOf():
+            return _chosen(Choice("any", expression.type), scope)
+        case p.NewBlock():
+            return _new_block(expression, scope)
+        case _ if isinstance(expression, p.Query | p.Internal):
+            raise p.misplaced(expression)
+        case _:
+            assert_never(expression)
 
 
 def each_outcome(
@@ -93,13 +134,6 @@ def _following(made: tuple[Datum, ...]) -> Choose:
         return left.pop()
 
     return choose
-
-
-def _bound(variable: p.Bound, scope: Scope) -> Datum:
-    try:
-        return scope.bound[variable.name, variable.number]
-    except KeyError:
-        raise Unbound from None
 
 
 def _round(scope: Scope) -> int:
@@ -136,30 +170,4 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
     "<=": operator.le,
     "extends": extends,
-}
-
-
-def _binary(expression: p.Arithmetic | p.Comparison, scope: Scope) -> Any:
-    return _OPERATORS[expression.operator](evaluate(expression.left, scope), evaluate(expression.right, scope))
-
-
-_MEANINGS: dict[type, Callable[[Any, Scope], Any]] = {
-    p.Constant: lambda e, s: e.value,
-    p.Genesis: lambda e, s: GENESIS,
-    p.Read: lambda e, s: s.variables[e.variable],
-    p.Bound: _bound,
-    p.CurrentRound: lambda e, s: _round(s),
-    p.IsLeader: lambda e, s: s.leader,
-    p.CommonCoin: lambda e, s: _coin(s),
-    p.LocalCoin: lambda e, s: _chosen(Choice("local coin", COIN), s),
-    p.AnyOf: lambda e, s: _chosen(Choice("any", e.type), s),
-    p.NewBlock: _new_block,
-    p.RoundOf: lambda e, s: evaluate(e.block, s).round,
-    p.ParentOf: lambda e, s: parent(evaluate(e.block, s)),
-    p.Arithmetic: _binary,
-    p.Comparison: _binary,
-    p.Not: lambda e, s: not evaluate(e.body, s),
-    p.And: lambda e, s: all(evaluate(part, s) for part in e.parts),
-    p.Or: lambda e, s: any(evaluate(part, s) for part in e.parts),
-    p.Conditional: lambda e, s: evaluate(e.then if evaluate(e.condition, s) else e.otherwise, s),
 }

@@ -1,6 +1,7 @@
 """Which messages make a condition true. This explains a verdict, and decides nothing."""
 
 from collections.abc import Iterator
+from typing import assert_never
 
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.evaluation import Scope, Unbound, evaluate
@@ -36,6 +37,10 @@ def _tallies(network: Network, condition: p.Expression, scope: Scope) -> Iterato
                 needed = max(lower.needed, 1)
                 found = [lower._replace(needed=needed, messages=(witness, *others)[:needed])]
             yield from (_with_certificate(network, each) for each in found if each.messages)
+        case _ if isinstance(condition, p.Lowered):
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain | p.Decided | p.Certified):
+            assert_never(condition)
 
 
 def _with_certificate(network: Network, found: Tally) -> Tally:

@@ -3,22 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.parameter_values import allowed_size, size_text
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.semantics.mentions import Node, nodes
-
-
-@dataclass(frozen=True)
-class Certified(p.Expression):
-    """What this message carries is true. No protocol has this node: it states what a Byzantine process can send."""
-
-    message: str
-    fields: tuple[p.Expression, ...]
-    round: p.Expression
+from tacheck.protocols.ast.walk import Tree, walk
 
 
 class Shape(NamedTuple):
@@ -68,7 +58,7 @@ class Instance:
         self.has_entry = any(rule.kind == "entry" for rule in protocol.rules)
         # By identity, as hashing a tree is slow. Each entry keeps its node alive.
         self._demands: dict[int, tuple[p.Count, tuple[Demand, ...]]] = {}
-        self._sights: dict[int, tuple[Node, Sight]] = {}
+        self._sights: dict[int, tuple[Tree, Sight]] = {}
         self._blanks = 0
 
     def demands(self, count: p.Count) -> tuple[Demand, ...]:
@@ -98,7 +88,7 @@ class Instance:
                 given = self._blank(declared.type)
                 variables.append(given)
             fields.append(given)
-        certified = Certified(message.name, tuple(fields), count.round)
+        certified = p.Certified(message.name, tuple(fields), count.round)
         search = p.Exists(tuple(variables), p.And((side, certified)))
         return Shape(message, tuple(fields), tuple(variables), side, search)
 
@@ -106,18 +96,18 @@ class Instance:
         self._blanks += 1
         return p.Bound("_", -self._blanks, type_)
 
-    def sight(self, root: Node) -> Sight:
+    def sight(self, root: Tree) -> Sight:
         if id(root) not in self._sights:
             found = self._unfolded(root)
             alls = [self._unfolded(node) for node in found if isinstance(node, p.AllOf | p.AllRounds)]
             self._sights[id(root)] = root, _sight(found, alls)
         return self._sights[id(root)][1]
 
-    def _unfolded(self, root: Node) -> list[Node]:
+    def _unfolded(self, root: Tree) -> list[Tree]:
         """The different nodes of the root, and for each message that it counts, those of its shape and certificate."""
-        found = list(dict.fromkeys(nodes(root)))
+        found = list(dict.fromkeys(walk(root)))
         for node in list(found):
-            if isinstance(node, Certified):
+            if isinstance(node, p.Certified):
                 found += self._unfolded(self.messages[node.message].carries)
             if isinstance(node, p.Count):
                 for shape in [shape for demand in self.demands(node) for shape in demand.shapes]:
@@ -125,7 +115,7 @@ class Instance:
         return found
 
 
-def _sight(found: list[Node], alls: list[list[Node]]) -> Sight:
+def _sight(found: list[Tree], alls: list[list[Tree]]) -> Sight:
     """`alls` has the nodes of each `all` among those found."""
     kinds = _some(found) + _every(found)
     kinds += [node.type.kind for node in found if isinstance(node, p.AnyOf)]
@@ -141,17 +131,17 @@ def _sight(found: list[Node], alls: list[list[Node]]) -> Sight:
     )
 
 
-def _some(found: list[Node]) -> list[p.Kind]:
+def _some(found: list[Tree]) -> list[p.Kind]:
     return [variable.type.kind for node in found if isinstance(node, p.Exists | p.Upon) for variable in node.variables]
 
 
-def _every(found: list[Node]) -> list[p.Kind]:
+def _every(found: list[Tree]) -> list[p.Kind]:
     return [node.variable.type.kind for node in found if isinstance(node, p.AllOf | p.AllRounds)]
 
 
-def _extends(found: list[Node]) -> bool:
+def _extends(found: list[Tree]) -> bool:
     return any(isinstance(node, p.Comparison) and node.operator == "extends" for node in found)
 
 
-def _number(node: Node) -> int:
+def _number(node: Tree) -> int:
     return node.value if isinstance(node, p.Constant) and type(node.value) is int else 0

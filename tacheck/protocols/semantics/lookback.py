@@ -7,11 +7,11 @@ A count of any round, as in `T + 1 of Done(v) @ _`, sees further. But as long as
 counts, it finds the same in every round. So the bound is for the runs in which no other process sends such a message.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.errors import Undecided
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, evaluated, parts, statements
+from tacheck.protocols.ast.walk import children, evaluated, statements, walk
 
 _ENDLESS = (p.Kind.ROUND, p.Kind.BLOCK)
 _AS_DATA = "the protocol has rounds or blocks as data, so no two of its rounds are alike"
@@ -27,11 +27,11 @@ class Hindsight(NamedTuple):
 def hindsight(protocol: p.Protocol) -> Hindsight:
     """Raises Undecided if there is no bound, or if tosses are made as a round is entered."""
     first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
-    if any(isinstance(node, p.LocalCoin | p.CommonCoin) for node in parts(*first_values)):
+    if any(isinstance(node, p.LocalCoin | p.CommonCoin) for node in walk(*first_values)):
         raise Undecided("a round variable starts as a toss")
     roots = [rule.condition for rule in protocol.rules] + first_values
     roots += [root for rule in protocol.rules for one in statements(rule.body) for root in evaluated(one)]
-    nodes = list(parts(*roots, *[message.carries for message in protocol.messages]))
+    nodes = list(walk(*roots, *[message.carries for message in protocol.messages]))
     types = [one.type for one in protocol.variables] + [one.type for kind in protocol.messages for one in kind.fields]
     if any(one and one.kind in _ENDLESS for one in (*types, protocol.decision)):
         raise Undecided(_AS_DATA)
@@ -62,6 +62,10 @@ def _reach(protocol: p.Protocol, node: p.Expression) -> int:
             raise Undecided(_AS_DATA)
         case p.NewBlock():
             raise Undecided(_AS_DATA)
+        case _ if isinstance(node, p.Internal):
+            raise p.misplaced(node)
+        case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf):
+            assert_never(node)
     return max([_reach(protocol, child) for child in children(node)], default=0)
 
 
@@ -73,4 +77,8 @@ def _back(round_: p.Expression) -> int | None:
         case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))):
             inner = _back(left)
             return None if inner is None else inner + (number if sign == "-" else -number)
+        case _ if isinstance(round_, p.Query | p.Internal):
+            raise p.misplaced(round_)
+        case _ if not isinstance(round_, p.Plain):
+            assert_never(round_)
     return None

@@ -1,34 +1,19 @@
 """What the text of a protocol mentions."""
 
-from collections.abc import Iterator
-from typing import TypeAlias
-
-from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, Expression, IsLeader, Kind, NewBlock, Protocol, Upon
-from tacheck.protocols.ast.walk import parts, rule_parts
-
-Node: TypeAlias = Expression | Upon
+from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, IsLeader, Kind, NewBlock, Protocol
+from tacheck.protocols.ast.walk import Tree, walk
 
 
-def nodes(*roots: Node) -> Iterator[Node]:
-    """The roots and all expressions in them."""
-    for root in roots:
-        if isinstance(root, Upon):
-            yield root
-            yield from rule_parts(root)
-        else:
-            yield from parts(root)
-
-
-def mentions(protocol: Protocol, kind: type[Node]) -> bool:
+def mentions(protocol: Protocol, kind: type[Tree]) -> bool:
     """Whether such a node stands in a rule or in the first value of a variable."""
     initial = [variable.initial for variable in protocol.variables if variable.initial is not None]
-    return any(isinstance(node, kind) for node in nodes(*protocol.rules, *initial))
+    return any(isinstance(node, kind) for node in walk(*protocol.rules, *initial))
 
 
-def counted(protocol: Protocol, *roots: Node) -> set[str]:
+def counted(protocol: Protocol, *roots: Tree) -> set[str]:
     """The messages that the roots count, directly or through what a message carries."""
     carries = {message.name: message.carries for message in protocol.messages}
-    names = {pattern.message for node in nodes(*roots) if isinstance(node, Count) for pattern in node.patterns}
+    names = {pattern.message for node in walk(*roots) if isinstance(node, Count) for pattern in node.patterns}
     return names.union(*[counted(protocol, carries[name]) for name in names])
 
 
@@ -36,7 +21,7 @@ def kinds_of_types(protocol: Protocol) -> set[Kind]:
     """Those of all that a process can store, send, decide or pick."""
     types = [variable.type for variable in protocol.variables]
     types += [field.type for message in protocol.messages for field in message.fields]
-    types += [node.type for node in nodes(*protocol.rules) if isinstance(node, Bound | AnyOf)]
+    types += [node.type for node in walk(*protocol.rules) if isinstance(node, Bound | AnyOf)]
     if protocol.decision is not None:
         types.append(protocol.decision)
     return {type_.kind for type_ in types} | ({Kind.BLOCK} if mentions(protocol, NewBlock) else set())

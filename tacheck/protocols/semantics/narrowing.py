@@ -7,12 +7,13 @@ so each case answers None, "anything", unless it is sure.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, assert_never
 
 from tacheck.core.execution import Datum
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import Certified
 from tacheck.protocols.semantics.evaluation import Key, Scope, Unbound, evaluate
-from tacheck.protocols.semantics.instance import Certified, Demand, Shape
+from tacheck.protocols.semantics.instance import Demand, Shape
 from tacheck.protocols.semantics.messages import Messages
 from tacheck.protocols.semantics.values import ancestors, fits, parent
 
@@ -47,6 +48,10 @@ def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Sc
             return _parts(place, condition.value, network.decided)
         case p.AllRounds() | p.AllOf():
             return None
+        case _ if isinstance(condition, p.Lowered):
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain):
+            assert_never(condition)
     truth = _known(condition, scope)
     if truth is not _UNKNOWN:
         return None if truth else set()

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import assert_never
 
 from tacheck.core.execution import Datum
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import Certified
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
-from tacheck.protocols.semantics.instance import Certified, Demand, Shape
+from tacheck.protocols.semantics.instance import Demand, Shape
 from tacheck.protocols.semantics.messages import Envelope, Messages
 from tacheck.protocols.semantics.representatives import Named, Pool, assignments, representatives
 from tacheck.protocols.semantics.values import fits
@@ -49,6 +51,10 @@ class Network(Messages):
                 return any(True for _ in self.solutions(condition.variables, condition.body, scope, condition))
             case p.AllRounds() | p.AllOf():
                 return all(self.holds(condition.body, inner) for inner in self.cases(condition, scope))
+            case _ if isinstance(condition, p.Lowered):
+                raise p.misplaced(condition)
+            case _ if not isinstance(condition, p.Plain):
+                assert_never(condition)
         return bool(evaluate(condition, scope))
 
     def solutions(

@@ -8,12 +8,13 @@ and decides nothing.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import assert_never
 
 from tacheck.core.errors import suppress_undecided
 from tacheck.core.execution import Block, Value
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.semantics.effects import hindrance, rounds_served
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.evidence import tally
@@ -97,6 +98,10 @@ def unmet(network: Network, condition: p.Expression, scope: Scope) -> Unmet:
             return _together(unmet(network, condition.body, inner) for inner in network.cases(condition, scope))
         case p.Count():
             return _unmet_count(network, condition, scope)
+        case _ if isinstance(condition, p.Decided | p.Internal):
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain):
+            assert_never(condition)
     return Unmet() if evaluate(condition, scope) else Unmet(false=(_false(condition, scope),))
 
 
@@ -134,13 +139,13 @@ def _rejected(network: Network, demand: Demand, short: Tally, scope: Scope) -> I
 
 
 def _false(condition: p.Expression, scope: Scope) -> FalseConjunct:
-    names = [node for node in parts(condition) if isinstance(node, p.Read | p.Bound | p.CurrentRound | p.CommonCoin)]
+    names = [node for node in walk(condition) if isinstance(node, p.Read | p.Bound | p.CurrentRound | p.CommonCoin)]
     values = {name: evaluate(name, scope) for name in names}
     return FalseConjunct(condition, tuple(values.items()))
 
 
 def _counts(condition: p.Expression) -> list[p.Count]:
-    return [node for node in parts(condition) if isinstance(node, p.Count)]
+    return [node for node in walk(condition) if isinstance(node, p.Count)]
 
 
 def _scopes(

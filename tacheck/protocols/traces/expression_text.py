@@ -1,13 +1,13 @@
 """A plain expression of a protocol, one that counts no messages, in the syntax of the language."""
 
 import re
+from typing import assert_never
 
 from tacheck.protocols.ast import nodes as p
 from tacheck.text.diagnostics import Source
 
 #: How tightly each kind of expression binds.
 _CONDITIONAL, _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _ATOM = range(7)
-_WORDS = {p.Genesis: "genesis", p.CurrentRound: "round", p.IsLeader: "leader", p.CommonCoin: "common coin"}
 
 
 def expression_text(node: p.Expression, at_least: int = _CONDITIONAL) -> str:
@@ -41,7 +41,18 @@ def _written(node: p.Expression) -> tuple[str, int]:
             return " || ".join(expression_text(operand, _OR) for operand in operands), _OR
         case p.Conditional(condition, then, otherwise):
             return "if {} then {} else {}".format(*map(expression_text, (condition, then, otherwise))), _CONDITIONAL
-    return _WORDS[type(node)], _ATOM
+        case p.Genesis():
+            return "genesis", _ATOM
+        case p.CurrentRound():
+            return "round", _ATOM
+        case p.IsLeader():
+            return "leader", _ATOM
+        case p.CommonCoin():
+            return "common coin", _ATOM
+        case _ if isinstance(node, p.Nondeterministic | p.Query | p.Internal):
+            raise p.misplaced(node)
+        case _:
+            assert_never(node)
 
 
 def _compared(left: p.Expression, operator: str, right: p.Expression) -> tuple[str, int]:

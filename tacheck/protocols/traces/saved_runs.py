@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.execution import Action, Datum, Execution
@@ -53,6 +53,10 @@ def saved_rule(rule: p.Upon) -> SavedRule:
                 traits.add("decides")
             case p.NextRound():
                 traits.add("leaves")
+            case p.If():
+                pass
+            case _:
+                assert_never(statement)
     return SavedRule(rule.name, tuple(variable.name for variable in rule.variables), tuple(sorted(traits)))
 
 

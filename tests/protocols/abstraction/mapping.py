@@ -18,12 +18,12 @@ from tacheck.protocols.abstraction.export import Assembly
 from tacheck.protocols.abstraction.induction import Induction
 from tacheck.protocols.abstraction.lowering import Lowering
 from tacheck.protocols.abstraction.phases import Setting
-from tacheck.protocols.abstraction.pins import BlockPin, Distance, Fact, PinnedBlock, Pins
+from tacheck.protocols.abstraction.pins import Distance, Fact, PinnedBlock, Pins
 from tacheck.protocols.abstraction.safety_proof import PRECISIONS
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.spans import Detail
-from tacheck.protocols.ast.nodes import Claim, Kind
+from tacheck.protocols.ast.nodes import BlockPin, Claim, Kind
 
 
 def descends(block, ancestor):

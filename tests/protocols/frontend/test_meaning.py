@@ -6,7 +6,7 @@ import pytest
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import parts
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.built_ins import named_built_in
 from tacheck.protocols.frontend.loader import load_protocol
 from tacheck.text.sources import bundled_protocols
@@ -118,7 +118,7 @@ def test_all_goes_through_numbers_where_the_fields_hold_numbers():
 @pytest.mark.parametrize("condition", ["quorum(_)", "S @ _", "Q of C(highest _, x)"])
 def test_a_blank_that_needs_a_value_becomes_a_variable(condition):
     found = rule(f"upon {condition} {{ }}").condition
-    assert isinstance(found, p.Exists) and found.variables[0] in parts(found.body)
+    assert isinstance(found, p.Exists) and found.variables[0] in walk(found.body)
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,8 @@ from tacheck.protocols.abstraction.liveness.groundwork import (
     stays,
 )
 from tacheck.protocols.abstraction.naming import Namer
-from tacheck.protocols.abstraction.trees import mentions
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import mentions
 
 #: How many winning sets a round may choose among.
 MAX_TARGETS = 4

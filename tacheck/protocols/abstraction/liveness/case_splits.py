@@ -11,14 +11,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tacheck.protocols.abstraction.liveness.groundwork import Groundwork
-from tacheck.protocols.abstraction.pins import Distance, Mark, Pins
+from tacheck.protocols.abstraction.pins import Distance, Pins
 from tacheck.protocols.abstraction.placement import Placement, placements, scenarios_at, with_parent
-from tacheck.protocols.abstraction.program import YES, Tally
+from tacheck.protocols.abstraction.program import YES
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.send_sites import Site, departures, pinned, sites
-from tacheck.protocols.abstraction.trees import cases, mentions, rewritten, variables_of
+from tacheck.protocols.abstraction.trees import cases, variables_of
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Kind
+from tacheck.protocols.ast.nodes import Bound, Expression, Kind, Mark, Tally
+from tacheck.protocols.ast.walk import mentions, rewritten
 
 
 class Case(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.schemas.cegar import Engine
 from tacheck.core.budget import Budget
@@ -18,7 +18,7 @@ from tacheck.protocols.abstraction.liveness.must_eval import Certainty
 from tacheck.protocols.abstraction.lowering import Lowering
 from tacheck.protocols.abstraction.pins import Fact
 from tacheck.protocols.abstraction.placement import Placement, facts_of, placements, scenarios_at
-from tacheck.protocols.abstraction.program import YES, Program, Tally
+from tacheck.protocols.abstraction.program import YES, Program
 from tacheck.protocols.abstraction.pruning import simplest, weakest
 from tacheck.protocols.abstraction.safety_proof import FOR_LIVENESS, PRECISIONS, Precision, Settings
 from tacheck.protocols.abstraction.scenario import Scenario
@@ -27,7 +27,7 @@ from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.slicing import sliced
 from tacheck.protocols.abstraction.trees import MAX_CASES
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Message, Protocol
+from tacheck.protocols.ast.nodes import Bound, Expression, Message, Protocol, Tally
 
 MAX_WAYS = 8
 
@@ -98,6 +98,10 @@ def _failures(condition: Expression) -> list[_Failure]:
             # The range is over the integers, and a negative number cannot be pinned.
             negative = _Failure(tests=(p.Comparison("<", low, p.Constant(0)), p.Comparison("<=", low, high)))
             return [negative, *[_together(inside, failure) for failure in _failures(body)]]
+        case p.Count() | p.Decided() | p.Certified():
+            raise p.misplaced(condition)
+        case _ if not isinstance(condition, p.Plain | p.Exists | p.Lowered):
+            assert_never(condition)
     return [_Failure(false=(condition,))]
 
 

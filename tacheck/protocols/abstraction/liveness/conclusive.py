@@ -12,10 +12,10 @@ from tacheck.protocols.abstraction.liveness.groundwork import Groundwork, has_de
 from tacheck.protocols.abstraction.lookback import looked_back_at
 from tacheck.protocols.abstraction.naming import Namer
 from tacheck.protocols.abstraction.placement import placements, scenarios_at
-from tacheck.protocols.abstraction.program import Tally
 from tacheck.protocols.abstraction.pruning import simplest
 from tacheck.protocols.abstraction.spans import Detail
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import Tally
 
 
 def conclusive_templates(fine: Groundwork) -> dict[int, str]:

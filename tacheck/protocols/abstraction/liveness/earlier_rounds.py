@@ -13,7 +13,7 @@ from tacheck.protocols.abstraction.lowering import ONE
 from tacheck.protocols.abstraction.phases import Phase
 from tacheck.protocols.abstraction.pins import Fact
 from tacheck.protocols.abstraction.placement import facts_of
-from tacheck.protocols.abstraction.program import Size
+from tacheck.protocols.ast.nodes import Size
 
 
 class Earlier:

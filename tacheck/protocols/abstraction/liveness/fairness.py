@@ -22,9 +22,10 @@ from tacheck.protocols.abstraction.liveness.must_eval import Deliverable, Imposs
 from tacheck.protocols.abstraction.lowering import NOW, Lowering
 from tacheck.protocols.abstraction.program import Reaction
 from tacheck.protocols.abstraction.statements import outcomes
-from tacheck.protocols.abstraction.trees import INFINITE, conjuncts, free_variables, mentions, reads, variables_of, walk
+from tacheck.protocols.abstraction.trees import INFINITE, conjuncts, free_variables, reads, variables_of
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import Expression, Statement
+from tacheck.protocols.ast.walk import mentions, walk
 
 #: For each rule of the protocol and each disjunct of its condition, the ways to write it, the most general first.
 Conditions = list[list[list[Expression]]]

@@ -15,16 +15,17 @@ from tacheck.protocols.abstraction.liveness.fair_ending import Ending, FairFlow
 from tacheck.protocols.abstraction.liveness.fairness import Duties, due_conditions
 from tacheck.protocols.abstraction.lowering import Lowering
 from tacheck.protocols.abstraction.phases import Phase, Setting
-from tacheck.protocols.abstraction.pins import Mark, Pins
-from tacheck.protocols.abstraction.program import DECISION, NO, YES, Pinned, Program
+from tacheck.protocols.abstraction.pins import Pins
+from tacheck.protocols.abstraction.program import DECISION, NO, YES, Program
 from tacheck.protocols.abstraction.safety_proof import PRECISIONS, Precision, Settings
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
 from tacheck.protocols.abstraction.slicing import sliced
 from tacheck.protocols.abstraction.spans import Detail
-from tacheck.protocols.abstraction.trees import CHOICES, every, mentions
+from tacheck.protocols.abstraction.trees import every
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Expression, Protocol, Statement
+from tacheck.protocols.ast.nodes import Expression, Mark, Nondeterministic, Pinned, Protocol, Statement
+from tacheck.protocols.ast.walk import mentions
 
 #: A variable that no rule reads: whether the process has decided what the property asks for.
 DECIDED = "#decided"
@@ -132,7 +133,7 @@ def _with_decided(program: Program, window: Sequence[Mark]) -> Program:
     def counts(decision: Expression) -> Expression:
         if not window:
             return YES
-        if mentions(CHOICES, decision):
+        if mentions(Nondeterministic, decision):
             raise Undecided("liveness is not proved where a block is decided as it is chosen")
         round = p.RoundOf(decision)
         return every([p.Comparison("<=", Pinned(window[0]), round), p.Comparison("<=", round, Pinned(window[-1]))])

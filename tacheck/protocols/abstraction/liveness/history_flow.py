@@ -11,8 +11,9 @@ from tacheck.protocols.abstraction.control import Control, Offer, Stage, State
 from tacheck.protocols.abstraction.lowering import ONE
 from tacheck.protocols.abstraction.phases import Phase
 from tacheck.protocols.abstraction.program import Reaction
-from tacheck.protocols.abstraction.trees import conjuncts, mentions, reads
+from tacheck.protocols.abstraction.trees import conjuncts, reads
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import mentions
 
 
 class Remembering(Control):

@@ -10,17 +10,18 @@ from collections import Counter
 from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from itertools import islice, product
+from typing import assert_never
 
 from tacheck.protocols.abstraction.abstract_eval import Env, Evaluator
 from tacheck.protocols.abstraction.atoms import ALWAYS, Atom, Guard, all_of, both
 from tacheck.protocols.abstraction.classes import NEVER, SURELY, Abstract, Classes, Moment
 from tacheck.protocols.abstraction.flow import Flow
 from tacheck.protocols.abstraction.lowering import ONE
-from tacheck.protocols.abstraction.program import Size, Tally
 from tacheck.protocols.abstraction.spans import ZERO
-from tacheck.protocols.abstraction.trees import MAX_CASES, every, map_children, mentions, walk
+from tacheck.protocols.abstraction.trees import MAX_CASES, every
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression, Protocol
+from tacheck.protocols.ast.nodes import Bound, Expression, Protocol, Size, Tally
+from tacheck.protocols.ast.walk import map_children, mentions, walk
 
 #: When an atom of an earlier round has enough correct senders for certain.
 Past = Callable[[Atom, Classes], Guard]
@@ -51,6 +52,10 @@ class Certainty(Evaluator):
                 return all_of(self.guard(body, env | {variable.number: k}) for k in inside)
             case p.AllOf(variable, body):
                 return all_of(self.guard(body, env | {variable.number: one}) for one in classes.domain(variable.type))
+            case p.Count() | p.Decided() | p.Certified():
+                raise p.misplaced(node)
+            case _ if not isinstance(node, p.Plain | p.Pinned):
+                assert_never(node)
         return ALWAYS if set(self.values(node, env)) == {True} else []
 
     def _may_lie_between(self, first: Abstract, round: Moment, last: Abstract) -> bool:

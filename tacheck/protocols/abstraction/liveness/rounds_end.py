@@ -20,14 +20,14 @@ from tacheck.protocols.abstraction.induction import settled
 from tacheck.protocols.abstraction.liveness.fair_ending import Ending, FairFlow
 from tacheck.protocols.abstraction.liveness.groundwork import Groundwork, has_left, some, stays
 from tacheck.protocols.abstraction.liveness.witnesses import Witnesses, witnesses
-from tacheck.protocols.abstraction.pins import Mark, Pins
+from tacheck.protocols.abstraction.pins import Pins
 from tacheck.protocols.abstraction.placement import placements
-from tacheck.protocols.abstraction.program import Tally
 from tacheck.protocols.abstraction.pruning import simplest
 from tacheck.protocols.abstraction.scenario import Scenario
-from tacheck.protocols.abstraction.trees import INFINITE, reads, walk
+from tacheck.protocols.abstraction.trees import INFINITE, reads
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound
+from tacheck.protocols.ast.nodes import Bound, Mark, Tally
+from tacheck.protocols.ast.walk import walk
 
 CLAIM = "the correct processes cannot all stay in a round"
 

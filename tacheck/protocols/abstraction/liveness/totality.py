@@ -13,13 +13,13 @@ from tacheck.protocols.abstraction.explanation import supposition
 from tacheck.protocols.abstraction.induction import Induction, settled
 from tacheck.protocols.abstraction.liveness.fair_ending import Ending
 from tacheck.protocols.abstraction.liveness.groundwork import Groundwork, has_decided, is_undecided, some
-from tacheck.protocols.abstraction.pins import Mark
 from tacheck.protocols.abstraction.placement import placements, scenarios_at
 from tacheck.protocols.abstraction.program import DECISION
 from tacheck.protocols.abstraction.pruning import simplest
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.send_sites import consecutive, pinned, sites
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.nodes import Mark
 
 DEADLINES = ("in that round", "by the next round", "within two more rounds")
 

@@ -23,11 +23,10 @@ from tacheck.protocols.abstraction.control import State
 from tacheck.protocols.abstraction.liveness.fair_ending import Ending, FairFlow, Where
 from tacheck.protocols.abstraction.liveness.fairness import Conditions
 from tacheck.protocols.abstraction.lowering import NOW, Lowering
-from tacheck.protocols.abstraction.pins import Pin
-from tacheck.protocols.abstraction.program import Pinned, Tally
-from tacheck.protocols.abstraction.trees import INFINITE, either, every, free_variables, mentions, rewritten, walk
+from tacheck.protocols.abstraction.trees import INFINITE, either, every, free_variables
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.nodes import Bound, Expression
+from tacheck.protocols.ast.nodes import Bound, Expression, Pin, Pinned, Tally
+from tacheck.protocols.ast.walk import introduced, mentions, rewritten, walk
 
 Goal = Callable[[Ending], Formula]
 
@@ -116,7 +115,7 @@ def witnesses(lowering: Lowering, conditions: Conditions) -> list[Witnesses]:
 
 def _highests(lowering: Lowering, condition: Expression, names: Mapping[Bound, Bound]) -> Iterator[Highest]:
     """Those of this round of which the condition asks more than that there is one."""
-    nodes = list(walk(condition))
+    nodes = [one for node in walk(condition) for one in (node, *introduced(node))]
     for node in dict.fromkeys(nodes):
         if not isinstance(node, p.Count) or not node.highest or node.round != NOW:
             continue
