@@ -1,25 +1,26 @@
-"""Guards and properties: comparisons under Boolean, temporal and round operators.
+"""The syntax tree of guards and LTL properties: linear comparisons under Boolean, temporal and round operators.
 
-Build formulas with the lower-case constructors, which fold constants and flatten nested `&&` and `||`.
-Nodes are immutable and compare by structure.
+`Formula` is a closed union, so the type checker finds a `match` that forgets a kind of node. Build formulas with the
+lower-case constructors, which fold constants and flatten nested `&&` and `||`. Nodes are immutable and compare by
+structure.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import gcd
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar, assert_never, cast
 
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.terms import Linear
 
 Relation = Literal[">=", "==", "!="]
 
-#: Callers compare and pickle automata under their own recursion limit. It has room for formulas less deep than this.
+#: A formula less deep than this can be compared and pickled recursively under Python's default recursion limit.
 _SHALLOW = 40
 
 
-class Formula:
+class _Node:
     __slots__ = ("_fields", "_hash", "children", "depth", "quantified", "size", "temporal")
 
     def __init__(self, fields: tuple[object, ...], children: tuple[Formula, ...] = ()) -> None:
@@ -38,24 +39,35 @@ class Formula:
             self.temporal |= child.temporal
             self.quantified |= child.quantified
 
+    def signed_children(self, value: bool) -> list[tuple[Formula, bool]]:
+        """Each child, with the truth value that it needs for this node to have `value`."""
+        signed = [(child, value) for child in self.children]
+        if isinstance(self, Not | Implies):
+            signed[0] = self.children[0], not value
+        return signed
+
+    def needs_all(self, value: bool) -> bool:
+        """Whether that takes all children (or all moments, or all rounds), rather than one. For `!` both are right."""
+        return isinstance(self, And | Always | Forall) == value
+
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
         if self is other:
             return True
-        if not isinstance(other, Formula) or self._hash != other._hash:
+        if not isinstance(other, _Node) or self._hash != other._hash:
             return False
         if self.depth < _SHALLOW:
             return type(self) is type(other) and self._fields == other._fields
         with deep_recursion():
             return type(self) is type(other) and self._fields == other._fields
 
-    def __reduce__(self) -> tuple[Callable[..., Formula], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[Callable[..., _Node], tuple[object, ...]]:
         """Hashes of strings differ between processes, so a formula is built anew."""
         if self.depth < _SHALLOW:
             return type(self), self._fields
-        return _from_rows, (_as_rows(self),)
+        return _from_rows, (_as_rows(cast("Formula", self)),)
 
     @deep_recursion()
     def __repr__(self) -> str:
@@ -78,7 +90,7 @@ def _as_rows(formula: Formula) -> list[_Row]:
         fields: list[object] = [children]
         if not isinstance(node, _Junction):
             remaining = iter(children)
-            fields = [next(remaining) if isinstance(field, Formula) else field for field in node._fields]
+            fields = [next(remaining) if isinstance(field, _Node) else field for field in node._fields]
         rows.append((type(node), fields))
         return _Child(len(rows) - 1)
 
@@ -99,7 +111,7 @@ def _from_rows(rows: list[_Row]) -> Formula:
     return nodes[-1]
 
 
-class Bool(Formula):
+class Bool(_Node):
     __slots__ = __match_args__ = ("value",)
 
     def __init__(self, value: bool) -> None:
@@ -107,7 +119,7 @@ class Bool(Formula):
         super().__init__((value,))
 
 
-class Compare(Formula):
+class Compare(_Node):
     """`term >= 0`, `term == 0` or `term != 0`."""
 
     __slots__ = __match_args__ = ("term", "relation")
@@ -123,7 +135,13 @@ class Compare(Formula):
         return value == 0 if self.relation == "==" else value != 0
 
 
-class _Unary(Formula):
+class Connective(_Node):
+    """`!`, `&&`, `||` and `->`, which `signed_children` and `needs_all` describe completely."""
+
+    __slots__ = ()
+
+
+class _Unary(_Node):
     __slots__ = __match_args__ = ("body",)
 
     def __init__(self, body: Formula) -> None:
@@ -131,7 +149,7 @@ class _Unary(Formula):
         super().__init__((body,), (body,))
 
 
-class Not(_Unary):
+class Not(_Unary, Connective):
     __slots__ = ()
 
 
@@ -143,7 +161,7 @@ class Eventually(_Unary):
     __slots__ = ()
 
 
-class _Junction(Formula):
+class _Junction(Connective):
     __slots__ = __match_args__ = ("parts",)
 
     def __init__(self, parts: tuple[Formula, ...]) -> None:
@@ -159,7 +177,7 @@ class Or(_Junction):
     __slots__ = ()
 
 
-class Implies(Formula):
+class Implies(Connective):
     __slots__ = __match_args__ = ("premise", "conclusion")
 
     def __init__(self, premise: Formula, conclusion: Formula) -> None:
@@ -167,7 +185,7 @@ class Implies(Formula):
         super().__init__((premise, conclusion), (premise, conclusion))
 
 
-class At(Formula):
+class At(_Node):
     """A one-round formula, read in one round: a number from 1, or a round variable plus a natural number."""
 
     __slots__ = __match_args__ = ("body", "round")
@@ -177,7 +195,7 @@ class At(Formula):
         super().__init__((body, round), (body,))
 
 
-class Order(Formula):
+class Order(_Node):
     """`term >= 0`, where the term is a constant plus at most one round variable minus at most another."""
 
     __slots__ = __match_args__ = ("term",)
@@ -187,7 +205,7 @@ class Order(Formula):
         super().__init__((term,))
 
 
-class _Quantifier(Formula):
+class _Quantifier(_Node):
     __slots__ = __match_args__ = ("variable", "body")
 
     def __init__(self, variable: str, body: Formula) -> None:
@@ -205,7 +223,15 @@ class Exists(_Quantifier):
     __slots__ = ()
 
 
-TRUE, FALSE = Bool(True), Bool(False)
+Formula: TypeAlias = Bool | Compare | Not | And | Or | Implies | Always | Eventually | At | Order | Forall | Exists
+
+TRUE: Formula = Bool(True)
+FALSE: Formula = Bool(False)
+
+
+def unexpected(node: Formula) -> TypeError:
+    """The error that ends a `match` in which only some kinds of node can occur."""
+    return TypeError(f"a formula of the kind {type(node).__name__} cannot stand here")
 
 
 def compare(left: Linear, operator: str, right: Linear | int = 0) -> Formula:
@@ -239,7 +265,9 @@ def negate(formula: Formula) -> Formula:
             return Order(-term - 1)
         case Not(body):
             return body
-    return Not(formula)
+        case And() | Or() | Implies() | Always() | Eventually() | At() | Forall() | Exists():
+            return Not(formula)
+    assert_never(formula)
 
 
 def conjoin(parts: Iterable[Formula]) -> Formula:
@@ -250,14 +278,14 @@ def disjoin(parts: Iterable[Formula]) -> Formula:
     return _join(Or, FALSE, parts)
 
 
-def _join(kind: type[And | Or], unit: Bool, parts: Iterable[Formula]) -> Formula:
+def _join(kind: type[And | Or], unit: Formula, parts: Iterable[Formula]) -> Formula:
     flat: dict[Formula, None] = {}
     for part in parts:
         if isinstance(part, kind):
             flat.update(dict.fromkeys(part.children))
         elif not isinstance(part, Bool):
             flat[part] = None
-        elif part.value != unit.value:
+        elif part != unit:
             return part
     return kind(tuple(flat)) if len(flat) > 1 else next(iter(flat), unit)
 
@@ -295,6 +323,23 @@ def subformulas(formula: Formula) -> Iterator[Formula]:
             stack.extend(reversed(node.children))
 
 
+def signed_subformulas(formula: Formula) -> Iterator[tuple[Formula, bool]]:
+    """Each subformula with its polarity: true under an even number of `!` and left sides of `->`. Parents first."""
+    seen: set[tuple[Formula, bool]] = set()
+    stack = [(formula, True)]
+    while stack:
+        node, positive = signed = stack.pop()
+        if signed not in seen:
+            seen.add(signed)
+            yield signed
+            stack += reversed(node.signed_children(positive))
+
+
+def is_fairness(formula: Formula) -> bool:
+    """Whether it has the form `<>[]p` or `[]<>p`."""
+    return (type(formula), *map(type, formula.children)) in ((Eventually, Always), (Always, Eventually))
+
+
 def comparisons(formula: Formula) -> list[Compare]:
     return [node for node in subformulas(formula) if isinstance(node, Compare)]
 
@@ -323,19 +368,8 @@ def fold(formula: Formula, combine: Callable[[Formula, list[T]], T]) -> T:
 
 
 def occurs(formula: Formula, operator: type[Formula], dual: type[Formula]) -> bool:
-    """Whether an operator would occur once negations are pushed inwards, which turns its dual into it."""
-
-    def combine(node: Formula, below: list[tuple[bool, bool]]) -> tuple[bool, bool]:
-        """Whether it occurs in the node, and whether it does in the node's negation."""
-        if isinstance(node, Not | Implies):  # the first child stands under a negation
-            plain, negated = below[0]
-            below = [(negated, plain), *below[1:]]
-        return (
-            isinstance(node, operator) or any(plain for plain, _ in below),
-            isinstance(node, dual) or any(negated for _, negated in below),
-        )
-
-    return fold(formula, combine)[0]
+    """Whether an operator occurs in the negation normal form, where a negated `dual` has become one."""
+    return any(isinstance(node, operator if positive else dual) for node, positive in signed_subformulas(formula))
 
 
 def rebuild(node: Formula, children: list[Formula]) -> Formula:
@@ -357,7 +391,9 @@ def rebuild(node: Formula, children: list[Formula]) -> Formula:
             return At(children[0], round)
         case Forall(variable) | Exists(variable):
             return type(node)(variable, children[0])
-    return node
+        case Bool() | Compare() | Order():
+            return node
+    assert_never(node)
 
 
 def map_comparisons(formula: Formula, change: Callable[[Compare], Formula]) -> Formula:
@@ -388,4 +424,4 @@ def evaluate(formula: Formula, values: Mapping[str, int]) -> bool:
             return not evaluate(body, values)
         case Implies(premise, conclusion):
             return not evaluate(premise, values) or evaluate(conclusion, values)
-    raise TypeError(f"{type(formula).__name__} has no value in a single configuration")
+    raise unexpected(formula)

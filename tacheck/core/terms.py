@@ -80,12 +80,17 @@ class Linear:
 
     def __str__(self) -> str:
         """Positive summands first, as people write thresholds: `T + 1 - F`."""
-        summands = [(c, name if abs(c) == 1 else f"{abs(c)}*{name}") for name, c in self.terms]
-        if self.constant or not summands:
-            summands.append((self.constant, str(abs(self.constant))))
-        summands.sort(key=lambda summand: summand[0] < 0)
-        text = " ".join([f"{'-' if c < 0 else '+'} {body}" for c, body in summands])
-        return text[2:] if text[0] == "+" else "-" + text[2:]
+        return sum_text(sorted([*[(c, name) for name, c in self.terms], (self.constant, "")], key=lambda s: s[0] < 0))
+
+
+def sum_text(summands: Iterable[tuple[int, str]]) -> str:
+    """A sum of (coefficient, factor) pairs in the given order, without zeros. A plain number has an empty factor."""
+    text = ""
+    for c, factor in summands:
+        if c:
+            product = factor if factor and abs(c) == 1 else f"{abs(c)}*{factor}" if factor else abs(c)
+            text += f" {'-' if c < 0 else '+'} {product}"
+    return ("-" if text.startswith(" -") else "") + text[3:] or "0"
 
 
 class Quotient(str):

@@ -1,6 +1,8 @@
-"""Questions about linear constraints on named integers."""
+"""Satisfiability of linear integer constraints over named variables, such as the assumptions on the parameters."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 
 from tacheck.core.budget import Budget
 from tacheck.core.formula import TRUE, Formula, conjoin
@@ -21,37 +23,24 @@ class Constraints:
         self._solver.budget = budget
 
     def require(self, formula: Formula) -> None:
-        self._solver.add(smtlib.assertion(smtlib.state_formula(formula, self._symbols)))
+        self._solver.add(self._assertion(formula))
 
     def example(self, formula: Formula = TRUE) -> dict[str, int] | None:
-        """Values that meet the constraints and this formula, if there are any. Raises Undecided."""
-        if formula == TRUE:
-            return self._solve()
-        self._solver.push()
-        try:
-            self.require(formula)
-            return self._solve()
-        finally:
-            self._solver.pop()
+        """Values that satisfy the constraints and this formula, if there are any. Raises Undecided."""
+        with nullcontext() if formula == TRUE else self._solver.scope(self._assertion(formula)):
+            if not self._solver.check():
+                return None
+            model = self._solver.model()
+        return {name: model.get(symbol, 0) for name, symbol in self._symbols.items()}
 
     def allow(self, formula: Formula = TRUE) -> bool:
-        self._solver.push()
-        try:
-            self.require(formula)
+        with self._solver.scope(self._assertion(formula)):
             return self._solver.check()
-        finally:
-            self._solver.pop()
 
     def first_conflict(self, formulas: Sequence[Formula], given: Formula = TRUE) -> int:
         """The index of the first formula that contradicts those before it. All together must be contradictory."""
-        low, high = 0, len(formulas)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self.allow(conjoin([given, *formulas[:middle]])) else (low, middle)
-        return low
+        lengths = range(1, len(formulas))
+        return bisect_left(lengths, True, key=lambda length: not self.allow(conjoin([given, *formulas[:length]])))
 
-    def _solve(self) -> dict[str, int] | None:
-        if not self._solver.check():
-            return None
-        model = self._solver.model()
-        return {name: model.get(symbol, 0) for name, symbol in self._symbols.items()}
+    def _assertion(self, formula: Formula) -> str:
+        return smtlib.assertion(smtlib.state_formula(formula, self._symbols))

@@ -1,9 +1,9 @@
-"""Terms and formulas as SMT-LIB text, with constants folded."""
+"""Write linear terms and state formulas as SMT-LIB text, folding constants."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
-from tacheck.core.formula import And, Bool, Compare, Formula, Implies, Not, Or, fold
+from tacheck.core.formula import And, Bool, Compare, Formula, Implies, Not, Or, fold, unexpected
 from tacheck.core.terms import Linear, Quotient
 
 #: The SMT-LIB symbol of each variable, or ZERO.
@@ -116,7 +116,15 @@ def _combine(symbols: Symbols, node: Formula, parts: list[str]) -> str:
             return negation(parts[0])
         case Implies():
             return either([negation(parts[0]), parts[1]])
-    raise TypeError(f"{type(node).__name__} has no value in a single configuration")
+    raise unexpected(node)
+
+
+def junctions(formula: Formula, leaf: Callable[[Formula], str]) -> str:
+    """The `&&` and `||` at the top of a formula, with the text that `leaf` gives for each subformula below them."""
+    if not isinstance(formula, And | Or):
+        return leaf(formula)
+    parts = [junctions(part, leaf) for part in formula.parts]
+    return every(parts) if isinstance(formula, And) else either(parts)
 
 
 def assertion(text: str) -> str:

@@ -90,6 +90,16 @@ class Solver:
     def pop(self) -> None:
         self._scopes.pop()
 
+    @contextmanager
+    def scope(self, text: str) -> Iterator[None]:
+        """Add assertions for the length of a `with` block."""
+        self.push()
+        try:
+            self.add(text)
+            yield
+        finally:
+            self.pop()
+
     def check(self, claim: str | None = None, *, assuming: Sequence[str] = ()) -> bool:
         """Whether the assertions are satisfiable. If not, they go into the proof as evidence for `claim`.
 

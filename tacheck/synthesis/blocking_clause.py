@@ -13,26 +13,25 @@ from tacheck.core.counterexample import Counterexample, Run
 from tacheck.core.formula import (
     FALSE,
     TRUE,
-    Always,
-    And,
     At,
     Bool,
-    Eventually,
+    Compare,
+    Connective,
     Exists,
     Forall,
     Formula,
     Implies,
-    Not,
-    Or,
     Order,
     compare,
     comparisons,
     conjoin,
     conjuncts,
     disjoin,
+    is_fairness,
     names,
     subformulas,
     substitute,
+    unexpected,
 )
 from tacheck.core.terms import Linear
 from tacheck.synthesis.instance import Assignment, updated
@@ -82,7 +81,7 @@ def _breaking(template: Automaton, rules: Sequence[Rule], formula: Formula, line
     idling = disjoin([line.true_in(rule.guard, line.end) for rule in present if rule.idle])
     if idling == TRUE:
         return endless
-    stuck = conjoin([line.false_in(rule.guard, line.end) for rule in present if not rule.idle])
+    stuck = conjoin([line.throughout(rule.guard, False, line.end) for rule in present if not rule.idle])
     return disjoin([conjoin([disjoin([idling, stuck]), endless]), line.surely(formula, value=False, endless=False)])
 
 
@@ -93,12 +92,7 @@ def _shaping(formula: Formula) -> frozenset[str]:
     """
     doubtful = []
     while isinstance(formula, Implies) and not formula.quantified:
-        for premise in conjuncts(formula.premise):
-            match premise:
-                case Eventually(Always()) | Always(Eventually()):
-                    pass
-                case _ if premise.temporal:
-                    doubtful.append(premise)
+        doubtful += [premise for premise in conjuncts(formula.premise) if premise.temporal and not is_fairness(premise)]
         formula = formula.conclusion
     if not formula.quantified and any(isinstance(f, Implies) and f.premise.temporal for f in subformulas(formula)):
         doubtful.append(formula)
@@ -123,6 +117,7 @@ class _Rounds:
         return finished == sum(step.times for step in run.switches)
 
     def _surely(self, formula: Formula, value: bool, binding: Binding) -> Formula:
+        join = conjoin if formula.needs_all(value) else disjoin
         match formula:
             case Bool(truth) | At(Bool(truth)):
                 return TRUE if truth == value else FALSE
@@ -134,16 +129,11 @@ class _Rounds:
                     return FALSE
                 endless = self._counterexample.rounds[index].loop is not None
                 return self._lines[index].surely(body, value=value, endless=endless)
-            case Not(body):
-                return self._surely(body, not value, binding)
-            case Implies(premise, conclusion):
-                sides = [self._surely(premise, not value, binding), self._surely(conclusion, value, binding)]
-                return disjoin(sides) if value else conjoin(sides)
-            case And(parts) | Or(parts):
-                join = conjoin if isinstance(formula, And) == value else disjoin
-                return join(self._surely(part, value, binding) for part in parts)
+            case Connective():
+                return join(self._surely(part, wanted, binding) for part, wanted in formula.signed_children(value))
             case Forall(variable, body) | Exists(variable, body):
-                join = conjoin if isinstance(formula, Forall) == value else disjoin
                 rounds = self._history.candidates(body, binding)
                 return join(self._surely(body, value, {**binding, variable: round}) for round in rounds)
-        return self._lines[0].throughout(formula, value, self._lines[0].start)  # parameters and unknowns alone
+            case Compare():  # outside `@`, it reads parameters and unknowns alone
+                return self._lines[0].throughout(formula, value, self._lines[0].start)
+        raise unexpected(formula)

@@ -12,7 +12,7 @@ from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.core.errors import suppress_undecided
-from tacheck.core.formula import Always, And, Compare, Eventually, Formula, Implies, Not, conjoin, fold, names, negate
+from tacheck.core.formula import Always, Compare, Eventually, Formula, conjoin, fold, names, negate
 from tacheck.core.terms import Linear, Product
 from tacheck.smt import smtlib
 from tacheck.smt.solver import Solver
@@ -102,15 +102,11 @@ class _Route:
 
     def run(self, values: Assignment) -> Counterexample | None:
         numbers = " ".join(f"({smtlib.symbol('u', name)} {smtlib.number(value)})" for name, value in values.items())
-        self._solver.push()
-        try:
-            self._solver.add(f"(assert (let ({numbers}) {self._query}))")
+        with self._solver.scope(f"(assert (let ({numbers}) {self._query}))"):
             model = self._model(0)
             if model is None:
                 return None
             model = next(filter(None, map(self._model, MARGINS)), model)
-        finally:
-            self._solver.pop()
         start = {name: model.get(symbol, 0) for name, symbol in self._first.items()}
         parameters = {name: start.pop(name) for name in self._template.parameters}
         steps = [
@@ -121,12 +117,8 @@ class _Route:
         return Counterexample(parameters, (Run(start, tuple(steps), len(steps)),))
 
     def _model(self, margin: int) -> dict[str, int] | None:
-        self._solver.push()
-        try:
-            self._solver.add(f"(assert (>= {_MARGIN} {margin}))")
+        with self._solver.scope(f"(assert (>= {_MARGIN} {margin}))"):
             return self._solver.model() if self._solver.check() else None
-        finally:
-            self._solver.pop()
 
     def _along(self, formula: Formula, states: Sequence[Mapping[str, str]], *, value: bool) -> list[str]:
         """For each of the states, when the formula has this value from there on."""
@@ -139,11 +131,8 @@ class _Route:
             ):
                 return [f"(>= {smtlib.linear(leaf.term, _Symbols(state))} {_MARGIN})" for state in states]
             return [smtlib.state_formula(leaf, _Symbols(state)) for state in states]
-        values = [value for _ in formula.children]
-        if isinstance(formula, Not | Implies):
-            values[0] = not value
-        below = [self._along(child, states, value=v) for child, v in zip(formula.children, values, strict=True)]
-        join = smtlib.every if isinstance(formula, Always | And) == value else smtlib.either
+        below = [self._along(child, states, value=wanted) for child, wanted in formula.signed_children(value)]
+        join = smtlib.every if formula.needs_all(value) else smtlib.either
         if isinstance(formula, Always | Eventually):
             return [join(below[0][index:]) for index in range(len(states))]
         return [join(parts) for parts in zip(*below, strict=True)]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from tacheck.automata.model.automaton import Automaton, Property, Rule
+from tacheck.automata.model.flags import map_flags
 from tacheck.core.formula import Compare, Formula, compare, conjoin, conjuncts, map_comparisons, names
 from tacheck.core.terms import Linear
 
@@ -35,7 +36,7 @@ def fill(template: Automaton, values: Assignment) -> Automaton:
         template,
         unknowns=(),
         draft=None,
-        flags=tuple([flag if flag.next is None else replace(flag, next=formula(flag.next)) for flag in template.flags]),
+        flags=map_flags(template.flags, formula),
         inits=conditions(template.inits),
         round_inits=conditions(template.round_inits),
         rules=tuple([replace(updated(rule, values), guard=formula(rule.guard)) for rule in template.rules]),

@@ -14,17 +14,16 @@ from tacheck.core.formula import (
     FALSE,
     TRUE,
     Always,
-    And,
     Bool,
     Compare,
+    Connective,
     Eventually,
     Formula,
-    Implies,
-    Not,
-    Or,
     compare,
     conjoin,
     disjoin,
+    names,
+    unexpected,
 )
 from tacheck.core.terms import Linear, Product, Quotient
 from tacheck.synthesis.instance import Assignment
@@ -105,40 +104,28 @@ class Timeline:
         return self._known[key]
 
     def _compute(self, formula: Formula, value: bool, endless: bool) -> list[Formula]:
+        join = conjoin if formula.needs_all(value) else disjoin
         match formula:
             case Always(body) | Eventually(body):
-                join = conjoin if isinstance(formula, Always) == value else disjoin
                 below = self._along(body, value, endless)
                 recurring = self._recurring if endless else len(self._spans)
                 found = [join(below[recurring:])] * (len(below) - recurring)
                 for condition in reversed(below[:recurring]):
                     found.append(join([condition, found[-1]]))
                 return found[::-1]
-            case Not(body):
-                return self._along(body, not value, endless)
-            case Implies(premise, conclusion):
-                join = disjoin if value else conjoin
-                parts = [self._along(premise, not value, endless), self._along(conclusion, value, endless)]
-            case And() | Or():
-                join = conjoin if isinstance(formula, And) == value else disjoin
-                parts = [self._along(part, value, endless) for part in formula.children]
-            case _ if endless:
+            case Connective():
+                parts = [self._along(part, wanted, endless) for part, wanted in formula.signed_children(value)]
+                return [join(conditions) for conditions in zip(*parts, strict=True)]
+            case Bool() | Compare() if endless:
                 return [self.throughout(formula, value, span) for span in self._spans]
-            case _:
-                constant = isinstance(formula, Bool) or self._is_constant(formula)
+            case Bool() | Compare():
+                constant = all(name in self._parameters or name in self._tried for name in names(formula))
                 known = self._along(formula, value, endless=True)
                 return [*known, known[0] if constant else FALSE]
-        return [join(conditions) for conditions in zip(*parts, strict=True)]
-
-    def _is_constant(self, formula: Formula) -> bool:
-        assert isinstance(formula, Compare)
-        return all(name in self._parameters or name in self._tried for name in formula.term.names)
+        raise unexpected(formula)
 
     def true_in(self, formula: Formula, span: Span) -> Formula:
         return self.throughout(formula, value=True, span=span)
-
-    def false_in(self, formula: Formula, span: Span) -> Formula:
-        return self.throughout(formula, value=False, span=span)
 
     def throughout(self, formula: Formula, value: bool, span: Span) -> Formula:
         """When a formula without temporal operators has this value in every configuration of a span."""
@@ -149,15 +136,12 @@ class Timeline:
                 return conjoin([self._at_least(term, sign, 0, span) for sign in (1, -1)])
             case Compare(term, _):
                 return disjoin([self._at_least(term, sign, 1, span) for sign in (1, -1)])
-            case Not(body):
-                return self.throughout(body, not value, span)
-            case Implies(premise, conclusion):
-                sides = [self.throughout(premise, not value, span), self.throughout(conclusion, value, span)]
-                return disjoin(sides) if value else conjoin(sides)
-            case And(parts) | Or(parts):
-                join = conjoin if isinstance(formula, And) == value else disjoin
-                return join(self.throughout(part, value, span) for part in parts)
-        return TRUE if (formula == TRUE) == value else FALSE
+            case Connective():
+                join = conjoin if formula.needs_all(value) else disjoin
+                return join(self.throughout(part, wanted, span) for part, wanted in formula.signed_children(value))
+            case Bool(truth):
+                return TRUE if truth == value else FALSE
+        raise unexpected(formula)
 
     def _at_least(self, term: Linear, sign: int, bound: int, span: Span) -> Formula:
         """A term is linear along a span, so its two ends and the direction of the drift settle it."""

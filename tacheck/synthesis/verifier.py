@@ -14,7 +14,7 @@ from tacheck.automata.semantics.replay import refutes
 from tacheck.check.automata import Checker, Options, select
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample
-from tacheck.core.errors import OutOfTime, TacheckError, Undecided
+from tacheck.core.errors import TacheckError, suppress_undecided
 from tacheck.core.formula import TRUE, Formula, negate
 from tacheck.core.limits import TIMEOUT
 from tacheck.core.result import Result, Verdict
@@ -66,7 +66,7 @@ class Judge:
     def _search(self, formula: Formula) -> Counterexample | None:
         if formula == TRUE:
             return None
-        try:
+        with suppress_undecided():  # another property may still fail; if none does, `verify` gives the reason
             if self._automaton.switches:
                 from tacheck.automata.rounds.prove import prove
 
@@ -75,13 +75,11 @@ class Judge:
             else:
                 outcome = decide(self._system, negate(formula), self._budget)
                 run, is_plain_proof = outcome.run, outcome.run is None and not outcome.restless
-        except OutOfTime:
-            raise
-        except Undecided:  # another property may still fail; if none does, `verify` gives the reason
-            return None
-        if is_plain_proof:
-            self.proved.add(formula)
-        return run if run and refutes(self._automaton, formula, run) else None
+            if is_plain_proof:
+                self.proved.add(formula)
+            if run and refutes(self._automaton, formula, run):
+                return run
+        return None
 
     @cached_property
     def _system(self) -> System:

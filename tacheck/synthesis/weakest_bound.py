@@ -10,7 +10,7 @@ from tacheck.automata.model.automaton import Automaton
 from tacheck.check.automata import Options
 from tacheck.check.dispatch import Decider
 from tacheck.check.vacuity.antecedents import premises
-from tacheck.core.errors import OutOfTime, TacheckError, Undecided
+from tacheck.core.errors import TacheckError, Undecided, suppress_undecided
 from tacheck.core.formula import Compare, Formula, compare, conjoin
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
@@ -242,14 +242,10 @@ class BoundSearch:
         for property in automaton.lemmas + automaton.properties:
             if property.name in names and not property.reachable:
                 tests = premises(property.formula)
-                try:
+                with suppress_undecided():  # as in `verify`, only what is proved counts as vacuous
                     met = not tests or any(decider.can_meet(test, self._budget) for test in tests)
                     if not met or not decider.can_move(self._budget):
                         found.append(property.name)
-                except OutOfTime:
-                    raise
-                except Undecided:  # as in `verify`, only what is proved counts as vacuous
-                    continue
         return found
 
     def _just_below(self, bound: Bound) -> Result | None:

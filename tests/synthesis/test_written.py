@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from tacheck import TacheckError, load, loads, synthesize, verify
-from tacheck.automata.frontend import loader
+from tests.automata import direct
 from tests.cli.support import tacheck, write
 
 TEMPLATE = """automaton Quorum {
@@ -131,4 +131,4 @@ def test_the_public_templates_are_written_as_they_are_read(corpus):
         template = load(path)
         values = dict.fromkeys(template.unknowns, 1)
         judged = template.draft.read(values)
-        assert loader.loads(template.draft.write(values, judged)) == judged, path  # these may break the assumptions
+        assert direct.loads(template.draft.write(values, judged)) == judged, path  # these may break the assumptions

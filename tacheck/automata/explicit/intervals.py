@@ -9,9 +9,8 @@ from tacheck.core.formula import (
     And,
     Bool,
     Compare,
+    Connective,
     Formula,
-    Implies,
-    Not,
     Or,
     comparisons,
     conjoin,
@@ -20,6 +19,7 @@ from tacheck.core.formula import (
     names,
     negate,
     substitute,
+    unexpected,
 )
 from tacheck.core.terms import Linear
 
@@ -120,15 +120,10 @@ class Solutions:
 
 
 def _without_negations(formula: Formula, value: bool) -> Formula:
-    match formula:
-        case Not(body):
-            return _without_negations(body, not value)
-        case Implies(premise, conclusion):
-            return _without_negations(disjoin([negate(premise), conclusion]), value)
-        case And(parts) | Or(parts):
-            join = conjoin if isinstance(formula, And) == value else disjoin
-            return join([_without_negations(part, value) for part in parts])
-    return formula if value else negate(formula)
+    if not isinstance(formula, Connective):
+        return formula if value else negate(formula)
+    join = conjoin if formula.needs_all(value) else disjoin
+    return join([_without_negations(*child) for child in formula.signed_children(value)])
 
 
 def _narrow(condition: Formula, box: Box) -> bool:
@@ -144,7 +139,9 @@ def _narrow(condition: Formula, box: Box) -> bool:
             return _narrow(Or((Compare(term - 1, ">="), Compare(-term - 1, ">="))), box)
         case And(parts):
             return all(_narrow(part, box) for part in parts)
-    return _narrow_to_any(condition, box)
+        case Or():
+            return _narrow_to_any(condition, box)
+    raise unexpected(condition)
 
 
 def _narrow_to_any(disjunction: Formula, box: Box) -> bool:

@@ -10,12 +10,20 @@ A set of nodes is a number, with a bit for each; a normal form is a list of such
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.explicit.tableau import combinations, members, minimal
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
-from tacheck.core.formula import And, At, Bool, Exists, Forall, Formula, Implies, Not, Or, Order
+from tacheck.core.formula import (
+    At,
+    Bool,
+    Connective,
+    Exists,
+    Forall,
+    Formula,
+    Order,
+)
 from tacheck.core.terms import Linear
 
 _TRUE: list[int] = [0]
@@ -83,17 +91,14 @@ class Progression:
                 return self._single(_Fact(self.facts.index((body, value)), round))
             case Order(term):
                 return self._order(term if value else -term - 1)
-            case Not(body):
-                return self._translate(body, not value)
-            case Implies(premise, conclusion):
-                sides = [self._translate(premise, not value), self._translate(conclusion, value)]
-                return self._any(sides) if value else self._all(sides)
-            case And(parts) | Or(parts):
-                forms = [self._translate(part, value) for part in parts]
-                return self._all(forms) if isinstance(formula, And) == value else self._any(forms)
+            case Connective():
+                forms = [self._translate(*child) for child in formula.signed_children(value)]
+                return self._all(forms) if formula.needs_all(value) else self._any(forms)
             case Forall(variable, body) | Exists(variable, body):
-                return self._quantify(isinstance(formula, Forall) == value, variable, self._translate(body, value))
-        raise Undecided("the property mentions rounds, but a part of it stands under no `@`")
+                return self._quantify(formula.needs_all(value), variable, self._translate(body, value))
+        raise Undecided(
+            f"the property mentions rounds, but a part of it ({type(formula).__name__}) stands under no `@`"
+        )
 
     def _advance_form(self, form: Iterable[int], now: frozenset[str], facts: int) -> list[int]:
         """The variables in `now` stand for the round that is read, all others for later ones."""
@@ -104,7 +109,7 @@ class Progression:
         key = (i, now, facts & self._asks[i])
         if key in self._advanced:
             return self._advanced[key]
-        match self._nodes[i]:
+        match node := self._nodes[i]:
             case _Fact(fact, round):
                 round = _renumbered(round, now) - 1
                 if round.terms or round.constant:
@@ -117,6 +122,8 @@ class Progression:
                 later = self._quantify(universal, variable, self._advance_form(body, now, facts))
                 this_round = self._advance_form(body, now | {variable}, facts)
                 form = self._all([this_round, later]) if universal else self._any([this_round, later])
+            case _:
+                assert_never(node)
         self._advanced[key] = form
         return form
 

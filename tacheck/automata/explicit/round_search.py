@@ -4,7 +4,7 @@ Rounds affect each other only through the processes that switch and the history 
 start to the next, labelled with the one-round formulas that are true of it. There are finitely many starts.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -96,7 +96,8 @@ class RoundSearch:
             obligations = 0
             for fact in members(facts):
                 obligations |= self._product.tableau.goals[fact]
-            runs = Runs(self._product, self._starts(start), obligations)
+            starts = self.space.first if start is None else self.space.later_starts(*start)
+            runs = Runs(self._product, starts, obligations)
             found = self._rounds[key] = {}
             seen: set[tuple[Places, Flags]] = set()
             for ending in runs.endings():
@@ -112,9 +113,6 @@ class RoundSearch:
                     for following, switches in self._switch(finished).items():
                         found.setdefault(_Start(following, flags), run._replace(switches=switches))
         return self._rounds[key]
-
-    def _starts(self, start: _Start | None) -> Iterable[Values]:
-        return self.space.first if start is None else self.space.later_starts(*start)
 
     def _switch(self, finished: Places) -> dict[Places, tuple[Step, ...]]:
         """Each start that these processes can give the next round, and how."""

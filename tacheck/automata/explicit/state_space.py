@@ -4,7 +4,7 @@ A shared variable is *capped* where it is so large that no comparison depends on
 rule decrements it or reads it in an assignment, larger values behave alike, and one stands for them all.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from tacheck.automata.explicit.intervals import Solutions, saturation_points
 from tacheck.automata.model.automaton import Automaton, Rule
+from tacheck.automata.model.flags import history
 from tacheck.automata.semantics.replay import configurations
 from tacheck.automata.semantics.steps import Values, effect, enabled
 from tacheck.core.budget import Budget
@@ -56,7 +57,7 @@ class Space:
         self._round_inits = [substitute(f, parameters) for f in automaton.round_inits]
         self._carried = sorted(set(automaton.locations) & set().union(*map(names, self._round_inits)))
         self._later_shared: dict[tuple[tuple[int, ...], Flags], Solutions] = {}
-        self._history = {f.name: substitute(f.next, parameters) for f in automaton.flags if f.next is not None}
+        self._history = {name: substitute(formula, parameters) for name, formula in history(automaton).items()}
         #: Covers the starts of all later rounds, in the shared variables and the locations that they depend on.
         self.later = self._any_later() if automaton.switches else self.first
         self._caps = self._find_caps([*guards.values(), *self._history.values(), *formulas])
@@ -66,7 +67,10 @@ class Space:
         self._zeros = {**parameters, **dict.fromkeys(automaton.locations, 0)}
         self._configurations: list[Configuration] = []
         self._numbers: dict[Configuration, int] = {}
-        self._moves = lru_cache(_REMEMBERED_MOVES)(lambda number: sorted(self._fire_all(number)))
+        #: For a configuration, each enabled rule that is not idle, in file order, with where it leads.
+        self.moves: Callable[[int], list[tuple[int, int]]] = lru_cache(_REMEMBERED_MOVES)(
+            lambda number: sorted(self._fire_all(number))
+        )
 
     def later_starts(self, places: Places, flags: Flags = ()) -> Iterator[Values]:
         """The first configurations of a later round that these processes enter, with these flags set.
@@ -103,15 +107,11 @@ class Space:
         values.update(zip(self.automaton.shared, shared, strict=True))
         return values
 
-    def moves(self, number: int) -> list[tuple[int, int]]:
-        """Each enabled rule that is not idle, in file order, with the configuration that it leads to."""
-        return self._moves(number)
-
-    def run(self, initial: Values, stem: list[int], cycle: list[int] | None) -> Run:
+    def run(self, initial: Values, stem: list[int], cycle: list[int]) -> Run:
         """The run that fires these rules from uncapped values. An empty cycle rests."""
-        steps, repeated = self._steps(stem), self._steps(cycle or [])
-        run = Run(initial, steps + repeated, None if cycle is None else len(steps))
-        assigned = {name for index in cycle or () for name, _ in self.automaton.rules[index].assignments}
+        steps, repeated = self._steps(stem), self._steps(cycle)
+        run = Run(initial, steps + repeated, len(steps))
+        assigned = {name for index in cycle for name, _ in self.automaton.rules[index].assignments}
         if assigned:
             # Such a variable may enter the loop above its cap; one iteration later it repeats exactly.
             seen = configurations(self.automaton, self._parameters, run)

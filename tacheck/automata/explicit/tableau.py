@@ -8,7 +8,18 @@ from collections.abc import Iterable
 
 from tacheck.automata.semantics.steps import Values
 from tacheck.core.budget import Budget
-from tacheck.core.formula import Always, And, Eventually, Formula, Implies, Not, Or, evaluate, negate
+from tacheck.core.formula import (
+    Always,
+    And,
+    Connective,
+    Eventually,
+    Formula,
+    Not,
+    Or,
+    evaluate,
+    negate,
+    unexpected,
+)
 
 _Node = tuple[type[Formula], tuple[int, ...]]
 
@@ -51,7 +62,7 @@ class Tableau:
         #: For each goal, the obligation that its formula has the given value.
         self.goals = [1 << self._translate(formula, value) for formula, value in goals]
         numbered = list(enumerate(self._nodes))
-        self._conditions = [(1 << i, node) for i, node in numbered if isinstance(node, Formula)]
+        self._conditions = [(1 << i, node) for i, node in numbered if not isinstance(node, tuple)]
         self.eventualities = sum(1 << i for i, _ in numbered if self._body(i, Eventually) is not None)
         self._options: dict[tuple[int, int], list[int]] = {}
         self._resting: dict[int, int] = {}
@@ -77,7 +88,7 @@ class Tableau:
         if letter not in self._resting:
             true = letter
             for i, node in enumerate(self._nodes):
-                if not isinstance(node, Formula):
+                if isinstance(node, tuple):
                     kind, children = node
                     combine = any if kind is Or else all
                     if combine(true >> child & 1 for child in children):
@@ -87,7 +98,7 @@ class Tableau:
 
     def _unfold(self, i: int, letter: int) -> list[int]:
         node = self._nodes[i]
-        if isinstance(node, Formula):
+        if not isinstance(node, tuple):
             return [0] if letter >> i & 1 else []
         kind, children = node
         below = [self.advance(1 << child, letter) for child in children]
@@ -106,14 +117,12 @@ class Tableau:
             number = self._translate(formula.body, not value)
         elif isinstance(formula, Always | Eventually):
             body = self._translate(formula.body, value)
-            number = self._number((Always if isinstance(formula, Always) == value else Eventually, (body,)))
+            number = self._number((Always if formula.needs_all(value) else Eventually, (body,)))
+        elif isinstance(formula, Connective):
+            parts = [self._translate(*child) for child in formula.signed_children(value)]
+            number = self._conjunction(parts) if formula.needs_all(value) else self._number((Or, tuple(parts)))
         else:
-            if isinstance(formula, Implies):
-                parts = [self._translate(formula.premise, not value), self._translate(formula.conclusion, value)]
-            else:
-                parts = [self._translate(part, value) for part in formula.children]
-            conjunctive = isinstance(formula, And) == value
-            number = self._conjunction(parts) if conjunctive else self._number((Or, tuple(parts)))
+            raise unexpected(formula)
         self._translated[formula, value] = number
         return number
 

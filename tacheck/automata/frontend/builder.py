@@ -36,8 +36,8 @@ from tacheck.automata.frontend.sender_counts import bare_counters, counted_twice
 from tacheck.automata.frontend.specification import read_definitions, read_properties
 from tacheck.automata.frontend.terms import BUILT_IN_FORMULAS
 from tacheck.automata.model.automaton import COMMON_COIN, Automaton, Faults, Flag, Rule, Switch
-from tacheck.automata.model.flags import with_flags
-from tacheck.core.errors import Position
+from tacheck.automata.model.flags import map_flags, with_flags
+from tacheck.core.errors import Position, located
 from tacheck.core.folding import folded
 from tacheck.core.formula import FALSE, Formula, compare, conjuncts, names
 from tacheck.core.terms import Linear
@@ -56,15 +56,14 @@ def build(
 
     `formulas` and `resilience` are the parsed options. `solved` gives a number to each unknown of a template.
     """
-    builder = _Builder(outline)
-    builder.scope.solved = solved or {}
-    return builder.build(formulas, resilience)
+    return _Builder(outline, solved or {}).build(formulas, resilience)
 
 
 class _Builder:
-    def __init__(self, outline: Outline) -> None:
+    def __init__(self, outline: Outline, solved: Mapping[str, int]) -> None:
         self.outline, self.entries = outline, outline.entries
         self.scope = Scope(outline.allowance, rounds="rounds" in outline.first, faults="faults" in outline.first)
+        self.scope.solved = solved
         self.warnings: dict[str, None] = {}
         self.stated: dict[Formula, Position] = {}
         self.built_in: dict[str, Formula] = {}
@@ -138,9 +137,10 @@ class _Builder:
             kind = scope.kinds.get(name)
             if kind == FORMULA or (kind and concise):
                 stale = ", and does not follow the rules" if kind == FORMULA and name not in ("true", "false") else ""
-                yield (
-                    f"{scope.declared[name]}: `{name}` is {kind} here, which shadows the built-in `{name}`{stale}: "
-                    "remove it, or give it another name"
+                yield located(
+                    scope.declared[name],
+                    f"`{name}` is {kind} here, which shadows the built-in `{name}`{stale}: "
+                    "remove it, or give it another name",
                 )
 
     def _declare(self) -> None:
@@ -205,9 +205,8 @@ class _Builder:
         if others:
             which = listing([f"`{name}`" for name in others])
             starts = "they start" if len(others) > 1 else "it starts"
-            self._warn(
-                [f"{self.scope.declared[others[0]]}: the inits do not mention {which}, so {starts} at any value"]
-            )
+            message = f"the inits do not mention {which}, so {starts} at any value"
+            self._warn([located(self.scope.declared[others[0]], message)])
         return inits
 
     def _zero(self, variables: list[str], node: Node) -> list[Formula]:
@@ -269,7 +268,7 @@ class _Builder:
             self._warn(bare_counters(rules, self.flags, messages))
         doubtful = crashes.counters if crashes else {}
         derived = {old: on_all_senders(old, messages, faults, doubtful) for old in conditions(rules, self.flags)}
-        self.flags = [flag if flag.next is None else replace(flag, next=derived[flag.next]) for flag in self.flags]
+        self.flags = list(map_flags(self.flags, derived.__getitem__))
         return [replace(rule, guard=derived[rule.guard]) for rule in rules]
 
     def _offer_fairness(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import count
 
-from tacheck.automata.frontend.printer import Printer
+from tacheck.automata.frontend.printer import Printer, skeleton
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.core.errors import Position, TacheckError
 from tacheck.core.formula import (
@@ -20,14 +20,11 @@ from tacheck.core.formula import (
     Or,
     conjoin,
     conjuncts,
-    disjuncts,
     negate,
 )
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.terms import Linear, Product, Quotient
 from tacheck.text.diagnostics import error_at
-
-__all__ = ["format_bymc", "omitted_properties"]
 
 # For ByMC a name is one capital, or has a small letter before any digit. Anything else starts a macro.
 _NAME = re.compile(r"[A-Z]|[A-Z_]*[a-z][A-Za-z0-9_]*")
@@ -48,11 +45,6 @@ _LARGEST = 2**62 - 1
 _PREFIXES: dict[type[Formula], str] = {Not: "!", Always: "[]", Eventually: "<>"}
 
 
-def omitted_properties(automaton: Automaton) -> list[str]:
-    """The properties that `format_bymc` leaves out, since they speak of several rounds or are `reachable`."""
-    return [found.name for found in automaton.properties if found.formula.quantified or found.reachable]
-
-
 @deep_recursion()
 def format_bymc(automaton: Automaton) -> str:
     """The automaton, or its first round, with its one-round properties. Rules keep their numbers."""
@@ -63,8 +55,7 @@ def format_bymc(automaton: Automaton) -> str:
         "loc": automaton.locations,
     }
     renamed = _renaming({name: prefix for prefix, declared in kinds.items() for name in declared})
-    omitted = set(omitted_properties(automaton))
-    properties = [found for found in automaton.properties if found.name not in omitted]
+    properties = [found for found in automaton.properties if not found.formula.quantified and not found.reachable]
     labels = _renaming({found.name: "spec" for found in properties})
     title = _renaming({automaton.name: "ta"})
     writer = _Writer(automaton, renamed)
@@ -84,9 +75,7 @@ def format_bymc(automaton: Automaton) -> str:
         "specifications",
         [f"{labels[p.name]}: {writer.at(p.position).formula(p.formula, in_property=True)}" for p in properties],
     )
-    body = [f"  {line}" if line else "" for line in lines]
-    comment = _comment(automaton, [title, renamed, labels])
-    return "\n".join([*comment, f"skel {title[automaton.name]} {{", *body, "}\n"])
+    return "\n".join([*_comment(automaton, [title, renamed, labels]), skeleton(f"skel {title[automaton.name]}", lines)])
 
 
 def _renaming(prefixes: Mapping[str, str]) -> dict[str, str]:
@@ -165,8 +154,8 @@ class _Writer:
         match init:
             case And(parts):
                 return [text for part in parts for text in self.inits(part)]
-            case Not(Or() as body):
-                return self.inits(conjoin(map(negate, disjuncts(body))))
+            case Not(Or(parts)):
+                return self.inits(conjoin(map(negate, parts)))
             case Compare() | Bool():
                 return [self.condition(part) for part in conjuncts(init)]
         raise self._refusal("an initial condition that is not a conjunction of comparisons")

@@ -16,6 +16,7 @@ from dataclasses import replace
 
 from tacheck.automata.frontend.division import without_quotient
 from tacheck.automata.model.automaton import Automaton, Rule, Switch
+from tacheck.automata.model.flags import map_flags
 from tacheck.core.errors import Position
 from tacheck.core.formula import Formula, compare, conjoin, names, substitute
 from tacheck.core.graphs import reachable
@@ -113,12 +114,7 @@ def as_written(automaton: Automaton) -> Automaton:
         automaton,
         locations=locations,
         shared=(*shared, *flags),
-        flags=tuple(
-            [
-                flag if flag.next is None else replace(flag, next=substitute(flag.next, heard))
-                for flag in automaton.flags
-            ]
-        ),
+        flags=map_flags(automaton.flags, lambda formula: substitute(formula, heard)),
         inits=tuple([init for init in automaton.inits if not names(init) & added]),
         round_inits=tuple([init for init in automaton.round_inits if not names(init) & added]),
         rules=tuple(rules),

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 from tacheck.automata.frontend.scope import LOCATION, TIME, Meaning
 from tacheck.automata.model.automaton import Rule
+from tacheck.core.errors import located
 from tacheck.core.formula import Formula, always, compare, conjoin, disjoin, eventually, negate
 from tacheck.core.graphs import components, successors
 from tacheck.core.terms import Linear
@@ -27,8 +28,11 @@ def fairness(name: str, rules: Sequence[Rule], optional: Collection[int], passin
     if spared:
         places = listing([f"`{source}`" for source in dict.fromkeys(rule.source for rule in spared)])
         warnings.append(
-            f"{spared[0].position}: `{name}` does not force a process out of a location on a cycle "
-            f"({places}): state the fairness of those rules yourself"
+            located(
+                spared[0].position,
+                f"`{name}` does not force a process out of a location on a cycle "
+                f"({places}): state the fairness of those rules yourself",
+            )
         )
     return Meaning(formula, frozenset({TIME, LOCATION}), frozenset({name}), tuple(warnings))
 

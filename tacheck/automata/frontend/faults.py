@@ -14,23 +14,18 @@ from collections.abc import Mapping
 from tacheck.automata.frontend.division import without_quotient
 from tacheck.automata.model.automaton import Faults
 from tacheck.core.errors import Position
-from tacheck.core.formula import Compare, Formula, Implies, Not, compare, map_comparisons
+from tacheck.core.formula import Compare, Formula, compare, map_comparisons, signed_subformulas
 from tacheck.core.terms import Linear
 from tacheck.text.diagnostics import error_at
 
 
 def check_lower_bounds(guard: Formula, messages: Mapping[str, str], position: Position, what: str = "guard") -> None:
     """Refuse a guard that receiving one more message could make false."""
-    stack = [(guard, 1)]
-    while stack:
-        node, sign = stack.pop()
-        for index, child in enumerate(node.children):
-            negated = index == 0 and isinstance(node, Not | Implies)
-            stack.append((child, -sign if negated else sign))
+    for node, positive in signed_subformulas(guard):
         if not isinstance(node, Compare):
             continue
         for name, coefficient in node.term.terms:
-            if name in messages and (node.relation != ">=" or coefficient * sign < 0):
+            if name in messages and (node.relation != ">=" or (coefficient > 0) != positive):
                 raise error_at(
                     position,
                     f"this {what} bounds `{name}` from above",

@@ -14,7 +14,7 @@ from tacheck.automata.frontend.loops import Entry, spell_name
 from tacheck.automata.frontend.polarity import Direction, directions
 from tacheck.automata.frontend.scope import HISTORY, RECEIVED, Scope
 from tacheck.automata.model.automaton import Flag, Rule
-from tacheck.core.errors import Position
+from tacheck.core.errors import Position, located
 from tacheck.core.formula import Formula, names, substitute
 from tacheck.core.graphs import reachable
 from tacheck.core.terms import Linear
@@ -80,10 +80,11 @@ class WrittenFlags:
         for guard, position in conditions(rules, ()).items():
             for name, direction in directions(guard, self._history).items():
                 if name in following and Direction.HURTS in following[name].through(direction):
-                    yield (
-                        f"{position}: through the flag `{name}`, this guard asks that something never happens in "
+                    yield located(
+                        position,
+                        f"through the flag `{name}`, this guard asks that something never happens in "
                         "an earlier round; a process that is ahead of others cannot know that, so the verdicts "
-                        "assume that each round is over before the next begins"
+                        "assume that each round is over before the next begins",
                     )
 
     def _following(self, rules: Iterable[Rule]) -> dict[str, Direction]:

@@ -97,13 +97,12 @@ def rename_apart(formula: Formula, around: Collection[str], declared: Container[
     terms = {old: Linear.variable(new) for old, new in fresh.items()}
 
     def combine(node: Formula, children: list[Formula]) -> Formula:
-        match node:
-            case At(body, round):
-                return At(body, round.substitute(terms))
-            case Order(term):
-                return Order(term.substitute(terms))
-            case Forall(variable) | Exists(variable):
-                return type(node)(fresh.get(variable, variable), children[0])
+        if isinstance(node, At):
+            return At(node.body, node.round.substitute(terms))
+        if isinstance(node, Order):
+            return Order(node.term.substitute(terms))
+        if isinstance(node, Forall | Exists):
+            return type(node)(fresh.get(node.variable, node.variable), children[0])
         return rebuild(node, children)
 
     return fold(formula, combine)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container
 from enum import Flag, auto
 
-from tacheck.core.formula import Compare, Formula, Implies, Not
+from tacheck.core.formula import Compare, Formula, signed_subformulas
 
 
 class Direction(Flag):
@@ -27,19 +27,11 @@ class Direction(Flag):
 def directions(formula: Formula, flags: Container[str] = ()) -> dict[str, Direction]:
     """For each variable of a formula without temporal operators. It may say BOTH where one would do."""
     found: defaultdict[str, Direction] = defaultdict(lambda: Direction.NONE)
-    pending = [(formula, Direction.HELPS)]
-    seen = set(pending)
-    while pending:
-        node, outer = pending.pop()
+    for node, positive in signed_subformulas(formula):
         if isinstance(node, Compare):
+            outer = Direction.HELPS if positive else Direction.HURTS
             for name, coefficient in node.term.terms:
                 found[name] |= _in_comparison(node, name, coefficient, flags).through(outer)
-        for index, child in enumerate(node.children):
-            negated = index == 0 and isinstance(node, Not | Implies)
-            part = child, Direction.HURTS.through(outer) if negated else outer
-            if part not in seen:
-                seen.add(part)
-                pending.append(part)
     return dict(found)
 
 

@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import assert_never
 
 from tacheck.automata.frontend.coin_rules import written_guard
 from tacheck.automata.frontend.crashes import as_written
@@ -33,7 +34,7 @@ from tacheck.core.formula import (
     negate,
 )
 from tacheck.core.recursion import deep_recursion
-from tacheck.core.terms import Linear, Product, Quotient
+from tacheck.core.terms import Linear, Product, Quotient, sum_text
 
 # How tightly each operator binds.
 _QUANTIFIER, _IMPLIES, _OR, _AND, _COMPARISON, _AT, _PREFIX = range(7)
@@ -93,8 +94,11 @@ def format_automaton(automaton: Automaton) -> str:
     lines += block("properties", [printer.property(found) for found in automaton.properties])
     lines += block("lemmas", [printer.property(lemma) for lemma in automaton.lemmas])
     lines += block("premises", [premise_entry(premise) for premise in automaton.premises])
-    header = f"{'automaton' if automaton.rests_anywhere else 'thresholdAutomaton'} {automaton.name} {{"
-    return "\n".join([header, *[f"  {line}" if line else "" for line in lines], "}\n"])
+    return skeleton(f"{'automaton' if automaton.rests_anywhere else 'thresholdAutomaton'} {automaton.name}", lines)
+
+
+def skeleton(header: str, lines: Iterable[str]) -> str:
+    return "\n".join([f"{header} {{", *[f"  {line}" if line else "" for line in lines], "}\n"])
 
 
 def _without_stale_definitions(automaton: Automaton) -> Automaton:
@@ -147,22 +151,17 @@ class Printer:
 
     def term(self, term: Linear) -> str:
         ordered = sorted(term.terms, key=lambda summand: self._rank(summand[0]))
-        summands = [(c, self._summand(name, c)) for name, c in ordered]
-        if term.constant or not summands:
-            summands.append((term.constant, str(abs(term.constant))))
-        summands.sort(key=lambda summand: summand[0] < 0)
-        text = " ".join([f"{'-' if c < 0 else '+'} {body}" for c, body in summands])
-        return text[2:] if text[0] == "+" else "-" + text[2:]
+        summands = [*[(c, self._factor(name, c)) for name, c in ordered], (term.constant, "")]
+        return sum_text(sorted(summands, key=lambda summand: summand[0] < 0))
 
-    def _summand(self, name: str, coefficient: int) -> str:
-        text = name
+    def _factor(self, name: str, coefficient: int) -> str:
         if isinstance(name, Product):
-            text = f"{name.unknown}*{self._summand(name.factor, -1)}"
-        elif isinstance(name, Quotient):
+            return f"{name.unknown}*{self._factor(name.factor, -1)}"
+        if isinstance(name, Quotient):
             dividend = self.term(name.dividend)
             text = f"{dividend} / {name.divisor}" if dividend.isidentifier() else f"({dividend}) / {name.divisor}"
-            text = text if coefficient == 1 else f"({text})"
-        return text if abs(coefficient) == 1 else f"{abs(coefficient)}*{text}"
+            return text if coefficient == 1 else f"({text})"
+        return name
 
     def _rank(self, name: str) -> int:
         name = name.factor if isinstance(name, Product) else name
@@ -216,11 +215,13 @@ class Printer:
             case At(body, round):
                 which = self._built_in("first", "1") if round == Linear((), 1) else round
                 return f"{self.formula(body, _PREFIX)} @ {which}"
-        variables, body = [], formula
-        while isinstance(body, Forall | Exists) and type(body) is type(formula):
-            variables.append(body.variable)
-            body = body.body
-        return f"{type(formula).__name__.lower()} {', '.join(variables)}: {self.formula(body)}"
+            case Forall(variable, body) | Exists(variable, body):
+                variables = [variable]
+                while isinstance(body, Forall | Exists) and type(body) is type(formula):
+                    variables.append(body.variable)
+                    body = body.body
+                return f"{type(formula).__name__.lower()} {', '.join(variables)}: {self.formula(body)}"
+        assert_never(formula)
 
     def _built_in(self, word: str, otherwise: str) -> str:
         return otherwise if word in self._ranks or word in self._automaton.declared else word
@@ -286,7 +287,9 @@ def _level(formula: Formula) -> int:
             return _COMPARISON  # it binds more tightly, but `[](x == 0)` is easier to read than `[] x == 0`
         case At():
             return _AT
-    return _PREFIX
+        case Bool() | Not() | Always() | Eventually():
+            return _PREFIX
+    assert_never(formula)
 
 
 def _order(term: Linear) -> str:

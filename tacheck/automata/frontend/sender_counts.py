@@ -10,6 +10,7 @@ from tacheck.automata.frontend.crashes import SUFFIX
 from tacheck.automata.frontend.flags import conditions
 from tacheck.automata.frontend.polarity import Direction, directions
 from tacheck.automata.model.automaton import Faults, Flag, Rule
+from tacheck.core.errors import located
 from tacheck.core.formula import FALSE, comparisons
 from tacheck.core.graphs import components, successors
 
@@ -30,9 +31,10 @@ def counted_twice(
                 earlier, later, rule = found
                 what = f"`{later}` twice" if earlier == later else f"both `{earlier}` and `{later}`"
                 line = f" (line {rule.position.line})" if rule.position else ""
-                yield (
-                    f"{position}: one process can send {what}{line}, and then counts twice in this sum of "
-                    f"`received`, {consequence}; count only its first message, in a counter of its own"
+                yield located(
+                    position,
+                    f"one process can send {what}{line}, and then counts twice in this sum of "
+                    f"`received`, {consequence}; count only its first message, in a counter of its own",
                 )
 
 
@@ -109,13 +111,15 @@ def bare_counters(rules: Sequence[Rule], flags: Sequence[Flag], messages: Mappin
     for formula, position in stated.items():
         for name, direction in read[formula].items():
             if name in sent and name in received:
-                yield (
-                    f"{position}: under crash faults, `{name}` without `received` misses what crashing processes "
+                yield located(
+                    position,
+                    f"under crash faults, `{name}` without `received` misses what crashing processes "
                     f"send, which is counted in `{name}{SUFFIX}`; write `received({name})`, or keep this count in "
-                    "a counter that no guard receives"
+                    "a counter that no guard receives",
                 )
             elif name in sent and Direction.HELPS in direction:
-                yield (
-                    f"{position}: under crash faults, waiting for `{name}` without `received` assumes that no "
-                    f"process crashes in the middle of sending it; write `received({name})`"
+                yield located(
+                    position,
+                    f"under crash faults, waiting for `{name}` without `received` assumes that no "
+                    f"process crashes in the middle of sending it; write `received({name})`",
                 )

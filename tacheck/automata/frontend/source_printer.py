@@ -10,9 +10,11 @@ from operator import eq, ge, gt, le, lt, ne
 
 from tacheck.automata.frontend.loops import Allowance, Bindings, Entry, is_number, spell, turns
 from tacheck.automata.frontend.outline import Outline
-from tacheck.automata.frontend.printer import block, declaration, format_formula, premise_entry
+from tacheck.automata.frontend.printer import block, declaration, format_formula, premise_entry, skeleton
+from tacheck.automata.frontend.terms import signed_summands
 from tacheck.automata.model.automaton import Automaton, Premise
 from tacheck.core.formula import names
+from tacheck.core.terms import sum_text
 from tacheck.text.tree import Node, operands, unbracketed
 
 # How tightly each operator binds.
@@ -75,8 +77,7 @@ def format_written(
     lines += block("properties", claims(found.name for found in automaton.properties))
     lines += block("lemmas", claims(lemma.name for lemma in automaton.lemmas))
     lines += block("premises", [_premise(premise) for premise in automaton.premises])
-    header = f"{'automaton' if outline.header else 'thresholdAutomaton'} {automaton.name} {{"
-    return "\n".join([header, *[f"  {line}" if line else "" for line in lines], "}\n"])
+    return skeleton(f"{'automaton' if outline.header else 'thresholdAutomaton'} {automaton.name}", lines)
 
 
 def _premise(premise: Premise) -> str:
@@ -182,21 +183,11 @@ class _Writer:
         return [writer._formula(node.args[1], least) for writer in inner]
 
     def _term(self, node: Node) -> str:
-        return _text(self._sum(node))
+        return sum_text(self._sum(node))
 
     def _sum(self, node: Node) -> _Sum:
         """Numbers are added up and zeros dropped, so that `1*N + -1*T + 0` reads `N - T`."""
-        found: _Sum = []
-        pending = [(node, 1)]
-        while pending:
-            part, sign = pending.pop()
-            part = unbracketed(part)
-            if part.kind == "negative":
-                pending.append((part.args[0], -sign))
-            elif part.kind in ("plus", "minus"):
-                pending += (part.args[1], sign if part.kind == "plus" else -sign), (part.args[0], sign)
-            else:
-                found += [(sign * coefficient, text) for coefficient, text in self._product(part)]
+        found = [(sign * c, text) for part, sign in signed_summands(node) for c, text in self._product(part)]
         constant = sum(coefficient for coefficient, text in found if not text)
         named = [(coefficient, text) for coefficient, text in found if coefficient and text]
         return [*named, (constant, "")] if constant else named
@@ -234,19 +225,4 @@ def _number(term: _Sum) -> int | None:
 
 def _factor(term: _Sum) -> str:
     single = len(term) == 1 and (term[0][0] == 1 or not term[0][1])
-    return _text(term) if single or not term else f"({_text(term)})"
-
-
-def _text(term: _Sum) -> str:
-    words = []
-    for coefficient, text in term:
-        size = abs(coefficient)
-        words.append("-" if coefficient < 0 else "+")
-        if not text:
-            words.append(str(size))
-        else:
-            words.append(text if size == 1 else f"{size}*{text}")
-    if not words:
-        return "0"
-    sign = "-" if words[0] == "-" else ""
-    return sign + " ".join(words[1:])
+    return sum_text(term) if single or not term else f"({sum_text(term)})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tacheck.automata.frontend.division import EXACT_IN_TACO, as_fraction, quotients
@@ -126,18 +126,10 @@ class TermReader:
     def _sum(self, node: Node, depth: int) -> Linear:
         summands: list[tuple[str, int]] = []
         constant = 0
-        stack = [(node, 1)]
-        while stack:
-            part, sign = stack.pop()
-            part = unbracketed(part)
-            if part.kind == "negative":
-                stack.append((part.args[0], -sign))
-            elif part.kind in ("plus", "minus"):
-                stack += (part.args[1], sign if part.kind == "plus" else -sign), (part.args[0], sign)
-            else:
-                term = self.term(part, depth)
-                summands += [(name, sign * coefficient) for name, coefficient in term.terms]
-                constant += sign * term.constant
+        for part, sign in signed_summands(node):
+            term = self.term(part, depth)
+            summands += [(name, sign * coefficient) for name, coefficient in term.terms]
+            constant += sign * term.constant
         return self.sane(Linear.of(summands, constant), node)
 
     def _multiply(self, left: Linear, right: Linear, node: Node) -> Linear:
@@ -291,10 +283,24 @@ class TermReader:
         return node.error(f"`{name}` is not declared", *notes)
 
 
+def signed_summands(node: Node) -> Iterator[tuple[Node, int]]:
+    """The operands of a chain of `+` and `-`, from left to right, each with its sign."""
+    stack = [(node, 1)]
+    while stack:
+        part, sign = stack.pop()
+        part = unbracketed(part)
+        if part.kind == "negative":
+            stack.append((part.args[0], -sign))
+        elif part.kind in ("plus", "minus"):
+            stack += (part.args[1], sign if part.kind == "plus" else -sign), (part.args[0], sign)
+        else:
+            yield part, sign
+
+
 def _size(value: Linear | Formula | tuple[str, ...]) -> int:
-    if isinstance(value, Formula):
-        return value.size
-    return len(value.terms if isinstance(value, Linear) else value)
+    if isinstance(value, Linear):
+        return len(value.terms)
+    return len(value) if isinstance(value, tuple) else value.size
 
 
 def _advice(what: str) -> list[str]:

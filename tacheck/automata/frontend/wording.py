@@ -9,7 +9,7 @@ from tacheck.automata.frontend.printer import format_comparison_sides, format_te
 from tacheck.automata.frontend.short_printer import shortened
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.model.flags import is_set
-from tacheck.core.formula import And, Compare, Formula, Implies, Not, Or, evaluate, negate
+from tacheck.core.formula import Bool, Compare, Connective, Formula, evaluate, negate, unexpected
 from tacheck.core.terms import Linear
 
 #: Marks the copy of a location in the next round.
@@ -52,16 +52,13 @@ def _settling(formula: Formula, values: Mapping[str, int]) -> Iterator[Compare]:
             true = formula if formula.holds(values) else negate(formula)
             assert isinstance(true, Compare)
             yield true
-        case Not(body):
-            yield from _settling(body, values)
-        case Implies(premise, conclusion):
-            yield from _settling(Or((Not(premise), conclusion)), values)
-        case And(parts) | Or(parts):
-            # One true part settles an `||`, and one false part an `&&`. Otherwise it takes them all.
-            settling_value = isinstance(formula, Or)
-            decisive = next((part for part in parts if evaluate(part, values) == settling_value), None)
-            for part in parts if decisive is None else [decisive]:
+        case Connective() | Bool():
+            value = evaluate(formula, values)
+            parts = [part for part, wanted in formula.signed_children(value) if evaluate(part, values) == wanted]
+            for part in parts if formula.needs_all(value) else parts[:1]:
                 yield from _settling(part, values)
+        case _:
+            raise unexpected(formula)
 
 
 def rule_text(rule: Rule) -> str:

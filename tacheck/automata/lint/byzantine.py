@@ -3,10 +3,18 @@
 from collections.abc import Iterator
 
 from tacheck.automata.frontend.wording import comparison_text, rule_text
-from tacheck.automata.lint.polarity import signed_parts
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.core.finding import Finding
-from tacheck.core.formula import Always, Compare, Eventually, Formula, comparisons, conjoin, conjuncts, negate
+from tacheck.core.formula import (
+    Compare,
+    Formula,
+    comparisons,
+    conjoin,
+    conjuncts,
+    is_fairness,
+    negate,
+    signed_subformulas,
+)
 from tacheck.core.terms import Linear
 
 
@@ -119,9 +127,8 @@ def _population(automaton: Automaton) -> tuple[Linear | None, frozenset[str]]:
 
 def _fairness_atoms(formula: Formula) -> Iterator[Formula]:
     """The comparisons, as they are assumed, inside premises of the form `<>[]p` and `[]<>p`."""
-    for part, claimed in signed_parts(formula):
-        match part:
-            case Eventually(Always()) | Always(Eventually()) if not claimed:
-                for inner, assumed in signed_parts(part):
-                    if isinstance(inner, Compare):
-                        yield inner if assumed else negate(inner)
+    for part, claimed in signed_subformulas(formula):
+        if is_fairness(part) and not claimed:
+            for inner, assumed in signed_subformulas(part):
+                if isinstance(inner, Compare):
+                    yield inner if assumed else negate(inner)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from tacheck.automata.lint.polarity import signed_parts
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.schemas.search import find_run
 from tacheck.core.budget import Budget
 from tacheck.core.finding import Finding
-from tacheck.core.formula import TRUE, Always, Eventually, Formula, names, negate, subformulas
+from tacheck.core.formula import TRUE, Always, Eventually, Formula, names, negate, signed_subformulas, subformulas
 
 
 def first_configuration_only(automaton: Automaton) -> Iterator[Finding]:
@@ -44,7 +43,9 @@ def missing_fairness(automaton: Automaton, rounds: Sequence[Automaton], budget: 
 
 def _temporal_parts(formula: Formula) -> tuple[list[Formula], list[Formula]]:
     """The subformulas of the form `[]p` or `<>p` that a property claims, and those that it assumes or denies."""
-    temporal = [(part, claimed) for part, claimed in signed_parts(formula) if isinstance(part, Always | Eventually)]
+    temporal = [
+        (part, claimed) for part, claimed in signed_subformulas(formula) if isinstance(part, Always | Eventually)
+    ]
     return [part for part, claimed in temporal if claimed], [part for part, claimed in temporal if not claimed]
 
 

@@ -1,19 +1,20 @@
 """Find rules that can fire by concrete steps from a known run, which cost far less than queries."""
 
-from collections import deque
-
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.semantics.replay import configurations
 from tacheck.automata.semantics.steps import moved
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import comparisons, evaluate
+from tacheck.core.graphs import BreadthFirstSearch
 
 #: A search gives up after this many visits in a row that show no new rule.
 _PATIENCE = 3000
 
 #: The truth of each comparison of the guards.
 _Context = tuple[bool, ...]
+#: A context and the location of one process, with the shared values and location counts at which they were reached.
+_Visit = tuple[_Context, str, dict[str, int], dict[str, int]]
 
 
 class Scout:
@@ -36,24 +37,22 @@ class Scout:
     def enabled_near(self, run: Counterexample, wanted: set[int]) -> set[int]:
         """Wanted rules that fire in the run, or are enabled somewhere that it can branch off to."""
         found = wanted & {step.rule for step in run.steps}
-        seen: set[tuple[_Context, str]] = set()
-        pending: deque[tuple[_Context, str, dict[str, int], dict[str, int]]] = deque()
+        search: BreadthFirstSearch[_Visit, None] = BreadthFirstSearch(self._budget.tick, key=lambda visit: visit[:2])
 
         def arrive(context: _Context, values: dict[str, int], places: dict[str, int]) -> None:
             for location, count in places.items():
-                if count and (context, location) not in seen:
-                    seen.add((context, location))
-                    pending.append((context, location, values, places))
+                if count:
+                    search.add((context, location, values, places))
 
         automaton = self._automaton
         for start in reversed(configurations(automaton, run.parameters, run.rounds[0])):
             values = {name: start[name] for name in automaton.parameters + automaton.shared}
             arrive(self._context(values), values, {name: start[name] for name in automaton.locations if start[name]})
         fruitless = 0
-        while pending and fruitless < _PATIENCE and len(found) < len(wanted):
-            self._budget.tick()
+        for context, location, values, places in search:
+            if fruitless >= _PATIENCE or len(found) >= len(wanted):
+                break
             fruitless += 1
-            context, location, values, places = pending.popleft()
             sent: dict[object, tuple[_Context, dict[str, int]]] = {(): (context, values)}
             for number, rule in self._moves(context, location, values):
                 if number in wanted and number not in found:

@@ -1,6 +1,6 @@
 """What flags mean. `docs/explanation/rounds.md` gives the reasons."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from tacheck.automata.model.automaton import Automaton, Flag
@@ -16,6 +16,10 @@ def is_set(name: str) -> Formula:
 def history(automaton: Automaton) -> Mapping[str, Formula]:
     """For each history flag, the formula over the end of a round that sets it in the next."""
     return {flag.name: flag.next for flag in automaton.flags if flag.next is not None}
+
+
+def map_flags(flags: Iterable[Flag], change: Callable[[Formula], Formula]) -> tuple[Flag, ...]:
+    return tuple([flag if flag.next is None else replace(flag, next=change(flag.next)) for flag in flags])
 
 
 def in_first_round(flag: Flag) -> Formula:

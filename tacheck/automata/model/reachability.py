@@ -1,6 +1,6 @@
 """What `reachable` asks of a run."""
 
-from tacheck.core.formula import At, Formula, Implies, Not, always, eventually, rebuild
+from tacheck.core.formula import At, Formula, always, eventually, rebuild
 
 
 def reaching(formula: Formula) -> Formula:
@@ -18,9 +18,5 @@ def _at_some_moment(formula: Formula, *, negated: bool) -> Formula:
     if isinstance(formula, At):
         # `!(p @ r)` asks for a moment at which p is false, and that is `!([] p @ r)`.
         return At(always(formula.body) if negated else eventually(formula.body), formula.round)
-    flips = isinstance(formula, Not | Implies)
-    children = [
-        _at_some_moment(child, negated=negated != (flips and index == 0))
-        for index, child in enumerate(formula.children)
-    ]
-    return rebuild(formula, children)
+    signed = formula.signed_children(not negated)
+    return rebuild(formula, [_at_some_moment(child, negated=not positive) for child, positive in signed])

@@ -1,9 +1,7 @@
 """What a property means in a multi-round automaton. `docs/explanation/rounds.md` gives the reasons."""
 
 from tacheck.core.formula import (
-    Always,
     At,
-    Eventually,
     Exists,
     Forall,
     Formula,
@@ -12,6 +10,7 @@ from tacheck.core.formula import (
     conjoin,
     conjuncts,
     implies,
+    is_fairness,
     occurs,
 )
 from tacheck.core.terms import Linear
@@ -39,9 +38,8 @@ def must_switch(formula: Formula) -> bool:
 
 
 def mentions_round(formula: Formula, variable: str) -> bool:
-    match formula:
-        case At(_, term) | Order(term):
-            return variable in term.names
+    if isinstance(formula, At | Order):
+        return variable in (formula.round if isinstance(formula, At) else formula.term).names
     return any(mentions_round(child, variable) for child in formula.children)
 
 
@@ -49,9 +47,6 @@ def _fairness(formula: Formula) -> list[Formula]:
     """The premises of the form `<>[]p` or `[]<>p`."""
     found: list[Formula] = []
     while isinstance(formula, Implies):
-        for premise in conjuncts(formula.premise):
-            match premise:
-                case Eventually(Always()) | Always(Eventually()):
-                    found.append(premise)
+        found += filter(is_fairness, conjuncts(formula.premise))
         formula = formula.conclusion
     return found

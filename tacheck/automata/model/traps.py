@@ -13,21 +13,21 @@ from tacheck.automata.model.process_count import head_count
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import (
     Always,
-    And,
     At,
+    Bool,
     Compare,
+    Connective,
     Eventually,
     Exists,
     Forall,
     Formula,
-    Implies,
     Not,
-    Or,
     compare,
     conjoin,
     fold,
     negate,
     rebuild,
+    unexpected,
 )
 from tacheck.core.graphs import component_numbers, successors
 from tacheck.core.terms import Linear
@@ -71,14 +71,9 @@ def trap_of(automaton: Automaton, formula: Formula) -> Trap:
 
 def _demands(formula: Formula, *, true: bool) -> Iterator[tuple[Formula, bool]]:
     """The parts that must all be true, or false, for the formula to be."""
-    if isinstance(formula, Not):
-        yield from _demands(formula.body, true=not true)
-    elif isinstance(formula, Implies) and not true:
-        yield from _demands(formula.premise, true=True)
-        yield from _demands(formula.conclusion, true=False)
-    elif isinstance(formula, And if true else Or):
-        for part in formula.children:
-            yield from _demands(part, true=true)
+    if isinstance(formula, Not) or (isinstance(formula, Connective) and formula.needs_all(true)):
+        for part, wanted in formula.signed_children(true):
+            yield from _demands(part, true=wanted)
     else:
         yield formula, true
 
@@ -112,14 +107,14 @@ class _Ends:
                 return body
             case Compare() if not (self._stays(formula, true=True) and self._stays(formula, true=False)):
                 raise Undecided(_AT_THE_END)
-        return rebuild(formula, [self.of(child) for child in formula.children])
+            case Bool() | Compare() | Connective():
+                return rebuild(formula, [self.of(child) for child in formula.children])
+        raise unexpected(formula)
 
     def _stays(self, formula: Formula, *, true: bool) -> bool:
         """Whether no step takes this truth value away."""
         if not isinstance(formula, Compare):
-            flips = isinstance(formula, Not | Implies)
-            parts = enumerate(formula.children)
-            return all(self._stays(part, true=true != (flips and index == 0)) for index, part in parts)
+            return all(self._stays(part, true=wanted) for part, wanted in formula.signed_children(true))
         if not true:
             return self._stays(negate(formula), true=True)
         atom = self._one_sided(formula)

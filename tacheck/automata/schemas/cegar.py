@@ -6,6 +6,7 @@ judge in `semantics` has replayed it. The loop ends because each turn tracks mor
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -106,19 +107,15 @@ class Search:
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
     ) -> Found | None:
         """None is a proof that there are no such runs. Raises Undecided if there is neither."""
-        try:
+        with suppress(_Stuck):
             return self._refine(self._plans, condition, budget, claim, hypotheses)
-        except _Stuck:
-            pass
         # A `[]` fails inside a segment. Search cheaply, then try the sharpest proof, then search with more room.
         everything = conjoin([condition, *hypotheses.offered]) if hypotheses else condition
         if found := self._try_sufficient((1, 3), everything, budget):
             return found
         self._plans = [_most_precise(*pair) for pair in zip(self.problems, self._plans, strict=True)]
-        try:
+        with suppress(_Stuck):
             return self._refine(self._plans, condition, budget, claim, hypotheses)
-        except _Stuck:
-            pass
         segments = sum(sum(plan.segments(problem)) for problem, plan in zip(self.problems, self._plans, strict=True))
         roomy = [stretch for stretch in (8, 24) if segments * stretch <= MAX_STRETCHED]
         if found := self._try_sufficient((1, 2, *roomy), everything, budget):
@@ -132,11 +129,9 @@ class Search:
     def _try_sufficient(self, stretches: Sequence[int], condition: Formula, budget: Budget) -> Found | None:
         for stretch in stretches:
             plans = [plan._replace(inside=Inside.SUFFICIENT, stretch=stretch) for plan in self._plans]
-            try:
+            with suppress(_Stuck):
                 if found := self._refine(plans, condition, budget, None):
                     return found
-            except _Stuck:
-                continue
         return None
 
     def _refine(

@@ -7,7 +7,7 @@ those made here say that the run starts in a first configuration, and ends in a 
 
 from tacheck.automata.schemas.goal_encoding import Unrolling
 from tacheck.automata.schemas.last_firing import LastFirings
-from tacheck.automata.schemas.precision import Cuts, Inside, Plan
+from tacheck.automata.schemas.precision import Inside, Plan
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.segment_encoding import Segment
 from tacheck.core.budget import Budget
@@ -57,11 +57,7 @@ class Schema:
             rests = smtlib.state_formula(problem.system.can_rest, self.boundaries[self.tail])
             self.lines.append(assertion(either([going, rests])))
         if plan.shape:
-            self.lines += map(assertion, plan.shape(self.cuts))
-
-    @property
-    def cuts(self) -> Cuts:
-        return Cuts(self.boundaries, self.tail)
+            self.lines += map(assertion, plan.shape(self.boundaries, self.tail))
 
     @property
     def counts(self) -> list[str]:

@@ -5,12 +5,12 @@ queries together cover all runs. It shares the segment encoding with the lazy en
 simplifications.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
 
 from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, Found, Search
 from tacheck.automata.schemas.moves import Graph
-from tacheck.automata.schemas.precision import Cuts, Plan
+from tacheck.automata.schemas.precision import Plan
 from tacheck.automata.schemas.problem import Passes, Problem
 from tacheck.automata.schemas.query import Hypotheses, Links, SchemaQuery
 from tacheck.automata.schemas.system import System
@@ -18,7 +18,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
 from tacheck.core.formula import TRUE, Compare, Formula, conjoin, conjuncts
 from tacheck.smt import smtlib
-from tacheck.smt.smtlib import either, every, negation
+from tacheck.smt.smtlib import Symbols, either, every, negation
 
 Order = tuple[Compare, ...]
 #: Orders of this length, with all that extend them, are dealt out among the shares of a check.
@@ -86,7 +86,7 @@ def _next_flips(reaching: Problem, order: Order, budget: Budget) -> list[Compare
     if not others:
         return []
     query = SchemaQuery([reaching], [_context(reaching, order)._replace(spare=1)], Links(), budget)
-    flips = _Flips(reaching, query.schemas[0].cuts)
+    flips = _Flips(reaching, query.schemas[0].boundaries, query.schemas[0].tail)
     found = []
     for position, atom in enumerate(others):
         parts = flips.in_order((*order, atom))
@@ -103,8 +103,8 @@ def _exactly(problem: Problem, order: Order) -> Plan:
     plan = _context(problem, order)
     frozen = [atom for atom in problem.comparisons if atom in plan.frozen]
 
-    def shape(cuts: Cuts) -> list[str]:
-        flips = _Flips(problem, cuts)
+    def shape(boundaries: Sequence[Symbols], tail: int) -> list[str]:
+        flips = _Flips(problem, boundaries, tail)
         return flips.in_order(order) + [flips.never(atom) for atom in frozen]
 
     return plan._replace(shape=shape)
@@ -123,12 +123,12 @@ def _context(problem: Problem, order: Order) -> Plan:
 class _Flips:
     """Statements about the boundaries by which comparisons have flipped."""
 
-    def __init__(self, problem: Problem, cuts: Cuts) -> None:
-        self._problem, self._cuts = problem, cuts
+    def __init__(self, problem: Problem, boundaries: Sequence[Symbols], tail: int) -> None:
+        self._problem, self._boundaries, self._tail = problem, boundaries, tail
 
     def in_order(self, order: Order) -> list[str]:
         rank = self._problem.comparisons.index
-        found = [self._flipped(atom)[self._cuts.tail] for atom in order[-1:]]
+        found = [self._flipped(atom)[self._tail] for atom in order[-1:]]
         for early, late in pairwise(order):
             found.append(self.not_before(early, late))
             if rank(late) < rank(early):  # had they flipped together, they would count in the other order
@@ -145,5 +145,5 @@ class _Flips:
 
     def _flipped(self, atom: Compare) -> list[str]:
         """At each boundary, whether the comparison has its final value."""
-        truths = [smtlib.comparison(atom, boundary) for boundary in self._cuts.boundaries]
+        truths = [smtlib.comparison(atom, boundary) for boundary in self._boundaries]
         return truths if self._problem.system.slope[atom] > 0 else [negation(truth) for truth in truths]

@@ -15,6 +15,7 @@ from tacheck.automata.schemas.system import System
 from tacheck.core.formula import (
     Always,
     And,
+    Bool,
     Compare,
     Eventually,
     Formula,
@@ -26,6 +27,7 @@ from tacheck.core.formula import (
     disjuncts,
     map_comparisons,
     negate,
+    unexpected,
 )
 
 
@@ -76,10 +78,12 @@ class Goal:
                     answer = True
                 case Eventually() if not up:
                     answer = True
-                case _:  # `<>` of what rises, and `[]` of what falls, never change
+                case Bool() | And() | Or() | Always() | Eventually():  # monotone parts make a monotone whole
                     answer = True
                     for child in formula.children:  # not `all`, whose generator doubles the depth of the stack
                         answer = answer and self._is_monotone(child, up=up)
+                case _:
+                    raise unexpected(formula)
             self._monotone[key] = answer
         return self._monotone[key]
 
@@ -121,12 +125,13 @@ class Goal:
                     self.visits[formula] = inflow(self._graph, locations)
                     return 0
                 return 1 + self._visit(body, read)
-        # One witness serves all positions: the last, or one in the loop if there is no last.
-        self.needs_tail = True
-        self.recurring.add(formula)
-        if read is _Read.OFTEN:
-            self._last_witnesses.add(formula)
-        return self._visit(formula.children[0], read)
+            case Eventually(body):  # one witness serves all positions: the last, or one in the loop if there is no last
+                self.needs_tail = True
+                self.recurring.add(formula)
+                if read is _Read.OFTEN:
+                    self._last_witnesses.add(formula)
+                return self._visit(body, read)
+        raise unexpected(formula)
 
     def active_invariants(self, *, looping: bool) -> list[Formula]:
         return list(self.loop_invariants if looping else self.invariants)

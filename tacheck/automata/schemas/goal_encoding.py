@@ -12,7 +12,7 @@ from tacheck.automata.schemas.precision import Inside, Plan
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.segment_encoding import Segment
 from tacheck.core.budget import Budget
-from tacheck.core.formula import Always, And, Compare, Eventually, Formula, Or, disjoin
+from tacheck.core.formula import Always, And, Compare, Eventually, Formula, Or, disjoin, unexpected
 from tacheck.smt import smtlib
 from tacheck.smt.smtlib import either, every, none_of, some_of
 
@@ -56,8 +56,9 @@ class Unrolling:
         if isinstance(formula, And | Or):
             parts = [self.at(part, position) for part in formula.parts]
             return every(parts) if isinstance(formula, And) else either(parts)
-        (body,) = formula.children
-        forever = isinstance(formula, Always)
+        if not isinstance(formula, Always | Eventually):
+            raise unexpected(formula)
+        body, forever = formula.body, isinstance(formula, Always)
         if position == end:
             return self.at(body, position)
         if goal.rises(body) or goal.falls(body):
@@ -114,8 +115,7 @@ class Unrolling:
     def _read(self, formula: Formula, index: int) -> str:
         """A slow formula in a segment: its tracked parts where they are least true, the others where most."""
         if isinstance(formula, And | Or):
-            parts = [self._read(part, index) for part in formula.parts]
-            return every(parts) if isinstance(formula, And) else either(parts)
+            return smtlib.junctions(formula, lambda part: self._read(part, index))
         safely = formula in self._plan.switches or self._plan.inside is Inside.SUFFICIENT
         least, most = (index, index + 1) if self._goal.rises(formula) else (index + 1, index)
         return self.at(formula, least if safely else most)

@@ -76,12 +76,8 @@ class Facts:
             return False
         if question not in self._answers:
             self._solver.budget = budget
-            self._solver.push()
-            try:
-                self._solver.add(smtlib.assertion(question))
+            with self._solver.scope(smtlib.assertion(question)):
                 self._answers[question] = self._solver.check() or Query(claim, self._solver.script())
-            finally:
-                self._solver.pop()
         return self._answers[question]
 
 

@@ -62,8 +62,7 @@ class LastFirings:
     def _before_last(self, guard: Formula, own: Sequence[Move], earlier: Sequence[Move]) -> str:
         """A guard before a firing of one of the `own` moves that is the last of all the `earlier` ones."""
         if isinstance(guard, And | Or):
-            parts = [self._before_last(part, own, earlier) for part in guard.parts]
-            return every(parts) if isinstance(guard, And) else either(parts)
+            return smtlib.junctions(guard, lambda part: self._before_last(part, own, earlier))
         assert isinstance(guard, Compare)
         if guard not in self._falling:
             return self._at_best(guard)
@@ -98,8 +97,7 @@ class LastFirings:
 
     def _at_best(self, guard: Formula) -> str:
         if isinstance(guard, And | Or):
-            parts = [self._at_best(part) for part in guard.parts]
-            return every(parts) if isinstance(guard, And) else either(parts)
+            return smtlib.junctions(guard, self._at_best)
         assert isinstance(guard, Compare)
         rises = self._problem.system.slope[guard] > 0
         return smtlib.comparison(guard, self._segment.end if rises else self._segment.start)

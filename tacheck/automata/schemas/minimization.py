@@ -3,6 +3,7 @@
 Whatever is adopted has been replayed, so the result is a counterexample however early the time runs out.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -78,13 +79,13 @@ def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample,
 
 def _thin(run: Run, position: int, adopt: Callable[[Run], bool]) -> None:
     """Fire one step as few times as will do: not at all, or by bisection."""
-    low, high = 0, run.steps[position].times
-    if adopt(_with_times(run, position, 0)) or high == 1 or not adopt(_with_times(run, position, high - 1)):
-        return
-    high -= 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if adopt(_with_times(run, position, middle)) else (middle, high)
+
+    def suffices(times: int) -> bool:
+        return adopt(_with_times(run, position, times))
+
+    fewer = run.steps[position].times - 1
+    if not suffices(0) and fewer and suffices(fewer):
+        bisect_left(range(1, fewer), True, key=suffices)  # each success is adopted, and the last is the least
 
 
 def _with_times(run: Run, position: int, times: int) -> Run:

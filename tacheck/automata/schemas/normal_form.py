@@ -11,13 +11,12 @@ from tacheck.core.formula import (
     FALSE,
     TRUE,
     Always,
-    And,
+    Bool,
     Compare,
+    Connective,
     Eventually,
     Formula,
-    Implies,
     Not,
-    Or,
     always,
     conjoin,
     conjuncts,
@@ -25,6 +24,7 @@ from tacheck.core.formula import (
     disjuncts,
     eventually,
     negate,
+    unexpected,
 )
 from tacheck.core.terms import Linear, Quotient
 
@@ -75,18 +75,14 @@ class Normalizer:
                 return self.either([self._at_least_zero(term - 1), self._at_least_zero(-term - 1)])
             case Not(body):
                 return self.normal(body, positive=not positive)
-            case And(parts) | Or(parts):
-                join = self.both if isinstance(formula, And) == positive else self.either
-                return join([self.normal(part, positive=positive) for part in parts])
-            case Implies(premise, conclusion):
-                join = self.either if positive else self.both
-                return join([self.normal(premise, positive=not positive), self.normal(conclusion, positive=positive)])
+            case Connective():
+                join = self.both if formula.needs_all(positive) else self.either
+                return join([self.normal(part, positive=sign) for part, sign in formula.signed_children(positive)])
             case Always(body) | Eventually(body):
-                return _distribute(
-                    self.normal(body, positive=positive), forever=isinstance(formula, Always) == positive
-                )
-        assert formula in (TRUE, FALSE), "formulas over rounds do not reach the one-round engine"
-        return formula if positive else negate(formula)
+                return _distribute(self.normal(body, positive=positive), forever=formula.needs_all(positive))
+            case Bool():
+                return formula if positive else negate(formula)
+        raise unexpected(formula)
 
     def _at_least_zero(self, term: Linear) -> Formula:
         if not any(isinstance(name, Quotient) for name, _ in term.terms):  # a quotient can be negative

@@ -26,14 +26,6 @@ class Inside(Enum):
     PARKED = auto()
 
 
-class Cuts(NamedTuple):
-    """The configurations at which a schema cuts a run."""
-
-    boundaries: Sequence[Symbols]
-    #: The boundary at which the loop starts, or the run rests.
-    tail: int
-
-
 class Plan(NamedTuple):
     #: Comparisons of guards that are read safely.
     tracked: frozenset[Compare] = frozenset()
@@ -50,8 +42,8 @@ class Plan(NamedTuple):
     inside: Inside = Inside.NOTHING
     #: By how much the number of segments is multiplied, for SUFFICIENT.
     stretch: int = 1
-    #: Further assertions on a schema.
-    shape: Callable[[Cuts], list[str]] | None = None
+    #: Further assertions, given the configurations at the boundaries and the index of the one where the tail starts.
+    shape: Callable[[Sequence[Symbols], int], list[str]] | None = None
 
     def segments(self, problem: Problem) -> tuple[int, int]:
         """How many segments the prefix and the loop have."""

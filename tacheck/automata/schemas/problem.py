@@ -14,6 +14,7 @@ from tacheck.automata.schemas.barriers import Barriers
 from tacheck.automata.schemas.goal import Goal, with_monotone_sets
 from tacheck.automata.schemas.moves import Move
 from tacheck.automata.schemas.normal_form import empty
+from tacheck.automata.schemas.shortcuts import Shortcuts
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
 from tacheck.core.formula import TRUE, Compare, Formula, conjuncts
@@ -56,7 +57,8 @@ class Problem:
         if Passes.USELESS in passes and not strict and not whole:
             graph = simplify.without_useless(system, graph, normal)
         if Passes.SHORTCUTS in passes:
-            graph = simplify.without_shortcuts(system, graph, self.facts, Goal(system, graph, normal), budget)
+            shortcuts = Shortcuts(system, graph, self.facts, Goal(system, graph, normal), budget)
+            graph = simplify.restricted(graph, set(graph.moves) - shortcuts.needless())
         self.graph = graph
         self.goal = goal = with_monotone_sets(system, graph, Goal(system, graph, normal))
         # A run that may rest anywhere can stop at its last witness, unless something reads on from there.

@@ -5,6 +5,7 @@ reads only what the simplifications keep: parameters, first configurations, and 
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from tacheck.automata.schemas.encoding import Schema
@@ -83,14 +84,8 @@ class SchemaQuery:
     def allows(self, condition: str, budget: Budget, claim: str | None, assuming: Sequence[str] = ()) -> bool:
         solver = self._solver
         solver.budget = budget
-        if condition == "true":
+        with nullcontext() if condition == "true" else solver.scope(smtlib.assertion(condition)):
             return solver.check(claim, assuming=assuming)
-        solver.push()
-        try:
-            solver.add(smtlib.assertion(condition))
-            return solver.check(claim, assuming=assuming)
-        finally:
-            solver.pop()
 
     def _literal(self, formula: Formula) -> str:
         """A Boolean that switches a side condition on."""

@@ -4,6 +4,7 @@ A run is first allowed to rest anywhere. That only adds runs, so finding none is
 rests where the automaton may not is the question put again, strictly.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from tacheck.automata.model.automaton import Automaton
@@ -64,7 +65,9 @@ def decide(
         if isinstance(trouble, OutOfTime) or not resting_matters:
             raise
         found = None
-    if found is None or (resting_matters and not refutes(automaton, broken, _counterexample(found))):
+    if found is None or (
+        resting_matters and not refutes(automaton, broken, Counterexample(found.parameters, found.runs))
+    ):
         resting, found = found, searcher(engine, strict=True).find(budget)
         if found is None:
             return Outcome(None, restless=_restless(automaton, resting), needed=resting is not None)
@@ -72,7 +75,7 @@ def decide(
     proved = False
     if smallest:
         aside = budget.follow_up(0.5, 2.0)
-        try:
+        with suppress(Undecided):
             search = searcher(Lazily, strict=resting_matters)
             found, proved = least(search, found, Linear.total(automaton.parameters), aside)
             aside = budget.follow_up(0.1, 0.5)
@@ -80,16 +83,10 @@ def decide(
                 passes = Passes.ALL & ~Passes.SHORTCUTS  # a shortcut saves a firing
                 search = Search([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
                 found, _ = least(search, found, Linear.variable(FIRINGS), aside, same_parameters(found.parameters))
-        except Undecided:
-            pass
-    run = _counterexample(found)
+    run = Counterexample(found.parameters, found.runs)
     if not refutes(automaton, broken, run):  # it rests where it may not, which a finite run need not do
         run = Counterexample(run.parameters, (run.rounds[0]._replace(loop=None),))
     return Outcome(tidy(automaton, broken, run, budget.follow_up(0.1, 0.5)) if smallest else run, proved)
-
-
-def _counterexample(found: Found) -> Counterexample:
-    return Counterexample(found.parameters, found.runs)
 
 
 def _restless(automaton: Automaton, resting: Found | None) -> tuple[str, ...]:

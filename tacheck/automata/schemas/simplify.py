@@ -7,10 +7,8 @@ a `holds` needs, and each pass says how it turns a run that satisfies the goal i
 from collections import deque
 from collections.abc import Collection, Iterator
 
-from tacheck.automata.schemas.goal import Goal
 from tacheck.automata.schemas.initial_facts import Facts
 from tacheck.automata.schemas.moves import Graph, Move
-from tacheck.automata.schemas.shortcuts import Shortcuts
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
 from tacheck.core.formula import (
@@ -53,7 +51,7 @@ def may_fire(
                 if possible(part) == decisive:
                     return decisive
             return not decisive
-        if not isinstance(guard, Compare):
+        if not isinstance(guard, Compare):  # nothing is claimed of any other guard, such as `true`
             return True
         if guard in false:
             return False
@@ -87,7 +85,7 @@ def may_fire(
 def without_dead(system: System, graph: Graph, facts: Facts, forbidden: set[str], budget: Budget) -> Graph:
     """Remove the moves that no run which satisfies the goal can fire."""
     allowed = Graph([move for move in graph.moves if move.target not in forbidden]) if forbidden else graph
-    return _keep(allowed, set(may_fire(system, allowed, facts, budget)))
+    return restricted(allowed, set(may_fire(system, allowed, facts, budget)))
 
 
 def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
@@ -118,12 +116,7 @@ def without_useless(system: System, graph: Graph, formula: Formula) -> Graph:
             if move.source not in seen:
                 seen.add(move.source)
                 todo += graph.entering[move.source]
-    return _keep(graph, useful)
-
-
-def without_shortcuts(system: System, graph: Graph, facts: Facts, goal: Goal, budget: Budget) -> Graph:
-    """Remove the moves for which others can always stand in. `shortcuts` has the argument."""
-    return _keep(graph, set(graph.moves) - Shortcuts(system, graph, facts, goal, budget).needless())
+    return restricted(graph, useful)
 
 
 def without_order(formula: Formula) -> Formula:
@@ -138,7 +131,7 @@ def without_order(formula: Formula) -> Formula:
     return fold(formula, combine)
 
 
-def _keep(graph: Graph, wanted: set[Move]) -> Graph:
+def restricted(graph: Graph, wanted: set[Move]) -> Graph:
     """The same graph if nothing goes, so that what it has worked out is kept."""
     moves = [move for move in graph.moves if move in wanted]
     return graph if len(moves) == len(graph.moves) else Graph(moves)

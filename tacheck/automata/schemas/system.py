@@ -9,6 +9,7 @@ from collections import defaultdict
 from functools import cached_property
 
 from tacheck.automata.model.automaton import Automaton, Rule
+from tacheck.automata.model.monotonicity import DIFFERENCE, about, why_not_increasing
 from tacheck.automata.schemas.initial_facts import Facts
 from tacheck.automata.schemas.moves import Graph, Move
 from tacheck.automata.schemas.normal_form import Normalizer, occupied
@@ -43,12 +44,8 @@ class System(Normalizer):
         self.inits = self.normal(conjoin(automaton.inits))
 
     def _move(self, index: int, rule: Rule) -> Move:
-        if rule.assignments:
-            name, value = rule.assignments[0]
-            raise _outside(rule, f"resets {name}" if not value.terms else f"assigns {value} to {name}")
-        for name, amount in rule.increments:
-            if amount < 0:
-                raise _outside(rule, f"decrements {name}")
+        if fault := why_not_increasing(rule):
+            raise Undecided(f"outside the decided class: {fault}")
         guard = self.normal(rule.guard)
         if guard not in self._guards:
             self._guards.add(guard)
@@ -59,7 +56,7 @@ class System(Normalizer):
             for atom in self.atoms[guard]:
                 slope = self.shared_slope(atom)
                 if slope is None:
-                    raise _outside(rule, "has a guard that compares shared variables with each other")
+                    raise Undecided(f"outside the decided class: {about(rule, DIFFERENCE)}")
                 self.slope[atom] = slope
         return Move(index, rule.source, rule.target, guard, rule.increments)
 
@@ -108,8 +105,3 @@ class System(Normalizer):
         for rule in rules:
             sources[self.normal(rule.guard)].append(rule.source)
         return disjoin([conjoin([guard, occupied(found)]) for guard, found in sources.items()])
-
-
-def _outside(rule: Rule, fault: str) -> Undecided:
-    where = f" at line {rule.position.line}" if rule.position else ""
-    return Undecided(f"outside the decided class: the rule {rule.source} -> {rule.target}{where} {fault}")

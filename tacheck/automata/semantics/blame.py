@@ -6,10 +6,24 @@ from typing import NamedTuple
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.model.round_properties import over_rounds
 from tacheck.automata.semantics.evaluation import Reading, earliest, from_on
-from tacheck.automata.semantics.replay import refutation
+from tacheck.automata.semantics.replay import replay
 from tacheck.automata.semantics.round_evaluation import Binding, History
 from tacheck.core.counterexample import Counterexample
-from tacheck.core.formula import Always, And, At, Bool, Eventually, Exists, Forall, Formula, Implies, Not, Or, rebuild
+from tacheck.core.formula import (
+    Always,
+    And,
+    At,
+    Bool,
+    Connective,
+    Eventually,
+    Exists,
+    Forall,
+    Formula,
+    Or,
+    Order,
+    rebuild,
+    unexpected,
+)
 
 
 class Blame(NamedTuple):
@@ -28,7 +42,7 @@ class Blame(NamedTuple):
 
 def blame(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> list[Blame]:
     """The premises that were met, then what failed. Raises ReplayError if nothing did."""
-    history = refutation(automaton, formula, counterexample)
+    history = replay(automaton, formula, counterexample)
     if automaton.switches:
         found = _across_rounds(history, over_rounds(formula), value=False, binding={})
     else:
@@ -37,20 +51,10 @@ def blame(automaton: Automaton, formula: Formula, counterexample: Counterexample
     return [part for part in story if not isinstance(part.formula, Bool)] or story
 
 
-def _operands(formula: Formula, value: bool) -> tuple[list[tuple[Formula, bool]], bool]:
-    """The values of its operands that give a connective this value, and whether it takes all of them."""
-    match formula:
-        case Not(body):
-            return [(body, not value)], True
-        case Implies(premise, conclusion):
-            return [(premise, not value), (conclusion, value)], not value
-    return [(part, value) for part in formula.children], isinstance(formula, And) == value
-
-
 def _in_round(reading: Reading, round: int, formula: Formula, value: bool, position: int) -> Iterator[Blame]:
     step = reading.steps[position]
     if isinstance(formula, Always | Eventually):
-        if isinstance(formula, Always) == value:
+        if formula.needs_all(value):
             yield Blame(formula.body, value, round, step, forever=True)
         else:
             witnesses = reading.where(formula.body, value)
@@ -58,7 +62,7 @@ def _in_round(reading: Reading, round: int, formula: Formula, value: bool, posit
             ahead = from_on(witnesses, position) or witnesses & reading.recurring
             yield from _in_round(reading, round, formula.body, value, earliest(ahead))
         return
-    operands, needs_all = _operands(formula, value)
+    operands, needs_all = formula.signed_children(value), formula.needs_all(value)
     if not operands or (needs_all and not formula.temporal and isinstance(formula, And | Or)):
         yield Blame(formula, value, round, step, forever=False)
         return
@@ -81,13 +85,17 @@ def _across_rounds(history: History, formula: Formula, value: bool, binding: Bin
                 yield from _in_round(history.rounds[index], index + 1, body, value, 0)
         case Forall(variable, body) | Exists(variable, body):
             cases = [{**binding, variable: round} for round in history.candidates(body, binding)]
-            if isinstance(formula, Forall) != value:
+            if not formula.needs_all(value):
                 cases = [next(case for case in cases if history.surely(body, value, case))]
             for case in cases:
                 yield from _across_rounds(history, body, value, case)
-        case _:
-            operands, needs_all = _operands(formula, value)
-            if operands and not needs_all:
+        case Connective():
+            operands = formula.signed_children(value)
+            if not formula.needs_all(value):
                 operands = [next(operand for operand in operands if history.surely(*operand, binding))]
             for part, wanted in operands:
                 yield from _across_rounds(history, part, wanted, binding)
+        case Bool() | Order():
+            pass
+        case _:
+            raise unexpected(formula)

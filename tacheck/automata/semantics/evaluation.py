@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from tacheck.automata.semantics.steps import ReplayError, Stretch, Values, turning_points
-from tacheck.core.formula import TRUE, Always, And, Bool, Compare, Eventually, Formula, Implies, Not, Or, fold
+from tacheck.core.formula import Always, And, Bool, Compare, Eventually, Formula, Implies, Not, Or, fold
 
 #: All positions, without end: in two's complement every bit of -1 is set.
 _EVERYWHERE = -1
@@ -112,25 +112,26 @@ class Reading:
 
     def _gate(self, node: Formula, children: list[int]) -> tuple[int, int]:
         true, false = self._true, self._false
-        if isinstance(node, And | Or):
-            of_all, of_any = (true, false) if isinstance(node, And) else (false, true)
-            every, some = self._all, 0
-            for child in children:
-                every &= of_all[child]
-                some |= of_any[child]
-            return (every, some) if isinstance(node, And) else (some, every)
-        match node, children:
-            case Bool(), []:
-                return (self._all, 0) if node == TRUE else (0, self._all)
-            case Not(), [body]:
-                return false[body], true[body]
-            case Implies(), [premise, conclusion]:
+        match node:
+            case And() | Or():
+                of_all, of_any = (true, false) if isinstance(node, And) else (false, true)
+                every, some = self._all, 0
+                for child in children:
+                    every &= of_all[child]
+                    some |= of_any[child]
+                return (every, some) if isinstance(node, And) else (some, every)
+            case Bool(value):
+                return (self._all, 0) if value else (0, self._all)
+            case Not():
+                return false[children[0]], true[children[0]]
+            case Implies():
+                premise, conclusion = children
                 return false[premise] | true[conclusion], true[premise] & false[conclusion]
-            case Always(), [body]:
-                return self._staying_in(true[body]), self._reaching(false[body])
-            case Eventually(), [body]:
-                return self._reaching(true[body]), self._staying_in(false[body])
-        raise ReplayError("a formula that is read in one round mentions rounds")
+            case Always():
+                return self._staying_in(true[children[0]]), self._reaching(false[children[0]])
+            case Eventually():
+                return self._reaching(true[children[0]]), self._staying_in(false[children[0]])
+        raise ReplayError(f"a formula that is read in one round mentions rounds ({type(node).__name__})")
 
     def _reaching(self, positions: int) -> int:
         """Where one of these positions is now or later: everywhere if one recurs, or else up to the last of them."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from tacheck.automata.model.automaton import Automaton, Rule, Switch
+from tacheck.automata.model.flags import history
 from tacheck.automata.model.round_properties import must_switch, over_rounds
 from tacheck.automata.semantics.evaluation import Circuit, Reading, circuit_of
 from tacheck.automata.semantics.round_evaluation import History, one_round_parts
@@ -27,11 +28,6 @@ from tacheck.core.formula import Compare, Formula, evaluate, negate
 __all__ = ["ReplayError", "can_rest", "configurations", "next_flags", "refutes", "replay"]
 
 
-def replay(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> None:
-    """Raise ReplayError unless the run is real and breaks the formula."""
-    refutation(automaton, formula, counterexample)
-
-
 def refutes(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> bool:
     try:
         replay(automaton, formula, counterexample)
@@ -51,16 +47,16 @@ def configurations(automaton: Automaton, parameters: Mapping[str, int], run: Run
     return found
 
 
-def refutation(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> History:
-    """Replay, and return what is true where."""
+def replay(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> History:
+    """Raise ReplayError unless the run is real and violates the formula. Return what is true where on it."""
     if automaton.unknowns:
         raise ReplayError("an automaton with unknowns has no runs")
     check_naturals(counterexample.parameters, automaton.parameters, "the parameters")
     _check_all(automaton.assumptions, counterexample.parameters, "the parameters break the assumptions")
     if automaton.switches:
         formula = over_rounds(formula)
-        history = _read_rounds(automaton, formula, counterexample)
-        broken = history.surely(formula, value=False, binding={})
+        rounds = _read_rounds(automaton, formula, counterexample)
+        broken = rounds.surely(formula, value=False, binding={})
         endless = counterexample.repeat_from is not None
     else:
         runs = counterexample.rounds
@@ -68,14 +64,14 @@ def refutation(automaton: Automaton, formula: Formula, counterexample: Counterex
             raise ReplayError("the automaton has no rounds")
         circuit = circuit_of((formula,), automaton.parameters)
         reading, _ = _read(automaton, circuit, counterexample.parameters, runs[0], automaton.inits)
-        history = History([reading], None)
+        rounds = History([reading], None)
         broken = reading.surely(formula, value=False)
         endless = runs[0].loop is not None
     if not broken:
         raise ReplayError(
             "the property is true on the run" if endless else "the finite run does not refute the property"
         )
-    return history
+    return rounds
 
 
 def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> History:
@@ -114,7 +110,7 @@ def next_flags(automaton: Automaton, parameters: Values, run: Run) -> dict[str, 
 
     A run that loops has no last configuration. It gives a flag a value that its formula takes in every iteration.
     """
-    formulas = {flag.name: flag.next for flag in automaton.flags if flag.next is not None}
+    formulas = history(automaton)
     if not formulas:
         return {}
     seen = configurations(automaton, parameters, run)

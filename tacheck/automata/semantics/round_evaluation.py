@@ -2,11 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.semantics.evaluation import Reading
 from tacheck.automata.semantics.steps import ReplayError
-from tacheck.core.formula import And, At, Bool, Exists, Forall, Formula, Implies, Not, Or, Order, subformulas
+from tacheck.core.formula import (
+    Always,
+    And,
+    At,
+    Bool,
+    Compare,
+    Connective,
+    Eventually,
+    Exists,
+    Forall,
+    Formula,
+    Implies,
+    Not,
+    Or,
+    Order,
+    subformulas,
+)
 
 #: A round, from 1, for each round variable.
 Binding = Mapping[str, int]
@@ -75,7 +91,9 @@ class History:
                         self.surely(body, value, {**binding, variable: round}) for round in rounds
                     )
                 return self._known[key]
-        raise ReplayError("a property that mentions rounds has a part that stands under no `@`")
+            case Compare() | Always() | Eventually():
+                raise ReplayError("a property that mentions rounds has a part that stands under no `@`")
+        assert_never(formula)
 
     def candidates(self, body: Formula, binding: Binding) -> list[int]:
         """Rounds that stand for all, as values of a quantifier over `body`, in increasing order.
@@ -107,9 +125,11 @@ class History:
                 # A round between two others can see both, and may have to be one in a whole period.
                 free, landmarks, reach = self._shape(body)
                 return _Shape(free - {variable}, landmarks, 2 * reach + self._period if reach else 0)
-        below = [self._shape(child) for child in formula.children]
-        return _Shape(
-            frozenset().union(*[shape.free for shape in below]),
-            frozenset().union(*[shape.landmarks for shape in below]),
-            max([shape.reach for shape in below], default=0),
-        )
+            case Bool() | Compare() | Connective() | Always() | Eventually():
+                below = [self._shape(child) for child in formula.children]
+                return _Shape(
+                    frozenset().union(*[shape.free for shape in below]),
+                    frozenset().union(*[shape.landmarks for shape in below]),
+                    max([shape.reach for shape in below], default=0),
+                )
+        assert_never(formula)

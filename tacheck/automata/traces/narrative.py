@@ -139,10 +139,8 @@ def _ending(automaton: Automaton, run: Run, states: list[dict[str, int]], before
     where = f", with {assignments(staying)}" if staying else ""
     if automaton.switches:
         return f"Staying in this round for ever: {assignments(staying)}." if staying else None
-    if enabled:
-        return f"The run rests here for ever{where}."
     exits = {rule.source for rule in automaton.rules if rule.source != rule.target}
-    if automaton.rests_anywhere and exits.isdisjoint(staying):  # all have finished, which is no deadlock
+    if enabled or (automaton.rests_anywhere and exits.isdisjoint(staying)):  # if all have finished, it is no deadlock
         return f"The run rests here for ever{where}."
     return f"No rule is enabled: the run ends in a deadlock{where}."
 

@@ -7,11 +7,10 @@ from tacheck.automata.frontend.wording import rule_text, update_text
 from tacheck.automata.model.automaton import COMMON_COIN, Automaton
 from tacheck.automata.model.strategy import AutomatonStrategy, RoundMove
 from tacheck.automata.semantics.strategy_replay import Stand, replay_on_rounds
+from tacheck.automata.traces.terminal import labelled
 from tacheck.core.formula import Formula
 from tacheck.text.style import Style, assignments, wrapped
 from tacheck.traces.strategy_outline import Json, branch_json, chance, outline
-
-_LABEL = 12
 
 
 class RoundAttack:
@@ -27,11 +26,7 @@ class RoundAttack:
             "Parameters": assignments(start.parameters),
             "Start": _occupied(start.initial),
         }
-        lines = []
-        for label, text in heading.items():
-            if text:
-                first, *others = wrapped(text, " " * _LABEL)
-                lines += [style.strong(label) + first[len(label) :], *others]
+        lines = [line for label, text in heading.items() if text for line in labelled(label, text, style)]
         opening = self._ends[0]
         local = [move for move in self._strategy.branches[0].steps if self._coin(move) == "local"]
         tosses = len(local) + sum("common" in stand.tossed for stand in opening)

@@ -23,7 +23,7 @@ def trace_lines(
     witness: bool = False,
 ) -> list[str]:
     story = tell(automaton, formula, counterexample, witness=witness)
-    lines = _labelled("Reachable" if witness else "Property", formula_text(formula, automaton, 280), style)
+    lines = labelled("Reachable" if witness else "Property", formula_text(formula, automaton, 280), style)
     if counterexample.parameters:
         least = style.faint("  (the smallest possible)") if smallest else ""
         lines.append(f"{style.strong('Parameters')}  {assignments(counterexample.parameters)}{least}")
@@ -49,7 +49,7 @@ def _moments(automaton: Automaton, story: Story, style: Style) -> list[str]:
             values = f"{assignments(moment.changes)}, all else 0" if moment.changes else "everything 0"
             if automaton.switches:
                 lines.append("")
-            lines += _labelled(label, values, style)
+            lines += labelled(label, values, style)
             lines += [style.faint(line) for text in moment.flags for line in wrapped(text, " " * 12, " " * 14)]
         else:
             if previous and previous.kind == "start" and not automaton.switches:
@@ -103,6 +103,6 @@ def _finding(finding: Finding, width: int, style: Style) -> list[str]:
     return [*map(str.rstrip, lines), f"      {tail}"]
 
 
-def _labelled(label: str, text: str, style: Style) -> list[str]:
+def labelled(label: str, text: str, style: Style) -> list[str]:
     first, *others = wrapped(text, " " * 12)
     return [f"{style.strong(label)}{' ' * max(1, 12 - len(label))}{first.lstrip()}", *others]

@@ -6,7 +6,6 @@ from functools import cache
 from random import Random
 
 import tacheck
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.frontend.printer import format_automaton
 from tacheck.automata.model.automaton import Property
 from tacheck.automata.semantics.replay import refutes
@@ -17,6 +16,7 @@ from tests.automata.crosscheck.flagged import random_flagged_automaton, random_f
 from tests.automata.crosscheck.resetting import random_resetting_automaton, random_resetting_formula
 from tests.automata.crosscheck.stages import false_proof
 from tests.automata.crosscheck.stories import contest, relay, story, story_with_resets
+from tests.automata.direct import explore
 
 ENGINES = ("lazy", "enumerate")
 SECONDS = 5

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from tacheck.automata.explicit.explore import explore
-from tacheck.automata.frontend.loader import loads
 from tacheck.check.automata import Checker, Options
 from tacheck.core.counterexample import Step
 from tacheck.core.errors import TacheckError
+from tests.automata.direct import explore, loads
 from tests.automata.semantics.build import automaton
 from tests.cli.support import ENDLESS
 
@@ -178,7 +177,7 @@ def test_the_judge_imports_neither_engine_nor_solver():
 
 def test_progress_counts_states_and_can_stop_a_check():
     def stop(text):
-        if int(text.removeprefix("state ").replace(",", "")) > 1:
+        if text.startswith("state ") and int(text.removeprefix("state ").replace(",", "")) > 1:
             raise KeyboardInterrupt
 
     model = loads(ENDLESS)

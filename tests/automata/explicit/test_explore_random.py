@@ -6,7 +6,6 @@ from random import Random
 
 import pytest
 
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.explicit.intervals import Solutions
 from tacheck.automata.model.automaton import Property
 from tacheck.core.budget import Budget
@@ -14,6 +13,7 @@ from tacheck.core.formula import compare, conjoin, disjoin, evaluate, implies, n
 from tacheck.core.result import Verdict
 from tacheck.core.terms import Linear
 from tests.automata import generators
+from tests.automata.direct import explore
 from tests.automata.semantics import reference
 
 #: Above every threshold that the generators can write for parameters up to 3.

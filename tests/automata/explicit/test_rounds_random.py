@@ -5,7 +5,6 @@ from random import Random
 
 import networkx
 
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.explicit.progression import Progression
 from tacheck.automata.model.automaton import Property
 from tacheck.automata.semantics.evaluation import Circuit, Reading
@@ -31,6 +30,7 @@ from tacheck.core.formula import (
 from tacheck.core.result import Verdict
 from tacheck.core.terms import Linear
 from tests.automata import generators
+from tests.automata.direct import explore
 from tests.automata.semantics import reference
 
 FACTS = [generators.occupied([name]) for name in "pq"]

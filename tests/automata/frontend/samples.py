@@ -2,9 +2,9 @@
 
 import pytest
 
-from tacheck.automata.frontend.loader import loads
 from tacheck.automata.frontend.printer import format_formula
 from tacheck.core.errors import TacheckError
+from tests.automata.direct import loads
 
 ECHO = """\
 // Each process echoes its value, and adopts one that T + 1 have echoed.

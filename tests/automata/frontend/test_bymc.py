@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from lark import Lark
 
-from tacheck.automata.frontend.bymc_printer import format_bymc, omitted_properties
-from tacheck.automata.frontend.loader import load, loads
+from tacheck.automata.frontend.bymc_printer import format_bymc
 from tacheck.core.formula import conjoin, evaluate
 from tacheck.text.sources import bundled_automata
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import CLASSIC, ROUNDS, read, refusal
 from tests.automata.frontend.strategies import automata
 
@@ -86,7 +86,7 @@ def check_export(strict, automaton):
         assert {rule.source for rule in again.rules if rule.idle} == set(again.locations)
     else:
         assert len(again.rules) == len(automaton.rules)
-    kept = [found for found in automaton.properties if found.name not in omitted_properties(automaton)]
+    kept = [found for found in automaton.properties if not found.formula.quantified and not found.reachable]
     for before, after in zip(kept, again.properties, strict=True):
         assert after.name.endswith(before.name)
         same(before.formula, after.formula)
@@ -116,7 +116,6 @@ def test_renamed_names_do_not_clash():
 
 def test_a_multi_round_automaton_gives_its_first_round():
     automaton = loads(ROUNDS)
-    assert omitted_properties(automaton) == ["Stays", "Ends"]
     assert re.search(r"first round only.*Stays, Ends\..*\*/", format_bymc(automaton), re.DOTALL)
 
 

@@ -4,10 +4,10 @@ import pickle
 
 import pytest
 
-from tacheck.automata.frontend.loader import loads
 from tacheck.automata.frontend.printer import format_automaton, format_formula
 from tacheck.core.formula import FALSE, TRUE
 from tacheck.text.diagnostics import error_at
+from tests.automata.direct import loads
 from tests.automata.frontend.samples import ECHO, formula, read, shown
 
 WORDS = """start set first for in all any empty occupied may rounds reliable progress received formula faults crash

@@ -4,10 +4,10 @@ import csv
 
 import pytest
 
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.automata.model.automaton import Rule
 from tacheck.core.formula import FALSE, TRUE, Implies, compare
 from tacheck.core.terms import Linear, Product
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import CLASSIC, formula, read, shown
 
 x, y = Linear.variable("x"), Linear.variable("y")

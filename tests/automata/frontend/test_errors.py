@@ -2,7 +2,7 @@
 
 import pytest
 
-from tacheck.automata.frontend.loader import loads
+from tests.automata.direct import loads
 from tests.automata.frontend.samples import read, refusal
 
 ROUNDS = "rounds { C -> A; } "

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from tacheck.automata.frontend.loader import loads
 from tacheck.automata.frontend.printer import format_automaton, format_formula
 from tacheck.core.formula import TRUE, conjoin, evaluate
+from tests.automata.direct import loads
 from tests.automata.frontend.explicit import Process, System, behind, census, protocol_text, random_protocol
 from tests.automata.frontend.samples import ROUNDS, formula, read, refusal, shown
 

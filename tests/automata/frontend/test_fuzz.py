@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tacheck.automata.frontend.bymc_printer import format_bymc
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.automata.frontend.printer import format_automaton
 from tacheck.core.errors import TacheckError
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import CLASSIC, ECHO, ROUNDS
 
 CASES = int(os.environ.get("TACHECK_FUZZ", "1000"))

@@ -3,9 +3,9 @@
 import pytest
 
 from tacheck.automata.frontend.bymc_printer import format_bymc
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.automata.frontend.printer import format_automaton
 from tacheck.core.limits import MAX_BRACKETS, MAX_DEPTH, MAX_DIGITS, MAX_TEXT
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import formula, read, refusal, shown
 
 DEEP = MAX_BRACKETS

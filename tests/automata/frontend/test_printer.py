@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, settings
 
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.automata.frontend.printer import format_automaton, format_comparison_sides
 from tacheck.core.terms import Linear
 from tacheck.text.sources import bundled_automata
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import CLASSIC, ECHO, ROUNDS, formula, read, refusal, shown, text
 from tests.automata.frontend.strategies import automata
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from tacheck.automata.frontend.loader import loads
 from tacheck.automata.model.automaton import Switch
 from tacheck.core.formula import At, Exists, Forall, Implies, Order
 from tacheck.core.terms import Linear
+from tests.automata.direct import loads
 from tests.automata.frontend.samples import CLASSIC, formula, read, shown
 
 ROUNDS = "rules { A -> B; A -> C; } rounds { B, C -> A; }"

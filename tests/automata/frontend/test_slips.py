@@ -7,7 +7,6 @@ from random import Random
 import pytest
 
 from tacheck import load, loads, verify
-from tacheck.core.folding import folded
 from tacheck.text.sources import bundled_automata
 from tests.cli.support import tacheck, write
 
@@ -165,9 +164,3 @@ def test_repeats_of_a_warning_are_one_with_a_count(tmp_path):
         assert re.findall(r"TACO.*", tacheck(command, str(tmp_path / "a.ta")).err) == [
             "TACO: add brackets (3 times, the last on line 4)"
         ]
-
-
-def test_folded_warnings_add_up():
-    once = folded(["f:1:1: a", "f:2:1: b", "g:3:1: a", "f:7:2: a", "no place"])
-    assert once == ("f:1:1: a (2 times, the last on line 7)", "f:2:1: b", "g:3:1: a", "no place")
-    assert folded([*once, "f:5:1: a"])[0] == "f:1:1: a (3 times, the last on line 7)"

@@ -4,7 +4,6 @@ import json
 import sys
 from contextlib import suppress
 
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.rounds.prove import prove
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.schemas.cegar import Lazily
@@ -17,6 +16,7 @@ from tacheck.core.formula import negate
 from tests.automata import generators
 from tests.automata.crosscheck.cases import MAX_STATES, case
 from tests.automata.crosscheck.stages import false_proof
+from tests.automata.direct import explore
 from tests.automata.mutation.mutants import MUTANTS, applied
 from tests.automata.mutation.test_mutants import SEEDS_FILE, exposes
 

@@ -1,7 +1,7 @@
 """Automata and runs in few words."""
 
-from tacheck.automata.frontend.loader import loads
 from tacheck.core.counterexample import Counterexample, Run, Step
+from tests.automata.direct import loads
 
 
 def automaton(rules, formula="true", *, header="skel", more="", start="start N in a;"):

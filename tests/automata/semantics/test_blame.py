@@ -2,12 +2,12 @@ from random import Random
 
 import pytest
 
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.model.automaton import Property
 from tacheck.automata.semantics.blame import blame
 from tacheck.automata.semantics.replay import ReplayError, configurations
 from tacheck.core.formula import evaluate
 from tests.automata import generators
+from tests.automata.direct import explore
 from tests.automata.semantics.build import automaton, single
 from tests.automata.semantics.test_replay import relay, two_rounds
 
