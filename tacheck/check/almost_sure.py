@@ -14,7 +14,7 @@ from tacheck.automata.explicit.intervals import Solutions
 from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.traps import Trap, trap_of
-from tacheck.automata.rounds.almost_sure import LuckyRounds, Region
+from tacheck.automata.rounds.almost_sure import Region, WinningRegions
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.schemas.normal_form import empty, occupied
 from tacheck.check.options import Options
@@ -91,7 +91,7 @@ def proof_of_escape(
 ) -> list[str]:
     """The proof in words that coins of these kinds lead out of the trap. Raises Undecided."""
     reduction = Reduction(automaton)
-    rounds = LuckyRounds(reduction, trap, lemmas, budget)
+    rounds = WinningRegions(reduction, trap, lemmas, budget)
     steps = rounds.prove(coins)
     return list(_in_words(reduction, rounds.invariants, steps, coins))
 

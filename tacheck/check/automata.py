@@ -1,4 +1,4 @@
-"""Check one property: choose the engine, replay what it finds, and add premises, lemmas and warnings."""
+"""Check one property of an automaton: its lemmas, the verdict, the replay of a run, its premises and vacuity."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.semantics.replay import ReplayError, replay
 from tacheck.check.dispatch import Decider
 from tacheck.check.options import Options
-from tacheck.check.vacuity import Review
+from tacheck.check.vacuity import VacuityReview
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.formula import Formula, comparisons
@@ -77,7 +77,7 @@ def _loosely(name: str) -> str:
 
 
 def merge(shares: Sequence[Result]) -> Result:
-    """One result from those of all the shares of a check."""
+    """Combine the results of workers that each enumerated a share of the schemas."""
     order = [Verdict.VIOLATED, Verdict.UNKNOWN, Verdict.HOLDS]
     result = min(shares, key=lambda share: order.index(share.verdict))
     schemas = sum(share.schemas for share in shares)
@@ -109,7 +109,7 @@ class Checker:
             raise TacheckError(f"--max-rounds and --max-values are for protocols, but {automaton.file} is an automaton")
         self.automaton, self.options = automaton, options
         self._decider = Decider(automaton, options)
-        self._review = Review(self._decider)
+        self._review = VacuityReview(self._decider)
         self._supports: dict[Property, Result] = {}
         #: By the identity of the automaton: a local file and a bundled one can have the same name.
         self._others: dict[int, Checker] = {}
@@ -168,8 +168,8 @@ class Checker:
         if self.automaton.unsettled:
             return Result(property.name, Verdict.UNKNOWN, reason=self.automaton.unsettled, at=self.options.at)
         if property.reachable:
-            denial = Property(f"the negation of {property.name}", property.challenge)
-            return _turned_round(self._decide(denial, lemmas, budget, share), property)
+            negation = Property(f"the negation of {property.name}", property.challenge)
+            return _as_reachability(self._decide(negation, lemmas, budget, share), property)
         try:
             return self._replayed(self._decider.decide(property, lemmas, budget, share), property)
         except Undecided as trouble:
@@ -177,7 +177,7 @@ class Checker:
             return Result(property.name, Verdict.UNKNOWN, reason=reason, explanation=details, at=self.options.at)
 
     def _replayed(self, result: Result, property: Property) -> Result:
-        """A strategy was replayed as it was found."""
+        """`unknown` if the counterexample does not replay. A strategy has been replayed by the game solver."""
         run = None if result.strategy else automaton_run(result)
         try:
             if run:
@@ -229,13 +229,13 @@ def _rests_on_progress(automaton: Automaton, property: Property) -> bool:
     return "progress" in property.uses and "progress" not in automaton.declared
 
 
-def _turned_round(denial: Result, property: Property) -> Result:
+def _as_reachability(negation: Result, property: Property) -> Result:
     """The result of a `reachable` property, from that of the claim that no run reaches it."""
-    result = replace(denial, property=property.name)
-    if denial.verdict is Verdict.VIOLATED:
-        return replace(result, verdict=Verdict.HOLDS, counterexample=None, witness=denial.counterexample)
-    if denial.verdict is Verdict.HOLDS:
-        sizes = "at any size that the assumptions allow" if denial.at is None else "at this size"
+    result = replace(negation, property=property.name)
+    if negation.verdict is Verdict.VIOLATED:
+        return replace(result, verdict=Verdict.HOLDS, counterexample=None, witness=negation.counterexample)
+    if negation.verdict is Verdict.HOLDS:
+        sizes = "at any size that the assumptions allow" if negation.at is None else "at this size"
         return replace(result, verdict=Verdict.VIOLATED, reason=f"no run reaches it, {sizes}")
     return result
 

@@ -1,4 +1,4 @@
-"""Put a question to the right engine: explicit, one-round, over rounds, or by invariants."""
+"""Dispatch a query about an automaton to its engine: explicit-state, schemas, rounds, invariants or coins."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.monotonicity import why_not_monotone
+from tacheck.automata.schemas.minimization import same_parameters
 from tacheck.automata.schemas.search import decide
 from tacheck.automata.schemas.system import System
 from tacheck.check.options import Options
@@ -28,9 +29,9 @@ class Decider:
     def __init__(self, automaton: Automaton, options: Options) -> None:
         self.automaton, self.options = automaton, options
         #: What `--at` says of the parameters.
-        self.size = conjoin([compare(Linear.variable(name), "==", n) for name, n in (options.at or {}).items()])
+        self.size = same_parameters(options.at or {})
         self._met: dict[Formula, bool] = {}
-        #: Built on the clock of the first question that needs them, and then kept.
+        #: Cached, and built on the budget of the first query that needs them.
         self._system: System | None = None
         self._reduced: Reduction | None = None
 
@@ -149,7 +150,7 @@ class Decider:
         return self._met[premise]
 
     def can_meet_in_round(self, formula: Formula, budget: Budget, *, later: bool) -> bool:
-        """Whether the first round can satisfy the formula, or the second. Only "no" is sure of the second."""
+        """Whether the first round can satisfy the formula, or the second. The second is over-approximated."""
         if self.options.at is not None:
             return self.can_meet(At(formula, Linear((), 2 if later else 1)), budget)
         if not self.monotone:

@@ -1,4 +1,4 @@
-"""The checks on a file that need a solver: something must satisfy its assumptions, and its inits."""
+"""Satisfiability checks on a model's assumptions and inits, without which every property would hold vacuously."""
 
 from __future__ import annotations
 

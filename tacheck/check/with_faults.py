@@ -1,4 +1,4 @@
-"""The smallest counterexample often has no faulty process, and so says nothing of quorums. How to ask for one."""
+"""Suggest a resilience condition that forces a fault, when the smallest counterexample has no faulty process."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
-"""The one clock: what a check may spend, and the record of what it did.
+"""The resource budget of a check: its time limit, time slices, state limit, statistics and certificate queries.
 
-A time limit is kept by asking. Every loop that grows with the input calls `tick`, and so does whoever waits for Z3.
+Time limits are cooperative. Every loop that grows with the input calls `tick`, and so does whoever waits for Z3.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from tacheck.core.result import Query
 
 #: The states that an exploration at one size may visit, unless the user says otherwise.
 MAX_STATES = 1_000_000
-#: The first report of a budget with a time limit. It tells whoever watches from outside that a clock has started.
+#: The first report of a budget with a time limit. It tells the watchdog that the clock has started.
 STARTED = "checking"
 
 _SECONDS_BETWEEN_REPORTS = 0.05
@@ -38,7 +38,7 @@ class Budget:
         self._cpu_at_start = process_time()
         #: The readings of `monotonic` and `process_time` at which a slice ends, once both have passed.
         self._allowance = (float("inf"), float("inf"))
-        #: If this is a turn: of which budget, and how long.
+        #: If `turn` made this budget: its parent, and the seconds of the slice.
         self._turn: tuple[Budget, float] | None = None
         self._exploring = max_states is not None
         self.max_states = MAX_STATES if max_states is None else max_states
@@ -84,7 +84,7 @@ class Budget:
             raise OutOfStates(f"the state limit of {self.max_states:,} was reached")
 
     def aside(self, seconds: float | None = None, *, max_states: int | None = None) -> "Budget":
-        """A record of its own, for work that is no part of this proof. It ends with this one, or after `seconds`."""
+        """A child budget whose queries are no part of this proof. It ends with this one, or after `seconds`."""
         other = Budget(seconds, max_states=max_states)
         other.progress, other.phase, other._allowance = self.progress, self.phase, self._allowance
         if self._deadline <= other._deadline:
@@ -107,14 +107,14 @@ class Budget:
         return other
 
     def turn(self, seconds: float) -> "Budget":
-        """For one attempt among several, with so many seconds of work. `adopt` takes over its record."""
+        """A slice that records its queries, for one attempt in a portfolio. `adopt` adds them to this proof."""
         other = self.slice(seconds)
         other.proof = None if self.proof is None else {}
         other._turn = self, seconds
         return other
 
     def got_further(self) -> None:
-        """An attempt that has finished one of its parts has its turn begin again."""
+        """Restart the time slice of an attempt that has finished one of its cases."""
         if self._turn:
             whole, seconds = self._turn
             self._allowance = whole.slice(seconds)._allowance

@@ -1,4 +1,4 @@
-"""Concrete runs."""
+"""Counterexamples of threshold automata as data: parameter values and a finite or lasso-shaped run for each round."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Concrete runs of a protocol: real processes, values, rounds and blocks."""
+"""Counterexamples and witnesses of protocols as data: runs with concrete processes, values, rounds and blocks."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How much time and memory work may take, and how large an input may be. The reader refuses a larger one."""
+"""Default limits on time and memory, and the limits on the size of an input beyond which it is refused."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The parameter values that a user gives for one size, of an automaton or a protocol."""
+"""Check the parameter values of `--at` against a model's declarations and assumptions."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How an adversary keeps a run going for ever, whichever way the coins fall."""
+"""Counterexamples to almost-sure termination as data: an adversary's strategy, as a tree with back edges."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Step = TypeVar("Step")
 
 @dataclass(frozen=True)
 class Return:
-    """Things stand as at the end of another branch, and go on as they do from there."""
+    """A back edge: the state equals that at the end of another branch, up to a shift of rounds and a renaming."""
 
     branch: int
     #: By how many rounds they lie after those of that branch.
@@ -61,7 +61,7 @@ class Strategy(Generic[Start, Step]):
         return [index for index in self.in_order() if not self.branches[index].following]
 
     def in_order(self) -> Iterator[int]:
-        """Each branch, and then all that follows it."""
+        """The branches in preorder."""
         pending = [0]
         while pending:
             index = pending.pop()

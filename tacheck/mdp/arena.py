@@ -1,4 +1,4 @@
-"""A game as a graph, and the states from which the adversary wins it.
+"""Solve a finite Büchi game between the adversary and the coins: its explicit graph, and the winning region.
 
 The adversary picks the moves, and a toss picks one of two outcomes. The adversary wins if it ends round after round
 without ever leaving the graph. A finite game can be won with positive probability exactly if some run reaches a state
@@ -44,7 +44,7 @@ class Game(Protocol[State, Label]):
         """The same for states with the same future. None if the adversary has lost."""
 
     def may_recur(self, state: State) -> bool:
-        """False of the states that only an opening passes through."""
+        """False of transient states, which only the opening of a strategy passes through."""
 
 
 class Edge(NamedTuple):
@@ -80,7 +80,7 @@ class Arena(Generic[State, Label]):
         return number
 
     def grow(self, budget: Budget, most: float = float("inf")) -> None:
-        """Work out the moves of up to so many more states. It can go on after the budget has run out."""
+        """Expand up to so many more states, breadth first. Resumes after OutOfTime."""
         end = len(self.edges) + most
         while not self.is_complete and len(self.edges) < end:
             budget.count_state()
@@ -92,7 +92,7 @@ class Arena(Generic[State, Label]):
             self.edges.append(list(dict.fromkeys(found)))
 
     def won(self, budget: Budget) -> set[int]:
-        """The states from which the adversary wins whatever the tosses."""
+        """The winning region, as a greatest fixed point: from it the adversary wins whatever the tosses."""
         region = {number for number in range(1, len(self.edges)) if self.game.may_recur(self.states[number])}
         while True:
             kept = set(self.plan(region, lambda target: 0 if target in region else None, budget))  # noqa: B023

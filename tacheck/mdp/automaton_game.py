@@ -1,4 +1,4 @@
-"""An `almost surely` property of a multi-round automaton at one size, as a game in which some rounds are open at once.
+"""The game of an `almost surely` property of an automaton at one size, over a sliding window of open rounds.
 
 Steps are taken in the open rounds. The oldest can be closed once it stands in the trap and all who finished it have
 moved on. It is then forgotten, so the states are finitely many. Steps sort by round, so one in a later round is of use
@@ -23,7 +23,7 @@ from tacheck.core.terms import Linear
 from tacheck.mdp.arena import Turn
 
 
-class Sheet(NamedTuple):
+class RoundState(NamedTuple):
     """One round."""
 
     #: The locations, and after them the shared variables once it has begun.
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
 
 class Window(NamedTuple):
     #: The open rounds, and one more, in which processes only arrive.
-    sheets: tuple[Sheet, ...]
+    rounds: tuple[RoundState, ...]
     #: The history flags of the first, until it begins.
     flags: tuple[int, ...] = ()
 
@@ -70,15 +70,17 @@ class AutomatonGame:
             guard = substitute(rule.guard, parameters)
             if not rule.idle and guard != FALSE:
                 self._leaving[rule.source].append((index, guard))
-        self._blank = Sheet((0,) * len(automaton.locations), (0,) * len(self._exits))
+        self._blank = RoundState((0,) * len(automaton.locations), (0,) * len(self._exits))
         self._beginnings: dict[Hashable, list[dict[str, int]]] = {}
-        self._steps: dict[Sheet, tuple[list[tuple[tuple[Step, Sheet], ...]], bool]] = {}
+        self._steps: dict[RoundState, tuple[list[tuple[tuple[Step, RoundState], ...]], bool]] = {}
 
     def starts(self) -> Iterator[Window]:
         inits = [substitute(formula, self.parameters) for formula in self.automaton.inits]
         for values in self._solutions([*inits, self._start], self.variables):
-            sheet = Sheet(tuple(values[name] for name in self.variables), tuple(values[name] for name in self._exits))
-            yield Window((sheet, *[self._blank] * self._open))
+            current = RoundState(
+                tuple(values[name] for name in self.variables), tuple(values[name] for name in self._exits)
+            )
+            yield Window((current, *[self._blank] * self._open))
 
     def _solutions(self, conditions: Iterable[Formula], variables: Iterable[str]) -> list[dict[str, int]]:
         solutions = Solutions([*conditions, *self._unread], variables, self._budget)
@@ -93,17 +95,17 @@ class AutomatonGame:
         return True
 
     def turns(self, state: Window) -> list[Play]:
-        unread = [at for at, sheet in enumerate(state.sheets[:-1]) if not sheet.read]
+        unread = [at for at, current in enumerate(state.rounds[:-1]) if not current.read]
         found: list[Play] = []
-        for at, sheet in enumerate(state.sheets[: max(unread, default=0) + 1]):
-            if len(sheet.counts) < len(self.variables):
-                if at == 0 or any(sheet.counts):
+        for at, current in enumerate(state.rounds[: max(unread, default=0) + 1]):
+            if len(current.counts) < len(self.variables):
+                if at == 0 or any(current.counts):
                     found += [Turn((way,)) for way in self._ways_to_begin(state, at)]
                 break
             moves, after = self._moved_on(state, at) if at + 1 < self._open else ((), state)
             if moves:
                 return [] if after is None else [Turn(((moves, after),))]
-            steps, is_trapped = self._steps_of(sheet)
+            steps, is_trapped = self._steps_of(current)
             for ways in steps:
                 if at == 0 or not ways[0][1].tossing:
                     found.append(Turn(tuple(((RoundMove(at + 1, step),), _put(state, at, new)) for step, new in ways)))
@@ -113,8 +115,8 @@ class AutomatonGame:
         return found
 
     def _ways_to_begin(self, state: Window, at: int) -> list[tuple[Moves, Window]]:
-        sheet = state.sheets[at]
-        given = {name: sheet.counts[self._at[name]] for name in self._tied}
+        current = state.rounds[at]
+        given = {name: current.counts[self._at[name]] for name in self._tied}
         key = state.flags, *given.values()
         if key not in self._beginnings:
             flags = zip(self._history, state.flags, strict=True)
@@ -123,14 +125,14 @@ class AutomatonGame:
             self._beginnings[key] = self._solutions(conditions, self.automaton.shared)
         ways: list[tuple[Moves, Window]] = []
         for shared in self._beginnings[key]:
-            begun = sheet._replace(counts=(*sheet.counts, *[shared[name] for name in self.automaton.shared]))
+            begun = current._replace(counts=(*current.counts, *[shared[name] for name in self.automaton.shared]))
             ways.append(((RoundMove(at + 1, None, shared),), _put(state, at, begun)._replace(flags=())))
         return ways
 
-    def _steps_of(self, sheet: Sheet) -> tuple[list[tuple[tuple[Step, Sheet], ...]], bool]:
+    def _steps_of(self, current: RoundState) -> tuple[list[tuple[tuple[Step, RoundState], ...]], bool]:
         """The rules that can be taken, those of a toss together, and whether the round may end here."""
-        if sheet not in self._steps:
-            values = dict(zip(self.variables, sheet.counts, strict=True))
+        if current not in self._steps:
+            values = dict(zip(self.variables, current.counts, strict=True))
             occupied = [name for name in self.automaton.locations if values[name]]
             true = [index for name in occupied for index, guard in self._leaving[name] if evaluate(guard, values)]
             steps = []
@@ -138,16 +140,16 @@ class AutomatonGame:
                 toss = self.automaton.rules[index].toss
                 is_local = toss is not None and toss.coin == "local"
                 # Until it is read a common coin stands at 0, so the first of its two rules speaks for both.
-                forks = toss is not None and (is_local or not sheet.read)
-                if (is_local or not sheet.tossing) and not (toss and forks and toss.side):
-                    steps.append(tuple(self._fired(sheet, one) for one in ([index, index + 1] if forks else [index])))
-            ends = [values, values | {COMMON_COIN: 1}] if self._unread and not sheet.read else [values]
-            self._steps[sheet] = steps, all(evaluate(self._every, end) for end in ends)
-        return self._steps[sheet]
+                forks = toss is not None and (is_local or not current.read)
+                if (is_local or not current.tossing) and not (toss and forks and toss.side):
+                    steps.append(tuple(self._fired(current, one) for one in ([index, index + 1] if forks else [index])))
+            ends = [values, values | {COMMON_COIN: 1}] if self._unread and not current.read else [values]
+            self._steps[current] = steps, all(evaluate(self._every, end) for end in ends)
+        return self._steps[current]
 
-    def _fired(self, sheet: Sheet, index: int) -> tuple[Step, Sheet]:
+    def _fired(self, current: RoundState, index: int) -> tuple[Step, RoundState]:
         rule: Rule = self.automaton.rules[index]
-        after = self._entered(sheet, rule.target, 1)
+        after = self._entered(current, rule.target, 1)
         counts = list(after.counts)
         for name, amount in (*rule.increments, (rule.source, -1)):
             counts[self._at[name]] += amount
@@ -157,21 +159,21 @@ class AutomatonGame:
             after = after._replace(tossing=True)
         return Step(index, rule.source, rule.target, 1), after._replace(counts=tuple(counts))
 
-    def _entered(self, sheet: Sheet, location: str, times: int) -> Sheet:
-        waiting = _added(sheet.waiting, self._final[location], times) if location in self._final else sheet.waiting
-        return sheet._replace(counts=_added(sheet.counts, self._at[location], times), waiting=waiting)
+    def _entered(self, current: RoundState, location: str, times: int) -> RoundState:
+        waiting = _added(current.waiting, self._final[location], times) if location in self._final else current.waiting
+        return current._replace(counts=_added(current.counts, self._at[location], times), waiting=waiting)
 
     def _switched(self, state: Window, at: int, step: Step) -> Window | None:
         """None if it is too late: the first values of the next round depend on how many arrive there."""
-        sheet, following = state.sheets[at : at + 2]
+        current, following = state.rounds[at : at + 2]
         if step.target in self._tied and len(following.counts) == len(self.variables):
             return None
-        left = sheet._replace(waiting=_added(sheet.waiting, self._final[step.source], -step.times))
+        left = current._replace(waiting=_added(current.waiting, self._final[step.source], -step.times))
         return _put(_put(state, at, left), at + 1, self._entered(following, step.target, step.times))
 
     def _moved_on(self, state: Window, at: int) -> tuple[Moves, Window | None]:
-        """All switch whose final location leaves them no choice."""
-        waiting = zip(self._exits.values(), state.sheets[at].waiting, strict=True)
+        """Take the switch rule for all processes whose final location has only one."""
+        waiting = zip(self._exits.values(), state.rounds[at].waiting, strict=True)
         steps = [exits[0]._replace(times=count) for exits, count in waiting if count and len(exits) == 1]
         after: Window | None = state
         for step in steps:
@@ -179,20 +181,20 @@ class AutomatonGame:
         return tuple(RoundMove(at + 1, step) for step in steps), after
 
     def _chosen_switches(self, state: Window, at: int) -> Iterator[Play]:
-        for exits, count in zip(self._exits.values(), state.sheets[at].waiting, strict=True):
+        for exits, count in zip(self._exits.values(), state.rounds[at].waiting, strict=True):
             for step in exits if count and len(exits) > 1 else ():
                 if after := self._switched(state, at, step):
                     yield Turn((((RoundMove(at + 1, step),), after),))
 
     def _closing(self, state: Window) -> Iterator[Play]:
         moves, after = self._moved_on(state, 0)
-        if after is None or any(after.sheets[0].waiting):
+        if after is None or any(after.rounds[0].waiting):
             return
-        end = dict(zip(self.variables, after.sheets[0].counts, strict=True))
+        end = dict(zip(self.variables, after.rounds[0].counts, strict=True))
         flags = tuple(int(evaluate(formula, end)) for formula in self._history.values())
-        after = Window((*after.sheets[1:], self._blank), flags)
+        after = Window((*after.rounds[1:], self._blank), flags)
         # If the next round can begin in one way only it does so at once, and may then stand as the first did.
-        ways = self._ways_to_begin(after, 0) if len(after.sheets[0].counts) < len(self.variables) else []
+        ways = self._ways_to_begin(after, 0) if len(after.rounds[0].counts) < len(self.variables) else []
         if len(ways) == 1:
             [((beginning,), after)] = ways
             moves += (beginning._replace(round=2),)
@@ -203,5 +205,5 @@ def _added(counts: tuple[int, ...], at: int, amount: int) -> tuple[int, ...]:
     return (*counts[:at], counts[at] + amount, *counts[at + 1 :])
 
 
-def _put(state: Window, at: int, sheet: Sheet) -> Window:
-    return Window((*state.sheets[:at], sheet, *state.sheets[at + 1 :]), state.flags)
+def _put(state: Window, at: int, current: RoundState) -> Window:
+    return Window((*state.rounds[:at], current, *state.rounds[at + 1 :]), state.flags)

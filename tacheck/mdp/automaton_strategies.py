@@ -1,4 +1,4 @@
-"""Strategies against an `almost surely` property of an automaton: at some small size, or at a given one."""
+"""Find and replay an adversary's strategy against an automaton's `almost surely` property, by solving finite games."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ def _violation(property: Property, arena: Arena[Window, Moves], budget: Budget) 
         return None
     assert isinstance(game, AutomatonGame)
     first, limbs = tree
-    start = Outset(game.parameters, dict(zip(game.variables, first.sheets[0].counts, strict=True)))
+    start = Outset(game.parameters, dict(zip(game.variables, first.rounds[0].counts, strict=True)))
     strategy = Strategy(start, tuple(_branch(game.automaton, limb, limbs) for limb in limbs))
     try:
         ends = replay_on_rounds(game.automaton, property.formula, strategy)

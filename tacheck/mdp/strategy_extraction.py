@@ -1,4 +1,4 @@
-"""From a game that is won to a small tree of moves, in the game's own states and labels."""
+"""Extract a small winning strategy for the adversary from a solved game, as a tree of moves with back edges."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.graphs import closure, components
 from tacheck.mdp.arena import LOST, Arena, Edge, Label, State, Turn
 
-#: What one more way to begin a round adds to the length of a strategy, in moves.
+#: The cost, in moves, of one more state at a round boundary: a strategy with few of them is easier to read.
 _NEW_POSITION = 1_000
 
 
@@ -34,7 +34,7 @@ def unfolded(arena: Arena[State, Label], budget: Budget) -> tuple[State, list[Li
     if not positions:
         return None
     plans = _plans(arena, won, min(positions), budget)
-    # The opening may count on luck, so it leads straight to positions that come again and again.
+    # The opening needs only a positive probability, so it leads straight to a bottom component of the positions.
     graph = {position: _ends(plan) for position, plan in plans.items()}
     start, opening = _opening(arena, min(next(components(graph))))
     return start, _Tree(arena, plans, opening).limbs

@@ -1,6 +1,7 @@
 """No automaton's `almost surely` is proved where the adversary wins the game, and these tests notice when it is."""
 
 import os
+from collections import Counter
 
 import pytest
 
@@ -62,32 +63,45 @@ def broken(function, old, new):
 
 SABOTAGE = {
     "all have entered the round before the toss": (
-        broken("_Luck._continues", "set(self._reduction.initial).union(*tied)", "set()"),
+        broken("_TossQuery._continues", "set(self._reduction.initial).union(*tied)", "set()"),
         STEERED,
     ),
-    "the adversary of a common coin is round-rigid": (broken("_Luck._continuation", "*self._plain, ", ""), STEERED),
-    "the prefix is empty": (broken("_Luck._prefix", "self._plain + ", ""), STEERED),
+    "the adversary of a common coin is round-rigid": (
+        broken("_TossQuery._continuation", "*self._plain, ", ""),
+        STEERED,
+    ),
+    "the prefix is empty": (broken("_TossQuery._prefix", "self._plain + ", ""), STEERED),
     "one side of the coin has no continuation": (
-        broken("_Luck.__init__", "self._continuation(side)", "self._continuation(side) if side else []"),
+        broken("_TossQuery.__init__", "self._continuation(side)", "self._continuation(side) if side else []"),
         STEERED,
     ),
     "every round reads its coin": (
-        broken("_Luck.failure", "if self._is_common:", "if False:"),
+        broken("_TossQuery.failure", "if self._is_common:", "if False:"),
         ROOMY.replace("mixed: Waiting -> common coin(E0, E1)", "Waiting -> Waiting"),
     ),
-    "coins are read in the order of their rounds": (broken("_Luck._has_tossed", ", occupied(set(gone))", ""), RACE),
+    "coins are read in the order of their rounds": (
+        broken("_TossQuery._has_tossed", ", occupied(set(gone))", ""),
+        RACE,
+    ),
     "the exits of those that crash are ignored": (
-        broken("_Luck._missing", "not in target", 'not in target and "faulty" not in one.source'),
+        broken("_TossQuery._missing", "not in target", 'not in target and "faulty" not in one.source'),
         SPOILER,
     ),
-    "guesses are invariants": (broken("LuckyRounds._invariants", "if found is None:", "if True:"), STEERED),
+    "guesses are invariants": (broken("WinningRegions._invariants", "if found is None:", "if True:"), STEERED),
 }
 
 
-@pytest.mark.parametrize("seed", range(FIRST, FIRST + CASES))
-def test_what_the_adversary_wins_is_not_proved(seed):
-    automaton = coin_automaton(seed)
-    assert not (trapped(automaton) and escapes(automaton))
+def test_what_the_adversary_wins_is_not_proved():
+    """Only a case that the game or the prover decides can show a conflict, so draw until there are enough of both."""
+    won = proved = 0
+    for seed in range(FIRST, FIRST + 40 * CASES):
+        automaton = coin_automaton(seed)
+        is_trapped, is_proved = bool(trapped(automaton)), escapes(automaton)
+        assert not (is_trapped and is_proved), seed
+        won, proved = won + is_trapped, proved + is_proved
+        if won >= CASES / 2 and proved >= CASES / 4:
+            return
+    pytest.fail(f"too few informative cases: {won} won by the adversary, {proved} proved")
 
 
 @pytest.mark.parametrize("step", SABOTAGE)
@@ -105,9 +119,14 @@ def test_the_race_is_lost_only_to_a_hare_that_runs_ahead():
     assert [is_won(race, {}, open_rounds) for open_rounds in (1, 2)] == [False, True]
 
 
-@pytest.mark.parametrize("seed", range(FIRST, FIRST + CASES))
-def test_without_coins_the_game_is_the_ordinary_exploration(seed):
-    automaton = coin_automaton(seed, coins=False)
-    for at in small_sizes(automaton, 2):
-        is_violated = explore(automaton, automaton.properties[0], at).verdict == "violated"
-        assert is_won(automaton, at, 1) == is_violated
+def test_without_coins_the_game_is_the_ordinary_exploration():
+    verdicts = Counter()
+    for seed in range(FIRST, FIRST + 40 * CASES):
+        automaton = coin_automaton(seed, coins=False)
+        for at in small_sizes(automaton, 2):
+            verdict = explore(automaton, automaton.properties[0], at).verdict
+            assert is_won(automaton, at, 1) == (verdict == "violated"), (seed, at)
+            verdicts[verdict] += 1
+        if verdicts["violated"] >= CASES and verdicts["holds"] >= CASES / 2:
+            return
+    pytest.fail(f"too few informative cases: {verdicts}")

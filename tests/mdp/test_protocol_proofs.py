@@ -1,6 +1,6 @@
 """No protocol's `Termination` is proved where the adversary wins the game, and these tests notice when it is.
 
-TACHECK_COIN_CASES and TACHECK_SEED set how many generated protocols are tried, and the first.
+TACHECK_COIN_CASES and TACHECK_SEED set how many generated protocols the adversary must win, and the first seed.
 """
 
 import os
@@ -94,13 +94,20 @@ SABOTAGE = {
 }
 
 
-@pytest.mark.parametrize("seed", range(FIRST, FIRST + CASES))
-def test_what_the_adversary_wins_is_not_proved(seed):
-    case = coin_case(seed)
-    result = lost(case.protocol)
-    if result:
-        require_fair_and_undecided(case.protocol, *followed(result.strategy, Random(seed), 8))
-        assert not is_proved(case.protocol), case.title
+def test_what_the_adversary_wins_is_not_proved():
+    """Only a case that the game or the prover decides can show a conflict, so draw until there are enough of both."""
+    won = proved = 0
+    for seed in range(FIRST, FIRST + 40 * CASES):
+        case = coin_case(seed)
+        if result := lost(case.protocol):
+            require_fair_and_undecided(case.protocol, *followed(result.strategy, Random(seed), 8))
+            assert not is_proved(case.protocol), case.title
+            won += 1
+        elif proved < CASES / 3:
+            proved += is_proved(case.protocol, thorough=False)
+        if won >= CASES and proved >= CASES / 3:
+            return
+    pytest.fail(f"too few informative cases: {won} won by the adversary, {proved} proved")
 
 
 @pytest.mark.parametrize("step", SABOTAGE)

@@ -1,4 +1,4 @@
-"""Look for a violation of any size, as a run of a few sweeps in bulk steps.
+"""Bounded model checking with acceleration: find a violation of any size as a few sweeps of repeated firings.
 
 A sweep takes the rules in the order of the automaton's graph, and fires each any number of times. While each firing
 adds the same amounts, a comparison that is true before the first and before the last is true in between. So every
@@ -6,6 +6,7 @@ solution is a real run, which comes to rest or has broken the property by its en
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from tacheck.automata.model.automaton import Rule
 from tacheck.automata.nonmonotone.transition_relation import Relation, additions
@@ -29,6 +30,7 @@ from tacheck.core.formula import (
 )
 from tacheck.core.terms import Linear
 from tacheck.smt import smtlib
+from tacheck.smt.bisection import descending
 from tacheck.smt.solver import Solver
 
 #: Each location and shared variable, as a term of the query's own variables.
@@ -37,8 +39,8 @@ _State = Mapping[str, Linear]
 _MOST_SWEEPS = 64
 
 
-class BulkSearch:
-    """For a goal in negation normal form. Can go on with a new budget after running out of time."""
+class AcceleratedSearch:
+    """For a goal in negation normal form. Resumes after OutOfTime."""
 
     def __init__(self, relation: Relation, goal: Formula) -> None:
         self._relation, self._goal = relation, goal
@@ -85,21 +87,11 @@ class _Query:
             return None
         values = self._values()
         size = Linear.total(self._relation.automaton.parameters)
-        try:
+        with suppress(OutOfTime):
             for term in (size, sum([count for _, count in self._counts], Linear())):
-                low = 0
-                while low < term.value(values):
-                    middle = (low + term.value(values)) // 2
-                    self._solver.push()
-                    self._require(compare(term, "<=", middle))
-                    if self._solver.check():
-                        values = self._values()
-                    else:
-                        low = middle + 1
-                    self._solver.pop()
-                self._require(compare(term, "<=", low))
-        except OutOfTime:
-            pass
+                for better in descending(term, values, self._solve):
+                    values = better
+                self._require(compare(term, "<=", term.value(values)))
         return self._counterexample(values)
 
     def _fire(self, index: int, before: _State) -> _State:
@@ -109,7 +101,7 @@ class _Query:
         assigned = {name: value.substitute(before) for name, value in rule.assignments}
 
         def after(firings: Linear) -> _State:
-            """After at least one."""
+            """The configuration after so many firings, which must be at least one."""
             added = {name: before[name] + firings * amount for name, amount in additions(rule).terms}
             return {**before, **added, **assigned}
 
@@ -132,7 +124,7 @@ class _Query:
         return end
 
     def _true_at(self, formula: Formula, cut: int) -> Formula:
-        """Enough for the formula to be true at a cut. The run stays at the last one for ever."""
+        """A sufficient condition for the formula at a cut. The run stays at the last cut for ever."""
         if not formula.temporal:
             return substitute(formula, self._cuts[cut])
         if not isinstance(formula, Always | Eventually):
@@ -170,6 +162,10 @@ class _Query:
     def _require(self, formula: Formula) -> None:
         self._solver.add(smtlib.assertion(smtlib.state_formula(formula, self._symbols)))
 
+    def _solve(self, bound: Formula) -> dict[str, int] | None:
+        with self._solver.scope(smtlib.assertion(smtlib.state_formula(bound, self._symbols))):
+            return self._values() if self._solver.check() else None
+
     def _values(self) -> dict[str, int]:
         model = self._solver.model()
         return {name: model.get(symbol, 0) for name, symbol in self._symbols.items()}
@@ -184,7 +180,7 @@ class _Query:
 
 
 def _throughout(formula: Formula, first: _State, last: _State) -> Formula:
-    """Enough for a formula in normal form to be true all along the line between two configurations."""
+    """By convexity, this implies a formula in normal form all along the line between two configurations."""
 
     def at_both(atom: Compare) -> Formula:
         return conjoin([substitute(atom, first), substitute(atom, last)])

@@ -15,7 +15,7 @@ class Hull:
         self._zeros = [Linear.variable(name) - point[name] for name in variables]
 
     def add(self, point: Mapping[str, int]) -> bool:
-        """Whether the point was outside. Then one equality goes, and multiples of it mend the others."""
+        """Whether the point was outside. Then one equality goes, and multiples of it are added to the others to fit."""
         errors = [term.value(point) for term in self._zeros]
         pivot = next((index for index, error in enumerate(errors) if error), None)
         if pivot is None:

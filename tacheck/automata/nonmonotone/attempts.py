@@ -1,14 +1,14 @@
-"""The ways to decide one property of an automaton that is not monotone.
+"""The members of the portfolio for a non-monotone one-round automaton: invariants, Spacer, projection, acceleration.
 
-Each takes an allowance of time, and gives a result, or None if it never will. One that raises OutOfTime can be tried
-again. Only the check of a finished proof runs on the property's own budget, which keeps the certificate.
+Each takes a time slice, and returns a result, or None if it never will. One that raises OutOfTime can be called again.
+Only the check of a finished proof runs on the property's own budget, which keeps the certificate.
 """
 
 from functools import cached_property
 
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.nonmonotone import predicates
-from tacheck.automata.nonmonotone.acceleration import BulkSearch
+from tacheck.automata.nonmonotone.acceleration import AcceleratedSearch
 from tacheck.automata.nonmonotone.inference import Inference
 from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Obligations
 from tacheck.automata.nonmonotone.projection import Projection
@@ -31,7 +31,7 @@ class OneRound:
         self._automaton, self._property, self._budget, self._explain = automaton, property, budget, explain
         self._relation = Relation(automaton, budget)
         self._goal = self._relation.normal(negate(property.formula))
-        self._bulk = BulkSearch(self._relation, self._goal)
+        self._bulk = AcceleratedSearch(self._relation, self._goal)
         #: The strongest inductive invariants so far.
         self._invariants: Invariants | None = None
 
@@ -64,7 +64,7 @@ class OneRound:
             return None
         return self._concluded(found, allowance)
 
-    def by_bulk_steps(self, allowance: Budget) -> Result | None:
+    def by_acceleration(self, allowance: Budget) -> Result | None:
         run = self._bulk.run(allowance)
         return Result(self._property.name, Verdict.VIOLATED, counterexample=run) if run else None
 

@@ -1,4 +1,4 @@
-"""A proof by invariants, as lines for `--explain`."""
+"""Print a proof by inductive invariants, or by monotone projection, for `--explain`."""
 
 from collections.abc import Sequence
 from textwrap import wrap

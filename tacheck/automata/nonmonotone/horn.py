@@ -1,4 +1,4 @@
-"""The fallback: have Z3's Spacer strengthen the invariants that were found, until they prove the property.
+"""Strengthen invariants by solving constrained Horn clauses with Z3's Spacer (Komuravelli et al., 2014).
 
 Each obligation becomes a Horn clause over one unknown predicate for each stage. Spacer's answer is one more guess,
 which is checked like any other.

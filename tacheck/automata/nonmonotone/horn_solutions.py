@@ -1,4 +1,4 @@
-"""Read the predicates of a Z3 model, in SMT-LIB text, back into formulas."""
+"""Parse Spacer's solution of Horn clauses, SMT-LIB definitions of predicates, into formulas."""
 
 import re
 from collections.abc import Mapping, Sequence

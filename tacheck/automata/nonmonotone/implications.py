@@ -1,4 +1,4 @@
-"""The implications between two comparisons, either perhaps negated, that are true of all the points seen so far."""
+"""An abstract domain of binary clauses: the implications between literals that hold at all sample points."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

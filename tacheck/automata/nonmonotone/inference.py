@@ -1,4 +1,4 @@
-"""Find the strongest inductive invariants that a vocabulary can state.
+"""Infer the strongest inductive invariants over given predicates, by Houdini-style weakening with counterexamples.
 
 The invariant of a stage starts as `false`, and is always all that the vocabulary can say of some sample points. While
 an obligation fails, the solver gives a point that the invariant must take in. So must every point that steps lead to
@@ -17,14 +17,14 @@ from tacheck.automata.semantics.steps import effect, enabled, moved
 from tacheck.core.budget import Budget
 from tacheck.core.formula import FALSE, TRUE, Formula, conjoin, evaluate
 
-#: A walk ends after this many steps in a row that taught nothing, and after this many in all.
+#: A walk ends after this many steps in a row that weaken nothing, and after this many in all.
 _PATIENCE, _LONGEST_WALK = 25, 300
 #: Assignments can double a counter at each step, and huge samples make equalities that are hard on the solver.
 _LARGEST_SAMPLE = 10**6
 
 
 class Inference:
-    """Can go on with a new budget after running out of time."""
+    """Resumes after OutOfTime."""
 
     def __init__(self, obligations: Obligations, vocabulary: Vocabulary) -> None:
         self._relation, self._random = obligations.relation, Random(0)
@@ -71,7 +71,7 @@ class Inference:
 
 
 class _Samples:
-    """What is true of all the points that were added."""
+    """The abstraction of a set of sample points: their affine hull, bounds and binary clauses."""
 
     def __init__(self, relation: Relation, vocabulary: Vocabulary) -> None:
         self._variables = relation.automaton.parameters + relation.variables

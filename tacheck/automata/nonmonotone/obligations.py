@@ -1,4 +1,4 @@
-"""What invariants must satisfy to prove a property, and the solver's check of it.
+"""Verification conditions for inductive invariants (initiation, consecution, safety), and their check by SMT.
 
 If all of `inductive` are met, a run that satisfies the goal satisfies the invariant of each stage while it is in
 that stage, by induction on its steps and passages. Such a run ends in a final stage, so the property holds if that
@@ -99,25 +99,20 @@ class Examiner:
         return self.breach(obligation, invariants) is None
 
     def breach(self, obligation: Obligation, invariants: Invariants) -> tuple[Point, Point] | None:
-        """Configurations for which the obligation fails: that of its source, and that of its target."""
+        """A counterexample to the obligation: a configuration of its source, and one of its target."""
         solver = self._solver
         if obligation.given != self._given:  # the same one is asked many times, and the solver learns from each
             solver.pop()
             solver.push()
             solver.add(smtlib.assertion(smtlib.state_formula(obligation.given, self._symbols)))
             self._given = obligation.given
-        solver.push()
-        try:
-            if obligation.source is not None:
-                solver.add(smtlib.assertion(self._text(invariants[obligation.source], after=False)))
-            if obligation.target is not None:
-                wanted = self._text(invariants[obligation.target], after=obligation.steps)
-                solver.add(smtlib.assertion(smtlib.negation(wanted)))
+        facts = [] if obligation.source is None else [self._text(invariants[obligation.source], after=False)]
+        if obligation.target is not None:
+            facts.append(smtlib.negation(self._text(invariants[obligation.target], after=obligation.steps)))
+        with solver.scope("\n".join(map(smtlib.assertion, facts))):
             if not solver.check(obligation.claim):
                 return None
             model = solver.model()
-        finally:
-            solver.pop()
         before = {name: model.get(symbol, 0) for name, symbol in self._now.items()}
         after = {name: model.get(symbol, 0) for name, symbol in self._next.items()}
         return before, after if obligation.steps else before

@@ -1,7 +1,7 @@
-"""The ways to decide a property of a multi-round automaton whose rounds are not monotone. Compare `attempts`.
+"""The members of the portfolio for a non-monotone multi-round automaton: monotone projection, and round by round.
 
-The projection has a twin of every run, so a proof over its rounds is one of the automaton. A run of the projection
-need not be real, and counts only if it replays.
+The projection simulates every run, so a proof over its rounds is one of the automaton. A run of the projection may be
+spurious, and counts only if it replays.
 """
 
 from collections.abc import Sequence

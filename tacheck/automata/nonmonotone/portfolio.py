@@ -111,7 +111,7 @@ class _Turns:
         else:
             one = OneRound(automaton, property, budget, explain=explain)
             self._attempts |= {"coarse": one.by_coarse_invariants, "fine": one.by_fine_invariants}
-            self._attempts |= {"projection": one.by_projection, "bulk": one.by_bulk_steps, "spacer": one.by_spacer}
+            self._attempts |= {"projection": one.by_projection, "bulk": one.by_acceleration, "spacer": one.by_spacer}
             if len(automaton.rules) > _LARGE:
                 self._attempts["plain projection"] = one.by_plain_projection
 

@@ -1,4 +1,4 @@
-"""The comparisons that invariants are made of. They are guesses: a poor one costs time or a proof, never soundness."""
+"""Candidate predicates for inductive invariants. A poor one costs time or a proof, never soundness."""
 
 from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, permutations, product
@@ -90,7 +90,7 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
     assigned = frozenset(name for rule in automaton.rules for name, _ in rule.assignments)
     for term in dict.fromkeys(signed for one in sums if one.terms for signed in (one, -one)):
         offset = term.substitute(start) if term.names <= start.keys() else Linear()
-        # After which rules a process has added nothing to the present count is a guess, so there are three.
+        # Three heuristics for the rules after which a process's contribution to the counter is zero again.
         for restarts in (
             {rule for rule in automaton.rules if _starts_anew(relation, rule, term.names)},
             {rule for rule in automaton.rules if _starts_anew(relation, rule, assigned)},
@@ -100,7 +100,7 @@ def _counted_by_locations(relation: Relation) -> Iterator[Formula]:
             for rule in restarts:
                 origins[rule.target] = max(_gain(term, rule), origins.get(rule.target, _gain(term, rule)))
             edges = [(rule.source, rule.target, _gain(term, rule)) for rule in automaton.rules if rule not in restarts]
-            weights = _longest_ways(relation, edges, origins)
+            weights = _longest_paths(relation, edges, origins)
             if weights is not None:
                 yield compare(term, "<=", Linear.of(weights.items()) + offset)
 
@@ -126,7 +126,7 @@ def _starts_anew(relation: Relation, rule: Rule, counters: frozenset[str]) -> bo
 def _forecasts(relation: Relation, goal: Formula) -> Iterator[Formula]:
     """Comparisons with what the processes have yet to add: `yes + For > no + Against` of `yes > no`.
 
-    That is the most or the least, on a way that stops anywhere or goes to the end.
+    What a process adds is the maximum or the minimum over its paths, either all or only the complete ones.
     """
     automaton = relation.automaton
     initial = _initial(relation)
@@ -139,7 +139,7 @@ def _forecasts(relation: Relation, goal: Formula) -> Iterator[Formula]:
     for atom in _distinct([*atoms, *[compare(lead, operator, 0) for lead in leads for operator in (">", ">=")]]):
         for sign, stops in product((1, -1), (automaton.locations, ends)):
             backwards = [(rule.target, rule.source, sign * _gain(atom.term, rule)) for rule in onward]
-            weights = _longest_ways(relation, backwards, dict.fromkeys(stops, 0))
+            weights = _longest_paths(relation, backwards, dict.fromkeys(stops, 0))
             if weights is not None:
                 yield compare(atom.term + Linear.of(weights.items()) * sign, ">=", 0)
 
@@ -164,10 +164,10 @@ def _gain(term: Linear, rule: Rule) -> int:
     return sum([factors.get(name, 0) * amount for name, amount in amounts])
 
 
-def _longest_ways(
+def _longest_paths(
     relation: Relation, edges: list[tuple[str, str, int]], origins: dict[str, int]
 ) -> dict[str, int] | None:
-    """For each location, the largest sum of an origin's number and of the edges from there. None if a cycle adds."""
+    """Bellman-Ford: the longest path to each location, from origins with given weights. None if it is unbounded."""
     most = dict(origins)
     for _ in range(len(relation.automaton.locations) + 1):
         relation.budget.tick()

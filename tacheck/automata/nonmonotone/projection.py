@@ -1,12 +1,12 @@
-"""A monotone automaton that can follow every violating run, so that the ordinary engines can take over.
+"""Over-approximate a non-monotone automaton by a monotone one that simulates it, for the schema engine to check.
 
 Rules that no violating run fires are taken out. If the rest still reset or decrement a variable, it is *inflated*: it
 keeps its increments, adds a constant where it was set to one, and never falls. So it is at least its real value. A
 variable that is assigned anything but a constant is *unrelated* to its real value. Every comparison is then weakened
 until it is true of these values whenever it was true of the real ones, and until it is monotone.
 
-Each violating run thus has a twin with the same steps, which breaks the property as it is read here, so a proof is a
-proof. A run that is found is a violation only if it replays on the real automaton.
+Each violating run thus has a *twin* with the same steps, which satisfies the weakened goal, so a proof carries over.
+A run that is found is a violation only if it replays on the real automaton.
 """
 
 from collections.abc import Callable, Collection
@@ -20,8 +20,6 @@ from tacheck.core.formula import (
     TRUE,
     Compare,
     Formula,
-    Implies,
-    Not,
     compare,
     conjoin,
     map_comparisons,
@@ -60,27 +58,21 @@ class Projection:
 
     def weakened(self, formula: Formula) -> Formula:
         """True of the twin of every run that satisfies the formula."""
-        if self.keeps(formula):
-            return formula
-        if isinstance(formula, Compare):
-            return self._each_bound(formula, self._for_twin)
-        if isinstance(formula, Not):
-            return negate(self.strengthened(formula.body))
-        if isinstance(formula, Implies):
-            return rebuild(formula, [self.strengthened(formula.premise), self.weakened(formula.conclusion)])
-        return rebuild(formula, [self.weakened(child) for child in formula.children])
+        return self._approximated(formula, weaker=True)
 
     def strengthened(self, formula: Formula) -> Formula:
         """False of the twin of every run that breaks the formula."""
+        return self._approximated(formula, weaker=False)
+
+    def _approximated(self, formula: Formula, *, weaker: bool) -> Formula:
+        """Every operator is monotone in each child, or antitone where `signed_children` flips the sign."""
         if self.keeps(formula):
             return formula
         if isinstance(formula, Compare):
-            return negate(self.weakened(negate(formula)))
-        if isinstance(formula, Not):
-            return negate(self.weakened(formula.body))
-        if isinstance(formula, Implies):
-            return rebuild(formula, [self.weakened(formula.premise), self.strengthened(formula.conclusion)])
-        return rebuild(formula, [self.strengthened(child) for child in formula.children])
+            bound = self._each_bound(formula if weaker else negate(formula), self._for_twin)
+            return bound if weaker else negate(bound)
+        children = formula.signed_children(weaker)
+        return rebuild(formula, [self._approximated(child, weaker=sign) for child, sign in children])
 
     def _rule(self, rule: Rule) -> Rule:
         unblocked = [compare(Linear.variable(name), ">=", -amount) for name, amount in rule.increments if amount < 0]

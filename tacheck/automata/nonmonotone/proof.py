@@ -1,4 +1,4 @@
-"""Invariants with the obligations that they meet: put together, cut down to what is needed, and checked.
+"""Assemble a proof from inductive invariants, minimize it, and check it again from scratch.
 
 The claim: if each invariant is true on entering its stage and kept by every step, and no run can get to a final stage
 or stay there, then no run satisfies the goal. `confirm` asks the solver each of these afresh, so it does not matter
@@ -27,7 +27,7 @@ class Proof(NamedTuple):
     invariants: Invariants
     #: What is shown with the invariants, besides that they are inductive.
     conclusions: list[Obligation]
-    #: The final stages that a run can get to, but not stay in; each with the terms that its rules use up.
+    #: The final stages that a run can get to, but not stay in; each with its ranking functions.
     restless: dict[Stage, list[Linear]]
 
 
@@ -64,33 +64,33 @@ def pruned(proof: Proof, budget: Budget) -> Proof:
     kept = dict(proof.invariants)
     with suppress(OutOfTime):
         for stage in reversed(proof.obligations.stages.order):  # what a stage needs depends on the later ones
-            duties = [found for found in proof.conclusions + proof.obligations.inductive if found.source == stage]
-            kept[stage] = _gathered(examiner, duties, kept, stage)
+            required = [found for found in proof.conclusions + proof.obligations.inductive if found.source == stage]
+            kept[stage] = _gathered(examiner, required, kept, stage)
             for part in sorted(conjuncts(kept[stage]), key=_complexity, reverse=True):
                 if part in conjuncts(kept[stage]):
-                    kept[stage] = _without(part, examiner, duties, kept, stage)
+                    kept[stage] = _without(part, examiner, required, kept, stage)
     return proof._replace(invariants=kept)
 
 
-def _gathered(examiner: Examiner, duties: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
-    """Enough conjuncts of a stage's invariant to meet its duties, the simpler ones first."""
+def _gathered(examiner: Examiner, required: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
+    """Enough conjuncts of a stage's invariant to meet its obligations, the simpler ones first."""
     offered, found = sorted(conjuncts(invariants[stage]), key=_complexity), conjoin([])
     while True:
-        breaches = (examiner.breach(duty, {**invariants, stage: found}) for duty in duties)
+        breaches = (examiner.breach(one, {**invariants, stage: found}) for one in required)
         breach = next(filter(None, breaches), None)
         if breach is None:
             return found
-        # The whole invariant meets the duties, so a configuration that breaches one breaks a conjunct of it.
+        # The whole invariant meets the obligations, so a configuration that breaches one breaks a conjunct of it.
         found = conjoin([found, next(part for part in offered if not evaluate(part, breach[0]))])
 
 
 def _without(
-    part: Formula, examiner: Examiner, duties: list[Obligation], invariants: Invariants, stage: Stage
+    part: Formula, examiner: Examiner, required: list[Obligation], invariants: Invariants, stage: Stage
 ) -> Formula:
-    """The invariant less a conjunct and those that lean on it, if it then still meets its duties."""
+    """Drop a conjunct, and those that are not inductive without it, if the rest still meets the obligations."""
     rest = conjoin([other for other in conjuncts(invariants[stage]) if other != part])
-    steps = [duty for duty in duties if duty.steps]
-    while all(examiner.meets(duty, {**invariants, stage: rest}) for duty in duties if not duty.steps):
+    steps = [one for one in required if one.steps]
+    while all(examiner.meets(one, {**invariants, stage: rest}) for one in required if not one.steps):
         breach = examiner.breach(steps[0], {**invariants, stage: rest}) if steps else None
         if breach is None:
             return rest

@@ -1,4 +1,4 @@
-"""Show that a run which stays in a stage takes only finitely many steps, idle ones aside.
+"""Prove termination by lexicographic linear ranking functions: a run in a stage takes finitely many non-idle steps.
 
 Suppose that some rules fire for ever, and look at the run from where no others do. A rule is not among them if
 
@@ -20,19 +20,19 @@ from tacheck.core.graphs import component_numbers, successors
 from tacheck.core.terms import Linear
 
 
-class Settling(NamedTuple):
+class Termination(NamedTuple):
     obligations: list[Obligation]
-    #: The terms that rules use up, in the order of the argument.
+    #: The ranking functions, in lexicographic order.
     ranks: list[Linear]
 
 
-def settle(obligations: Obligations, stage: Stage, invariants: Invariants, examiner: Examiner) -> Settling | None:
+def settle(obligations: Obligations, stage: Stage, invariants: Invariants, examiner: Examiner) -> Termination | None:
     """None if some rules might fire for ever."""
     relation = obligations.relation
     rules = relation.automaton.rules
     live = _on_cycles(rules, relation.moving)
     dead = [index for index in live if examiner.meets(obligations.never_fire(stage, [index]), invariants)]
-    found = Settling([obligations.never_fire(stage, dead)] if dead else [], [])
+    found = Termination([obligations.never_fire(stage, dead)] if dead else [], [])
     live = _on_cycles(rules, [index for index in live if index not in dead])
     while live:
         for index, term, needed in _rankings(obligations, stage, live):
@@ -54,7 +54,7 @@ def _on_cycles(rules: tuple[Rule, ...], indices: list[int]) -> list[int]:
 def _rankings(
     obligations: Obligations, stage: Stage, live: list[int]
 ) -> Iterator[tuple[int, Linear, list[Obligation]]]:
-    """A rule, a term that it may use up, and what must be shown for that."""
+    """A rule, a candidate ranking function for it, and the obligations which show that it is one."""
     relation, name = obligations.relation, obligations.names[stage]
     any_step = obligations.step(stage, live)
     for index in live:

@@ -1,4 +1,4 @@
-"""Look for a violation state by state, at one size after another, the smallest sum of parameters first.
+"""Explicit-state search for a violation at one size after another, the smallest sum of parameters first.
 
 This finds runs through any number of resets, loops included, as long as a small size has one.
 """
@@ -9,11 +9,11 @@ from tacheck.automata.explicit.explore import explore_within
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError
-from tacheck.core.formula import Formula, compare, conjoin, disjoin
+from tacheck.core.formula import compare, conjoin, disjoin
 from tacheck.core.result import Result, Verdict
 from tacheck.core.terms import Linear
-from tacheck.smt import smtlib
-from tacheck.smt.solver import Solver
+from tacheck.smt.bisection import descending
+from tacheck.smt.constraints import Constraints
 
 Size = dict[str, int]
 
@@ -23,7 +23,7 @@ _MOST_UNFINISHED = 6
 
 
 class SizeSearch:
-    """Can go on with a new budget after running out of time."""
+    """Resumes after OutOfTime."""
 
     def __init__(self, automaton: Automaton, property: Property) -> None:
         self._automaton, self._property = automaton, property
@@ -68,44 +68,20 @@ class _Sizes:
     """The parameter values that the assumptions and the inits allow, each once, in the order of their sums."""
 
     def __init__(self, automaton: Automaton) -> None:
-        names = automaton.parameters + automaton.locations + automaton.shared
         self._parameters = automaton.parameters
-        self._symbols = {name: smtlib.symbol("v", name) for name in names}
-        self._solver = Solver(Budget())
-        self._solver.add("\n".join(map(smtlib.natural, self._symbols.values())))
-        self._require(conjoin(automaton.assumptions + automaton.inits))
+        self._solver = Constraints(Budget(), automaton.parameters + automaton.locations + automaton.shared)
+        self._solver.require(conjoin(automaton.assumptions + automaton.inits))
         #: No size that is left has a smaller sum.
         self._least = 0
 
     def next(self, budget: Budget) -> list[Size]:
         """One more, or none if there is none."""
-        self._solver.budget = budget
-        size = self._at_most(self._least)
-        if size is None:
-            size = self._at_most(None)
-        if size is None:
+        solver, total = self._solver, Linear.total(self._parameters)
+        solver.spend_from(budget)
+        first = solver.example(compare(total, "<=", self._least)) or solver.example()
+        if first is None:
             return []
-        while self._least < sum(size.values()):
-            middle = (self._least + sum(size.values())) // 2
-            smaller = self._at_most(middle)
-            if smaller is None:
-                self._least = middle + 1
-            else:
-                size = smaller
-        self._require(disjoin([compare(Linear.variable(name), "!=", value) for name, value in size.items()]))
+        *_, least = descending(total, first, solver.example, self._least)
+        self._least, size = total.value(least), {name: least[name] for name in self._parameters}
+        solver.require(disjoin([compare(Linear.variable(name), "!=", value) for name, value in size.items()]))
         return [size]
-
-    def _at_most(self, total: int | None) -> Size | None:
-        self._solver.push()
-        try:
-            if total is not None:
-                self._require(compare(Linear.total(self._parameters), "<=", total))
-            if not self._solver.check():
-                return None
-            model = self._solver.model()
-            return {name: model.get(self._symbols[name], 0) for name in self._parameters}
-        finally:
-            self._solver.pop()
-
-    def _require(self, formula: Formula) -> None:
-        self._solver.add(smtlib.assertion(smtlib.state_formula(formula, self._symbols)))

@@ -1,4 +1,4 @@
-"""A goal, the negation of a property, as the stages that a run which satisfies it goes through.
+"""A tableau for the goal, the negated LTL property: the acyclic graph of stages that a violating run goes through.
 
 A stage says what is still asked of the run: formulas that are true from now on, and formulas that are true now or
 later. It claims that every run which satisfies the goal starts by one of the `entries`, takes finitely many
@@ -18,6 +18,7 @@ from tacheck.core.formula import (
     And,
     Eventually,
     Formula,
+    Or,
     conjoin,
     conjuncts,
     disjoin,
@@ -25,6 +26,7 @@ from tacheck.core.formula import (
     fold,
     rebuild,
     subformulas,
+    unexpected,
 )
 
 MAX_STAGES = 64
@@ -74,6 +76,9 @@ class Stages:
     """For a goal in negation normal form. Raises Undecided if there are too many."""
 
     def __init__(self, goal: Formula) -> None:
+        for node in subformulas(goal):
+            if node.temporal and not isinstance(node, And | Or | Always | Eventually):
+                raise unexpected(node)
         self._rank = {node: index for index, node in enumerate(subformulas(goal))}
         self.entries = list(self._into(None, Stage(), goal))
         self.passages: dict[Stage, list[Passage]] = {}

@@ -1,7 +1,7 @@
-"""The steps of an automaton as formulas over a configuration and the next one.
+"""The transition relation of an automaton, as a formula over a configuration and the next one.
 
-They are exact: a pair of configurations satisfies `step` just if one firing leads from the first to the second.
-Whoever solves them must declare every name a natural number.
+It is exact: a pair of configurations satisfies `step` just if one firing leads from the first to the second.
+Whoever solves it must declare every name a natural number.
 """
 
 from collections import defaultdict
@@ -33,7 +33,7 @@ def additions(rule: Rule) -> Linear:
 class Relation:
     def __init__(self, automaton: Automaton, budget: Budget | None = None) -> None:
         self.automaton = automaton
-        #: The property's whole budget. What is built here is built once, so no attempt's turn cuts it short.
+        #: The property's whole budget. What is built here is built once, so no time slice cuts it short.
         self.budget = budget or Budget()
         self.variables = automaton.locations + automaton.shared
         #: The positions of the rules that can change something.

@@ -1,11 +1,10 @@
-"""Paths that the monitor accepts, in any graph whose edges carry its transitions."""
+"""Büchi emptiness check with witnesses: accepting paths and lassos in a graph labelled with monitor transitions."""
 
-from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from tacheck.automata.rounds.buchi import DONE, Transition
-from tacheck.core.graphs import component_numbers
+from tacheck.core.graphs import component_numbers, shortest_path
 
 V = TypeVar("V", bound=Hashable)
 Successors = Mapping[V, Sequence[tuple[Transition, V]]]
@@ -24,36 +23,28 @@ def on_accepting_cycles(successors: Successors[V]) -> list[V]:
 
 
 def path_to_done(successors: Successors[V], roots: Iterable[V]) -> list[Hop[V]]:
-    """A shortest one, or an empty one if there is none."""
+    """A shortest path on which the monitor reaches DONE, or an empty one if there is none."""
     return _shortest(successors, roots, lambda hop: hop[1].target == DONE)
 
 
-def lasso(successors: Successors[V], roots: Sequence[V], knots: Iterable[V]) -> tuple[list[Hop[V]], int]:
-    """A path to the nearest of some vertices on accepting cycles and round one, with the position where that begins."""
-    wanted = set(knots)
-    knot = next((root for root in roots if root in wanted), None)
-    stem = [] if knot is not None else _shortest(successors, roots, lambda hop: hop[2] in wanted)
-    knot = stem[-1][2] if knot is None else knot
+def lasso(successors: Successors[V], roots: Sequence[V], entries: Iterable[V]) -> tuple[list[Hop[V]], int]:
+    """A path to the nearest of the given vertices and an accepting cycle through it, with the length of the stem."""
+    wanted = set(entries)
+    entry = next((root for root in roots if root in wanted), None)
+    stem = [] if entry is not None else _shortest(successors, roots, lambda hop: hop[2] in wanted)
+    entry = stem[-1][2] if entry is None else entry
     cycles = []
-    for transition, target in successors[knot]:
+    for transition, target in successors[entry]:
         if transition.accepting:
-            back = [] if target == knot else _shortest(successors, [target], lambda hop: hop[2] == knot)
-            if back or target == knot:
-                cycles.append([(knot, transition, target), *back])
+            back = [] if target == entry else _shortest(successors, [target], lambda hop: hop[2] == entry)
+            if back or target == entry:
+                cycles.append([(entry, transition, target), *back])
     return stem + min(cycles, key=len), len(stem)
 
 
 def _shortest(successors: Successors[V], sources: Iterable[V], wanted: Callable[[Hop[V]], bool]) -> list[Hop[V]]:
     """A path that ends with a wanted hop, or an empty one if there is none."""
-    paths: dict[V, list[Hop[V]]] = {source: [] for source in sources}
-    todo = deque(paths)
-    while todo:
-        vertex = todo.popleft()
-        for transition, target in successors[vertex]:
-            hop = vertex, transition, target
-            if wanted(hop):
-                return [*paths[vertex], hop]
-            if target not in paths:
-                paths[target] = [*paths[vertex], hop]
-                todo.append(target)
-    return []
+    path = shortest_path(
+        sources, lambda at: [((at, label, to), to) for label, to in successors[at]], lambda hop, _: wanted(hop)
+    )
+    return path.labels if path else []

@@ -1,4 +1,4 @@
-"""What to tell the user after an `unknown`: how far the proof got, and where a lemma would have to step in."""
+"""Explain an `unknown` over rounds: the proved facts, and an abstract counterexample for a lemma to exclude."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ def advice(rounds: OneRound, graph: RoundGraph | None) -> Iterator[str]:
 
 
 def _proved(rounds: OneRound, phrases: Phrases) -> Iterator[str]:
-    """What rules a round out comes first, and then what is short."""
+    """Facts that a round is impossible come first, and then the short ones."""
     facts = [fact for fact in rounds.facts if not fact.first] or rounds.facts
     facts = sorted(facts, key=lambda f: (f.conclusions != IMPOSSIBLE, conjoin([*f.start, *f.conclusions]).size))
     texts = list(dict.fromkeys(phrases.fact(fact) for fact in facts[:MAX_FACTS]))
@@ -38,10 +38,10 @@ def _open_path(graph: RoundGraph, phrases: Phrases) -> Iterator[str]:
     successors = {node: node.successors for node in graph.nodes()}
     path, repeat_from = path_to_done(successors, graph.roots), None
     if not path:
-        knots = on_accepting_cycles(successors)
-        if not knots:
+        entries = on_accepting_cycles(successors)
+        if not entries:
             return
-        path, repeat_from = lasso(successors, graph.roots, knots)
+        path, repeat_from = lasso(successors, graph.roots, entries)
     edges = [_edge(hop) for hop in path]
     yield "The shortest candidate that was neither made real nor refuted (more rounds may come in between):"
     for number, edge in enumerate(edges, 1):

@@ -1,8 +1,9 @@
-"""Prove that with probability 1 no run stays in a trap: from every start of a round, a few lucky tosses lead out of it.
+"""Prove almost-sure termination of an automaton with coins for all parameters, by a fixed point of winning regions.
 
-That chance comes again and again, and for fixed parameters it has a positive lower bound.
+A *trap* is the negation of the goal in every round. From every start of a round, a few lucky tosses lead out of it.
+That chance recurs, and for fixed parameters it has a positive lower bound, so the trap has probability 0.
 
-A set of initial locations *wins* if, whatever has happened in a round that starts within it, one side of the coin is
+A region, a set of initial locations, *wins* if after any prefix of a round that starts in it one side of the coin is
 lucky: however the round goes on, it does not end in the trap, or all leave it within one set that is known to win. The
 question to the engine is the opposite: one *prefix* up to the toss, and from its end a *continuation* for each side and
 each set that ends in the trap and misses the set.
@@ -26,6 +27,7 @@ from typing import TypeAlias
 
 from tacheck.automata.model.automaton import COMMON_COIN, Automaton, Rule
 from tacheck.automata.model.traps import Trap
+from tacheck.automata.rounds.labels import in_every_round
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.schemas.cegar import Search
 from tacheck.automata.schemas.normal_form import empty, occupied
@@ -36,8 +38,6 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import (
     TRUE,
-    At,
-    Forall,
     Formula,
     compare,
     conjoin,
@@ -57,7 +57,7 @@ Region: TypeAlias = frozenset[str]
 _MOST_TARGETS, _MOST_TRIES = 4, 64
 
 
-class LuckyRounds:
+class WinningRegions:
     def __init__(self, reduction: Reduction, trap: Trap, lemmas: Iterable[Formula], budget: Budget) -> None:
         self._reduction, self._automaton, self._trap, self._budget = reduction, reduction.automaton, trap, budget
         self._everything = frozenset(reduction.initial)
@@ -69,12 +69,8 @@ class LuckyRounds:
     def _round(self, system: System) -> Search:
         return Search([Problem(system, TRUE, self._budget, whole=True)], self._reduction.switching(0, everyone=True))
 
-    def _read(self, formula: Formula, place: Callable[[str], str | Linear]) -> Formula:
-        found = {name: place(name) for name in (*self._automaton.locations, *self._automaton.shared)}
-        return substitute(formula, {n: Linear.variable(v) if isinstance(v, str) else v for n, v in found.items()})
-
     def _invariants(self) -> list[Formula]:
-        """Guesses, less those that a round refutes."""
+        """Houdini: start from all candidates, and drop those that a round refutes until the rest are inductive."""
         reduction, automaton = self._reduction, self._automaton
         guesses = [empty([name]) for name in reduction.initial]
         known = self._everything.union(automaton.parameters)
@@ -84,11 +80,12 @@ class LuckyRounds:
         faulty = self._everything.intersection(name for init in automaton.round_inits for name in names(init))
         if automaton.faults and faulty:
             guesses.append(compare(Linear.total(faulty), "<=", automaton.faults.bound))
-        trapped, arrivals = self._read(self._trap.every, lambda name: at_end(0, name)), reduction.arrivals(0)
+        variables = automaton.locations + automaton.shared
+        trapped, arrivals = _placed(self._trap.every, variables, at_end, 0), reduction.arrivals(0)
         for search in self._round(reduction.first), self._later:
             while guesses:
                 given = conjoin(guesses) if search is self._later else self._trap.start
-                start = self._read(conjoin([given, self._stated]), lambda name: at_start(0, name))
+                start = _placed(conjoin([given, self._stated]), variables, at_start, 0)
                 broken = negate(substitute(conjoin(guesses), arrivals))
                 found = search.find(self._budget, conjoin([start, trapped, broken]), "a round keeps the invariant")
                 if found is None:
@@ -98,21 +95,21 @@ class LuckyRounds:
         return guesses
 
     def prove(self, coins: frozenset[str]) -> list[tuple[Region, Sequence[Region]]]:
-        """The sets that win, each with those to which it leads. The last has all. Raises Undecided."""
+        """The winning regions, each with those to which it leads, up to that of all locations. Raises Undecided."""
         steps: list[tuple[Region, Sequence[Region]]] = []
         winners: list[Region] = []
         while self._everything not in winners:
             largest = [one for one in winners if not any(one < other for other in winners)]
             targets = largest[-_MOST_TARGETS:]
-            found = self._largest(_Luck(self._reduction, self._trap, coins, targets, self._budget), winners)
+            found = self._largest(_TossQuery(self._reduction, self._trap, coins, targets, self._budget), winners)
             if not found:
                 raise Undecided("no few rounds were found in which lucky tosses bring about the goal")
             winners += found
             steps += [(region, targets) for region in found]
         return steps
 
-    def _largest(self, luck: _Luck, winners: Sequence[Region]) -> list[Region]:
-        """New sets that win. A set that does win lacks a location of each way in which a larger one fails."""
+    def _largest(self, query: _TossQuery, winners: Sequence[Region]) -> list[Region]:
+        """Maximal new winning regions. A winning subset must lack a location of each counterexample found so far."""
         found: list[Region] = []
         failures: list[Region] = []
         pending = [self._everything]
@@ -124,7 +121,7 @@ class LuckyRounds:
             start = conjoin([*self.invariants, self._stated, empty(self._everything - region)])
             failure = next((one for one in failures if one <= region), None)
             if failure is None:
-                failure = luck.failure(start)
+                failure = query.failure(start)
             if failure is not None:
                 failures += [failure] if failure not in failures else []
                 pending += [region - {name} for name in sorted(failure) if region - {name} not in pending]
@@ -139,12 +136,11 @@ class LuckyRounds:
 
 def _about_starts(lemma: Formula) -> Formula:
     """What a lemma says of the start of every round, if that is all it says."""
-    if isinstance(lemma, Forall) and isinstance(lemma.body, At) and lemma.body.round == Linear.variable(lemma.variable):
-        lemma = lemma.body.body
+    lemma = in_every_round(lemma) or lemma
     return TRUE if lemma.temporal or lemma.quantified else lemma
 
 
-class _Luck:
+class _TossQuery:
     """The question whether one side of a coin always leads out of the trap, or into one of the targets."""
 
     def __init__(
@@ -156,17 +152,17 @@ class _Luck:
         self._plain = [rule for rule in automaton.rules if not (rule.toss and rule.toss.coin in coins)]
         firsts = [at for at, rule in enumerate(automaton.rules) if rule.toss in [(coin, 0) for coin in coins]]
         self._tosses = [automaton.rules[at : at + 2] for at in firsts]
-        #: Where a process stands that has settled on a rule with the common coin, and has yet to see it.
+        #: Extra locations for a process that has chosen a rule with the common coin, but not yet read the coin.
         self._poised = [f"poised.{at}" for at in firsts] if self._is_common else []
-        mishaps = [conjoin([trap.every, self._missing(target)]) for target in targets] or [trap.every]
+        losing = [conjoin([trap.every, self._missing(target)]) for target in targets] or [trap.every]
 
         problems = [self._problem(self._prefix(), [*automaton.inits, empty(self._poised)])]
         links = [self._has_tossed()]
         for side in 0, 1:
             problem = self._problem(self._continuation(side), [])
-            for mishap in mishaps:
+            for bad_end in losing:
                 ending = conjoin(
-                    [substitute(mishap, {COMMON_COIN: side} if self._is_common else {}), empty(self._poised)]
+                    [substitute(bad_end, {COMMON_COIN: side} if self._is_common else {}), empty(self._poised)]
                 )
                 links += [self._continues(len(problems)), self._at(at_end, len(problems), ending)]
                 problems.append(problem)
@@ -174,11 +170,11 @@ class _Luck:
         self._runs = range(1, len(problems))
         self._untossed = Search(
             [self._problem(self._plain, [*automaton.inits, empty(self._poised)])],
-            Links(self._at(at_end, 0, conjoin(mishaps))),
+            Links(self._at(at_end, 0, conjoin(losing))),
         )
 
     def failure(self, start: Formula) -> Region | None:
-        """Initial locations from which luck does not help, in rounds that start so. None if it always does."""
+        """The occupied initial locations of a round that meets `start` and has no lucky side. None if none does."""
         initial = self._reduction.initial
         if self._is_common:
             claim = "a round in which no coin is read needs no luck"
@@ -200,7 +196,7 @@ class _Luck:
         return Problem(System(automaton, self._budget), TRUE, self._budget, whole=True)
 
     def _at(self, place: Callable[[int, str], str], run: int, formula: Formula) -> Formula:
-        return substitute(formula, {n: Linear.variable(place(run, n)) for n in (*self._variables, *self._poised)})
+        return _placed(formula, (*self._variables, *self._poised), place, run)
 
     def _prefix(self) -> list[Rule]:
         halves = zip(self._tosses, self._poised, strict=False)
@@ -243,6 +239,11 @@ class _Luck:
             if name not in free
         ]
         return conjoin([*joints, substitute(conjoin(automaton.inits), self._whole_start(run))])
+
+
+def _placed(formula: Formula, variables: Iterable[str], place: Callable[[int, str], str], run: int) -> Formula:
+    """The formula, read at the start or the end of one run of a query."""
+    return substitute(formula, {name: Linear.variable(place(run, name)) for name in variables})
 
 
 def _falling(rule: Rule, side: int) -> Rule:

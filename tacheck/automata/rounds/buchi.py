@@ -1,8 +1,8 @@
-"""A Büchi automaton that reads rounds and accepts the sequences which satisfy a quantified formula.
+"""Translate a formula with quantifiers over rounds to a Büchi automaton that reads one round at a time, on the fly.
 
 A state is a set of obligations on the rounds to come, numbered from 1 again. Reading a round unfolds each
 quantifier once: `forall r: f` is "f with r as this round, and for all later r", `exists` likewise with "or".
-No `exists` may be put off for ever, which the breakpoint construction of Miyano and Hayashi sees to.
+The breakpoint construction (Miyano and Hayashi, 1984) ensures that no `exists` is postponed for ever.
 
 A proof needs one direction: every sequence that satisfies the formula has an accepting path whose labels are true of
 its rounds. Each unfolding is an equivalence, and a transition is left out only for one that asks less of this round
@@ -22,10 +22,10 @@ from tacheck.core.formula import (
     And,
     At,
     Bool,
+    Connective,
     Exists,
     Forall,
     Formula,
-    Implies,
     Not,
     Or,
     Order,
@@ -35,7 +35,9 @@ from tacheck.core.formula import (
     disjuncts,
     negate,
     subformulas,
+    unexpected,
 )
+from tacheck.core.graphs import breadth_first
 from tacheck.core.terms import Linear
 
 MAX_STATES = 500
@@ -51,7 +53,7 @@ class State(NamedTuple):
     owing: frozenset[Formula]
 
 
-#: Nothing is asked any more: the rounds so far decide.
+#: The accepting sink: no obligation is left, so the rounds so far satisfy the formula.
 DONE = State(frozenset(), frozenset())
 
 
@@ -75,14 +77,8 @@ class Monitor:
 
     def states(self) -> list[State]:
         """All but DONE, nearest first."""
-        found = [state for state in dict.fromkeys(self.initial) if state != DONE]
-        seen = {*found, DONE}
-        for state in found:  # which grows meanwhile
-            for transition in self.transitions(state):
-                if transition.target not in seen:
-                    seen.add(transition.target)
-                    found.append(transition.target)
-        return found
+        found = breadth_first(self.initial, lambda at: [] if at == DONE else [t.target for t in self.transitions(at)])
+        return [state for state in found if state != DONE]
 
     def transitions(self, state: State) -> list[Transition]:
         if state not in self._transitions:
@@ -113,7 +109,7 @@ class Monitor:
     def _by_label(
         self, rests: list[Formula], label: tuple[Formula, ...]
     ) -> Iterator[tuple[tuple[Formula, ...], list[Formula]]]:
-        """Each way to demand some formulas of this round and do without the others, with what then remains."""
+        """Shannon expansion on the formulas about this round: each label, with the obligations that then remain."""
         self._budget.tick()
         if FALSE in rests:
             return
@@ -155,7 +151,7 @@ class Monitor:
         return self._rebuild(formula, [self._fix(child, variable) for child in formula.children])
 
     def _normal(self, formula: Formula, *, positive: bool) -> Formula:
-        """With negations pushed inside the `@`, so that a round is only ever asked to satisfy something."""
+        """Negation normal form down to the `@`, so that labels are positive."""
         match formula:
             case At(body, round):
                 body = body if positive else negate(body)
@@ -164,29 +160,32 @@ class Monitor:
                 return _order(term if positive else -term - 1)
             case Not(body):
                 return self._normal(body, positive=not positive)
-            case Implies(premise, conclusion):
-                sides = [self._normal(premise, positive=not positive), self._normal(conclusion, positive=positive)]
-                return self._join(sides, both=not positive)
-            case And(parts) | Or(parts):
-                sides = [self._normal(part, positive=positive) for part in parts]
-                return self._join(sides, both=isinstance(formula, And) == positive)
+            case Bool():
+                return formula if positive else negate(formula)
+            case Connective():
+                sides = [self._normal(child, positive=sign) for child, sign in formula.signed_children(positive)]
+                return self._join(sides, both=formula.needs_all(positive))
             case Forall(variable, body) | Exists(variable, body):
                 universal = isinstance(formula, Forall) == positive
                 return self._quantify(variable, self._normal(body, positive=positive), universal=universal)
-        assert isinstance(formula, Bool), "outside `@`, a formula over rounds speaks of rounds only"
-        return formula if positive else negate(formula)
+        raise unexpected(formula)  # outside `@`, a formula over rounds speaks of rounds only
 
     def _rebuild(self, node: Formula, children: list[Formula]) -> Formula:
-        if isinstance(node, Forall | Exists):
-            return self._quantify(node.variable, children[0], universal=isinstance(node, Forall))
-        return self._join(children, both=isinstance(node, And)) if children else node
+        match node:
+            case Forall(variable) | Exists(variable):
+                return self._quantify(variable, children[0], universal=isinstance(node, Forall))
+            case And() | Or():
+                return self._join(children, both=isinstance(node, And))
+            case Bool():
+                return node
+        raise unexpected(node)
 
     def _join(self, parts: list[Formula], *, both: bool) -> Formula:
         join, split = (conjoin, conjuncts) if both else (disjoin, disjuncts)
         return join(self.in_order(split(join(parts))))
 
     def _quantify(self, variable: str, body: Formula, *, universal: bool) -> Formula:
-        """The quantifier, pushed as far inwards as it goes."""
+        """Miniscoping: the quantifier, pushed as far inwards as it goes."""
         if not mentions_round(body, variable):
             return body
         if isinstance(body, And | Or):
@@ -200,7 +199,7 @@ class Monitor:
 
 
 def _order(term: Linear) -> Formula:
-    """Round variables are at least 1."""
+    """`term >= 0`, folded to a constant where that follows from round variables being at least 1."""
     least = term.constant + sum(c for _, c in term.terms)
     if least >= 0 and all(c > 0 for _, c in term.terms):
         return TRUE

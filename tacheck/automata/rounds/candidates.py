@@ -1,6 +1,6 @@
-"""Paths of the round graph as candidates, and the attempt to make one a real run over several rounds.
+"""Concretize abstract counterexamples of the round graph, by bounded model checking over a fixed number of rounds.
 
-No `holds` rests on this module. A path that is no run proves nothing of the others, and one that is gets replayed.
+No `holds` rests on this module. A spurious path proves nothing of the others, and a real one is replayed.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import Formula, conjoin
 from tacheck.core.terms import Linear
 
-#: How many paths of one length are followed up.
+#: How many paths of one length are extended.
 MAX_PATHS = 60
 
 
@@ -37,7 +37,7 @@ class Violation(NamedTuple):
 
 
 def candidates(graph: RoundGraph, most_rounds: int, budget: Budget) -> Iterator[Candidate]:
-    """Shortest first."""
+    """The accepting paths and lassos of the graph, shortest first."""
     dangerous = graph.dangerous()
     paths: dict[tuple[State, tuple[Transition, ...]], dict[Node, None]] = {
         (root.state, ()): {root: None} for root in graph.roots if root in dangerous
@@ -86,7 +86,7 @@ class Unrolled:
         return self._violation(found) if found else None
 
     def least(self, term: Linear, violation: Violation, keep: Formula, budget: Budget) -> Violation:
-        """One on which a term of the parameters and FIRINGS is as small as is found in time."""
+        """Minimize a term of the parameters and FIRINGS, as far as time allows."""
         run = violation.counterexample
         firings = sum([step.times for round in run.rounds for step in round.steps])
         given = Found(run.parameters, run.rounds, {**run.parameters, FIRINGS: firings})

@@ -1,4 +1,4 @@
-"""Cubes: sets of predicates about the start of a round, in which sets of locations are learnt and not listed.
+"""The abstract domain of round invariants: cubes of predicates, with sets of locations kept as antichains.
 
 A `Family` stands for one predicate for each set of initial locations, which is too many to write down. But if few
 processes are in a set then few are in its subsets, so a cube keeps only the largest sets of each family. It begins
@@ -52,7 +52,7 @@ class Predicates:
         #: What progress reports call them.
         self.name = name
         self._initial, self._all = initial, (1 << len(initial)) - 1
-        self._formulas = [formula for formula in dict.fromkeys(formulas) if not isinstance(formula, Bool)]
+        self._formulas: list[Formula] = [one for one in dict.fromkeys(formulas) if not isinstance(one, Bool)]
         self._families = list(dict.fromkeys(families))
         self._position = {family: index for index, family in enumerate(self._families)}
         self._written: dict[tuple[Family, int], Formula] = {}
@@ -129,7 +129,7 @@ def _fitting(masks: tuple[int, ...], occupied: _Occupied, room: int) -> tuple[in
     smaller: set[int] = set()
     for mask in full:
         inside = [pair for pair in occupied if mask & pair[0]]
-        # A set is a largest that fits if what it leaves out is a least that takes away the excess.
+        # A subset is maximal among those that fit exactly if it drops a minimal set that covers the excess.
         excess = sum([count for _, count in inside]) - room
         smaller.update(mask ^ dropped for dropped in islice(_least_overflowing(inside, excess - 1), MAX_SETS))
     kept = [mask for mask in masks if mask not in full]
@@ -140,7 +140,7 @@ def _fitting(masks: tuple[int, ...], occupied: _Occupied, room: int) -> tuple[in
 
 
 def _least_overflowing(occupied: _Occupied, room: int) -> Iterator[int]:
-    """The least sets that hold more than `room` processes. As the fullest come first, none has a location to spare."""
+    """The sets that hold more than `room` processes. Taking the fullest locations first makes each minimal."""
     if room < 0:
         yield 0
         return

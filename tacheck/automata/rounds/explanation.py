@@ -1,4 +1,4 @@
-"""A proof by round graph, cut down to the facts that carry it and put into words.
+"""Explain a proof over rounds for `--explain`: minimize the premises of its one-round facts, and print the graph.
 
 Every fact that is printed is proved: it starts as what the closed graph says of an edge, and a premise is dropped only
 after the solver has shown that the rest will do.
@@ -31,7 +31,7 @@ class _Explanation:
         self._reasons: dict[tuple[Node, Label, Formula], Fact] = {}
         self._facts: dict[Fact, None] = {}
         self._cut_short = False
-        # What a fact needs of its node is asked in turn of the edges into that node.
+        # A fact's premises become proof goals for the edges into its node, until a fixed point.
         while missing := [goal for goal in self._goals() if goal not in self._reasons]:
             for node, label, following in sorted(missing, key=lambda goal: goal[0].first):
                 fact = self._reasons[node, label, following] = self._reason(node, label, following)
@@ -110,7 +110,7 @@ def _plainly(formula: Formula) -> Formula:
 
 
 def _fewest(parts: tuple[Formula, ...], enough: Callable[[tuple[Formula, ...]], bool]) -> tuple[Formula, ...]:
-    """Drop parts, in halving chunks, while the rest is enough."""
+    """Delta debugging: drop parts, in halving chunks, while the rest is enough."""
     size = len(parts)
     while size:
         index = 0

@@ -1,4 +1,4 @@
-"""The round graph: what is known at the start of a round, paired with what a counterexample still needs.
+"""The round graph: an abstract product of round invariants with the Büchi monitor of the negated property.
 
 A graph is *closed* if, for each node and each transition of its state, every round that starts with the node's facts
 and satisfies the label is followed by a start with the facts of one of that transition's targets. Roots have no facts.
@@ -7,7 +7,6 @@ accepting edges for ever. A closed graph with no such path is a proof. `houdini`
 closed graphs.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from tacheck.automata.rounds.buchi import DONE, Monitor, State, Transition
 from tacheck.automata.rounds.labels import Label
 from tacheck.automata.rounds.one_round import OneRound, Start
 from tacheck.core.formula import Formula
-from tacheck.core.graphs import reachable
+from tacheck.core.graphs import breadth_first, reachable
 
 
 class Edge(NamedTuple):
@@ -47,21 +46,14 @@ class RoundGraph:
 
     def nodes(self) -> list[Node]:
         """Those that a root reaches, nearest first."""
-        found = dict.fromkeys(self.roots)
-        todo = deque(found)
-        while todo:
-            for _, target in todo.popleft().successors:
-                if target not in found:
-                    found[target] = None
-                    todo.append(target)
-        return list(found)
+        return list(breadth_first(self.roots, lambda node: [target for _, target in node.successors]))
 
     def report(self, name: str, size: int) -> None:
         """Have progress reports tell of a graph that is being built."""
         self.rounds.budget.phase = f"round graph by {name}, {size} {'node' if size == 1 else 'nodes'}"
 
     def dangerous(self) -> set[Node]:
-        """The nodes from which a path leads to DONE or an accepting cycle. A proof has none."""
+        """The nodes on abstract counterexamples: a path leads from them to DONE or an accepting cycle."""
         successors = {node: node.successors for node in self.nodes()}
         ends = {node for node in successors if node.state == DONE}
         ends.update(on_accepting_cycles(successors))
@@ -69,6 +61,6 @@ class RoundGraph:
 
 
 def has_accepting_cycle(monitor: Monitor) -> bool:
-    """If not, only finitely many rounds can break the property."""
+    """If not, every counterexample is a finite sequence of rounds."""
     successors = {state: [(t, t.target) for t in monitor.transitions(state)] for state in monitor.states()}
     return bool(on_accepting_cycles(successors))

@@ -1,10 +1,10 @@
-"""A round graph with one node for each state of the monitor, which proves only the guesses that it needs.
+"""Infer round invariants by a lazy Houdini (Flanagan and Leino, 2001), with one node for each state of the monitor.
 
-Each node has a cube of guesses, at first all that no known run refutes. Every edge that no round was seen to take is
-claimed impossible. The proof of a claim says which guesses of its node it used; those become the node's facts, and are
-claimed in turn of every round that leads there. A round that refutes a claim opens its edge and weakens the guesses
-of its target, and the claims are gone through again. Once they are all proved the graph is closed. Guesses that are
-no facts play no part in that, so it does not matter where they came from.
+Each node has a cube of candidate predicates, at first all that no known run refutes. Every edge that no round was seen
+to take is claimed impossible. The unsatisfiable core of a claim says which candidates of its node it used; those become
+the node's facts, and must in turn be proved after every round that leads there. A round that refutes a claim opens its
+edge and weakens the candidates of its target, and the claims are checked again. Once all are proved the graph is
+closed. Only the candidates that the proof uses must be inductive, so soundness does not depend on the others.
 """
 
 from collections import deque
@@ -23,7 +23,7 @@ _Place = tuple[Node, int]
 
 
 class Experience(NamedTuple):
-    """What real runs have done."""
+    """What random simulation has observed, which refutes candidates without a query."""
 
     #: The starts of later rounds, by the state of the monitor.
     starts: dict[State, list[Start]]
@@ -38,7 +38,7 @@ class Joined:
         self._cycles_matter = has_accepting_cycle(monitor)
         self._later: dict[State, Node] = {}
         self._cubes: dict[Node, Cube] = {}
-        self._guesses: dict[Node, dict[Formula, None]] = {}
+        self._candidates: dict[Node, dict[Formula, None]] = {}
         self.graph = RoundGraph(monitor, rounds, [Node(state, first=True) for state in monitor.initial])
         self._unexpanded = list(self.graph.roots)
         self._expand()
@@ -79,33 +79,33 @@ class Joined:
         return True
 
     def _prove(self, node: Node, index: int) -> list[Formula] | None:
-        """The guesses that show what an edge claims, or None after the graph has given way."""
-        rounds, edge, guesses = self._rounds, node.edges[index], self._guesses.get(node, {})
+        """The candidates that prove an edge's claim, or None if it is refuted and the graph has been weakened."""
+        rounds, edge, candidates = self._rounds, node.edges[index], self._candidates.get(node, {})
         rounds.budget.tick()
         used: list[Formula] = []
         unproved = []
         for conclusion in edge.target.facts if edge.target else IMPOSSIBLE:
-            fact = rounds.known(edge.label, guesses, conclusion, first=node.first)
+            fact = rounds.known(edge.label, candidates, conclusion, first=node.first)
             if fact:
                 used += fact.start
             else:
                 unproved.append(conclusion)
         if not unproved:
             return used
-        claim = Fact(node.first, tuple(guesses), edge.label, tuple(unproved))
+        claim = Fact(node.first, tuple(candidates), edge.label, tuple(unproved))
         try:
             answer = rounds.settle(claim, last=edge.transition.target == DONE)
         except OutOfTime:
             raise
-        except Undecided:  # then the round may do anything
-            self._give_way(node, index, None)
+        except Undecided:  # over-approximate: the round may do anything
+            self._refuted(node, index, None)
             return None
         if isinstance(answer, Round):
-            self._give_way(node, index, answer)
+            self._refuted(node, index, answer)
             return None
         return [*used, *answer.start]
 
-    def _give_way(self, node: Node, index: int, real: Round | None) -> None:
+    def _refuted(self, node: Node, index: int, real: Round | None) -> None:
         edge = node.edges[index]
         target = self._node(edge.transition.target)
         node.edges[index] = edge._replace(target=target, example=real.before if real else None)
@@ -113,7 +113,7 @@ class Joined:
             if real:
                 self._weaken(target, [real.after])
             else:
-                self._guess(target, self._predicates.nothing)
+                self._set_candidates(target, self._predicates.nothing)
         self._expand()
 
     def _node(self, state: State) -> Node:
@@ -129,11 +129,11 @@ class Joined:
         for start in starts:
             self._rounds.budget.tick()
             cube = self._predicates.weakened(cube, start)
-        self._guess(node, cube)
+        self._set_candidates(node, cube)
 
-    def _guess(self, node: Node, cube: Cube) -> None:
+    def _set_candidates(self, node: Node, cube: Cube) -> None:
         self._cubes[node] = cube
-        self._guesses[node] = dict.fromkeys(self._predicates.formulas(cube))
+        self._candidates[node] = dict.fromkeys(self._predicates.formulas(cube))
 
     def _expand(self) -> None:
         while self._unexpanded:
@@ -143,7 +143,7 @@ class Joined:
 
     def _edge(self, node: Node, transition: Transition) -> Edge:
         example = self._experience.taken.get((node.first, node.state, transition))
-        # Without cycles to fear, an edge to a state that runs reach anyway is not worth a proof that it is impossible.
+        # If the monitor has no accepting cycle, nothing is gained by refuting an edge to a state that runs reach.
         harmless = not self._cycles_matter and transition.target in self._experience.starts
         target = self._node(transition.target) if example or harmless else None
         return Edge(transition, transition.label, target, example)

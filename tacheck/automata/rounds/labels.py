@@ -1,9 +1,11 @@
-"""Labels, which say what a round must do, and their cases. A round satisfies a label exactly if it does a case."""
+"""Labels of monitor transitions, which are conjunctions of one-round formulas, and their equivalent case splits."""
 
 from tacheck.core.formula import (
     Always,
     And,
+    At,
     Eventually,
+    Forall,
     Formula,
     Implies,
     Not,
@@ -14,6 +16,7 @@ from tacheck.core.formula import (
     eventually,
     negate,
 )
+from tacheck.core.terms import Linear
 
 MAX_CASES = 16
 #: One-round formulas that are all true of a round.
@@ -21,7 +24,7 @@ Label = tuple[Formula, ...]
 
 
 def cases(label: Label) -> list[Label]:
-    """Split a label at its outer disjunctions: what follows from each case is more than what follows from all."""
+    """Split a label at its outer disjunctions: each case has a stronger postcondition than their union."""
     found: list[Label] = [()]
     for part in label:
         choices = _choices(part)
@@ -57,4 +60,12 @@ def opposite(formula: Formula) -> Formula:
             return eventually(opposite(body))
         case Eventually(body):
             return always(opposite(body))
-    return negate(formula)
+    return negate(formula)  # right for any kind of node
+
+
+def in_every_round(formula: Formula) -> Formula | None:
+    """The `p` of `forall r: p @ r`, or None if the formula has any other shape."""
+    match formula:
+        case Forall(variable, At(body, round)) if round == Linear.variable(variable):
+            return body
+    return None

@@ -1,4 +1,4 @@
-"""The truth of formulas on a concrete round, fast enough for thousands of rounds. No verdict rests on it.
+"""Compile formulas to tests on bit vectors, for fast random simulation of rounds. No verdict rests on this module.
 
 A configuration is reduced to a *view*: a bit for each comparison that anybody reads. A round is the list of its
 views, and rests in the last.
@@ -7,7 +7,7 @@ views, and rests in the last.
 from collections.abc import Callable, Iterable, Sequence
 
 from tacheck.automata.schemas.goal import Goal
-from tacheck.core.formula import TRUE, Always, And, Compare, Eventually, Formula, Or, negate
+from tacheck.core.formula import TRUE, Always, And, Bool, Compare, Eventually, Formula, Or, negate, unexpected
 
 ViewTest = Callable[[int], bool]
 RoundTest = Callable[[Sequence[int]], bool]
@@ -17,7 +17,7 @@ class Observer:
     """All formulas are in normal form."""
 
     def __init__(self, goal: Goal) -> None:
-        """The goal is only asked what rises and what falls."""
+        """The goal is used only to tell which formulas are monotone along a run."""
         self._goal = goal
         #: The bit of each comparison. One and its negation share a bit.
         self.bits: dict[Compare, int] = {}
@@ -31,8 +31,10 @@ class Observer:
 
     def _junction(self, formula: Formula) -> ViewTest:
         parts = formula.parts if isinstance(formula, And | Or) else (formula,)
-        if not isinstance(formula, And | Or | Compare):
+        if isinstance(formula, Bool):
             return lambda view: formula == TRUE
+        if not isinstance(formula, And | Or | Compare):
+            raise unexpected(formula)
         ones, zeros = self._literals(part for part in parts if isinstance(part, Compare))
         others = [self.view_test(part) for part in parts if not isinstance(part, Compare)]
 

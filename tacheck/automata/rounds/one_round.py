@@ -1,4 +1,4 @@
-"""The one-round questions behind the round graph.
+"""The one-round queries behind the round graph: Hoare triples about a round, decided by the schema engine and cached.
 
 Each is answered by a real round, or by a `Fact` that the engine has proved for all parameters. Answers are kept, and
 serve later questions of which they are a special case.
@@ -72,7 +72,7 @@ class OneRound:
     def settle(self, claim: Fact, *, last: bool = False) -> Fact | Round:
         """The claim, with only as much of its start as the proof used; or a round that refutes it.
 
-        Of a `last` round it does not matter how it ends, which leaves the engine more to simplify.
+        The end of a `last` round is unconstrained, so the engine can simplify more.
         """
         reduction = self.reduction
         start = {self._in_first_configuration(part): part for part in claim.start}

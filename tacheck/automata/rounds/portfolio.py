@@ -1,7 +1,8 @@
-"""The order in which proofs and counterexamples over rounds are tried: by turns, and the cheap ones first.
+"""Decide a property over all rounds by a sequential portfolio: Houdini, predicate abstraction and searches for runs.
 
-The order decides only how long a verdict takes. A proof is a closed round graph with no dangerous path, whichever way
-it was built, and a counterexample has been replayed.
+Each attempt is bounded by a count and not by time, and builds on the ones before, so they run in a fixed order with no
+time slices. The order decides only how long a verdict takes. A proof is a closed round graph with no accepting path,
+whichever way it was built, and a counterexample is replayed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from tacheck.automata.rounds.buchi import Monitor
 from tacheck.automata.rounds.candidates import Candidate, Unrolled, Violation, candidates
 from tacheck.automata.rounds.cubes import Family, Predicates
 from tacheck.automata.rounds.graph import RoundGraph
+from tacheck.automata.rounds.labels import in_every_round
 from tacheck.automata.rounds.one_round import OneRound
 from tacheck.automata.rounds.predicate_abstraction import TooLarge, Unfolded
 from tacheck.automata.rounds.reduction import Reduction
@@ -25,13 +27,13 @@ from tacheck.automata.schemas.query import FIRINGS
 from tacheck.automata.semantics.replay import refutes
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided, suppress_undecided
-from tacheck.core.formula import TRUE, At, Forall, Formula, conjuncts, negate
+from tacheck.core.formula import TRUE, Formula, conjuncts, negate
 from tacheck.core.terms import Linear
 
 if TYPE_CHECKING:
     from tacheck.automata.rounds.simulation import Trials
 
-#: The longest candidate that is put to the solver, in rounds, and how many are tried in the end.
+#: The most rounds of an abstract counterexample that is put to the solver, and how many the last attempt tries.
 MAX_ROUNDS, CANDIDATES_AT_LAST = 12, 150
 #: With up to this many initial locations, a node for each pattern of empty ones costs less than random runs.
 FEW_LOCATIONS = 3
@@ -54,7 +56,7 @@ class Prover:
         self._everyone = must_switch(self._formula)
         self.monitor = Monitor(negate(self._formula), budget)
         self._hints = [self._formula, *lemmas]
-        bodies = [_in_every_round(over_rounds(lemma)) for lemma in lemmas]
+        bodies = [in_every_round(over_rounds(lemma)) for lemma in lemmas]
         assumed = [body for body in bodies if body is not None]
         self.rounds = OneRound(reduction, assumed, engine, budget, everyone=self._everyone)
         self._shared_out = OneRound(reduction, assumed, share, budget, everyone=self._everyone) if share else None
@@ -62,15 +64,14 @@ class Prover:
         #: The candidates that were put to the solver, and the last closed graph that was no proof.
         self._tried: set[Candidate] = set()
         self._failed: RoundGraph | None = None
-        #: The graph that was given all guesses. Its examples are the starts that no guess rules out.
-        self._best_informed: RoundGraph | None = None
+        #: The graph over all candidate predicates. Its examples are the starts that no predicate excludes.
+        self._most_precise: RoundGraph | None = None
 
     def run(self, *, thorough: bool) -> RoundGraph | Violation:
         """Raises Undecided. Unless `thorough`, the costliest attempts are left out, and so is the advice."""
         try:
-            for answer in self._attempts(thorough=thorough):
-                if answer:
-                    return answer
+            if answer := next(filter(None, self._attempts(thorough=thorough)), None):
+                return answer
             raise Undecided(
                 "no invariant was found for the start of a round, and no counterexample among random runs and the "
                 f"shortest paths of the round graph (up to {MAX_ROUNDS} rounds); "
@@ -80,38 +81,38 @@ class Prover:
             if thorough:
                 from tacheck.automata.rounds.advice import advice
 
-                trouble.details = tuple(advice(self.rounds, self._best_informed or self._failed))
+                trouble.details = tuple(advice(self.rounds, self._most_precise or self._failed))
             raise
 
     def _attempts(self, *, thorough: bool) -> Iterator[Answer]:
         initial = self._reduction.initial
-        stated = _in_every_round(self._formula)
+        stated = in_every_round(self._formula)
         if stated and predicates.speaks_of_the_start(self._reduction, stated):
-            yield self._joined(Predicates("the stated invariant", initial, conjuncts(stated)))
-        yield self._unfolded(Predicates("the property alone", initial), 0)
+            yield self._by_houdini(Predicates("the stated invariant", initial, conjuncts(stated)))
+        yield self._by_abstraction(Predicates("the property alone", initial), 0)
         yield self._candidates(1, 1)
-        if not thorough:  # such a question usually has a run for its answer
+        if not thorough:  # vacuity checks and shrinking usually find a run
             yield self._random_runs(4)
         small = len(self._reduction.carried) <= FEW_LOCATIONS
         if small:
-            yield self._unfolded(self.plain, 40)
+            yield self._by_abstraction(self.plain, 40)
         yield self._random_runs(1)
-        yield self._joined(self.thresholds)
+        yield self._by_houdini(self.thresholds)
         yield self._random_runs(3)
         yield self._candidates(2, 2)
-        yield self._joined(self.conditional, close=True)
+        yield self._by_houdini(self.conditional, close=True)
         yield self._random_runs(12)
         yield self._candidates(3, 4)
         if not small:
-            yield self._unfolded(self.plain, 40)
+            yield self._by_abstraction(self.plain, 40)
         yield self._candidates(6, 12)
-        yield self._unfolded(self.plain, 40, disjunctive=True)
+        yield self._by_abstraction(self.plain, 40, disjunctive=True)
         yield self._candidates(8, 12)
-        yield self._unfolded(self.thresholds, 150 if thorough else 40)
+        yield self._by_abstraction(self.thresholds, 150 if thorough else 40)
         yield self._candidates(MAX_ROUNDS, 20)
         if thorough:
             yield self._random_runs(48)
-            yield self._unfolded(self.thresholds, 150, disjunctive=True)
+            yield self._by_abstraction(self.thresholds, 150, disjunctive=True)
             yield self._candidates(MAX_ROUNDS, CANDIDATES_AT_LAST)
 
     @cached_property
@@ -138,20 +139,20 @@ class Prover:
     def _families(self) -> list[Family]:
         return list(predicates.thresholds(self._reduction, self._hints, everyone=self._everyone))
 
-    def _joined(self, guesses: Predicates, *, close: bool = False) -> Answer:
+    def _by_houdini(self, guesses: Predicates, *, close: bool = False) -> Answer:
         """If it is no proof, `close` finishes the graph all the same, as a source of candidates."""
         from tacheck.automata.rounds.houdini import Experience, Joined
 
-        joined = Joined(
+        houdini = Joined(
             self.monitor, self.rounds, guesses, self._trials.experience if self._trials else Experience({}, {})
         )
-        if joined.proves():
-            return joined.graph
+        if houdini.proves():
+            return houdini.graph
         if close:
-            self._failed = self._best_informed = joined.close()
+            self._failed = self._most_precise = houdini.close()
         return None
 
-    def _unfolded(self, guesses: Predicates, max_nodes: int, *, disjunctive: bool = False) -> Answer:
+    def _by_abstraction(self, guesses: Predicates, max_nodes: int, *, disjunctive: bool = False) -> Answer:
         rounds = self.rounds if guesses else self._shared_out or self.rounds
         try:
             graph = Unfolded(self.monitor, rounds, guesses, max_nodes, disjunctive=disjunctive).graph
@@ -175,7 +176,7 @@ class Prover:
         return None
 
     def _candidates(self, most_rounds: int, most: int) -> Answer:
-        """Try the shortest paths of the last graph that were not tried before."""
+        """Try to concretize the shortest abstract counterexamples of the last graph that were not tried before."""
         assert self._failed
         aside = self._budget.aside()
         fresh = (
@@ -215,10 +216,3 @@ class Prover:
             if shorter:
                 return shorter
         return violation
-
-
-def _in_every_round(lemma: Formula) -> Formula | None:
-    match lemma:
-        case Forall(variable, At(body, round)) if round == Linear.variable(variable):
-            return body
-    return None

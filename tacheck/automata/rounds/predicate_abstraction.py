@@ -1,4 +1,4 @@
-"""A round graph with a node for each cube that a round leads to, so that one state of the monitor can have many.
+"""Build the round graph by predicate abstraction (Graf and Saïdi, 1997), with a node for each reachable cube.
 
 That can count rounds and hold disjunctive invariants, which `houdini` cannot, but it proves every predicate that it
 keeps. The graph is closed because the cubes of an edge are given out only once the solver has shown that every next
@@ -21,7 +21,7 @@ _Refute = Callable[[list[Formula]], Round | None]
 
 
 class TooLarge(Exception):
-    pass
+    """The graph has more nodes than were allowed."""
 
 
 class Unfolded:
@@ -38,8 +38,8 @@ class Unfolded:
         if alike:
             self._nodes = {root.state: {predicates.nothing: root} for root in self.graph.roots}
         self._todo = deque(self.graph.roots)
-        #: Whether a node with fewer facts may stand for one with more. That could close cycles, which a
-        #: property that only finite runs break does not mind.
+        #: Whether a node may be subsumed by one with fewer facts. That can add spurious cycles, which is harmless
+        #: only if the monitor has no accepting one.
         self._covering = not has_accepting_cycle(monitor)
         while self._todo:
             self.graph.report(predicates.name, max(1, self._size))
@@ -59,7 +59,7 @@ class Unfolded:
                     edges = list(self._edges(node, transition, label))
                 except OutOfTime:
                     raise
-                except Undecided:  # then the round may do anything
+                except Undecided:  # over-approximate: the round may do anything
                     edges = [Edge(transition, label, self._node(transition.target, self._predicates.nothing))]
                 node.edges += edges or [Edge(transition, label, None)]
 
@@ -97,7 +97,7 @@ class Unfolded:
         for real in seen:
             cube = predicates.weakened(cube, real.after)
         while True:
-            claim = self._worth_proving(state, cube)
+            claim = self._subsumed(state, cube)
             other = refute(predicates.formulas(claim))
             if other is None:
                 return claim
@@ -118,16 +118,16 @@ class Unfolded:
         """Go from a next start to one that satisfies only some of its predicates, for as long as there is one."""
         predicates = self._predicates
         cube = predicates.weakened(predicates.everything, real.after)
-        while self._worth_proving(state, cube) == cube:
+        while self._subsumed(state, cube) == cube:
             no_weaker = disjoin([conjoin(predicates.formulas(cube)), *predicates.false_at(real.after)])
             weaker = refute([no_weaker])
             if weaker is None:
                 break
             cube, real = predicates.weakened(cube, weaker.after), weaker
-        return self._worth_proving(state, cube), real
+        return self._subsumed(state, cube), real
 
-    def _worth_proving(self, state: State, cube: Cube) -> Cube:
-        """The cube, or that of a node which can stand for it."""
+    def _subsumed(self, state: State, cube: Cube) -> Cube:
+        """The cube, or that of an existing node which subsumes it."""
         if self._covering:
             for other in self._nodes.get(state, ()):
                 if cube.implies(other):

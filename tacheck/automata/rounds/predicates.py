@@ -1,4 +1,4 @@
-"""What to guess about the start of a round. Nothing here needs to be true: a graph keeps only what it proves."""
+"""Candidate predicates for round invariants. None needs to be true: a round graph keeps only what it proves."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations

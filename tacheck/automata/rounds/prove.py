@@ -1,6 +1,6 @@
-"""Decide a property over all rounds, and make a counterexample small.
+"""The entry point for a property over all rounds: get the verdict from `portfolio`, and minimize a counterexample.
 
-`Prover` gives the verdict. What follows it here has a budget of its own, and cannot change it.
+Minimization has a budget of its own, and cannot change the verdict.
 """
 
 from collections.abc import Sequence

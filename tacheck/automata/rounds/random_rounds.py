@@ -1,6 +1,6 @@
-"""Random runs of one round at fixed parameters. No verdict rests on them.
+"""Random simulation of one round at fixed parameters, biased as in swarm testing. No verdict rests on this module.
 
-Uniform choices seldom make a quorum. So each round first draws a liking for each kind of move, and all processes then
+Uniform choices seldom make a quorum. So each round first draws a weight for each kind of move, and all processes then
 choose by it: in some rounds they act alike and put off their time-outs, and in others they scatter.
 """
 
@@ -18,10 +18,10 @@ from tacheck.automata.schemas.normal_form import occupied
 from tacheck.core.budget import Budget
 from tacheck.core.formula import TRUE, Formula
 
-#: A liking is a uniform number to one of these powers. The higher, the more the processes agree.
+#: A weight is a uniform number to one of these powers. The higher, the more the processes agree.
 _POWERS = (1, 4, 16, 16)
-#: The share of rounds that may rest while a move is enabled, and the most that resting is then liked.
-_RESTING_SHARE, _RESTING_LIKED = 0.4, 0.25
+#: The share of rounds that may rest while a move is enabled, and the largest weight that resting then has.
+_RESTING_SHARE, _RESTING_WEIGHT = 0.4, 0.25
 
 
 class Opening(NamedTuple):
@@ -66,14 +66,14 @@ class RandomRounds:
     def play(self, opening: Opening, processes: int) -> Played:
         random, terms, view = self._random, list(opening.terms), opening.view
         power = random.choice(_POWERS)
-        liking: defaultdict[int, float] = defaultdict(lambda: random.uniform(0.01, 1) ** power)
-        resting = random.uniform(0, _RESTING_LIKED) ** power if random.random() < _RESTING_SHARE else 0
+        weight: defaultdict[int, float] = defaultdict(lambda: random.uniform(0.01, 1) ** power)
+        resting = random.uniform(0, _RESTING_WEIGHT) ** power if random.random() < _RESTING_SHARE else 0
         moves, views = [], [view]
         for _ in range(2 * processes * len(self._locations)):  # only a cycle makes a round that long
             enabled, kinds = self._enabled(view)
             if not enabled:
                 break
-            (move,) = random.choices([*enabled, None], [*[liking[kind] for kind in kinds], resting])
+            (move,) = random.choices([*enabled, None], [*[weight[kind] for kind in kinds], resting])
             if move is None:
                 break
             for index, change in self._changes[move]:

@@ -1,4 +1,4 @@
-"""A multi-round automaton as one-round automata, and the conditions that chain their runs.
+"""Reduce a multi-round automaton with communication-closed rounds to one-round automata and links between them.
 
 The claim: every run can be sorted into a run of `first`, followed by runs of `later` that each start with the
 processes that the one before switched. A guard reads only its own round and a switch rule has no guard, so steps of
@@ -90,7 +90,7 @@ class Reduction:
         return conditions
 
     def flags_settle(self) -> list[Formula]:
-        """What a search for real runs adds to a round, lest its loop set a flag after the schema's end is read."""
+        """For a search for real runs: each flag's comparisons stabilize, so that a round's loop cannot change them."""
         if not any(move.increments for move in self.later.graph.cyclic):
             return []
         atoms = dict.fromkeys(atom for body in self.history.values() for atom in comparisons(self.later.normal(body)))

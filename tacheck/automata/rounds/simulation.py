@@ -1,4 +1,4 @@
-"""Random runs over many rounds, at a few small sizes: cheap counterexamples, and cheap refutations of guesses.
+"""Random simulation over many rounds at small sizes, to find counterexamples and to refute candidate invariants.
 
 Rounds affect each other only through their starts. So the rounds that were played from one start serve every run that
 gets there, and together they span a graph with far more runs than were played. No verdict rests on this module: a
@@ -90,7 +90,7 @@ class _AtOneSize:
         return self._violation()
 
     def _pick(self) -> _Vertex:
-        """Of two vertices the fuller: little happens once many processes are left behind."""
+        """Of two random vertices, the one with more processes: little happens once many are left behind."""
         random = self._setting.random
         group = random.choice(list(self._groups.values()))
         return max(random.choices(group, k=2), key=lambda vertex: vertex.processes)
@@ -168,12 +168,12 @@ class _AtOneSize:
         successors = {vertex: list(vertex.exits) for there in self._vertices.values() for vertex in there.values()}
         if self._done:
             return self._assemble(path_to_done(successors, self._roots), None)
-        knots = on_accepting_cycles(successors)
-        if not knots:
+        entries = on_accepting_cycles(successors)
+        if not entries:
             return None
         # Rounds in which nobody is left repeat easily, but say little: take them only if there is nothing else.
-        most = max(vertex.processes for vertex in knots)
-        return self._assemble(*lasso(successors, self._roots, [knot for knot in knots if knot.processes == most]))
+        most = max(vertex.processes for vertex in entries)
+        return self._assemble(*lasso(successors, self._roots, [entry for entry in entries if entry.processes == most]))
 
     def _assemble(self, path: list[Hop[_Vertex]], repeat_from: int | None) -> Violation:
         runs = [source.exits[transition, target] for source, transition, target in path]

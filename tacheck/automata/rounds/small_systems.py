@@ -1,4 +1,4 @@
-"""Small parameter values to try, each with some configurations that the inits allow. No verdict rests on them."""
+"""Choose small parameter values and initial configurations for random simulation. No verdict rests on them."""
 
 from collections.abc import Iterator, Sequence
 from random import Random
@@ -59,8 +59,8 @@ def later_start(reduction: Reduction, values: Values) -> Values | None:
     return values if all(evaluate(init, values) for init in automaton.round_inits) else None
 
 
-def _wishes(parameters: Sequence[str]) -> list[Formula]:
-    """The very least systems hide few bugs, so also ask for some in which no parameter, or only one, is 0."""
+def _size_conditions(parameters: Sequence[str]) -> list[Formula]:
+    """The smallest systems show few bugs, so also ask for some in which no parameter, or only one, is 0."""
 
     def all_from(least: int, chosen: Sequence[str]) -> Formula:
         return conjoin([compare(Linear.variable(name), ">=", least) for name in chosen])
@@ -73,7 +73,7 @@ def _wishes(parameters: Sequence[str]) -> list[Formula]:
 
 
 def _least_configurations(reduction: Reduction, budget: Budget) -> Iterator[Values]:
-    """For each wish a first configuration with the least sum of parameters, whose values were not given before."""
+    """For each size condition, an initial configuration with new parameter values of the least sum."""
     automaton, facts = reduction.automaton, reduction.first.facts()
     variables = automaton.parameters + automaton.locations + automaton.shared
     symbols = {name: smtlib.ZERO if name in facts.zero else smtlib.symbol("v", name) for name in variables}
@@ -85,10 +85,10 @@ def _least_configurations(reduction: Reduction, budget: Budget) -> Iterator[Valu
 
     processes = Linear.total(automaton.locations)
     require(conjoin([*automaton.assumptions, facts.start, compare(processes, "<=", MAX_PROCESSES)]))
-    for wish in _wishes(automaton.parameters):
+    for condition in _size_conditions(automaton.parameters):
         least = None
         solver.push()
-        require(conjoin([wish, compare(size, "<=", MAX_SUM)]))
+        require(conjoin([condition, compare(size, "<=", MAX_SUM)]))
         while solver.check():
             model = solver.model()
             least = {name: model.get(symbol, 0) for name, symbol in symbols.items()}

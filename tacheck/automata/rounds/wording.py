@@ -1,4 +1,4 @@
-"""One-round facts and labels in the user's words."""
+"""Print one-round facts and labels in the syntax of `.ta` files, for explanations and advice."""
 
 from collections.abc import Sequence
 

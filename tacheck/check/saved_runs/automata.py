@@ -1,4 +1,4 @@
-"""Follow a saved run on an automaton that may have been edited since."""
+"""Replay a saved counterexample on an automaton that may have been edited since, matching old rules to new ones."""
 
 from __future__ import annotations
 
@@ -103,7 +103,7 @@ class _Walk:
                 raise ReplayError(f"at the start, {complaint} {formula_text(condition, self._automaton)}")
 
     def _take(self, step: Step, values: Values) -> tuple[int, dict[str, int]]:
-        """Rules are told by their ends and their name. Of several, the one most like the old goes first."""
+        """Rules are matched by source, target and name. Of several, the one most like the old goes first."""
         name, update = self._old_rules[step.rule]
         ends = (step.source, step.target)
         fitting = {i: rule for i, rule in enumerate(self._automaton.rules) if (rule.source, rule.target) == ends}

@@ -1,4 +1,4 @@
-"""Judge a saved strategy on an automaton that may have been edited since."""
+"""Replay a saved adversary's strategy on an automaton with coins that may have been edited since."""
 
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ def retraced_strategy(automaton: Automaton, formula: Formula, saved: AutomatonSt
         step = move.step
         if step is None:
             return move._replace(shared={name: move.shared.get(name, 0) for name in automaton.shared})
-        # A rule is known again by its ends. Of several, it is the one that stands nearest to its old place.
-        heirs = [index for index, pair in enumerate(ends) if pair == (step.source, step.target)]
-        heir = min(heirs, key=lambda index: abs(index - step.rule), default=step.rule)
-        return move._replace(step=step._replace(rule=heir))
+        # Rules are matched by source and target. Of several, take the nearest to the old position.
+        matching = [index for index, pair in enumerate(ends) if pair == (step.source, step.target)]
+        nearest = min(matching, key=lambda index: abs(index - step.rule), default=step.rule)
+        return move._replace(step=step._replace(rule=nearest))
 
     parameters, initial = saved.start
     start = Outset(

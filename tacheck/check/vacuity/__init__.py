@@ -1,7 +1,7 @@
-"""After a proof: does it say less than it seems to?
+"""Vacuity detection for automata (Beer et al., 1997): warn where a property holds for a trivial reason.
 
-Each module here looks for one way in which it can. All of it comes after the verdict and never changes it. A warning
-states only what was proved or replayed, or else says that the question was left open.
+Each module here looks for one such reason. All of it comes after the verdict and never changes it. A warning states
+only what was proved or replayed, or else says that the question was left open.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ from tacheck.core.result import Result
 SHARE, LEAST_SECONDS = 0.5, 1.0
 
 
-class Review:
+class VacuityReview:
     def __init__(self, decider: Decider) -> None:
         self._decider = decider
         # A premise may lack the parameters that the expectation speaks of.

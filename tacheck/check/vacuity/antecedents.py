@@ -1,7 +1,7 @@
 """Vacuity detection for automata: nothing can happen, or the antecedent of an implication is never met."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Property
@@ -12,11 +12,16 @@ from tacheck.core.formula import (
     Always,
     And,
     At,
+    Bool,
+    Compare,
+    Eventually,
     Exists,
     Forall,
     Formula,
     Implies,
+    Not,
     Or,
+    Order,
     conjoin,
     disjoin,
     eventually,
@@ -48,7 +53,7 @@ def vacuity(decider: Decider, property: Property, budget: Budget) -> Vacuity | N
 
 
 def premises(formula: Formula) -> list[Formula]:
-    """For each implication in the property, a formula that is true of the runs that put it to the test."""
+    """For each implication in the property, a formula that is true of the runs that meet its antecedent."""
     match formula:
         case Implies(premise, conclusion):
             return _under(premise, conclusion)
@@ -63,6 +68,10 @@ def premises(formula: Formula) -> list[Formula]:
             return [Exists(variable, premise) for premise in premises(body)]
         case At(body, round):
             return [At(premise, round) for premise in premises(body)]
+        case Bool() | Compare() | Order() | Not() | Or() | Eventually() | Exists():
+            pass  # no implication in these needs to be exercised
+        case _:
+            assert_never(formula)
     return []
 
 

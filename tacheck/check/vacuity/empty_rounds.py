@@ -1,4 +1,4 @@
-"""Warn of a goal that is met only by a round in which there is no process.
+"""Vacuity detection over rounds: warn of a goal that is met only by a round in which there is no process.
 
 When all processes get stuck, every later round is empty, and an empty round satisfies "nobody is left undecided". So
 `exists r: <>[] empty(Undecided) @ r` is true of a deadlock. If a goal can be true of an empty round, the property is
@@ -26,8 +26,6 @@ from tacheck.core.formula import (
     Exists,
     Forall,
     Formula,
-    Implies,
-    Not,
     Order,
     conjoin,
     disjoin,
@@ -39,6 +37,7 @@ from tacheck.core.formula import (
     substitute,
 )
 from tacheck.core.terms import Linear
+from tacheck.text.style import assignments
 
 _FIRST = Linear((), 1)
 
@@ -50,7 +49,7 @@ def empty_round_warnings(
         return []
     goals = _Goals(decider.automaton, starts, budget)
     try:
-        stricter = goals.inhabited(property.formula, claimed=True)
+        stricter = goals.inhabited(property.formula, positive=True)
         if goals.suspects and property.almost_surely and decider.automaton.coins:
             return _with_coins(decider.automaton, property, goals.suspects[0], budget)
         run = decider.breaking_run(stricter, lemmas, budget) if goals.suspects else None
@@ -61,14 +60,14 @@ def empty_round_warnings(
     else:
         if run is None:
             return []
-        size = ", ".join(f"{name}={value}" for name, value in run.parameters.items())
+        size = assignments(run.parameters)
         finding = "holds only because a round with no process satisfies {}: all processes can get stuck before it"
         finding += f", as at {size}" if size else ""
     return _warning(decider.automaton, property, finding, goals.suspects[0])
 
 
 def _with_coins(automaton: Automaton, property: Property, suspect: Formula, budget: Budget) -> list[str]:
-    """One unlucky run would show nothing, so the proof is tried again."""
+    """A single run may have probability 0, so try to prove the stricter goal and do not look for a run."""
     from tacheck.check.almost_sure import escapes_with_processes
 
     if escapes_with_processes(automaton, property.formula, without_crashes(automaton).locations, budget):
@@ -91,49 +90,50 @@ class _Goals:
         #: The goals that an empty round can meet.
         self.suspects: list[Formula] = []
 
-    def inhabited(self, formula: Formula, *, claimed: bool) -> Formula:
-        """The formula, in which each suspect goal also asks for a process. `claimed`: it is not under a negation."""
+    def inhabited(self, formula: Formula, *, positive: bool) -> Formula:
+        """The formula, in which each suspect goal also asks for a process. `positive` is its polarity."""
         if isinstance(formula, At):
             later = formula.round.constant > (0 if formula.round.terms else 1)
-            awaited = occurs(formula.body if claimed else negate(formula.body), Eventually, Always)
-            if later and awaited and self._is_suspect(formula, formula, formula.round, claimed=claimed):
-                return self._with_process(formula, formula.round, claimed=claimed)
+            awaited = occurs(formula.body if positive else negate(formula.body), Eventually, Always)
+            if later and awaited and self._is_suspect(formula, formula, formula.round, positive=positive):
+                return self._with_process(formula, formula.round, positive=positive)
             return formula
-        stricter = rebuild(formula, [self.inhabited(child, claimed=value) for child, value in _below(formula, claimed)])
-        if not isinstance(stricter, Exists | Forall) or isinstance(stricter, Exists) != claimed:
+        children = formula.signed_children(positive)
+        stricter = rebuild(formula, [self.inhabited(child, positive=value) for child, value in children])
+        if not isinstance(stricter, Exists | Forall) or isinstance(stricter, Exists) != positive:
             return stricter
         goal, variable = stricter.body, Linear.variable(stricter.variable)
         own = [node.round for node in subformulas(goal) if isinstance(node, At) and node.round.terms == variable.terms]
         last = max(own, key=lambda round: round.constant, default=variable)  # if it has a process, so have the others
-        if self._is_suspect(formula, goal if own else _from_then_on(goal, last), last, claimed=claimed):
-            return rebuild(stricter, [self._with_process(goal, last, claimed=claimed)])
+        if self._is_suspect(formula, goal if own else _from_then_on(goal, last), last, positive=positive):
+            return rebuild(stricter, [self._with_process(goal, last, positive=positive)])
         return stricter
 
-    def _is_suspect(self, written: Formula, goal: Formula, round: Linear, *, claimed: bool) -> bool:
-        if not claimed:
+    def _is_suspect(self, written: Formula, goal: Formula, round: Linear, *, positive: bool) -> bool:
+        if not positive:
             written, goal = negate(written), negate(goal)
-        possible = conjoin([self._if_empty(goal, round, claimed=True), occupied(self._alive)])
+        possible = conjoin([self._if_empty(goal, round, positive=True), occupied(self._alive)])
         if self._starts.example(possible, self._budget) is None:
             return False
         self.suspects.append(written)
         return True
 
-    def _with_process(self, goal: Formula, round: Linear, *, claimed: bool) -> Formula:
-        if not claimed:
-            return negate(self._with_process(negate(goal), round, claimed=True))
+    def _with_process(self, goal: Formula, round: Linear, *, positive: bool) -> Formula:
+        if not positive:
+            return negate(self._with_process(negate(goal), round, positive=True))
         # The first round is empty only in a system without a process, which is no deadlock.
         has_process = At(occupied(self._entered), round)
         is_first = Order(_FIRST - round) if round.terms else FALSE
         return conjoin([goal, disjoin([has_process, is_first, At(empty(self._alive), _FIRST)])])
 
-    def _if_empty(self, formula: Formula, round: Linear, *, claimed: bool) -> Formula:
+    def _if_empty(self, formula: Formula, round: Linear, *, positive: bool) -> Formula:
         """What must be true of the parameters and the shared variables for an empty round to meet the goal."""
         if isinstance(formula, At) and formula.round == round:
             still = substitute(formula.body, dict.fromkeys(self._automaton.locations, 0))
             return fold(still, _timeless)
         if isinstance(formula, At | Order):  # other rounds may be as the goal likes
-            return Bool(claimed)
-        children = [self._if_empty(child, round, claimed=value) for child, value in _below(formula, claimed)]
+            return Bool(positive)
+        children = [self._if_empty(child, round, positive=value) for child, value in formula.signed_children(positive)]
         return children[0] if isinstance(formula, Exists | Forall) else rebuild(formula, children)
 
 
@@ -151,11 +151,3 @@ def _from_then_on(goal: Formula, round: Linear) -> Formula:
 def _timeless(node: Formula, children: list[Formula]) -> Formula:
     """Nothing changes in an empty round, so `[] p` and `<> p` both say p."""
     return children[0] if isinstance(node, Always | Eventually) else rebuild(node, children)
-
-
-def _below(formula: Formula, claimed: bool) -> list[tuple[Formula, bool]]:
-    """The children, each with whether it is claimed."""
-    found = [(child, claimed) for child in formula.children]
-    if isinstance(formula, Not | Implies):
-        found[0] = (formula.children[0], not claimed)
-    return found

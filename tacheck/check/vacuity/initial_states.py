@@ -1,19 +1,22 @@
-"""Warn of parameter values that the assumptions allow, but for which the inits have no configuration.
+"""Warn of parameter values that the assumptions allow, but for which there is no initial configuration.
 
 A proof "for all N, T, F" says nothing of them. To show that there are none takes a quantifier over configurations,
-which this avoids: one first configuration is turned into terms of the parameters, such as `Idle = N - F`. Where
-those meet the inits, there is a configuration. The solver looks for parameters that no such terms cover yet.
+which model-based projection avoids: one configuration is turned into terms, such as `Idle = N - F`. Where those
+meet the inits, there is a configuration. The solver looks for parameters that no such terms cover yet.
 """
 
 from collections.abc import Iterator, Mapping
 
 from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Automaton
+from tacheck.automata.schemas.minimization import same_parameters
 from tacheck.core.budget import Budget
 from tacheck.core.errors import located
 from tacheck.core.formula import Formula, compare, comparisons, conjoin, conjuncts, evaluate, negate, substitute
 from tacheck.core.terms import Linear, quotient
+from tacheck.smt.bisection import descending
 from tacheck.smt.constraints import Constraints
+from tacheck.text.style import assignments
 
 #: How many of the inits that contradict each other a warning names.
 _MOST_NAMED = 3
@@ -49,7 +52,7 @@ class Starts:
             other = allowed.example(conjoin(uncovered))
             if other is None:
                 return []
-            start = self.example(_pinned(parameters, other), budget)
+            start = self.example(self._size_of(other), budget)
             if start is None:
                 return [self._warning(self._smallest(other, conjoin(uncovered), budget), budget)]
 
@@ -76,7 +79,7 @@ class Starts:
         return condition
 
     def _terms_for(self, name: str, condition: Formula, start: Mapping[str, int]) -> Iterator[Linear]:
-        """The values at which a comparison turns, those of equations first; last, the variable's own value."""
+        """The roots of the comparisons and their neighbours, equations first; last, the variable's own value."""
         atoms = [atom for atom in comparisons(condition) if name in atom.term.names]
         for atom in sorted(atoms, key=lambda atom: atom.relation != "=="):
             factor = dict(atom.term.terms)[name]
@@ -89,20 +92,18 @@ class Starts:
     def _smallest(self, gap: dict[str, int], uncovered: Formula, budget: Budget) -> dict[str, int]:
         """Smaller parameters without a configuration, as long as the solver's next guess is such."""
         parameters = self._automaton.parameters
-        total, low = Linear.total(parameters), 0
-        while low < total.value(gap):
-            middle = (low + total.value(gap)) // 2
-            smaller = self._allowed(budget).example(conjoin([uncovered, compare(total, "<=", middle)]))
-            if smaller and not self.example(_pinned(parameters, smaller), budget):
-                gap = smaller
-            else:
-                low = middle + 1
-        return gap
+
+        def smaller(bound: Formula) -> dict[str, int] | None:
+            found = self._allowed(budget).example(conjoin([uncovered, bound]))
+            return found if found and not self.example(self._size_of(found), budget) else None
+
+        *_, least = descending(Linear.total(parameters), gap, smaller)
+        return least
 
     def _warning(self, gap: Mapping[str, int], budget: Budget) -> str:
         automaton = self._automaton
-        last, *others = self._conflict(_pinned(automaton.parameters, gap), budget)
-        size = ", ".join(f"{name}={gap[name]}" for name in automaton.parameters)
+        last, *others = self._conflict(self._size_of(gap), budget)
+        size = assignments({name: gap[name] for name in automaton.parameters})
         texts = [formula_text(last, automaton, 80)]
         for init in others:
             position = automaton.stated.get(init)
@@ -123,6 +124,5 @@ class Starts:
             del inits[index:]
         return found
 
-
-def _pinned(parameters: tuple[str, ...], values: Mapping[str, int]) -> Formula:
-    return conjoin([compare(Linear.variable(name), "==", values[name]) for name in parameters])
+    def _size_of(self, values: Mapping[str, int]) -> Formula:
+        return same_parameters({name: values[name] for name in self._automaton.parameters})

@@ -1,4 +1,4 @@
-"""Warn if no process ever gets to round 2, or none beyond it: always, with faults, or with many of them.
+"""Vacuity detection over rounds: warn if no process gets to round 2 or 3, always or whenever there are faults.
 
 A property over all rounds then holds for want of rounds. The question is one about a single round: can a process reach
 a final location? For the rounds after the first it is asked of every start that they might have, so "no" is a proof.
@@ -28,7 +28,7 @@ _MOST_BLAMED = 3
 
 
 class _Case(NamedTuple):
-    """Some of the runs."""
+    """The runs with such parameters and such an event, and the words for them in a warning."""
 
     words: str
     parameters: Formula = TRUE
@@ -69,12 +69,12 @@ def later_round_warnings(decider: Decider, starts: Starts, budget: Budget) -> li
 
 
 def _together(cases: list[_Case]) -> _Case:
-    """One run of this case clears them all."""
+    """The intersection: a run of this case is a witness for them all."""
     return _Case("", conjoin([case.parameters for case in cases]), conjoin([case.event for case in cases]))
 
 
 def without_crashes(automaton: Automaton) -> Automaton:
-    """A process that has crashed is handed on from round to round, but that is no sign of life."""
+    """A process that has crashed is carried from round to round, which must not count as reaching one."""
     return as_written(automaton) if _crashes(automaton) else automaton
 
 

@@ -1,13 +1,33 @@
-"""Warn of a conjunction in which one part lends its fairness to another.
+"""Warn if a fairness assumption that one conjunct of a property needs is thereby made for the others too.
 
 Whether every process that finishes a round starts the next is settled for a property as a whole (`must_switch`). A
 conjunct that needs no such assumption can then hold beside one that does, and be violated by itself.
 """
 
+from typing import assert_never
+
 from tacheck.automata.model.automaton import Property
 from tacheck.automata.model.round_properties import mentions_round
 from tacheck.core.errors import located
-from tacheck.core.formula import And, Exists, Forall, Formula, Implies, Not, Or, conjoin, disjoin, fold, rebuild
+from tacheck.core.formula import (
+    Always,
+    And,
+    At,
+    Bool,
+    Compare,
+    Eventually,
+    Exists,
+    Forall,
+    Formula,
+    Implies,
+    Not,
+    Or,
+    Order,
+    conjoin,
+    disjoin,
+    fold,
+    rebuild,
+)
 
 #: For the conjuncts of a formula, and for those of its negation: the values that `must_switch` has on them.
 _Kinds = tuple[set[bool], set[bool]]
@@ -29,7 +49,7 @@ def _is_uniform(formula: Formula) -> bool:
 
 
 def _narrowed(node: Formula, children: list[Formula]) -> Formula:
-    """`exists r: p && q` is `p && exists r: q` if p does not mention r. The same goes for `forall` and `||`."""
+    """Miniscoping: `exists r: p && q` is `p && exists r: q` if p lacks r. Likewise for `forall` and `||`."""
     node = rebuild(node, children)
     match node:
         case Exists(variable, And(parts)):
@@ -59,7 +79,9 @@ def _kinds(node: Formula, below: list[_Kinds]) -> _Kinds:
             return plain[0], {True}
         case Exists():
             return {True}, negated[0]
-    return {False}, {False}
+        case Bool() | Compare() | Order() | At() | Always() | Eventually():
+            return {False}, {False}
+    assert_never(node)
 
 
 def _of_disjunction(parts: list[set[bool]]) -> set[bool]:

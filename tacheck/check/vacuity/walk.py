@@ -1,4 +1,4 @@
-"""Concrete steps through a round. Most models get to the next round this way, at far less than the cost of a query."""
+"""Greedy simulation of one round: a witness that a process gets through it, at far less than the cost of a query."""
 
 from collections import defaultdict
 from collections.abc import Collection

@@ -138,7 +138,7 @@ def test_a_premise_without_runs_draws_a_warning(tmp_path):
 def test_a_lemma_that_was_asked_for_is_not_checked_again():
     text = f"automaton Rounds {{ parameters N; {PLAIN} lemmas {{ Few: A <= N; }} }}"
     lemma, result = tacheck.verify(tacheck.loads(text, formula="[] empty(Never)"))
-    assert result.lemmas[0] is lemma
+    assert result.lemmas[0] == lemma  # down to the seconds that it took
 
 
 def many_locks(classes):
