@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import tacheck
-from tacheck.automata.explicit.explore import explore
+from tests.automata.direct import explore
 from tests.automata.mutation.mutants import Mutant, applied
 from tests.cli.support import ROOT
 from tests.mdp.coin_automata import coin_automaton, escapes, is_won, small_sizes, trapped

@@ -10,7 +10,6 @@ import pytest
 
 import tacheck
 from tacheck import TacheckError, loads, verify
-from tacheck.automata.explicit.explore import explore
 from tacheck.automata.frontend.bymc_printer import format_bymc
 from tacheck.automata.frontend.printer import format_automaton
 from tacheck.automata.model.automaton import Property
@@ -23,6 +22,7 @@ from tacheck.report.diagram import dot
 from tacheck.text.style import Style
 from tests.automata import generators
 from tests.automata.crosscheck.flagged import random_flagged_automaton
+from tests.automata.direct import explore
 from tests.automata.semantics import reference
 from tests.cli.support import tacheck as command
 from tests.cli.support import write
