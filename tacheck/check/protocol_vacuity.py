@@ -11,11 +11,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.automata.schemas.cegar import Lazily
 from tacheck.core.budget import Budget
-from tacheck.core.errors import Undecided
+from tacheck.core.errors import Undecided, located
 from tacheck.core.execution import Execution
 from tacheck.core.formula import compare
 from tacheck.core.result import Result
@@ -74,7 +74,8 @@ class VacuityCheck:
 
     def _warned(self, claim: p.Claim, result: Result) -> Result:
         finding = f"holds vacuously: {result.vacuous}" if result.vacuous else f"may hold vacuously: {result.unbacked}"
-        warning = f"{claim.position or self._protocol.file}: `{claim.name}` {finding}"
+        message = f"`{claim.name}` {finding}"
+        warning = located(claim.position, message) if claim.position else f"{self._protocol.file}: {message}"
         return replace(result, warnings=(*result.warnings, warning))
 
     def _answer(self, wanted: Wanted, budget: Budget) -> _Answer:
@@ -136,12 +137,16 @@ def _without_faults(protocol: p.Protocol) -> p.Protocol:
 def _deciding_on_leaving(body: tuple[p.Statement, ...]) -> tuple[p.Statement, ...]:
     found: list[p.Statement] = []
     for statement in body:
-        if isinstance(statement, p.NextRound):
-            found.append(p.Decide(p.Constant(True)))
-        if isinstance(statement, p.If):
-            then, otherwise = map(_deciding_on_leaving, (statement.then, statement.otherwise))
-            statement = replace(statement, then=then, otherwise=otherwise)
-        found.append(statement)
+        match statement:
+            case p.NextRound():
+                found += [p.Decide(p.Constant(True)), statement]
+            case p.If():
+                then, otherwise = map(_deciding_on_leaving, (statement.then, statement.otherwise))
+                found.append(replace(statement, then=then, otherwise=otherwise))
+            case p.Assign() | p.Send() | p.Decide():
+                found.append(statement)
+            case _:
+                assert_never(statement)
     return tuple(found)
 
 

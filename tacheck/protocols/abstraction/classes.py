@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache, cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 from tacheck.protocols.abstraction.pins import GENESIS, ROUND_ZERO, Pins
 from tacheck.protocols.abstraction.spans import NEGATIVE, ZERO, Images, Timeline
@@ -139,12 +139,17 @@ class Classes:
 
     def domain(self, kind: Type) -> list[Abstract]:
         found: list[Abstract] = list(kind.members)
-        if kind.kind is Kind.VALUE:
-            found = [*map(ValueClass, range(self.pins.values)), ValueClass(None)]
-        elif kind.kind is Kind.ROUND:
-            found = [Moment(span) for span in range(ZERO, self.future + 1)]
-        elif kind.kind is Kind.BLOCK:
-            found = list(self.blocks)
+        match kind.kind:
+            case Kind.VALUE:
+                found = [*map(ValueClass, range(self.pins.values)), ValueClass(None)]
+            case Kind.ROUND:
+                found = [Moment(span) for span in range(ZERO, self.future + 1)]
+            case Kind.BLOCK:
+                found = list(self.blocks)
+            case Kind.BOOL | Kind.RANGE | Kind.ENUM:
+                pass
+            case _:
+                assert_never(kind.kind)
         return [*found, None] if kind.optional else found
 
     def arguments(self, kind: Type) -> list[Abstract]:

@@ -8,7 +8,7 @@ A scenario keeps what the tallies of the condition say of the pins.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
@@ -87,17 +87,22 @@ def _options(placement: Placement, kind: Type) -> Iterator[tuple[Placement, Pin]
     if kind.optional:
         yield placement, None
     yield from ((placement, member) for member in kind.members)
-    if kind.kind is Kind.VALUE:
-        yield from ((placement, ValuePin(index)) for index in range(pins.values))
-        yield placement._replace(pins=pins._replace(values=pins.values + 1)), ValuePin(pins.values)
-    elif kind.kind is Kind.ROUND:
-        yield placement, ROUND_ZERO
-        yield from ((after, Mark(mark)) for after, mark in _rounds(placement))
-    elif kind.kind is Kind.BLOCK:
-        yield from ((placement, BlockPin(index)) for index in range(GENESIS.index, len(pins.blocks)))
-        for after, mark in _rounds(placement):
-            blocks = (*after.pins.blocks, PinnedBlock(mark))
-            yield after._replace(pins=after.pins._replace(blocks=blocks)), BlockPin(len(blocks) - 1)
+    match kind.kind:
+        case Kind.VALUE:
+            yield from ((placement, ValuePin(index)) for index in range(pins.values))
+            yield placement._replace(pins=pins._replace(values=pins.values + 1)), ValuePin(pins.values)
+        case Kind.ROUND:
+            yield placement, ROUND_ZERO
+            yield from ((after, Mark(mark)) for after, mark in _rounds(placement))
+        case Kind.BLOCK:
+            yield from ((placement, BlockPin(index)) for index in range(GENESIS.index, len(pins.blocks)))
+            for after, mark in _rounds(placement):
+                blocks = (*after.pins.blocks, PinnedBlock(mark))
+                yield after._replace(pins=after.pins._replace(blocks=blocks)), BlockPin(len(blocks) - 1)
+        case Kind.BOOL | Kind.RANGE | Kind.ENUM:
+            pass
+        case _:
+            assert_never(kind.kind)
 
 
 def _rounds(placement: Placement) -> Iterator[tuple[Placement, int]]:

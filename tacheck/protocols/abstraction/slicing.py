@@ -123,8 +123,13 @@ class _Slicer:
         return tuple(kept)
 
     def _need_whole(self, statement: Statement) -> None:
-        if isinstance(statement, p.Assign):
-            self.variables.add(statement.variable)
-        elif isinstance(statement, p.Send):
-            self._messages.add(statement.message)
-            self.fields |= {(statement.message, at) for at in range(len(statement.fields))}
+        match statement:
+            case p.Assign():
+                self.variables.add(statement.variable)
+            case p.Send():
+                self._messages.add(statement.message)
+                self.fields |= {(statement.message, at) for at in range(len(statement.fields))}
+            case p.Decide() | p.NextRound() | p.If():
+                pass
+            case _:
+                assert_never(statement)

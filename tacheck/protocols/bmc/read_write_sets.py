@@ -134,6 +134,6 @@ class Survey:
 
 
 def _only_speaks(rule: Upon) -> bool:
-    changes = any(isinstance(node, tree.Assign | tree.NextRound) for node in statements(rule.body))
+    changes = not all(isinstance(node, tree.Send | tree.Decide | tree.If) for node in statements(rule.body))
     chooses = any(isinstance(node, tree.Nondeterministic) for node in rule_parts(rule))
     return not (changes or chooses or rule.once or rule.kind == "entry")

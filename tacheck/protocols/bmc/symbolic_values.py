@@ -4,7 +4,7 @@ Values and blocks come from small pools. A block of the pool has a fixed round, 
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
@@ -75,11 +75,17 @@ class Data:
 
     def representatives(self, kind: Type, depth: int) -> list[Atom]:
         """What `all` is asked of: the pool, and strangers for the rest. `depth` keeps those of nested ones apart."""
-        if kind.kind is Kind.VALUE:
-            return [*self.members(kind), PoolValue(self.pools.values + depth)]
-        if kind.kind is Kind.BLOCK:
-            return self.members(kind) + [PoolBlock(round, -1 - depth) for round in range(1, self.pools.rounds + 2)]
-        return [None, *kind.members] if kind.optional else list(kind.members)
+        match kind.kind:
+            case Kind.VALUE:
+                return [*self.members(kind), PoolValue(self.pools.values + depth)]
+            case Kind.BLOCK:
+                return self.members(kind) + [PoolBlock(round, -1 - depth) for round in range(1, self.pools.rounds + 2)]
+            case Kind.BOOL | Kind.RANGE | Kind.ENUM:
+                return [None, *kind.members] if kind.optional else list(kind.members)
+            case Kind.ROUND:
+                raise TypeError("`all` ranges over rounds only between two bounds")
+            case _:
+                assert_never(kind.kind)
 
     def blocks_of(self, round: int) -> list[PoolBlock]:
         return [PoolBlock(round, number) for number in range(self.pools.blocks)]
@@ -196,14 +202,20 @@ class Data:
         return [POOL_GENESIS, *(block for earlier in range(1, round) for block in self.blocks_of(earlier))]
 
     def _proper_members(self, kind: Type) -> list[Atom]:
-        if kind.kind is Kind.VALUE:
-            return [PoolValue(number) for number in range(self.pools.values)]
-        if kind.kind is Kind.BLOCK:
-            return self._blocks_before(self.pools.rounds + 1)
-        if kind.kind is Kind.ROUND:
-            # One round more than the run has, since a Byzantine process may name one that is still to come.
-            return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._landmarks if mark >= 0)})
-        if kind.kind is Kind.RANGE and len(kind.members) > _LONGEST_RANGE:
-            ends = {*kind.members[:3], *kind.members[-3:]}
-            return [member for member in kind.members if member in ends or member in self._landmarks]
-        return [0, 1] if kind.kind is Kind.BOOL else list(kind.members)
+        match kind.kind:
+            case Kind.VALUE:
+                return [PoolValue(number) for number in range(self.pools.values)]
+            case Kind.BLOCK:
+                return self._blocks_before(self.pools.rounds + 1)
+            case Kind.ROUND:
+                # One round more than the run has, since a Byzantine process may name one that is still to come.
+                return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._landmarks if mark >= 0)})
+            case Kind.RANGE if len(kind.members) > _LONGEST_RANGE:
+                ends = {*kind.members[:3], *kind.members[-3:]}
+                return [member for member in kind.members if member in ends or member in self._landmarks]
+            case Kind.RANGE | Kind.ENUM:
+                return list(kind.members)
+            case Kind.BOOL:
+                return [0, 1]
+            case _:
+                assert_never(kind.kind)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.execution import GENESIS, Block, Datum, Value
 from tacheck.protocols.ast import nodes as p
@@ -40,15 +40,18 @@ class Universe:
 
     def members(self, type_: p.Type, narrow: Narrow = lambda path: None) -> Sequence[Datum]:
         found: Sequence[Datum]
-        if type_.kind in FINITE:
-            found = type_.members
-        elif type_.kind is p.Kind.VALUE:
-            found = [Value(number) for number in range(self.values)]
-        elif type_.kind is p.Kind.ROUND:
-            # One more, so that in the last round too there is a later one to speak of.
-            found = range(self.rounds + 2)
-        else:
-            found = self._blocks(narrow)
+        match type_.kind:
+            case p.Kind.BOOL | p.Kind.RANGE | p.Kind.ENUM:
+                found = type_.members
+            case p.Kind.VALUE:
+                found = [Value(number) for number in range(self.values)]
+            case p.Kind.ROUND:
+                # One more, so that in the last round too there is a later one to speak of.
+                found = range(self.rounds + 2)
+            case p.Kind.BLOCK:
+                found = self._blocks(narrow)
+            case _:
+                assert_never(type_.kind)
         if type_.kind not in FINITE:
             self.cut.add(type_.kind)
         return [*found, None] if type_.optional else found

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from tacheck.core.errors import Position
+from tacheck.core.errors import Position, located
 from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.text.diagnostics import did_you_mean, error_at, listing
 
@@ -33,7 +33,8 @@ def built_in(protocol: Protocol, name: str, good_rounds: int | None, position: P
         raise error_at(position, f"`Progress` takes a number of good rounds from 1 to {MAX_GOOD_ROUNDS}")
     warnings = []
     if protocol.decision is None and name in ("Agreement", "Validity", "Totality"):
-        warnings.append(f"{position or protocol.file}: no rule decides, so `{name}` says nothing")
+        message = f"no rule decides, so `{name}` says nothing"
+        warnings.append(located(position, message) if position else f"{protocol.file}: {message}")
     elif name == "Validity":
         inputs = [f"`{v.name}`" for v in protocol.variables if v.kind == "input" and v.type == protocol.decision]
         if len(inputs) != 1:

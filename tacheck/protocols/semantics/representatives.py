@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from tacheck.core.errors import Undecided
 from tacheck.core.execution import GENESIS, Block, Datum, Value
@@ -24,7 +24,7 @@ from tacheck.protocols.semantics.evaluation import Choice, Scope
 from tacheck.protocols.semantics.instance import Sight
 from tacheck.protocols.semantics.messages import Messages
 from tacheck.protocols.semantics.narrowing import Path, Place, narrowed
-from tacheck.protocols.semantics.values import FINITE, ancestors, fits, order
+from tacheck.protocols.semantics.values import ancestors, fits, order
 
 #: All that a part of the datum, such as its parent's round, can be. None if nothing is known.
 Narrow: TypeAlias = Callable[[Path], set[Datum] | None]
@@ -97,14 +97,17 @@ def options(choice: Choice, named: Named, sight: Sight) -> Iterable[Datum]:
 
 def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = lambda path: None) -> Iterator[Datum]:
     last = max(named.round, sight.constant) + sight.gap
-    if type_.kind in FINITE:
-        yield from type_.members
-    elif type_.kind is p.Kind.VALUE:
-        yield from [*sorted(named.values), named.new_value()]
-    elif type_.kind is p.Kind.ROUND:
-        yield from range(last + 1)
-    else:
-        yield from _blocks((), sight.links, last, named, narrow)
+    match type_.kind:
+        case p.Kind.BOOL | p.Kind.RANGE | p.Kind.ENUM:
+            yield from type_.members
+        case p.Kind.VALUE:
+            yield from [*sorted(named.values), named.new_value()]
+        case p.Kind.ROUND:
+            yield from range(last + 1)
+        case p.Kind.BLOCK:
+            yield from _blocks((), sight.links, last, named, narrow)
+        case _:
+            assert_never(type_.kind)
     if type_.optional:
         yield None
     if type_.kind is p.Kind.BLOCK and sight.walks:

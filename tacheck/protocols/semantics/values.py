@@ -1,6 +1,7 @@
 """The members of the types, and how blocks relate."""
 
 from collections.abc import Iterator
+from typing import assert_never
 
 from tacheck.core.execution import GENESIS, Block, Datum, Value
 from tacheck.protocols.ast.nodes import Kind, Type
@@ -18,8 +19,11 @@ def fits(datum: object, type_: Type) -> bool:
             return _natural(datum)
         case Kind.BLOCK:
             return _well_formed(datum)
-    # To Python, True is 1.
-    return datum in type_.members and type(datum) is type(type_.members[0])
+        case Kind.BOOL | Kind.RANGE | Kind.ENUM:
+            # To Python, True is 1.
+            return datum in type_.members and type(datum) is type(type_.members[0])
+        case _:
+            assert_never(type_.kind)
 
 
 def _natural(number: object) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable, Iterable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from tacheck.core.graphs import component_numbers, successors
 from tacheck.protocols.abstraction.abstract_eval import LEADER, Choice, Env, choices
@@ -25,7 +25,7 @@ from tacheck.protocols.abstraction.statements import outcomes
 from tacheck.protocols.abstraction.trees import INFINITE, conjuncts, free_variables, reads, variables_of
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import Expression, Statement
-from tacheck.protocols.ast.walk import mentions, walk
+from tacheck.protocols.ast.walk import mentions, statements
 
 #: For each rule of the protocol and each disjunct of its condition, the ways to write it, the most general first.
 Conditions = list[list[list[Expression]]]
@@ -120,15 +120,22 @@ class Forcing:
         protocol, variables = self._program.protocol, self._program.variables
         finite = {variable.name: at for at, variable in enumerate(variables) if variable.type.kind not in INFINITE}
         written = []
-        for node in walk(*protocol.rules[rule.origin].body):
-            if isinstance(node, p.Assign):
-                if node.variable not in finite:
-                    return None
-                written.append(finite[node.variable])
-            if isinstance(node, p.Send) and any(kind.kind in INFINITE for kind in self._program.fields[node.message]):
-                return None
-            if isinstance(node, p.Decide) and protocol.decision and protocol.decision.kind in INFINITE:
-                return None
+        for statement in statements(protocol.rules[rule.origin].body):
+            match statement:
+                case p.Assign(name):
+                    if name not in finite:
+                        return None
+                    written.append(finite[name])
+                case p.Send(message):
+                    if any(kind.kind in INFINITE for kind in self._program.fields[message]):
+                        return None
+                case p.Decide():
+                    if protocol.decision and protocol.decision.kind in INFINITE:
+                        return None
+                case p.If() | p.NextRound():
+                    pass
+                case _:
+                    assert_never(statement)
         return written
 
     def _is_idle(self, edge: Edge, written: list[int] | None) -> bool:

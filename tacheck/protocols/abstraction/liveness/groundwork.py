@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
+from typing import assert_never
 
 from tacheck.automata.schemas.cegar import Engine
 from tacheck.core.budget import Budget
@@ -141,11 +142,17 @@ def _with_decided(program: Program, window: Sequence[Mark]) -> Program:
     def noted(body: Iterable[Statement]) -> tuple[Statement, ...]:
         found: list[Statement] = []
         for statement in body:
-            if isinstance(statement, p.If):
-                statement = replace(statement, then=noted(statement.then), otherwise=noted(statement.otherwise))
-            found.append(statement)
-            if isinstance(statement, p.Send) and statement.message == DECISION:
-                found.append(p.If(counts(statement.fields[0]), (p.Assign(DECIDED, YES),)))
+            match statement:
+                case p.If(_, then, otherwise):
+                    found.append(replace(statement, then=noted(then), otherwise=noted(otherwise)))
+                case p.Send(message, fields) if message == DECISION:
+                    found += [statement, p.If(counts(fields[0]), (p.Assign(DECIDED, YES),))]
+                case p.Assign() | p.Send() | p.NextRound():
+                    found.append(statement)
+                case p.Decide():
+                    raise p.misplaced(statement)
+                case _:
+                    assert_never(statement)
         return tuple(found)
 
     rules = tuple(rule._replace(body=noted(rule.body)) for rule in program.rules)
