@@ -1,4 +1,4 @@
-"""Loading and verifying, as `tacheck` exports them and as the command uses them."""
+"""The public functions `load`, `loads` and `verify`."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from tacheck.core.isolation.child import Stopped
 from tacheck.core.isolation.cleanup import leave_no_trace
 from tacheck.core.limits import MEMORY, TIMEOUT, Limits
 from tacheck.core.result import Result, Results, with_subject
+from tacheck.inputs.loader import ReadOptions
 from tacheck.workers.reading import read_file, read_string
 from tacheck.workers.tasks import run_checks
 
@@ -38,7 +39,7 @@ def load(
     and `resilience` replaces the file's assumptions. Past `timeout` seconds or `memory` megabytes, reading gives up
     with a TacheckError.
     """
-    return _settled(read_file(path, Limits(timeout, memory), ltl, formula, resilience))
+    return _require_validated(read_file(path, Limits(timeout, memory), _read_options(ltl, formula, resilience)))
 
 
 @leave_no_trace()
@@ -52,11 +53,19 @@ def loads(
     memory: float | None = MEMORY,
 ) -> Model:
     """Like `load`, from the text of an automaton or a protocol."""
-    return _settled(read_string(text, Limits(timeout, memory), ltl, formula, resilience))
+    return _require_validated(read_string(text, Limits(timeout, memory), _read_options(ltl, formula, resilience)))
 
 
-def _settled(model: Model) -> Model:
-    """A model that is kept must not carry the time limit of its reading into later calls."""
+def _read_options(
+    ltl: PathLike | Iterable[PathLike], formula: str | Iterable[str] | None, resilience: str | None
+) -> ReadOptions:
+    paths = [ltl] if isinstance(ltl, str | os.PathLike) else ltl
+    formulas = [formula] if isinstance(formula, str) else formula or ()
+    return ReadOptions(tuple(os.fspath(path) for path in paths), tuple(formulas), resilience)
+
+
+def _require_validated(model: Model) -> Model:
+    """Refuse a model whose validation ran out of time, or every later check of it would be `unknown` for that."""
     if model.unsettled:
         raise Stopped(f"reading {model.file}: {model.unsettled}")
     return model

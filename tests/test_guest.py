@@ -150,7 +150,7 @@ def test_without_fork_and_sigkill_a_script_needs_no_main_guard(tmp_path):
 import psutil, signal, sys, tacheck, tacheck.workers.executors as executors
 sys.platform = "darwin"
 del signal.SIGKILL
-executors.Worker.run = None  # only a fresh interpreter can still check anything
+executors.CheckerCache.checker = None  # only a fresh interpreter can still check anything
 print([str(r.verdict) for r in tacheck.verify("bracha_rb.ta", ["Agreement", "Totality"], jobs=2)])
 """
     assert run_script(tmp_path, script) == "['holds', 'holds']\n"

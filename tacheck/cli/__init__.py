@@ -4,8 +4,6 @@ A command is a module of `commands` with `configure(parser)` and `run(arguments,
 and a line in COMMANDS. Only the chosen one is imported.
 """
 
-from __future__ import annotations
-
 import argparse
 import atexit
 import gc
@@ -37,7 +35,7 @@ COMMANDS = {
 
 @deep_recursion()
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours
+    if argv is None:  # run as a program, so settings of the whole process may change
         _collect_less()
     console = Console()
     try:
@@ -65,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _collect_less() -> None:
-    """A short command spends a seventh of its time looking for garbage: among its imports, and once more on exit."""
+    """Garbage collection would take a seventh of a short command's time: during its imports, and again on exit."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 

@@ -1,6 +1,4 @@
-"""Check a list of files, so that neither a bad one nor Ctrl-C loses the results of the others."""
-
-from __future__ import annotations
+"""Check a list of files in order, keeping the other results after a bad file or Ctrl-C."""
 
 import os
 from collections import deque
@@ -50,7 +48,7 @@ def check_files(
     schedule = Schedule(work, options, console.progress)
     unseen = deque(schedule.tasks)
 
-    def go_through(fetch: Callable[[Task], Outcome]) -> None:
+    def collect(fetch: Callable[[Task], Outcome]) -> None:
         while unseen:
             outcome = fetch(unseen[0])
             file = loaded[unseen.popleft().source]
@@ -64,8 +62,8 @@ def check_files(
     if not interrupted:
         with suppress(KeyboardInterrupt), schedule:
             schedule.start(jobs, scheduler)
-            go_through(schedule.outcome)
-    go_through(schedule.salvage)
+            collect(schedule.outcome)
+    collect(schedule.outcome_so_far)
 
 
 def status_of(file: Checked, *, strict: bool = False) -> Status:

@@ -1,4 +1,4 @@
-"""Flags that several commands share."""
+"""Command-line flags that several commands share, and the parsers of their values."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tacheck.core.limits import MEMORY, TIMEOUT, Limits
+from tacheck.inputs.loader import ReadOptions
 from tacheck.workers.reading import read_file
 
 if TYPE_CHECKING:
@@ -62,8 +63,10 @@ def add_json(parser: ArgumentParser) -> None:
 
 def load(file: str, arguments: Namespace, *, keep_text: bool = False) -> Model:
     """Warnings about the flags become the model's, so that they reach the JSON and `--strict`."""
-    formulas = getattr(arguments, "formula", ())
-    model = read_file(file, limits(arguments), arguments.ltl, formulas, arguments.resilience, keep_text=keep_text)
+    formulas = tuple(getattr(arguments, "formula", ()))
+    model = read_file(
+        file, limits(arguments), ReadOptions(tuple(arguments.ltl), formulas, arguments.resilience, keep_text)
+    )
     return replace(model, warnings=(*arguments.warnings, *model.warnings))
 
 

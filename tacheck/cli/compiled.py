@@ -1,4 +1,4 @@
-"""The automaton that `export` and `draw` show of a file."""
+"""Choose the automaton that `export` and `draw` show: the file's own, or the abstraction of a protocol."""
 
 from __future__ import annotations
 

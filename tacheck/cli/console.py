@@ -1,4 +1,4 @@
-"""Standard output for results; standard error for errors, warnings and progress."""
+"""Exit statuses and terminal output: results on standard output; errors, warnings and progress on standard error."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Status(IntEnum):
     VIOLATED = 1
     BAD_INPUT = 2
     UNKNOWN = 3
-    #: What a shell reports of a process whose reader has left.
+    #: The status by which a shell reports SIGPIPE.
     BROKEN_PIPE = 141
 
     @staticmethod
@@ -41,7 +41,7 @@ class Console:
                 stream.reconfigure(errors="backslashreplace")
         self.style = Style(_colourful(sys.stdout))
         self._note_style = Style(_colourful(sys.stderr))
-        #: What to hand to a long computation: None unless somebody is watching.
+        #: The progress callback for long work. None unless standard error is a terminal.
         self.progress = self._show_progress if _is_terminal(sys.stderr) else None
         self._progress_width = 0
         self._started = time.monotonic()

@@ -1,4 +1,4 @@
-"""A parser that notices an option given twice, where argparse keeps the last value in silence."""
+"""An argument parser that warns of an option given twice, where argparse silently keeps the last value."""
 
 from argparse import Action, ArgumentParser, Namespace
 from collections import Counter

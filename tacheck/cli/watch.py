@@ -1,4 +1,4 @@
-"""`verify --watch`: run again whenever a file that the last run looked for changes."""
+"""`verify --watch`: poll the files that a run depends on, and run again when one changes."""
 
 import os
 import signal
@@ -11,9 +11,9 @@ from contextlib import suppress
 from tacheck.cli.batch import models_in
 from tacheck.cli.console import Console, Status
 from tacheck.core.errors import TacheckError
-from tacheck.text.overlay import Desk, stamp
+from tacheck.text.overlay import Overlay, stamp
 
-#: Seconds between two looks at the files. Looking needs no library, and also works on shared and mounted folders.
+#: Seconds between two polls of the files. Polling needs no library, and also works on shared and mounted folders.
 _PAUSE = 0.15
 
 
@@ -25,7 +25,7 @@ def watch(run: Callable[[Console], Status], names: Sequence[str]) -> Status:
     with suppress(KeyboardInterrupt):
         while True:
             console, watched = Console(), _Watched(names)
-            with _Interrupter(watched) as interrupter, watched.desk.in_use():
+            with _Interrupter(watched) as interrupter, watched.overlay.in_use():
                 status = interrupter.run(run, console)
             if interrupter.by_user:
                 break
@@ -40,11 +40,11 @@ class _Watched:
     """The files of one run, and the contents of the folders that it was given."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self.desk = Desk()
+        self.overlay = Overlay()
         self._folders = {name: _listing(name) for name in names if os.path.isdir(name)}
 
     def changed(self) -> str | None:
-        files = [path for path, before in self.desk.sought.copy().items() if stamp(path) != before]
+        files = [path for path, before in self.overlay.dependencies.copy().items() if stamp(path) != before]
         folders = [name for name, before in self._folders.items() if _listing(name) != before]
         return next(iter(files + folders), None)
 
@@ -54,10 +54,10 @@ class _Watched:
             time.sleep(_PAUSE)
             changed = self.changed()
         # An editor may save in several steps, between which the file is empty or gone.
-        before, now = None, [stamp(path) for path in self.desk.sought]
+        before, now = None, [stamp(path) for path in self.overlay.dependencies]
         while now != before:
             time.sleep(_PAUSE)
-            before, now = now, [stamp(path) for path in self.desk.sought]
+            before, now = now, [stamp(path) for path in self.overlay.dependencies]
         return changed
 
 
@@ -69,7 +69,7 @@ class _Interrupter:
         self._watched = watched
         self._running = self._own_signal = False
         self._ended = threading.Event()
-        self._thread = threading.Thread(target=self._look, daemon=True)
+        self._thread = threading.Thread(target=self._poll, daemon=True)
 
     def __enter__(self) -> "_Interrupter":
         self._handler = signal.signal(signal.SIGINT, self._interrupt)
@@ -94,7 +94,7 @@ class _Interrupter:
         except KeyboardInterrupt:
             return Status.UNKNOWN
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         while not self._ended.wait(_PAUSE):
             if self._watched.changed():
                 self._own_signal = True

@@ -1,4 +1,4 @@
-"""The method that Jupyter looks for on a value."""
+"""The mixin by which Jupyter shows a model or a result as HTML."""
 
 from collections.abc import Callable
 from typing import ClassVar

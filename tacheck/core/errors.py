@@ -1,4 +1,4 @@
-"""Places in source text, and the errors that point at them."""
+"""Source positions, errors and warnings that carry one, and the exceptions that make a verdict `unknown`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

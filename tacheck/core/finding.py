@@ -1,4 +1,4 @@
-"""What each check reports."""
+"""A finding of `tacheck lint`, for automata and protocols alike."""
 
 from typing import NamedTuple
 

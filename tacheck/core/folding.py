@@ -1,12 +1,8 @@
-"""One warning with a count, in place of many that differ only in where they point."""
+"""Fold warnings that differ only in their position into one with a count."""
 
-import re
 from collections.abc import Iterable
 
-_PLACED = re.compile(
-    r"(?P<file>.+?):(?P<line>\d+):\d+: (?P<message>.*?)(?: \((?P<count>\d+) times, the last on line (?P<last>\d+)\))?",
-    re.DOTALL,
-)
+from tacheck.core.errors import LocatedWarning
 
 
 def folded(warnings: Iterable[str]) -> tuple[str, ...]:
@@ -17,15 +13,12 @@ def folded(warnings: Iterable[str]) -> tuple[str, ...]:
 def folding(warnings: Iterable[str]) -> dict[str, str]:
     """For each warning, the one that stands for it and its repeats in the same file."""
     found = {warning: warning for warning in warnings}
-    repeats: dict[tuple[str, str], list[re.Match[str]]] = {}
+    groups: dict[tuple[str, str], list[LocatedWarning]] = {}
     for warning in found:
-        if placed := _PLACED.fullmatch(warning):
-            repeats.setdefault((placed["file"], placed["message"]), []).append(placed)
-    for group in repeats.values():
-        if len(group) > 1:
-            first = min(group, key=lambda placed: int(placed["line"]))
-            count = sum(int(placed["count"] or 1) for placed in group)
-            last = max(int(placed["last"] or placed["line"]) for placed in group)
-            text = f"{first.string[: first.end('message')]} ({count} times, the last on line {last})"
-            found.update({placed.string: text for placed in group})
+        if isinstance(warning, LocatedWarning):
+            groups.setdefault((warning.position.file, warning.message), []).append(warning)
+    for (_, message), group in groups.items():
+        first = min((warning.position for warning in group), key=lambda position: position.line)
+        repeats, last_line = sum(warning.repeats for warning in group), max(warning.last_line for warning in group)
+        found.update(dict.fromkeys(group, LocatedWarning(first, message, repeats, last_line)))
     return found

@@ -1,4 +1,4 @@
-"""Verdicts, and the evidence that comes with them."""
+"""The result of checking one property: the verdict with its counterexample, proof, warnings and statistics."""
 
 from __future__ import annotations
 

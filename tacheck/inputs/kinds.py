@@ -1,4 +1,4 @@
-"""What is said of automata and protocols alike.
+"""The union types of the two languages: a model is an automaton or a protocol, and likewise its properties.
 
 A run that checks only automata should not wait for the classes of protocols to be built. So code that serves both
 imports this module for its annotations alone, and tells the two apart by `isinstance(model, Automaton)`.

@@ -1,13 +1,11 @@
-"""Loading a file that may hold an automaton or a protocol. Its first words tell which, or else its name."""
+"""Load a file as an automaton or as a protocol, as its suffix or its first words say."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.automata.frontend.loader import PathLike, read_automaton
+from tacheck.automata.frontend.loader import read_automaton
 from tacheck.core.errors import TacheckError
 from tacheck.text.diagnostics import Source
 from tacheck.text.lexer import COMMENT, TOKEN, WORD, peek
@@ -16,44 +14,38 @@ from tacheck.text.sources import PROTOCOL, File, locate_model, source
 if TYPE_CHECKING:
     from tacheck.inputs.kinds import Model
 
-Texts = str | Iterable[str] | None
+
+class ReadOptions(NamedTuple):
+    """What `--ltl`, `--formula` and `--resilience` add to a model, and whether its text is kept for an export."""
+
+    ltl: tuple[str, ...] = ()
+    formulas: tuple[str, ...] = ()
+    resilience: str | None = None
+    keep_text: bool = False
 
 
-def load_model(
-    path: PathLike,
-    ltl: PathLike | Iterable[PathLike],
-    formula: Texts,
-    resilience: str | None,
-    *,
-    keep_text: bool = False,
-) -> Model:
-    name = os.fspath(path)
+AS_WRITTEN = ReadOptions()
+
+
+def load_model(name: str, options: ReadOptions = AS_WRITTEN) -> Model:
     file = locate_model(name)
-    model = _read(file.read(), file, ltl, formula, resilience, keep_text=keep_text)
-    return replace(model, file=name, bundled=file.bundled)
+    return replace(_read(file.read(), file, options), file=name, bundled=file.bundled)
 
 
-def loads_model(text: str, ltl: PathLike | Iterable[PathLike], formula: Texts, resilience: str | None) -> Model:
-    return _read(source("<text>", text), None, ltl, formula, resilience)
+def loads_model(text: str, options: ReadOptions) -> Model:
+    return _read(source("<text>", text), None, options)
 
 
-def _read(
-    text: Source,
-    file: File | None,
-    ltl: PathLike | Iterable[PathLike],
-    formula: Texts,
-    resilience: str | None,
-    *,
-    keep_text: bool = False,
-) -> Model:
+def _read(text: Source, file: File | None, options: ReadOptions) -> Model:
+    ltl, formulas, resilience, keep_text = options
     if not holds_a_protocol(file.path if file else "", text.text):
-        return read_automaton(text, file, ltl, formula, resilience, keep_text=keep_text)
+        return read_automaton(text, file, ltl, formulas, resilience, keep_text=keep_text)
     from tacheck.protocols.frontend.loader import read_protocol
 
-    if isinstance(ltl, str | os.PathLike) or list(ltl):
+    if ltl:
         note = "state `Name: never condition;` in the protocol, or give `--formula 'never condition'`"
         raise TacheckError(f"{text} is a protocol, and files of properties are for automata", notes=(note,))
-    return read_protocol(text, resilience, formula)
+    return read_protocol(text, resilience, formulas)
 
 
 def holds_a_protocol(path: str, text: str) -> bool:

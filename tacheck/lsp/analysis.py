@@ -1,4 +1,4 @@
-"""What is known of one model as its text stands: errors, lint findings and verdicts. A change forgets them all."""
+"""The background analysis of one model (load, lint, verify), which restarts on every edit."""
 
 from __future__ import annotations
 
@@ -9,31 +9,37 @@ from itertools import count
 
 from tacheck.core.errors import Undecided
 from tacheck.lsp import tasks
+from tacheck.lsp.error_recovery import Diagnostic
 from tacheck.lsp.hover_data import Meanings
-from tacheck.lsp.pool import Children
+from tacheck.lsp.pool import AsyncPool
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import Span
-from tacheck.lsp.tasks import Answer, Reading, Remark, Snapshot
+from tacheck.lsp.tasks import CheckSummary, LoadResult, Snapshot
 from tacheck.text.overlay import stamp
 
-#: Seconds without a keystroke before the text is read, and then before the solver looks for slips.
+#: Seconds without a keystroke before the text is read, and then before the linter runs.
 _BEFORE_READING, _BEFORE_LINT = 0.1, 0.3
 
 _serials = count()
 
 
-class Review:
+class Analysis:
     def __init__(
-        self, model: str, project: Project, children: Children, timeout: float | None, tell: Callable[[Review], None]
+        self,
+        model: str,
+        project: Project,
+        pool: AsyncPool,
+        timeout: float | None,
+        on_update: Callable[[Analysis], None],
     ) -> None:
         self.model = model
         #: None until the current text has been read.
-        self.reading: Reading | None = None
-        self.slips: list[Remark] = []
-        self.answers: dict[str, Answer] = {}
+        self.reading: LoadResult | None = None
+        self.findings: list[Diagnostic] = []
+        self.answers: dict[str, CheckSummary] = {}
         #: Whether verdicts were asked for since the last change.
         self.verifying = False
-        self._project, self._children, self._timeout, self._tell = project, children, timeout, tell
+        self._project, self._pool, self._timeout, self._on_update = project, pool, timeout, on_update
         self._task: asyncio.Task[None] | None = None
         self._is_read = asyncio.Event()
 
@@ -42,12 +48,14 @@ class Review:
         return (self.reading and self.reading.properties) or {}
 
     def depends_on(self, path: str) -> bool:
-        return path == self.model or (self.reading is not None and path in map(os.path.realpath, self.reading.sought))
+        return path == self.model or (
+            self.reading is not None and path in map(os.path.realpath, self.reading.dependencies)
+        )
 
     def is_stale(self) -> bool:
         """Whether a file that is not open has changed since it was read."""
-        sought = self.reading.sought if self.reading else {}
-        changed = [path for path, before in sought.items() if stamp(path) != before]
+        dependencies = self.reading.dependencies if self.reading else {}
+        changed = [path for path, before in dependencies.items() if stamp(path) != before]
         return any(os.path.realpath(path) not in self._project.unsaved for path in changed)
 
     async def meanings(self) -> Meanings:
@@ -57,10 +65,10 @@ class Review:
 
     def restart(self, *, verify: bool) -> None:
         self.stop()
-        self.reading, self.slips, self.answers, self.verifying = None, [], {}, verify
+        self.reading, self.findings, self.answers, self.verifying = None, [], {}, verify
         self._is_read.clear()
         self._task = asyncio.get_running_loop().create_task(self._run())
-        self._tell(self)
+        self._on_update(self)
 
     def stop(self) -> None:
         if self._task:
@@ -72,31 +80,31 @@ class Review:
         await asyncio.sleep(0 if self.verifying else _BEFORE_READING)
         snapshot = Snapshot(self.model, tuple(self._project.unsaved.items()), next(_serials), self._timeout)
         try:
-            self.reading = await self._children.run(tasks.read, snapshot, at_once=True)
+            self.reading = await self._pool.run(tasks.read, snapshot, at_once=True)
         except Undecided as reason:
-            self.reading = Reading([self._trouble(f"this file could not be read: {reason}")], {}, Meanings(), None)
+            self.reading = LoadResult([self._note(f"this file could not be read: {reason}")], {}, Meanings(), None)
         self._is_read.set()
-        self._tell(self)
+        self._on_update(self)
         if self.reading.properties is not None:
             await asyncio.gather(self._verify(snapshot), self._lint(snapshot))
 
     async def _verify(self, snapshot: Snapshot) -> None:
         for name in self.properties if self.verifying else ():
             try:
-                self.answers[name] = await self._children.run(tasks.check, snapshot, name)
+                self.answers[name] = await self._pool.run(tasks.check, snapshot, name)
             except Undecided as reason:
                 self.answers[name] = tasks.unanswered(str(reason))
-            self._tell(self)
+            self._on_update(self)
 
     async def _lint(self, snapshot: Snapshot) -> None:
         await asyncio.sleep(_BEFORE_LINT)
         # The next keystroke may end the child that lints, and must not have to wait for another to start.
-        asyncio.get_running_loop().call_soon(self._children.warm_up)
+        asyncio.get_running_loop().call_soon(self._pool.warm_up)
         try:
-            self.slips = await self._children.run(tasks.find_slips, snapshot)
+            self.findings = await self._pool.run(tasks.lint_findings, snapshot)
         except Undecided as reason:
-            self.slips = [self._trouble(f"lint gave up: {reason}")]
-        self._tell(self)
+            self.findings = [self._note(f"lint gave up: {reason}")]
+        self._on_update(self)
 
-    def _trouble(self, message: str) -> Remark:
-        return Remark(Span(self.model, 0, 0), "note", message)
+    def _note(self, message: str) -> Diagnostic:
+        return Diagnostic(Span(self.model, 0, 0), "note", message)

@@ -1,6 +1,4 @@
-"""The names of an automaton, through its includes, premises and loops."""
-
-from __future__ import annotations
+"""Build the symbol index of an automaton, following its includes, premises and loops."""
 
 import os
 import re
@@ -33,7 +31,7 @@ from tacheck.text.tree import Node
 
 _LISTS = {"parameters": PARAMETER, "unknowns": UNKNOWN, "shared": SHARED, "locations": LOCATION, "choice": FLAG}
 _DEFINITIONS = {"define": DEFINE, "set": SET, "formula": FORMULA, "flag": FLAG}
-_HOLE = re.compile(r"\$(?:\{[^{}]*\}|\w*)")
+_INTERPOLATION = re.compile(r"\$(?:\{[^{}]*\}|\w*)")
 _NAME = re.compile(r"[A-Za-z_]\w*")
 _FAULTY = "_faulty"
 
@@ -43,7 +41,7 @@ class _Loop(NamedTuple):
     values: list[Node]
 
 
-class _Around(NamedTuple):
+class _Context(NamedTuple):
     file: File
     path: str
     bindings: Mapping[str, str] = {}
@@ -56,7 +54,7 @@ class _Around(NamedTuple):
 
 
 def index_automaton(file: File, dialect: dialects.Dialect, chain: tuple[str, ...] = ()) -> Index:
-    """`chain` has the automata that rest on this one."""
+    """`chain` has the automata that have this one as a premise, directly or not."""
     walk = _Walk(os.path.realpath(file.path), chain)
     walk.read(file, dialect)
     return walk.finish()
@@ -77,7 +75,7 @@ class _Walk:
         tree, kept = dialect.parse(text)
         if tree is None or kept != text:
             index.broken.add(path)
-        self._visit(tree, _Around(file, path, depth=depth))
+        self._visit(tree, _Context(file, path, depth=depth))
 
     def finish(self) -> Index:
         index = self._index
@@ -99,7 +97,7 @@ class _Walk:
         original = symbol._replace(name=symbol.name.removesuffix(_FAULTY))
         return Occurrence(span._replace(end=span.end - len(_FAULTY)), original) if original in kinds else found
 
-    def _visit(self, part: Any, around: _Around) -> None:
+    def _visit(self, part: Any, context: _Context) -> None:
         # With a stack, since a long sum or deep brackets make a deep tree.
         stack = [part]
         while stack:
@@ -107,122 +105,122 @@ class _Walk:
             if isinstance(part, list):
                 stack += reversed(part)
             elif isinstance(part, Node):
-                stack.append(self._node(part, around))
+                stack.append(self._node(part, context))
 
-    def _node(self, node: Node, around: _Around) -> Any:
-        """What is left to visit in the same surroundings."""
+    def _node(self, node: Node, context: _Context) -> Any:
+        """Index a node, and give its children that are to be visited in the same context."""
         kind, args = node.kind, node.args
-        if around.depth > MAX_DEPTH:
+        if context.depth > MAX_DEPTH:
             return None
         match kind:
             case "name":
-                self._name(node, around, GLOBAL, around.declares)
+                self._name(node, context, GLOBAL, context.declares)
             case "automaton":
                 return [args[0], *args[3:]]
             case "loop" | "all" | "any":
-                self._loop(node, around)
+                self._loop(node, context)
             case "forall" | "exists":
-                self._quantifier(node, around)
+                self._quantifier(node, context)
             case "include":
-                self._include(args[0], around)
+                self._include(args[0], context)
             case "premise":
-                self._premise(node, around)
+                self._premise(node, context)
                 return args[2]
             case "lemmas":
-                self._visit(args, around._replace(states=LEMMA))
+                self._visit(args, context._replace(states=LEMMA))
             case "property":
-                self._name(args[0], around, PROPERTIES, around.states)
+                self._name(args[0], context, PROPERTIES, context.states)
                 return args[1]
             case "origin":
                 if args[1:] and args[0].kind == "name":
-                    self._name(args[0], around, RULES, RULE)
+                    self._name(args[0], context, RULES, RULE)
                 return args[-1]
             case "call" | "faults" | "toss":  # each begins with a word of the language
                 return args[1]
             case _ if kind in _LISTS:
-                self._visit(args, around._replace(declares=_LISTS[kind]))
+                self._visit(args, context._replace(declares=_LISTS[kind]))
             case _ if kind in _DEFINITIONS:
-                self._name(args[0], around, GLOBAL, _DEFINITIONS[kind])
+                self._name(args[0], context, GLOBAL, _DEFINITIONS[kind])
                 return args[1]
             case _ if kind != "local":
                 return args
         return None
 
-    def _name(self, node: Node, around: _Around, space: str, kind: str | None, model: str | None = None) -> None:
+    def _name(self, node: Node, context: _Context, space: str, kind: str | None, model: str | None = None) -> None:
         written = node.args[0]
-        self._holes(node, around)
-        name = _spelt(node, around.bindings)
+        self._interpolations(node, context)
+        name = _spelt(node, context.bindings)
         if not name or is_number(name):
             return
         symbol = Symbol(model or self._model, space, name)
         if space == GLOBAL:
-            symbol = around.rounds.get(name, symbol)
-        self._add(node, around, symbol, kind)
+            symbol = context.rounds.get(name, symbol)
+        self._add(node, context, symbol, kind)
         # In `for x in A, B { ... $x ... }` the values are where the names are written.
-        loop = around.loops.get(written.strip("${}")) if _HOLE.fullmatch(written) else None
+        loop = context.loops.get(written.strip("${}")) if _INTERPOLATION.fullmatch(written) else None
         for value in loop.values if loop else ():
-            if value.kind == "name" and value is not node and _spelt(value, around.bindings) == name:
-                outer = {variable: other for variable, other in around.loops.items() if other is not loop}
-                self._name(value, around._replace(loops=outer), space, None, model)
+            if value.kind == "name" and value is not node and _spelt(value, context.bindings) == name:
+                outer = {variable: other for variable, other in context.loops.items() if other is not loop}
+                self._name(value, context._replace(loops=outer), space, None, model)
 
-    def _holes(self, node: Node, around: _Around) -> None:
+    def _interpolations(self, node: Node, context: _Context) -> None:
         begin = node.offset + 1 if node.kind == "string" else node.offset
-        for hole in _HOLE.finditer(node.args[0]):
-            for found in _NAME.finditer(node.args[0], *hole.span()):
-                if found[0] in around.loops:
-                    span = Span(around.path, begin + found.start(), begin + found.end())
-                    self._index.occurrences[Occurrence(span, around.loops[found[0]].symbol)] = None
+        for interpolation in _INTERPOLATION.finditer(node.args[0]):
+            for found in _NAME.finditer(node.args[0], *interpolation.span()):
+                if found[0] in context.loops:
+                    span = Span(context.path, begin + found.start(), begin + found.end())
+                    self._index.occurrences[Occurrence(span, context.loops[found[0]].symbol)] = None
 
-    def _add(self, node: Node, around: _Around, symbol: Symbol, kind: str | None) -> None:
-        self._index.occurrences[Occurrence(_span(node, around), symbol, kind)] = None
+    def _add(self, node: Node, context: _Context, symbol: Symbol, kind: str | None) -> None:
+        self._index.occurrences[Occurrence(_span(node, context), symbol, kind)] = None
 
-    def _local(self, node: Node, owner: Node, around: _Around, kind: str) -> Symbol:
-        name = _spelt(node, around.bindings) or node.args[0]
-        symbol = Symbol(self._model, LOCAL, name, Span(around.path, owner.offset, owner.offset))
-        self._holes(node, around)
-        self._add(node, around, symbol, kind)
+    def _local(self, node: Node, owner: Node, context: _Context, kind: str) -> Symbol:
+        name = _spelt(node, context.bindings) or node.args[0]
+        symbol = Symbol(self._model, LOCAL, name, Span(context.path, owner.offset, owner.offset))
+        self._interpolations(node, context)
+        self._add(node, context, symbol, kind)
         return symbol
 
-    def _loop(self, node: Node, around: _Around) -> None:
+    def _loop(self, node: Node, context: _Context) -> None:
         (variables, rows), body = node.args[0].args, node.args[1]
-        loops = dict(around.loops)
+        loops = dict(context.loops)
         for column, variable in enumerate(variables):
             values = [row[column] for row in rows if isinstance(row, list) and row[column:]]
-            loops[variable.args[0]] = _Loop(self._local(variable, node, around, LOOP_VARIABLE), values)
+            loops[variable.args[0]] = _Loop(self._local(variable, node, context, LOOP_VARIABLE), values)
         for row in rows:
             for value in row if isinstance(row, list) else row.args:
                 if value.kind in ("name", "string"):
-                    self._holes(value, around)
+                    self._interpolations(value, context)
         every: list[Bindings] = []
         with suppress(TacheckError):
-            every += turns(node, around.bindings, self._allowance)
-        # A body that is never written out has names all the same.
-        for bindings in every or [around.bindings]:
-            self._visit(body, around._replace(bindings=bindings, loops=loops, depth=around.depth + 1))
+            every += turns(node, context.bindings, self._allowance)
+        # The body of a loop with no iteration is indexed too.
+        for bindings in every or [context.bindings]:
+            self._visit(body, context._replace(bindings=bindings, loops=loops, depth=context.depth + 1))
 
-    def _quantifier(self, node: Node, around: _Around) -> None:
-        symbols = [self._local(variable, node, around, ROUND_VARIABLE) for variable in node.args[0]]
-        rounds = {**around.rounds, **{symbol.name: symbol for symbol in symbols}}
-        self._visit(node.args[1], around._replace(rounds=rounds, depth=around.depth + 1))
+    def _quantifier(self, node: Node, context: _Context) -> None:
+        symbols = [self._local(variable, node, context, ROUND_VARIABLE) for variable in node.args[0]]
+        rounds = {**context.rounds, **{symbol.name: symbol for symbol in symbols}}
+        self._visit(node.args[1], context._replace(rounds=rounds, depth=context.depth + 1))
 
-    def _follow(self, name: Node, suffix: str, around: _Around) -> File:
-        file = locate(name.args[0], suffix, around.file)
-        span = Span(around.path, name.offset, name.offset + len(name.args[0]) + 2)
+    def _follow(self, name: Node, suffix: str, context: _Context) -> File:
+        file = locate(name.args[0], suffix, context.file)
+        span = Span(context.path, name.offset, name.offset + len(name.args[0]) + 2)
         self._index.links.append((span, os.path.realpath(file.path)))
         return file
 
-    def _include(self, name: Node, around: _Around) -> None:
+    def _include(self, name: Node, context: _Context) -> None:
         with suppress(TacheckError):
-            self.read(self._follow(name, ".ltl", around), dialects.PROPERTIES, around.depth + 1)
+            self.read(self._follow(name, ".ltl", context), dialects.PROPERTIES, context.depth + 1)
 
-    def _premise(self, node: Node, around: _Around) -> None:
+    def _premise(self, node: Node, context: _Context) -> None:
         with suppress(TacheckError):
-            file = self._follow(node.args[0], ".ta", around)
+            file = self._follow(node.args[0], ".ta", context)
             path = os.path.realpath(file.path)
             if path not in self._premises and path not in self._chain and len(self._chain) < MAX_FILES_DEEP:
                 self._premises[path] = index_automaton(file, dialects.AUTOMATON, self._chain)
             for label in node.args[1]:
-                self._name(label, around, PROPERTIES, None, path)
+                self._name(label, context, PROPERTIES, None, path)
 
 
 def _spelt(node: Node, bindings: Bindings) -> str | None:
@@ -232,5 +230,5 @@ def _spelt(node: Node, bindings: Bindings) -> str | None:
         return None
 
 
-def _span(node: Node, around: _Around) -> Span:
-    return Span(around.path, node.offset, node.offset + len(node.args[0]))
+def _span(node: Node, context: _Context) -> Span:
+    return Span(context.path, node.offset, node.offset + len(node.args[0]))

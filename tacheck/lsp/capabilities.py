@@ -1,4 +1,4 @@
-"""What the client has declared that it understands. Without a declaration, it gets the protocol's first version."""
+"""The editor's declared LSP capabilities, with the protocol's first version as the default."""
 
 from collections.abc import Collection
 from functools import reduce

@@ -1,6 +1,4 @@
-"""What can be written at the cursor. The parser says which words fit, and the word before narrows the names."""
-
-from __future__ import annotations
+"""Code completion: the keywords that the LALR parser expects, and the declared names that fit the context."""
 
 import os
 import re
@@ -25,42 +23,42 @@ _ARGUMENTS = {"received": {SHARED}, "unchanged": {SHARED}, "reset": {SHARED}}
 _ARGUMENTS |= {"empty": {LOCATION, SET}, "occupied": {LOCATION, SET}, "coin": {LOCATION}}
 
 
-class Offers(NamedTuple):
+class Completions(NamedTuple):
     #: Where the word begins that an offer replaces.
     start: int
     #: Each word with its kind.
     words: dict[str, str]
 
 
-def offers(project: Project, path: str, offset: int) -> Offers:
+def completions(project: Project, path: str, offset: int) -> Completions:
     text, dialect = project.text(path), project.dialect(path)
     line = text[text.rfind("\n", 0, offset) + 1 : offset]
     if _in_comment(text, offset):
-        return Offers(offset, {})
+        return Completions(offset, {})
     if line.count('"') % 2:
         typed = line.rpartition('"')[2]
-        return Offers(offset - len(typed), _files(path, ".ltl" if "include" in line else ".ta"))
+        return Completions(offset - len(typed), _files(path, ".ltl" if "include" in line else ".ta"))
     start = offset - len(re.split(r"[^A-Za-z0-9_]", line)[-1])
     pieces = dialect.pieces(text + "\n}" * dialect.pieces(text).unclosed)
     if re.search(r"\$(\{[^{}]*)?\Z", line[: len(line) - (offset - start)]):
-        return Offers(start, dict.fromkeys(_loop_variables(pieces, start), LOOP_VARIABLE))
+        return Completions(start, dict.fromkeys(_loop_variables(pieces, start), LOOP_VARIABLE))
 
     # The text before the current piece counts as far as it parses, and the piece itself up to the cursor.
     piece = pieces.at(start)
     if piece and piece.end == start and piece.words[-1] in ";}":
         piece = None
     begin = piece.start if piece else start
-    mended = dialect.parse(text).text
-    if piece and mended[begin:start].strip():
+    parsable = dialect.parse(text).text
+    if piece and parsable[begin:start].strip():
         begin = start
-    expected = dialect.expected(mended[:begin] + text[begin:start]) or dialect.expected(text[:start])
+    expected = dialect.expected(parsable[:begin] + text[begin:start]) or dialect.expected(text[:start])
     words = {word: KEYWORD for word in sorted(expected) if word.isalpha() and word not in _FOREIGN}
     if NAME in expected or not expected:
         before = [token.text for token in tokens(text, piece.start if piece else start, start)]
         choose = _in_protocol if dialect is dialects.PROTOCOL else _in_automaton
         names, narrowed = choose(before, _known(project.names(path), project.models_of(path), path, piece))
         words = names if narrowed else {**words, **names}
-    return Offers(start, words)
+    return Completions(start, words)
 
 
 class _Choice(NamedTuple):

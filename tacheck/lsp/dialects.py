@@ -1,6 +1,4 @@
-"""The three kinds of text, and as much of a syntax tree as a half-written one has."""
-
-from __future__ import annotations
+"""Error-tolerant parsing of the three kinds of file: automata, properties and protocols."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,7 +12,7 @@ from tacheck.text.grammars import Mismatch
 from tacheck.text.parser import AUTOMATA_LANGUAGE, Language, Parser, expected_after
 
 #: Each broken piece costs one more parse.
-MOST_SET_ASIDE = 25
+MOST_ERRORS = 25
 
 
 # One request asks for the pieces of its text several times, and so does the next.
@@ -22,7 +20,7 @@ _pieces = lru_cache(maxsize=4)(Pieces)
 
 
 class Parsed(NamedTuple):
-    #: None if nothing could be saved.
+    #: None if recovery failed.
     tree: Any
     #: The text without the pieces that do not parse.
     text: str
@@ -37,7 +35,7 @@ class Dialect(NamedTuple):
 
     def parse(self, text: str) -> Parsed:
         pieces = None
-        for _ in range(MOST_SET_ASIDE):
+        for _ in range(MOST_ERRORS):
             try:
                 return Parsed(Parser(self.language, Source("", text)).run(self.start, 0, len(text)), text)
             except TacheckError:

@@ -1,8 +1,8 @@
-"""The project as the editor names it: by URIs, lines and columns.
+"""The editor's open documents: from URIs, lines and columns to paths and offsets, and back.
 
 The project knows a file by its real path, while the editor may have it open under several URIs, each with a text of
 its own. The text that was last opened, edited or saved stands for the file, and buffers with that text share its path.
-Any other buffer is reviewed as a copy, under a name of its own in the same folder.
+Any other buffer is analysed as a copy, under a name of its own in the same folder.
 """
 
 import os
@@ -30,7 +30,7 @@ class Documents:
         self._paths: dict[str, str] = {}
 
     def open(self, document: types.TextDocumentItem) -> list[str]:
-        """This and the next two give the paths whose text in the project has changed."""
+        """Like `touch` and `close`, it returns the paths whose text in the project has changed."""
         uri = document.uri
         if uri.startswith("file:"):
             file = _real_path(uri)
@@ -71,7 +71,7 @@ class Documents:
         return changed
 
     def path(self, uri: str) -> str:
-        """Places in that file are from now on given by this URI, so an answer uses the one of its request."""
+        """Also makes this the URI that `uri` gives for the path, so that a response uses the one of its request."""
         if uri not in self._paths:
             return _real_path(uri)
         self._paths[uri] = self._paths.pop(uri)
@@ -81,7 +81,7 @@ class Documents:
         return uri in self._buffers
 
     def uris(self, path: str) -> list[str]:
-        """Those that are open."""
+        """The open URIs of a path."""
         return [uri for uri, own in self._paths.items() if own == path]
 
     def uri(self, path: str) -> str:

@@ -1,15 +1,13 @@
-"""Several errors at once, from a reader that stops at the first.
+"""Error recovery: report several errors with a front end that stops at the first.
 
 The piece with the error is blanked, and the text is read again. An error that may only follow from a blank, such as
 the use of a name that it declared, is kept quiet: one error too few costs less than one that is not there.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Position, TacheckError
@@ -18,7 +16,7 @@ from tacheck.lsp.pieces import Piece, Pieces, blanked, tokens
 from tacheck.lsp.symbols import Span
 from tacheck.text.diagnostics import Source
 from tacheck.text.lexer import TOKEN
-from tacheck.text.overlay import Desk
+from tacheck.text.overlay import Overlay
 from tacheck.text.sources import File
 
 T = TypeVar("T")
@@ -30,10 +28,10 @@ _USING = {"assume", "assumptions", "inits", "start", "rules", "rounds", "premise
 _USING |= {"properties", "specifications", "spec", "lemmas"}
 _DECLARING = {"parameters", "shared", "locations", "unknowns", "choice", "flag", "define", "set", "formula", "faults"}
 _DECLARING |= {"var", "input", "message", "type"}
-#: What else can go wrong without a piece that has this word.
+#: The names that later errors may mention once a piece with this word is blanked.
 _NEEDED_BY = {
     "decide": ("decided", "Validity"),
-    "upon": ("decided", "Validity"),  # its `decide` may be the slip
+    "upon": ("decided", "Validity"),  # the error may be a misspelt `decide`
     "input": ("Validity",),
     "faults": ("faults", "received", "Crashed", "crashed"),
     "coin": ("coin", "almost"),
@@ -41,17 +39,21 @@ _NEEDED_BY = {
 }
 
 
-class Mistake(NamedTuple):
+class Diagnostic(NamedTuple):
+    """A diagnostic as plain data, which a worker can send."""
+
     span: Span
+    severity: Literal["error", "warning", "note", "hint"]
     message: str
-    notes: tuple[str, ...]
+    #: The kind of a lint finding.
+    code: str | None = None
 
 
 class Places:
-    """Turns the reader's positions into spans."""
+    """Turns the front end's positions (line and column) into spans of offsets."""
 
-    def __init__(self, desk: Desk, model: str) -> None:
-        self._desk, self._model = desk, model
+    def __init__(self, overlay: Overlay, model: str) -> None:
+        self._overlay, self._model = overlay, model
         self._sources: dict[str, Source] = {}
 
     def text(self, path: str) -> str:
@@ -59,22 +61,25 @@ class Places:
 
     def span(self, position: Position | None) -> Span:
         """The token there. Without a position it is the first one of the model."""
-        if position is None or position.file not in self._desk.paths:
+        if position is None or position.file not in self._overlay.paths:
             found = tokens(self.text(self._model))[:1]
             return Span(self._model, *(found[0][1:] if found else (0, 0)))
-        path = os.path.realpath(self._desk.paths[position.file])
+        path = os.path.realpath(self._overlay.paths[position.file])
         text, start = self.text(path), self.source(path).offset(position)
         token = TOKEN.match(text, start)
         assert token and token.lastindex
         if token.start(token.lastindex) == start < len(text):
             return Span(path, start, token.end())
-        # The reader points behind a token where it misses something. After a whole piece, the next is at fault.
+        # Where something is missing, the error is behind a token. Mark that one, or the next after a `;` or brace.
         following = tokens(text, start)[:1] if text[start - 1 : start] in (";", "{", "}") else []
         return Span(path, *(following[0][1:] if following else (max(start - 1, 0), start)))
 
+    def error(self, error: TacheckError) -> Diagnostic:
+        return Diagnostic(self.span(error.position), "error", "\n".join([error.message, *error.notes]))
+
     def source(self, path: str) -> Source:
         if path not in self._sources:
-            with self._desk.in_use():
+            with self._overlay.in_use():
                 try:
                     self._sources[path] = File(path, path, bundled=False).read()
                 except TacheckError:
@@ -82,31 +87,28 @@ class Places:
         return self._sources[path]
 
 
-class Mended(NamedTuple, Generic[T]):
-    mistakes: list[Mistake]
-    #: What is left without the pieces that are wrong. None if that could not be read either.
-    read: T | None
-
-
-def mended(read: Callable[[], T], desk: Desk, places: Places, model: str) -> Mended[T]:
-    mistakes: list[Mistake] = []
-    texts, gone, budget = dict(desk.unsaved), _Gone(), Budget(_PATIENCE)
-    while len(mistakes) < dialects.MOST_SET_ASIDE and budget.remaining > 0:
+def read_with_recovery(
+    read: Callable[[], T], overlay: Overlay, places: Places, model: str
+) -> tuple[list[Diagnostic], T | None]:
+    """The errors, and what `read` gives without the pieces that are wrong. None if that cannot be read either."""
+    mistakes: list[Diagnostic] = []
+    texts, blanks, budget = dict(overlay.unsaved), _Blanked(), Budget(_PATIENCE)
+    while len(mistakes) < dialects.MOST_ERRORS and budget.remaining > 0:
         try:
-            with desk.with_texts(texts).in_use():
-                return Mended(mistakes, read())
+            with overlay.with_texts(texts).in_use():
+                return mistakes, read()
         except TacheckError as error:
-            mistake = Mistake(places.span(error.position), error.message, error.notes)
+            mistake = places.error(error)
             placed = error.position is not None
         path, start, _ = mistake.span
         pieces = _pieces(path, places.text(path), model)
         piece = pieces.at(start) if placed and pieces.reliable else None
-        if not mistakes or (piece and not gone.explains(mistake, piece, places.text(path))):
+        if not mistakes or (piece and not blanks.explains(mistake, piece, places.text(path))):
             mistakes.append(mistake)
-        if piece is None or not gone.add(path, piece):
+        if piece is None or not blanks.add(path, piece):
             break
-        texts[path] = gone.blank(path, places.source(path))
-    return Mended(mistakes, None)
+        texts[path] = blanks.blank(path, places.source(path))
+    return mistakes, None
 
 
 def _pieces(path: str, text: str, model: str) -> Pieces:
@@ -114,17 +116,17 @@ def _pieces(path: str, text: str, model: str) -> Pieces:
     return (dialects.PROPERTIES if is_included else dialects.dialect_of(path, text)).pieces(text)
 
 
-class _Gone:
+class _Blanked:
     """The pieces that were blanked, and the names that went with them."""
 
     def __init__(self) -> None:
         self._pieces: list[tuple[str, Piece]] = []
         self._names: set[str] = set()
-        #: Any name that begins with one of these may be gone.
+        #: Prefixes of the names that a blanked loop or `include` may have declared.
         self._stems: set[str] = set()
 
     def add(self, path: str, piece: Piece) -> bool:
-        """False if it is gone already."""
+        """False if it is blanked already."""
         if (path, piece) in self._pieces:
             return False
         self._pieces.append((path, piece))
@@ -148,13 +150,14 @@ class _Gone:
             text = blanked(text, source.to_written(piece.start), source.to_written(piece.end))
         return text
 
-    def explains(self, mistake: Mistake, piece: Piece, text: str) -> bool:
-        path, start, end = mistake.span
+    def explains(self, mistake: Diagnostic, piece: Piece, text: str) -> bool:
+        """Whether the error may be a consequence of blanking."""
+        (path, start, end), message = mistake.span, mistake.message.partition("\n")[0]
         if any(owner == path and piece.start <= other.start < piece.end for owner, other in self._pieces):
             return True
-        if re.match("expected .*, found", mistake.message):
+        if re.match("expected .*, found", message):
             return False  # a mistake of syntax is one whatever the names mean
-        names = {*re.findall(r"\w+", " ".join(re.findall("`([^`]*)`", mistake.message))), text[start:end]}
+        names = {*re.findall(r"\w+", " ".join(re.findall("`([^`]*)`", message))), text[start:end]}
         if "faults" in self._names and any(name.endswith("_faulty") for name in names):
             return True
         names = {name.removesuffix("_faulty") for name in names}
@@ -162,7 +165,7 @@ class _Gone:
 
 
 def _may_declare(piece: Piece) -> bool:
-    """A keyword may be misspelt, and a missing `;` joins two pieces."""
+    """Over-approximates, since a keyword may be misspelt and a missing `;` joins two pieces."""
     if not _DECLARING.isdisjoint(piece.words):
         return True
     is_rule = piece.words[-1] == "}" and not {"upon", "timeout", "once", "entry"}.isdisjoint(piece.words)

@@ -1,6 +1,4 @@
-"""What a name is, what a rule comes to, and a property's verdict, as Markdown or plain text."""
-
-from __future__ import annotations
+"""Hover text for a name, a rule or a property's verdict, as Markdown or plain text."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -8,7 +6,7 @@ from typing import NamedTuple
 from tacheck.automata.frontend.scope import DEFINE, FLAG, FORMULA, SET
 from tacheck.automata.frontend.short_printer import shortened
 from tacheck.lsp import dialects
-from tacheck.lsp.diagnostics import Placed
+from tacheck.lsp.diagnostics import PropertySite
 from tacheck.lsp.hover_data import Meanings
 from tacheck.lsp.pieces import tokens
 from tacheck.lsp.project import Project
@@ -39,7 +37,7 @@ def hover(
     path: str,
     offset: int,
     meanings: Mapping[str, Meanings],
-    verdicts: list[Placed],
+    verdicts: list[PropertySite],
     *,
     markdown: bool,
 ) -> str:
@@ -53,12 +51,12 @@ def hover(
         for span, (title, lines) in known.rules.items():
             if piece and (span.path, span.start) == (path, piece.start):
                 parts.append(_Part("", title, lines, language))
-    for placed in verdicts:
-        answer = placed.answer
+    for site in verdicts:
+        answer = site.answer
         if answer and answer.has_run:
             parts.append(_Part("", "", answer.report.partition("\n\n")[2].splitlines(), "text"))
         elif answer:
-            parts.append(_Part(placed.label, answer.summary, answer.details.splitlines(), "text"))
+            parts.append(_Part(site.label, answer.summary, answer.details.splitlines(), "text"))
     return "\n\n".join(dict.fromkeys(part.text(markdown=markdown) for part in parts))
 
 

@@ -1,4 +1,4 @@
-"""The answers that the Language Server Protocol prescribes before `initialize` and after `shutdown`."""
+"""Enforce the LSP lifecycle: refuse requests before `initialize` and after `shutdown`."""
 
 from lsprotocol import types
 from pygls.protocol import LanguageServerProtocol

@@ -1,6 +1,4 @@
-"""The outline of a file: what it declares, its rules and its properties."""
-
-from __future__ import annotations
+"""Document symbols for the editor's outline: declarations, rules and properties."""
 
 from typing import NamedTuple
 

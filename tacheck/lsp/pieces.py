@@ -1,4 +1,4 @@
-"""A text as its declarations and entries, found by `;` and braces alone, so that a broken one can be set aside."""
+"""Split a text into pieces (declarations and block entries) at `;` and braces, as panic-mode error recovery does."""
 
 import re
 from typing import NamedTuple
@@ -36,7 +36,7 @@ def tokens(text: str, start: int = 0, end: int | None = None) -> list[Token]:
 
 
 def blanked(text: str, start: int, end: int) -> str:
-    """Everything else keeps its place."""
+    """Replace a range by spaces, so that all other lines and columns stay."""
     return text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
 
 
@@ -49,7 +49,7 @@ class Pieces:
         self._first, self._block = 0, ""
         words = [token.text for token in self._tokens]
         self.unclosed = words.count("{") - words.count("}")
-        #: Otherwise there is no telling where a piece ends.
+        #: Whether braces balance and comments are closed. Otherwise the ends of pieces are guesses.
         self.reliable = not self.unclosed and "/*" not in words
         self._split(words)
         self._end(len(words), len(text))

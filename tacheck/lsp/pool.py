@@ -1,6 +1,4 @@
-"""Supervised calls as coroutines. Cancelling one ends its worker process, whatever the solver is doing."""
-
-from __future__ import annotations
+"""An asyncio front to the pool of worker processes. Cancelling a call kills its worker."""
 
 import asyncio
 from collections.abc import Callable
@@ -15,31 +13,31 @@ from tacheck.core.limits import MEMORY, Limits
 
 T = TypeVar("T")
 
-#: Seconds between two looks at a busy worker. Unlike a reader on its socket, that works with every event loop.
-_PAUSE = 0.01
+#: Seconds between two polls of a busy worker. Unlike a reader on its socket, that works with every event loop.
+_POLL_INTERVAL = 0.01
 _MOST_IDLE, _MOST_BUSY = 3, 4
 
 
-class Children:
+class AsyncPool:
     def __init__(self, timeout: float | None, memory: float | None = MEMORY) -> None:
         self._limits = Limits(timeout, memory)
         self._pool = Pool(_MOST_IDLE)
         self._busy: set[Child] = set()
         #: "Save all" must not start a process for each file at once.
-        self._turns = asyncio.Semaphore(_MOST_BUSY)
+        self._slots = asyncio.Semaphore(_MOST_BUSY)
 
     def warm_up(self) -> None:
         """Have a worker at hand that has done its imports."""
         self._pool.warm_up("tacheck.lsp.tasks")
 
-    async def run(self, errand: Callable[..., T], *arguments: object, at_once: bool = False) -> T:
-        """Raises Undecided if the errand passes a limit or fails."""
-        async with nullcontext() if at_once else self._turns:
-            child = self._pool.start(Call(errand, arguments), self._limits)
+    async def run(self, function: Callable[..., T], *arguments: object, at_once: bool = False) -> T:
+        """Raises Undecided if the call passes a limit or fails."""
+        async with nullcontext() if at_once else self._slots:
+            child = self._pool.start(Call(function, arguments), self._limits)
             self._busy.add(child)
             try:
                 while not child.poll():
-                    await asyncio.sleep(_PAUSE)
+                    await asyncio.sleep(_POLL_INTERVAL)
                 answer: T = child.value
                 return answer
             except Stopped as stop:

@@ -1,4 +1,4 @@
-"""Between the reader's offsets and the editor's positions.
+"""Convert between the parser's offsets and LSP positions.
 
 They differ in what ends a line, in a byte-order mark, in ligatures and invisible characters, and in the unit of a
 column, which is UTF-16 unless the editor asks for another.
@@ -12,7 +12,7 @@ from pygls.workspace import PositionCodec
 
 from tacheck.text.diagnostics import Source
 
-_READERS_LINE_END = re.compile("\r\r\n|\r\n|[\r\n\x85\u2028\u2029]")
+_PARSERS_LINE_END = re.compile("\r\r\n|\r\n|[\r\n\x85\u2028\u2029]")
 _EDITORS_LINE_END = re.compile("\r\n|[\r\n]")
 
 
@@ -20,11 +20,11 @@ class Coordinates:
     def __init__(self, raw: str, codec: PositionCodec) -> None:
         """`raw` is the text as the editor has it."""
         self._raw, self._codec = raw, codec
-        self._source = Source("", _READERS_LINE_END.sub("\n", raw.lstrip("\ufeff")))
+        self._source = Source("", _PARSERS_LINE_END.sub("\n", raw.lstrip("\ufeff")))
         self._lines = [0, *[found.end() for found in _EDITORS_LINE_END.finditer(raw)]]
-        #: Where each of the reader's lines starts: in the raw text, and in its own.
+        #: Where each of the parser's lines starts: in the raw text, and in its own.
         self._raw_starts, self._starts = [len(raw) - len(raw.lstrip("\ufeff"))], [0]
-        for found in _READERS_LINE_END.finditer(raw):
+        for found in _PARSERS_LINE_END.finditer(raw):
             self._starts.append(self._starts[-1] + found.start() - self._raw_starts[-1] + 1)
             self._raw_starts.append(found.end())
 

@@ -1,4 +1,4 @@
-"""The texts that are open, the files around them, and which models a file belongs to."""
+"""The editor's workspace: unsaved texts, cached symbol indices, and which models include a file."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from tacheck.lsp import dialects
 from tacheck.lsp.automaton_names import index_automaton
 from tacheck.lsp.protocol_names import index_protocol
 from tacheck.lsp.symbols import Index
-from tacheck.text.overlay import Desk, Stamp, stamp
+from tacheck.text.overlay import Overlay, Stamp, stamp
 from tacheck.text.sources import File, read_text, source
 
 #: An editor may be started in a home folder, which is no project.
@@ -21,13 +21,13 @@ _FILE_NAME = re.compile(r'["“„]([^"“”\n]+)["“”]')
 
 
 class Project:
-    """All paths are real ones."""
+    """All paths have their links resolved."""
 
     def __init__(self) -> None:
         self.folders: list[str] = []
         #: The text of each open file, as the editor has it.
         self.unsaved: dict[str, str] = {}
-        self._indices: dict[str, tuple[Index, Desk]] = {}
+        self._indices: dict[str, tuple[Index, Overlay]] = {}
         self._mentions: dict[str, tuple[Stamp, set[str]]] = {}
 
     def put(self, path: str, text: str | None) -> None:
@@ -35,13 +35,13 @@ class Project:
         self.unsaved = {other: kept for other, kept in self.unsaved.items() if other != path}
         if text is not None:
             self.unsaved[path] = text
-        self._indices = {model: known for model, known in self._indices.items() if not _has_sought(known[1], path)}
+        self._indices = {model: known for model, known in self._indices.items() if not _depends_on(known[1], path)}
 
     def raw_text(self, path: str) -> str:
         return self.unsaved[path] if path in self.unsaved else saved_text(path) or ""
 
     def text(self, path: str) -> str:
-        """As the reader has it."""
+        """The text as the parser sees it."""
         try:
             return source(path, self.raw_text(path)).text
         except TacheckError:
@@ -52,9 +52,9 @@ class Project:
 
     def index(self, model: str) -> Index:
         known = self._indices.get(model)
-        if known is None or any(stamp(path) != before for path, before in known[1].sought.items()):
-            desk = Desk(self.unsaved)
-            known = self._indices[model] = _indexed(model, self.dialect(model), desk), desk
+        if known is None or any(stamp(path) != before for path, before in known[1].dependencies.items()):
+            overlay = Overlay(self.unsaved)
+            known = self._indices[model] = _indexed(model, self.dialect(model), overlay), overlay
         return known[0]
 
     def models_of(self, path: str) -> list[str]:
@@ -64,7 +64,7 @@ class Project:
         return sorted(model for model in self._users(path) if self.index(model).includes(model, path)) or [path]
 
     def names(self, path: str) -> Index:
-        return self.joined(self.models_of(path))
+        return self.merged_index(self.models_of(path))
 
     def related(self, path: str) -> list[str]:
         """All models that share a file with this one, directly or through others."""
@@ -75,7 +75,7 @@ class Project:
                 models |= dict.fromkeys(sorted(self._users(file)))
         return list(models)
 
-    def joined(self, models: Iterable[str]) -> Index:
+    def merged_index(self, models: Iterable[str]) -> Index:
         index = Index()
         for model in models:
             index.add(self.index(model))
@@ -87,7 +87,7 @@ class Project:
         return other
 
     def _users(self, path: str) -> set[str]:
-        """The automata that read the file. Only those that lead to its name, by the look of their text, are parsed."""
+        """The automata that read the file. A scan for quoted file names picks the ones worth parsing."""
         if self.dialect(path) is dialects.PROTOCOL:
             return set()
         mentions = {file: self._mentioned(file) for file in self._nearby(path)}
@@ -121,17 +121,17 @@ def saved_text(path: str) -> str | None:
         return None
 
 
-def _indexed(model: str, dialect: dialects.Dialect, desk: Desk) -> Index:
+def _indexed(model: str, dialect: dialects.Dialect, overlay: Overlay) -> Index:
     file = File(model, model, bundled=False)
-    with desk.in_use():
+    with overlay.in_use():
         try:
             return index_protocol(file) if dialect is dialects.PROTOCOL else index_automaton(file, dialect)
         except TacheckError:
             return Index()
 
 
-def _has_sought(desk: Desk, path: str) -> bool:
-    return path in map(os.path.realpath, desk.sought)
+def _depends_on(overlay: Overlay, path: str) -> bool:
+    return path in map(os.path.realpath, overlay.dependencies)
 
 
 def _listings(top: str) -> Iterator[list[str]]:

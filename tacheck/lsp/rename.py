@@ -1,6 +1,4 @@
-"""Renaming, with the promise that every name means afterwards what it meant before."""
-
-from __future__ import annotations
+"""Rename a symbol across files, and refuse if any name would then resolve differently."""
 
 import os
 import re
@@ -40,10 +38,10 @@ class Renaming(NamedTuple):
         texts = {span.path: self.project.text(span.path) for span in self.spans}
         for path, start, end in sorted(self.spans, reverse=True):
             texts[path] = texts[path][:start] + name + texts[path][end:]
-        after = self.project.edited(texts).joined(self.models)
+        after = self.project.edited(texts).merged_index(self.models)
         if after.broken:
             raise TacheckError(f"`{name}` is a word of the language here")
-        if _shape(after) != _shape(self.project.joined(self.models)):
+        if _shape(after) != _shape(self.project.merged_index(self.models)):
             raise TacheckError(f"`{name}` is taken, or a loop builds the old name from pieces that cannot be renamed")
         return name
 
@@ -51,19 +49,19 @@ class Renaming(NamedTuple):
 def renaming(project: Project, path: str, offset: int) -> Renaming | None:
     """None if no name stands there. Raises TacheckError if the one that does cannot be renamed."""
     models = project.related(path)
-    index = project.joined(models)
+    index = project.merged_index(models)
     here = index.at(path, offset)
     if not here:
         return None
     chosen, written = here[0].span, index.text(here[0].span)
     if written.startswith("$"):
         raise TacheckError(f"`{written}` is made by a loop: rename it where the name is written")
-    family = _family(index, {occurrence.symbol for occurrence in here})
-    if not any(occurrence.kind not in (None, BUILT_IN_PROPERTY) for occurrence in family):
+    linked = _linked(index, {occurrence.symbol for occurrence in here})
+    if not any(occurrence.kind not in (None, BUILT_IN_PROPERTY) for occurrence in linked):
         raise TacheckError(f"`{written}` is not declared in these files")
     if index.broken:
         raise TacheckError(f"mend the syntax of {os.path.basename(min(index.broken))} first, or a use could be missed")
-    spans = sorted({occurrence.span for occurrence in family})
+    spans = sorted({occurrence.span for occurrence in linked})
     for span in spans:
         if is_bundled(span.path) and not is_bundled(path):
             raise TacheckError(f"`{written}` also stands in the bundled file {os.path.basename(span.path)}")
@@ -72,15 +70,15 @@ def renaming(project: Project, path: str, offset: int) -> Renaming | None:
     return Renaming(project, models, stems[1:], stems[0], written[len(stem) :], _built_in(project, here[0]))
 
 
-def _family(index: Index, symbols: set[Symbol]) -> list[Occurrence]:
+def _linked(index: Index, symbols: set[Symbol]) -> list[Occurrence]:
     """The occurrences of these symbols, and of all that share a span with one of them."""
     written = [occurrence for occurrence in index.occurrences if not index.text(occurrence.span).startswith("$")]
     while True:
         spans = {occurrence.span for occurrence in written if occurrence.symbol in symbols}
-        family = [occurrence for occurrence in written if occurrence.span in spans]
-        if all(occurrence.symbol in symbols for occurrence in family):
-            return family
-        symbols = symbols | {occurrence.symbol for occurrence in family}
+        linked = [occurrence for occurrence in written if occurrence.span in spans]
+        if all(occurrence.symbol in symbols for occurrence in linked):
+            return linked
+        symbols = symbols | {occurrence.symbol for occurrence in linked}
 
 
 def _built_in(project: Project, occurrence: Occurrence) -> tuple[str, ...]:

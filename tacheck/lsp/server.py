@@ -1,6 +1,4 @@
-"""The language server: one function for each message of the protocol."""
-
-from __future__ import annotations
+"""The language server, on pygls: one handler for each LSP request and notification."""
 
 import re
 import signal
@@ -17,7 +15,7 @@ from tacheck.core.errors import TacheckError
 from tacheck.lsp import dialects
 from tacheck.lsp import symbols as occurrences
 from tacheck.lsp.capabilities import Capabilities
-from tacheck.lsp.completion import FILE, KEYWORD, offers
+from tacheck.lsp.completion import FILE, KEYWORD, completions
 from tacheck.lsp.diagnostics import SHOW_TRACE, VERIFY
 from tacheck.lsp.hover import hover
 from tacheck.lsp.lifecycle import Lifecycle
@@ -58,7 +56,7 @@ class Server(LanguageServer):
         self.was_shut_down = False
 
     def report_server_error(self, error: Exception, source: object) -> None:
-        """A refusal has reached the editor as the answer to its request."""
+        """A JsonRpcException has already reached the editor as the response to its request."""
         if not isinstance(error, JsonRpcException):
             message = f"tacheck: internal error: {type(error).__name__}: {error}"
             self.window_show_message(types.ShowMessageParams(types.MessageType.Error, message))
@@ -146,20 +144,20 @@ def _show_trace(ls: Server, uri: str, name: str) -> str | None:
 
 
 def _definition(ls: Server, params: types.DefinitionParams) -> list[types.Location]:
-    """A property is its own definition, so from there the way leads to its trace: in every editor."""
+    """On a property, "go to definition" opens its trace, which works in every editor."""
     path, offset = ls.documents.place(params.text_document, params.position)
     index, display = ls.project.names(path), ls.session.display
     linked = index.link_at(path, offset)
     if linked:
         return [ls.documents.location(Span(linked, 0, 0))]
-    traces = [display.trace(placed) for placed in display.at(path, offset) if placed.answer and placed.answer.has_run]
+    traces = [display.trace(site) for site in display.at(path, offset) if site.answer and site.answer.has_run]
     found = index.of({occurrence.symbol for occurrence in index.at(path, offset)})
     return traces or [ls.documents.location(span) for span in sorted({o.span for o in found if o.kind})]
 
 
 def _references(ls: Server, params: types.ReferenceParams) -> list[types.Location]:
     path, offset = ls.documents.place(params.text_document, params.position)
-    index = ls.project.joined(ls.project.related(path))
+    index = ls.project.merged_index(ls.project.related(path))
     found = index.of({occurrence.symbol for occurrence in index.at(path, offset)})
     spans = {occurrence.span for occurrence in found if params.context.include_declaration or not occurrence.kind}
     return [ls.documents.location(span) for span in sorted(spans)]
@@ -193,7 +191,7 @@ def _rename(ls: Server, params: types.RenameParams) -> types.WorkspaceEdit | Non
 
 def _completion(ls: Server, params: types.CompletionParams) -> list[types.CompletionItem]:
     path, offset = ls.documents.place(params.text_document, params.position)
-    start, words = offers(ls.project, path, offset)
+    start, words = completions(ls.project, path, offset)
     replaced = ls.documents.range(Span(path, start, offset))
     items = [
         types.CompletionItem(
@@ -233,8 +231,8 @@ def _outline(
 
 async def _hover(ls: Server, params: types.HoverParams) -> types.Hover | None:
     path = ls.documents.path(params.text_document.uri)
-    reviews = [review for review in ls.session.reviews.values() if review.model in ls.project.models_of(path)]
-    meanings = {review.model: await review.meanings() for review in reviews}
+    analyses = [analysis for analysis in ls.session.analyses.values() if analysis.model in ls.project.models_of(path)]
+    meanings = {analysis.model: await analysis.meanings() for analysis in analyses}
     path, offset = ls.documents.place(params.text_document, params.position)
     markdown = ls.session.capabilities.markdown
     text = hover(ls.project, path, offset, meanings, ls.session.display.at(path, offset), markdown=markdown)
@@ -259,19 +257,14 @@ def _actions(ls: Server, params: types.CodeActionParams) -> list[types.CodeActio
         whole = ls.documents.range(Span(path, 0, len(text)))
         actions.append(fix(f"Write {_STARTER}", whole, ls.session.settings.starter(path)))
     for diagnostic in params.context.diagnostics:
+        covered = diagnostic.range
         meant = re.search(r"^did you mean `(\w+)`\?", diagnostic.message, re.MULTILINE)
-        start, end = [ls.documents.place(params.text_document, at)[1] for at in _ends(diagnostic.range)]
+        start, end = [ls.documents.place(params.text_document, at)[1] for at in (covered.start, covered.end)]
         if meant and re.fullmatch(r"\w+", text[start:end]) and f"`{text[start:end]}`" in diagnostic.message:
-            actions.append(fix(f"Write {meant[1]}", diagnostic.range, meant[1]))
-    for placed in display.in_file(path):
-        line = ls.documents.range(placed.span).start.line
-        if placed.answer and placed.answer.has_run and params.range.start.line <= line <= params.range.end.line:
-            title = f"Show the trace of {placed.label}"
-            actions.append(
-                types.CodeAction(title, types.CodeActionKind.QuickFix, command=display.opener(title, placed))
-            )
+            actions.append(fix(f"Write {meant[1]}", covered, meant[1]))
+    for site in display.in_file(path):
+        line = ls.documents.range(site.span).start.line
+        if site.answer and site.answer.has_run and params.range.start.line <= line <= params.range.end.line:
+            title = f"Show the trace of {site.label}"
+            actions.append(types.CodeAction(title, types.CodeActionKind.QuickFix, command=display.opener(title, site)))
     return actions if ls.session.capabilities.code_actions else [each.command for each in actions if each.command]
-
-
-def _ends(covered: types.Range) -> tuple[types.Position, types.Position]:
-    return covered.start, covered.end

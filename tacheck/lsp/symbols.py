@@ -1,20 +1,20 @@
-"""Where each name stands, and what it means there."""
+"""The symbol index: each declaration and use of a name, with the symbol that it resolves to."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from typing import NamedTuple
 
-#: Names are declared apart in each of these. A `LOCAL` one belongs to a loop, a quantifier, a rule or a signature.
+#: The namespaces. A `LOCAL` one belongs to a loop, a quantifier, a rule or a signature.
 GLOBAL, LOCAL, MEMBERS, PROPERTIES, RULES = "global", "local", "members", "properties", "rules"
-# Kinds of name that the readers have no word for.
+# Kinds of name for which the front ends have no constant.
 PROPERTY, LEMMA, RULE, BUILT_IN_PROPERTY = "a property", "a lemma", "a rule", "a built-in property"
 LOOP_VARIABLE, ROUND_VARIABLE = "the variable of a loop", "a round variable"
 FIELD, NEW_NAME, QUANTIFIED = "a field", "a variable of the condition", "the variable of an `all`"
 
 
 class Span(NamedTuple):
-    """Offsets count characters of the text as the reader has it, with plain line ends."""
+    """Offsets count characters of the text as the parser sees it, with plain line ends."""
 
     #: The real path.
     path: str
@@ -32,7 +32,7 @@ class Symbol(NamedTuple):
 
 
 class Occurrence(NamedTuple):
-    """In a loop, one span is an occurrence of a name for each turn."""
+    """A use or a declaration of a symbol. In a loop, one span has an occurrence for each iteration."""
 
     span: Span
     symbol: Symbol
@@ -41,7 +41,7 @@ class Occurrence(NamedTuple):
 
 
 class Index:
-    """The names of one model, with all that it includes or rests on."""
+    """The names of one model, with those of its includes and premises."""
 
     def __init__(self) -> None:
         #: In the order of reading.
@@ -83,7 +83,7 @@ class Index:
         """Whether the file is the model's own, and not only that of a premise."""
         return path in self.parts.get(model, ())
 
-    def entrance(self, model: str, path: str) -> Span | None:
+    def include_site(self, model: str, path: str) -> Span | None:
         """The file name in the model's own text that leads, perhaps through others, to this file."""
         seen = set()
         while path not in seen:

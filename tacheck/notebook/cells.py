@@ -3,8 +3,6 @@
 It is HTML without scripts, so that it also shows in a notebook that is not trusted, or is only being viewed.
 """
 
-from __future__ import annotations
-
 import re
 from base64 import b64encode
 from collections.abc import Sequence
@@ -100,7 +98,7 @@ def _listing(protocol: Protocol) -> Markup:
 
 def _result_lines(results: Sequence[Result]) -> list[str]:
     lines: list[str] = []
-    told: terminal.Told = set()
+    told: terminal.ShownRuns = set()
     width = max((len(result.property) for result in results), default=0)
     subjects = [result._subject for result in results if result._subject]
     if subjects and all(model is subjects[0][0] for model, _ in subjects):

@@ -1,4 +1,4 @@
-"""What a model takes for granted, in the words that every report uses."""
+"""Describe a model's fault model and dropped assumptions, in the same words for every report."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _FAULTS = {"byzantine": "{} Byzantine", "crash": "up to {} may crash"}
 
 
 def fault_model(model: Model) -> str:
-    """To follow "faults:"."""
+    """The text after "faults:" in a report."""
     if not isinstance(model, Automaton):
         bounds = {"byzantine": model.byzantine, "crash": model.crashes}
     elif model.faults:

@@ -1,4 +1,4 @@
-"""What became of one file: the input of every report."""
+"""One file with its model, results or error, which is the input of every report."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Checked:
         self.properties = properties
         self.results: list[Result] = []
         self.error: TacheckError | None = None
-        #: What has to be said of the file when there is no result to carry it.
+        #: Warnings about a file that has no result to carry them.
         self.warnings: tuple[str, ...] = ()
 
     def property_of(self, result: Result) -> Stated:
@@ -30,7 +30,7 @@ class Checked:
 
 
 def all_warnings(result: Result) -> list[str]:
-    """Those of its premises and lemmas too."""
+    """The warnings of a result, and of its premises and lemmas."""
     return list(dict.fromkeys(warning for part in _with_support(result) for warning in part.warnings))
 
 

@@ -1,6 +1,4 @@
-"""An automaton as nodes and arrows, and that as DOT."""
-
-from __future__ import annotations
+"""The diagram of a threshold automaton: its nodes and arrows, a layered layout, and Graphviz's DOT."""
 
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple

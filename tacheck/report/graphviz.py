@@ -1,7 +1,5 @@
 """Run Graphviz: the copy inside pygraphviz, or else `dot` on the PATH."""
 
-from __future__ import annotations
-
 import shutil
 import subprocess
 from importlib.util import find_spec

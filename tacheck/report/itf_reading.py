@@ -1,4 +1,4 @@
-"""Read back a trace that `itf` wrote. Anybody may have edited the file, so nothing in it is taken on trust."""
+"""Parse and validate a saved ITF trace for `tacheck replay`. The file may have been edited, so all is checked."""
 
 from __future__ import annotations
 
@@ -62,12 +62,12 @@ def read_trace(path: str) -> Trace | ProtocolTrace:
 
 
 def _trace(document: Json) -> Trace:
-    stamp, states = document["#meta"]["tacheck"], _states_of_rounds(document)
-    starts = [_index(round["start"], len(states)) for round in stamp["rounds"]]
+    metadata, states = document["#meta"]["tacheck"], _states_of_rounds(document)
+    starts = [_index(round["start"], len(states)) for round in metadata["rounds"]]
     if starts[:1] != [0] or starts != sorted(set(starts)):
         raise ValueError("its rounds do not start at state 0 and go forward")
     runs, rules = [], {}
-    for round, start, stop in zip(stamp["rounds"], starts, [*starts[1:], len(states)], strict=True):
+    for round, start, stop in zip(metadata["rounds"], starts, [*starts[1:], len(states)], strict=True):
         steps = []
         for index in range(start + 1, stop):
             meta = states[index]["#meta"]["step"]
@@ -78,13 +78,15 @@ def _trace(document: Json) -> Trace:
         loop = None if round["loop"] is None else _index(typed(round["loop"], int) - start, stop - start)
         runs.append(Run(initial, tuple(steps), loop, tuple(map(_step, round["switches"]))))
     parameters = {typed(name, str): _natural(states[0][name]) for name in document["params"]}
-    repeat_from = None if stamp["repeat_from"] is None else _index(stamp["repeat_from"], len(runs))
+    repeat_from = None if metadata["repeat_from"] is None else _index(metadata["repeat_from"], len(runs))
     run = Counterexample(parameters, tuple(runs), repeat_from)
-    strategy = _saved_strategy(stamp, parameters) if "strategy" in stamp else None
-    return Trace(typed(stamp["property"], str), _reading(stamp), run, rules, strategy, witness="witness" in stamp)
+    strategy = _saved_strategy(metadata, parameters) if "strategy" in metadata else None
+    return Trace(
+        typed(metadata["property"], str), _reading(metadata), run, rules, strategy, witness="witness" in metadata
+    )
 
 
-def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrategy:
+def _saved_strategy(metadata: Json, parameters: dict[str, int]) -> AutomatonStrategy:
     from tacheck.automata.model.strategy import Outset, RoundMove
     from tacheck.traces.strategy_itf import read_branches
 
@@ -94,23 +96,23 @@ def _saved_strategy(stamp: Json, parameters: dict[str, int]) -> AutomatonStrateg
         ends = typed(saved["from"], str), typed(saved["to"], str)
         return RoundMove(typed(saved["round"], int), Step(typed(saved["rule"], int), *ends, typed(saved["times"], int)))
 
-    return read_branches(Outset(parameters, typed(stamp["outset"], dict)), stamp["strategy"], move)
+    return read_branches(Outset(parameters, typed(metadata["outset"], dict)), metadata["strategy"], move)
 
 
 def _protocol_trace(document: Json) -> ProtocolTrace:
     from tacheck.protocols.traces.itf import saved_run, saved_strategy
 
-    stamp, saved = document["#meta"]["tacheck"], saved_run(document)
-    name, strategy = typed(stamp["property"], str), saved_strategy(document, saved)
-    return ProtocolTrace(name, _reading(stamp), saved, strategy, witness="witness" in stamp)
+    metadata, saved = document["#meta"]["tacheck"], saved_run(document)
+    name, strategy = typed(metadata["property"], str), saved_strategy(document, saved)
+    return ProtocolTrace(name, _reading(metadata), saved, strategy, witness="witness" in metadata)
 
 
-def _reading(stamp: Json) -> Reading:
-    formulas = stamp.get("formulas", [] if stamp["formula"] is None else [stamp["formula"]])
+def _reading(metadata: Json) -> Reading:
+    formulas = metadata.get("formulas", [] if metadata["formula"] is None else [metadata["formula"]])
     return Reading(
-        [typed(file, str) for file in typed(stamp["ltl"], list)],
+        [typed(file, str) for file in typed(metadata["ltl"], list)],
         [typed(formula, str) for formula in typed(formulas, list)],
-        typed(stamp["resilience"], str | None),
+        typed(metadata["resilience"], str | None),
     )
 
 
@@ -133,7 +135,7 @@ def _step(meta: Json) -> Step:
 
 
 def _check_move(step: Step, states: list[Json], index: int) -> None:
-    """States and steps tell the same story twice, so a trace in which they differ has been tampered with."""
+    """Each state follows from its step, so a trace in which they disagree has been edited."""
     moved = step.times if step.source != step.target else 0
     for location, change in (step.source, -moved), (step.target, moved):
         if _natural(states[index][location]) - _natural(states[index - 1][location]) != change:

@@ -1,6 +1,4 @@
-"""Where nodes and arrows go on the page: by Graphviz if it is there, else in plain layers."""
-
-from __future__ import annotations
+"""Lay out the diagram of the HTML report: by Graphviz if it is installed, else in layers with Bézier arrows."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Verdicts as text for the terminal."""
+"""Format results for the terminal: headings, verdict lines, counterexamples and the summary."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from tacheck.inputs.kinds import Model, Stated
 
 #: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
-Told = set[tuple[int, str]]
+ShownRuns = set[tuple[int, str]]
 #: What a premise that holds does not show.
 PREMISE_CAVEAT = "the link to this automaton is the modeller's claim, and is not checked"
 
@@ -97,7 +97,9 @@ def without_proved_support(result: Result) -> Result:
     return replace(result, premises=remaining(result.premises), lemmas=remaining(result.lemmas), warnings=warnings)
 
 
-def stated_lines(model: Model, stated: Stated, result: Result, style: Style, told: Told, width: int = 0) -> list[str]:
+def stated_lines(
+    model: Model, stated: Stated, result: Result, style: Style, told: ShownRuns, width: int = 0
+) -> list[str]:
     """As `result_lines`, for a property of an automaton or of a protocol."""
     if isinstance(stated, Property):
         assert isinstance(model, Automaton)
@@ -117,11 +119,11 @@ def stated_lines(model: Model, stated: Stated, result: Result, style: Style, tol
 
 
 def result_lines(
-    automaton: Automaton | None, formula: Formula | None, result: Result, style: Style, told: Told, width: int = 0
+    automaton: Automaton | None, formula: Formula | None, result: Result, style: Style, told: ShownRuns, width: int = 0
 ) -> list[str]:
     """The verdict, with its name padded to `width`, and all that stands under it.
 
-    A broken premise is under many results, and `told` sees to it that its run is shown once.
+    A broken premise is under many results, and `told` records its run so that it is shown once.
     """
     lines = [f"{result.property:<{width}}  {style.verdict(result.verdict, 8)}  {remarks(result, style)}"]
     # A counterexample begins with the same words.
@@ -195,8 +197,8 @@ def summary(results: Iterable[Result]) -> str:
     return f"{counted(counts.total(), 'property', 'properties')}: {tally}"
 
 
-def _support(automaton: Automaton | None, result: Result, style: Style, told: Told) -> list[str]:
-    """Premises and lemmas: one line for those that simply hold, the whole story for any other."""
+def _support(automaton: Automaton | None, result: Result, style: Style, told: ShownRuns) -> list[str]:
+    """Premises and lemmas: one line for those that simply hold, the full result for any other."""
     lines = proved_support([result], style)
     for part in support(automaton, result):
         if part.result.verdict != Verdict.HOLDS:

@@ -1,4 +1,4 @@
-"""The folder of `--itf`: which traces go into it under which names, and which earlier ones are out of date."""
+"""Write the ITF traces of `verify --itf` into a folder, and remove those that are out of date."""
 
 from __future__ import annotations
 
@@ -30,11 +30,11 @@ class TraceFolder:
     """Refuses an unsuitable destination when it is made."""
 
     def __init__(self, path: str) -> None:
-        self._folder = OutputFolder(path, SUFFIX, lambda path: _stamp(path).get("name") == path.name)
+        self._folder = OutputFolder(path, SUFFIX, lambda path: _header(path).get("name") == path.name)
 
     def write(self, files: Sequence[Checked], reading: Reading) -> str:
         checked = [(file, file.model, fingerprint(file.model)) for file in files if file.model]
-        stale = [path for path in self._folder.own_files() if _is_stale(_stamp(path), checked)]
+        stale = [path for path in self._folder.own_files() if _is_stale(_header(path), checked)]
         name_for = self._folder.namer(stale)
         contents = {}
         for file, automaton, hash in checked:
@@ -42,10 +42,10 @@ class TraceFolder:
                 if result.counterexample or result.witness:
                     runs = [[str(n + 1)] for n in range(len(result.strategy.leaves))] if result.strategy else [[]]
                     names = [name_for(Path(file.file).stem, result.property, *number) for number in runs]
-                    stamp: Json = {"property": result.property, "automaton": _base(file), "sha256": hash}
-                    stamp |= {"witness": True} if result.witness else {}
-                    stamps = [{"name": name, **stamp, **reading.as_json()} for name in names]
-                    documents = _documents(automaton, file.property_of(result), result, stamps)
+                    header: Json = {"property": result.property, "automaton": _base(file), "sha256": hash}
+                    header |= {"witness": True} if result.witness else {}
+                    headers = [{"name": name, **header, **reading.as_json()} for name in names]
+                    documents = _documents(automaton, file.property_of(result), result, headers)
                     for name, document in zip(names, documents, strict=True):
                         contents[name] = json.dumps(document, indent=1) + "\n"
         self._folder.replace(stale, contents)
@@ -54,24 +54,24 @@ class TraceFolder:
         return f"wrote {counted(len(contents), 'trace')} to {self._folder.path}"
 
 
-def _documents(model: Model, stated: Stated, result: Result, stamps: list[Json]) -> list[Json]:
+def _documents(model: Model, stated: Stated, result: Result, headers: list[Json]) -> list[Json]:
     run = result.counterexample or result.witness
     if isinstance(model, Automaton) and result.strategy:
         assert isinstance(stated, Property)
-        return _strategy_traces(model, stated.formula, result.strategy, stamps)
+        return _strategy_traces(model, stated.formula, result.strategy, headers)
     if isinstance(model, Automaton):
         assert isinstance(run, Counterexample)
-        return [trace_json(model, run, *stamps)]
+        return [trace_json(model, run, *headers)]
     from tacheck.protocols.traces import itf
 
     if result.strategy:
-        return itf.strategy_traces(model, result.strategy, stamps)
+        return itf.strategy_traces(model, result.strategy, headers)
     assert run and not isinstance(run, Counterexample)
-    return [itf.trace_json(model, run, *stamps)]
+    return [itf.trace_json(model, run, *headers)]
 
 
 def _strategy_traces(
-    automaton: Automaton, formula: Formula, strategy: AutomatonStrategy, stamps: list[Json]
+    automaton: Automaton, formula: Formula, strategy: AutomatonStrategy, headers: list[Json]
 ) -> list[Json]:
     """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
     from tacheck.automata.semantics.strategy_replay import replay_on_rounds, sorted_run
@@ -81,8 +81,8 @@ def _strategy_traces(
     ends = replay_on_rounds(automaton, formula, strategy)
     whole = {"outset": strategy.start.initial, "strategy": saved_branches(strategy, partial(move_json, automaton))}
     return [
-        trace_json(automaton, sorted_run(strategy, ends[leaf]), {**stamp, "branch": leaf, **whole})
-        for leaf, stamp in zip(strategy.leaves, stamps, strict=True)
+        trace_json(automaton, sorted_run(strategy, ends[leaf]), {**header, "branch": leaf, **whole})
+        for leaf, header in zip(strategy.leaves, headers, strict=True)
     ]
 
 
@@ -90,15 +90,15 @@ def _base(file: Checked) -> str:
     return os.path.basename(file.file)
 
 
-def _is_stale(stamp: Json, checked: list[tuple[Checked, Model, str]]) -> bool:
+def _is_stale(header: Json, checked: list[tuple[Checked, Model, str]]) -> bool:
     """An earlier trace stays if it is of another automaton, or of this very text and not decided anew."""
-    namesakes = [(file, hash) for file, _, hash in checked if _base(file) == stamp.get("automaton")]
-    same = [file for file, hash in namesakes if hash == stamp.get("sha256")]
+    namesakes = [(file, hash) for file, _, hash in checked if _base(file) == header.get("automaton")]
+    same = [file for file, hash in namesakes if hash == header.get("sha256")]
     decided = [result.property for file in same for result in file.results if result.verdict != Verdict.UNKNOWN]
-    return bool(namesakes) and (not same or stamp.get("property") in decided)
+    return bool(namesakes) and (not same or header.get("property") in decided)
 
 
-def _stamp(path: Path) -> Json:
+def _header(path: Path) -> Json:
     try:
         return dict(decoded(path.read_bytes())["#meta"]["tacheck"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):

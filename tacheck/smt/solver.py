@@ -1,4 +1,4 @@
-"""The adapter to Z3: SMT-LIB text in; a verdict, and a model or an unsatisfiable core, out.
+"""The incremental SMT solver, on Z3: SMT-LIB text in; a verdict with a model or an unsatisfiable core out.
 
 It claims that `check` is False only if Z3 answered `unsat` to exactly the text on the stack, with no error and no
 interrupt. Z3 heeds neither our clock nor Ctrl-C, so it runs in a helper thread while the caller watches both. Each
@@ -60,7 +60,7 @@ class _Local(threading.local):
     def __init__(self) -> None:
         self.context: z3.Context | None = None
         self.process = os.getpid()
-        self.mirrors: weakref.WeakKeyDictionary[Solver, _Mirror] = weakref.WeakKeyDictionary()
+        self.backends: weakref.WeakKeyDictionary[Solver, _Backend] = weakref.WeakKeyDictionary()
 
 
 _local = _Local()
@@ -77,7 +77,7 @@ class Solver:
         self.budget, self._logic = budget, logic
         self._settings = {**_SETTINGS, **(settings or {})}
         self._scopes: list[list[str]] = [[]]
-        self._mirror: weakref.ref[_Mirror] | None = None
+        self._backend: weakref.ref[_Backend] | None = None
         self._assumed: Sequence[str] = ()
         self._outcome: bool | None = None
 
@@ -118,13 +118,13 @@ class Solver:
         self._assumed, self._outcome = tuple(assuming), None
         self.budget.tick()
         context = _context()
-        # A mirror that failed or was interrupted is not trusted again; the next check starts from the text.
-        mirror, self._mirror = self._mirror() if self._mirror else None, None
-        if mirror is None or mirror.context is not context:
-            mirror = _Mirror(context, self._settings, self._logic)
-        outcome = _Check(mirror, self._scopes, self._assumed).watch(self.budget)
-        _local.mirrors[self] = mirror
-        self._mirror, self._outcome = weakref.ref(mirror), outcome
+        # A backend that failed or was interrupted is not trusted again; the next check starts from the text.
+        backend, self._backend = self._backend() if self._backend else None, None
+        if backend is None or backend.context is not context:
+            backend = _Backend(context, self._settings, self._logic)
+        outcome = _Check(backend, self._scopes, self._assumed).watch(self.budget)
+        _local.backends[self] = backend
+        self._backend, self._outcome = weakref.ref(backend), outcome
         return outcome
 
     def model(self) -> dict[str, int]:
@@ -144,12 +144,12 @@ class Solver:
         body = "\n".join(lines + [f"(assert {literal})" for literal in assuming])
         return f"(set-logic ALL)\n{body}\n(check-sat)\n"
 
-    def _answered(self, outcome: bool) -> "_Mirror":
-        assert self._mirror and self._outcome is outcome
-        mirror = self._mirror()
-        if mirror is None:
+    def _answered(self, outcome: bool) -> "_Backend":
+        assert self._backend and self._outcome is outcome
+        backend = self._backend()
+        if backend is None:
             raise Undecided("the solver failed: its answer was lost with the thread that asked")
-        return mirror
+        return backend
 
 
 def z3_version() -> str:
@@ -177,8 +177,8 @@ def _errors_as_undecided() -> Iterator[None]:
         raise Undecided(f"the solver failed: {first_line}") from None
 
 
-class _Mirror:
-    """Z3's side of a Solver: its solver object, and how much of each scope that has been told."""
+class _Backend:
+    """Z3's side of a Solver: its solver object, and how much of each scope has been sent to it."""
 
     @_errors_as_undecided()
     def __init__(self, context: z3.Context, settings: Settings, logic: str | None) -> None:
@@ -197,10 +197,10 @@ class _Mirror:
                 self._keep(depth)
                 self.solver.push()
                 self._sent.append((scope, 0))
-            told = self._sent[depth][1]
-            if told < len(scope):
+            sent = self._sent[depth][1]
+            if sent < len(scope):
                 self._keep(depth + 1)
-                for piece in _pieces("\n".join(scope[told:])):
+                for piece in _pieces("\n".join(scope[sent:])):
                     if cancelled():
                         raise Undecided("the solver was interrupted")
                     self.solver.from_string(piece)
@@ -285,52 +285,52 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 class _Check:
-    """All of Z3's work for one check, in a thread that the caller can leave behind."""
+    """All of Z3's work for one check, in a thread that the caller can abandon."""
 
-    def __init__(self, mirror: _Mirror, scopes: list[list[str]], assumed: Sequence[str]) -> None:
-        self._context, self._mirror = mirror.context, mirror
+    def __init__(self, backend: _Backend, scopes: list[list[str]], assumed: Sequence[str]) -> None:
+        self._context, self._backend = backend.context, backend
         self._scopes, self._assumed = list(scopes), assumed
         self._cancelled = False
         self._outcome: bool | None = None
         self._errors: list[BaseException] = []
         self._ended = False
-        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._done: SimpleQueue[None] = SimpleQueue()
 
     def watch(self, budget: Budget) -> bool | None:
         # The helper and the context are this check's until Z3 has returned. If it never does, others are made.
         helper, _local.context = borrow_helper(), None
-        fit = True
+        reusable = True
         try:
             helper.submit(self._run)
             while not self._ends_within(min(_TICK_SECONDS, budget.remaining)):
                 budget.tick()
         except BaseException:
             self._cancelled = True
-            if not self._insist(self._mirror.solver.interrupt):
-                fit = False  # interrupting the context also stops work outside a check, and leaves it unfit for more
-                self._insist(self._context.interrupt)
+            if not self._interrupt_until_stopped(self._backend.solver.interrupt):
+                reusable = False  # interrupting the context also stops work outside a check, but spoils the context
+                self._interrupt_until_stopped(self._context.interrupt)
             raise
         finally:
             if self._ended:
                 return_helper(helper)
-                _local.context = self._context if fit else None
+                _local.context = self._context if reusable else None
         if self._errors:
             raise self._errors.pop()  # kept here, its traceback would tie the context into a cycle
         return self._outcome
 
     def _run(self) -> None:
         try:
-            self._mirror.send(self._scopes, lambda: self._cancelled)
+            self._backend.send(self._scopes, lambda: self._cancelled)
             if not self._cancelled:
-                self._outcome = self._mirror.check(self._assumed)
+                self._outcome = self._backend.check(self._assumed)
         except BaseException as error:
             if not self._cancelled:
                 self._errors.append(error)
         finally:
             self._ended = True
-            self._bell.put(None)
+            self._done.put(None)
 
-    def _insist(self, interrupt: Callable[[], None]) -> bool:
+    def _interrupt_until_stopped(self, interrupt: Callable[[], None]) -> bool:
         """Whether Z3 stopped. An interrupt that comes before the check has begun is lost, so it is repeated."""
         for _ in range(_INTERRUPTS):
             with suppress(z3.Z3Exception):  # the binding would report the helper's error here as well
@@ -341,7 +341,7 @@ class _Check:
 
     def _ends_within(self, seconds: float) -> bool:
         try:
-            self._bell.get(timeout=max(0.0, seconds))
+            self._done.get(timeout=max(0.0, seconds))
         except Empty:
-            return self._ended  # a Ctrl-C may have come between the bell and our hearing it
+            return self._ended  # an earlier call may have taken the signal just before a Ctrl-C
         return True

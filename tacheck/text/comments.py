@@ -1,4 +1,4 @@
-"""Comments that reach further than was meant."""
+"""Warn of a `/*` inside a block comment, which usually means that a `*/` was forgotten."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Errors that show the line they are about."""
+"""Source text with its line index, errors that quote their line, and spelling suggestions."""
 
 from __future__ import annotations
 
@@ -23,18 +23,18 @@ class Source(str):
     written: str
     #: As it is parsed, without ligatures and invisible characters. Offsets count here.
     text: str
-    #: Where the two go on alike after each replacement: the offset in `text`, and that in `written`.
-    _in_step: list[tuple[int, int]]
+    #: A source map: for the end of each replacement, its offset in `text` and its offset in `written`.
+    _anchors: list[tuple[int, int]]
 
     def __new__(cls, name: str, written: str) -> Source:
         self = super().__new__(cls, name)
-        self.written, self._in_step = written, [(0, 0)]
+        self.written, self._anchors = written, [(0, 0)]
         parts = []
         for start, end, plain in replacements(written):
-            offset, done = self._in_step[-1]
+            offset, done = self._anchors[-1]
             parts += [written[done:start], plain]
-            self._in_step.append((offset + start - done + len(plain), end))
-        self.text = "".join([*parts, written[self._in_step[-1][1] :]])
+            self._anchors.append((offset + start - done + len(plain), end))
+        self.text = "".join([*parts, written[self._anchors[-1][1] :]])
         return self
 
     def __reduce__(self) -> tuple[type[Source], tuple[str, str]]:
@@ -52,13 +52,13 @@ class Source(str):
         return self._translate(offset, 1, 0)
 
     def _translate(self, offset: int, old: int, new: int) -> int:
-        index = bisect_right(self._in_step, offset, key=itemgetter(old))
-        last = self._in_step[index - 1]
+        index = bisect_right(self._anchors, offset, key=itemgetter(old))
+        last = self._anchors[index - 1]
         moved = last[new] + offset - last[old]
-        return min(moved, self._in_step[index][new]) if index < len(self._in_step) else moved
+        return min(moved, self._anchors[index][new]) if index < len(self._anchors) else moved
 
     def position(self, offset: int) -> Position:
-        if len(self._in_step) > 1:
+        if len(self._anchors) > 1:
             offset = self.to_written(offset)
         line = bisect_right(self._line_starts, offset)
         return Position(self, line, offset - self._line_starts[line - 1] + 1)

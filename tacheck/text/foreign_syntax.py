@@ -1,4 +1,4 @@
-"""What to write for the operators of other tools and of papers."""
+"""Hints for error messages: how to write the temporal operators and the fractions of other notations."""
 
 from math import gcd
 

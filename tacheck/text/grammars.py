@@ -1,4 +1,4 @@
-"""A `grammar.lark` as Lark's LALR(1) parser, which builds our syntax tree as it reduces."""
+"""Build and cache Lark's LALR(1) parser for a `grammar.lark`, with the callbacks that make the syntax tree."""
 
 import os
 import re
@@ -28,7 +28,7 @@ class Grammar(NamedTuple):
 
 
 class Mismatch(Exception):
-    """A token fits nowhere."""
+    """The parser met a token that the grammar does not allow there."""
 
     def __init__(self, grammar: Grammar, state: InteractiveParser, at: int, previous: int) -> None:
         self.grammar, self._state = grammar, state

@@ -1,4 +1,4 @@
-"""What a file says it is: the start of its opening comment."""
+"""Extract the first sentence of a file's opening comment, as its description in `tacheck list`."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Lexers for Pygments, which finds them by their entry points.
+"""Syntax highlighting: Pygments lexers for both languages, registered as entry points.
 
 Few words are reserved, so a word counts as a keyword unless what follows shows that it is a name.
 """

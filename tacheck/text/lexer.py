@@ -1,8 +1,8 @@
-"""Tokens: one regular expression, the symbols that papers use, and when a word is a keyword."""
+"""The lexer of both languages: one regular expression, Unicode spellings of operators, and contextual keywords."""
 
 import re
 
-#: Tokens go by their text, all but these four.
+#: A token is named by its text, except for these four classes.
 NAME, NUMBER, STRING, END = "<name>", "<number>", "<string>", "<end>"
 
 #: The groups of `TOKEN`. One of them always matches.

@@ -1,4 +1,4 @@
-"""HTML from elements. All text passes through `tag`, which escapes it."""
+"""Build HTML safely: all text passes through `tag`, which escapes it."""
 
 import html
 

@@ -1,21 +1,17 @@
-"""Finding files and decoding them, however they were saved."""
-
-from __future__ import annotations
+"""Find input files, bundled ones too, and decode them to text with plain line ends."""
 
 import codecs
 import json
 import os
 import re
 import sys
-from typing import TYPE_CHECKING, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_TEXT
-from tacheck.text.diagnostics import Source, did_you_mean, error_at, suggest
-from tacheck.text.overlay import DESK
-
-if TYPE_CHECKING:
-    from pathlib import Path
+from tacheck.text.diagnostics import Source, error_at, suggest
+from tacheck.text.overlay import OVERLAY
 
 PROTOCOL = ".protocol"
 _FOLDERS = {".ta": "ta_specs", ".ltl": "ltl", PROTOCOL: os.path.join("ta_specs", "protocols")}
@@ -31,8 +27,8 @@ class File(NamedTuple):
     def read(self) -> Source:
         if self == STANDARD_INPUT:
             return source(self.name, _read_standard_input())
-        if desk := DESK.get():
-            desk.paths[self.name] = self.path
+        if overlay := OVERLAY.get():
+            overlay.paths[self.name] = self.path
         unsaved = _unsaved(self.path)
         return source(self.name, read_text(self.path) if unsaved is None else unsaved)
 
@@ -42,15 +38,11 @@ STANDARD_INPUT = File("-", "<stdin>", bundled=False)
 
 
 def bundled_automata() -> list[Path]:
-    from pathlib import Path
-
-    return [Path(_bundle(".ta"), name) for name in _bundled_names(".ta")]
+    return sorted(Path(_bundle(".ta")).glob("*.ta"))
 
 
 def bundled_protocols() -> list[Path]:
-    from pathlib import Path
-
-    return [Path(_bundle(PROTOCOL), name) for name in _bundled_names(PROTOCOL)]
+    return sorted(Path(_bundle(PROTOCOL)).glob(f"*{PROTOCOL}"))
 
 
 def is_bundled(path: str) -> bool:
@@ -59,31 +51,17 @@ def is_bundled(path: str) -> bool:
 
 def locate_model(name: str) -> File:
     """An automaton or a protocol. A bare name without an ending means the bundled automaton, if there is one."""
-    try:
-        return locate(name, ".ta")
-    except TacheckError as as_automaton:
-        try:
-            return locate(name, PROTOCOL)
-        except TacheckError as as_protocol:
-            meant = _best_advice(name, as_automaton, as_protocol)
-    raise meant
-
-
-def _best_advice(name: str, *errors: TacheckError) -> TacheckError:
-    """Of the errors for a file that is not there, the one whose suggestion is nearest to the name."""
-    from difflib import SequenceMatcher
-
-    def nearness(error: TacheckError) -> float:
-        suggested = [note.split("`")[1] for note in error.notes]
-        return max((SequenceMatcher(None, name, other).ratio() for other in suggested), default=0)
-
-    return max(errors, key=nearness)
+    return _locate(name, (".ta", PROTOCOL), None)
 
 
 def locate(name: str, suffix: str, beside: File | None = None) -> File:
     """The file of that name beside another (or in the current folder), or else the bundled one."""
+    return _locate(name, (suffix,), beside)
+
+
+def _locate(name: str, suffixes: tuple[str, ...], beside: File | None) -> File:
     if name == STANDARD_INPUT.path and beside is None:
-        if suffix == ".ltl":  # it would be read once for each FILE, and be empty from the second on
+        if ".ltl" in suffixes:  # it would be read once for each FILE, and be empty from the second on
             note = "put the properties in a file, or give each with --formula"
             raise TacheckError("only an automaton or a protocol can come from the standard input", notes=(note,))
         return STANDARD_INPUT
@@ -92,20 +70,21 @@ def locate(name: str, suffix: str, beside: File | None = None) -> File:
         if beside and beside.bundled and not os.path.dirname(name):
             return File(path, name, bundled=True)
         return File(path, path, bundled=False)
-    bundled = _bundled_names(suffix)
-    for bare in (name, name + suffix):
+    bundled = {bare: _bundle(suffix) for suffix in suffixes for bare in _names(_bundle(suffix), suffix)}
+    for bare in name, *(name + suffix for suffix in suffixes):
         if bare in bundled:
-            return File(os.path.join(_bundle(suffix), bare), bare, bundled=True)
+            return File(os.path.join(bundled[bare], bare), bare, bundled=True)
     if (plain := Source("", name).text) != name:  # pasted from a PDF
-        return locate(plain, suffix, beside)
+        return _locate(plain, suffixes, beside)
     folder, bare = os.path.split(name)
-    neighbours = [os.path.join(folder, other) for other in _names(os.path.dirname(path) or ".", suffix)]
-    candidates = neighbours if folder else neighbours + bundled
-    notes = did_you_mean(name, candidates) if bare else []
-    if bare and not notes and "." not in bare:  # beside a short name, the ending alone would outweigh it
-        stems = {candidate.removesuffix(suffix): candidate for candidate in candidates}
-        meant = name if name in stems else suggest(name, stems)
-        notes = [f"did you mean `{stems[meant]}`?"] if meant else []
+    neighbours = [os.path.join(folder, other) for other in _names(os.path.dirname(path) or ".", *suffixes)]
+    # A name without an ending is compared without one, or the ending would outweigh a short name.
+    candidates = {
+        other if "." in bare else os.path.splitext(other)[0]: other
+        for other in reversed(neighbours if folder else [*neighbours, *bundled])
+    }
+    meant = name if name in candidates else suggest(name, candidates)
+    notes = [f"did you mean `{candidates[meant]}`?"] if bare and meant else []
     raise TacheckError(f"no such file: {path}" if name else "the file name is empty", notes=tuple(notes))
 
 
@@ -127,8 +106,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def _unsaved(path: str) -> str | None:
-    desk = DESK.get()
-    return desk.seek(path) if desk else None
+    overlay = OVERLAY.get()
+    return overlay.look_up(path) if overlay else None
 
 
 def _read_standard_input() -> str:
@@ -158,7 +137,7 @@ def source(name: str, text: str) -> Source:
 
 
 def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    """Which code page they are in matters only to comments: elsewhere a wrong guess is an unexpected character."""
+    """Read bytes that are not UTF-8 as Windows-1252. Outside comments, a wrong guess gives a syntax error."""
     assert isinstance(error, UnicodeDecodeError)
     stray = error.object[error.start : error.end]
     return stray.decode("cp1252", "replace") if error.encoding == "utf-8" else "\ufffd", error.end
@@ -185,12 +164,8 @@ def _bundle(suffix: str) -> str:
     return inside if os.path.isdir(inside) else os.path.join(os.path.dirname(package), _FOLDERS[suffix])
 
 
-def _bundled_names(suffix: str) -> list[str]:
-    return _names(_bundle(suffix), suffix)
-
-
-def _names(folder: str, suffix: str) -> list[str]:
+def _names(folder: str, *suffixes: str) -> list[str]:
     try:
-        return sorted(name for name in os.listdir(folder) if name.endswith(suffix))
+        return sorted(name for name in os.listdir(folder) if name.endswith(suffixes))
     except (OSError, ValueError):
         return []

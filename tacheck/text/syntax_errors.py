@@ -1,4 +1,4 @@
-"""Putting a syntax error into words."""
+"""Turn a parse failure in an automaton or a property into an error message with hints."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""The syntax tree. Its kinds of node are the aliases of `grammar.lark`, and the three kinds of leaf."""
+"""The untyped parse tree of both languages. A node's kind is an alias in `grammar.lark`, or name, number or string."""
 
 from __future__ import annotations
 

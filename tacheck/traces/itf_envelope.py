@@ -1,6 +1,6 @@
-"""What all traces in the Informal Trace Format (ITF, Apalache's ADR 15) share: the document around the states.
+"""Write and read the envelope of a trace in the Informal Trace Format (ITF, Apalache's ADR 15).
 
-The Rust crate `tacheck.automata.traces.itf` accepts only strings as additional `#meta` entries, so ours are written as
+The Rust crate `itf` accepts only strings as additional `#meta` entries, so ours are written as
 JSON text inside a string, and are unpacked on reading. Traces of earlier releases have them as plain JSON values.
 """
 
@@ -20,22 +20,22 @@ _OWN = ("tacheck", "step", "round", "repeats")
 
 def envelope(
     source: str,
-    stamp: Json,
+    metadata: Json,
     params: Sequence[str],
     variables: Sequence[str],
     states: Sequence[Json],
     loop: int | None,
     types: Mapping[str, str] | None = None,
 ) -> Json:
-    """A whole trace. `stamp` is what `tacheck replay` needs beside the steps. The states get their indices here."""
-    deed = "shows" if stamp.get("witness") else "breaks"
+    """A whole trace, with its states numbered. `metadata` is what `tacheck replay` needs beside the steps."""
+    verb = "shows" if metadata.get("witness") else "breaks"
     meta = {
         "format": "ITF",
         # Bytes of a file name that are not UTF-8 would become lone surrogates, which strict JSON parsers refuse.
         "source": source.encode(errors="backslashreplace").decode(),
-        "description": f"A run that {deed} {stamp['property']}, found by tacheck {__version__}",
+        "description": f"A run that {verb} {metadata['property']}, found by tacheck {__version__}",
         **({"varTypes": types} if types else {}),
-        "tacheck": {"format": FORMAT, **stamp},
+        "tacheck": {"format": FORMAT, **metadata},
     }
     return {
         "#meta": _packed(meta),

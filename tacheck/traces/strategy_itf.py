@@ -1,13 +1,12 @@
-"""The branches of a strategy as they stand in the `#meta` of a trace."""
+"""Write and read the adversary's strategy against coin tosses in the metadata of an ITF trace."""
 
 from collections.abc import Callable
 from typing import Any
 
 from tacheck.core.strategy import Branch, Return, Start, Step, Strategy
+from tacheck.traces.itf_envelope import Json
 
-Json = dict[str, Any]
-
-#: So many rounds of an opening may pass with no step. Without a limit, a damaged number could stall the replay.
+#: Rounds that may pass with no step in the first branch. Without a limit, a damaged number could stall the replay.
 _IDLE_ROUNDS = 1_000
 
 

@@ -1,6 +1,4 @@
-"""A strategy as an outline: named situations, and under each toss what follows either outcome."""
-
-from __future__ import annotations
+"""Print the adversary's strategy against coin tosses as an indented outline, with a branch for each outcome."""
 
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -12,23 +10,23 @@ from tacheck.text.style import Style, counted, wrapped
 Json = dict[str, Any]
 
 
-class Teller(Protocol):
+class Narrator(Protocol):
     """The words for one kind of model. Each method gets the position of a branch."""
 
     def steps(self, index: int, margin: str) -> list[str]: ...
 
     def situation(self, index: int) -> list[str]:
-        """How things stand at its end."""
+        """The state at its end."""
 
     def toss(self, index: int) -> str:
         """Who tosses which coin at its end."""
 
     def recasting(self, index: int) -> str:
-        """Who plays whose part after its return, if that changes."""
+        """The permutation of the processes with which it returns, in words. Empty for the identity."""
 
 
 def places(strategy: Strategy[Any, Any]) -> dict[int, str]:
-    """A name for the end of each branch that goes on."""
+    """A name for the end of each branch that has successors."""
     found: dict[int, str] = {}
     situations = [index for index, branch in enumerate(strategy.branches) if len(branch.following) == 1]
     for number, index in enumerate(situations):
@@ -37,34 +35,34 @@ def places(strategy: Strategy[Any, Any]) -> dict[int, str]:
     return found | {index: f"toss {number}" for number, index in enumerate(tosses, 1)}
 
 
-def sequel(strategy: Strategy[Any, Any], index: int, teller: Teller) -> str:
-    """Where a branch that returns goes on."""
+def sequel(strategy: Strategy[Any, Any], index: int, narrator: Narrator) -> str:
+    """The sentence that names the earlier situation to which a leaf returns."""
     back = strategy.branches[index].back
     assert back is not None
     when = f", {counted(abs(back.rounds), 'round')} {'later' if back.rounds > 0 else 'earlier'}" if back.rounds else ""
-    recast = teller.recasting(index)
+    recast = narrator.recasting(index)
     return f"This is {places(strategy)[back.branch]}{when}{', with ' + recast if recast else ''}."
 
 
-def outline(strategy: Strategy[Any, Any], teller: Teller, style: Style) -> list[str]:
+def outline(strategy: Strategy[Any, Any], narrator: Narrator, style: Style) -> list[str]:
     named, branches = places(strategy), strategy.branches
 
     def told(index: int, margin: str) -> Iterator[str]:
         following = branches[index].following
-        yield from teller.steps(index, margin)
+        yield from narrator.steps(index, margin)
         if not following:
-            yield from wrapped(sequel(strategy, index, teller), margin)
+            yield from wrapped(sequel(strategy, index, narrator), margin)
         elif len(following) == 1:
             yield f"{margin}This is {named[index]}."
         else:
-            yield f"{margin}{style.strong(_capital(named[index]))}: {teller.toss(index)}."
+            yield f"{margin}{style.strong(_capital(named[index]))}: {narrator.toss(index)}."
             for side, child in enumerate(following):
                 yield margin + style.strong(f"If it is {side}")
                 yield from told(child, margin + "  ")
 
     lines = ["", style.strong("Opening"), *told(0, "  ")] if branches[0].over or branches[0].steps else []
     for index in [index for index in named if len(branches[index].following) == 1]:
-        standing = [line for text in teller.situation(index) for line in wrapped(text, "  ", "    ")]
+        standing = [line for text in narrator.situation(index) for line in wrapped(text, "  ", "    ")]
         lines += ["", style.strong(_capital(named[index])), *map(style.faint, standing)]
         lines += told(branches[index].following[0], "  ")
     return lines

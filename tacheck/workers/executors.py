@@ -1,9 +1,11 @@
-"""Tasks, the interface of whatever runs them, and how a worker process performs one."""
+"""A task (one property to check), the base class of executors, and the function that a worker runs for a task."""
 
 from __future__ import annotations
 
 import os
 import pickle
+from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -37,7 +39,7 @@ class Task(NamedTuple):
     share: tuple[int, int] = (0, 1)
 
     def without_model(self) -> Task:
-        """For sending: the model travels in a `Parcel`."""
+        """For sending: the model travels in a `CheckerCache`."""
         return self._replace(model=None)  # type: ignore[arg-type]
 
     def unknown(self, reason: str, seconds: float = 0.0) -> Result:
@@ -46,21 +48,26 @@ class Task(NamedTuple):
         return Result(name, Verdict.UNKNOWN, seconds, warnings=warnings, reason=reason, at=at)
 
 
-class Executor(Protocol):
-    #: How many tasks can run at once.
-    workers: int
+class Executor(ABC):
+    def __init__(self, workers: int) -> None:
+        #: How many tasks can run at once.
+        self.workers = workers
+        #: The tasks that have not started. `wait` starts them.
+        self.queue: deque[Task] = deque()
 
-    def submit(self, task: Task) -> None: ...
-
+    @abstractmethod
     def wait(self, progress: Progress | None) -> tuple[Task, Outcome]:
-        """Block until any submitted task ends. A task that takes its worker down ends as `unknown`."""
+        """Block until any task ends. A task that takes its worker down ends as `unknown`."""
 
+    @abstractmethod
     def running(self) -> dict[int, float]:
         """By the number of each property that is being checked, for how many seconds."""
 
     def cancel(self, number: int) -> None:
-        """Drop the remaining shares of a property, running or not."""
+        """Drop the remaining shares of a property. Each executor also stops those that are running."""
+        self.queue = deque(task for task in self.queue if task.number != number)
 
+    @abstractmethod
     def close(self) -> None:
         """Stop all work."""
 
@@ -73,62 +80,51 @@ class AnyChecker(Protocol):
     def check(self, property: Any, progress: Progress | None = None, /, *, share: tuple[int, int] = ...) -> Result: ...
 
 
-def checker_for(model: Model, options: Options) -> AnyChecker:
-    if isinstance(model, Automaton):
-        return Checker(model, options)
-    from tacheck.check.protocols import ProtocolChecker
+class CheckerCache:
+    """A model and its checker, which is kept so that lemmas and premises are proved once for all properties.
 
-    return ProtocolChecker(model, options)
-
-
-class Worker:
-    """Runs tasks one after another. They come sorted by model, so one Checker at a time is enough."""
-
-    def __init__(self) -> None:
-        self._model: Model | None = None
-        self._checker: AnyChecker | None = None
-
-    def checker(self, task: Task) -> AnyChecker:
-        if self._checker is None or self._model is not task.model:
-            self._checker = checker_for(task.model, task.options)
-            self._model = task.model
-        return self._checker
-
-    @deep_recursion()
-    def run(self, task: Task) -> Outcome:
-        """As part of a supervised call."""
-        clock = Budget()
-        try:
-            return self.checker(task).check(task.property, report, share=task.share)
-        except TacheckError as error:
-            return error
-        except MemoryError:
-            reason = "out of memory"
-        except Exception as error:
-            reason = f"internal error: {type(error).__name__}: {error}"
-        self._checker = None  # its caches may be half updated, and they hold memory
-        return task.unknown(reason, clock.spent)
-
-
-class Parcel:
-    """A model on its way to workers. It is pickled once, and a worker that already has it keeps its checker."""
+    Pickling sends the model alone. A worker that was last sent the same cache goes on with the checker that it has.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.worker = model, Worker()
+        self.model = model
+        self._checker: AnyChecker | None = None
+
+    def checker(self, options: Options) -> AnyChecker:
+        if self._checker is None:
+            if isinstance(self.model, Automaton):
+                self._checker = Checker(self.model, options)
+            else:
+                from tacheck.check.protocols import ProtocolChecker
+
+                self._checker = ProtocolChecker(self.model, options)
+        return self._checker
 
     @cached_property
-    def packed(self) -> tuple[bytes, bytes]:
+    def _pickled(self) -> tuple[bytes, bytes]:
         """A key, which keeps two runs on equal models apart, and the model."""
         return os.urandom(16), pickle.dumps(self.model)
 
-    def __reduce__(self) -> tuple[Callable[[bytes, bytes], Parcel], tuple[bytes, bytes]]:
-        return unpacked, self.packed
+    def __reduce__(self) -> tuple[Callable[[bytes, bytes], CheckerCache], tuple[bytes, bytes]]:
+        return unpickled, self._pickled
 
 
 @lru_cache(maxsize=1)
-def unpacked(key: bytes, model: bytes) -> Parcel:
-    return Parcel(pickle.loads(model))
+def unpickled(key: bytes, model: bytes) -> CheckerCache:
+    return CheckerCache(pickle.loads(model))
 
 
-def perform(parcel: Parcel, task: Task) -> Outcome:
-    return parcel.worker.run(task._replace(model=parcel.model))
+@deep_recursion()
+def perform(cache: CheckerCache, task: Task) -> Outcome:
+    """Check one task, as part of a supervised call."""
+    clock = Budget()
+    try:
+        return cache.checker(task.options).check(task.property, report, share=task.share)
+    except TacheckError as error:
+        return error
+    except MemoryError:
+        reason = "out of memory"
+    except Exception as error:
+        reason = f"internal error: {type(error).__name__}: {error}"
+    cache._checker = None  # its state may be half updated, and it holds memory
+    return task._replace(model=cache.model).unknown(reason, clock.spent)

@@ -1,9 +1,10 @@
-"""Spread checks over an executor, and hand their results back in order."""
+"""Split a run into tasks, give them to an executor, and return the results in the order of the properties."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from tacheck.check.automata import merge
@@ -11,7 +12,7 @@ from tacheck.check.options import Options
 from tacheck.core.errors import TacheckError
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
-from tacheck.workers.executors import Executor, Outcome, Progress, Task, Worker
+from tacheck.workers.executors import CheckerCache, Executor, Outcome, Progress, Task
 from tacheck.workers.processes import Processes
 
 if TYPE_CHECKING:
@@ -72,14 +73,14 @@ class Schedule:
             from tacheck.workers.cluster import Cluster
 
             self._executor = Cluster(scheduler)
-            self._submit(self._split(self._executor.workers))
+            self._executor.queue += self._split(self._executor.workers)
             return
         workers = jobs or _processors()
         tasks = self._split(workers)
         # The shares of an enumeration must run side by side.
         at_once = jobs is not None or len(tasks) > len(self.tasks)
         self._executor = Processes(workers, 0 if at_once else PATIENCE)
-        self._submit(tasks)
+        self._executor.queue += tasks
 
     @deep_recursion()
     def outcome(self, task: Task) -> Outcome:
@@ -88,25 +89,21 @@ class Schedule:
             self._record(*self._executor.wait(self._progress))
         return self._done[task.number]
 
-    def salvage(self, task: Task) -> Outcome:
+    def outcome_so_far(self, task: Task) -> Outcome:
         """After Ctrl-C: the outcome if it was ready."""
         return self._done.get(task.number) or task.unknown(INTERRUPTED, self._cut_short.get(task.number, 0.0))
 
-    def _submit(self, tasks: list[Task]) -> None:
-        for task in tasks:
-            self._executor.submit(task)
-
     def _split(self, workers: int) -> list[Task]:
         """At most one share a worker: the shares then run side by side, within the property's time limit."""
-        planner = Worker()
+        cache: CheckerCache | None = None
         tasks: list[Task] = []
         for task in self.tasks:
             count = 1
             if workers > 1 and task.options.engine == "enumerate":
-                try:
-                    count = planner.checker(task).split(task.property, workers)
-                except Exception:  # the check itself meets the same trouble, and reports it
-                    count = 1
+                if cache is None or cache.model is not task.model:
+                    cache = CheckerCache(task.model)
+                with suppress(Exception):  # the check itself meets the same error, and reports it
+                    count = cache.checker(task.options).split(task.property, workers)
             tasks += [task._replace(share=(index, count)) for index in range(count)]
         return tasks
 

@@ -7,16 +7,16 @@ import pytest
 
 from tacheck.inputs.loader import load_model
 from tacheck.lsp import dialects
-from tacheck.lsp.error_recovery import Places, mended
+from tacheck.lsp.error_recovery import Places, read_with_recovery
 from tacheck.lsp.pieces import tokens
-from tacheck.text.overlay import Desk
+from tacheck.text.overlay import Overlay
 from tests.cli.support import ECHO
 from tests.lsp.models import EFFORT, MODELS
 
 
 def mistakes(path, text):
-    desk = Desk({str(path): text})
-    return mended(lambda: load_model(path, (), None, None), desk, Places(desk, str(path)), str(path)).mistakes
+    overlay = Overlay({str(path): text})
+    return read_with_recovery(lambda: load_model(str(path)), overlay, Places(overlay, str(path)), str(path))[0]
 
 
 @pytest.mark.parametrize("seed", range(3 * EFFORT))
@@ -59,7 +59,7 @@ def test_what_only_follows_from_an_error_is_kept_quiet(edits, expected, tmp_path
     text = ECHO
     for old, new in edits.items():
         text = text.replace(old, new)
-    assert [text[start:end] for (_, start, end), _, _ in mistakes(tmp_path / "echo.ta", text)] == expected
+    assert [text[start:end] for (_, start, end), *_ in mistakes(tmp_path / "echo.ta", text)] == expected
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.name)

@@ -11,12 +11,12 @@ from tacheck.automata.frontend.printer import format_automaton
 from tacheck.automata.model.automaton import Automaton
 from tacheck.core.errors import TacheckError
 from tacheck.inputs.loader import load_model
-from tacheck.lsp.completion import offers
+from tacheck.lsp.completion import completions
 from tacheck.lsp.outline import contents
 from tacheck.lsp.project import Project
 from tacheck.lsp.rename import renaming
 from tacheck.protocols.frontend.printer import canonical
-from tacheck.text.overlay import Desk
+from tacheck.text.overlay import Overlay
 from tests.cli.support import ECHO, ROOT, write
 from tests.lsp.models import EFFORT, MODELS
 
@@ -56,8 +56,8 @@ def edited(project, found, name):
 
 def meaning(path, texts):
     """Without the order of its words, which follows the names."""
-    with Desk(texts).in_use():
-        model = load_model(path, (), None, None)
+    with Overlay(texts).in_use():
+        model = load_model(str(path))
     printed = format_automaton(model) if isinstance(model, Automaton) else canonical(model)
     return sorted(re.findall(r"\w+|[^\w\s]", printed.replace("Zq_", "")))
 
@@ -162,7 +162,7 @@ def test_a_rename_reaches_all_that_share_a_file_or_rest_on_a_premise(tmp_path):
 def test_completion(text, present, absent, tmp_path):
     project, path = Project(), str(tmp_path / "model")
     project.put(path, text.replace("^", ""))
-    words = offers(project, path, text.index("^")).words.keys()
+    words = completions(project, path, text.index("^")).words.keys()
     assert words >= set(present.split()) and words.isdisjoint(absent.split()), list(words)
 
 
@@ -186,7 +186,7 @@ def test_no_half_written_text_breaks_a_request(seed, tmp_path):
         offset = chance.randrange(len(text))
         typed = chance.choice(["", "{", "}", "$", '"', "/*", "(", ";", "${", "for "])
         project.put(path, text[:offset] + typed + text[offset + chance.choice([0, 1, 20, len(text)]) :])
-        assert offers(project, path, offset).start <= offset
+        assert completions(project, path, offset).start <= offset
         assert all(h.whole.start <= h.name.start <= h.name.end <= h.whole.end for h in contents(project, path))
         with suppress(TacheckError):
             renaming(project, path, offset)

@@ -9,7 +9,7 @@ import pytest
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
-from tacheck.smt.solver import Solver, _Mirror
+from tacheck.smt.solver import Solver, _Backend
 
 
 def pigeonholes(solver, pigeons=16):
@@ -154,7 +154,7 @@ def test_a_check_that_ignores_interrupts_is_left_behind(monkeypatch):
     solver.add("(declare-const x Int)(assert (= x 3))")
     try:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(_Mirror, "check", deaf)
+            patch.setattr(_Backend, "check", deaf)
             solver.check()
         solver.budget = Budget()
         assert solver.check()

@@ -7,9 +7,9 @@ import pytest
 
 import tacheck
 from tacheck.automata.frontend.loader import load, loads
-from tacheck.lsp.error_recovery import Places, mended
+from tacheck.lsp.error_recovery import Places, read_with_recovery
 from tacheck.text.diagnostics import Source
-from tacheck.text.overlay import Desk
+from tacheck.text.overlay import Overlay
 from tacheck.text.sources import locate_model
 from tests.automata.frontend.samples import formula, read, refusal, text
 
@@ -67,7 +67,7 @@ def test_errors_point_into_the_text_as_it_was_written():
 
 def test_error_recovery_keeps_its_places(tmp_path):
     path = str(tmp_path / "p.ta")
-    desk = Desk({path: text("deﬁne Oﬃce = = 1; deﬁne \u200b\u200bH = ﬂaw; deﬁne K = sta\xadﬀ;")})
-    places = Places(desk, path)
-    mistakes = mended(lambda: load(path), desk, places, path).mistakes
-    assert [places.text(path)[start:end] for (_, start, end), _, _ in mistakes] == ["=", "flaw", "staff"]
+    overlay = Overlay({path: text("deﬁne Oﬃce = = 1; deﬁne \u200b\u200bH = ﬂaw; deﬁne K = sta\xadﬀ;")})
+    places = Places(overlay, path)
+    mistakes = read_with_recovery(lambda: load(path), overlay, places, path)[0]
+    assert [places.text(path)[start:end] for (_, start, end), *_ in mistakes] == ["=", "flaw", "staff"]

@@ -14,7 +14,7 @@ from tacheck.cli import common_flags
 from tacheck.cli.commands import replay
 from tacheck.core.errors import Undecided
 from tacheck.core.isolation import child
-from tacheck.lsp.pool import Children
+from tacheck.lsp.pool import AsyncPool
 from tacheck.protocols import lint as protocol_lint
 from tacheck.protocols.abstraction import export
 from tacheck.report import graphviz
@@ -129,13 +129,13 @@ def test_a_stopped_search_keeps_what_it_has_found(monkeypatch, echo):
     assert ([solution.values for solution in found.solutions], found.reason) == ([{"a": 1}], bound.reason)
 
 
-@pytest.mark.parametrize(("errand", "timeout", "cause"), [(hang, 0.01, "time limit"), (hog, None, "memory limit")])
-def test_the_editor_has_the_same_watchdog(errand, timeout, cause):
+@pytest.mark.parametrize(("function", "timeout", "cause"), [(hang, 0.01, "time limit"), (hog, None, "memory limit")])
+def test_the_editor_has_the_same_watchdog(function, timeout, cause):
     async def run():
-        children = Children(timeout, 150)
+        children = AsyncPool(timeout, 150)
         try:
             with pytest.raises(Undecided, match=cause):
-                await children.run(errand)
+                await children.run(function)
             return await children.run(os.getpid)
         finally:
             children.close()

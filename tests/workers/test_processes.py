@@ -114,7 +114,7 @@ def test_beside_another_thread_no_worker_is_a_fork(children):
         assert answers(run_checks(work(), Options(), jobs=2)) == answers(run_checks(work(), Options()))
     finally:
         done.set()
-    assert [type(child.process) for child in children] == [launch.Fresh] * 2
+    assert [type(child.process) for child in children] == [launch.Spawn] * 2
 
 
 @pytest.mark.parametrize("interpreter", [None, "/bin/false"])

@@ -33,8 +33,8 @@ def run(arguments: Namespace, console: Console) -> Status:
     else:
         models = {arguments.file: common_flags.load(arguments.file, arguments)}
     if arguments.json:
-        automata = [_automaton_json(file, model) for file, model in models.items() if isinstance(model, Automaton)]
-        protocols = [_protocol_json(file, model) for file, model in models.items() if isinstance(model, Protocol)]
+        automata = [_json(file, model) for file, model in models.items() if isinstance(model, Automaton)]
+        protocols = [_json(file, model) for file, model in models.items() if isinstance(model, Protocol)]
         console.say_json({"format": FORMAT, "automata": automata, **({"protocols": protocols} if protocols else {})})
     elif arguments.file is None:
         for file, model in models.items():
@@ -54,41 +54,23 @@ def run(arguments: Namespace, console: Console) -> Status:
 
 
 def _description(model: Model) -> str:
-    """Each position holds the text of its file, which the standard input would not give a second time."""
+    """The text is taken from a position of the model, since the standard input cannot be read again."""
     texts = [position.file.text for position in model.declared.values() if isinstance(position.file, Source)]
     return headline(texts[0]) if texts else ""
 
 
-def _protocol_json(file: str, protocol: Protocol) -> Json:
-    return {
-        "file": file,
-        "path": protocol.file,
-        "name": protocol.name,
-        "description": _description(protocol),
-        "messages": len(protocol.messages),
-        "rules": len(protocol.rules),
-        "properties": [
-            {"name": claim.name, "kind": claim.kind, "text": claim_text(protocol, claim)}
-            for claim in protocol.properties
-        ],
-    }
-
-
-def _automaton_json(file: str, automaton: Automaton) -> Json:
-    return {
-        "file": file,
-        "path": automaton.file,
-        "name": automaton.name,
-        "description": _description(automaton),
-        "locations": len(automaton.locations),
-        "rules": len(automaton.rules),
-        "properties": [
-            {
-                "name": property.name,
-                "formula": format_formula(property.formula, automaton),
-                "reachable": property.reachable,
-                **({"almost_surely": True} if property.almost_surely else {}),
-            }
-            for property in automaton.properties
-        ],
-    }
+def _json(file: str, model: Model) -> Json:
+    head = {"file": file, "path": model.file, "name": model.name, "description": _description(model)}
+    if isinstance(model, Protocol):
+        claims = [{"name": c.name, "kind": c.kind, "text": claim_text(model, c)} for c in model.properties]
+        return {**head, "messages": len(model.messages), "rules": len(model.rules), "properties": claims}
+    properties = [
+        {
+            "name": property.name,
+            "formula": format_formula(property.formula, model),
+            "reachable": property.reachable,
+            **({"almost_surely": True} if property.almost_surely else {}),
+        }
+        for property in model.properties
+    ]
+    return {**head, "locations": len(model.locations), "rules": len(model.rules), "properties": properties}

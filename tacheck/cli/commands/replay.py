@@ -20,6 +20,7 @@ from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.isolation.child import Stopped
 from tacheck.core.isolation.pool import supervised
 from tacheck.core.limits import Limits
+from tacheck.inputs.loader import ReadOptions
 from tacheck.report.itf_reading import ProtocolTrace, Trace, read_trace
 from tacheck.text.style import Style
 from tacheck.workers.reading import read_file
@@ -59,28 +60,28 @@ def _is_reachable(stated: Stated) -> bool:
 
 def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console, limits: Limits) -> Status:
     style = console.style
-    fate, reason, story = supervised(_followed, model, property, trace, style, limits=limits)
-    # A witness is a run that breaks the denial of its property, and one that is wanted.
+    fate, reason, story = supervised(_replay, model, property, trace, style, limits=limits)
+    # A witness of `reachable p` is a counterexample to its negation, so good and bad change places.
     wanted = _is_reachable(property)
-    deed, if_kept, if_lost = ("shows", style.good, style.bad) if wanted else ("breaks", style.bad, style.good)
+    verb, if_kept, if_lost = ("shows", style.good, style.bad) if wanted else ("breaks", style.bad, style.good)
     if fate == Fate.BREAKS:
-        console.say(f"The trace {if_kept(f'still {deed}')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
+        console.say(f"The trace {if_kept(f'still {verb}')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
         return Status.OK if wanted else Status.VIOLATED
     if fate == Fate.IMPOSSIBLE:
         console.say(f"The trace is {if_lost('no longer possible')}: {reason}.")
     else:
         why = "" if wanted else f": {reason}"
-        console.say(f"The trace is possible, but {if_lost(f'no longer {deed}')} {property.name}{why}.")
+        console.say(f"The trace is possible, but {if_lost(f'no longer {verb}')} {property.name}{why}.")
     console.say(style.faint("That speaks of this run alone; `tacheck verify` looks at all runs."))
     return Status.VIOLATED if wanted else Status.OK
 
 
-def _followed(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style: Style) -> tuple[Fate, str, list[str]]:
+def _replay(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style: Style) -> tuple[Fate, str, list[str]]:
     """What became of the run and why, and the run itself if it still breaks the property."""
     if isinstance(trace, Trace):
         assert isinstance(model, Automaton) and isinstance(stated, Property)
         if stated.almost_surely and model.coins:
-            return _with_coins(model, stated, trace, style)
+            return _replay_strategy(model, stated, trace, style)
         fate, reason, run = retrace(model, stated.challenge, trace.counterexample, trace.rules)
         story = trace_lines(model, stated.formula, run, style, witness=stated.reachable) if run else []
         return fate, reason, story
@@ -99,7 +100,9 @@ def _followed(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style:
     return fate, reason, execution_lines(model, stated, execution, style) if execution else []
 
 
-def _with_coins(automaton: Automaton, property: Property, trace: Trace, style: Style) -> tuple[Fate, str, list[str]]:
+def _replay_strategy(
+    automaton: Automaton, property: Property, trace: Trace, style: Style
+) -> tuple[Fate, str, list[str]]:
     from tacheck.automata.semantics.steps import ReplayError
     from tacheck.automata.traces.strategy import RoundAttack
     from tacheck.check.saved_runs.automaton_strategies import retraced_strategy
@@ -121,7 +124,8 @@ def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, li
     name = arguments.property or trace.property
 
     def load(ltl: list[str]) -> tuple[Model, list[Stated]]:
-        model = read_file(arguments.file, common_flags.limits(arguments), ltl, formulas, resilience)
+        options = ReadOptions(tuple(ltl), tuple(formulas), resilience)
+        model = read_file(arguments.file, common_flags.limits(arguments), options)
         if isinstance(model, Automaton) != isinstance(trace, Trace):
             kinds = ("an automaton", "a protocol") if isinstance(trace, Trace) else ("a protocol", "an automaton")
             raise TacheckError(f"{arguments.trace} is a run of {kinds[0]}, but {arguments.file} is {kinds[1]}")

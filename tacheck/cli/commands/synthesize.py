@@ -3,8 +3,6 @@
 Exit status: 0 a solution (with --all: every one); 1 there is none; 2 bad input; 3 undecided.
 """
 
-import atexit
-import gc
 from argparse import ArgumentParser, Namespace
 
 from tacheck.automata.model.automaton import Automaton
@@ -13,7 +11,7 @@ from tacheck.cli.console import Console, Status
 from tacheck.report import terminal
 from tacheck.report.as_json import FORMAT, Json
 from tacheck.report.checked import all_warnings
-from tacheck.synthesis.cegis import Solution, Synthesis
+from tacheck.synthesis.cegis import Synthesis
 from tacheck.synthesis.public import as_template, find_thresholds
 from tacheck.text.style import Style, assignments, counted, duration, wrapped
 
@@ -41,18 +39,12 @@ def run(arguments: Namespace, console: Console) -> Status:
     found = find_thresholds(
         template, arguments.property, limits, console.progress, every=arguments.all, survive_ctrl_c=True
     )
-    for number, solution in enumerate(found.solutions, 1):
-        for warning in _warnings(template, solution):
-            console.warn(f"solution {number}: {warning}")
+    for warning in _warnings(template, found):
+        console.warn(warning)
     if arguments.json:
         console.say_json(_document(arguments.file, template, found))
     else:
-        gc.disable()  # printing may import sympy, and a third of that time would go into looking for garbage
-        try:
-            console.say(*_lines(arguments, template, found, console.style))
-        finally:
-            gc.enable()
-            atexit.register(gc.freeze)  # as would the last look, on exit
+        console.say(*_lines(arguments, template, found, console.style))
     if arguments.output is not None:
         console.note(_write(arguments.output, template, found))
     if found.solutions and not (arguments.all and found.reason):
@@ -60,17 +52,17 @@ def run(arguments: Namespace, console: Console) -> Status:
     return Status.UNKNOWN if found.reason else Status.VIOLATED
 
 
-def _warnings(template: Automaton, solution: Solution) -> list[str]:
-    found = [text for result in solution.results for text in all_warnings(result) if text not in template.warnings]
-    return list(dict.fromkeys(found))
+def _warnings(template: Automaton, found: Synthesis) -> list[str]:
+    """Those that a solution adds to the template's."""
+    return [
+        f"solution {number}: {warning}"
+        for number, solution in enumerate(found.solutions, 1)
+        for warning in dict.fromkeys(text for result in solution.results for text in all_warnings(result))
+        if warning not in template.warnings
+    ]
 
 
 def _document(file: str, template: Automaton, found: Synthesis) -> Json:
-    own = [
-        f"solution {number}: {warning}"
-        for number, solution in enumerate(found.solutions, 1)
-        for warning in _warnings(template, solution)
-    ]
     return {
         "format": FORMAT,
         "file": file,
@@ -78,7 +70,7 @@ def _document(file: str, template: Automaton, found: Synthesis) -> Json:
         "reason": found.reason,
         "candidates": found.candidates,
         "seconds": round(found.seconds, 6),
-        "warnings": [*template.warnings, *own],
+        "warnings": [*template.warnings, *_warnings(template, found)],
     }
 
 

@@ -6,7 +6,6 @@ Exit status: 0 all hold; 1 some are violated; 2 bad input; 3 none is violated, b
 from __future__ import annotations
 
 import os
-import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -18,7 +17,7 @@ from tacheck.cli import common_flags
 from tacheck.cli.batch import check_files, models_in, status_of
 from tacheck.cli.console import Console, Status
 from tacheck.core.budget import MAX_STATES
-from tacheck.core.errors import TacheckError
+from tacheck.core.errors import LocatedWarning, TacheckError
 from tacheck.core.folding import folding
 from tacheck.core.result import Result
 from tacheck.report import as_json, terminal
@@ -28,8 +27,6 @@ from tacheck.workers.tasks import INTERRUPTED
 
 if TYPE_CHECKING:
     from tacheck.inputs.kinds import Model, Stated
-
-_PLACED = re.compile(r"(?!in the premise).+?:\d+:\d+: ")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -188,7 +185,7 @@ class _Printer:
         self._width = 0
         self._after_blank = True
         self._advised = False
-        self._told: terminal.Told = set()
+        self._told: terminal.ShownRuns = set()
         self._first_warned: dict[str, Result] = {}
         self._folded: dict[str, str] = {}
 
@@ -233,10 +230,10 @@ class _Printer:
             self._paragraph(terminal.summary(results) + unread)
 
     def _warn(self, result: Result, general: tuple[str, ...], place: str) -> None:
-        """Warnings that are `general` or begin with a place stand alone. The others need file and property."""
+        """Prefix a warning with its file and property, unless it is `general` or has a position of its own."""
         for warning in all_warnings(result):
             first = self._first_warned.setdefault(warning, result)
-            if warning in general or _PLACED.match(warning):
+            if warning in general or isinstance(warning, LocatedWarning):
                 self._console.warn(self._folded.get(warning, warning))
             elif first is result:
                 self._console.warn(place + (warning if result.property in warning else f"{result.property}: {warning}"))

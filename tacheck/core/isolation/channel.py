@@ -1,4 +1,4 @@
-"""Messages between a parent and its child.
+"""Length-prefixed pickled messages over a socket, between a parent process and its worker.
 
 The parent's end never blocks: a child that is suspended halfway through a message cannot make it miss a deadline.
 """

@@ -1,10 +1,8 @@
-"""A worker process as its parent sees it, with the watchdog that holds each call to its time and memory limits.
+"""The parent's handle on a worker process, with the watchdog that enforces time and memory limits.
 
 Work that ticks its `Budget` ends by itself, with a better reason. The watchdog is for the loop that does not, and for
 native code. A worker has one call at a time, so a hang or a death is charged to exactly that call.
 """
-
-from __future__ import annotations
 
 import os
 import signal
@@ -19,14 +17,14 @@ from tacheck.core.budget import Budget, time_is_up
 from tacheck.core.errors import TacheckError
 from tacheck.core.isolation import serving
 from tacheck.core.isolation.channel import ParentEnd, exchange
-from tacheck.core.isolation.launch import KILL, Fork, Fresh, launch
+from tacheck.core.isolation.launch import KILL, Fork, Spawn, launch
 from tacheck.core.isolation.serving import Call, Kind
 from tacheck.core.limits import Limits
 
 #: Seconds past its time limit in which a worker may still answer.
 GRACE = 0.5
-#: Seconds between two looks at a busy worker.
-PULSE = 0.05
+#: Seconds between two polls of a busy worker.
+POLL_INTERVAL = 0.05
 
 
 class Stopped(TacheckError):
@@ -40,8 +38,8 @@ class Child:
     """If no process can be had, as where Python is embedded, calls run in the caller, with no watchdog."""
 
     def __init__(self, *imports: str) -> None:
-        #: Of the current call: its latest report of progress, the parts that it has handed in, and its answer.
-        self.news = ""
+        #: Of the current call: its latest report of progress, its partial results, and its answer.
+        self.progress = ""
         self.parts: list[Any] = []
         self.value: Any = None
         self.busy = False
@@ -61,7 +59,7 @@ class Child:
 
     @property
     def alive(self) -> bool:
-        """Of an idle worker."""
+        """Whether the process still runs. Ask only while it is idle."""
         if self.channel:
             exchange([self.channel], 0)
         return self.channel is not None and not self.channel.ended
@@ -74,7 +72,7 @@ class Child:
         return (_resident(self.process.pid) - self._inherited) / 2**20
 
     def start(self, call: Call, limits: Limits) -> None:
-        self.news, self.parts, self.value, self.busy = "", [], None, True
+        self.progress, self.parts, self.value, self.busy = "", [], None, True
         self._call, self._limits = call, limits
         self._restart_clock(serving.TRANSFER)
         if self.channel:
@@ -93,12 +91,12 @@ class Child:
             raise Stopped("its worker was stopped")
         exchange([self.channel], seconds)
         while self.channel.messages and self.busy:
-            self._hear(*self.channel.messages.popleft())
+            self._handle(*self.channel.messages.popleft())
         if not self.busy:
             return True
         if self.channel.ended:
             status = self.stop()
-            if not self._ready and (status or 0) >= 0:  # what was started is no interpreter that can run tacheck
+            if not self._ready and (status or 0) >= 0:  # `sys.executable` is not a Python that can run tacheck
                 self._in_caller = True
                 return self.poll()
             raise Stopped(f"its worker died ({_cause(status)})")
@@ -116,14 +114,14 @@ class Child:
         channel, self.channel = self.channel, None
         return self._end() if channel else None
 
-    def _hear(self, kind: Kind, value: Any) -> None:
+    def _handle(self, kind: Kind, value: Any) -> None:
         match kind:
             case Kind.READY:
                 self._ready = True
             case Kind.CLOCK:
                 self._restart_clock(value)
             case Kind.PROGRESS:
-                self.news = value
+                self.progress = value
             case Kind.PARTIAL:
                 self.parts.append(value)
             case Kind.RETURNED:
@@ -139,12 +137,12 @@ class Child:
         self._clock = Budget(None if timeout is None else max(timeout, at_least))
 
     def _call_here(self) -> None:
-        serving.outlet.set(self._hear)
-        self._hear(Kind.RETURNED, self._call.function(*self._call.arguments))
+        serving.to_parent.set(self._handle)
+        self._handle(Kind.RETURNED, self._call.function(*self._call.arguments))
 
 
-def _end(process: Fork | Fresh, link: socket.socket, parent: int) -> int | None:
-    """A fork of the calling program inherits this duty, and must leave it to the parent."""
+def _end(process: Fork | Spawn, link: socket.socket, parent: int) -> int | None:
+    """A fork of the calling program inherits this finalizer, and must not kill its parent's worker."""
     status = process.stop() if os.getpid() == parent else None
     link.close()
     return status
@@ -161,7 +159,7 @@ def _resident(process: int) -> int:
 def _working_folder() -> str:
     try:
         return os.getcwd()
-    except OSError:  # it was deleted, and no relative path may lead into the one before
+    except OSError:  # it was deleted, and the worker must not stay in the folder of an earlier call
         return os.sep
 
 

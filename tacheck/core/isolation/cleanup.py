@@ -1,9 +1,9 @@
-"""What every public function does around its work, so that the calling program finds its process as it left it."""
+"""The decorator of public functions, which restores the recursion limit and ends the solver's thread afterwards."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tacheck.core.isolation.threads import dismiss_helper
+from tacheck.core.isolation.threads import close_helper
 from tacheck.core.recursion import deep_recursion
 
 
@@ -14,4 +14,4 @@ def leave_no_trace() -> Iterator[None]:
         try:
             yield
         finally:
-            dismiss_helper()
+            close_helper()

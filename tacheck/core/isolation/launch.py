@@ -1,4 +1,4 @@
-"""The two ways to start a child process: as a fork, or as a fresh interpreter.
+"""Start a worker process: by forking where that is safe, else by spawning a fresh interpreter.
 
 Either leaves Ctrl-C to its parent, never outlives it, and holds none of its files open. A fresh one imports tacheck
 alone, never the caller's main script, which therefore needs no `if __name__ == "__main__"`.
@@ -29,7 +29,7 @@ _PR_SET_PDEATHSIG = 1
 #: Importing tacheck loads Z3, so the caller's folders for that library are set first.
 _BOOTSTRAP = (
     "import builtins, sys; sys.path[:] = sys.argv[1:]; builtins.Z3_LIB_DIRS = {!a}; "
-    "from tacheck.core.isolation.launch import resume; resume()"
+    "from tacheck.core.isolation.launch import child_main; child_main()"
 )
 
 
@@ -41,7 +41,7 @@ class Fork:
         with _interrupts_held():
             self.pid = os.fork()
             if not self.pid:
-                _live(serve, link, lambda: _detach(link, parent))
+                _run_child(serve, link, lambda: _detach(link, parent))
 
     def stop(self) -> int | None:
         """The exit status. That of a process which had already ended is its own."""
@@ -55,7 +55,7 @@ class Fork:
             return None
 
 
-class Fresh:
+class Spawn:
     """Safe everywhere, and beside any thread. It has to import what it needs."""
 
     def __init__(self, serve: Serve, link: socket.socket) -> None:
@@ -76,39 +76,39 @@ class Fresh:
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         assert self._process.stdin
-        self.pid, self._lifeline = self._process.pid, self._process.stdin
+        self.pid, self._stdin = self._process.pid, self._process.stdin
         # Windows hands a socket over as bytes, and the others let the child inherit it.
-        ticket = link.share(self.pid) if hasattr(link, "share") else link.fileno()
+        handle = link.share(self.pid) if hasattr(link, "share") else link.fileno()
         with suppress(OSError):  # it is dead already, which its channel will tell
-            self._lifeline.write(pickle.dumps((serve, ticket)))
+            self._stdin.write(pickle.dumps((serve, handle)))
 
     def stop(self) -> int | None:
         if self._process.poll() is None:
             with suppress(OSError):  # it has just ended by itself
                 os.kill(self.pid, KILL)
-        self._lifeline.close()
+        self._stdin.close()
         return self._process.wait()
 
 
-def launch(serve: Serve, link: socket.socket) -> Fork | Fresh:
+def launch(serve: Serve, link: socket.socket) -> Fork | Spawn:
     """Run `serve`, which must be picklable, in a new process. Raises OSError if none can be had."""
-    return Fork(serve, link) if sys.platform == "linux" and is_only_thread() else Fresh(serve, link)
+    return Fork(serve, link) if sys.platform == "linux" and is_only_thread() else Spawn(serve, link)
 
 
-def resume() -> NoReturn:
-    """Where a fresh child starts. Its standard input brings its orders, and ends when the parent does."""
+def child_main() -> NoReturn:
+    """Where a fresh child starts. It reads what to run from its standard input, and exits when that closes."""
 
-    def follow_parent() -> None:
+    def exit_with_parent() -> None:
         os.read(0, 1)
         os._exit(1)
 
-    serve, ticket = pickle.load(sys.stdin.buffer)
-    link = socket.fromshare(ticket) if hasattr(socket, "fromshare") else socket.socket(fileno=ticket)
-    _live(serve, link, threading.Thread(target=follow_parent, daemon=True).start)
+    serve, handle = pickle.load(sys.stdin.buffer)
+    link = socket.fromshare(handle) if hasattr(socket, "fromshare") else socket.socket(fileno=handle)
+    _run_child(serve, link, threading.Thread(target=exit_with_parent, daemon=True).start)
 
 
 def _detach(link: socket.socket, parent: int) -> None:
-    """Let go of what a fork has inherited."""
+    """Release the open files that a fork has inherited, and keep it from finalizing its parent's objects."""
     if os.getppid() != parent:  # it died before the kernel was told to watch it
         os._exit(1)
     gc.freeze()  # the parent's garbage is the parent's to finalize
@@ -119,7 +119,7 @@ def _detach(link: socket.socket, parent: int) -> None:
             os.dup2(nothing, descriptor)
 
 
-def _live(serve: Serve, link: socket.socket, prepare: Callable[[], None]) -> NoReturn:
+def _run_child(serve: Serve, link: socket.socket, prepare: Callable[[], None]) -> NoReturn:
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from tacheck.core.isolation.child import PULSE, Child
+from tacheck.core.isolation.child import POLL_INTERVAL, Child
 from tacheck.core.isolation.serving import Call
 from tacheck.core.limits import Limits
 
@@ -53,7 +53,7 @@ class Pool:
             self._idle.pop().stop()
 
     def _take(self, limits: Limits) -> Child:
-        """The last to come back, unless what earlier calls left in it would use up much of the limit."""
+        """The worker that was released last, unless it already uses a quarter of the memory limit."""
         while self._idle:
             child = self._idle.pop()
             if child.alive and (limits.memory is None or child.megabytes < limits.memory / 4):
@@ -79,15 +79,15 @@ def supervised(
 ) -> T:
     """Call a module-level function in a worker. Raises Stopped past a limit, and whatever the function raises.
 
-    `progress` gets the function's latest `report` at every pulse, and ends the call by raising. What the function
+    `progress` gets the function's latest `report` at every poll, and ends the call by raising. What the function
     gives to `hand_in` is added to `parts`, however the call ends.
     """
     pool = own_pool()
     child = pool.start(Call(function, arguments), limits)
     try:
-        while not child.poll(PULSE):
+        while not child.poll(POLL_INTERVAL):
             if progress:
-                progress(child.news)
+                progress(child.progress)
         value: T = child.value
         return value
     finally:

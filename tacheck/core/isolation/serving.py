@@ -37,36 +37,36 @@ class Call(NamedTuple):
 
 
 #: Where the running call's messages go.
-outlet: ContextVar[Callable[[Kind, Any], None]] = ContextVar("outlet")
+to_parent: ContextVar[Callable[[Kind, Any], None]] = ContextVar("to_parent")
 
 
 def report(text: str) -> None:
-    """The `progress` function of supervised work. Each property, lemma and premise has the time limit to itself."""
+    """The `progress` callback in a worker. It restarts the watchdog's clock for each property, lemma and premise."""
     if text.endswith(STARTED):
         restart_clock()
-    outlet.get()(Kind.PROGRESS, text)
+    to_parent.get()(Kind.PROGRESS, text)
 
 
 def restart_clock(at_least: float = 0.0) -> None:
-    outlet.get()(Kind.CLOCK, at_least)
+    to_parent.get()(Kind.CLOCK, at_least)
 
 
 def hand_in(part: object) -> None:
-    outlet.get()(Kind.PARTIAL, part)
+    to_parent.get()(Kind.PARTIAL, part)
 
 
 def serve(imports: tuple[str, ...], channel: ChildEnd) -> None:
-    silence = Budget()
+    since_report = Budget()
 
     def send(kind: Kind, value: object) -> None:
-        nonlocal silence
+        nonlocal since_report
         if kind is Kind.PROGRESS:
-            if silence.spent < _BETWEEN_REPORTS:
+            if since_report.spent < _BETWEEN_REPORTS:
                 return
-            silence = Budget()
+            since_report = Budget()
         channel.send((kind, value))
 
-    outlet.set(send)
+    to_parent.set(send)
     send(Kind.READY, None)
     for module in imports:
         import_module(module)
@@ -84,10 +84,11 @@ def _answer(channel: ChildEnd) -> None:
         restart_clock(TRANSFER)
         channel.send((Kind.RETURNED, value))
     except Exception as error:
-        channel.send((Kind.RAISED, _portable(error)))
+        channel.send((Kind.RAISED, _picklable(error)))
 
 
-def _portable(error: Exception) -> Exception:
+def _picklable(error: Exception) -> Exception:
+    """The error in a form that survives pickling, with its traceback as a note."""
     from traceback import format_tb
 
     trace = "".join(format_tb(error.__traceback__, -20))
