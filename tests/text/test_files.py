@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.text import grammars
 from tacheck.text.sources import bundled_automata, read_text
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import CLASSIC, ECHO, formula, refusal, text
 
 COMMENTED = "// Lazić’s\n" + CLASSIC.replace("local pc;", "/* naïve… */ local pc; // é")

@@ -6,11 +6,11 @@ import re
 import pytest
 
 import tacheck
-from tacheck.automata.frontend.loader import load, loads
 from tacheck.lsp.error_recovery import Places, read_with_recovery
 from tacheck.text.diagnostics import Source
 from tacheck.text.overlay import Overlay
 from tacheck.text.sources import locate_model
+from tests.automata.direct import load, loads
 from tests.automata.frontend.samples import formula, read, refusal, text
 
 INVISIBLE = "\xad\u034f\u200b\u200c\u200d\u200e\u202a\u202c\u2060\u2061\u2066\u2069\ufe0f\ufeff\U000e0001"
