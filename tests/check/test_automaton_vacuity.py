@@ -8,7 +8,7 @@ import pytest
 
 import tacheck
 from tacheck.check import vacuity
-from tacheck.check.vacuity.initial_states import Starts
+from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.mixed_fairness import mixing_warnings
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
@@ -77,7 +77,7 @@ def test_a_size_is_left_out_exactly_if_trying_all_configurations_says_so():
         configurations = [{"A": a, "B": b, "C": 0, "x": 0} for a, b in product(range(7), repeat=2)]
         sizes = [{"N": n, "T": t} for n in range(5) for t in range(n + 1)]
         gaps = [size for size in sizes if not any(evaluate(inits, size | start) for start in configurations)]
-        found = Starts(automaton, TRUE).warnings(Budget())
+        found = InitialStates(automaton, TRUE).warnings(Budget())
         named = [
             dict(zip("NT", map(int, re.search(r"at N=(\d), T=(\d)", text).groups()), strict=True)) for text in found
         ]

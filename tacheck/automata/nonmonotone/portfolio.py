@@ -22,6 +22,7 @@ from tacheck.core.formula import Always, Eventually, Formula, compare, conjoin, 
 from tacheck.core.portfolio import Attempts, Portfolio, Sliced
 from tacheck.core.result import Result, Verdict, automaton_run
 from tacheck.core.terms import Linear
+from tacheck.text.style import counted
 
 #: For each attempt, its seconds in each of four round-robin turns. One that has failed for good gets no more.
 _Schedule = Sequence[tuple[str, float, float, float, float]]
@@ -161,7 +162,7 @@ class _Turns:
         live = occurs(negate(self._property.formula), Always, Eventually)
         missing = "invariants alone do not settle this liveness property" if live else "no invariant proves it"
         safe = len(self._sizes.safe)
-        explored = f" (it holds at {safe} small {'size' if safe == 1 else 'sizes'})" if safe else ""
+        explored = f" (it holds at {counted(safe, 'small size')})" if safe else ""
         return f"{why_not_monotone(self._automaton)}; {missing}, and no run that breaks it was found{explored}"
 
 

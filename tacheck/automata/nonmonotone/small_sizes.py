@@ -7,9 +7,10 @@ from contextlib import suppress
 
 from tacheck.automata.explicit.explore import explore_within
 from tacheck.automata.model.automaton import Automaton, Property
+from tacheck.automata.schemas.minimization import same_parameters
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError
-from tacheck.core.formula import compare, conjoin, disjoin
+from tacheck.core.formula import compare, conjoin, negate
 from tacheck.core.result import Result, Verdict
 from tacheck.core.terms import Linear
 from tacheck.smt.bisection import descending
@@ -83,5 +84,5 @@ class _Sizes:
             return []
         *_, least = descending(total, first, solver.example, self._least)
         self._least, size = total.value(least), {name: least[name] for name in self._parameters}
-        solver.require(disjoin([compare(Linear.variable(name), "!=", value) for name, value in size.items()]))
+        solver.require(negate(same_parameters(size)))
         return [size]

@@ -41,9 +41,9 @@ class Relation:
         self._normalizer = Normalizer(automaton.locations)
         self._next = {name: Linear.variable(primed(name)) for name in self.variables}
 
-    def normal(self, formula: Formula, *, positive: bool = True) -> Formula:
+    def normal(self, formula: Formula) -> Formula:
         self.budget.tick()
-        return self._normalizer.normal(formula, positive=positive)
+        return self._normalizer.normal(formula)
 
     def enabled(self, rule: Rule) -> Formula:
         """A rule is blocked if it would take a shared variable below zero."""

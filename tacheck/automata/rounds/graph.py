@@ -16,6 +16,7 @@ from tacheck.automata.rounds.labels import Label
 from tacheck.automata.rounds.one_round import OneRound, Start
 from tacheck.core.formula import Formula
 from tacheck.core.graphs import breadth_first, reachable
+from tacheck.text.style import counted
 
 
 class Edge(NamedTuple):
@@ -50,7 +51,7 @@ class RoundGraph:
 
     def report(self, name: str, size: int) -> None:
         """Have progress reports tell of a graph that is being built."""
-        self.rounds.budget.phase = f"round graph by {name}, {size} {'node' if size == 1 else 'nodes'}"
+        self.rounds.budget.phase = f"round graph by {name}, {counted(size, 'node')}"
 
     def dangerous(self) -> set[Node]:
         """The nodes on abstract counterexamples: a path leads from them to DONE or an accepting cycle."""

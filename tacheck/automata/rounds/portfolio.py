@@ -192,8 +192,7 @@ class Prover:
                 self._tried.add(candidate)
             return None
         finally:
-            self._budget.schemas += aside.schemas
-            self._budget.firings += aside.firings
+            self._budget.adopt(aside)
 
     def _unrolled(self, candidate: Candidate, budget: Budget) -> Unrolled:
         return Unrolled(self._reduction, candidate, budget, everyone=self._everyone)

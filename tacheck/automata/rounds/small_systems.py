@@ -5,11 +5,22 @@ from random import Random
 from typing import NamedTuple
 
 from tacheck.automata.rounds.reduction import Reduction
+from tacheck.automata.schemas.minimization import same_parameters
 from tacheck.core.budget import Budget
-from tacheck.core.formula import TRUE, Compare, Formula, compare, conjoin, conjuncts, disjoin, evaluate, names
+from tacheck.core.formula import (
+    TRUE,
+    Compare,
+    Formula,
+    compare,
+    conjoin,
+    conjuncts,
+    evaluate,
+    names,
+    negate,
+    substitute,
+)
 from tacheck.core.terms import Linear
-from tacheck.smt import smtlib
-from tacheck.smt.solver import Solver
+from tacheck.smt.constraints import Constraints
 
 #: A system with more processes, or a larger sum of parameters, is left to the solver.
 MAX_PROCESSES, MAX_SUM = 24, 60
@@ -76,27 +87,18 @@ def _least_configurations(reduction: Reduction, budget: Budget) -> Iterator[Valu
     """For each size condition, an initial configuration with new parameter values of the least sum."""
     automaton, facts = reduction.automaton, reduction.first.facts()
     variables = automaton.parameters + automaton.locations + automaton.shared
-    symbols = {name: smtlib.ZERO if name in facts.zero else smtlib.symbol("v", name) for name in variables}
-    solver, size = Solver(budget), Linear.total(automaton.parameters)
-    solver.add("\n".join([smtlib.natural(symbol) for symbol in symbols.values() if symbol != smtlib.ZERO]))
-
-    def require(formula: Formula) -> None:
-        solver.add(smtlib.assertion(smtlib.state_formula(formula, symbols)))
-
-    processes = Linear.total(automaton.locations)
-    require(conjoin([*automaton.assumptions, facts.start, compare(processes, "<=", MAX_PROCESSES)]))
+    solver = Constraints(budget, [name for name in variables if name not in facts.zero])
+    zeros, size = dict.fromkeys(facts.zero, 0), Linear.total(automaton.parameters)
+    few = compare(Linear.total(automaton.locations), "<=", MAX_PROCESSES)
+    solver.require(substitute(conjoin([*automaton.assumptions, facts.start, few]), zeros))
     for condition in _size_conditions(automaton.parameters):
-        least = None
-        solver.push()
-        require(conjoin([condition, compare(size, "<=", MAX_SUM)]))
-        while solver.check():
-            model = solver.model()
-            least = {name: model.get(symbol, 0) for name, symbol in symbols.items()}
-            require(compare(size, "<", size.value(least)))
-        solver.pop()
+        least, bound = None, compare(size, "<=", MAX_SUM)
+        while (found := solver.example(substitute(conjoin([condition, bound]), zeros))) is not None:
+            least = zeros | found
+            bound = compare(size, "<", size.value(least))
         if least:
             yield least
-            require(disjoin([compare(Linear.variable(name), "!=", least[name]) for name in automaton.parameters]))
+            solver.require(substitute(negate(same_parameters({n: least[n] for n in automaton.parameters})), zeros))
 
 
 def _variations(

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from tacheck.automata.model.automaton import Property
 from tacheck.check.dispatch import Decider
 from tacheck.check.vacuity.antecedents import vacuity
-from tacheck.check.vacuity.initial_states import Starts
+from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.mixed_fairness import mixing_warnings
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
@@ -28,7 +28,7 @@ class VacuityReview:
         # A premise may lack the parameters that the expectation speaks of.
         expected = decider.options.expected
         expected = expected if names(expected) <= set(decider.automaton.parameters) else TRUE
-        self._starts = Starts(decider.automaton, conjoin([decider.size, expected]))
+        self._starts = InitialStates(decider.automaton, conjoin([decider.size, expected]))
         #: The answers about the automaton itself, which all its properties share.
         self._known: dict[str, list[str]] = {}
 

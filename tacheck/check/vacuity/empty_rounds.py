@@ -12,7 +12,7 @@ from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.round_properties import must_switch
 from tacheck.automata.schemas.normal_form import empty, occupied
 from tacheck.check.dispatch import Decider
-from tacheck.check.vacuity.initial_states import Starts
+from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.later_rounds import without_crashes
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided, located
@@ -43,7 +43,7 @@ _FIRST = Linear((), 1)
 
 
 def empty_round_warnings(
-    decider: Decider, starts: Starts, property: Property, lemmas: Sequence[Formula], budget: Budget
+    decider: Decider, starts: InitialStates, property: Property, lemmas: Sequence[Formula], budget: Budget
 ) -> list[str]:
     if not must_switch(property.formula):  # processes may stay behind, and the property holds all the same
         return []
@@ -82,7 +82,7 @@ def _warning(automaton: Automaton, property: Property, finding: str, suspect: Fo
 
 
 class _Goals:
-    def __init__(self, automaton: Automaton, starts: Starts, budget: Budget) -> None:
+    def __init__(self, automaton: Automaton, starts: InitialStates, budget: Budget) -> None:
         self._automaton, self._starts, self._budget = automaton, starts, budget
         written = without_crashes(automaton)
         self._alive = written.locations

@@ -22,7 +22,7 @@ from tacheck.text.style import assignments
 _MOST_NAMED = 3
 
 
-class Starts:
+class InitialStates:
     """The first configurations of an automaton, of the sizes that meet `size`. Its methods raise Undecided."""
 
     def __init__(self, automaton: Automaton, size: Formula) -> None:

@@ -16,6 +16,7 @@ from tacheck.protocols.bmc.portfolio import Configuration, configurations
 from tacheck.protocols.bmc.probe import Probe
 from tacheck.protocols.bmc.read_write_sets import Survey, Wanted
 from tacheck.protocols.bmc.valuations import MOST_PROCESSES, Valuation, Valuations
+from tacheck.text.style import counted
 
 #: How many solver calls each smaller number of processes gets, to shrink a run that was found.
 _SLICES_FOR_FEWER = 2
@@ -59,11 +60,11 @@ class RunSearch:
         if not cleared:
             return "among the few that there was time to try"
         most = max(cleared)
-        tried = f"among those tried, with up to {most} {'process' if most == 1 else 'processes'}"
+        tried = f"among those tried, with up to {counted(most, 'process', 'processes')}"
         if not self._survey.has_rounds:
             return tried
         low, high = min(cleared.values()), max(cleared.values())
-        rounds = f"{high} {'round' if high == 1 else 'rounds'}"
+        rounds = counted(high, "round")
         return f"{tried} and {rounds}" if low == high else f"{tried} and, by size, {low} to {rounds}"
 
     def _valuations_of(self, honest: int, budget: Budget) -> list[Valuation]:
