@@ -1,4 +1,4 @@
-"""Linear integer terms over named variables."""
+"""Linear integer terms over named variables, with quotients of parameters and products with unknowns as variables."""
 
 from __future__ import annotations
 

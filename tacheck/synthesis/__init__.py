@@ -1,1 +1,1 @@
-"""Find thresholds (`cegis`) and resilience conditions (`weakest_bound`). `docs/how-to/synthesis.md` has the method."""
+"""Synthesis of thresholds (`cegis`) and of resilience conditions (`weakest_bound`). See `docs/how-to/synthesis.md`."""

@@ -1,4 +1,4 @@
-"""Simplifying and printing with sympy. Whatever is printed means the same when the language reads it back.
+"""Simplify and print synthesized terms with sympy. The text means the same when the language reads it back.
 
 Importing sympy takes longer than most searches do, so `readable` comes here only if there is something to simplify.
 """

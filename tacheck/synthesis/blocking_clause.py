@@ -1,4 +1,4 @@
-"""What one counterexample teaches: under which assignments the very same run is real and breaks the property.
+"""The learning step of CEGIS: generalize a counterexample to a condition on the unknowns under which it is one too.
 
 The conditions follow `tacheck.automata.semantics.replay` clause by clause. Where the two could differ, the condition is
 the stronger, since ruling out too much would lose solutions.
@@ -35,20 +35,22 @@ from tacheck.core.formula import (
 )
 from tacheck.core.terms import Linear
 from tacheck.synthesis.instance import Assignment, updated
-from tacheck.synthesis.symbolic_run import Timeline
+from tacheck.synthesis.symbolic_run import SymbolicRun
 
 
-def lesson(template: Automaton, formula: Formula, counterexample: Counterexample, tried: Assignment) -> Formula:
+def blocking_condition(
+    template: Automaton, formula: Formula, counterexample: Counterexample, tried: Assignment
+) -> Formula:
     """A condition on the unknowns under which the run refutes the template's formula.
 
     The steps must be those of a run under `tried`.
     """
     rules = [updated(rule, tried) for rule in template.rules]
     if any(rules[step.rule].assignments and step.times > 1 for run in counterexample.rounds for step in run.steps):
-        return FALSE  # a timeline takes each firing of a bulk step to add the same amounts
+        return FALSE  # `SymbolicRun` takes each firing of a bulk step to add the same amounts
     guards = dict.fromkeys(rules[step.rule].guard for run in counterexample.rounds for step in run.steps)
     watched = {atom for part in (formula, *guards) for atom in comparisons(part)}
-    lines = [Timeline(rules, counterexample.parameters, run, tried, watched) for run in counterexample.rounds]
+    lines = [SymbolicRun(rules, counterexample.parameters, run, tried, watched) for run in counterexample.rounds]
 
     # With other values in the updates, the same steps would lead to other configurations.
     pinned = {name for rule in template.rules for _, term in rule.assignments for name in term.names}
@@ -58,7 +60,7 @@ def lesson(template: Automaton, formula: Formula, counterexample: Counterexample
             parts.append(line.true_in(conjoin(template.round_inits), line.start))
         parts += [line.true_in(rules[number].guard, span) for number, span in line.firings]
     if template.switches:
-        pinned |= _shaping(formula)
+        pinned |= _names_that_shape_fairness(formula)
         formula = substitute(formula, {name: value for name, value in tried.items() if name in pinned})
         parts.append(_Rounds(template, counterexample, lines).breaking(over_rounds(formula)))
     else:
@@ -72,7 +74,7 @@ def same(values: Assignment, unknowns: Iterable[str]) -> Formula:
     return conjoin([compare(Linear.variable(name), "==", n) for name, n in values.items() if name in chosen])
 
 
-def _breaking(template: Automaton, rules: Sequence[Rule], formula: Formula, line: Timeline) -> Formula:
+def _breaking(template: Automaton, rules: Sequence[Rule], formula: Formula, line: SymbolicRun) -> Formula:
     """A run without a loop counts if it can rest at its end, or if it does not matter how it goes on."""
     endless = line.surely(formula, value=False, endless=True)
     if line.loops or template.rests_anywhere:
@@ -85,7 +87,7 @@ def _breaking(template: Automaton, rules: Sequence[Rule], formula: Formula, line
     return disjoin([conjoin([disjoin([idling, stuck]), endless]), line.surely(formula, value=False, endless=False)])
 
 
-def _shaping(formula: Formula) -> frozenset[str]:
+def _names_that_shape_fairness(formula: Formula) -> frozenset[str]:
     """The names in those parts of a plain property that might simplify to a fairness premise.
 
     Such a premise is assumed of earlier rounds too, so these parts could mean something else once filled in.
@@ -100,9 +102,9 @@ def _shaping(formula: Formula) -> frozenset[str]:
 
 
 class _Rounds:
-    def __init__(self, template: Automaton, counterexample: Counterexample, lines: Sequence[Timeline]) -> None:
+    def __init__(self, template: Automaton, counterexample: Counterexample, lines: Sequence[SymbolicRun]) -> None:
         self._template, self._counterexample, self._lines = template, counterexample, lines
-        # Only asked which rounds stand for which, and for that their number is enough.
+        # It only maps round numbers to indices here, which needs no valuations.
         self._history = History([None] * len(lines), counterexample.repeat_from)  # type: ignore[list-item]
 
     def breaking(self, formula: Formula) -> Formula:
@@ -112,7 +114,7 @@ class _Rounds:
             return FALSE
         return self._surely(formula, value=False, binding={})
 
-    def _all_switch(self, run: Run, line: Timeline) -> bool:
+    def _all_switch(self, run: Run, line: SymbolicRun) -> bool:
         finished = sum(line.end.first[name] for name in {switch.source for switch in self._template.switches})
         return finished == sum(step.times for step in run.switches)
 

@@ -1,4 +1,4 @@
-"""The bounds among which the weakest is sought, and how they compare.
+"""The search space of resilience conditions: finite families of linear bounds on N, ordered by implication.
 
 Lower bounds `N > a*T + b*F + c` ask for enough processes. Upper bounds `N < a*Q1 + b*Q2 - d*F + c` ask for so few that
 quorums of a given size intersect. Both are kept as `factor*N > term`, so a larger term is always a stronger bound.
@@ -6,6 +6,7 @@ quorums of a given size intersect. Both are kept as `factor*N > term`, so a larg
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import combinations_with_replacement, pairwise
 from math import gcd
 from string import ascii_lowercase
 from typing import NamedTuple
@@ -166,10 +167,8 @@ def _letters(parameters: Sequence[str]) -> dict[str, str]:
 
 def _splits(total: int, parts: int) -> Iterator[tuple[int, ...]]:
     """All ways to write a number as a sum of that many natural numbers, with small first summands first."""
-    if parts <= 1:
-        if parts or not total:
-            yield (total,) * parts
-        return
-    for first in range(total + 1):
-        for rest in _splits(total - first, parts - 1):
-            yield (first, *rest)
+    if parts:
+        for cuts in combinations_with_replacement(range(total + 1), parts - 1):
+            yield tuple([high - low for low, high in pairwise([0, *cuts, total])])
+    elif not total:
+        yield ()

@@ -1,4 +1,7 @@
-"""Find values for the unknowns of a template: propose some, verify them, and learn from the counterexample."""
+"""Threshold synthesis by counterexample-guided inductive synthesis (CEGIS; Lazić, Konnov, Widder and Bloem, 2017).
+
+Propose values for the unknowns of a template, verify them, and block all values that the counterexample refutes too.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -13,18 +16,18 @@ from tacheck.core.formula import FALSE, Formula, comparisons, conjoin, disjoin, 
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
 from tacheck.core.terms import Product
-from tacheck.synthesis.blocking_clause import lesson, same
-from tacheck.synthesis.counterexample_reuse import Reruns
+from tacheck.synthesis.blocking_clause import blocking_condition, same
+from tacheck.synthesis.counterexample_reuse import CounterexampleReuse
 from tacheck.synthesis.instance import Assignment, as_read, fill
 from tacheck.synthesis.search_space import Space, rank
-from tacheck.synthesis.verifier import Judge, Progress, Refutation, budget_for, chosen, failure
+from tacheck.synthesis.verifier import Progress, Refutation, Verifier, budget_for, chosen, failure
 from tacheck.text.style import assignments, counted
 
 #: An undecided candidate teaches nothing about the others, so after this many the search gives up.
 MAX_UNDECIDED = 100
-#: Nested temporal operators can make a lesson so large that trying the candidates is quicker than writing it out.
-MAX_LESSON = 100_000
-#: The first candidates fail in ways too different for guessing to pay, and many searches end with them.
+#: Nested temporal operators can make a blocking clause so large that trying the candidates is quicker.
+MAX_CLAUSE = 100_000
+#: The first candidates go to the engine: they fail too differently for reuse to pay, and many searches end there.
 FIRST_BY_ENGINE = 6
 
 
@@ -74,15 +77,15 @@ class ThresholdSearch:
         #: The candidates that were neither refuted nor proved, each with the reason.
         self._undecided: list[tuple[Assignment, str]] = []
         self._budget = budget_for(timeout, progress, self._status)
-        # Every candidate meets the bounds on the unknowns, so no lesson needs to repeat them.
+        # Every candidate meets the bounds on the unknowns, so no blocking clause needs to repeat them.
         unknowns = set(template.unknowns)
         others = [part for part in template.assumptions if not names(part) or not names(part) <= unknowns]
         self._unbounded = replace(template, assumptions=tuple(others))
-        self._reruns = Reruns(self._unbounded, self._formulas, self._budget)
+        self._reuse = CounterexampleReuse(self._unbounded, self._formulas, self._budget)
 
     @deep_recursion()
     def run(self, checkpoint: Callable[[Synthesis], None] = lambda _: None) -> Synthesis:
-        """`checkpoint` hears of each candidate, with the solution if it is one."""
+        """`checkpoint` is called for each candidate, with the solution if it is one."""
         try:
             space = Space(self._template, self._budget)
             while values := space.propose():
@@ -103,18 +106,18 @@ class ThresholdSearch:
 
     def _try(self, values: Assignment, space: Space) -> None:
         """Rule out at least this candidate."""
-        for guess in self._reruns.guesses(values) if self._candidates > FIRST_BY_ENGINE else ():
-            learnt = self._lesson(guess, values)
+        for guess in self._reuse.guesses(values) if self._candidates > FIRST_BY_ENGINE else ():
+            learnt = self._blocking_condition(guess, values)
             if evaluate(learnt, values):
-                self._reruns.remember(guess)
+                self._reuse.remember(guess)
                 space.rule_out(learnt)
                 return
         instance = fill(self._template, values)
         if not space.can_start(instance, values):
             space.rule_out(same(values, space.tied))
             return
-        judge = Judge(instance, self._budget)
-        if refutation := judge.refute(self._order):
+        verifier = Verifier(instance, self._budget)
+        if refutation := verifier.refute(self._order):
             self._learn(refutation, values, space)
             return
         # A solution must hold as the user will read it: from the text with the numbers in it.
@@ -124,9 +127,9 @@ class ThresholdSearch:
             self._undecided.append((values, f"the text is no automaton: {error.message}"))
             space.rule_out(same(values, values))
             return
-        final = Judge(read, self._budget)
+        final = Verifier(read, self._budget)
         if read == instance:
-            final.proved = judge.proved
+            final.proved = verifier.proved
         results = tuple(final.verify(self._names))
         failed = failure(results)
         if failed is None:
@@ -135,7 +138,7 @@ class ThresholdSearch:
             if not self._every:
                 space.keep_before(values)
         elif isinstance(failed.counterexample, Counterexample) and not failed.strategy and read == instance:
-            # A lesson is drawn from the template's own rules.
+            # A blocking clause is computed from the template's own rules.
             self._learn(Refutation(failed.property, failed.counterexample), values, space)
         elif failed.verdict is Verdict.VIOLATED:  # no run of the template, so it says nothing of other values
             space.rule_out(same(values, values))
@@ -144,15 +147,17 @@ class ThresholdSearch:
             space.rule_out(same(values, _to_blame(self._template, instance)))
 
     def _learn(self, refutation: Refutation, values: Assignment, space: Space) -> None:
-        self._reruns.remember(refutation)
-        learnt = self._lesson(refutation, values)
+        self._reuse.remember(refutation)
+        learnt = self._blocking_condition(refutation, values)
         space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))
 
-    def _lesson(self, refutation: Refutation, values: Assignment) -> Formula:
-        learnt = lesson(self._unbounded, self._formulas[refutation.property], refutation.counterexample, values)
+    def _blocking_condition(self, refutation: Refutation, values: Assignment) -> Formula:
+        learnt = blocking_condition(
+            self._unbounded, self._formulas[refutation.property], refutation.counterexample, values
+        )
         # With other numbers in their formulas, the same steps would set other flags.
         in_flags = [name for setting in history(self._template).values() for name in names(setting)]
-        return FALSE if learnt.size > MAX_LESSON else conjoin([same(values, in_flags), learnt])
+        return FALSE if learnt.size > MAX_CLAUSE else conjoin([same(values, in_flags), learnt])
 
     def _doubt(self) -> str:
         values, why = self._undecided[0]

@@ -1,8 +1,8 @@
-"""Refute a candidate by the rules of earlier counterexamples, fired other numbers of times and at another size.
+"""A shortcut for CEGIS: refute a candidate by the rule sequence of earlier counterexamples, at any size and counts.
 
 Most candidates fail as one before them did. One small query, whose text is written once for the whole template, finds
-such a run at a fraction of the engine's cost. It is only a guess: what gets ruled out is what the run's lesson says,
-and the lesson checks the assumptions, the inits, the guards and the property itself. It takes for granted only that no
+such a run at a fraction of the engine's cost. It is only a guess: what gets ruled out is decided by `blocking_clause`,
+which checks the assumptions, the inits, the guards and the property itself. It takes for granted only that no
 location goes below zero, which the query demands.
 """
 
@@ -24,16 +24,16 @@ MAX_STEPS = 16
 #: Each `[]` or `<>` inside another multiplies the text of the query by the number of steps.
 MAX_NESTING = 3
 #: By how much the comparisons with unknowns should be true or false, if they can. A run with a wide margin is also one
-#: of the candidates around this one, so its lesson rules out more.
+#: of the candidates around this one, so its blocking clause rules out more.
 MARGINS = (100, 1)
 _MARGIN = "margin"
 
 
-class Reruns:
+class CounterexampleReuse:
     def __init__(self, template: Automaton, formulas: Mapping[str, Formula], budget: Budget) -> None:
         self._template, self._formulas, self._budget = template, formulas, budget
         #: For each property that has failed, the one that did so last coming last.
-        self._routes: dict[str, _Route] = {}
+        self._sequences: dict[str, _RuleSequence] = {}
 
     def remember(self, refutation: Refutation) -> None:
         run = refutation.counterexample.rounds[0]
@@ -43,18 +43,18 @@ class Reruns:
             return
         if fold(self._formulas[refutation.property], _nesting) > MAX_NESTING:
             return
-        known = self._routes.pop(refutation.property, None)
+        known = self._sequences.pop(refutation.property, None)
         rules = _merged(known.rules, taken) if known else taken
         if len(rules) <= MAX_STEPS and (known is None or rules != known.rules):
-            known = _Route(self._template, self._formulas[refutation.property], rules, self._budget)
+            known = _RuleSequence(self._template, self._formulas[refutation.property], rules, self._budget)
         if known:
-            self._routes[refutation.property] = known
+            self._sequences[refutation.property] = known
 
     def guesses(self, values: Assignment) -> Iterator[Refutation]:
         """Runs that are likely to refute the candidate."""
-        for property in reversed(list(self._routes)):
+        for property in reversed(list(self._sequences)):
             with suppress_undecided():
-                if run := self._routes[property].run(values):
+                if run := self._sequences[property].run(values):
                     yield Refutation(property, run)
 
 
@@ -79,7 +79,7 @@ def _merged(known: Sequence[int], taken: Sequence[int]) -> list[int]:
     return merged
 
 
-class _Route:
+class _RuleSequence:
     """The runs that fire these rules in this order, each any number of times, and then rest."""
 
     def __init__(self, template: Automaton, formula: Formula, rules: list[int], budget: Budget) -> None:

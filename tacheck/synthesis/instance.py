@@ -1,4 +1,4 @@
-"""The automata that a search tries: a template with its unknowns filled in, or a file under other assumptions."""
+"""Instantiate candidates: a template with its unknowns filled in, or a file under new assumptions."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What the parameters of a file stand for, and which of its assumptions are the bound on the system's size."""
+"""Infer the role of each parameter (size N, tolerance T, faults F, quorum Q), and which assumptions bound the size."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

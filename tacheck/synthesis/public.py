@@ -1,4 +1,4 @@
-"""`synthesize` and `resilience`, as `tacheck` exports them, and their searches as supervised calls.
+"""The public functions `synthesize` and `resilience`, which run their searches in a supervised child process.
 
 A search hands in what it finds as it goes, so that neither a limit nor Ctrl-C loses it.
 """

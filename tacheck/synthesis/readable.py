@@ -1,4 +1,4 @@
-"""Answers as a person would write them: `THRESH1 = 2*(N - T)`, `votes > (N + T)/2 - F`, `Q > (N + F)/2`."""
+"""Format synthesized thresholds as a person would write them: `THRESH1 = 2*(N - T)`, `votes > (N + T)/2 - F`."""
 
 from math import gcd
 

@@ -1,4 +1,4 @@
-"""The assignments to a template's unknowns that are still open."""
+"""The generator of CEGIS: an SMT solver that proposes values for the unknowns that no blocking clause excludes."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ def rank(values: Assignment) -> tuple[int, ...]:
 
 
 class Space:
-    """Its methods raise Undecided."""
+    """The candidates that are not ruled out yet. Its methods raise Undecided."""
 
     def __init__(self, template: Automaton, budget: Budget) -> None:
         """Raises TacheckError if the unknowns are not bounded."""

@@ -1,4 +1,4 @@
-"""A concrete run of a template, on which the truth of a formula is a condition on the unknowns.
+"""Evaluate LTL formulas on a concrete run with symbolic unknowns: the result is a condition on the unknowns.
 
 Parameters, locations and shared variables are numbers here, so every comparison is linear in the unknowns.
 """
@@ -40,7 +40,7 @@ class Span(NamedTuple):
     drift: Change
 
 
-class Timeline:
+class SymbolicRun:
     """Each condition is sufficient. It is also necessary on a run of short steps that rests or loops in place."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Checking a candidate: quickly while the aim is to refute it, and as `verify` does before it is accepted."""
+"""The verifier of CEGIS: refute a candidate quickly, or check it in full, as `verify` does, before it is accepted."""
 
 from __future__ import annotations
 
@@ -31,16 +31,16 @@ class Refutation(NamedTuple):
     counterexample: Counterexample
 
 
-class Judging(Protocol):
-    """What the search for a bound asks of the judge of an automaton or of a protocol."""
+class AnyVerifier(Protocol):
+    """What the search for a bound asks of the verifier of an automaton or of a protocol."""
 
     def refute(self, order: list[str]) -> tuple[str, Counterexample | Execution] | None: ...
 
     def verify(self, names: Sequence[str], expected: Formula = TRUE) -> Iterator[Result]: ...
 
 
-class Judge:
-    """Its methods raise OutOfTime."""
+class Verifier:
+    """Checks the properties of one candidate automaton. Its methods raise OutOfTime."""
 
     def __init__(self, automaton: Automaton, budget: Budget) -> None:
         self._automaton, self._budget = automaton, budget
@@ -55,9 +55,9 @@ class Judge:
         """
         for name in order:
             property = self._properties[name]
-            # No single run refutes a `reachable` property, nor one that counts on luck.
-            is_lucky = property.almost_surely and self._automaton.coins
-            run = None if property.reachable or is_lucky else self._search(property.formula)
+            # No single run refutes a `reachable` property, nor one that claims probability 1.
+            is_probabilistic = property.almost_surely and self._automaton.coins
+            run = None if property.reachable or is_probabilistic else self._search(property.formula)
             if run:
                 order.insert(0, order.pop(order.index(name)))
                 return Refutation(name, run)

@@ -1,4 +1,4 @@
-"""Find the weakest bound on the number of processes under which the properties hold."""
+"""Synthesize the weakest resilience condition, such as `N > 3*T`, by enumeration that counterexamples prune."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from tacheck.synthesis.bound_families import LARGEST_LIMIT, Bound, Family, Point
 from tacheck.synthesis.instance import assuming
 from tacheck.synthesis.parameter_roles import roles_of
 from tacheck.synthesis.readable import restated
-from tacheck.synthesis.verifier import Judge, Judging, Progress, budget_for, chosen, failure
+from tacheck.synthesis.verifier import AnyVerifier, Progress, Verifier, budget_for, chosen, failure
 from tacheck.text.style import counted
 
 
@@ -104,8 +104,8 @@ class BoundSearch:
     def _prepare(self) -> None:
         """Work before the search, within its time limit."""
 
-    def _judge(self, automaton: Automaton) -> Judging:
-        return Judge(automaton, self._budget)
+    def _judge(self, automaton: Automaton) -> AnyVerifier:
+        return Verifier(automaton, self._budget)
 
     def _search(self, family: Family) -> None:
         self._family, self._roles, self._described = family, family.roles, str(family)
@@ -227,7 +227,7 @@ class BoundSearch:
 
     def _emptied(self, bound: Bound, results: Sequence[Result]) -> str | None:
         """A property that holds vacuously, unless it does so at every size and there is another to go by."""
-        # `verify` warns of vacuity, but to it a system without a process is as good a test as any.
+        # `verify` warns of vacuity, but not if only a system without processes meets the premises.
         misled = self._family.admits_empty(bound)
         suspects = [result.property for result in results if result.warnings or misled]
         vacuous = self._untested(self._under(bound.formula(), self._roles.inhabited), suspects)
@@ -237,7 +237,7 @@ class BoundSearch:
         return next(iter(vacuous), None)
 
     def _untested(self, automaton: Automaton, names: Sequence[str]) -> list[str]:
-        """Those of the properties that no run puts to the test."""
+        """The properties that hold vacuously: no run meets their premises, or none can move."""
         decider, found = Decider(automaton, Options()), []
         for property in automaton.lemmas + automaton.properties:
             if property.name in names and not property.reachable:

@@ -1,4 +1,4 @@
-"""A lesson against brute force: replay the same run under every assignment of a box."""
+"""A blocking clause against brute force: replay the same run under every assignment of a box."""
 
 from collections import Counter
 from dataclasses import replace
@@ -10,7 +10,7 @@ import tacheck
 from tacheck.automata.semantics.replay import refutes
 from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.core.formula import evaluate
-from tacheck.synthesis.blocking_clause import lesson
+from tacheck.synthesis.blocking_clause import blocking_condition
 from tacheck.synthesis.instance import fill
 from tests.synthesis.templates import BOX, run_of, template
 
@@ -37,7 +37,7 @@ def compare(seed, count, sizes, **kind):
             index = rng.randrange(len(BOX))
             if not (run := run_of(rng, instances[index], sizes)):
                 continue
-            learnt = lesson(general, general.properties[0].formula, run, BOX[index])
+            learnt = blocking_condition(general, general.properties[0].formula, run, BOX[index])
             # Unknowns are held at the values tried in updates, and may be in a plain property with rounds.
             plain = general.switches and not general.properties[0].formula.quantified
             pinned = plain or any(rule.assignments for rule in general.rules)
@@ -72,7 +72,7 @@ def ruled_out(rules, goal, steps, loop, tried, size=100):
       rules {{ {rules} }} properties {{ P: {goal}; }} }}""")
     fired = tuple(Step(i, general.rules[i].source, general.rules[i].target, times) for i, times in steps)
     run = Counterexample({"N": size}, (Run({"A": size, "B": 0, "x": 0}, fired, loop),))
-    learnt = lesson(general, general.properties[0].formula, run, {"b": tried})
+    learnt = blocking_condition(general, general.properties[0].formula, run, {"b": tried})
     return {b for b in range(-5, 200) if evaluate(learnt, {"b": b})}
 
 

@@ -1,12 +1,12 @@
-"""Check a property at fixed parameters by visiting every configuration."""
+"""Entry point of explicit-state LTL model checking: decide one property of an automaton at fixed parameters."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
-from tacheck.automata.explicit.product import Product, Runs
+from tacheck.automata.explicit.product import Product, ProductSearch
 from tacheck.automata.explicit.round_search import RoundSearch
-from tacheck.automata.explicit.state_space import Space
+from tacheck.automata.explicit.state_space import StateSpace
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.semantics.replay import refutes, replay
 from tacheck.automata.semantics.steps import Values, can_rest
@@ -62,7 +62,7 @@ def _one_round(
     product = Product(automaton, at, [(formula, False)], budget)
     space = product.space
     _require_start(space, at)
-    runs = Runs(product, space.first, product.tableau.goals[0])
+    runs = ProductSearch(product, space.first, product.tableau.goals[0])
     forced = None
     for ending in runs.endings():
         if ending.settled:
@@ -93,7 +93,7 @@ def checked_size(automaton: Automaton, parameters: Mapping[str, int]) -> dict[st
     return allowed_size(automaton, parameters)
 
 
-def _require_start(space: Space, at: Values) -> None:
+def _require_start(space: StateSpace, at: Values) -> None:
     if next(iter(space.first), None) is None:
         raise TacheckError(f"no configuration satisfies the inits at {size_text(at)}")
     if next(iter(space.later), None) is None:

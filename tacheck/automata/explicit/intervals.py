@@ -1,4 +1,4 @@
-"""Reasoning on intervals: all solutions of the inits, and the value at which a variable saturates."""
+"""Interval constraint propagation: enumerate the initial configurations, and find where counters saturate."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
@@ -162,7 +162,7 @@ def _narrow_to_any(disjunction: Formula, box: Box) -> bool:
 
 
 def _narrow_to_natural(term: Linear, box: Box) -> bool:
-    """Each summand must make up for what the others lack at their best."""
+    """Propagate `term >= 0`: bound each summand by the maxima of the others."""
     bests = [_best(coefficient, box[name]) for name, coefficient in term.terms]
     infinite = bests.count(None)
     total = term.constant + sum([best or 0 for best in bests])

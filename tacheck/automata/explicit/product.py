@@ -1,9 +1,9 @@
-"""The runs of one round that meet given obligations: configurations in step with a tableau."""
+"""The product of the state space and a Büchi automaton, searched for accepting runs (Vardi and Wolper, 1986)."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from tacheck.automata.explicit.state_space import Flags, Space
+from tacheck.automata.explicit.state_space import Flags, StateSpace
 from tacheck.automata.explicit.tableau import Tableau
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.semantics.steps import Values
@@ -20,7 +20,7 @@ _ROOT_SHARE = 16
 
 
 class Ending(NamedTuple):
-    """A way for a run to go on for ever and meet its obligations."""
+    """How an accepting run ends: at rest in a state, or looping in a fair component."""
 
     state: _State
     #: The states among which it loops. Empty if it rests, whether or not the automaton allows that.
@@ -41,9 +41,9 @@ class Product:
         self, automaton: Automaton, parameters: Values, goals: Iterable[tuple[Formula, bool]], budget: Budget
     ) -> None:
         goals = list(goals)
-        # Also the comparisons that do not matter at this size: replay wants a loop in which all have settled.
+        # Keep even comparisons that fold away at this size: replay needs a loop in which all of them are constant.
         atoms = [_at_size(atom, parameters) for formula, _ in goals for atom in comparisons(formula)]
-        self.space = Space(automaton, parameters, atoms, budget)
+        self.space = StateSpace(automaton, parameters, atoms, budget)
         self.tableau = Tableau([(_at_size(formula, parameters), value) for formula, value in goals], budget)
         self.budget = budget
         self._letters: dict[int, int] = {}
@@ -58,23 +58,23 @@ class Product:
             for obligations in self.tableau.advance(state[1], self.letter(configuration)):
                 yield rule, (configuration, obligations)
 
-    def owes(self, state: _State) -> int:
+    def pending(self, state: _State) -> int:
         return state[1] & self.tableau.eventualities
 
 
-class Runs:
-    """One search of a product."""
+class ProductSearch:
+    """One breadth-first search of a product for accepting runs, from given starts and obligations."""
 
     def __init__(self, product: Product, starts: Iterable[Values], obligations: int) -> None:
         self._product, self._starts, self._obligations = product, starts, obligations
         self._search: LassoSearch[_State, int] = LassoSearch(
-            product.owes, product.budget.tick, product.budget.count_state
+            product.pending, product.budget.tick, product.budget.count_state
         )
         #: Uncapped values for each first configuration that the search has seen.
         self._initial: dict[int, tuple[tuple[str, int], ...]] = {}
 
     def endings(self) -> Iterator[Ending]:
-        """Those that rest, the nearest first, then those that loop."""
+        """The endings that rest, the nearest first, then those that loop."""
         product = self._product
         try:
             for state in self._reachable():
@@ -126,7 +126,7 @@ class Runs:
                 self._initial[configuration] = tuple([item for item in values.items() if item[1]])
                 options = product.tableau.advance(self._obligations, product.letter(configuration))
             if not options:
-                product.budget.count_state()  # there may be no end to starts that lead nowhere
+                product.budget.count_state()  # infinitely many starts may have no successor
             yield [(configuration, obligations) for obligations in options]
 
 

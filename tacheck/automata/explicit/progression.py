@@ -1,4 +1,4 @@
-"""A Büchi automaton for a quantified formula. It reads one round at a time, and is built as it is needed.
+"""Formula progression: an on-the-fly Büchi automaton, over rounds as letters, for a formula with round quantifiers.
 
 Once the first round is known, the formula is a statement about the rounds after it: `exists r: p(r)` becomes
 `p(1) || exists r: p(r + 1)`, what is said of round 1 is replaced by its truth, and the rounds are numbered
@@ -50,7 +50,7 @@ _Node = _Fact | Order | _Quantified
 class State(NamedTuple):
     #: What the rounds to come must satisfy. If nothing, the formula has its value however they go.
     obligations: int
-    #: Those of them that are being followed. A sequence is accepted if that is none, again and again.
+    #: The breakpoint set: the `exists` obligations being followed. A run is accepting if it is empty infinitely often.
     owed: int
 
 
@@ -75,7 +75,7 @@ class Progression:
         return facts
 
     def advance(self, state: State, facts: int) -> list[State]:
-        """The states after a round of which these facts are known. To know more never hurts."""
+        """The states after a round of which these facts are known. More facts never add an obligation."""
         followed = state.owed or state.obligations & self._existential
         owing = self._advance_form([followed], frozenset(), facts)
         others = self._advance_form([state.obligations & ~followed], frozenset(), facts)

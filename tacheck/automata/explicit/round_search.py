@@ -1,4 +1,4 @@
-"""Exploring a multi-round automaton at fixed parameters.
+"""Explicit-state model checking of a multi-round automaton at fixed parameters, with whole rounds as transitions.
 
 Rounds affect each other only through the processes that switch and the history flags, so a round is an edge from one
 start to the next, labelled with the one-round formulas that are true of it. There are finitely many starts.
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from tacheck.automata.explicit.product import Product, Runs
+from tacheck.automata.explicit.product import Product, ProductSearch
 from tacheck.automata.explicit.progression import Progression, State
 from tacheck.automata.explicit.state_space import Flags, Places
 from tacheck.automata.explicit.tableau import members
@@ -50,7 +50,7 @@ class RoundSearch:
         self._switchings: dict[Places, dict[Places, tuple[Step, ...]]] = {}
 
     def counterexample(self) -> Counterexample | None:
-        search: LassoSearch[_Node, Run] = LassoSearch(_owes, self._budget.tick, self._budget.count_state)
+        search: LassoSearch[_Node, Run] = LassoSearch(_pending, self._budget.tick, self._budget.count_state)
         for state in self._progression.initial:
             search.add(_Node(None, state))
         for source in search:
@@ -73,7 +73,7 @@ class RoundSearch:
                     yield run, _Node(start, state)
 
     def _useful_facts(self, state: State) -> list[tuple[int, list[State]]]:
-        """The sets of facts that lead anywhere, less those with a fact that makes no difference."""
+        """The sets of facts with a successor state, except those with a fact that makes no difference."""
         if state not in self._choices:
             asked = [1 << fact for fact in members(self._progression.asks(state.obligations))]
             if len(asked) > _MOST_FACTS:
@@ -90,14 +90,14 @@ class RoundSearch:
         return self._choices[state]
 
     def _round(self, start: _Start | None, facts: int, *, last: bool) -> dict[_Start, Run]:
-        """A run with these facts for each start that it can give the next round. Of a last round, any one."""
+        """A run with these facts for each start that it can give the next round. For the last round, any one run."""
         key = (start, facts, last)
         if key not in self._rounds:
             obligations = 0
             for fact in members(facts):
                 obligations |= self._product.tableau.goals[fact]
             starts = self.space.first if start is None else self.space.later_starts(*start)
-            runs = Runs(self._product, starts, obligations)
+            runs = ProductSearch(self._product, starts, obligations)
             found = self._rounds[key] = {}
             seen: set[tuple[Places, Flags]] = set()
             for ending in runs.endings():
@@ -144,5 +144,5 @@ class RoundSearch:
                         yield step, *rest
 
 
-def _owes(node: _Node) -> int:
+def _pending(node: _Node) -> int:
     return int(node.state.owed != 0)

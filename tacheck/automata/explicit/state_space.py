@@ -1,4 +1,4 @@
-"""The configurations of an automaton at fixed parameters, and the steps between them.
+"""The state space of the counter system at fixed parameters, built on the fly, with saturating shared variables.
 
 A shared variable is *capped* where it is so large that no comparison depends on its value any more. If no
 rule decrements it or reads it in an assignment, larger values behave alike, and one stands for them all.
@@ -27,7 +27,7 @@ Places = tuple[tuple[str, int], ...]
 #: The history flags that are set, in the order of declaration.
 Flags = tuple[str, ...]
 
-#: Searches come back to a configuration, but the steps out of all of them would fill the memory.
+#: The size of the cache of successors. Searches revisit configurations, but caching all would fill the memory.
 _REMEMBERED_MOVES = 100_000
 
 
@@ -37,8 +37,8 @@ class Configuration(NamedTuple):
     shared: tuple[int, ...]
 
 
-class Space:
-    """Configurations go by number. Only the comparisons of guards, flags and `formulas` are told apart."""
+class StateSpace:
+    """Numbers the configurations. Saturation preserves the comparisons of guards, flags and `formulas`."""
 
     def __init__(self, automaton: Automaton, parameters: Values, formulas: Iterable[Formula], budget: Budget) -> None:
         self.automaton, self._parameters, self._budget = automaton, parameters, budget

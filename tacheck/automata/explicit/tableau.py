@@ -1,4 +1,4 @@
-"""A Büchi automaton for formulas with `[]` and `<>`, built as it is needed.
+"""An on-the-fly tableau from LTL (`[]` and `<>`) to a generalized Büchi automaton, after Gerth et al. (1995).
 
 A state is a set of *obligations*: subformulas in negation normal form that the rest of the run must meet.
 A run is accepted if no `<>` stays an obligation for ever. Sets are numbers, with a bit for each member.
@@ -25,7 +25,7 @@ _Node = tuple[type[Formula], tuple[int, ...]]
 
 
 def minimal(options: Iterable[int], budget: Budget) -> list[int]:
-    """The sets that include no other: a choice that asks for more is never needed."""
+    """The antichain of minimal sets: an option with more obligations is never needed."""
     kept: list[int] = []
     for option in sorted(set(options)):
         budget.tick()

@@ -1,1 +1,1 @@
-"""Text to automaton and back: the grammar, expansion and printers. See `docs/reference/language.md`."""
+"""The frontend for `.ta` files: syntax tree to automaton, and pretty-printers. See `docs/reference/language.md`."""

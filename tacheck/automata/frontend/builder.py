@@ -1,4 +1,4 @@
-"""From the outline of a file to an automaton."""
+"""Elaboration: build an `Automaton` from the declarations of a file, applying the fault model and deriving fairness."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -87,7 +87,7 @@ class _Builder:
         coin = self._common_coin(written.rules)
         written_flags = WrittenFlags(tuple(self.flags), scope.messages)
         written_flags.check_lower_bounds(written.rules)
-        self._warn(written_flags.foresight(written.rules))
+        self._warn(written_flags.lookahead_warnings(written.rules))
         crashes = self._crashes(written.rules, switches) if faults and faults.kind == "crash" else None
         rules = self._apply_faults(written.rules, faults, crashes) if faults else written.rules
         self._offer_fairness(written, written_flags, rules, crashes)
@@ -178,7 +178,7 @@ class _Builder:
         return found
 
     def _assumptions(self, resilience: list[Node] | None) -> tuple[list[Formula], tuple[Formula, ...]]:
-        """Those in force, and those of the file that `resilience` drops."""
+        """The assumptions in force, and those of the file that `resilience` drops."""
         assumptions = self._conditions(self.entries["assumptions"], ASSUMPTION)
         if resilience is None:
             return assumptions, ()
@@ -235,7 +235,7 @@ class _Builder:
         return list(dict.fromkeys(switches))
 
     def _common_coin(self, rules: list[Rule]) -> list[Flag]:
-        """Its name comes after the guards and flags are read, so that none of them can peek at it."""
+        """The flag of the common coin. It is declared after the guards and flags are read, so none can mention it."""
         check_coins(rules, has_rounds=self.scope.has_rounds)
         position = next((rule.position for rule in rules if rule.toss == ("common", 0)), None)
         if position is None:

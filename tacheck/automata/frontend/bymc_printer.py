@@ -1,4 +1,4 @@
-"""Model to text in strict ByMC syntax."""
+"""Export an automaton in the strict input syntax of the model checker ByMC."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""Rules that toss a coin: `A -> local coin(B, C)` and `A -> common coin(B, C)`."""
+"""Desugar and check the rules that toss a coin: `A -> local coin(B, C)` and `A -> common coin(B, C)`."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The locations, counters and rules that `faults crash F` adds.
+"""The crash fault model as a transformation of the automaton: the locations, counters and rules of `faults crash`.
 
 A process may crash in the middle of a broadcast, and what it sent before may reach only some. So from the
 first message that cannot be relied upon it counts as crashed, and goes on in a faulty copy of the automaton,

@@ -1,4 +1,4 @@
-"""Division, which rounds down, and how it is taken out of comparisons."""
+"""Eliminate integer division, which rounds down, from linear comparisons by multiplying out."""
 
 from collections.abc import Callable
 from math import lcm

@@ -1,4 +1,4 @@
-"""`reliable` and `progress`: fairness that is derived from the rules.
+"""Derive the built-in fairness premises `reliable` and `progress` from the rules, as `<>[]` formulas.
 
 The claim: a run in which no process waits for ever at an enabled rule satisfies the formula, so assuming it excludes
 no fair run. Only finitely many processes pass through a location that is on no cycle, each once. So from some time

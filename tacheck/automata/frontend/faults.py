@@ -1,4 +1,4 @@
-"""From guards on what a process has received to guards on what has been sent.
+"""Eliminate receive counters: rewrite guards on `received(m)` as guards on sent messages and the number of faults.
 
 The claim: a rule can fire for some delivery of messages exactly if its derived guard is true. A guard may bound
 `received` only from below, so the delivery that serves it best is the largest: every message that was sent, and from

@@ -1,4 +1,4 @@
-"""History flags as they are written, and what reading them in a guard takes for granted.
+"""Read the declarations of history flags, and check that guards use them monotonically.
 
 A flag is set by the end of the round before, as if that round were over before the next begins. A real process may
 be ahead of the others, and then knows less than the flag. So the flag covers it only if knowing less enables less:
@@ -61,7 +61,7 @@ class WrittenFlags:
         self._twins = {name: Linear.variable(name + SUFFIX) for name in self._doubtful}
 
     def check_lower_bounds(self, rules: Sequence[Rule]) -> None:
-        """A flag that stands for `received` is, like it, the most that a process can have heard."""
+        """A flag that depends on `received` is an upper bound on what a process knows, so it must not be negated."""
         for formula, position in conditions(rules, self._flags).items() if self._doubtful else ():
             for name, direction in directions(formula, self._history).items():
                 if name in self._doubtful and Direction.HURTS in direction:
@@ -72,7 +72,7 @@ class WrittenFlags:
                         "nothing of how many were sent",
                     )
 
-    def foresight(self, rules: Sequence[Rule]) -> Iterator[str]:
+    def lookahead_warnings(self, rules: Sequence[Rule]) -> Iterator[str]:
         """A warning for each guard that a step of an earlier round could still make false."""
         if not self._history:
             return
@@ -114,7 +114,7 @@ class WrittenFlags:
         return substitute(formula, self._twins) if self._twins else formula
 
     def twins(self) -> list[Flag]:
-        """The flags that `on_correct_senders` reads."""
+        """For each flag that depends on `received`, a copy that counts correct senders only."""
         return [
             replace(flag, name=flag.name + SUFFIX, next=self.on_correct_senders(self._history[flag.name]))
             for flag in self._flags

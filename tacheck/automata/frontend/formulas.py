@@ -1,4 +1,4 @@
-"""Reading formulas."""
+"""Translate the syntax tree of a guard or property into a `Formula`, checking what may be mentioned where."""
 
 from tacheck.automata.frontend.division import EXACT_IN_TACO, as_fraction, quotients, without_quotient
 from tacheck.automata.frontend.loops import is_number, spell, spell_name, turns
@@ -68,11 +68,11 @@ class Reader(TermReader):
                 raise node.error("a round can only be compared with another round or a number, as in `r + 1 < s`")
             return result
         if not quotients(difference):
-            return compare(self.sane(difference, node), operator)
+            return compare(self.within_limits(difference, node), operator)
         self.scope.allowance.spend(len(quotients(difference)) * len(difference.terms), node)
         result = without_quotient(compare(difference.substitute({}), operator), self.fixed)
         for atom in comparisons(result):
-            self.check_quotients(self.sane(atom.term, node), node)
+            self.check_quotients(self.within_limits(atom.term, node), node)
         if result != compare(as_fraction(difference)[0], operator):
             differs = "`/` rounds down, and with exact division this would be another comparison"
             self.warn(node, f"{differs}; {EXACT_IN_TACO}")
@@ -241,6 +241,7 @@ class Reader(TermReader):
         return parts
 
     def _placed(self, formula: Formula, node: Node) -> Formula:
+        """The formula as an operand among round formulas. One that reads variables must be under an `@`."""
         if formula.quantified or isinstance(formula, Bool):
             return formula
         if self.scope.constant(names(formula)):

@@ -1,4 +1,4 @@
-"""Loading an automaton, with the options of the command line and the automata that it rests on."""
+"""Read an automaton from its source, with the options of the command line and the files named as its premises."""
 
 import os
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""`for`, `all` and `any`: their values, what `$` makes of them, and the limit on all such expansion."""
+"""Macro expansion: unroll `for`, `all` and `any`, interpolate `$v` in names, and limit the size of the result."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
 
 
 class Allowance:
-    """How much may still be written out. Charging before the work is done keeps a refusal quick."""
+    """The size to which the text may still expand. It is charged before the work, so that a refusal is quick."""
 
     def __init__(self) -> None:
         self.left = MAX_EXPANSION

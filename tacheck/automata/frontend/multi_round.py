@@ -1,4 +1,4 @@
-"""What reading a multi-round automaton adds: the side conditions, and formulas over round variables."""
+"""Well-formedness of multi-round automata: switch rules, the inits of later rounds, and terms over round variables."""
 
 from collections.abc import Collection, Container, Mapping, Sequence
 from itertools import count

@@ -1,4 +1,4 @@
-"""The declarations of an automaton and of all that it includes, sorted by kind, with loops unrolled."""
+"""The first pass over a `.ta` file: resolve includes, unroll loops, and group the declarations by kind."""
 
 import os
 from collections import defaultdict

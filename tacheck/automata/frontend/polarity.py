@@ -1,4 +1,4 @@
-"""Which way a formula moves when one of its variables grows."""
+"""Monotonicity analysis: whether increasing a variable can make a state formula true, false, or both."""
 
 from collections import defaultdict
 from collections.abc import Container

@@ -1,4 +1,4 @@
-"""Model to text, in the concise syntax. What is printed reads back as an equal automaton or formula.
+"""Pretty-print automata, formulas and terms in the concise syntax. The text parses back to an equal value.
 
 All that was derived is written out, so the text is for reading and comparing; `source_printer` prints one to edit.
 Certificates carry a hash of it, so the text of an automaton that an earlier release could read must not change.
@@ -102,7 +102,7 @@ def skeleton(header: str, lines: Iterable[str]) -> str:
 
 
 def _without_stale_definitions(automaton: Automaton) -> Automaton:
-    """Whoever takes a name out of an automaton, as filling in a template does, may leave its definitions."""
+    """Drop the definitions that mention a name which is gone, as the unknowns of a filled-in template are."""
     known = {*automaton.parameters, *automaton.unknowns, *automaton.shared, *automaton.locations}
     return replace(
         automaton,

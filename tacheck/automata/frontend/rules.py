@@ -1,4 +1,4 @@
-"""Reading rules and switch rules."""
+"""Translate the syntax trees of rules and round-switch rules into `Rule` and `Switch` values."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The names of an automaton, and what may be mentioned where."""
+"""The symbol table of an automaton, and the kinds of name that each context (guard, property, ...) may mention."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Guards that count something other than distinct senders, which is all that the faults are derived for.
+"""Dataflow analysis that warns of guards which do not count distinct senders, as the fault models assume they do.
 
 These checks read the rules as written, and follow every path whatever its guards. They ask the solver nothing.
 """

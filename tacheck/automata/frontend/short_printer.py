@@ -1,4 +1,4 @@
-"""Formulas for people to read: with the file's own names, and cut to a length."""
+"""Abbreviate formulas for reports: use the file's own names for subformulas, and cut the text to a length."""
 
 from tacheck.automata.frontend.printer import Printer
 from tacheck.automata.model.automaton import Automaton, Property

@@ -1,4 +1,4 @@
-"""An automaton's own text, or a template's with a solution filled in.
+"""Pretty-print an automaton's syntax tree as editable source, with a template's unknowns filled in if solved.
 
 `printer` writes what a text means, with everything derived written out. That is no text to edit: a changed rule would
 leave the fairness that was derived from it as it was. This writes the syntax tree instead, so `received`, `may`,

@@ -1,4 +1,4 @@
-"""What a file says about its automaton: properties, lemmas, and the definitions that they may use."""
+"""Translate the properties, lemmas and named definitions of a file from their syntax trees."""
 
 from itertools import count
 from typing import NamedTuple
@@ -64,7 +64,7 @@ class Definitions(NamedTuple):
 
 
 def read_definitions(scope: Scope) -> Definitions:
-    """All are read, since an unused one must be right too. Those that mean something only in place are left out."""
+    """All are read, since an unused one must be right too. Those that need their context are left out."""
     found = Definitions({}, {}, {})
     reader = Reader(scope, DEFINITION, {})
     for name, entry in scope.definitions.items():

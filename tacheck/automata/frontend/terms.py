@@ -1,4 +1,4 @@
-"""Reading names, sets and linear terms."""
+"""Resolve names, and translate the syntax trees of location sets and arithmetic into sets and `Linear` terms."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class TermReader:
 
     def settled(self, node: Node) -> Linear:
         """A term that stands outside any comparison, where no division can be multiplied out."""
-        term = self.sane(self.term(node).substitute({}), node)
+        term = self.within_limits(self.term(node).substitute({}), node)
         self.check_quotients(term, node)
         return term
 
@@ -130,13 +130,13 @@ class TermReader:
             term = self.term(part, depth)
             summands += [(name, sign * coefficient) for name, coefficient in term.terms]
             constant += sign * term.constant
-        return self.sane(Linear.of(summands, constant), node)
+        return self.within_limits(Linear.of(summands, constant), node)
 
     def _multiply(self, left: Linear, right: Linear, node: Node) -> Linear:
         self.scope.allowance.spend(max(1, len(left.terms)) * max(1, len(right.terms)), node)
         for factor, other in sorted([(left, right), (right, left)], key=lambda pair: len(pair[0].terms)):
             if not factor.names:
-                return self.sane(other * self._number(factor, node), node)
+                return self.within_limits(other * self._number(factor, node), node)
         for factor, other in (left, right), (right, left):
             factor, other = factor.substitute({}), other.substitute({})
             of_unknowns = all(self.scope.kinds.get(name) == UNKNOWN for name, _ in factor.terms)
@@ -145,7 +145,7 @@ class TermReader:
                 self.check_quotients(other, node)
                 products = [(Product(u, name), c * d) for u, c in factor.terms for name, d in other.terms]
                 plain = other * factor.constant + Linear(factor.terms) * other.constant
-                return self.sane(Linear.of(products) + plain, node)
+                return self.within_limits(Linear.of(products) + plain, node)
         raise node.first.error(
             f"the product of `{_short(left)}` and `{_short(right)}` is not linear",
             "one factor must be a number, or in a template an unknown, which cannot multiply `received`"
@@ -174,7 +174,7 @@ class TermReader:
 
     def _number(self, term: Linear, node: Node) -> int:
         """The value of a factor or divisor that is made of numbers alone."""
-        value = self.sane(Linear((), term.value({})), node).constant
+        value = self.within_limits(Linear((), term.value({})), node).constant
         if term.terms:
             numerator, denominator = as_fraction(term)
             if numerator.constant != value * denominator:
@@ -234,6 +234,7 @@ class TermReader:
         return self.term(declaration.args[1], depth)
 
     def take_over(self, meaning: Meaning, name: str, node: Node) -> None:
+        """Check and record what a use of a definition mentions, uses and warns of."""
         if forbidden := meaning.mentions - self.context.allows:
             what = min(forbidden)
             raise node.error(f"{self.context.name} cannot mention {what}, but `{name}` does", *_advice(what))
@@ -251,12 +252,13 @@ class TermReader:
     def warn(self, node: Node, message: str) -> None:
         self.warnings[node.warning(message)] = None
 
-    def sane(self, term: Linear, node: Node) -> Linear:
+    def within_limits(self, term: Linear, node: Node) -> Linear:
         if abs(term.constant) >= _CEILING or any(abs(c) >= _CEILING for _, c in term.terms):
             raise node.error(TOO_LARGE)
         return term
 
     def fixed(self, quotient: Quotient) -> bool:
+        """Whether a quotient reads parameters only, and so is constant along a run."""
         return all(self.scope.kinds.get(name) == PARAMETER for name in quotient.dividend.names)
 
     def check_quotients(self, term: Linear, node: Node) -> None:

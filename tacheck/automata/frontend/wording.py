@@ -1,4 +1,4 @@
-"""Formulas and rules in a few words, with the values that make them true or false."""
+"""Short texts for traces and diagrams: rules, updates, and the comparisons that make a guard true or false."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Likely modelling mistakes. What can and cannot happen is asked of the solver, for all parameter values."""
+"""The linter for automata: likely modelling mistakes. Reachability is decided by SMT, for all parameter values."""
 
 from collections.abc import Callable
 from typing import NamedTuple

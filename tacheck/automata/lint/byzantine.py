@@ -1,4 +1,4 @@
-"""Byzantine processes that are counted where they should not be."""
+"""Lint for Byzantine processes that are counted twice, or that fairness relies on to send."""
 
 from collections.abc import Iterator
 
@@ -74,7 +74,7 @@ def _assumed(automaton: Automaton) -> list[dict[str, int]]:
 
 
 def byzantine_help(automaton: Automaton) -> Iterator[Finding]:
-    """Fairness says "the location empties, or `x < threshold`". Subtracting faults there makes them send."""
+    """Fairness says "the location empties, or `x < threshold`". A threshold less F assumes that the faulty send."""
     population, faults = _population(automaton)
     guards = {atom for rule in automaton.rules for atom in comparisons(rule.guard)}
 

@@ -1,11 +1,11 @@
-"""Rules, locations and variables that play no part."""
+"""Lint for dead code: rules that never fire, unreachable locations and unused variables."""
 
 from collections.abc import Iterator, Sequence
 
 from tacheck.automata.frontend.flags import SUFFIX
 from tacheck.automata.frontend.wording import rule_text
+from tacheck.automata.lint.local_search import LocalSearch
 from tacheck.automata.lint.probes import run_firing
-from tacheck.automata.lint.scout import Scout
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.model.flags import history
 from tacheck.automata.schemas.search import find_run
@@ -38,13 +38,13 @@ def dead_parts(automaton: Automaton, rounds: Sequence[Automaton], budget: Budget
 
 
 def _never_fired(round: Automaton, rules: set[int], budget: Budget) -> set[int]:
-    """Each run that fires one of the rules clears it, and those that are enabled nearby."""
-    scout = Scout(round, budget)
+    """Those of the rules that no run fires. Each run that is found also rules out the rules enabled near it."""
+    search = LocalSearch(round, budget)
     while rules:
         run = run_firing(round, rules, budget)
         if run is None:
             break
-        rules = rules - scout.enabled_near(run, rules)
+        rules = rules - search.enabled_near(run, rules)
     return rules
 
 

@@ -1,4 +1,4 @@
-"""Messages that one process can send twice."""
+"""Lint for messages that one process can send twice, by a reachability query on an automaton that records sends."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""One-round automata whose runs answer questions about the automaton that is checked."""
+"""Instrumented one-round automata that reduce the linter's questions to reachability queries."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Properties that are unlikely to say what was meant."""
+"""Lint for suspicious properties: no temporal operator, or a liveness goal without a fairness premise."""
 
 from collections.abc import Iterator, Sequence
 

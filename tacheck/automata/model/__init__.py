@@ -1,1 +1,1 @@
-"""Threshold automata as immutable data, and what their properties mean. No I/O and no solver."""
+"""Threshold automata as immutable data, and the meaning of their properties. No I/O and no solver."""

@@ -1,4 +1,4 @@
-"""Threshold automata, with every abbreviation of the source text expanded."""
+"""The data model of threshold automata (Konnov, Veith and Widder, 2014), with all syntactic sugar expanded."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ COMMON_COIN = "coin"
 class Toss(NamedTuple):
     """A toss is two rules, next to each other, that differ in their targets: one for side 0 and one for side 1.
 
-    Whoever overlooks this lets the adversary choose the side, which only adds runs. A common coin is the same for all,
-    since the guards of its rules ask for their side of the flag COMMON_COIN.
+    An engine that ignores this lets the adversary choose the side, which only adds runs. A common coin is the same
+    for all, since the guards of its rules ask for their side of the flag COMMON_COIN.
     """
 
     coin: Literal["local", "common"]
@@ -62,8 +62,8 @@ class Switch:
 class Flag:
     """A shared variable that is 0 or 1, and that no rule updates.
 
-    The inits and the round inits bound it like any other (`tacheck.automata.model.flags` gives them), so whoever
-    overlooks `next` lets it take either value in a later round. That only adds runs.
+    The inits and the round inits bound it like any other (`tacheck.automata.model.flags` gives them), so an engine
+    that ignores `next` lets it take either value in a later round. That only adds runs.
     """
 
     name: str
@@ -80,7 +80,7 @@ class Property:
     position: Position | None = field(default=None, compare=False)
     #: The named formulas that it mentions, directly or not; `reliable` and `progress` count.
     uses: frozenset[str] = field(default=frozenset(), compare=False)
-    #: What the reader noticed in this property's text.
+    #: The frontend's warnings about this property's text.
     warnings: tuple[str, ...] = field(default=(), compare=False)
     #: Whether it claims that some run reaches the formula, rather than that all runs satisfy it.
     reachable: bool = False
@@ -116,7 +116,7 @@ class Premise(NamedTuple):
 
 
 class Draft(Protocol):
-    """The text of a template. What is derived from a text can depend on the numbers in it."""
+    """The source of a template, kept because what the frontend derives can depend on the values of the unknowns."""
 
     #: What the text means with the unknowns in it.
     template: Automaton
@@ -158,7 +158,7 @@ class Automaton(Displayed):
     #: Where each name was declared, and where each assumption and each of the inits was stated.
     declared: Mapping[str, Position] = field(default_factory=dict, compare=False)
     stated: Mapping[Formula, Position] = field(default_factory=dict, compare=False)
-    #: What the reader noticed outside the properties. Each result carries these.
+    #: The frontend's warnings outside the properties. Each result carries these.
     warnings: tuple[str, ...] = field(default=(), compare=False)
     #: The file as the user named it, and whether that was the name of a bundled automaton.
     file: str = field(default="<text>", compare=False)
@@ -167,7 +167,7 @@ class Automaton(Displayed):
     flags: tuple[Flag, ...] = ()
     #: Set in a template that was read from a text, and in an automaton that is to be written out again.
     draft: Draft | None = field(default=None, compare=False)
-    #: Why it is open whether any run starts, if time ran out on that. Nothing is then checked.
+    #: The reason, if time ran out on checking that an initial configuration exists. No property is then checked.
     unsettled: str | None = field(default=None, compare=False)
     #: The file's own assumptions that `resilience` has replaced, and does not repeat.
     dropped: tuple[Formula, ...] = field(default=(), compare=False)

@@ -1,4 +1,7 @@
-"""What flags mean. `docs/explanation/rounds.md` gives the reasons."""
+"""Flags: Boolean shared variables that are chosen freely in each round, or record how the last round ended.
+
+`docs/explanation/rounds.md` gives the reasons.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

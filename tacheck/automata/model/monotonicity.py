@@ -1,4 +1,4 @@
-"""Whether an automaton is monotone: its shared variables only grow, and no comparison of a guard flips back."""
+"""Test whether an automaton is monotone, as schemas need: shared variables only grow, and no guard flips back."""
 
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.core.formula import Compare, Formula, comparisons

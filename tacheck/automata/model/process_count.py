@@ -1,4 +1,4 @@
-"""How many processes an automaton has."""
+"""Read the number of processes, as a term over the parameters, off the initial conditions."""
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.core.formula import Compare, conjoin, conjuncts
@@ -6,7 +6,7 @@ from tacheck.core.terms import Linear
 
 
 def head_count(automaton: Automaton) -> Linear | None:
-    """Those of the first round, if the inits say so plainly: as equations that together cover each location once."""
+    """The number in the first round, if the inits have equations that together cover each location once."""
     uncovered, parameters = set(automaton.locations), set(automaton.parameters)
     total = Linear()
     for init in conjuncts(conjoin(automaton.inits)):

@@ -1,4 +1,4 @@
-"""What `reachable` asks of a run."""
+"""Translate a `reachable` property into the LTL formula that a witness run must satisfy."""
 
 from tacheck.core.formula import At, Formula, always, eventually, rebuild
 

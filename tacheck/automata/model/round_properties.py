@@ -1,4 +1,7 @@
-"""What a property means in a multi-round automaton. `docs/explanation/rounds.md` gives the reasons."""
+"""Lift a one-round property to all rounds of a multi-round automaton, and say what that assumes of runs.
+
+`docs/explanation/rounds.md` gives the reasons.
+"""
 
 from tacheck.core.formula import (
     At,

@@ -1,4 +1,4 @@
-"""The strategies of multi-round automata, in which steps of several rounds alternate."""
+"""Data types for an adversary's strategy against a multi-round automaton with coins: its start and its moves."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias

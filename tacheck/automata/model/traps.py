@@ -1,5 +1,6 @@
-"""What an adversary must keep up to break an `almost surely` property. `docs/explanation/coins.md` gives the reasons.
+"""Reduce an `almost surely` property to a safety objective for the adversary: a *trap* that every round ends in.
 
+`docs/explanation/coins.md` gives the reasons.
 Such a property asks for one round that is not bad. Whether a round is bad must show in its last configuration, which
 is the same in whatever order the steps of different rounds are taken.
 """
@@ -37,7 +38,7 @@ _AT_THE_END = "with coins, a round is judged by its end: write `<>[] p`, or `<> 
 
 
 class Trap(NamedTuple):
-    """Formulas with no temporal operator."""
+    """The state formulas that the adversary must keep true."""
 
     #: True of the first configuration.
     start: Formula
@@ -60,7 +61,7 @@ def trap_of(automaton: Automaton, formula: Formula) -> Trap:
             starts.append(part.body if true else negate(part.body))
         elif isinstance(part, Forall if true else Exists):
             assert isinstance(part, Forall | Exists)
-            body = _Ends(automaton).of(_in_round(part.body, Linear.variable(part.variable)))
+            body = _EndConditions(automaton).of(_in_round(part.body, Linear.variable(part.variable)))
             rounds.append(body if true else negate(body))
         else:
             raise Undecided(_SHAPE)
@@ -79,7 +80,7 @@ def _demands(formula: Formula, *, true: bool) -> Iterator[tuple[Formula, bool]]:
 
 
 def _in_round(formula: Formula, round_: Linear) -> Formula:
-    """Without its `@`, which must all name this round."""
+    """The formula with each `@` removed. All must name this round."""
 
     def combine(node: Formula, children: list[Formula]) -> Formula:
         if isinstance(node, At) and node.round == round_:
@@ -92,7 +93,7 @@ def _in_round(formula: Formula, round_: Linear) -> Formula:
     return fold(formula, combine)
 
 
-class _Ends:
+class _EndConditions:
     def __init__(self, automaton: Automaton) -> None:
         self._automaton, self._processes = automaton, head_count(automaton)
 
@@ -102,21 +103,21 @@ class _Ends:
             case Eventually(Always(body)) | Always(Eventually(body)) if not body.temporal:
                 return body
             case Eventually(body) | Always(body):
-                if body.temporal or not self._stays(body, true=isinstance(formula, Eventually)):
+                if body.temporal or not self._is_stable(body, true=isinstance(formula, Eventually)):
                     raise Undecided(_AT_THE_END)
                 return body
-            case Compare() if not (self._stays(formula, true=True) and self._stays(formula, true=False)):
+            case Compare() if not (self._is_stable(formula, true=True) and self._is_stable(formula, true=False)):
                 raise Undecided(_AT_THE_END)
             case Bool() | Compare() | Connective():
                 return rebuild(formula, [self.of(child) for child in formula.children])
         raise unexpected(formula)
 
-    def _stays(self, formula: Formula, *, true: bool) -> bool:
-        """Whether no step takes this truth value away."""
+    def _is_stable(self, formula: Formula, *, true: bool) -> bool:
+        """Whether the formula is stable: no step changes it from this truth value."""
         if not isinstance(formula, Compare):
-            return all(self._stays(part, true=wanted) for part, wanted in formula.signed_children(true))
+            return all(self._is_stable(part, true=wanted) for part, wanted in formula.signed_children(true))
         if not true:
-            return self._stays(negate(formula), true=True)
+            return self._is_stable(negate(formula), true=True)
         atom = self._one_sided(formula)
         if not isinstance(atom, Compare):
             return True
@@ -130,7 +131,7 @@ class _Ends:
         return all(change >= 0 if atom.relation == ">=" else change == 0 for change in changes)
 
     def _one_sided(self, atom: Compare) -> Formula:
-        """A sum of locations is never below 0, nor above the number of processes."""
+        """An equation as an inequality, where a sum of locations meets its bound: 0, or the number of processes."""
         counted = Linear.total(atom.term.names.intersection(self._automaton.locations))
         if atom.relation == ">=":
             return atom

@@ -1,4 +1,4 @@
-"""Barriers: rising comparisons, such as `done >= N - F`, that need all that the processes can ever add to them.
+"""Find *barriers*: rising comparisons, such as `done >= N - F`, that are true only once no process can add to them.
 
 The claim: once a barrier is true, none of the moves that it *closes* fires any more. Give each location the most that
 one process can still add to the comparison from there. No step raises the comparison's term plus these amounts over

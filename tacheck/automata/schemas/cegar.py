@@ -1,8 +1,10 @@
-"""The refinement loop: solve a schema, try to make the solution a run, and track what stood in the way.
+"""Counterexample-guided abstraction refinement (CEGAR; Clarke et al., 2000) over schemas: the default engine.
+
+Solve a schema and try to schedule the solution as a run. If it is spurious, track the comparisons that blocked it.
 
 Neither answer depends on how well the loop refines. "No run" is the `unsat` of a schema that every run fits,
-whatever is tracked; a schema with sufficient conditions is used to find runs only. A run is returned only after the
-judge in `semantics` has replayed it. The loop ends because each turn tracks more, of finitely many comparisons.
+whatever is tracked; a schema with sufficient conditions is used to find runs only. A run is returned only after
+`semantics` has replayed it. The loop ends because each iteration tracks more, of finitely many comparisons.
 """
 
 from collections.abc import Mapping, Sequence
@@ -60,7 +62,7 @@ class Engine(Protocol):
 
 
 class Lazily:
-    """The default engine. Most proofs do not need the order of the goal's events, and it costs segments."""
+    """The default engine. It first forgets the order of the goal's events: that saves segments, and often suffices."""
 
     def __init__(
         self,
@@ -91,12 +93,12 @@ class Lazily:
         return self._exact.find(budget, condition, claim, hypotheses)
 
 
-class _Stuck(Exception):
+class _NothingToRefine(Exception):
     """A solution is a real run on which the goal fails inside a segment, and nothing is left to track."""
 
 
 class Search:
-    """Asks for runs under one side condition after another, and keeps its refinements between them."""
+    """The refinement loop. It keeps its precision from one call of `find` to the next."""
 
     def __init__(self, problems: Sequence[Problem], links: Links = NO_LINKS, plan: Plan | None = None) -> None:
         self.problems, self._links = problems, links
@@ -107,14 +109,14 @@ class Search:
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
     ) -> Found | None:
         """None is a proof that there are no such runs. Raises Undecided if there is neither."""
-        with suppress(_Stuck):
+        with suppress(_NothingToRefine):
             return self._refine(self._plans, condition, budget, claim, hypotheses)
-        # A `[]` fails inside a segment. Search cheaply, then try the sharpest proof, then search with more room.
+        # A `[]` fails inside a segment. Under-approximate, then try the full precision, then more segments.
         everything = conjoin([condition, *hypotheses.offered]) if hypotheses else condition
         if found := self._try_sufficient((1, 3), everything, budget):
             return found
         self._plans = [_most_precise(*pair) for pair in zip(self.problems, self._plans, strict=True)]
-        with suppress(_Stuck):
+        with suppress(_NothingToRefine):
             return self._refine(self._plans, condition, budget, claim, hypotheses)
         segments = sum(sum(plan.segments(problem)) for problem, plan in zip(self.problems, self._plans, strict=True))
         roomy = [stretch for stretch in (8, 24) if segments * stretch <= MAX_STRETCHED]
@@ -129,7 +131,7 @@ class Search:
     def _try_sufficient(self, stretches: Sequence[int], condition: Formula, budget: Budget) -> Found | None:
         for stretch in stretches:
             plans = [plan._replace(inside=Inside.SUFFICIENT, stretch=stretch) for plan in self._plans]
-            with suppress(_Stuck):
+            with suppress(_NothingToRefine):
                 if found := self._refine(plans, condition, budget, None):
                     return found
         return None
@@ -156,7 +158,7 @@ class Search:
                 try:
                     run = schedule(query.schemas[index], model, budget)
                 except Blocked as blocked:
-                    plans[index] = _sharper(problem, plan, blocked.comparisons)
+                    plans[index] = _refined(problem, plan, blocked.comparisons)
                     continue
                 if refutes(problem.automaton, negate(problem.formula), Counterexample(parameters, (run,))):
                     runs.append(run)
@@ -166,11 +168,11 @@ class Search:
                 values[FIRINGS] = sum(step.times for run in runs for step in run.steps)
                 return Found(parameters, tuple(runs), values)
             if query.plans == tuple(plans):
-                raise _Stuck
+                raise _NothingToRefine
 
 
-def _sharper(problem: Problem, plan: Plan, obstacles: Sequence[Compare]) -> Plan:
-    """Lemmas first, as they cost no segment."""
+def _refined(problem: Problem, plan: Plan, obstacles: Sequence[Compare]) -> Plan:
+    """The next precision. It adds the lemmas of `last_firing` before it tracks more, as they cost no segment."""
     fresh = [atom for atom in obstacles if atom not in plan.tracked]
     if not plan.last_firings and any(problem.system.slope[atom] < 0 for atom in fresh):
         return plan._replace(last_firings=True)

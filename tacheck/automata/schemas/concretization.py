@@ -1,4 +1,4 @@
-"""From the firing counts of a solution to concrete steps, or to the comparisons that stand in the way.
+"""Concretization: schedule the firing counts of an SMT model as a run, or name the guards that make it spurious.
 
 No verdict rests on this module: its runs are replayed, and its obstacles only choose what is tracked next.
 """
@@ -69,7 +69,7 @@ class _Scheduler:
         while self.remaining:
             budget.tick()
             fired = [self._fire(move, self._harmless(move)) for move in list(self.remaining)]
-            if not any(fired) and not self._fire_at_a_cost():
+            if not any(fired) and not self._fire_any():
                 raise Blocked(self._obstacles())
             if len(self.steps) > MAX_STEPS:
                 raise Undecided(f"the run that was found has more than {MAX_STEPS:,} steps")
@@ -87,8 +87,8 @@ class _Scheduler:
                 times = min(times, atom.term.value(self.values) // -change)
         return times
 
-    def _fire_at_a_cost(self) -> bool:
-        """Fire the first move that can. The others may still get by on another part of their guards."""
+    def _fire_any(self) -> bool:
+        """Fire the first enabled move, even if that falsifies a comparison: the others may have another disjunct."""
         return any(self._fire(move, count) for move, count in list(self.remaining.items()))
 
     def _fire(self, move: Move, times: int) -> int:

@@ -1,8 +1,8 @@
-"""A schema as SMT-LIB text: a prefix of segments, perhaps a loop, and the goal unrolled over the boundaries.
+"""The SMT encoding of a schema: a prefix of segments, perhaps a loop, and the LTL goal unrolled over the boundaries.
 
 The claim: every run that satisfies the goal gives a solution, so `unsat` proves that there is none. Cut the run as
-the plan says and leave spare segments empty. `segment` and `goal_encoding` argue that their assertions are then true;
-those made here say that the run starts in a first configuration, and ends in a loop or at rest.
+the plan says and leave spare segments empty. `segment_encoding` and `goal_encoding` show that their assertions
+then hold; those made here say that the run starts in an initial configuration, and ends in a loop or at rest.
 """
 
 from tacheck.automata.schemas.goal_encoding import Unrolling

@@ -1,7 +1,7 @@
-"""Classic schema enumeration: one query for each feasible order in which the comparisons of guards flip.
+"""Schema enumeration as in ByMC (Konnov et al., 2017): one SMT query for each feasible order in which guards flip.
 
 Every run has exactly one order, and an order is pruned only if the solver shows that no run begins with it, so the
-queries together cover all runs. It shares the segment encoding with the lazy engine, and none of its lemmas or
+queries together cover all runs. It shares the segment encoding with `cegar`, and none of its lemmas or
 simplifications.
 """
 
@@ -21,7 +21,7 @@ from tacheck.smt import smtlib
 from tacheck.smt.smtlib import Symbols, either, every, negation
 
 Order = tuple[Compare, ...]
-#: Orders of this length, with all that extend them, are dealt out among the shares of a check.
+#: Orders of this length, with all that extend them, are distributed among the workers of a parallel check.
 DEALT_AT = 3
 
 
@@ -72,7 +72,7 @@ def _feasible_orders(reaching: Problem, share: tuple[int, int], budget: Budget) 
     todo: list[Order] = [()]
     while todo:
         order = todo.pop()
-        # All shares walk the short orders alike, so they agree on whose turn each is.
+        # All workers enumerate the short orders in the same sequence, so they agree on who takes which.
         mine = len(order) > DEALT_AT or next(turn) % shares == index
         if mine:
             yield order

@@ -1,4 +1,4 @@
-"""What a formula asks of a schema: where it needs witnesses, and what must stay true inside segments.
+"""Analyse the *goal* (the negated property): how many cut points it needs, and what must hold inside segments.
 
 The claim: if a run satisfies the formula, then `witnesses` cuts and the start of its tail are enough positions to
 show it. A `<>` that is read once needs one cut. Under a `[]`, its last witness serves all earlier positions, and
@@ -6,7 +6,7 @@ if there is no last one, one in the loop does. A `[]` or `<>` of something monot
 in the tail, and needs none.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import Enum, auto
 
 from tacheck.automata.schemas.moves import Graph, Move
@@ -29,6 +29,7 @@ from tacheck.core.formula import (
     negate,
     unexpected,
 )
+from tacheck.core.graphs import breadth_first
 
 
 class _Read(Enum):
@@ -88,7 +89,7 @@ class Goal:
         return self._monotone[key]
 
     def is_slow(self, formula: Formula) -> bool:
-        """Whether the formula is a Boolean combination of parts that each change at most once."""
+        """Whether the formula is *slow*: a Boolean combination of parts that each change at most once."""
         return all(self.rises(leaf) or self.falls(leaf) for leaf in leaves(formula))
 
     def _visit(self, formula: Formula, read: _Read) -> int:
@@ -151,7 +152,7 @@ class Goal:
         return list(found)
 
     def loose_parts(self, *, looping: bool) -> list[Formula]:
-        """The parts of invariants that can be true at both ends of a segment and false in between."""
+        """The *loose* parts of invariants: those that can be true at both ends of a segment and false in between."""
         found: dict[Formula, None] = {}
         todo = self.active_invariants(looping=looping)
         while todo:
@@ -192,18 +193,10 @@ def _closed(locations: list[str], neighbours: Callable[[str], list[str]]) -> set
     return inside
 
 
-def leaves(formula: Formula) -> Iterator[Formula]:
+def leaves(formula: Formula) -> list[Formula]:
     """The maximal subformulas that are no conjunction or disjunction."""
-    todo, seen = [formula], set()
-    while todo:
-        node = todo.pop()
-        if node in seen:
-            continue
-        seen.add(node)
-        if isinstance(node, And | Or):
-            todo += reversed(node.parts)
-        else:
-            yield node
+    nodes = breadth_first([formula], lambda node: node.parts if isinstance(node, And | Or) else ())
+    return [node for node in nodes if not isinstance(node, And | Or)]
 
 
 def inflow(graph: Graph, locations: list[str]) -> list[Move]:

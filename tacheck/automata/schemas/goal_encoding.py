@@ -1,4 +1,4 @@
-"""The goal, unrolled over the boundaries of a schema.
+"""The SMT encoding of the LTL goal, unrolled over the segment boundaries of a schema as in bounded model checking.
 
 The claim: if a subformula is true of the run at a boundary, its text for that boundary can be made true. The goal is
 in normal form, where everything occurs positively, so it is sound to make a subformula true more often than it is.
@@ -79,7 +79,7 @@ class Unrolling:
         self._budget.tick()
         kept = self._keep(body, index)
         if kept != "true" and (self._plan.switches or self._plan.inside is not Inside.NOTHING):
-            # A segment of one step has no inside. That is where a switch flips.
+            # A segment of one step has no inner configuration, so one of `Plan.switches` may flip there.
             return either([self._segments[index].single_step(), kept])
         return kept
 

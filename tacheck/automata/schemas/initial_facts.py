@@ -1,4 +1,4 @@
-"""Small questions about first configurations, each put to the solver once.
+"""Cached SMT queries for the simplifications: what can hold initially, and which guards imply each other.
 
 Only a "no" lets the engine drop or strengthen anything, and a "no" is the solver's `unsat`. That query goes into the
 proof of every check that uses the answer, also if the answer comes from the cache.

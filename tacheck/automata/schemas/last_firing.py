@@ -1,4 +1,4 @@
-"""Lemmas that read a falling comparison later than a segment's start, at no cost in segments.
+"""Lemmas that strengthen the encoding of falling guards, by the last firing in a segment that needs them.
 
 Take some moves, and the last of their firings in a segment. Its guard is true just before it, and by then all their
 other firings have added their increments. So have all moves that a barrier in that guard closes. A falling comparison
@@ -31,7 +31,7 @@ class LastFirings:
                     self._needing[part].append(move)
 
     def lemmas(self) -> list[str]:
-        return [*self._choices(), *self._rivals(), *self._behind_barriers()]
+        return [*self._choices(), *self._conflicts(), *self._behind_barriers()]
 
     def _can_fall(self, guard: Formula) -> bool:
         return not self._falling.isdisjoint(self._problem.system.atoms[guard])
@@ -40,13 +40,13 @@ class LastFirings:
         return none_of(self._segment.counts(moves))
 
     def _choices(self) -> Iterator[str]:
-        """A disjunction is true before the last firing that needs it. The segment says so of a lone comparison."""
+        """A disjunction is true before the last firing that needs it. `Segment` covers single comparisons."""
         for part, moves in self._needing.items():
             if isinstance(part, Or):
                 yield either([self._idle(moves), self._before_last(part, moves, moves)])
 
-    def _rivals(self) -> Iterator[str]:
-        """Of two groups of moves that each use up the other's guard, one fires last, and sees all of the other."""
+    def _conflicts(self) -> Iterator[str]:
+        """Of two groups of moves that each falsify the other's guard, one fires last, after all the other's firings."""
         graph, atoms = self._problem.graph, self._problem.system.atoms
         harming = {
             part: {move for atom in atoms[part] if atom in self._falling for move in graph.effects(atom)}
@@ -65,7 +65,7 @@ class LastFirings:
             return smtlib.junctions(guard, lambda part: self._before_last(part, own, earlier))
         assert isinstance(guard, Compare)
         if guard not in self._falling:
-            return self._at_best(guard)
+            return self._most_true(guard)
         effects = self._problem.graph.effects(guard)
         still_to_come = max(-effects.get(move, 0) for move in own)
         return self._segment.after(guard, [(move, effects[move]) for move in earlier if move in effects], still_to_come)
@@ -78,7 +78,7 @@ class LastFirings:
                 groups[move.guard, tuple(barriers.passed(move.source))].append(move)
         for (guard, passed), moves in groups.items():
             reading = self._after_barriers(guard, passed)
-            if reading != self._at_best(guard):
+            if reading != self._most_true(guard):
                 yield either([self._idle(moves), reading])
 
     def _after_barriers(self, guard: Formula, true: Sequence[Compare]) -> str:
@@ -90,14 +90,14 @@ class LastFirings:
             return either([self._after_barriers(part, true) for part in guard.parts])
         assert isinstance(guard, Compare)
         if guard not in self._falling:
-            return self._at_best(guard)
+            return self._most_true(guard)
         closed = {move for atom in true for move in barriers.closed_by(atom, self._budget)}
         effects = self._problem.graph.effects(guard)
         return self._segment.after(guard, [(move, change) for move, change in effects.items() if move in closed])
 
-    def _at_best(self, guard: Formula) -> str:
+    def _most_true(self, guard: Formula) -> str:
         if isinstance(guard, And | Or):
-            return smtlib.junctions(guard, self._at_best)
+            return smtlib.junctions(guard, self._most_true)
         assert isinstance(guard, Compare)
         rises = self._problem.system.slope[guard] > 0
         return smtlib.comparison(guard, self._segment.end if rises else self._segment.start)

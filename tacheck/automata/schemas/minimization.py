@@ -1,6 +1,6 @@
-"""Make a counterexample small: by the solver where that is cheap, and then step by step.
+"""Counterexample minimization: least parameters and firings by SMT bisection, then greedy removal of steps.
 
-Whatever is adopted has been replayed, so the result is a counterexample however early the time runs out.
+Each smaller run is replayed before it is adopted, so the result is a counterexample however early the time runs out.
 """
 
 from bisect import bisect_left
@@ -69,7 +69,7 @@ def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample,
                 before = best.rounds[index]
                 for position in reversed(range(len(before.steps))):
                     budget.tick()
-                    _thin(best.rounds[index], position, partial(adopt, index))
+                    _minimize_step(best.rounds[index], position, partial(adopt, index))
                 for run in _rearrangements(best.rounds[index]):
                     if adopt(index, run):
                         break
@@ -77,7 +77,7 @@ def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample,
     return best
 
 
-def _thin(run: Run, position: int, adopt: Callable[[Run], bool]) -> None:
+def _minimize_step(run: Run, position: int, adopt: Callable[[Run], bool]) -> None:
     """Fire one step as few times as will do: not at all, or by bisection."""
 
     def suffices(times: int) -> bool:

@@ -1,4 +1,4 @@
-"""Moves (rules that change something, with guards in normal form) and the graph that they span."""
+"""The control-flow graph of an automaton, with *moves* as edges: non-idle rules with their guards in normal form."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,7 @@
-"""Negation normal form over `term >= 0` comparisons.
+"""Convert formulas to negation normal form, with `term >= 0` as the only kind of comparison.
 
 The result is true of the same runs as the formula, given that all variables are natural numbers. No negation is left
-in it, so making a comparison true more often can only make the whole true more often. Generous readings and the
+in it, so making a comparison true more often can only make the whole true more often. Over-approximating guards and the
 removal of useless moves rest on that.
 """
 

@@ -1,4 +1,4 @@
-"""How precise a schema is: what it tracks, and how it treats the inside of segments.
+"""The precision of the CEGAR abstraction (`Plan`): what a schema tracks, and how many segments that takes.
 
 The claim: every run that satisfies the goal can be cut into `Plan.segments` segments so that a tracked comparison or
 a switch flips only at the end of one. Each flips at most once, so each needs a fixed number of cuts. The exception is
@@ -16,7 +16,7 @@ from tacheck.smt.smtlib import Symbols
 
 
 class Inside(Enum):
-    """What is asked, inside a segment, of the loose parts of a `[]` (see `Goal.loose_parts`)."""
+    """What is asserted, inside a segment, of the loose parts of a `[]` (see `Goal.loose_parts`)."""
 
     #: Nothing beyond both ends. Every run fits, but a solution need not be a run.
     NOTHING = auto()
@@ -27,7 +27,7 @@ class Inside(Enum):
 
 
 class Plan(NamedTuple):
-    #: Comparisons of guards that are read safely.
+    #: Comparisons of guards whose flips get segment boundaries, so that they can be read where they are least true.
     tracked: frozenset[Compare] = frozenset()
     #: Those of them that are known not to flip, and so cost no segment.
     frozen: frozenset[Compare] = frozenset()

@@ -1,4 +1,4 @@
-"""One question for the engine, simplified: is there a run of this system that satisfies this formula?
+"""A reachability problem for the schema engines: an automaton and an LTL goal, after the simplification passes.
 
 For each parameter value, the moves that are left have such a run exactly if the system has; `simplify` gives the
 reason for each pass. The numbers of segments are enough to cut any such run at the witnesses of its `<>` and at the
@@ -39,7 +39,7 @@ class Problem:
         whole: bool = False,
         passes: Passes = Passes.ALL,
     ) -> None:
-        """`strict`: a run rests only at an idle self-loop or a deadlock, not anywhere.
+        """`strict`: a run stutters for ever only at an idle self-loop or a deadlock, not anywhere.
 
         `whole`: the caller reads the end of the run too, so it is neither cut short nor thinned out.
         """

@@ -1,4 +1,4 @@
-"""One solver query: a schema for each problem, over common parameters.
+"""Assemble one SMT query from a schema for each problem, over common parameters, and solve it under side conditions.
 
 Runs that satisfy their goals and the side conditions give a solution, since each fits its schema. A side condition
 reads only what the simplifications keep: parameters, first configurations, and the ends of `whole` problems.

@@ -1,7 +1,7 @@
-"""Decide whether a one-round automaton has a run that satisfies a formula, by its own rules of resting.
+"""Entry point of the schema engines: decide whether a one-round automaton has a run that satisfies an LTL formula.
 
-A run is first allowed to rest anywhere. That only adds runs, so finding none is a proof. Only if the run that is found
-rests where the automaton may not is the question put again, strictly.
+A run is first allowed to *rest* (to stutter for ever) anywhere. That only adds runs, so finding none is a
+proof. Only if the run that is found rests where the automaton may not is the question put again, strictly.
 """
 
 from contextlib import suppress
@@ -37,9 +37,9 @@ class Outcome(NamedTuple):
 
 
 @deep_recursion()
-def find_run(automaton: Automaton, formula: Formula, budget: Budget, smallest: bool = False) -> Counterexample | None:
+def find_run(automaton: Automaton, formula: Formula, budget: Budget) -> Counterexample | None:
     """A replayed run that satisfies the formula, or None if there is none. Raises Undecided."""
-    return decide(System(automaton, budget), formula, budget, smallest=smallest).run
+    return decide(System(automaton, budget), formula, budget).run
 
 
 def decide(

@@ -1,4 +1,4 @@
-"""One segment of a schema: a firing count for each move, tied to the configurations at both ends.
+"""The SMT encoding of one segment of a schema: a firing count for each move, flow equations, and guard constraints.
 
 The claim: the counts of any stretch of a run satisfy all that is asserted here, if no tracked comparison flips before
 its last step. The flow equations are true of every stretch. `_read` decides how a comparison of a guard is read:
@@ -58,7 +58,7 @@ class Segment:
         return smtlib.at_least([(count, -1) for count in self.count.values()], -1)
 
     def require_guards(self, tracked: Collection[Formula], budget: Budget) -> None:
-        """A move that fires needs each conjunct of its guard: read safely if tracked, generously if not."""
+        """A move that fires needs each conjunct of its guard: under-approximated if tracked, over- if not."""
         system = self.problem.system
         own_effect_matters = {atom for atom, slope in system.slope.items() if slope < 0 and atom in tracked}
         # Moves share one assertion for a conjunct, unless its reading depends on what the move itself adds.
@@ -89,7 +89,7 @@ class Segment:
             # Before any firing of this move, at least that firing's own increment is still to come.
             own = move.effect(dict(guard.term.terms))
             return smtlib.at_least(smtlib.summands(guard.term, self.end), own - guard.term.constant)
-        # A tracked rising one is still as it was there, an untracked falling one is at its best, and the rest is fixed.
+        # At the start, a tracked rising comparison is least true and an untracked falling one most. Others are fixed.
         return smtlib.comparison(guard, self.start)
 
     def _before_last(self, atom: Compare, moves: list[Move]) -> str:

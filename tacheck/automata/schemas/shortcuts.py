@@ -1,4 +1,4 @@
-"""Moves for which another, or two in a row, can always stand in.
+"""A simplification pass: find redundant moves, which a parallel move or a path of two moves can always replace.
 
 The claim: a run that satisfies the goal still does with the stand-ins put in place of such a move. They lead to the
 same configuration, and their guards follow from its guard. Two moves pass through one more configuration. Nothing under
@@ -16,6 +16,7 @@ from tacheck.automata.schemas.moves import Graph, Increments, Move
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
 from tacheck.core.formula import And, Compare, Formula, conjuncts
+from tacheck.core.terms import Linear
 
 
 class Shortcuts:
@@ -36,11 +37,11 @@ class Shortcuts:
             self._entering[move.target][move.source] = between
 
     def needless(self) -> set[Move]:
-        """The longest moves go first."""
+        """The redundant moves. Those that skip the most components of the graph are removed first."""
         found, level = set(), self._level
         for move in sorted(self._moves, key=lambda move: level[move.source] - level[move.target]):
             self._budget.tick()
-            if self._has_detour(move) or self._has_twin(move):
+            if self._has_detour(move) or self._has_parallel(move):
                 found.add(move)
                 between = self._leaving[move.source][move.target]
                 between.remove(move)
@@ -48,10 +49,10 @@ class Shortcuts:
                     del self._leaving[move.source][move.target], self._entering[move.target][move.source]
         return found
 
-    def _has_twin(self, move: Move) -> bool:
+    def _has_parallel(self, move: Move) -> bool:
         needs, between = self._guards.needs, self._leaving[move.source][move.target]
-        twins = [other for other in between if other is not move and other.increments == move.increments]
-        return any(not needs[twin.guard] & ~self._guards.given_by(move.guard) for twin in twins)
+        parallel = [other for other in between if other is not move and other.increments == move.increments]
+        return any(not needs[other.guard] & ~self._guards.given_by(move.guard) for other in parallel)
 
     def _has_detour(self, move: Move) -> bool:
         on_cycle = self._level[move.source] == self._level[move.target]
@@ -84,7 +85,7 @@ class _Guards:
         self._given: dict[Formula, int] = {}
 
     def given_by(self, guard: Formula) -> int:
-        """Those that this guard implies."""
+        """The conjuncts that this guard implies."""
         if guard not in self._given:
             if isinstance(guard, Compare):
                 related = [part for part in self._system.related(guard) if part in self._used]
@@ -97,7 +98,7 @@ class _Guards:
         return self._given[guard]
 
     def spoiled_by(self, move: Move) -> int:
-        """Those that this move can make false."""
+        """The conjuncts that this move can make false."""
         self._budget.tick()
         hit = {atom for atom in self._falling if move.effect(dict(atom.term.terms))}
         if not hit:
@@ -109,9 +110,4 @@ class _Guards:
 
 
 def _add(first: Increments, second: Increments) -> Increments:
-    if not first or not second:
-        return first or second
-    total = dict(first)
-    for name, amount in second:
-        total[name] = total.get(name, 0) + amount
-    return tuple(sorted(total.items()))
+    return Linear.of(first + second).terms if first and second else first or second

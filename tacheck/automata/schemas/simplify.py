@@ -1,4 +1,6 @@
-"""Passes that remove moves. Each keeps, for every parameter value, whether some run satisfies the goal.
+"""Simplification passes that remove dead moves and moves outside the cone of influence of the goal.
+
+Each keeps, for every parameter value, whether some run satisfies the goal.
 
 Removing a move adds no run, so a run of what is left is a run of the automaton. The other direction is the one that
 a `holds` needs, and each pass says how it turns a run that satisfies the goal into one without the removed moves.

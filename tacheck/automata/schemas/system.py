@@ -1,4 +1,4 @@
-"""An automaton in the form that the engine works on, with what all its properties share.
+"""Preprocess a monotone automaton for the schema engines: moves, rising and falling guards, and shared caches.
 
 It has the same runs as the automaton. Idle self-loops are no moves, as they change no configuration; they come back
 in `can_rest`. Every soundness argument of the engine starts from what is checked here: shared variables only grow,

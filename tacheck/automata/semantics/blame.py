@@ -1,4 +1,4 @@
-"""Which parts of a property a counterexample meets and breaks, and where."""
+"""Explain a counterexample: find the subformulas of the property that it satisfies and violates, and where."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The truth of one-round formulas along a run.
+"""Three-valued evaluation of LTL formulas (`[]` and `<>`) on one concrete run, finite or a lasso.
 
 A run is cut into positions: its first configuration, the end of each stretch, and each configuration inside
 a stretch at which a comparison changes. `[]` and `<>` cannot tell this sequence from the whole run. A set
@@ -87,7 +87,7 @@ class Reading:
         return bool(self.where(formula, value) >> position & 1)
 
     def _follow(self, initial: Values, stretches: Iterable[Stretch]) -> list[int]:
-        """Add the positions, and return those where each comparison is true; the last truth goes on."""
+        """Add the positions, and return those where each comparison is true. Its last value fills all higher bits."""
         atoms, readers = self._circuit.atoms, self._circuit.readers
         levels = [atom.term.value(initial) for atom in atoms]
         truths = [_EVERYWHERE if _holds(atom, level) else 0 for atom, level in zip(atoms, levels, strict=True)]

@@ -1,4 +1,4 @@
-"""Check that a counterexample is a run of the automaton, and that the property is false on it."""
+"""Replay a counterexample on the concrete semantics: check that it is a run, and that it violates the property."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The truth of a quantified formula on a sequence of rounds that ends or repeats."""
+"""Three-valued evaluation of formulas that quantify over rounds, on a finite or periodic sequence of rounds."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -96,7 +96,7 @@ class History:
         assert_never(formula)
 
     def candidates(self, body: Formula, binding: Binding) -> list[int]:
-        """Rounds that stand for all, as values of a quantifier over `body`, in increasing order.
+        """Finitely many rounds that decide a quantifier over `body`, in increasing order.
 
         Beyond its reach from the listed rounds, its landmarks and the rounds already bound, the body is
         periodic in the new variable, so one more period shows every case.
@@ -122,7 +122,7 @@ class History:
             case Order(term):
                 return _Shape(term.names, reach=abs(term.constant) + 1)
             case Forall(variable, body) | Exists(variable, body):
-                # A round between two others can see both, and may have to be one in a whole period.
+                # The bound round may lie between two others, within reach of each, at any phase of the period.
                 free, landmarks, reach = self._shape(body)
                 return _Shape(free - {variable}, landmarks, 2 * reach + self._period if reach else 0)
             case Bool() | Compare() | Connective() | Always() | Eventually():

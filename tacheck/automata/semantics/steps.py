@@ -1,7 +1,7 @@
-"""Firing rules on concrete values, once or billions of times.
+"""The concrete transition relation of an automaton, for single firings and for accelerated (bulk) steps.
 
 While each firing adds the same amounts, every term is linear in the number of firings. A comparison then
-changes its truth only where its term changes sign, so a few firings speak for all of them.
+changes its truth only where its term changes sign, so checking a few firings checks them all.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ Values = Mapping[str, int]
 #: What is added to some of them.
 Change = Mapping[str, int]
 
-#: How many cases are checked one at a time where no closed form applies.
+#: The limit on firings that are checked one at a time, where no closed form applies.
 _MOST_SINGLY = 100_000
 
 

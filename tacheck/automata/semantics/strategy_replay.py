@@ -1,11 +1,11 @@
-"""Check that a strategy breaks an `almost surely` property of a multi-round automaton.
+"""Replay an adversary's strategy: check that it violates an `almost surely` property of a multi-round automaton.
 
 Each branch is taken step by step, with a configuration for each round. The opening has finitely many tosses, so it has
 a positive chance, and every later toss has an answer to both outcomes. A branch returns only to one whose open rounds
-stand exactly as its own, so the branches can be followed for ever. Every round is then over at some time, and ends in
-the trap. Sorted by round, that is a run on which the property is false.
+are in exactly the same state, so the branches can be followed for ever. Every round is then over at some time, and ends
+in the trap. Sorted by round, that is a run on which the property is false.
 
-The adversary learns a common coin by a rule that tosses it, and settles on that rule before. It tosses a round's local
+The adversary learns a common coin only by firing a rule that tosses it, chosen beforehand. It tosses a round's local
 coins after all other steps of that round and of earlier ones.
 """
 
@@ -26,8 +26,8 @@ from tacheck.core.strategy import Branch
 
 
 @dataclass(frozen=True)
-class Stand:
-    """How one round stands. Those who have moved on still count in their final location."""
+class RoundState:
+    """The state of one round. Processes that have switched to the next still count in their final location."""
 
     #: The parameters and locations, and the shared variables once the round has begun.
     values: dict[str, int]
@@ -36,35 +36,35 @@ class Stand:
     begun: bool = False
     #: The kinds of coin that were tossed in it.
     tossed: frozenset[str] = frozenset()
-    #: What is needed to tell it as a run, and has no bearing on what comes next.
+    #: The steps so far, for the trace. They have no bearing on what can follow.
     run: Run = field(default=Run({}, (), None), compare=False)
 
 
-def replay_on_rounds(automaton: Automaton, formula: Formula, strategy: AutomatonStrategy) -> list[list[Stand]]:
-    """Raise ReplayError unless it breaks the formula. Return all rounds as they stand at the end of each branch."""
+def replay_on_rounds(automaton: Automaton, formula: Formula, strategy: AutomatonStrategy) -> list[list[RoundState]]:
+    """Raise ReplayError unless it breaks the formula. Return the state of each round at the end of each branch."""
     if flaw := strategy.flaw():
         raise ReplayError(flaw)
     try:
         trap = trap_of(automaton, formula)
     except Undecided as reason:
         raise ReplayError(f"a strategy cannot be judged: {reason}") from None
-    return _Referee(automaton, trap, strategy).judge()
+    return _StrategyReplay(automaton, trap, strategy).judge()
 
 
-def sorted_run(strategy: AutomatonStrategy, rounds: list[Stand]) -> Counterexample:
+def sorted_run(strategy: AutomatonStrategy, rounds: list[RoundState]) -> Counterexample:
     """The finite run that leads to such an end, round by round."""
     runs = [one.run._replace(loop=len(one.run.steps)) for one in rounds if one.begun]
     return Counterexample(strategy.start.parameters, (*runs[:-1], runs[-1]._replace(loop=None, switches=())))
 
 
-class _Referee:
+class _StrategyReplay:
     def __init__(self, automaton: Automaton, trap: Trap, strategy: AutomatonStrategy) -> None:
         self._automaton, self._trap, self._strategy = automaton, trap, strategy
         self._empty = {**strategy.start.parameters, **dict.fromkeys(automaton.locations, 0)}
         #: How many enter these locations decides how the shared variables start.
         self._tied = frozenset().union(*map(names, automaton.round_inits)).intersection(automaton.locations)
 
-    def judge(self) -> list[list[Stand]]:
+    def judge(self) -> list[list[RoundState]]:
         branches = self._strategy.branches
         ends = {0: self._taken([self._first()], branches[0], 0, given=len(branches[0].steps))}
         for index, branch in enumerate(branches):
@@ -80,33 +80,33 @@ class _Referee:
                     raise ReplayError(f"after round {branch.over}, things do not stand as after branch {target}")
         return [ends[index] for index in range(len(branches))]
 
-    def _first(self) -> Stand:
+    def _first(self) -> RoundState:
         automaton, (parameters, initial) = self._automaton, self._strategy.start
         check_naturals(parameters, automaton.parameters, "the parameters")
         check_naturals(initial, automaton.locations + automaton.shared, "the first configuration")
         values = {**parameters, **initial}
         if not all(evaluate(one, values) for one in (*automaton.assumptions, *automaton.inits, self._trap.start)):
             raise ReplayError("the first configuration breaks the assumptions, the inits or a premise")
-        return Stand(values, begun=True, run=Run(initial, (), None))
+        return RoundState(values, begun=True, run=Run(initial, (), None))
 
-    def _open(self, rounds: list[Stand], over: int) -> tuple[list[Stand], dict[str, bool]]:
+    def _open(self, rounds: list[RoundState], over: int) -> tuple[list[RoundState], dict[str, bool]]:
         """The rounds that are not over, and the flags that are still to be handed on."""
-        stands = rounds[over:]
-        while stands and stands[-1] == Stand(self._empty):
-            stands.pop()
-        if stands and stands[0].begun:
-            return stands, {}
-        return stands, {
+        states = rounds[over:]
+        while states and states[-1] == RoundState(self._empty):
+            states.pop()
+        if states and states[0].begun:
+            return states, {}
+        return states, {
             name: evaluate(body, rounds[over - 1].values) for name, body in history(self._automaton).items()
         }
 
-    def _taken(self, before: list[Stand], branch: Branch[RoundMove], over: int, *, given: int) -> list[Stand]:
+    def _taken(self, before: list[RoundState], branch: Branch[RoundMove], over: int, *, given: int) -> list[RoundState]:
         """Only the first `given` moves may toss a coin."""
         rounds = list(before)
         for position, move in enumerate(branch.steps):
             if not over < move.round <= len(rounds) + 1:
                 raise ReplayError(f"no step can be taken in round {move.round} here")
-            rounds += [Stand(self._empty)] * (move.round + 1 - len(rounds))
+            rounds += [RoundState(self._empty)] * (move.round + 1 - len(rounds))
             try:
                 if position >= given and self._fresh_toss(rounds, move):
                     raise ReplayError("a coin is tossed, with only one answer")
@@ -117,13 +117,13 @@ class _Referee:
             self._require_trapped(rounds, number)
         return rounds
 
-    def _fresh_toss(self, rounds: list[Stand], move: RoundMove) -> Toss | None:
+    def _fresh_toss(self, rounds: list[RoundState], move: RoundMove) -> Toss | None:
         rules = self._automaton.rules
         toss = rules[move.step.rule].toss if move.step and 0 <= move.step.rule < len(rules) else None
         is_known = toss and toss.coin == "common" and "common" in rounds[move.round - 1].tossed
         return None if is_known else toss
 
-    def _take(self, rounds: list[Stand], move: RoundMove) -> None:
+    def _take(self, rounds: list[RoundState], move: RoundMove) -> None:
         at = move.round - 1
         if move.step is None:
             rounds[at] = self._begun(rounds[at - 1], rounds[at], dict(move.shared))
@@ -141,21 +141,21 @@ class _Referee:
                 raise ReplayError("a step is taken after the flags of the next round are set")
             rounds[at] = self._fired(rounds[at], move.step, self._fresh_toss(rounds, move))
 
-    def _begun(self, earlier: Stand, stand: Stand, shared: dict[str, int]) -> Stand:
+    def _begun(self, earlier: RoundState, state: RoundState, shared: dict[str, int]) -> RoundState:
         check_naturals(shared, self._automaton.shared, "the shared variables")
-        values = stand.values | shared
-        if stand.begun or not earlier.begun or not all(evaluate(one, values) for one in self._automaton.round_inits):
+        values = state.values | shared
+        if state.begun or not earlier.begun or not all(evaluate(one, values) for one in self._automaton.round_inits):
             raise ReplayError("it cannot begin in this way")
         for name, formula in history(self._automaton).items():
             if shared[name] != evaluate(formula, earlier.values):
                 raise ReplayError(f"the flag {name} does not follow from the round before")
         initial = {name: values[name] for name in (*self._automaton.locations, *shared)}
-        return Stand(values, begun=True, run=Run(initial, (), None))
+        return RoundState(values, begun=True, run=Run(initial, (), None))
 
-    def _switched(self, stand: Stand, following: Stand, step: Step) -> tuple[Stand, Stand]:
+    def _switched(self, state: RoundState, following: RoundState, step: Step) -> tuple[RoundState, RoundState]:
         check_step(step, self._automaton.switches, len(self._automaton.rules))
-        left = stand.left | {step.source: stand.left.get(step.source, 0) + step.times}
-        if left[step.source] > stand.values[step.source]:
+        left = state.left | {step.source: state.left.get(step.source, 0) + step.times}
+        if left[step.source] > state.values[step.source]:
             raise ReplayError(f"more processes switch from {step.source} than have got there")
         if following.begun and step.target in self._tied:
             raise ReplayError(f"a process enters {step.target} after the next round has begun")
@@ -163,12 +163,12 @@ class _Referee:
         if following.begun:
             run = run._replace(initial=moved(run.initial, arrival))
         return (
-            replace(stand, left=left, run=stand.run._replace(switches=(*stand.run.switches, step))),
+            replace(state, left=left, run=state.run._replace(switches=(*state.run.switches, step))),
             replace(following, values=moved(following.values, arrival), run=run),
         )
 
-    def _fired(self, stand: Stand, step: Step, toss: Toss | None) -> Stand:
-        rule, values, run = self._automaton.rules[step.rule], stand.values, stand.run
+    def _fired(self, state: RoundState, step: Step, toss: Toss | None) -> RoundState:
+        rule, values, run = self._automaton.rules[step.rule], state.values, state.run
         if rule.idle or step.times > values[rule.source] or (toss and step.times > 1):
             raise ReplayError(f"{rule.source} -> {rule.target} cannot be taken {step.times} times")
         if toss and toss.coin == "common":
@@ -180,23 +180,23 @@ class _Referee:
             if not enabled(rule, values):
                 raise ReplayError(f"the guard of {rule.source} -> {rule.target} is false")
             values = moved(values, effect(rule, values))
-        tossed = stand.tossed | {toss.coin} if toss else stand.tossed
-        return replace(stand, values=values, tossed=tossed, run=run._replace(steps=(*run.steps, step)))
+        tossed = state.tossed | {toss.coin} if toss else state.tossed
+        return replace(state, values=values, tossed=tossed, run=run._replace(steps=(*run.steps, step)))
 
-    def _require_trapped(self, rounds: list[Stand], number: int) -> None:
+    def _require_trapped(self, rounds: list[RoundState], number: int) -> None:
         if number > len(rounds) or not rounds[number - 1].begun:
             raise ReplayError(f"round {number} is over before it has begun")
-        stand = rounds[number - 1]
+        state = rounds[number - 1]
         for switch in self._automaton.switches:
-            if stand.left.get(switch.source, 0) != stand.values[switch.source]:
+            if state.left.get(switch.source, 0) != state.values[switch.source]:
                 raise ReplayError(f"a process stays behind in {switch.source} of round {number}")
         # A coin that nobody has read may have fallen either way.
-        is_unread = "common" in self._automaton.coins - stand.tossed
-        ends = [stand.values | {COMMON_COIN: side} for side in (0, 1)] if is_unread else [stand.values]
+        is_unread = "common" in self._automaton.coins - state.tossed
+        ends = [state.values | {COMMON_COIN: side} for side in (0, 1)] if is_unread else [state.values]
         if not all(evaluate(self._trap.every, values) for values in ends):
             raise ReplayError(f"round {number} breaks a premise, or meets the goal")
 
-    def _require_one_toss(self, rounds: list[Stand], answers: list[Branch[RoundMove]]) -> None:
+    def _require_one_toss(self, rounds: list[RoundState], answers: list[Branch[RoundMove]]) -> None:
         """The two rules of a toss stand next to each other."""
         moves = [answer.steps[0] for answer in answers if answer.steps and answer.steps[0].round <= len(rounds)]
         tosses = [self._fresh_toss(rounds, move) for move in moves]

@@ -1,4 +1,7 @@
-"""Runs of automata in Apalache's Informal Trace Format. `docs/reference/commands.md` describes the `#meta` fields."""
+"""Write counterexamples of automata in Apalache's Informal Trace Format (ITF).
+
+`docs/reference/commands.md` describes the `#meta` fields.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A counterexample as a sequence of moments, told in the same words on the terminal and on the page."""
+"""Turn a counterexample into annotated steps, with the reason for each, for both the terminal and the HTML page."""
 
 from __future__ import annotations
 

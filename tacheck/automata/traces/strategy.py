@@ -1,4 +1,4 @@
-"""A strategy against a multi-round automaton with coins: as text, as JSON, and as traces."""
+"""Format an adversary's strategy against a multi-round automaton with coins, as terminal text and as JSON."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,7 +6,7 @@ from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.frontend.wording import rule_text, update_text
 from tacheck.automata.model.automaton import COMMON_COIN, Automaton
 from tacheck.automata.model.strategy import AutomatonStrategy, RoundMove
-from tacheck.automata.semantics.strategy_replay import Stand, replay_on_rounds
+from tacheck.automata.semantics.strategy_replay import RoundState, replay_on_rounds
 from tacheck.automata.traces.terminal import labelled
 from tacheck.core.formula import Formula
 from tacheck.text.style import Style, assignments, wrapped
@@ -68,8 +68,8 @@ class RoundAttack:
         standing = [(number, self._standing(stand)) for number, stand in enumerate(self._ends[index][over:], over + 1)]
         return [f"round {number}: {text}" for number, text in standing if text] or ["no process is left"]
 
-    def _standing(self, stand: Stand) -> str:
-        """Without those who have moved on."""
+    def _standing(self, stand: RoundState) -> str:
+        """The state of a round, without the processes that have switched to the next."""
         variables = self._automaton.locations + self._automaton.shared
         values = {name: stand.values.get(name, 0) - stand.left.get(name, 0) for name in variables}
         if "common" not in stand.tossed:

@@ -1,4 +1,4 @@
-"""A counterexample as text for the terminal."""
+"""Lay out the annotated steps of a counterexample as aligned text for the terminal."""
 
 from __future__ import annotations
 

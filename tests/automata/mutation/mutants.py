@@ -73,7 +73,7 @@ MUTANTS = {
     "a detour adds the same": Mutant(
         SHORTCUTS + "_has_detour", "_add(first.increments, second.increments)", "move.increments"
     ),
-    "a twin needs no guard": Mutant(SHORTCUTS + "_has_twin", "needs[twin.guard]", "0"),
+    "a twin needs no guard": Mutant(SHORTCUTS + "_has_parallel", "needs[other.guard]", "0"),
     "the weaker goal is stronger": Mutant(SIMPLIFY + "without_order", "*later]", "*[part.body for part in later]]"),
     # Lemmas and readings of guards
     "related guards imply each other": Mutant(
@@ -93,8 +93,8 @@ MUTANTS = {
     "a choice is true after its last firing": Mutant(
         LAST + "_before_last", "max(-effects.get(move, 0) for move in own)", "0"
     ),
-    "a given rival fires last": Mutant(LAST + "_rivals", "*last]", "last[0]]"),
-    "rivals fire after all others": Mutant(LAST + "_rivals", "[*ones, *others]", "self._segment.count"),
+    "a given rival fires last": Mutant(LAST + "_conflicts", "*last]", "last[0]]"),
+    "rivals fire after all others": Mutant(LAST + "_conflicts", "[*ones, *others]", "self._segment.count"),
     "a barrier closes every move": Mutant(LAST + "_after_barriers", " if move in closed", ""),
     "every threshold is a barrier": Mutant(BARRIERS + "closed_by", "self._facts.can_start(spare, budget)", "False"),
     "a path adds only once": Mutant(

@@ -1,4 +1,4 @@
-"""Find rules that can fire by concrete steps from a known run, which cost far less than queries."""
+"""A breadth-first search around a known run for rules that can fire, which saves the dead-code lint most queries."""
 
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.semantics.replay import configurations
@@ -17,8 +17,8 @@ _Context = tuple[bool, ...]
 _Visit = tuple[_Context, str, dict[str, int], dict[str, int]]
 
 
-class Scout:
-    """For an automaton in the decided class. Each configuration that it visits is reachable.
+class LocalSearch:
+    """For a monotone automaton. Each configuration that it visits is reachable.
 
     The context and the location decide which rules a process can take. So a search follows a process only
     into a pair of them that it has not seen; what it misses that way is left to the solver.
