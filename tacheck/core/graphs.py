@@ -86,6 +86,13 @@ def component_numbers(edges: Mapping[Node, Iterable[Node]], tick: Callable[[], N
     return {node: number for number, component in enumerate(components(edges, tick)) for node in component}
 
 
+def edges_on_cycles(edges: Iterable[tuple[Node, Node]], tick: Callable[[], None] = _nothing) -> set[tuple[Node, Node]]:
+    """The (source, target) pairs that lie on a cycle, self-loops included."""
+    following = successors(edges)
+    number = component_numbers(following, tick)
+    return {(node, target) for node in following for target in following[node] if number[node] == number[target]}
+
+
 class Path(NamedTuple, Generic[Node, Label]):
     root: Node
     labels: list[Label]

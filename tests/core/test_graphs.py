@@ -12,6 +12,7 @@ from tacheck.core.graphs import (
     LassoSearch,
     breadth_first,
     components,
+    edges_on_cycles,
     reachable,
     shortest_path,
     successors,
@@ -28,6 +29,7 @@ def test_components_and_reachability(seed):
         expected = set(map(frozenset, networkx.strongly_connected_components(reference)))
         assert set(map(frozenset, components(successors(edges)))) == expected
         assert reachable([start], edges) == {start} | networkx.descendants(reference, start)
+        assert edges_on_cycles(edges) == {edge for edge in edges if networkx.has_path(reference, edge[1], edge[0])}
         level = Graph([Move(0, source, target, TRUE, ()) for source, target in edges]).component
         for source, target in edges:
             assert level[source] <= level[target]

@@ -18,7 +18,7 @@ from tacheck.automata.semantics.steps import Values, effect, enabled
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Run, Step
 from tacheck.core.formula import FALSE, Formula, compare, comparisons, evaluate, names, substitute
-from tacheck.core.graphs import component_numbers
+from tacheck.core.graphs import edges_on_cycles
 from tacheck.core.terms import Linear
 
 #: The occupied locations with their counts, sorted by name. Large automata are mostly empty.
@@ -48,7 +48,8 @@ class StateSpace:
             if guards[rule.guard] != FALSE:
                 self._leaving[rule.source].append((index, replace(rule, guard=guards[rule.guard])))
         self._rules = [rule for rules in self._leaving.values() for _, rule in rules if not rule.idle]
-        self._repeatable = self._rules_on_cycles()
+        cyclic = edges_on_cycles([(rule.source, rule.target) for rule in self._rules], budget.tick)
+        self._repeatable = [rule for rule in self._rules if (rule.source, rule.target) in cyclic]
         #: Whether a run can take steps for ever, idle ones aside.
         self.cyclic = bool(self._repeatable)
 
@@ -151,11 +152,6 @@ class StateSpace:
         if number == len(self._configurations):
             self._configurations.append(configuration)
         return number
-
-    def _rules_on_cycles(self) -> list[Rule]:
-        targets = {name: [rule.target for _, rule in rules] for name, rules in self._leaving.items()}
-        part = component_numbers(targets, self._budget.tick)
-        return [rule for rule in self._rules if part[rule.source] == part[rule.target]]
 
     def _find_caps(self, formulas: list[Formula]) -> dict[str, int]:
         processes = self.first.most(self.automaton.locations)

@@ -11,7 +11,7 @@ from tacheck.automata.frontend.scope import LOCATION, TIME, Meaning
 from tacheck.automata.model.automaton import Rule
 from tacheck.core.errors import located
 from tacheck.core.formula import Formula, always, compare, conjoin, disjoin, eventually, negate
-from tacheck.core.graphs import components, successors
+from tacheck.core.graphs import edges_on_cycles
 from tacheck.core.terms import Linear
 from tacheck.text.diagnostics import listing
 
@@ -20,7 +20,7 @@ def fairness(name: str, rules: Sequence[Rule], optional: Collection[int], passin
     """Eventually always, only `optional` rules are enabled, and nobody is in a `passing` location."""
     forced = [rule for i, rule in enumerate(rules) if i not in optional and rule.source != rule.target]
     # On a cycle every process can move on again and again while the location is never empty for good.
-    cyclic = _on_cycles(rules)
+    cyclic = {source for source, target in edges_on_cycles((r.source, r.target) for r in rules) if source != target}
     spared = [rule for rule in forced if rule.source in cyclic]
     demands = [_disabled(rule) for rule in forced if rule.source not in cyclic]
     formula = eventually(always(conjoin([*demands, *map(_empty, passing)])))
@@ -46,9 +46,3 @@ def _disabled(rule: Rule) -> Formula:
 
 def _empty(location: str) -> Formula:
     return compare(Linear.variable(location), "==")
-
-
-def _on_cycles(rules: Sequence[Rule]) -> set[str]:
-    """The locations whose strongly connected component holds another one."""
-    graph = successors([(rule.source, rule.target) for rule in rules])
-    return {location for component in components(graph) if len(component) > 1 for location in component}

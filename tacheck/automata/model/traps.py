@@ -30,7 +30,7 @@ from tacheck.core.formula import (
     rebuild,
     unexpected,
 )
-from tacheck.core.graphs import component_numbers, successors
+from tacheck.core.graphs import edges_on_cycles
 from tacheck.core.terms import Linear
 
 _SHAPE = "with coins, only `(forall r: fair @ r) -> exists r: goal @ r` is decided, with premises on the first start"
@@ -51,9 +51,9 @@ def trap_of(automaton: Automaton, formula: Formula) -> Trap:
     if fault := why_not_monotone(automaton):
         raise Undecided(f"with coins, shared variables must only grow, but {fault}")
     moves = [(rule.source, rule.target) for rule in automaton.rules if not rule.idle]
-    component = component_numbers(successors(moves))
+    cyclic = edges_on_cycles(moves)
     for source, target in moves:
-        if component[source] == component[target]:
+        if (source, target) in cyclic:
             raise Undecided(f"with coins, a round must come to rest, but the rule {source} -> {target} is on a cycle")
     starts, rounds = [], []
     for part, true in _demands(formula, true=False):
