@@ -79,7 +79,7 @@ class _Walk:
 
     def finish(self) -> Index:
         index = self._index
-        index.parts[self._model] = set(index.texts)
+        index.own_files = set(index.texts)
         kinds = {found.symbol: found.kind for found in index.declarations()}
         index.occurrences = dict.fromkeys([self._of_original(found, kinds) for found in index.occurrences])
         for path, premise in self._premises.items():

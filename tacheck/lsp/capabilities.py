@@ -1,10 +1,10 @@
 """The editor's declared LSP capabilities, with the protocol's first version as the default."""
 
 from collections.abc import Collection
-from functools import reduce
 from typing import Any, NamedTuple
 
 from lsprotocol import types
+from pygls.capabilities import get_capability
 
 #: The kinds of symbols, and those of completions, that every client knows.
 _FIRST_KINDS = range(1, 19)
@@ -22,7 +22,7 @@ class Capabilities(NamedTuple):
     @staticmethod
     def of(client: types.ClientCapabilities) -> "Capabilities":
         def declared(path: str) -> Any:
-            return reduce(lambda part, name: part and getattr(part, name), path.split("."), client.text_document)
+            return get_capability(client, f"text_document.{path}")
 
         return Capabilities(
             # The client lists its formats in the order of its preference.

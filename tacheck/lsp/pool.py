@@ -9,7 +9,7 @@ from tacheck.core.errors import Undecided
 from tacheck.core.isolation.child import Child, Stopped
 from tacheck.core.isolation.pool import Pool
 from tacheck.core.isolation.serving import Call
-from tacheck.core.limits import MEMORY, Limits
+from tacheck.core.limits import Limits
 
 T = TypeVar("T")
 
@@ -19,7 +19,7 @@ _MOST_IDLE, _MOST_BUSY = 3, 4
 
 
 class AsyncPool:
-    def __init__(self, timeout: float | None, memory: float | None = MEMORY) -> None:
+    def __init__(self, timeout: float | None, memory: float | None) -> None:
         self._limits = Limits(timeout, memory)
         self._pool = Pool(_MOST_IDLE)
         self._busy: set[Child] = set()

@@ -61,7 +61,7 @@ class Project:
         """What gives the file its meaning: the automata that include it, or else itself."""
         if self.dialect(path) is not dialects.PROPERTIES:
             return [path]
-        return sorted(model for model in self._users(path) if self.index(model).includes(model, path)) or [path]
+        return sorted(model for model in self._users(path) if path in self.index(model).own_files) or [path]
 
     def names(self, path: str) -> Index:
         return self.merged_index(self.models_of(path))

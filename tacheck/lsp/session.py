@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lsprotocol import types
+from pygls.capabilities import get_capability
 from pygls.lsp.server import LanguageServer
 
-from tacheck.core.limits import MEMORY
 from tacheck.core.result import Verdict
 from tacheck.lsp.analysis import Analysis
 from tacheck.lsp.capabilities import Capabilities
@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     #: The text for an empty file of this name.
     starter: Callable[[str], str]
     #: The memory limit of each worker process.
-    memory: float | None = MEMORY
+    memory: float | None
 
 
 class Session:
@@ -93,8 +93,7 @@ class Session:
         if analysis is None or name not in analysis.answers:
             return None
         uri = self.documents.uri(self.display.traces.write(model, name, analysis.answers[name]))
-        window = self.server.client_capabilities.window
-        if window and window.show_document and window.show_document.support:
+        if get_capability(self.server.client_capabilities, "window.show_document.support"):
             self.server.window_show_document(types.ShowDocumentParams(uri, take_focus=take_focus))
         elif take_focus:
             self.server.window_show_message(types.ShowMessageParams(types.MessageType.Info, f"The trace is in {uri}"))
@@ -156,6 +155,5 @@ class Session:
         return {uri: diagnostics for path, diagnostics in by_path.items() for uri in self.documents.uris(path)}
 
     def _refresh_lenses(self) -> None:
-        workspace = self.server.client_capabilities.workspace
-        if workspace and workspace.code_lens and workspace.code_lens.refresh_support:
+        if get_capability(self.server.client_capabilities, "workspace.code_lens.refresh_support"):
             self.server.workspace_code_lens_refresh(None)

@@ -47,8 +47,8 @@ class Index:
         #: In the order of reading.
         self.occurrences: dict[Occurrence, None] = {}
         self.texts: dict[str, str] = {}
-        #: The files that each automaton is made of.
-        self.parts: dict[str, set[str]] = {}
+        #: The model's file and those that it includes, without those of its premises.
+        self.own_files: set[str] = set()
         #: The files that have a syntax error, of which some names are therefore missing.
         self.broken: set[str] = set()
         #: Each file name in quotes, with the path that it leads to.
@@ -57,7 +57,6 @@ class Index:
     def add(self, other: Index) -> None:
         self.occurrences |= other.occurrences
         self.texts |= other.texts
-        self.parts |= other.parts
         self.broken |= other.broken
         self.links += other.links
 
@@ -78,10 +77,6 @@ class Index:
 
     def link_at(self, path: str, offset: int) -> str | None:
         return next((to for span, to in self.links if span.path == path and span.start <= offset <= span.end), None)
-
-    def includes(self, model: str, path: str) -> bool:
-        """Whether the file is the model's own, and not only that of a premise."""
-        return path in self.parts.get(model, ())
 
     def include_site(self, model: str, path: str) -> Span | None:
         """The file name in the model's own text that leads, perhaps through others, to this file."""

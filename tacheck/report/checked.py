@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.automata.model.automaton import Automaton
@@ -31,7 +31,8 @@ class Checked:
 
 def all_warnings(result: Result) -> list[str]:
     """The warnings of a result, and of its premises and lemmas."""
-    return list(dict.fromkeys(warning for part in _with_support(result) for warning in part.warnings))
+    inherited = [warning for part in result.premises + result.lemmas for warning in all_warnings(part)]
+    return list(dict.fromkeys([*result.warnings, *inherited]))
 
 
 class Support(NamedTuple):
@@ -70,9 +71,3 @@ def fingerprint(model: Model) -> str:
 
         text = canonical(model)
     return sha256(text.encode(errors="backslashreplace")).hexdigest()
-
-
-def _with_support(result: Result) -> Iterator[Result]:
-    yield result
-    for part in result.premises + result.lemmas:
-        yield from _with_support(part)

@@ -45,9 +45,6 @@ class ParentEnd:
         self._outgoing += _framed(message)
         self._write()
 
-    def close(self) -> None:
-        self.link.close()
-
     def _write(self) -> None:
         try:
             del self._outgoing[: self.link.send(self._outgoing[:_CHUNK])]
