@@ -60,9 +60,9 @@ def check_destination(
 
 def _protect_source(path: str, *, is_automaton: bool) -> None:
     if os.path.isfile(path) and (is_protocol(path) if is_automaton else is_source(path)):
-        kind = "a protocol" if is_automaton else "a model or a file of properties"
+        what, kind = (" an automaton", "a protocol") if is_automaton else ("", "a model or a file of properties")
         note = "choose another name, or remove that file first"
-        raise TacheckError(f"will not write over {path}: it is {kind}", notes=(note,))
+        raise TacheckError(f"will not write{what} over {path}: it is {kind}", notes=(note,))
 
 
 def _is_same_file(path: str, source: str) -> bool:
