@@ -15,7 +15,7 @@ from tacheck.check.automata import Checker
 from tacheck.check.options import Options
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError
-from tacheck.core.isolation.serving import report
+from tacheck.core.isolation.serving import report, unchained
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
 
@@ -121,7 +121,7 @@ def perform(cache: CheckerCache, task: Task) -> Outcome:
     try:
         return cache.checker(task.options).check(task.property, report, share=task.share)
     except TacheckError as error:
-        return error
+        return unchained(error)
     except MemoryError:
         reason = "out of memory"
     except Exception as error:

@@ -143,6 +143,12 @@ def test_the_editor_has_the_same_watchdog(function, timeout, cause):
     assert asyncio.run(run()) != os.getpid()
 
 
+def test_a_syntax_error_is_still_bad_input_once_dask_is_imported():
+    pytest.importorskip("distributed")
+    with pytest.raises(api.TacheckError, match="expected a name"):
+        api.loads("automaton <b>")
+
+
 def test_streams_that_only_the_command_has_open_reach_the_worker():
     reader, writer = os.pipe()
     os.write(writer, b"Piped: [] (echo >= 0);")

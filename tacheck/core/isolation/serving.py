@@ -7,10 +7,12 @@ from contextlib import suppress
 from contextvars import ContextVar
 from enum import Enum, auto
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tacheck.core.budget import STARTED, Budget
 from tacheck.core.isolation.channel import ChildEnd
+
+E = TypeVar("E", bound=Exception)
 
 #: Seconds that a worker gets, however short the time limit is, to start, to receive a call and to send its answer.
 TRANSFER = 10.0
@@ -87,13 +89,19 @@ def _answer(channel: ChildEnd) -> None:
         channel.send((Kind.RAISED, _picklable(error)))
 
 
+def unchained(error: E) -> E:
+    """Importing dask makes pickle include an error's cause and context, which may hold what cannot be pickled."""
+    error.__cause__ = error.__context__ = None
+    return error
+
+
 def _picklable(error: Exception) -> Exception:
     """The error in a form that survives pickling, with its traceback as a note."""
     from traceback import format_tb
 
     trace = "".join(format_tb(error.__traceback__, -20))
     try:
-        error = pickle.loads(pickle.dumps(error))
+        error = pickle.loads(pickle.dumps(unchained(error)))
     except Exception:
         error = RuntimeError(f"{type(error).__name__}: {error}")
     error.add_note(f"In the worker process:\n{trace}")
