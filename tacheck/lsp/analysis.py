@@ -10,7 +10,7 @@ from itertools import count
 from tacheck.core.errors import Undecided
 from tacheck.lsp import tasks
 from tacheck.lsp.error_recovery import Diagnostic
-from tacheck.lsp.hover_data import Meanings
+from tacheck.lsp.hover_data import HoverData
 from tacheck.lsp.pool import AsyncPool
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import Span
@@ -58,10 +58,10 @@ class Analysis:
         changed = [path for path, before in dependencies.items() if stamp(path) != before]
         return any(os.path.realpath(path) not in self._project.unsaved for path in changed)
 
-    async def meanings(self) -> Meanings:
+    async def meanings(self) -> HoverData:
         while self.reading is None and self._task:
             await self._is_read.wait()
-        return self.reading.meanings if self.reading else Meanings()
+        return self.reading.meanings if self.reading else HoverData()
 
     def restart(self, *, verify: bool) -> None:
         self.stop()
@@ -82,7 +82,7 @@ class Analysis:
         try:
             self.reading = await self._pool.run(tasks.read, snapshot, at_once=True)
         except Undecided as reason:
-            self.reading = LoadResult([self._note(f"this file could not be read: {reason}")], {}, Meanings(), None)
+            self.reading = LoadResult([self._note(f"this file could not be read: {reason}")], {}, HoverData(), None)
         self._is_read.set()
         self._on_update(self)
         if self.reading.properties is not None:

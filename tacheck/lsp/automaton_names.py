@@ -70,12 +70,9 @@ class _Walk:
         index, path = self._index, os.path.realpath(file.path)
         if path in index.texts:
             return
-        index.texts[path] = text = file.read().text
+        text = file.read().text
         self._allowance.left += len(text)
-        tree, kept = dialect.parse(text)
-        if tree is None or kept != text:
-            index.broken.add(path)
-        self._visit(tree, _Context(file, path, depth=depth))
+        self._visit(index.parse(path, text, dialect), _Context(file, path, depth=depth))
 
     def finish(self) -> Index:
         index = self._index
@@ -155,7 +152,7 @@ class _Walk:
         symbol = Symbol(model or self._model, space, name)
         if space == GLOBAL:
             symbol = context.rounds.get(name, symbol)
-        self._add(node, context, symbol, kind)
+        self._index.record(context.path, node, symbol, kind)
         # In `for x in A, B { ... $x ... }` the values are where the names are written.
         loop = context.loops.get(written.strip("${}")) if _INTERPOLATION.fullmatch(written) else None
         for value in loop.values if loop else ():
@@ -171,14 +168,11 @@ class _Walk:
                     span = Span(context.path, begin + found.start(), begin + found.end())
                     self._index.occurrences[Occurrence(span, context.loops[found[0]].symbol)] = None
 
-    def _add(self, node: Node, context: _Context, symbol: Symbol, kind: str | None) -> None:
-        self._index.occurrences[Occurrence(_span(node, context), symbol, kind)] = None
-
     def _local(self, node: Node, owner: Node, context: _Context, kind: str) -> Symbol:
         name = _spelt(node, context.bindings) or node.args[0]
         symbol = Symbol(self._model, LOCAL, name, Span(context.path, owner.offset, owner.offset))
         self._interpolations(node, context)
-        self._add(node, context, symbol, kind)
+        self._index.record(context.path, node, symbol, kind)
         return symbol
 
     def _loop(self, node: Node, context: _Context) -> None:
@@ -228,7 +222,3 @@ def _spelt(node: Node, bindings: Bindings) -> str | None:
         return spell(node, bindings)
     except TacheckError:
         return None
-
-
-def _span(node: Node, context: _Context) -> Span:
-    return Span(context.path, node.offset, node.offset + len(node.args[0]))

@@ -49,7 +49,7 @@ class Diagnostic(NamedTuple):
     code: str | None = None
 
 
-class Places:
+class SpanMapper:
     """Turns the front end's positions (line and column) into spans of offsets."""
 
     def __init__(self, overlay: Overlay, model: str) -> None:
@@ -88,7 +88,7 @@ class Places:
 
 
 def read_with_recovery(
-    read: Callable[[], T], overlay: Overlay, places: Places, model: str
+    read: Callable[[], T], overlay: Overlay, places: SpanMapper, model: str
 ) -> tuple[list[Diagnostic], T | None]:
     """The errors, and what `read` gives without the pieces that are wrong. None if that cannot be read either."""
     mistakes: list[Diagnostic] = []

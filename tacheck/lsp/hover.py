@@ -7,7 +7,7 @@ from tacheck.automata.frontend.scope import DEFINE, FLAG, FORMULA, SET
 from tacheck.automata.frontend.short_printer import shortened
 from tacheck.lsp import dialects
 from tacheck.lsp.diagnostics import PropertySite
-from tacheck.lsp.hover_data import Meanings
+from tacheck.lsp.hover_data import HoverData
 from tacheck.lsp.pieces import tokens
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import FIELD, GLOBAL, LOCAL, LOOP_VARIABLE, PROPERTIES, QUANTIFIED, Index, Occurrence
@@ -36,7 +36,7 @@ def hover(
     project: Project,
     path: str,
     offset: int,
-    meanings: Mapping[str, Meanings],
+    meanings: Mapping[str, HoverData],
     verdicts: list[PropertySite],
     *,
     markdown: bool,
@@ -61,12 +61,12 @@ def hover(
 
 
 def _names(
-    project: Project, index: Index, here: list[Occurrence], meanings: Mapping[str, Meanings], language: str
+    project: Project, index: Index, here: list[Occurrence], meanings: Mapping[str, HoverData], language: str
 ) -> Iterator[_Part]:
     declarations = {found.symbol: found for found in reversed(index.declarations())}
     for occurrence in here[:_MOST_NAMES]:
         model, space, name, owner = occurrence.symbol
-        known, declaration = meanings.get(model, Meanings()), declarations.get(occurrence.symbol)
+        known, declaration = meanings.get(model, HoverData()), declarations.get(occurrence.symbol)
         meaning = {GLOBAL: known.names, PROPERTIES: known.properties}.get(space, {}).get(name)
         if space == LOCAL and owner and (owner.start, name) in known.types:
             meaning = f"{name}: {known.types[owner.start, name]}"

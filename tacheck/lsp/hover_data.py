@@ -1,6 +1,4 @@
-"""What only the expanded model knows, as text for hovering: derived guards, types, and what definitions come to."""
-
-from __future__ import annotations
+"""Compute hover texts from the loaded model: guards with faults applied, types, and expanded definitions."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,7 +11,7 @@ from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.core.errors import Position
 from tacheck.core.formula import TRUE
 from tacheck.inputs.kinds import Model
-from tacheck.lsp.error_recovery import Places
+from tacheck.lsp.error_recovery import SpanMapper
 from tacheck.lsp.symbols import Span
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import rule_parts, walk
@@ -21,13 +19,13 @@ from tacheck.protocols.parameters import population
 from tacheck.report.terminal import stated_text
 
 _LONGEST = 400
-#: Of the rules that one text stands for.
+#: How many are shown of the rules that a loop or a set makes of one written rule.
 _MOST_RULES = 8
 _KINDS = {"kept": "var", "input": "input", "round": "round var"}
 
 
 @dataclass
-class Meanings:
+class HoverData:
     names: dict[str, str] = field(default_factory=dict)
     properties: dict[str, str] = field(default_factory=dict)
     #: The types of new names and fields, by the offset of what they belong to and by name.
@@ -36,7 +34,7 @@ class Meanings:
     rules: dict[Span, tuple[str, list[str]]] = field(default_factory=dict)
 
 
-def meanings_of(model: Model, places: Places) -> Meanings:
+def hover_data(model: Model, places: SpanMapper) -> HoverData:
     found = _of_automaton(model, places) if isinstance(model, Automaton) else _of_protocol(model, places)
     lemmas = model.lemmas if isinstance(model, Automaton) else ()
     found.properties |= {lemma.name: stated_text(model, lemma) for lemma in lemmas}
@@ -44,8 +42,8 @@ def meanings_of(model: Model, places: Places) -> Meanings:
     return found
 
 
-def _of_automaton(automaton: Automaton, places: Places) -> Meanings:
-    found = Meanings()
+def _of_automaton(automaton: Automaton, places: SpanMapper) -> HoverData:
+    found = HoverData()
     found.names |= {name: f"{name} = {', '.join(members)}" for name, members in automaton.sets.items()}
     found.names |= {name: f"{name} = {term}" for name, term in automaton.defines.items()}
     nameless = Automaton(
@@ -70,8 +68,8 @@ def _rule_text(rule: Rule, automaton: Automaton) -> str:
     return f"{rule.source} -> {rule.target}{guard}{f' do {update}' if update else ''};"
 
 
-def _of_protocol(protocol: p.Protocol, places: Places) -> Meanings:
-    found = Meanings()
+def _of_protocol(protocol: p.Protocol, places: SpanMapper) -> HoverData:
+    found = HoverData()
     found.names |= {name: f"{name} = {term}" for name, term in protocol.defines.items()}
     found.names |= {v.name: f"{_KINDS[v.kind]} {v.name}: {v.type}" for v in protocol.variables}
 

@@ -1,4 +1,4 @@
-"""The names of a protocol, each new name of a condition with the rule or formula that it belongs to."""
+"""Build the symbol index of a protocol. A name that a condition binds is local to its rule or formula."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ from tacheck.lsp.symbols import (
     RULE,
     RULES,
     Index,
-    Occurrence,
     Span,
     Symbol,
 )
@@ -33,25 +32,22 @@ _VALUE, _CONDITION, _DECLARED = "value", "condition", "declared"
 _OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", "never", "reachable"}
 
 
-class _Around(NamedTuple):
-    #: To what a new name belongs.
+class _Context(NamedTuple):
+    #: The scope of a name that is first seen here.
     owner: Span
     known: Mapping[str, Symbol] = {}
     role: str = _VALUE
 
-    def reading(self, role: str) -> _Around:
+    def reading(self, role: str) -> _Context:
         return self._replace(role=role)
 
 
-_Parts = list[tuple[Any, _Around]]
+_Parts = list[tuple[Any, _Context]]
 
 
 def index_protocol(file: File) -> Index:
     index, path = Index(), os.path.realpath(file.path)
-    index.texts[path] = text = file.read().text
-    tree, kept = dialects.PROTOCOL.parse(text)
-    if tree is None or kept != text:
-        index.broken.add(path)
+    tree = index.parse(path, file.read().text, dialects.PROTOCOL)
     if tree is not None:
         _Walk(index, path).protocol(tree)
     return index
@@ -71,31 +67,31 @@ class _Walk:
                 if item.kind == "name" and item.args[0] not in BUILT_IN:
                     self._introduce(item, self._symbol(MEMBERS, item), MEMBER)
         for node in declarations:
-            stack: _Parts = [(node, _Around(self._place(node.first)))]
+            stack: _Parts = [(node, _Context(self._place(node.first)))]
             while stack:
-                part, around = stack.pop()
+                part, context = stack.pop()
                 if isinstance(part, list):
-                    stack += [(item, around) for item in reversed(part)]
+                    stack += [(item, context) for item in reversed(part)]
                 elif isinstance(part, Node):
-                    stack += reversed(self._node(part, around))
+                    stack += reversed(self._node(part, context))
 
     def _declare(self, node: Node) -> None:
         kind, names = declared_by(node)
         for name in names:
             self._introduce(name, self._symbol(GLOBAL, name), kind)
 
-    def _node(self, node: Node, around: _Around) -> _Parts:
-        """What is left to visit."""
+    def _node(self, node: Node, context: _Context) -> _Parts:
+        """Index a node, and give its children that are still to be visited."""
         args = node.args
-        value, condition, declared = map(around.reading, (_VALUE, _CONDITION, _DECLARED))
+        value, condition, declared = map(context.reading, (_VALUE, _CONDITION, _DECLARED))
         match node.kind:
             case "name":
-                self._use(node, around)
+                self._use(node, context)
             case "labelled":
                 is_claim = args[1].kind in ("never", "reachable")
                 space, kind = (PROPERTIES, PROPERTY) if is_claim else (RULES, RULE)
                 self._introduce(args[0], self._symbol(space, args[0]), kind)
-                return [(args[1], around)]
+                return [(args[1], context)]
             case "check":
                 for name, _ in map(head, args[0]):
                     self._add(name, self._symbol(PROPERTIES, name), BUILT_IN_PROPERTY)
@@ -119,14 +115,14 @@ class _Walk:
                 return [(args[0], condition), (args[1:], value)]
             case "all_between" | "all_of":
                 variable = self._local(args[0], self._place(node), QUANTIFIED)
-                inside = condition._replace(known={**around.known, variable.name: variable})
+                inside = condition._replace(known={**context.known, variable.name: variable})
                 return [(args[1:-1], declared if node.kind == "all_of" else value), (args[-1], inside)]
             case "group":
-                return [(args, around)]
+                return [(args, context)]
             case kind if kind in _OF_CONDITIONS:
                 return [(args, condition)]
             case kind if kind not in ("parameters", "enumeration"):
-                return [(args, declared if around.role == _DECLARED else value)]
+                return [(args, declared if context.role == _DECLARED else value)]
         return []
 
     def _signature(self, node: Node) -> _Parts:
@@ -134,21 +130,21 @@ class _Walk:
         names = [field.args[0] for field in fields if field.kind == "field" and field.args[0].args[0] != "_"]
         known = {name.args[0]: self._local(name, owner, FIELD) for name in names}
         types = [field.args[1] if field.kind == "field" else field for field in fields]
-        return [(types, _Around(owner, role=_DECLARED)), (node.args[-1], _Around(owner, known, _CONDITION))]
+        return [(types, _Context(owner, role=_DECLARED)), (node.args[-1], _Context(owner, known, _CONDITION))]
 
-    def _use(self, node: Node, around: _Around) -> None:
+    def _use(self, node: Node, context: _Context) -> None:
         name = node.args[0]
         declared, member = self._symbol(GLOBAL, node), self._symbol(MEMBERS, node)
-        if around.role == _DECLARED or name in BUILT_IN:
+        if context.role == _DECLARED or name in BUILT_IN:
             self._add(node, declared)
-        elif name in around.known:
-            self._add(node, around.known[name])
-        elif member in self._declared and (around.role == _VALUE or declared not in self._declared):
+        elif name in context.known:
+            self._add(node, context.known[name])
+        elif member in self._declared and (context.role == _VALUE or declared not in self._declared):
             self._add(node, member)
         elif declared in self._declared:
             self._add(node, declared)
         else:
-            self._local(node, around.owner, NEW_NAME)
+            self._local(node, context.owner, NEW_NAME)
 
     def _local(self, node: Node, owner: Span, kind: str) -> Symbol:
         symbol = Symbol(self._path, LOCAL, node.args[0], owner)
@@ -161,8 +157,7 @@ class _Walk:
         self._declared.add(symbol)
 
     def _add(self, node: Node, symbol: Symbol, kind: str | None = None) -> None:
-        span = Span(self._path, node.offset, node.offset + len(node.args[0]))
-        self._index.occurrences[Occurrence(span, symbol, kind)] = None
+        self._index.record(self._path, node, symbol, kind)
 
     def _symbol(self, space: str, node: Node) -> Symbol:
         return Symbol(self._path, space, node.args[0])

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from tacheck.lsp.dialects import Dialect
+from tacheck.text.tree import Node
 
 #: The namespaces. A `LOCAL` one belongs to a loop, a quantifier, a rule or a signature.
 GLOBAL, LOCAL, MEMBERS, PROPERTIES, RULES = "global", "local", "members", "properties", "rules"
@@ -53,6 +56,17 @@ class Index:
         self.broken: set[str] = set()
         #: Each file name in quotes, with the path that it leads to.
         self.links: list[tuple[Span, str]] = []
+
+    def parse(self, path: str, text: str, dialect: Dialect) -> Any:
+        """Add a file, and give as much of its tree as can be recovered."""
+        self.texts[path] = text
+        tree, parsed = dialect.parse(text)
+        if tree is None or parsed != text:
+            self.broken.add(path)
+        return tree
+
+    def record(self, path: str, name: Node, symbol: Symbol, kind: str | None) -> None:
+        self.occurrences[Occurrence(Span(path, name.offset, name.offset + len(name.args[0])), symbol, kind)] = None
 
     def add(self, other: Index) -> None:
         self.occurrences |= other.occurrences

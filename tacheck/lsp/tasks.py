@@ -16,8 +16,8 @@ from tacheck.core.result import Result, Verdict
 from tacheck.inputs.kinds import Model, Stated
 from tacheck.inputs.loader import load_model
 from tacheck.lsp import dialects
-from tacheck.lsp.error_recovery import Diagnostic, Places, read_with_recovery
-from tacheck.lsp.hover_data import Meanings, meanings_of
+from tacheck.lsp.error_recovery import Diagnostic, SpanMapper, read_with_recovery
+from tacheck.lsp.hover_data import HoverData, hover_data
 from tacheck.lsp.symbols import Span
 from tacheck.protocols.lint import lint_protocol
 from tacheck.report import terminal
@@ -43,7 +43,7 @@ class Snapshot(NamedTuple):
 class LoadResult(NamedTuple):
     diagnostics: list[Diagnostic]
     dependencies: dict[str, Stamp]
-    meanings: Meanings
+    meanings: HoverData
     #: What can be checked, and where it is stated. None unless the model is free of errors and no template.
     properties: dict[str, Span] | None
 
@@ -63,7 +63,7 @@ class _Loaded(NamedTuple):
     reading: LoadResult
     #: None unless the model can be checked.
     cache: CheckerCache | None
-    places: Places
+    places: SpanMapper
 
 
 def read(snapshot: Snapshot) -> LoadResult:
@@ -102,7 +102,7 @@ def unanswered(reason: str) -> CheckSummary:
 def _load(snapshot: Snapshot) -> _Loaded:
     """Cached, so that the tasks on one snapshot share the model and its checker."""
     path, overlay = snapshot.model, Overlay(dict(snapshot.unsaved))
-    places = Places(overlay, path)
+    places = SpanMapper(overlay, path)
     text, top = places.text(path), places.span(None)
     is_properties = dialects.dialect_of(path, text) is dialects.PROPERTIES
 
@@ -112,10 +112,10 @@ def _load(snapshot: Snapshot) -> _Loaded:
         parse(locate(path, ".ltl").read(), dialects.PROPERTIES.start)
         return None
 
-    def loaded(diagnostics: list[Diagnostic], model: Model | None = None, meanings: Meanings | None = None) -> _Loaded:
+    def loaded(diagnostics: list[Diagnostic], model: Model | None = None, meanings: HoverData | None = None) -> _Loaded:
         stated = None if model is None else {s.name: places.span(s.position) for s in select(model, None)}
         return _Loaded(
-            LoadResult(diagnostics, overlay.dependencies, meanings or Meanings(), stated),
+            LoadResult(diagnostics, overlay.dependencies, meanings or HoverData(), stated),
             CheckerCache(model) if model else None,
             places,
         )
@@ -126,7 +126,7 @@ def _load(snapshot: Snapshot) -> _Loaded:
     diagnostics, model = read_with_recovery(load, overlay, places, path)
     if model is None:
         return loaded([*diagnostics, Diagnostic(top, "note", _UNUSED)] if is_properties else diagnostics)
-    meanings = meanings_of(model, places)
+    meanings = hover_data(model, places)
     if diagnostics:  # what is left of the model is good for hovering, and for no verdict
         return loaded(diagnostics, None, meanings)
     diagnostics += [_warning(warning, places) for warning in _front_end_warnings(model)]
@@ -148,7 +148,7 @@ def _front_end_warnings(model: Model) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _warning(warning: str, places: Places) -> Diagnostic:
+def _warning(warning: str, places: SpanMapper) -> Diagnostic:
     if isinstance(warning, LocatedWarning):
         return Diagnostic(places.span(warning.position), "warning", warning.removeprefix(f"{warning.position}: "))
     return Diagnostic(places.span(None), "warning", warning)

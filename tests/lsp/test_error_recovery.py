@@ -7,7 +7,7 @@ import pytest
 
 from tacheck.inputs.loader import load_model
 from tacheck.lsp import dialects
-from tacheck.lsp.error_recovery import Places, read_with_recovery
+from tacheck.lsp.error_recovery import SpanMapper, read_with_recovery
 from tacheck.lsp.pieces import tokens
 from tacheck.text.overlay import Overlay
 from tests.cli.support import ECHO
@@ -16,7 +16,7 @@ from tests.lsp.models import EFFORT, MODELS
 
 def mistakes(path, text):
     overlay = Overlay({str(path): text})
-    return read_with_recovery(lambda: load_model(str(path)), overlay, Places(overlay, str(path)), str(path))[0]
+    return read_with_recovery(lambda: load_model(str(path)), overlay, SpanMapper(overlay, str(path)), str(path))[0]
 
 
 @pytest.mark.parametrize("seed", range(3 * EFFORT))

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import tacheck
-from tacheck.lsp.error_recovery import Places, read_with_recovery
+from tacheck.lsp.error_recovery import SpanMapper, read_with_recovery
 from tacheck.text.diagnostics import Source
 from tacheck.text.overlay import Overlay
 from tacheck.text.sources import locate_model
@@ -68,6 +68,6 @@ def test_errors_point_into_the_text_as_it_was_written():
 def test_error_recovery_keeps_its_places(tmp_path):
     path = str(tmp_path / "p.ta")
     overlay = Overlay({path: text("deﬁne Oﬃce = = 1; deﬁne \u200b\u200bH = ﬂaw; deﬁne K = sta\xadﬀ;")})
-    places = Places(overlay, path)
+    places = SpanMapper(overlay, path)
     mistakes = read_with_recovery(lambda: load(path), overlay, places, path)[0]
     assert [places.text(path)[start:end] for (_, start, end), *_ in mistakes] == ["=", "flaw", "staff"]
