@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lsprotocol import types
-from pygls.capabilities import get_capability
 from pygls.lsp.server import LanguageServer
 
 from tacheck.core.result import Verdict
@@ -93,7 +92,7 @@ class Session:
         if analysis is None or name not in analysis.answers:
             return None
         uri = self.documents.uri(self.display.traces.write(model, name, analysis.answers[name]))
-        if get_capability(self.server.client_capabilities, "window.show_document.support"):
+        if self.capabilities.show_document:
             self.server.window_show_document(types.ShowDocumentParams(uri, take_focus=take_focus))
         elif take_focus:
             self.server.window_show_message(types.ShowMessageParams(types.MessageType.Info, f"The trace is in {uri}"))
@@ -118,7 +117,8 @@ class Session:
     def _updated(self, analysis: Analysis) -> None:
         self.display.traces.update(analysis)
         self._publish()
-        self._refresh_lenses()
+        if self.capabilities.refresh_lenses:
+            self.server.workspace_code_lens_refresh(None)
         for name, answer in analysis.answers.items():
             key = analysis.model, name
             if answer.verdict != Verdict.VIOLATED or not answer.has_run:
@@ -153,7 +153,3 @@ class Session:
 
     def _by_uri(self, by_path: dict[str, list[types.Diagnostic]]) -> dict[str, list[types.Diagnostic]]:
         return {uri: diagnostics for path, diagnostics in by_path.items() for uri in self.documents.uris(path)}
-
-    def _refresh_lenses(self) -> None:
-        if get_capability(self.server.client_capabilities, "workspace.code_lens.refresh_support"):
-            self.server.workspace_code_lens_refresh(None)
