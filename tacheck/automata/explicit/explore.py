@@ -1,6 +1,6 @@
 """Entry point of explicit-state LTL model checking: decide one property of an automaton at fixed parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from tacheck.automata.explicit.state_space import StateSpace
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.semantics.replay import refutes, replay
 from tacheck.automata.semantics.steps import Values, can_rest
-from tacheck.core.budget import MAX_STATES, Budget
+from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.formula import Formula
@@ -18,21 +18,8 @@ from tacheck.core.parameter_values import allowed_size, size_text
 from tacheck.core.result import Result, Verdict, self_loop_warning
 
 
-def explore(
-    automaton: Automaton,
-    property: Property,
-    parameters: Mapping[str, int],
-    *,
-    max_states: int = MAX_STATES,
-    timeout: float | None = None,
-    progress: Callable[[str], None] | None = None,
-) -> Result:
-    """The verdict for this size alone. A state is a configuration with what remains of the property."""
-    return explore_within(automaton, property, parameters, Budget(timeout, progress, max_states=max_states))
-
-
 def explore_within(automaton: Automaton, property: Property, parameters: Mapping[str, int], budget: Budget) -> Result:
-    """As `explore`, on a clock that is already running."""
+    """The verdict for this size alone. A state is a configuration with what remains of the property."""
     at = checked_size(automaton, parameters)
     result = partial(Result, property.name, at=at)
     warnings: tuple[str, ...] = ()

@@ -19,34 +19,6 @@ from tacheck.text.tree import Node
 PathLike = str | os.PathLike[str]
 
 
-def load(
-    path: PathLike,
-    *,
-    ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | Iterable[str] | None = None,
-    resilience: str | None = None,
-) -> Automaton:
-    """Read a file, or the bundled automaton of that name.
-
-    The properties of the `ltl` files and then each `formula` are added to its own. `resilience` replaces its
-    assumptions, except those on unknowns alone.
-    """
-    name = os.fspath(path)
-    file = locate(name, ".ta")
-    return replace(read_automaton(file.read(), file, ltl, formula, resilience), file=name, bundled=file.bundled)
-
-
-def loads(
-    text: str,
-    *,
-    ltl: PathLike | Iterable[PathLike] = (),
-    formula: str | Iterable[str] | None = None,
-    resilience: str | None = None,
-) -> Automaton:
-    """As `load`, for a text. The files that it names are sought from the current folder."""
-    return read_automaton(source("<text>", text), None, ltl, formula, resilience)
-
-
 @deep_recursion()
 def read_automaton(
     text: Source,
@@ -57,7 +29,11 @@ def read_automaton(
     *,
     keep_text: bool = False,
 ) -> Automaton:
-    """A template has a `draft`, and with `keep_text` so has any automaton."""
+    """The properties of the `ltl` files and then each `formula` are added to the text's own.
+
+    `resilience` replaces its assumptions, except those on unknowns alone. A template has a `draft`, and with
+    `keep_text` so has any automaton.
+    """
     outline = Outline(text, file)
     for path in [ltl] if isinstance(ltl, str | os.PathLike) else ltl:
         outline.include(os.fspath(path))
