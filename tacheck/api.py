@@ -12,7 +12,7 @@ from tacheck.check.options import Options
 from tacheck.core.budget import MAX_STATES
 from tacheck.core.display import Displayed
 from tacheck.core.isolation.child import Stopped
-from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.cleanup import public_entry_point
 from tacheck.core.limits import MEMORY, TIMEOUT, Limits
 from tacheck.core.result import Result, Results, with_subject
 from tacheck.inputs.loader import ReadOptions
@@ -20,10 +20,10 @@ from tacheck.workers.reading import read_file, read_string
 from tacheck.workers.tasks import run_checks
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 
-@leave_no_trace()
+@public_entry_point()
 def load(
     path: PathLike,
     *,
@@ -42,7 +42,7 @@ def load(
     return _require_validated(read_file(path, Limits(timeout, memory), _read_options(ltl, formula, resilience)))
 
 
-@leave_no_trace()
+@public_entry_point()
 def loads(
     text: str,
     *,
@@ -78,7 +78,7 @@ def given_or_loaded(model: Model | PathLike, limits: Limits) -> Model:
     return model
 
 
-@leave_no_trace()
+@public_entry_point()
 def verify(
     automaton: Model | PathLike,
     properties: str | Iterable[str] | None = None,
@@ -100,7 +100,7 @@ def verify(
         engine, timeout, at, max_states, explain, certify, max_rounds=max_rounds, max_values=max_values, memory=memory
     )
     automaton = given_or_loaded(automaton, options.limits)
-    chosen: Sequence[Stated] = select(automaton, [properties] if isinstance(properties, str) else properties)
+    chosen: Sequence[AnyProperty] = select(automaton, [properties] if isinstance(properties, str) else properties)
     results = run_checks([(automaton, chosen)], options, jobs=jobs, scheduler=scheduler)
     return Results([with_subject(result, automaton, stated) for result, stated in zip(results, chosen, strict=True)])
 

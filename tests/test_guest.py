@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import tacheck
-from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.cleanup import public_entry_point
 from tacheck.core.recursion import deep_recursion
 from tacheck.smt import solver
 from tests.cli.support import BROKEN, ECHO, ROOT, eventually, write
@@ -93,7 +93,7 @@ def test_threads_check_side_by_side():
 
 
 def test_every_public_function_leaves_no_trace():
-    wrapper = leave_no_trace()(lambda: None).__code__
+    wrapper = public_entry_point()(lambda: None).__code__
     public = {name: getattr(tacheck, name) for name in tacheck.__all__}
     functions = {name: value.__code__ for name, value in public.items() if hasattr(value, "__code__")}
     assert len(functions) >= 5

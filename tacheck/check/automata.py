@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar, overload
 
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.semantics.replay import ReplayError, replay
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.check.options import Options
 from tacheck.check.vacuity import VacuityReview
 from tacheck.core.budget import Budget
@@ -20,7 +20,7 @@ from tacheck.core.result import Result, Verdict, automaton_run
 from tacheck.text.diagnostics import error_at, suggest
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
     from tacheck.protocols.ast.nodes import Claim, Protocol
 
 __all__ = ["Checker", "Options", "merge", "select"]
@@ -36,7 +36,7 @@ Named = TypeVar("Named", "Property", "Claim")
 def select(model: Automaton, names: Iterable[str] | None) -> list[Property]: ...
 @overload
 def select(model: Protocol, names: Iterable[str] | None) -> list[Claim]: ...
-def select(model: Model, names: Iterable[str] | None) -> Sequence[Stated]:
+def select(model: Model, names: Iterable[str] | None) -> Sequence[AnyProperty]:
     """The named properties or lemmas, or all properties. A name matches exactly or else loosely.
 
     Of a protocol, a built-in property can be named although the file does not `check` it.
@@ -108,7 +108,7 @@ class Checker:
         if options.max_rounds is not None or options.max_values is not None:
             raise TacheckError(f"--max-rounds and --max-values are for protocols, but {automaton.file} is an automaton")
         self.automaton, self.options = automaton, options
-        self._decider = Decider(automaton, options)
+        self._decider = Dispatcher(automaton, options)
         self._review = VacuityReview(self._decider)
         self._supports: dict[Property, Result] = {}
         #: By the identity of the automaton: a local file and a bundled one can have the same name.

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from tacheck.automata.rounds.reduction import Reduction
 
 
-class Decider:
+class Dispatcher:
     """Its methods raise Undecided."""
 
     def __init__(self, automaton: Automaton, options: Options) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from tacheck.automata.schemas.cegar import Engine, Lazily
+from tacheck.automata.schemas.cegar import CegarEngine, Engine
 from tacheck.core.budget import MAX_STATES
 from tacheck.core.errors import TacheckError
 from tacheck.core.formula import TRUE, Formula
@@ -40,7 +40,7 @@ class Options:
     def schema_engine(self, share: tuple[int, int] = (0, 1)) -> Engine:
         """The engine that `engine` names. Enumeration covers only the given share of the schemas."""
         if self.engine == "lazy":
-            return Lazily
+            return CegarEngine
         from tacheck.automata.schemas.enumeration import Enumeration
 
         return partial(Enumeration, share=share)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, assert_never
 
-from tacheck.automata.schemas.cegar import Lazily
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided, located
 from tacheck.core.execution import Execution
@@ -110,7 +110,7 @@ class VacuityCheck:
 
     def _is_refuted(self, goal: p.Claim, good_rounds: int, budget: Budget) -> bool:
         proofs: list[Callable[[Budget], object]] = [partial(_never_good, self._protocol, good_rounds)]
-        for proof in proofs if good_rounds else attempts(self._fault_free, goal, Lazily):
+        for proof in proofs if good_rounds else attempts(self._fault_free, goal, CegarEngine):
             with suppress(Undecided):
                 proof(budget)
                 return True
@@ -167,6 +167,6 @@ def _never_good(protocol: p.Protocol, count: int, budget: Budget) -> None:
     from tacheck.protocols.abstraction.liveness.groundwork import Groundwork
     from tacheck.protocols.abstraction.safety_proof import FOR_LIVENESS
 
-    vouched = certificate_lemma.Vouched(protocol, Lazily, budget, {})
-    if good_rounds.can_be_good(Groundwork(protocol, FOR_LIVENESS[0], Lazily, budget, vouched), count):
+    vouched = certificate_lemma.Vouched(protocol, CegarEngine, budget, {})
+    if good_rounds.can_be_good(Groundwork(protocol, FOR_LIVENESS[0], CegarEngine, budget, vouched), count):
         raise Undecided("the good rounds may come")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tacheck.automata.frontend.printer import format_formula
 from tacheck.automata.model.automaton import Automaton
-from tacheck.automata.model.process_count import head_count
+from tacheck.automata.model.process_count import number_of_processes
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import Formula, compare, conjoin
@@ -54,5 +54,5 @@ def _faults(automaton: Automaton) -> Linear:
     """Without a `faults` line, what the inits subtract: the F of `N - F`."""
     if automaton.faults:
         return automaton.faults.bound
-    processes = head_count(automaton) or Linear()
+    processes = number_of_processes(automaton) or Linear()
     return Linear.total(name for name, factor in processes.terms if factor < 0)

@@ -11,4 +11,4 @@ from tacheck.protocols.ast.nodes import Claim, Protocol
 
 Model: TypeAlias = Automaton | Protocol
 #: A property of either.
-Stated: TypeAlias = Property | Claim
+AnyProperty: TypeAlias = Property | Claim

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from tacheck.automata.frontend.loops import Allowance, Bindings, is_number, spell, turns
+from tacheck.automata.frontend.loops import Bindings, ExpansionLimit, interpolate, is_number, iterations
 from tacheck.automata.frontend.scope import DEFINE, FLAG, FORMULA, LOCATION, PARAMETER, SET, SHARED, UNKNOWN
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH, MAX_FILES_DEEP
@@ -63,7 +63,7 @@ def index_automaton(file: File, dialect: dialects.Dialect, chain: tuple[str, ...
 class _Walk:
     def __init__(self, model: str, chain: tuple[str, ...]) -> None:
         self._model, self._chain = model, (*chain, model)
-        self._index, self._allowance = Index(), Allowance()
+        self._index, self._allowance = Index(), ExpansionLimit()
         self._premises: dict[str, Index] = {}
 
     def read(self, file: File, dialect: dialects.Dialect, depth: int = 0) -> None:
@@ -187,7 +187,7 @@ class _Walk:
                     self._interpolations(value, context)
         every: list[Bindings] = []
         with suppress(TacheckError):
-            every += turns(node, context.bindings, self._allowance)
+            every += iterations(node, context.bindings, self._allowance)
         # The body of a loop with no iteration is indexed too.
         for bindings in every or [context.bindings]:
             self._visit(body, context._replace(bindings=bindings, loops=loops, depth=context.depth + 1))
@@ -219,6 +219,6 @@ class _Walk:
 
 def _spelt(node: Node, bindings: Bindings) -> str | None:
     try:
-        return spell(node, bindings)
+        return interpolate(node, bindings)
     except TacheckError:
         return None

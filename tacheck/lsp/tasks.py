@@ -13,7 +13,7 @@ from tacheck.check.with_faults import with_faults
 from tacheck.core.errors import LocatedWarning, TacheckError
 from tacheck.core.isolation.serving import report, restart_clock
 from tacheck.core.result import Result, Verdict
-from tacheck.inputs.kinds import Model, Stated
+from tacheck.inputs.kinds import AnyProperty, Model
 from tacheck.inputs.loader import load_model
 from tacheck.lsp import dialects
 from tacheck.lsp.error_recovery import Diagnostic, SpanMapper, read_with_recovery
@@ -154,7 +154,7 @@ def _warning(warning: str, places: SpanMapper) -> Diagnostic:
     return Diagnostic(places.span(None), "warning", warning)
 
 
-def _answer(model: Model, stated: Stated, result: Result) -> CheckSummary:
+def _answer(model: Model, stated: AnyProperty, result: Result) -> CheckSummary:
     style, run, warnings = Style(), result.counterexample or result.witness, all_warnings(result)
     summary = "holds" if result.verdict == Verdict.HOLDS else f"is {result.verdict}"
     if result.bounds:

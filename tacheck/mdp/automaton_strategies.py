@@ -10,7 +10,7 @@ from itertools import islice
 from tacheck.automata.explicit.intervals import Solutions
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.flags import history
-from tacheck.automata.model.process_count import head_count
+from tacheck.automata.model.process_count import number_of_processes
 from tacheck.automata.model.strategy import Outset, RoundMove
 from tacheck.automata.model.traps import Trap
 from tacheck.automata.semantics.steps import ReplayError
@@ -23,15 +23,15 @@ from tacheck.core.strategy import Branch, Return, Strategy
 from tacheck.core.terms import Linear
 from tacheck.mdp.arena import Arena
 from tacheck.mdp.automaton_game import AutomatonGame, Moves, Window
-from tacheck.mdp.portfolio import Series, Size, settled
-from tacheck.mdp.strategy_extraction import Limb, unfolded
+from tacheck.mdp.portfolio import GameSearch, Size, solve_at_size
+from tacheck.mdp.strategy_extraction import PlanBranch, extract_strategy
 
 #: The most processes with which a game is tried, and the most valuations of the parameters for each number of them.
 _MOST_PROCESSES, _MOST_VALUATIONS = 10, 16
 
 
-def search_on_rounds(automaton: Automaton, property: Property, trap: Trap, budget: Budget) -> Series[Window, Moves]:
-    return Series(
+def search_on_rounds(automaton: Automaton, property: Property, trap: Trap, budget: Budget) -> GameSearch[Window, Moves]:
+    return GameSearch(
         partial(_sizes, automaton),
         lambda at, open_rounds: Arena(AutomatonGame(automaton, trap, at, open_rounds, budget)),
         partial(_violation, property),
@@ -43,7 +43,7 @@ def play_rounds_at(
     automaton: Automaton, property: Property, trap: Trap, at: Mapping[str, int], budget: Budget
 ) -> Result:
     """The verdict for this size alone, and within the result's `bounds`. Raises Undecided."""
-    result = settled(
+    result = solve_at_size(
         lambda open_rounds: Arena(AutomatonGame(automaton, trap, at, open_rounds, budget)),
         partial(_violation, property),
         budget,
@@ -63,7 +63,7 @@ def _can_lag(automaton: Automaton) -> bool:
 def _sizes(automaton: Automaton, processes: int, budget: Budget) -> list[Size] | None:
     if processes > _MOST_PROCESSES:
         return None
-    parameters, count = automaton.parameters, head_count(automaton)
+    parameters, count = automaton.parameters, number_of_processes(automaton)
     if count is None or not count.terms:
         wanted = compare(Linear.total(parameters), "==", processes - 1)
     else:
@@ -75,7 +75,7 @@ def _sizes(automaton: Automaton, processes: int, budget: Budget) -> list[Size] |
 
 
 def _violation(property: Property, arena: Arena[Window, Moves], budget: Budget) -> Result | None:
-    tree, game = unfolded(arena, budget), arena.game
+    tree, game = extract_strategy(arena, budget), arena.game
     if tree is None:
         return None
     assert isinstance(game, AutomatonGame)
@@ -90,7 +90,9 @@ def _violation(property: Property, arena: Arena[Window, Moves], budget: Budget) 
     return Result(property.name, Verdict.VIOLATED, counterexample=run, strategy=strategy)
 
 
-def _branch(automaton: Automaton, limb: Limb[Window, Moves], limbs: Sequence[Limb[Window, Moves]]) -> Branch[RoundMove]:
+def _branch(
+    automaton: Automaton, limb: PlanBranch[Window, Moves], limbs: Sequence[PlanBranch[Window, Moves]]
+) -> Branch[RoundMove]:
     moves: list[RoundMove] = []
     for move in [move._replace(round=move.round + over) for label, over in limb.labels for move in label]:
         step, last = move.step, moves[-1].step if moves and moves[-1].round == move.round else None

@@ -24,7 +24,7 @@ _OPTIONAL_STATES = 30_000
 _MOST_STATES, _STATES_PER_TURN = 200_000, 250
 
 
-class Series(Portfolio[Result], Generic[State, Label]):
+class GameSearch(Portfolio[Result], Generic[State, Label]):
     """The search for a winning adversary at ever larger sizes, with one strategy for each number of open rounds."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Series(Portfolio[Result], Generic[State, Label]):
 class _SizeSweep(Generic[State, Label]):
     """Solves the games with one number of open rounds, size by size."""
 
-    search: Series[State, Label]
+    search: GameSearch[State, Label]
     open_rounds: int
     #: How many sizes are solved.
     cleared: int = 0
@@ -87,7 +87,7 @@ class _SizeSweep(Generic[State, Label]):
         return found
 
 
-def settled(
+def solve_at_size(
     arena_with: Callable[[int], Arena[State, Label]],
     violation: Callable[[Arena[State, Label], Budget], Result | None],
     budget: Budget,

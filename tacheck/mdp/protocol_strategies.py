@@ -13,9 +13,9 @@ from tacheck.core.execution import Action, Execution
 from tacheck.core.result import Result, Verdict
 from tacheck.core.strategy import Branch, Return, Strategy
 from tacheck.mdp.arena import Arena
-from tacheck.mdp.portfolio import Series, settled
+from tacheck.mdp.portfolio import GameSearch, solve_at_size
 from tacheck.mdp.protocol_game import Deed, ProtocolGame, Standing
-from tacheck.mdp.strategy_extraction import Limb, unfolded
+from tacheck.mdp.strategy_extraction import PlanBranch, extract_strategy
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.protocols.bmc.valuations import Valuations
@@ -33,12 +33,12 @@ Table = Arena[Standing, Deed]
 _MOST_HONEST = 7
 
 
-def strategy_search(protocol: p.Protocol, claim: p.Claim) -> Series[Standing, Deed]:
+def strategy_search(protocol: p.Protocol, claim: p.Claim) -> GameSearch[Standing, Deed]:
     """Raises Undecided if no strategy can be stated for the protocol."""
     hindsight(protocol)
     valuations = Valuations(Survey(protocol, claim), {})
 
-    return Series(
+    return GameSearch(
         lambda honest, budget: valuations.with_honest(honest, budget) if honest <= _MOST_HONEST else None,
         lambda at, open_rounds: Arena(ProtocolGame(Instance(protocol, at), Universe(1, VALUES), open_rounds)),
         partial(_violation, claim),
@@ -58,7 +58,7 @@ def play_at(
     """The verdict for this size alone, and within the result's `bounds`. Raises Undecided."""
     check_bounds(open_rounds, max_values)
     instance, universe = Instance(protocol, at), Universe(1, max_values or VALUES)
-    result = settled(
+    result = solve_at_size(
         lambda rounds: Arena(ProtocolGame(instance, universe, rounds)),
         partial(_violation, claim),
         budget,
@@ -72,7 +72,7 @@ def play_at(
 
 
 def _violation(claim: p.Claim, arena: Table, budget: Budget) -> Result | None:
-    tree, game = unfolded(arena, budget), arena.game
+    tree, game = extract_strategy(arena, budget), arena.game
     if tree is None:
         return None
     assert isinstance(game, ProtocolGame)
@@ -84,7 +84,7 @@ def _violation(claim: p.Claim, arena: Table, budget: Budget) -> Result | None:
     return Result(claim.name, Verdict.VIOLATED, counterexample=play(strategy, strategy.leaves[0]), strategy=strategy)
 
 
-def _strategy(game: ProtocolGame, first: Standing, limbs: Sequence[Limb[Standing, Deed]]) -> ProtocolStrategy:
+def _strategy(game: ProtocolGame, first: Standing, limbs: Sequence[PlanBranch[Standing, Deed]]) -> ProtocolStrategy:
     instance = game.instance
     processes = [game.seats.all[seat].process for seat in first.seats]
     start = Execution(
@@ -96,7 +96,9 @@ def _strategy(game: ProtocolGame, first: Standing, limbs: Sequence[Limb[Standing
     return Strategy(start, tuple(_branch(limb, limbs, game.memory) for limb in limbs))
 
 
-def _branch(limb: Limb[Standing, Deed], limbs: Sequence[Limb[Standing, Deed]], memory: int) -> Branch[Action]:
+def _branch(
+    limb: PlanBranch[Standing, Deed], limbs: Sequence[PlanBranch[Standing, Deed]], memory: int
+) -> Branch[Action]:
     steps: list[Action] = []
     leaders, coins = {}, {}
     for deed, over in limb.labels:

@@ -14,7 +14,7 @@ _NEW_POSITION = 1_000
 
 
 @dataclass
-class Limb(Generic[State, Label]):
+class PlanBranch(Generic[State, Label]):
     """A branch of the strategy."""
 
     end: State
@@ -26,7 +26,7 @@ class Limb(Generic[State, Label]):
     back: int | None = None
 
 
-def unfolded(arena: Arena[State, Label], budget: Budget) -> tuple[State, list[Limb[State, Label]]] | None:
+def extract_strategy(arena: Arena[State, Label], budget: Budget) -> tuple[State, list[PlanBranch[State, Label]]] | None:
     """The first state and the limbs, or None if the adversary cannot win."""
     won = arena.won(budget)
     closed = {edge.targets[0] for edges in arena.edges for edge in edges if edge.closes}
@@ -64,12 +64,12 @@ def _ends(plan: dict[int, Edge]) -> list[int]:
     return sorted({edge.targets[0] for edge in plan.values() if edge.closes})
 
 
-def _opening(arena: Arena[State, Label], goal: int) -> tuple[State, Limb[State, Label]]:
+def _opening(arena: Arena[State, Label], goal: int) -> tuple[State, PlanBranch[State, Label]]:
     way = [goal]
     while arena.before[way[-1]] != LOST:
         way.append(arena.before[way[-1]])
     start = arena.states[way.pop()]
-    limb: Limb[State, Label] = Limb(start, 0)
+    limb: PlanBranch[State, Label] = PlanBranch(start, 0)
     for number in reversed(way):
         turns = arena.game.turns(limb.end)
         ways = ((turn, side) for turn in turns for side, (_, state) in enumerate(turn.outcomes))
@@ -77,7 +77,7 @@ def _opening(arena: Arena[State, Label], goal: int) -> tuple[State, Limb[State, 
     return start, limb
 
 
-def _extend(limb: Limb[State, Label], turn: Turn[State, Label], side: int) -> None:
+def _extend(limb: PlanBranch[State, Label], turn: Turn[State, Label], side: int) -> None:
     label, limb.end = turn.outcomes[side]
     limb.labels.append((label, limb.over))
     if turn.closes:
@@ -88,7 +88,7 @@ class _Tree(Generic[State, Label]):
     """A limb ends at a toss or with a round. What follows such an end is written out once."""
 
     def __init__(
-        self, arena: Arena[State, Label], plans: dict[int, dict[int, Edge]], opening: Limb[State, Label]
+        self, arena: Arena[State, Label], plans: dict[int, dict[int, Edge]], opening: PlanBranch[State, Label]
     ) -> None:
         self._arena = arena
         self.limbs = [opening]
@@ -99,7 +99,7 @@ class _Tree(Generic[State, Label]):
             self._go_on(self._child(index), plans[arena.number(self.limbs[index].end)])
 
     def _child(self, parent: int) -> int:
-        self.limbs.append(Limb(self.limbs[parent].end, self.limbs[parent].over))
+        self.limbs.append(PlanBranch(self.limbs[parent].end, self.limbs[parent].over))
         self.limbs[parent].following.append(len(self.limbs) - 1)
         return len(self.limbs) - 1
 

@@ -13,7 +13,7 @@ from tacheck.automata.frontend.crashes import as_written
 from tacheck.automata.model.automaton import Automaton
 from tacheck.check.with_faults import with_faults
 from tacheck.core.errors import TacheckError
-from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.cleanup import public_entry_point
 from tacheck.core.result import Result
 from tacheck.inputs.kinds import Model
 from tacheck.protocols.ast.nodes import Protocol
@@ -38,7 +38,7 @@ _PAINTS = {
 _STYLE = Style(coloured=True)
 
 
-@leave_no_trace()
+@public_entry_point()
 def cell(value: object) -> str:
     if isinstance(value, Automaton):
         return tag("div", _text(_heading(value)), _diagram(value))

@@ -11,11 +11,11 @@ from tacheck.core.formula import Formula
 from tacheck.core.result import Result
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 
 class Checked:
-    def __init__(self, file: str, model: Model | None = None, properties: Sequence[Stated] = ()) -> None:
+    def __init__(self, file: str, model: Model | None = None, properties: Sequence[AnyProperty] = ()) -> None:
         self.file = file
         #: None if the file could not be read.
         self.model = model
@@ -25,7 +25,7 @@ class Checked:
         #: Warnings about a file that has no result to carry them.
         self.warnings: tuple[str, ...] = ()
 
-    def property_of(self, result: Result) -> Stated:
+    def property_of(self, result: Result) -> AnyProperty:
         return next(property for property in self.properties if property.name == result.property)
 
 

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from tacheck.automata.traces.itf import Reading, same_values
+from tacheck.automata.traces.itf import LoadOptions, same_values
 from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.core.errors import TacheckError
 from tacheck.traces.itf_envelope import FORMAT, Json, decoded, typed
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 class Trace(NamedTuple):
     property: str
-    reading: Reading
+    reading: LoadOptions
     counterexample: Counterexample
     #: The name and the update of each rule that the run takes, by the number that it had.
     rules: dict[int, tuple[str | None, str]]
@@ -32,7 +32,7 @@ class Trace(NamedTuple):
 
 class ProtocolTrace(NamedTuple):
     property: str
-    reading: Reading
+    reading: LoadOptions
     saved: SavedRun
     #: If the run is one branch of a strategy, the whole of that.
     strategy: ProtocolStrategy | None = None
@@ -107,9 +107,9 @@ def _protocol_trace(document: Json) -> ProtocolTrace:
     return ProtocolTrace(name, _reading(metadata), saved, strategy, witness="witness" in metadata)
 
 
-def _reading(metadata: Json) -> Reading:
+def _reading(metadata: Json) -> LoadOptions:
     formulas = metadata.get("formulas", [] if metadata["formula"] is None else [metadata["formula"]])
-    return Reading(
+    return LoadOptions(
         [typed(file, str) for file in typed(metadata["ltl"], list)],
         [typed(formula, str) for formula in typed(formulas, list)],
         typed(metadata["resilience"], str | None),

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from tacheck.automata.frontend.wording import NEXT
 from tacheck.automata.model.automaton import Automaton, Property
-from tacheck.automata.traces.narrative import Moment, Story, tell
+from tacheck.automata.traces.narrative import AnnotatedRun, Moment, annotate
 from tacheck.automata.traces.strategy import RoundAttack
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import Formula
@@ -29,7 +29,7 @@ from tacheck.traces.strategy_outline import outline_section
 from tacheck.version import __version__
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 #: Beyond these, a diagram shows only the part that the run touches.
 _MOST_LOCATIONS, _MOST_ARROWS = 40, 100
@@ -91,7 +91,7 @@ class _Builder:
         parts += [tag("p.warning", warning) for warning in file.warnings]
         return tag("section.file", *parts, file.error and tag("pre.error", str(file.error)), *self._traces)
 
-    def _row(self, automaton: Model, property: Stated, result: Result) -> Markup:
+    def _row(self, automaton: Model, property: AnyProperty, result: Result) -> Markup:
         details = [
             tag("code", result.meaning or terminal.stated_text(automaton, property)),
             result.reason and tag("p.reason", result.reason),
@@ -124,7 +124,7 @@ class _Builder:
         )
         return tag("tr", tag("th", result.property, scope="row"), *(tag("td", *cell) for cell in cells))
 
-    def _verdict(self, model: Model, stated: Stated, result: Result) -> Markup:
+    def _verdict(self, model: Model, stated: AnyProperty, result: Result) -> Markup:
         if isinstance(stated, Property):
             assert isinstance(model, Automaton)
             return self._badge(model, stated.formula, result)
@@ -155,7 +155,7 @@ class _Builder:
             lines = RoundAttack(automaton, formula, result.strategy, Style()).lines()
             return outline_section(result.property, lines, self._anchors[id(automaton), result.property])
         witness = run is result.witness
-        story = tell(automaton, formula, run, witness=witness)
+        story = annotate(automaton, formula, run, witness=witness)
         verdict = "is reached" if witness else "is violated"
         because = "It is reached because" if witness else "The property breaks because"
         shown, note = written_part(automaton, run.steps), ""
@@ -196,7 +196,7 @@ def _is_small(shown: Diagram) -> bool:
     return len(shown.locations) <= _MOST_LOCATIONS and len(shown.arrows) <= _MOST_ARROWS
 
 
-def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) -> Markup:
+def _item(automaton: Automaton, story: AnnotatedRun, shown: Diagram, moment: Moment) -> Markup:
     """Counts are strings, since a script's numbers are exact only up to 2**53."""
     step = moment.step
     arrow = next((i for i, arrow in enumerate(shown.arrows) if step and step.rule in arrow.rules), None)
@@ -227,7 +227,7 @@ def _item(automaton: Automaton, story: Story, shown: Diagram, moment: Moment) ->
     )
 
 
-def _findings(story: Story) -> Iterable[Markup]:
+def _findings(story: AnnotatedRun) -> Iterable[Markup]:
     for finding in story.findings:
         truth = str(finding.value).lower()
         evidence = f" ({finding.evidence})" if finding.evidence else ""

@@ -18,7 +18,7 @@ from tacheck.text.diagnostics import listing
 from tacheck.text.style import Style, assignments, counted, duration, wrapped
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 #: The properties whose run has been shown, each with the identity of its automaton: names alone can clash.
 ShownRuns = set[tuple[int, str]]
@@ -60,7 +60,7 @@ def heading(file: str, automaton: Model, at: Mapping[str, int] | None, style: St
     return [f"{style.strong(file)}{origin}: {size(automaton)}", *map(style.faint, below)]
 
 
-def stated_text(model: Model, stated: Stated, limit: int = 400) -> str:
+def stated_text(model: Model, stated: AnyProperty, limit: int = 400) -> str:
     """A property as it was written, or what a built-in one says."""
     if isinstance(stated, Property):
         assert isinstance(model, Automaton)
@@ -98,7 +98,7 @@ def without_proved_support(result: Result) -> Result:
 
 
 def stated_lines(
-    model: Model, stated: Stated, result: Result, style: Style, told: ShownRuns, width: int = 0
+    model: Model, stated: AnyProperty, result: Result, style: Style, told: ShownRuns, width: int = 0
 ) -> list[str]:
     """As `result_lines`, for a property of an automaton or of a protocol."""
     if isinstance(stated, Property):

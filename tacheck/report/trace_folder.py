@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tacheck.automata.model.automaton import Automaton, Property
-from tacheck.automata.traces.itf import Reading, trace_json
+from tacheck.automata.traces.itf import LoadOptions, trace_json
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import Formula
 from tacheck.core.result import Result, Verdict
@@ -21,7 +21,7 @@ from tacheck.traces.itf_envelope import Json, decoded
 
 if TYPE_CHECKING:
     from tacheck.automata.model.strategy import AutomatonStrategy
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 SUFFIX = ".itf.json"
 
@@ -32,7 +32,7 @@ class TraceFolder:
     def __init__(self, path: str) -> None:
         self._folder = OutputFolder(path, SUFFIX, lambda path: _header(path).get("name") == path.name)
 
-    def write(self, files: Sequence[Checked], reading: Reading) -> str:
+    def write(self, files: Sequence[Checked], reading: LoadOptions) -> str:
         checked = [(file, file.model, fingerprint(file.model)) for file in files if file.model]
         stale = [path for path in self._folder.own_files() if _is_stale(_header(path), checked)]
         name_for = self._folder.namer(stale)
@@ -54,7 +54,7 @@ class TraceFolder:
         return f"wrote {counted(len(contents), 'trace')} to {self._folder.path}"
 
 
-def _documents(model: Model, stated: Stated, result: Result, headers: list[Json]) -> list[Json]:
+def _documents(model: Model, stated: AnyProperty, result: Result, headers: list[Json]) -> list[Json]:
     run = result.counterexample or result.witness
     if isinstance(model, Automaton) and result.strategy:
         assert isinstance(stated, Property)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.model.round_properties import must_switch, over_rounds
-from tacheck.automata.semantics.round_evaluation import Binding, History
+from tacheck.automata.semantics.round_evaluation import Binding, RoundsValuation
 from tacheck.core.counterexample import Counterexample, Run
 from tacheck.core.formula import (
     FALSE,
@@ -105,7 +105,7 @@ class _Rounds:
     def __init__(self, template: Automaton, counterexample: Counterexample, lines: Sequence[SymbolicRun]) -> None:
         self._template, self._counterexample, self._lines = template, counterexample, lines
         # It only maps round numbers to indices here, which needs no valuations.
-        self._history = History([None] * len(lines), counterexample.repeat_from)  # type: ignore[list-item]
+        self._history = RoundsValuation([None] * len(lines), counterexample.repeat_from)  # type: ignore[list-item]
 
     def breaking(self, formula: Formula) -> Formula:
         runs = self._counterexample.rounds

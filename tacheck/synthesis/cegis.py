@@ -19,7 +19,7 @@ from tacheck.core.terms import Product
 from tacheck.synthesis.blocking_clause import blocking_condition, same
 from tacheck.synthesis.counterexample_reuse import CounterexampleReuse
 from tacheck.synthesis.instance import Assignment, as_read, fill
-from tacheck.synthesis.search_space import Space, rank
+from tacheck.synthesis.search_space import CandidateSpace, rank
 from tacheck.synthesis.verifier import Progress, Refutation, Verifier, budget_for, chosen, failure
 from tacheck.text.style import assignments, counted
 
@@ -87,7 +87,7 @@ class ThresholdSearch:
     def run(self, checkpoint: Callable[[Synthesis], None] = lambda _: None) -> Synthesis:
         """`checkpoint` is called for each candidate, with the solution if it is one."""
         try:
-            space = Space(self._template, self._budget)
+            space = CandidateSpace(self._template, self._budget)
             while values := space.propose():
                 if len(self._undecided) == MAX_UNDECIDED:
                     return self.so_far(f"gave up, as {self._doubt()}")
@@ -104,7 +104,7 @@ class ThresholdSearch:
     def so_far(self, reason: str | None) -> Synthesis:
         return Synthesis(ranked(self._solutions, every=self._every), reason, self._candidates, self._budget.spent)
 
-    def _try(self, values: Assignment, space: Space) -> None:
+    def _try(self, values: Assignment, space: CandidateSpace) -> None:
         """Rule out at least this candidate."""
         for guess in self._reuse.guesses(values) if self._candidates > FIRST_BY_ENGINE else ():
             learnt = self._blocking_condition(guess, values)
@@ -146,7 +146,7 @@ class ThresholdSearch:
             self._undecided.append((values, f"{failed.property} is unknown: {failed.reason}"))
             space.rule_out(same(values, _to_blame(self._template, instance)))
 
-    def _learn(self, refutation: Refutation, values: Assignment, space: Space) -> None:
+    def _learn(self, refutation: Refutation, values: Assignment, space: CandidateSpace) -> None:
         self._reuse.remember(refutation)
         learnt = self._blocking_condition(refutation, values)
         space.rule_out(learnt if evaluate(learnt, values) else disjoin([learnt, same(values, values)]))

@@ -15,9 +15,9 @@ from tacheck.automata.model.automaton import Automaton
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError
 from tacheck.core.isolation.child import Stopped
-from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.cleanup import public_entry_point
 from tacheck.core.isolation.pool import supervised
-from tacheck.core.isolation.serving import hand_in, report, restart_clock
+from tacheck.core.isolation.serving import report, restart_clock, send_partial_result
 from tacheck.core.limits import MEMORY, Limits
 from tacheck.synthesis.cegis import Solution, Synthesis, ThresholdSearch, ranked
 from tacheck.synthesis.verifier import Progress
@@ -39,7 +39,7 @@ def as_template(model: Model) -> Automaton:
     return model
 
 
-@leave_no_trace()
+@public_entry_point()
 def synthesize(
     template: Automaton | PathLike,
     properties: Names = None,
@@ -56,7 +56,7 @@ def synthesize(
     return find_thresholds(as_template(given_or_loaded(template, limits)), properties, limits, every=all)
 
 
-@leave_no_trace()
+@public_entry_point()
 def resilience(
     automaton: Model | PathLike,
     properties: Names = None,
@@ -93,7 +93,7 @@ def find_thresholds(
 def _search_thresholds(template: Automaton, properties: Names, timeout: float | None, every: bool) -> Synthesis:
     search = ThresholdSearch(template, properties, timeout, report, every=every)
     restart_clock()
-    return search.run(hand_in)
+    return search.run(send_partial_result)
 
 
 class FoundBound(NamedTuple):
@@ -115,7 +115,7 @@ def find_bound(
 
 def _search_bound(model: Model, properties: Names, timeout: float | None) -> FoundBound:
     def checkpoint() -> None:
-        hand_in(FoundBound(search.so_far(None), search.restatement()))
+        send_partial_result(FoundBound(search.so_far(None), search.restatement()))
 
     if isinstance(model, Automaton):
         search = BoundSearch(model, properties, timeout, report)

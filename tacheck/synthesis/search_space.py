@@ -28,7 +28,7 @@ def rank(values: Assignment) -> tuple[int, ...]:
     return sum(map(abs, values.values())), *values.values()
 
 
-class Space:
+class CandidateSpace:
     """The candidates that are not ruled out yet. Its methods raise Undecided."""
 
     def __init__(self, template: Automaton, budget: Budget) -> None:

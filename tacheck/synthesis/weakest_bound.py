@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tacheck.automata.frontend.printer import format_formula
 from tacheck.automata.model.automaton import Automaton
 from tacheck.check.automata import Options
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.check.vacuity.antecedents import premises
 from tacheck.core.errors import TacheckError, Undecided, suppress_undecided
 from tacheck.core.formula import Compare, Formula, compare, conjoin
@@ -238,7 +238,7 @@ class BoundSearch:
 
     def _untested(self, automaton: Automaton, names: Sequence[str]) -> list[str]:
         """The properties that hold vacuously: no run meets their premises, or none can move."""
-        decider, found = Decider(automaton, Options()), []
+        decider, found = Dispatcher(automaton, Options()), []
         for property in automaton.lemmas + automaton.properties:
             if property.name in names and not property.reachable:
                 tests = premises(property.formula)

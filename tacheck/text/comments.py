@@ -11,7 +11,7 @@ _COMMENT_OR_TEXT = re.compile(r'//[^\n]*|"[^"\n]*"|/\*(.*?)\*/', re.DOTALL)
 _OPENING = re.compile(r"/\*(?!\.\w)")
 
 
-def swallowed(source: Source) -> Iterator[str]:
+def nested_comment_warnings(source: Source) -> Iterator[str]:
     """A warning for each `/*` inside a comment: the comment before it was probably meant to be closed."""
     if source.text.count("/*") < 2:
         return

@@ -21,7 +21,7 @@ class Narrator(Protocol):
     def toss(self, index: int) -> str:
         """Who tosses which coin at its end."""
 
-    def recasting(self, index: int) -> str:
+    def permutation_text(self, index: int) -> str:
         """The permutation of the processes with which it returns, in words. Empty for the identity."""
 
 
@@ -35,12 +35,12 @@ def places(strategy: Strategy[Any, Any]) -> dict[int, str]:
     return found | {index: f"toss {number}" for number, index in enumerate(tosses, 1)}
 
 
-def sequel(strategy: Strategy[Any, Any], index: int, narrator: Narrator) -> str:
+def return_sentence(strategy: Strategy[Any, Any], index: int, narrator: Narrator) -> str:
     """The sentence that names the earlier situation to which a leaf returns."""
     back = strategy.branches[index].back
     assert back is not None
     when = f", {counted(abs(back.rounds), 'round')} {'later' if back.rounds > 0 else 'earlier'}" if back.rounds else ""
-    recast = narrator.recasting(index)
+    recast = narrator.permutation_text(index)
     return f"This is {places(strategy)[back.branch]}{when}{', with ' + recast if recast else ''}."
 
 
@@ -51,7 +51,7 @@ def outline(strategy: Strategy[Any, Any], narrator: Narrator, style: Style) -> l
         following = branches[index].following
         yield from narrator.steps(index, margin)
         if not following:
-            yield from wrapped(sequel(strategy, index, narrator), margin)
+            yield from wrapped(return_sentence(strategy, index, narrator), margin)
         elif len(following) == 1:
             yield f"{margin}This is {named[index]}."
         else:

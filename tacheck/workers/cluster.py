@@ -14,7 +14,7 @@ from tacheck.automata.model.automaton import Automaton
 from tacheck.core.budget import Budget, time_is_up
 from tacheck.core.errors import TacheckError
 from tacheck.core.isolation.child import Stopped
-from tacheck.core.isolation.cleanup import leave_no_trace
+from tacheck.core.isolation.cleanup import public_entry_point
 from tacheck.core.isolation.pool import supervised
 from tacheck.version import __version__
 from tacheck.workers.executors import Executor, Outcome, Progress, Task, perform, unpickled
@@ -197,7 +197,7 @@ def _lemmas_and_premises(automaton: Model) -> int:
     return len(automaton.lemmas) + sum(premises)
 
 
-@leave_no_trace()
+@public_entry_point()
 def _supervise(version: str, key: bytes, model: bytes, rest: bytes) -> Outcome | tuple[str, float]:
     """What a dask worker runs: the check in a supervised process. If that is stopped, the cause and the seconds."""
     import distributed

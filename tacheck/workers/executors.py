@@ -20,7 +20,7 @@ from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 Progress = Callable[[str], None]
 #: Bad input that shows only during a check travels back as a value, to be raised in its turn.
@@ -34,7 +34,7 @@ class Task(NamedTuple):
     source: int
     number: int
     model: Model
-    property: Stated
+    property: AnyProperty
     options: Options
     share: tuple[int, int] = (0, 1)
 

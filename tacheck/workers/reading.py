@@ -13,7 +13,7 @@ from tacheck.automata.frontend.loader import PathLike
 from tacheck.check.validate import LEAST_READING, validated
 from tacheck.core.isolation.child import Stopped
 from tacheck.core.isolation.pool import supervised
-from tacheck.core.isolation.serving import hand_in, restart_clock
+from tacheck.core.isolation.serving import restart_clock, send_partial_result
 from tacheck.core.limits import Limits
 from tacheck.inputs.loader import AS_WRITTEN, ReadOptions, load_model, loads_model
 from tacheck.text.overlay import OVERLAY, Overlay, Stamp
@@ -59,7 +59,7 @@ class _Relay(Overlay):
     def look_up(self, path: str) -> str | None:
         if path not in self.dependencies:
             super().look_up(path)
-            hand_in((path, self.dependencies[path]))
+            send_partial_result((path, self.dependencies[path]))
         return self.unsaved.get(path)
 
 

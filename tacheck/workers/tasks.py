@@ -16,13 +16,13 @@ from tacheck.workers.executors import CheckerCache, Executor, Outcome, Progress,
 from tacheck.workers.processes import Processes
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 #: Seconds of checking after which starting more processes is likely to pay.
 PATIENCE = 0.5
 INTERRUPTED = "interrupted"
 
-Work = Sequence[tuple["Model", Sequence["Stated"]]]
+Work = Sequence[tuple["Model", Sequence["AnyProperty"]]]
 
 
 def run_checks(

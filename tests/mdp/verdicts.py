@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from tacheck.automata.schemas.cegar import Lazily
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.check.automata import select
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
@@ -17,7 +17,7 @@ def termination(protocol):
 
 def is_proved(protocol, seconds=60, *, thorough=True):
     """By any attempt, or else by the first."""
-    for attempt in attempts(protocol, termination(protocol), Lazily)[: None if thorough else 1]:
+    for attempt in attempts(protocol, termination(protocol), CegarEngine)[: None if thorough else 1]:
         with suppress(Undecided):
             attempt(Budget().slice(seconds))
             return True

@@ -5,7 +5,7 @@ import pytest
 
 from tacheck.core.errors import OutOfTime
 from tacheck.synthesis.cegis import ThresholdSearch
-from tacheck.synthesis.search_space import Space
+from tacheck.synthesis.search_space import CandidateSpace
 from tacheck.synthesis.weakest_bound import BoundSearch
 from tests.cli.support import tacheck
 
@@ -70,7 +70,7 @@ def test_a_search_that_is_cut_short_keeps_its_solutions(monkeypatch, stop, reaso
     def until_a_solution(search, values, space):
         original(search, values, space)
         if search.so_far(None).solutions:
-            monkeypatch.setattr(Space, "propose", lambda _: (_ for _ in ()).throw(stop))
+            monkeypatch.setattr(CandidateSpace, "propose", lambda _: (_ for _ in ()).throw(stop))
 
     monkeypatch.setattr(ThresholdSearch, "_try", until_a_solution)
     outcome = tacheck("synthesize", "quorum.ta", *flags, "--json", "-o", "out.ta")

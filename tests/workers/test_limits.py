@@ -18,7 +18,7 @@ from tacheck.lsp.pool import AsyncPool
 from tacheck.protocols import lint as protocol_lint
 from tacheck.protocols.abstraction import export
 from tacheck.report import graphviz
-from tacheck.synthesis.search_space import Space
+from tacheck.synthesis.search_space import CandidateSpace
 from tacheck.synthesis.weakest_bound import BoundSearch
 from tacheck.workers import reading
 from tests.cli.support import BROKEN, ECHO, finish, spawn, tacheck, write
@@ -121,7 +121,7 @@ def test_a_file_that_cannot_be_read_within_the_limits_costs_no_other_file(monkey
 
 def test_a_stopped_search_keeps_what_it_has_found(monkeypatch, echo):
     monkeypatch.setattr(BoundSearch, "_just_below", hog)
-    monkeypatch.setattr(Space, "keep_before", lambda *_: setattr(Space, "propose", hog))
+    monkeypatch.setattr(CandidateSpace, "keep_before", lambda *_: setattr(CandidateSpace, "propose", hog))
     bound = api.resilience(echo, memory=150)
     assert (bound.condition, bound.reason) == ("N > 3*T", "memory limit of 150 MB reached")
     template = ECHO.replace("assume", "unknowns a; assume 0 <= a, a <= 1,").replace(">= T + 1", ">= T + a")

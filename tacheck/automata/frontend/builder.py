@@ -10,8 +10,8 @@ from tacheck.automata.frontend.crashes import CRASH_COUNT, CRASHED, Crashes
 from tacheck.automata.frontend.fairness import fairness
 from tacheck.automata.frontend.faults import on_all_senders
 from tacheck.automata.frontend.flags import WrittenFlags, conditions, read_flags
-from tacheck.automata.frontend.formulas import Reader
-from tacheck.automata.frontend.loops import Entry, spell_name
+from tacheck.automata.frontend.formulas import FormulaReader
+from tacheck.automata.frontend.loops import Entry, interpolate_name
 from tacheck.automata.frontend.multi_round import check_switches, later_inits
 from tacheck.automata.frontend.outline import Outline
 from tacheck.automata.frontend.rules import RuleReader
@@ -102,7 +102,7 @@ class _Builder:
         properties, lemmas = read_properties(self.outline, scope, formulas)
         definitions = read_definitions(scope)
         automaton = Automaton(
-            name=spell_name(self.outline.name, {}),
+            name=interpolate_name(self.outline.name, {}),
             parameters=scope.names(PARAMETER),
             shared=scope.names(SHARED),
             locations=scope.names(LOCATION),
@@ -147,15 +147,15 @@ class _Builder:
         scope = self.scope
         for keyword, kind in _KINDS.items():
             for node, bindings in self.entries[keyword]:
-                scope.declare(spell_name(node, bindings), kind, node.position)
+                scope.declare(interpolate_name(node, bindings), kind, node.position)
         for keyword, kind in _DEFINITIONS.items():
             for entry in self.entries[keyword]:
-                name = spell_name(entry.node.args[0], entry.bindings)
+                name = interpolate_name(entry.node.args[0], entry.bindings)
                 scope.declare(name, kind, entry.node.args[0].position)
                 scope.definitions[name] = entry
         for node, bindings in self.entries["flag"]:
-            scope.declare(spell_name(node.args[0], bindings), FLAG, node.args[0].position)
-        scope.locals = {spell_name(*entry) for entry in self.entries["local"]}
+            scope.declare(interpolate_name(node.args[0], bindings), FLAG, node.args[0].position)
+        scope.locals = {interpolate_name(*entry) for entry in self.entries["local"]}
         if not self.entries["locations"]:
             raise self.outline.name.error("this automaton declares no locations")
 
@@ -163,9 +163,9 @@ class _Builder:
         """The conjuncts of all entries, each with its position recorded."""
         found: list[Formula] = []
         for node, bindings in entries:
-            reader = Reader(self.scope, context, bindings)
+            reader = FormulaReader(self.scope, context, bindings)
             if node.kind == "start":
-                count = Reader(self.scope, COUNT, bindings)
+                count = FormulaReader(self.scope, COUNT, bindings)
                 total = count.term(node.args[0])
                 reader.warnings |= count.warnings
                 formula = reader.compare(Linear.total(reader.locations(node.args[1])), "==", total, node)
@@ -194,7 +194,7 @@ class _Builder:
         inits = self._conditions(self.entries["inits"], INIT)
         mentioned = {name for init in inits for name in names(init)}
         for node, bindings in self.entries["flag"]:
-            flag = spell_name(node.args[0], bindings)
+            flag = interpolate_name(node.args[0], bindings)
             if flag in mentioned:
                 where = next(self.stated[init] for init in inits if flag in names(init))
                 message = f"the inits cannot mention the flag `{flag}`: it starts at 0, and then follows its formula"
@@ -220,11 +220,11 @@ class _Builder:
         (node, bindings), *others = self.entries["faults"]
         if others:
             raise others[0].node.error("the faults are declared twice", f"first at {node.position}")
-        kind = spell_name(node.args[0], bindings)
+        kind = interpolate_name(node.args[0], bindings)
         if kind not in _FAULTS:
             message = f"expected `byzantine` or `crash`, found `{kind}`"
             raise node.args[0].error(message, *did_you_mean(kind, _FAULTS))
-        return Faults(_FAULTS[kind], Reader(self.scope, BOUND, bindings).settled(node.args[1]))
+        return Faults(_FAULTS[kind], FormulaReader(self.scope, BOUND, bindings).settled(node.args[1]))
 
     def _switches(self, written: RuleReader) -> list[Switch]:
         switches = [switch for entry in self.entries["rounds"] for switch in written.switches(entry)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from tacheck.automata.frontend.loops import Bindings, spell
+from tacheck.automata.frontend.loops import Bindings, interpolate
 from tacheck.automata.model.automaton import COMMON_COIN, Rule, Toss
 from tacheck.automata.model.flags import is_set
 from tacheck.core.formula import Formula, conjoin, conjuncts, negate
@@ -16,9 +16,9 @@ _SIDES = negate(is_set(COMMON_COIN)), is_set(COMMON_COIN)
 _ADVICE = "let the toss lead to final locations: the next round can send its outcome"
 
 
-def tossing(node: Node, bindings: Bindings, rules: Sequence[Rule]) -> list[Rule]:
+def toss_rules(node: Node, bindings: Bindings, rules: Sequence[Rule]) -> list[Rule]:
     """`rules` has one for each location in the brackets."""
-    word = spell(node.args[0], bindings)
+    word = interpolate(node.args[0], bindings)
     if word not in _KINDS:
         raise node.args[0].error(f"expected `local` or `common`, found `{word}`", *did_you_mean(word, _KINDS))
     if len(rules) != 2:

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tacheck.automata.frontend.faults import check_lower_bounds, on_correct_senders
-from tacheck.automata.frontend.formulas import Reader
-from tacheck.automata.frontend.loops import Entry, spell_name
+from tacheck.automata.frontend.formulas import FormulaReader
+from tacheck.automata.frontend.loops import Entry, interpolate_name
 from tacheck.automata.frontend.polarity import Direction, directions
 from tacheck.automata.frontend.scope import HISTORY, RECEIVED, Scope
 from tacheck.automata.model.automaton import Flag, Rule
@@ -26,17 +26,17 @@ SUFFIX = "_reliable"
 
 def read_flags(scope: Scope, history: list[Entry], choices: list[Entry], warnings: dict[str, None]) -> list[Flag]:
     """In the order of the text, with `received` still in their formulas."""
-    flags = [Flag(spell_name(node, bindings), None, node.position) for node, bindings in choices]
+    flags = [Flag(interpolate_name(node, bindings), None, node.position) for node, bindings in choices]
     for node, bindings in history:
         label, body = node.args
         if not scope.has_rounds:
             raise node.error("a flag speaks of the round before, but this automaton has no `rounds` block")
-        reader = Reader(scope, HISTORY, bindings)
+        reader = FormulaReader(scope, HISTORY, bindings)
         formula = reader.formula(body)
         if RECEIVED in reader.mentions:
             check_lower_bounds(formula, scope.messages, body.first.position, "flag")
         warnings |= reader.warnings
-        flags.append(Flag(spell_name(label, bindings), formula, label.position))
+        flags.append(Flag(interpolate_name(label, bindings), formula, label.position))
     return sorted(flags, key=lambda flag: scope.declared[flag.name])
 
 

@@ -1,7 +1,7 @@
 """Translate the syntax tree of a guard or property into a `Formula`, checking what may be mentioned where."""
 
 from tacheck.automata.frontend.division import EXACT_IN_TACO, as_fraction, quotients, without_quotient
-from tacheck.automata.frontend.loops import is_number, spell, spell_name, turns
+from tacheck.automata.frontend.loops import interpolate, interpolate_name, is_number, iterations
 from tacheck.automata.frontend.multi_round import is_round, order, rename_apart
 from tacheck.automata.frontend.scope import DEFINE, FLAG, FORMULA, LOCATION, ROUND, SHARED, TIME
 from tacheck.automata.frontend.terms import BUILT_IN_FORMULAS, FIRST, TermReader
@@ -33,7 +33,7 @@ _JUNCTIONS = {"and": conjoin, "or": disjoin, "all": conjoin, "any": disjoin}
 _CONNECTIVES = {"implies", "iff", "leads_to", "not", "always", "eventually", "at", "forall", "exists"}
 
 
-class Reader(TermReader):
+class FormulaReader(TermReader):
     def formula(self, node: Node, depth: int = 0) -> Formula:
         node = unbracketed(node)
         if depth >= MAX_DEPTH:
@@ -98,7 +98,7 @@ class Reader(TermReader):
                 return self._join(node, [self.formula(part, depth) for part in nodes], nodes)
             case "all" | "any":
                 outer, parts = self.bindings, []
-                for bindings in turns(node, outer, self.scope.allowance):
+                for bindings in iterations(node, outer, self.scope.allowance):
                     self.bindings = bindings
                     parts.append(self.formula(node.args[1], depth))
                 self.bindings = outer
@@ -149,7 +149,7 @@ class Reader(TermReader):
             self.warn(node, "`a || b -> c` is read as `(a || b) -> c`, as in ByMC, but not by TACO: add brackets")
 
     def _named_formula(self, node: Node, depth: int) -> Formula:
-        name = spell(node, self.bindings)
+        name = interpolate(node, self.bindings)
         kind = self.scope.kinds.get(name)
         if kind == FORMULA:
             self.uses.add(name)
@@ -166,7 +166,7 @@ class Reader(TermReader):
             return TRUE if name.lstrip("0") in ("true", "1") else FALSE
         if name not in BUILT_IN_FORMULAS:
             known = [*self.scope.kinds, *BUILT_IN_FORMULAS]
-            raise self.undeclared(spell_name(node, self.bindings), node, known)
+            raise self.undeclared(interpolate_name(node, self.bindings), node, known)
         if self.scope.fairness is None or TIME not in self.context.allows:
             raise node.error(f"`{name}` speaks of whole runs, so only properties can use it")
         meaning = self.scope.fairness(name)
@@ -200,7 +200,7 @@ class Reader(TermReader):
         return body
 
     def _round(self, node: Node) -> Linear:
-        named = spell(node, self.bindings) if node.kind == "name" else None
+        named = interpolate(node, self.bindings) if node.kind == "name" else None
         if named == "first" and self.scope.kinds.get(named) not in (None, DEFINE):
             raise self._shadowed(named, node, "a round")
         term = self.term(node)
@@ -222,7 +222,7 @@ class Reader(TermReader):
         self._need_rounds(node, node.kind)
         outer = len(self.rounds)
         for variable in node.args[0]:
-            name = spell_name(variable, self.bindings)
+            name = interpolate_name(variable, self.bindings)
             if name in self.scope.kinds or name in (*self.rounds, "first", *BUILT_IN_FORMULAS):
                 what = self.scope.kinds.get(name, "a round variable" if name in self.rounds else "built in")
                 raise variable.error(f"`{name}` cannot name a round here: it is already {what}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from tacheck.automata.frontend.builder import build
-from tacheck.automata.frontend.loops import Entry, spell_name
+from tacheck.automata.frontend.loops import Entry, interpolate_name
 from tacheck.automata.frontend.outline import Outline, check_chain
 from tacheck.automata.model.automaton import Automaton, Premise
 from tacheck.core.errors import TacheckError
@@ -97,7 +97,7 @@ class _Premises:
         offered = {found.name: found for found in other.properties}
         properties = []
         for label in labels:
-            name = spell_name(label, bindings)
+            name = interpolate_name(label, bindings)
             if name not in offered:
                 raise label.error(f"{other.file} has no property `{name}`", *did_you_mean(name, offered))
             if offered[name].reachable:
@@ -105,7 +105,7 @@ class _Premises:
             if offered[name].almost_surely:
                 raise label.error(f"a premise speaks of all runs, but `{name}` holds only `almost surely`")
             properties.append(offered[name])
-        only_for = spell_name(purpose, bindings) if purpose else None
+        only_for = interpolate_name(purpose, bindings) if purpose else None
         known = [*automaton.formulas, *[n for n in ("reliable", "progress") if n not in automaton.declared]]
         if only_for is not None and only_for not in known:
             message = f"`{only_for}` is not a named formula that properties can use, `reliable` or `progress`"

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
     bindings: Bindings
 
 
-class Allowance:
+class ExpansionLimit:
     """The size to which the text may still expand. It is charged before the work, so that a refusal is quick."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Allowance:
             )
 
 
-def unroll(nodes: list[Node | None], bindings: Bindings, allowance: Allowance, depth: int = 0) -> list[Entry]:
+def unroll(nodes: list[Node | None], bindings: Bindings, allowance: ExpansionLimit, depth: int = 0) -> list[Entry]:
     entries = []
     for node in nodes:
         if node is None:
@@ -51,12 +51,12 @@ def unroll(nodes: list[Node | None], bindings: Bindings, allowance: Allowance, d
             continue
         if depth >= MAX_DEPTH:
             raise node.error(f"loops are nested more than {MAX_DEPTH:,} deep, which is the limit")
-        for inner in turns(node, bindings, allowance):
+        for inner in iterations(node, bindings, allowance):
             entries += unroll(node.args[1], inner, allowance, depth + 1)
     return entries
 
 
-def turns(loop: Node, bindings: Bindings, allowance: Allowance) -> Iterator[Bindings]:
+def iterations(loop: Node, bindings: Bindings, allowance: ExpansionLimit) -> Iterator[Bindings]:
     """The bindings inside a `for`, `all` or `any`, once for each of its values."""
     binding, body = loop.args
     variables: dict[str, None] = {}
@@ -86,7 +86,7 @@ def turns(loop: Node, bindings: Bindings, allowance: Allowance) -> Iterator[Bind
             yield {**bindings, **dict(zip(variables, texts, strict=True))}
 
 
-def spell(node: Node, bindings: Bindings) -> str:
+def interpolate(node: Node, bindings: Bindings) -> str:
     """The text of a leaf, with each `$v` and `${...}` filled in."""
     text: str = node.args[0]
     if "$" not in text:
@@ -107,8 +107,8 @@ def spell(node: Node, bindings: Bindings) -> str:
     return text
 
 
-def spell_name(node: Node, bindings: Bindings) -> str:
-    text = spell(node, bindings)
+def interpolate_name(node: Node, bindings: Bindings) -> str:
+    text = interpolate(node, bindings)
     if "$" in node.args[0] and (not (text.isascii() and text.isidentifier()) or text in RESERVED):
         raise node.error(f"`{node.args[0]}` gives `{text}`, which is not a name")
     return text
@@ -123,7 +123,7 @@ def _value(node: Node, bindings: Bindings) -> str:
         return f"-{node.args[0].args[0]}"
     if len(node.args[0]) > MAX_NAME:
         raise node.error(f"this value has more than {MAX_NAME:,} characters, which is the limit")
-    return spell(node, bindings)
+    return interpolate(node, bindings)
 
 
 def _whole(text: str, node: Node) -> int:

@@ -3,10 +3,10 @@
 import os
 from collections import defaultdict
 
-from tacheck.automata.frontend.loops import Allowance, Bindings, Entry, unroll
+from tacheck.automata.frontend.loops import Bindings, Entry, ExpansionLimit, unroll
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_FILES_DEEP
-from tacheck.text.comments import swallowed
+from tacheck.text.comments import nested_comment_warnings
 from tacheck.text.diagnostics import Source
 from tacheck.text.parser import parse
 from tacheck.text.sources import File, locate
@@ -20,13 +20,13 @@ _LISTS |= {"premises", "lemmas", "choice"}
 class Outline:
     def __init__(self, source: Source, file: File | None) -> None:
         self.file = file
-        self.allowance = Allowance()
+        self.allowance = ExpansionLimit()
         #: The entries of each kind of declaration, in file order. A `start` line counts among the `inits`.
         self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
         #: The first declaration of each kind.
         self.first: dict[str, Node] = {}
         #: What was noticed in the texts, before any of it is given a meaning.
-        self.warnings = list(swallowed(source))
+        self.warnings = list(nested_comment_warnings(source))
         self._included: set[str] = set()
         self._including: dict[str, str] = {os.path.realpath(file.path): file.name} if file else {}
 
@@ -47,7 +47,7 @@ class Outline:
         except TacheckError as error:
             raise (node.error(error.message, *error.notes) if node else error) from None
         self._included.add(identity)
-        self.warnings += swallowed(source)
+        self.warnings += nested_comment_warnings(source)
         self._including[identity] = file.name
         self.allowance.left += len(source.text)
         self._add(parse(source, "property_file"), {}, file)

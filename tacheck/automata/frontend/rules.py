@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from tacheck.automata.frontend.coin_rules import tossing
+from tacheck.automata.frontend.coin_rules import toss_rules
 from tacheck.automata.frontend.faults import check_lower_bounds
-from tacheck.automata.frontend.formulas import Reader
-from tacheck.automata.frontend.loops import Bindings, Entry, is_number, spell, spell_name
+from tacheck.automata.frontend.formulas import FormulaReader
+from tacheck.automata.frontend.loops import Bindings, Entry, interpolate, interpolate_name, is_number
 from tacheck.automata.frontend.scope import GUARD, LOCATION, RECEIVED, SHARED, UPDATE, Scope
 from tacheck.automata.model.automaton import Rule, Switch
 from tacheck.core.formula import TRUE, Formula
@@ -36,14 +36,14 @@ class RuleReader:
         guard = self._guard(condition, bindings) if condition else TRUE
         effect = self._effect(updates, bindings) if updates else _Effect()
         name = None
-        if len(origin.args) == 2 and not is_number(spell(origin.args[0], bindings)):
-            name = spell_name(origin.args[0], bindings)
+        if len(origin.args) == 2 and not is_number(interpolate(origin.args[0], bindings)):
+            name = interpolate_name(origin.args[0], bindings)
         position = node.first.position
         self.scope.allowance.spend((len(sources) - 1) * (guard.size + len(effect.increments)), node)
         for source in sources:
             rules = [Rule(source, target, guard, *effect, name, position) for target in targets]
             if node.args[2].kind == "toss":
-                rules = tossing(node.args[2], bindings, rules)
+                rules = toss_rules(node.args[2], bindings, rules)
             if may:
                 self.optional.update(range(len(self.rules), len(self.rules) + len(rules)))
             self.rules += rules
@@ -66,14 +66,14 @@ class RuleReader:
         return [Switch(source, target, node.first.position) for source in sources]
 
     def _ends(self, entry: Entry) -> tuple[tuple[str, ...], list[str]]:
-        reader = Reader(self.scope, GUARD, entry.bindings)
+        reader = FormulaReader(self.scope, GUARD, entry.bindings)
         _, origin, target, _, _ = entry.node.args
         targets = target.args[1] if target.kind == "toss" else [target]
         return reader.locations(origin.args[-1]), [reader.name(one, LOCATION) for one in targets]
 
     def _guard(self, node: Node, bindings: Bindings) -> Formula:
         if bindings or node not in self._guards:
-            reader = Reader(self.scope, GUARD, bindings)
+            reader = FormulaReader(self.scope, GUARD, bindings)
             guard = reader.formula(node)
             if RECEIVED in reader.mentions:
                 check_lower_bounds(guard, self.scope.messages, node.first.position)
@@ -83,7 +83,7 @@ class RuleReader:
 
     def _effect(self, node: Node, bindings: Bindings) -> _Effect:
         if bindings or node not in self._effects:
-            reader = Reader(self.scope, UPDATE, bindings)
+            reader = FormulaReader(self.scope, UPDATE, bindings)
             increments, assignments = [], []
             for name, value in sorted(_new_values(reader, node.args[0] if node.args else []).items()):
                 if value.terms != ((name, 1),):
@@ -95,7 +95,7 @@ class RuleReader:
         return self._effects[node]
 
 
-def _new_values(reader: Reader, updates: list[Node]) -> dict[str, Linear]:
+def _new_values(reader: FormulaReader, updates: list[Node]) -> dict[str, Linear]:
     values: dict[str, Linear] = {}
     kept: dict[str, Node] = {}
     for update in updates:

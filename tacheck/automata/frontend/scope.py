@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from tacheck.automata.frontend.loops import Allowance, Entry
+from tacheck.automata.frontend.loops import Entry, ExpansionLimit
 from tacheck.core.errors import Position
 from tacheck.core.formula import Formula
 from tacheck.text.diagnostics import error_at
@@ -40,7 +40,7 @@ class Meaning(NamedTuple):
 
 
 class Scope:
-    def __init__(self, allowance: Allowance, *, rounds: bool, faults: bool) -> None:
+    def __init__(self, allowance: ExpansionLimit, *, rounds: bool, faults: bool) -> None:
         self.allowance = allowance
         self.has_rounds, self.has_faults = rounds, faults
         self.kinds: dict[str, str] = {}

@@ -8,7 +8,7 @@ leave the fairness that was derived from it as it was. This writes the syntax tr
 from collections.abc import Iterable, Mapping, Sequence
 from operator import eq, ge, gt, le, lt, ne
 
-from tacheck.automata.frontend.loops import Allowance, Bindings, Entry, is_number, spell, turns
+from tacheck.automata.frontend.loops import Bindings, Entry, ExpansionLimit, interpolate, is_number, iterations
 from tacheck.automata.frontend.outline import Outline
 from tacheck.automata.frontend.printer import block, declaration, format_formula, premise_entry, skeleton
 from tacheck.automata.frontend.terms import signed_summands
@@ -51,7 +51,7 @@ def format_written(
     entries = outline.entries
 
     def declared(keyword: str) -> list[str]:
-        return declaration(keyword, tuple([spell(*entry) for entry in entries[keyword]]))
+        return declaration(keyword, tuple([interpolate(*entry) for entry in entries[keyword]]))
 
     def each(listed: Iterable[Entry]) -> list[str]:
         return [_Writer(bindings, values).entry(node) for node, bindings in listed]
@@ -179,7 +179,7 @@ class _Writer:
     def _operands(self, node: Node, least: int) -> list[str]:
         if node.kind in ("and", "or"):
             return [self._formula(part, least) for part in operands(node)]
-        inner = [_Writer(bindings, self._values) for bindings in turns(node, self._bindings, Allowance())]
+        inner = [_Writer(bindings, self._values) for bindings in iterations(node, self._bindings, ExpansionLimit())]
         return [writer._formula(node.args[1], least) for writer in inner]
 
     def _term(self, node: Node) -> str:
@@ -213,7 +213,7 @@ class _Writer:
         return [(coefficient, "*".join(map(_factor, others)))]
 
     def _name(self, node: Node) -> str:
-        return spell(node, self._bindings)
+        return interpolate(node, self._bindings)
 
     def _names(self, nodes: list[Node]) -> str:
         return ", ".join(map(self._name, nodes))

@@ -4,8 +4,8 @@ from itertools import count
 from typing import NamedTuple
 
 from tacheck.automata.frontend.division import quotients
-from tacheck.automata.frontend.formulas import Reader
-from tacheck.automata.frontend.loops import Entry, spell_name
+from tacheck.automata.frontend.formulas import FormulaReader
+from tacheck.automata.frontend.loops import Entry, interpolate_name
 from tacheck.automata.frontend.outline import Outline
 from tacheck.automata.frontend.scope import DEFINITION, FORMULA, PROPERTY, RECEIVED, ROUND, SET, Scope
 from tacheck.automata.model.automaton import Property
@@ -29,7 +29,7 @@ def read_properties(
 
     def named(entry: Entry) -> Property:
         label, body = entry.node.args
-        name = spell_name(label, entry.bindings)
+        name = interpolate_name(label, entry.bindings)
         if name in taken:
             raise label.error(f"the property `{name}` is stated twice", f"first at {taken[name]}")
         taken[name] = label.position
@@ -50,7 +50,7 @@ def read_properties(
 
 
 def _property(scope: Scope, name: str, body: Entry, position: Position) -> Property:
-    reader = Reader(scope, PROPERTY, body.bindings)
+    reader = FormulaReader(scope, PROPERTY, body.bindings)
     kind = body.node.kind
     formula = reader.formula(body.node.args[0] if kind in _KEYWORDS else body.node)
     uses, warnings = frozenset(reader.uses), folded(reader.warnings)
@@ -66,7 +66,7 @@ class Definitions(NamedTuple):
 def read_definitions(scope: Scope) -> Definitions:
     """All are read, since an unused one must be right too. Those that need their context are left out."""
     found = Definitions({}, {}, {})
-    reader = Reader(scope, DEFINITION, {})
+    reader = FormulaReader(scope, DEFINITION, {})
     for name, entry in scope.definitions.items():
         meaning = reader.meaning(name, entry.node)
         if RECEIVED in meaning.mentions:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tacheck.automata.frontend.division import EXACT_IN_TACO, as_fraction, quotients
-from tacheck.automata.frontend.loops import Bindings, is_number, spell, spell_name
+from tacheck.automata.frontend.loops import Bindings, interpolate, interpolate_name, is_number
 from tacheck.automata.frontend.scope import (
     DEFINE,
     DEFINITION,
@@ -51,7 +51,7 @@ class TermReader:
 
     def name(self, node: Node, *kinds: str) -> str:
         """A declared name of one of these kinds."""
-        name = spell_name(node, self.bindings)
+        name = interpolate_name(node, self.bindings)
         kind = self.scope.kinds.get(name)
         if kind is None:
             raise self.undeclared(name, node, self.scope.names(*kinds))
@@ -98,7 +98,7 @@ class TermReader:
         raise node.first.error("expected a term, but this is a formula")
 
     def _named_term(self, node: Node, depth: int) -> Linear:
-        name = spell(node, self.bindings)
+        name = interpolate(node, self.bindings)
         kind = self.scope.kinds.get(name)
         if kind in (PARAMETER, SHARED, FLAG, LOCATION, UNKNOWN):
             self.mention(kind, node, name)
@@ -121,7 +121,7 @@ class TermReader:
         known = [*self.scope.kinds, *self.rounds]
         if self.scope.has_rounds:
             known.append("first")
-        raise self.undeclared(spell_name(node, self.bindings), node, known)
+        raise self.undeclared(interpolate_name(node, self.bindings), node, known)
 
     def _sum(self, node: Node, depth: int) -> Linear:
         summands: list[tuple[str, int]] = []
@@ -193,7 +193,7 @@ class TermReader:
         return Linear.total([f"received({message})" for message in messages])
 
     def function(self, call: Node) -> str:
-        name = spell(call.args[0], self.bindings)
+        name = interpolate(call.args[0], self.bindings)
         if name not in ("empty", "occupied", "received"):
             notes = operator_advice(name) or did_you_mean(name, _FUNCTIONS)
             if name in self.scope.kinds and not operator_advice(name):

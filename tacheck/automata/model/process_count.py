@@ -5,7 +5,7 @@ from tacheck.core.formula import Compare, conjoin, conjuncts
 from tacheck.core.terms import Linear
 
 
-def head_count(automaton: Automaton) -> Linear | None:
+def number_of_processes(automaton: Automaton) -> Linear | None:
     """The number in the first round, if the inits have equations that together cover each location once."""
     uncovered, parameters = set(automaton.locations), set(automaton.parameters)
     total = Linear()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.model.monotonicity import why_not_monotone
-from tacheck.automata.model.process_count import head_count
+from tacheck.automata.model.process_count import number_of_processes
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import (
     Always,
@@ -95,7 +95,7 @@ def _in_round(formula: Formula, round_: Linear) -> Formula:
 
 class _EndConditions:
     def __init__(self, automaton: Automaton) -> None:
-        self._automaton, self._processes = automaton, head_count(automaton)
+        self._automaton, self._processes = automaton, number_of_processes(automaton)
 
     def of(self, formula: Formula) -> Formula:
         """The condition on the end of a round under which a one-round formula is true."""

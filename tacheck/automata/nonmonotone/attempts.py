@@ -10,7 +10,7 @@ from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.nonmonotone import predicates
 from tacheck.automata.nonmonotone.acceleration import AcceleratedSearch
 from tacheck.automata.nonmonotone.inference import Inference
-from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Obligations
+from tacheck.automata.nonmonotone.obligations import Invariants, ObligationChecker, Obligations
 from tacheck.automata.nonmonotone.projection import Projection
 from tacheck.automata.nonmonotone.proof import Proof, conclude, confirm, pruned
 from tacheck.automata.nonmonotone.stages import Stages
@@ -59,7 +59,7 @@ class OneRound:
 
         obligations = self._obligations
         found = strengthen(obligations, self._known(allowance), allowance)
-        examiner = Examiner(self._relation, allowance)
+        examiner = ObligationChecker(self._relation, allowance)
         if found is None or not all(examiner.meets(obligation, found) for obligation in obligations.inductive):
             return None
         return self._concluded(found, allowance)
@@ -97,7 +97,7 @@ class OneRound:
     def _dead_rules(self, allowance: Budget) -> tuple[list[int], Proof]:
         """The rules that a run does not fire before it has broken the property, and the proof of that."""
         obligations, invariants = self._obligations, self._known(allowance)
-        examiner = Examiner(self._relation, allowance)
+        examiner = ObligationChecker(self._relation, allowance)
         stages = [stage for stage in obligations.stages.order if not stage.met]
         dead = [
             index

@@ -9,7 +9,7 @@ from random import Random
 
 from tacheck.automata.nonmonotone.affine_hull import Hull
 from tacheck.automata.nonmonotone.implications import Implications
-from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Obligations, Point
+from tacheck.automata.nonmonotone.obligations import Invariants, ObligationChecker, Obligations, Point
 from tacheck.automata.nonmonotone.predicates import Vocabulary
 from tacheck.automata.nonmonotone.stages import Stage
 from tacheck.automata.nonmonotone.transition_relation import Relation
@@ -34,7 +34,7 @@ class Inference:
 
     def run(self, budget: Budget) -> Invariants:
         """Invariants that meet `obligations.inductive`, whether or not they prove anything."""
-        examiner = Examiner(self._relation, budget)
+        examiner = ObligationChecker(self._relation, budget)
         # An invariant only gets weaker, and is complete before any obligation of another stage relies on it.
         while self._open:
             stage = self._open[0].target

@@ -76,7 +76,7 @@ class Obligations:
         return Obligation(claim, stage, self.step(stage, rules))
 
 
-class Examiner:
+class ObligationChecker:
     """Puts obligations to the solver."""
 
     def __init__(self, relation: Relation, budget: Budget) -> None:

@@ -20,7 +20,7 @@ from tacheck.core.formula import Formula
 from tacheck.core.result import Result, Verdict
 
 
-class ManyRounds:
+class MultiRoundAttempts:
     def __init__(
         self, automaton: Automaton, property: Property, lemmas: Sequence[Formula], budget: Budget, *, explain: bool
     ) -> None:

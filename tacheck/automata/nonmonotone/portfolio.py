@@ -11,10 +11,10 @@ from functools import partial
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.monotonicity import why_not_monotone
 from tacheck.automata.nonmonotone.attempts import OneRound
-from tacheck.automata.nonmonotone.obligations import Examiner, Obligation
+from tacheck.automata.nonmonotone.obligations import Obligation, ObligationChecker
 from tacheck.automata.nonmonotone.small_sizes import SizeSearch
 from tacheck.automata.nonmonotone.transition_relation import Relation
-from tacheck.automata.schemas.minimization import tidy
+from tacheck.automata.schemas.minimization import shrink_run
 from tacheck.automata.semantics.replay import refutes
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
@@ -53,7 +53,7 @@ def decide(
     automaton: Automaton, property: Property, lemmas: Sequence[Formula], budget: Budget, *, explain: bool
 ) -> Result:
     """`lemmas` must have been proved. Raises Undecided."""
-    result = _Turns(automaton, property, lemmas, budget, THOROUGH, explain=explain).result()
+    result = _PortfolioRun(automaton, property, lemmas, budget, THOROUGH, explain=explain).result()
     if result.counterexample:
         return _made_small(automaton, property, result, budget.follow_up(0.5, 2.0))
     if explain:
@@ -65,7 +65,7 @@ def decide(
 def can_start(automaton: Automaton, condition: Formula, budget: Budget) -> bool:
     """Whether a condition is true in some first configuration."""
     impossible = Obligation("no run starts so", None, conjoin([*automaton.inits, condition]))
-    return not Examiner(Relation(automaton), budget).meets(impossible, {})
+    return not ObligationChecker(Relation(automaton), budget).meets(impossible, {})
 
 
 def can_move(automaton: Automaton, size: Formula, budget: Budget) -> bool:
@@ -82,10 +82,10 @@ def can_meet(automaton: Automaton, premise: Formula, budget: Budget) -> bool:
         if not automaton.switches:
             return False
     never = Property("premise", negate(premise))
-    return _Turns(automaton, never, (), budget, BRIEF, explain=False).result().verdict is Verdict.VIOLATED
+    return _PortfolioRun(automaton, never, (), budget, BRIEF, explain=False).result().verdict is Verdict.VIOLATED
 
 
-class _Turns:
+class _PortfolioRun:
     def __init__(
         self,
         automaton: Automaton,
@@ -103,9 +103,9 @@ class _Turns:
         self._explored: Result | None = None
         self._attempts: dict[str, _Attempt] = {"sizes": self._by_sizes}
         if automaton.switches:
-            from tacheck.automata.nonmonotone.over_rounds import ManyRounds
+            from tacheck.automata.nonmonotone.over_rounds import MultiRoundAttempts
 
-            many = ManyRounds(automaton, property, lemmas, budget, explain=explain)
+            many = MultiRoundAttempts(automaton, property, lemmas, budget, explain=explain)
             self._attempts["projection"] = many.by_projection
             if not property.formula.quantified:
                 self._attempts["rounds"] = partial(self._round_by_round, many.single_rounds())
@@ -141,7 +141,7 @@ class _Turns:
     def _round_by_round(self, rounds: dict[str, Automaton], allowance: Budget) -> Result | None:
         trial, lines = self._budget.turn(allowance.remaining), []
         for title, round in rounds.items():
-            result = _Turns(round, self._property, (), trial, self._schedule, explain=self._explain).result()
+            result = _PortfolioRun(round, self._property, (), trial, self._schedule, explain=self._explain).result()
             if run := automaton_run(result):
                 real = refutes(self._automaton, self._property.formula, run)
                 return replace(result, smallest=False) if real else None
@@ -175,6 +175,6 @@ def _made_small(automaton: Automaton, property: Property, result: Result, budget
         while not smallest:
             below = compare(size, "<", size.value(run.parameters))
             smaller = replace(automaton, assumptions=(*automaton.assumptions, below))
-            found = _Turns(smaller, property, (), budget, BRIEF, explain=False).result()
+            found = _PortfolioRun(smaller, property, (), budget, BRIEF, explain=False).result()
             run, smallest = automaton_run(found) or run, found.smallest or not found.counterexample
-    return replace(result, counterexample=tidy(automaton, property.formula, run, budget), smallest=smallest)
+    return replace(result, counterexample=shrink_run(automaton, property.formula, run, budget), smallest=smallest)

@@ -8,7 +8,7 @@ how the invariants were found or pruned.
 from contextlib import suppress
 from typing import NamedTuple
 
-from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Obligation, Obligations
+from tacheck.automata.nonmonotone.obligations import Invariants, Obligation, ObligationChecker, Obligations
 from tacheck.automata.nonmonotone.ranking import settle
 from tacheck.automata.nonmonotone.stages import Stage
 from tacheck.core.budget import Budget
@@ -33,7 +33,7 @@ class Proof(NamedTuple):
 
 def conclude(obligations: Obligations, invariants: Invariants, budget: Budget) -> Proof | None:
     """The proof that no run satisfies the goal, if these inductive invariants give one."""
-    examiner = Examiner(obligations.relation, budget)
+    examiner = ObligationChecker(obligations.relation, budget)
     proof = Proof(obligations, invariants, [], {})
     for stage in obligations.finals:
         if examiner.meets(obligations.unreached(stage), invariants):
@@ -51,7 +51,7 @@ def conclude(obligations: Obligations, invariants: Invariants, budget: Budget) -
 
 def confirm(proof: Proof, budget: Budget) -> None:
     """Check every obligation afresh. These queries, and no others, are the certificate."""
-    examiner = Examiner(proof.obligations.relation, budget)
+    examiner = ObligationChecker(proof.obligations.relation, budget)
     for obligation in proof.obligations.inductive + proof.conclusions:
         budget.count_schema(len(proof.obligations.relation.moving) if obligation.steps else 0)
         if not examiner.meets(obligation, proof.invariants):
@@ -60,7 +60,7 @@ def confirm(proof: Proof, budget: Budget) -> None:
 
 def pruned(proof: Proof, budget: Budget) -> Proof:
     """The same proof with only the conjuncts that it needs, as far as time allows."""
-    examiner = Examiner(proof.obligations.relation, budget)
+    examiner = ObligationChecker(proof.obligations.relation, budget)
     kept = dict(proof.invariants)
     with suppress(OutOfTime):
         for stage in reversed(proof.obligations.stages.order):  # what a stage needs depends on the later ones
@@ -72,7 +72,7 @@ def pruned(proof: Proof, budget: Budget) -> Proof:
     return proof._replace(invariants=kept)
 
 
-def _gathered(examiner: Examiner, required: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
+def _gathered(examiner: ObligationChecker, required: list[Obligation], invariants: Invariants, stage: Stage) -> Formula:
     """Enough conjuncts of a stage's invariant to meet its obligations, the simpler ones first."""
     offered, found = sorted(conjuncts(invariants[stage]), key=_complexity), conjoin([])
     while True:
@@ -85,7 +85,7 @@ def _gathered(examiner: Examiner, required: list[Obligation], invariants: Invari
 
 
 def _without(
-    part: Formula, examiner: Examiner, required: list[Obligation], invariants: Invariants, stage: Stage
+    part: Formula, examiner: ObligationChecker, required: list[Obligation], invariants: Invariants, stage: Stage
 ) -> Formula:
     """Drop a conjunct, and those that are not inductive without it, if the rest still meets the obligations."""
     rest = conjoin([other for other in conjuncts(invariants[stage]) if other != part])

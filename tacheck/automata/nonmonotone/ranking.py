@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tacheck.automata.model.automaton import Rule
-from tacheck.automata.nonmonotone.obligations import Examiner, Invariants, Obligation, Obligations
+from tacheck.automata.nonmonotone.obligations import Invariants, Obligation, ObligationChecker, Obligations
 from tacheck.automata.nonmonotone.stages import Stage
 from tacheck.core.formula import compare, comparisons, conjoin, disjoin
 from tacheck.core.graphs import component_numbers, successors
@@ -26,7 +26,9 @@ class Termination(NamedTuple):
     ranks: list[Linear]
 
 
-def settle(obligations: Obligations, stage: Stage, invariants: Invariants, examiner: Examiner) -> Termination | None:
+def settle(
+    obligations: Obligations, stage: Stage, invariants: Invariants, examiner: ObligationChecker
+) -> Termination | None:
     """None if some rules might fire for ever."""
     relation = obligations.relation
     rules = relation.automaton.rules

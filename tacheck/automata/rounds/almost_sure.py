@@ -29,7 +29,7 @@ from tacheck.automata.model.automaton import COMMON_COIN, Automaton, Rule
 from tacheck.automata.model.traps import Trap
 from tacheck.automata.rounds.labels import in_every_round
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.schemas.cegar import Search
+from tacheck.automata.schemas.cegar import RefinementLoop
 from tacheck.automata.schemas.normal_form import empty, occupied
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.query import Links, at_end, at_start
@@ -66,8 +66,10 @@ class WinningRegions:
         #: What is true at the start of each later round, as long as all earlier ones have ended in the trap.
         self.invariants = self._invariants()
 
-    def _round(self, system: System) -> Search:
-        return Search([Problem(system, TRUE, self._budget, whole=True)], self._reduction.switching(0, everyone=True))
+    def _round(self, system: System) -> RefinementLoop:
+        return RefinementLoop(
+            [Problem(system, TRUE, self._budget, whole=True)], self._reduction.switching(0, everyone=True)
+        )
 
     def _invariants(self) -> list[Formula]:
         """Houdini: start from all candidates, and drop those that a round refutes until the rest are inductive."""
@@ -166,9 +168,9 @@ class _TossQuery:
                 )
                 links += [self._continues(len(problems)), self._at(at_end, len(problems), ending)]
                 problems.append(problem)
-        self._tossed = Search(problems, Links(conjoin(links)))
+        self._tossed = RefinementLoop(problems, Links(conjoin(links)))
         self._runs = range(1, len(problems))
-        self._untossed = Search(
+        self._untossed = RefinementLoop(
             [self._problem(self._plain, [*automaton.inits, empty(self._poised)])],
             Links(self._at(at_end, 0, conjoin(losing))),
         )

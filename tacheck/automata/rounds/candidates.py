@@ -10,7 +10,7 @@ from tacheck.automata.rounds.buchi import DONE, State, Transition
 from tacheck.automata.rounds.graph import Node, RoundGraph
 from tacheck.automata.rounds.labels import Label
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.schemas.cegar import Found, Search
+from tacheck.automata.schemas.cegar import FoundRuns, RefinementLoop
 from tacheck.automata.schemas.minimization import least
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.query import FIRINGS, Links
@@ -79,7 +79,7 @@ class Unrolled:
                 links = reduction.switching(index, everyone=everyone)
                 conditions += [links.condition, reduction.leads_to(index, after)]
                 variables += list(links.variables)
-        self._search = Search(problems, Links(conjoin(conditions), tuple(variables)))
+        self._search = RefinementLoop(problems, Links(conjoin(conditions), tuple(variables)))
 
     def find(self, condition: Formula, budget: Budget) -> Violation | None:
         found = self._search.find(budget, condition)
@@ -89,11 +89,11 @@ class Unrolled:
         """Minimize a term of the parameters and FIRINGS, as far as time allows."""
         run = violation.counterexample
         firings = sum([step.times for round in run.rounds for step in round.steps])
-        given = Found(run.parameters, run.rounds, {**run.parameters, FIRINGS: firings})
+        given = FoundRuns(run.parameters, run.rounds, {**run.parameters, FIRINGS: firings})
         found, _ = least(self._search, given, term, budget, keep)
         return violation if found is given else self._violation(found)
 
-    def _violation(self, found: Found) -> Violation:
+    def _violation(self, found: FoundRuns) -> Violation:
         switches = self._reduction.switch_steps
         runs = [run._replace(switches=switches(index, found.values)) for index, run in enumerate(found.runs)]
         counterexample = Counterexample(found.parameters, tuple(runs), self._candidate.repeat_from)

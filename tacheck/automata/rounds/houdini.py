@@ -22,7 +22,7 @@ from tacheck.core.formula import Formula
 _Place = tuple[Node, int]
 
 
-class Experience(NamedTuple):
+class Observations(NamedTuple):
     """What random simulation has observed, which refutes candidates without a query."""
 
     #: The starts of later rounds, by the state of the monitor.
@@ -31,8 +31,8 @@ class Experience(NamedTuple):
     taken: dict[tuple[bool, State, Transition], Start]
 
 
-class Joined:
-    def __init__(self, monitor: Monitor, rounds: OneRound, predicates: Predicates, experience: Experience) -> None:
+class Houdini:
+    def __init__(self, monitor: Monitor, rounds: OneRound, predicates: Predicates, experience: Observations) -> None:
         self._monitor, self._rounds, self._predicates = monitor, rounds, predicates
         self._experience = experience
         self._cycles_matter = has_accepting_cycle(monitor)

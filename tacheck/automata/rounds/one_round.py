@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tacheck.automata.rounds.labels import Label
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.schemas.cegar import NO_LINKS, Engine, Found, Searcher
+from tacheck.automata.schemas.cegar import NO_LINKS, Engine, FoundRuns, Searcher
 from tacheck.automata.schemas.query import Hypotheses, at_start
 from tacheck.core.budget import Budget
 from tacheck.core.formula import FALSE, Formula, conjoin, negate, substitute
@@ -95,7 +95,7 @@ class OneRound:
             self._at_start[formula] = self.reduction.at_start(0, formula)
         return self._at_start[formula]
 
-    def _before(self, found: Found) -> Start:
+    def _before(self, found: FoundRuns) -> Start:
         return {**found.parameters, **{name: found.values[at_start(0, name)] for name in self.reduction.carried}}
 
     def _searcher(self, claim: Fact, *, whole: bool) -> Searcher:

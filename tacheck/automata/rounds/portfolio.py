@@ -19,7 +19,7 @@ from tacheck.automata.rounds.cubes import Family, Predicates
 from tacheck.automata.rounds.graph import RoundGraph
 from tacheck.automata.rounds.labels import in_every_round
 from tacheck.automata.rounds.one_round import OneRound
-from tacheck.automata.rounds.predicate_abstraction import TooLarge, Unfolded
+from tacheck.automata.rounds.predicate_abstraction import PredicateAbstraction, TooLarge
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.schemas.cegar import Engine
 from tacheck.automata.schemas.minimization import same_parameters
@@ -31,7 +31,7 @@ from tacheck.core.formula import TRUE, Formula, conjuncts, negate
 from tacheck.core.terms import Linear
 
 if TYPE_CHECKING:
-    from tacheck.automata.rounds.simulation import Trials
+    from tacheck.automata.rounds.simulation import Simulator
 
 #: The most rounds of an abstract counterexample that is put to the solver, and how many the last attempt tries.
 MAX_ROUNDS, CANDIDATES_AT_LAST = 12, 150
@@ -60,7 +60,7 @@ class Prover:
         assumed = [body for body in bodies if body is not None]
         self.rounds = OneRound(reduction, assumed, engine, budget, everyone=self._everyone)
         self._shared_out = OneRound(reduction, assumed, share, budget, everyone=self._everyone) if share else None
-        self._trials: Trials | None = None
+        self._trials: Simulator | None = None
         #: The candidates that were put to the solver, and the last closed graph that was no proof.
         self._tried: set[Candidate] = set()
         self._failed: RoundGraph | None = None
@@ -141,10 +141,10 @@ class Prover:
 
     def _by_houdini(self, guesses: Predicates, *, close: bool = False) -> Answer:
         """If it is no proof, `close` finishes the graph all the same, as a source of candidates."""
-        from tacheck.automata.rounds.houdini import Experience, Joined
+        from tacheck.automata.rounds.houdini import Houdini, Observations
 
-        houdini = Joined(
-            self.monitor, self.rounds, guesses, self._trials.experience if self._trials else Experience({}, {})
+        houdini = Houdini(
+            self.monitor, self.rounds, guesses, self._trials.experience if self._trials else Observations({}, {})
         )
         if houdini.proves():
             return houdini.graph
@@ -155,7 +155,7 @@ class Prover:
     def _by_abstraction(self, guesses: Predicates, max_nodes: int, *, disjunctive: bool = False) -> Answer:
         rounds = self.rounds if guesses else self._shared_out or self.rounds
         try:
-            graph = Unfolded(self.monitor, rounds, guesses, max_nodes, disjunctive=disjunctive).graph
+            graph = PredicateAbstraction(self.monitor, rounds, guesses, max_nodes, disjunctive=disjunctive).graph
         except TooLarge:
             return None
         if not graph.dangerous():
@@ -165,11 +165,11 @@ class Prover:
 
     def _random_runs(self, effort: int) -> Answer:
         """An effort of 1 takes about as long as a few queries."""
-        from tacheck.automata.rounds.simulation import Trials
+        from tacheck.automata.rounds.simulation import Simulator
 
         self._budget.phase = "random runs"
         automaton = self._reduction.automaton
-        self._trials = self._trials or Trials(self._reduction, self.monitor, self._budget, everyone=self._everyone)
+        self._trials = self._trials or Simulator(self._reduction, self.monitor, self._budget, everyone=self._everyone)
         for violation in self._trials.play(effort * (10 + len(automaton.rules) // 4)):
             if refutes(automaton, self._formula, violation.counterexample):
                 return violation

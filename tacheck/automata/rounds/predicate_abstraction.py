@@ -24,7 +24,7 @@ class TooLarge(Exception):
     """The graph has more nodes than were allowed."""
 
 
-class Unfolded:
+class PredicateAbstraction:
     def __init__(
         self, monitor: Monitor, rounds: OneRound, predicates: Predicates, max_nodes: int, *, disjunctive: bool = False
     ) -> None:

@@ -11,8 +11,8 @@ from tacheck.automata.rounds.candidates import Violation
 from tacheck.automata.rounds.graph import RoundGraph
 from tacheck.automata.rounds.portfolio import Prover
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.schemas.cegar import Engine, Lazily
-from tacheck.automata.schemas.minimization import tidy
+from tacheck.automata.schemas.cegar import CegarEngine, Engine
+from tacheck.automata.schemas.minimization import shrink_run
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.errors import Undecided
@@ -34,7 +34,7 @@ def prove(
     lemmas: Sequence[Formula] = (),
     *,
     smallest: bool = True,
-    engine: Engine = Lazily,
+    engine: Engine = CegarEngine,
     share: Engine | None = None,
 ) -> Outcome:
     """`lemmas` must have been proved. Raises Undecided.
@@ -52,7 +52,7 @@ def prove(
     violation, proved = _least_parameters(answer, reduction, formula, lemmas, budget.follow_up(0.5, 2.0))
     violation = prover.shortened(violation, budget.follow_up(0.1, 0.5))
     return Outcome(
-        None, tidy(reduction.automaton, formula, violation.counterexample, budget.follow_up(0.1, 0.5)), proved
+        None, shrink_run(reduction.automaton, formula, violation.counterexample, budget.follow_up(0.1, 0.5)), proved
     )
 
 
@@ -71,7 +71,7 @@ def _least_parameters(
                 return violation, True
             # Other rounds may do with smaller parameters.
             smaller = Reduction(replace(automaton, assumptions=(*automaton.assumptions, below)))
-            answer = Prover(smaller, formula, lemmas, budget, Lazily).run(thorough=False)
+            answer = Prover(smaller, formula, lemmas, budget, CegarEngine).run(thorough=False)
             if isinstance(answer, RoundGraph):
                 return violation, True
             violation = answer

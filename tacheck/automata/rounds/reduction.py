@@ -14,7 +14,7 @@ from functools import cached_property
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.model.flags import history, in_later_rounds
-from tacheck.automata.model.process_count import head_count
+from tacheck.automata.model.process_count import number_of_processes
 from tacheck.automata.schemas.initial_facts import forced_to_zero
 from tacheck.automata.schemas.normal_form import empty
 from tacheck.automata.schemas.query import Links, at_end, at_start
@@ -46,7 +46,7 @@ class Reduction:
         #: All that a round hands to the next.
         self.carried = (*self.initial, *self.history)
         #: How many processes the first round has, if the inits say so plainly. No later round has more.
-        self.population = head_count(automaton)
+        self.population = number_of_processes(automaton)
         inits = [*automaton.round_inits, empty(set(automaton.locations) - set(self.initial))]
         if self.population is not None:
             inits.append(compare(Linear.total(self.initial), "<=", self.population))

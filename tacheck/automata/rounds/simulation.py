@@ -14,7 +14,7 @@ from typing import NamedTuple
 from tacheck.automata.rounds.accepting_paths import Hop, lasso, on_accepting_cycles, path_to_done
 from tacheck.automata.rounds.buchi import DONE, Monitor, State, Transition
 from tacheck.automata.rounds.candidates import Candidate, Violation
-from tacheck.automata.rounds.houdini import Experience
+from tacheck.automata.rounds.houdini import Observations
 from tacheck.automata.rounds.random_rounds import Opening, RandomRounds
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.rounds.small_systems import SmallSystem, later_start, small_systems
@@ -28,12 +28,12 @@ _STAYING = 0.02
 _Carried = tuple[int, ...] | None
 
 
-class Trials:
+class Simulator:
     def __init__(self, reduction: Reduction, monitor: Monitor, budget: Budget, *, everyone: bool) -> None:
         random = Random(0)  # seeded, so that the same rounds are played each time
         labels = [transition.label for state in monitor.states() for transition in monitor.transitions(state)]
         rounds = RandomRounds(reduction, list({part: None for label in labels for part in label}), random, budget)
-        self.experience = Experience({}, {})
+        self.experience = Observations({}, {})
         shared = _Setting(reduction, monitor, rounds, random, budget, self.experience, 0 if everyone else _STAYING)
         self._sizes = [_AtOneSize(shared, system) for system in small_systems(reduction, random, budget)]
 
@@ -51,7 +51,7 @@ class _Setting(NamedTuple):
     rounds: RandomRounds
     random: Random
     budget: Budget
-    experience: Experience
+    experience: Observations
     staying: float
 
 

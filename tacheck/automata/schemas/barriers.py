@@ -8,7 +8,7 @@ each location from which something could be added is empty.
 
 from functools import cached_property
 
-from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.initial_facts import InitialFacts
 from tacheck.automata.schemas.moves import Graph, Move
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
@@ -17,7 +17,7 @@ from tacheck.core.terms import Linear
 
 
 class Barriers:
-    def __init__(self, system: System, graph: Graph, facts: Facts) -> None:
+    def __init__(self, system: System, graph: Graph, facts: InitialFacts) -> None:
         self._system, self._graph, self._facts = system, graph, facts
         self._closed: dict[Compare, list[Move]] = {}
 

@@ -32,7 +32,7 @@ NO_LINKS = Links()
 CLAIM = "no run breaks the property"
 
 
-class Found(NamedTuple):
+class FoundRuns(NamedTuple):
     """Real runs, one for each problem, and the value of every variable that a side condition can read."""
 
     parameters: Mapping[str, int]
@@ -43,7 +43,7 @@ class Found(NamedTuple):
 class Searcher(Protocol):
     def find(
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
-    ) -> Found | None: ...
+    ) -> FoundRuns | None: ...
 
 
 class Engine(Protocol):
@@ -61,7 +61,7 @@ class Engine(Protocol):
     ) -> Searcher: ...
 
 
-class Lazily:
+class CegarEngine:
     """The default engine. It first forgets the order of the goal's events: that saves segments, and often suffices."""
 
     def __init__(
@@ -78,18 +78,18 @@ class Lazily:
         self._problem = partial(Problem, system, strict=strict, whole=whole)
         normal = system.normal(formula)
         weaker = without_order(normal)
-        self._weaker = None if weaker == normal else Search([self._problem(weaker, budget)], links)
-        self._exact: Search | None = None
+        self._weaker = None if weaker == normal else RefinementLoop([self._problem(weaker, budget)], links)
+        self._exact: RefinementLoop | None = None
 
     def find(
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
-    ) -> Found | None:
+    ) -> FoundRuns | None:
         if self._weaker:
             with suppress_undecided():
                 if self._weaker.find(budget, condition, claim, hypotheses) is None:
                     return None
             self._weaker = None  # a run of the weaker goal says nothing of the goal
-        self._exact = self._exact or Search([self._problem(self._formula, budget)], self._links)
+        self._exact = self._exact or RefinementLoop([self._problem(self._formula, budget)], self._links)
         return self._exact.find(budget, condition, claim, hypotheses)
 
 
@@ -97,7 +97,7 @@ class _NothingToRefine(Exception):
     """A solution is a real run on which the goal fails inside a segment, and nothing is left to track."""
 
 
-class Search:
+class RefinementLoop:
     """The refinement loop. It keeps its precision from one call of `find` to the next."""
 
     def __init__(self, problems: Sequence[Problem], links: Links = NO_LINKS, plan: Plan | None = None) -> None:
@@ -107,7 +107,7 @@ class Search:
 
     def find(
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
-    ) -> Found | None:
+    ) -> FoundRuns | None:
         """None is a proof that there are no such runs. Raises Undecided if there is neither."""
         with suppress(_NothingToRefine):
             return self._refine(self._plans, condition, budget, claim, hypotheses)
@@ -128,7 +128,7 @@ class Search:
             "that can change both ways)"
         )
 
-    def _try_sufficient(self, stretches: Sequence[int], condition: Formula, budget: Budget) -> Found | None:
+    def _try_sufficient(self, stretches: Sequence[int], condition: Formula, budget: Budget) -> FoundRuns | None:
         for stretch in stretches:
             plans = [plan._replace(inside=Inside.SUFFICIENT, stretch=stretch) for plan in self._plans]
             with suppress(_NothingToRefine):
@@ -143,7 +143,7 @@ class Search:
         budget: Budget,
         claim: str | None,
         hypotheses: Hypotheses | None = None,
-    ) -> Found | None:
+    ) -> FoundRuns | None:
         while True:
             if self._query is None or self._query.plans != tuple(plans):
                 self._query = SchemaQuery(self.problems, plans, self._links, budget)
@@ -166,7 +166,7 @@ class Search:
                     plans[index] = plan._replace(switches=frozenset(problem.goal.switches()))
             if len(runs) == len(plans):
                 values[FIRINGS] = sum(step.times for run in runs for step in run.steps)
-                return Found(parameters, tuple(runs), values)
+                return FoundRuns(parameters, tuple(runs), values)
             if query.plans == tuple(plans):
                 raise _NothingToRefine
 

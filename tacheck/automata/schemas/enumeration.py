@@ -8,7 +8,7 @@ simplifications.
 from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
 
-from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, Found, Search
+from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, FoundRuns, RefinementLoop
 from tacheck.automata.schemas.moves import Graph
 from tacheck.automata.schemas.precision import Plan
 from tacheck.automata.schemas.problem import Passes, Problem
@@ -50,10 +50,10 @@ class Enumeration:
 
     def find(
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
-    ) -> Found | None:
+    ) -> FoundRuns | None:
         undecided = None
         for order in _feasible_orders(self._reaching, self._share, budget):
-            search = Search([self._problem], self._links, _exactly(self._problem, order))
+            search = RefinementLoop([self._problem], self._links, _exactly(self._problem, order))
             try:
                 if found := search.find(budget, condition, f"for one order of flips, {claim}", hypotheses):
                     return found

@@ -15,7 +15,7 @@ from tacheck.smt import smtlib
 from tacheck.smt.solver import Solver
 
 
-class Facts:
+class InitialFacts:
     def __init__(self, automaton: Automaton, start: Formula) -> None:
         #: What holds in the first configuration, in normal form.
         self.start = start

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from tacheck.automata.model.automaton import Automaton
-from tacheck.automata.schemas.cegar import Found, Searcher
+from tacheck.automata.schemas.cegar import FoundRuns, Searcher
 from tacheck.automata.semantics.replay import refutes
 from tacheck.core.budget import Budget
 from tacheck.core.counterexample import Counterexample, Run, Step
@@ -22,7 +22,9 @@ from tacheck.core.terms import Linear
 MAX_TIDY_STEPS = 150
 
 
-def least(search: Searcher, found: Found, term: Linear, budget: Budget, keep: Formula = TRUE) -> tuple[Found, bool]:
+def least(
+    search: Searcher, found: FoundRuns, term: Linear, budget: Budget, keep: Formula = TRUE
+) -> tuple[FoundRuns, bool]:
     """Runs on which a natural-valued term is least, and whether that was proved before time ran out."""
     low = 0
     try:
@@ -44,7 +46,9 @@ def same_parameters(parameters: Mapping[str, int]) -> Formula:
     return conjoin([compare(Linear.variable(name), "==", value) for name, value in parameters.items()])
 
 
-def tidy(automaton: Automaton, formula: Formula, counterexample: Counterexample, budget: Budget) -> Counterexample:
+def shrink_run(
+    automaton: Automaton, formula: Formula, counterexample: Counterexample, budget: Budget
+) -> Counterexample:
     """Drop every firing that the violation does not need, and join the steps of one rule."""
     best = counterexample
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from tacheck.automata.model.automaton import Automaton
-from tacheck.automata.schemas.cegar import Engine, Found, Lazily, Search, Searcher
-from tacheck.automata.schemas.minimization import least, same_parameters, tidy
+from tacheck.automata.schemas.cegar import CegarEngine, Engine, FoundRuns, RefinementLoop, Searcher
+from tacheck.automata.schemas.minimization import least, same_parameters, shrink_run
 from tacheck.automata.schemas.problem import Passes, Problem
 from tacheck.automata.schemas.query import FIRINGS
 from tacheck.automata.schemas.system import System
@@ -43,7 +43,7 @@ def find_run(automaton: Automaton, formula: Formula, budget: Budget) -> Countere
 
 
 def decide(
-    system: System, formula: Formula, budget: Budget, *, smallest: bool = False, engine: Engine = Lazily
+    system: System, formula: Formula, budget: Budget, *, smallest: bool = False, engine: Engine = CegarEngine
 ) -> Outcome:
     automaton, broken = system.automaton, negate(formula)
     # Every finite run goes on somehow, so how runs may rest matters only to a formula with `[]`.
@@ -76,20 +76,20 @@ def decide(
     if smallest:
         aside = budget.follow_up(0.5, 2.0)
         with suppress(Undecided):
-            search = searcher(Lazily, strict=resting_matters)
+            search = searcher(CegarEngine, strict=resting_matters)
             found, proved = least(search, found, Linear.total(automaton.parameters), aside)
             aside = budget.follow_up(0.1, 0.5)
             if len(system.graph.moves) <= MAX_MOVES_FOR_FEWEST:
                 passes = Passes.ALL & ~Passes.SHORTCUTS  # a shortcut saves a firing
-                search = Search([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
+                search = RefinementLoop([Problem(system, formula, aside, strict=resting_matters, passes=passes)])
                 found, _ = least(search, found, Linear.variable(FIRINGS), aside, same_parameters(found.parameters))
     run = Counterexample(found.parameters, found.runs)
     if not refutes(automaton, broken, run):  # it rests where it may not, which a finite run need not do
         run = Counterexample(run.parameters, (run.rounds[0]._replace(loop=None),))
-    return Outcome(tidy(automaton, broken, run, budget.follow_up(0.1, 0.5)) if smallest else run, proved)
+    return Outcome(shrink_run(automaton, broken, run, budget.follow_up(0.1, 0.5)) if smallest else run, proved)
 
 
-def _restless(automaton: Automaton, resting: Found | None) -> tuple[str, ...]:
+def _restless(automaton: Automaton, resting: FoundRuns | None) -> tuple[str, ...]:
     """The locations that force a resting run on; without such a run, all that can."""
     rules = [rule for rule in automaton.rules if not rule.idle]
     if resting:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from itertools import product
 
 from tacheck.automata.schemas.goal import Goal
-from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.initial_facts import InitialFacts
 from tacheck.automata.schemas.moves import Graph, Increments, Move
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
@@ -20,7 +20,7 @@ from tacheck.core.terms import Linear
 
 
 class Shortcuts:
-    def __init__(self, system: System, graph: Graph, facts: Facts, goal: Goal, budget: Budget) -> None:
+    def __init__(self, system: System, graph: Graph, facts: InitialFacts, goal: Goal, budget: Budget) -> None:
         self._budget, self._level = budget, graph.component
         self._moves = [move for move in graph.moves if move.source != move.target]
         self._guards = _Guards(system, graph, facts, budget)
@@ -74,7 +74,7 @@ class Shortcuts:
 class _Guards:
     """Sets of conjuncts of guards, as bit masks: generated automata have thousands of pairs to compare."""
 
-    def __init__(self, system: System, graph: Graph, facts: Facts, budget: Budget) -> None:
+    def __init__(self, system: System, graph: Graph, facts: InitialFacts, budget: Budget) -> None:
         self._system, self._facts, self._budget = system, facts, budget
         self._bit = {part: 1 << index for index, part in enumerate(system.atoms)}
         guards = {move.guard: None for move in graph.moves}

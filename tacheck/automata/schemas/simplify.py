@@ -9,7 +9,7 @@ a `holds` needs, and each pass says how it turns a run that satisfies the goal i
 from collections import deque
 from collections.abc import Collection, Iterator
 
-from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.initial_facts import InitialFacts
 from tacheck.automata.schemas.moves import Graph, Move
 from tacheck.automata.schemas.system import System
 from tacheck.core.budget import Budget
@@ -36,7 +36,7 @@ def forbidden_locations(system: System, formula: Formula) -> set[str]:
 
 
 def may_fire(
-    system: System, graph: Graph, facts: Facts, budget: Budget, false: Collection[Compare] = ()
+    system: System, graph: Graph, facts: InitialFacts, budget: Budget, false: Collection[Compare] = ()
 ) -> Iterator[Move]:
     """Each move that may be able to fire as long as the comparisons in `false` are false.
 
@@ -84,7 +84,7 @@ def may_fire(
                     todo += waiting.pop(guard, ())
 
 
-def without_dead(system: System, graph: Graph, facts: Facts, forbidden: set[str], budget: Budget) -> Graph:
+def without_dead(system: System, graph: Graph, facts: InitialFacts, forbidden: set[str], budget: Budget) -> Graph:
     """Remove the moves that no run which satisfies the goal can fire."""
     allowed = Graph([move for move in graph.moves if move.target not in forbidden]) if forbidden else graph
     return restricted(allowed, set(may_fire(system, allowed, facts, budget)))

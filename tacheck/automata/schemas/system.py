@@ -10,7 +10,7 @@ from functools import cached_property
 
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.model.monotonicity import DIFFERENCE, about, why_not_increasing
-from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.initial_facts import InitialFacts
 from tacheck.automata.schemas.moves import Graph, Move
 from tacheck.automata.schemas.normal_form import Normalizer, occupied
 from tacheck.core.budget import Budget
@@ -33,7 +33,7 @@ class System(Normalizer):
         #: The guards that read each shared variable.
         self.readers: defaultdict[str, list[Formula]] = defaultdict(list)
         self._guards: set[Formula] = set()
-        self._facts: dict[Formula, Facts] = {}
+        self._facts: dict[Formula, InitialFacts] = {}
         budget = budget or Budget()
         moves = []
         for index, rule in enumerate(automaton.rules):
@@ -77,10 +77,10 @@ class System(Normalizer):
                 found.setdefault(name, []).append(atom)
         return found
 
-    def facts(self, premise: Formula = TRUE) -> Facts:
+    def facts(self, premise: Formula = TRUE) -> InitialFacts:
         """What is known of runs whose first configuration satisfies a premise in normal form."""
         if premise not in self._facts:
-            self._facts[premise] = Facts(self.automaton, self.both([self.inits, premise]))
+            self._facts[premise] = InitialFacts(self.automaton, self.both([self.inits, premise]))
         return self._facts[premise]
 
     @cached_property

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.model.round_properties import over_rounds
-from tacheck.automata.semantics.evaluation import Reading, earliest, from_on
+from tacheck.automata.semantics.evaluation import RunValuation, earliest, from_on
 from tacheck.automata.semantics.replay import replay
-from tacheck.automata.semantics.round_evaluation import Binding, History
+from tacheck.automata.semantics.round_evaluation import Binding, RoundsValuation
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import (
     Always,
@@ -51,7 +51,7 @@ def blame(automaton: Automaton, formula: Formula, counterexample: Counterexample
     return [part for part in story if not isinstance(part.formula, Bool)] or story
 
 
-def _in_round(reading: Reading, round: int, formula: Formula, value: bool, position: int) -> Iterator[Blame]:
+def _in_round(reading: RunValuation, round: int, formula: Formula, value: bool, position: int) -> Iterator[Blame]:
     step = reading.steps[position]
     if isinstance(formula, Always | Eventually):
         if formula.needs_all(value):
@@ -77,7 +77,7 @@ def _in_round(reading: Reading, round: int, formula: Formula, value: bool, posit
         yield from _in_round(reading, round, part, wanted, position)
 
 
-def _across_rounds(history: History, formula: Formula, value: bool, binding: Binding) -> Iterator[Blame]:
+def _across_rounds(history: RoundsValuation, formula: Formula, value: bool, binding: Binding) -> Iterator[Blame]:
     match formula:
         case At(body, round):
             index = history.index(round.value(binding))

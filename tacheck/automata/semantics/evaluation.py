@@ -54,7 +54,7 @@ def circuit_of(formulas: tuple[Formula, ...], parameters: tuple[str, ...]) -> Ci
     return Circuit(formulas, parameters)
 
 
-class Reading:
+class RunValuation:
     """Where on one run each subformula is surely true, and where surely false."""
 
     def __init__(self, circuit: Circuit, initial: Values, stretches: Iterable[Stretch], loop: int | None) -> None:

@@ -6,8 +6,8 @@ from itertools import pairwise
 from tacheck.automata.model.automaton import Automaton, Rule, Switch
 from tacheck.automata.model.flags import history
 from tacheck.automata.model.round_properties import must_switch, over_rounds
-from tacheck.automata.semantics.evaluation import Circuit, Reading, circuit_of
-from tacheck.automata.semantics.round_evaluation import History, one_round_parts
+from tacheck.automata.semantics.evaluation import Circuit, RunValuation, circuit_of
+from tacheck.automata.semantics.round_evaluation import RoundsValuation, one_round_parts
 from tacheck.automata.semantics.steps import (
     Change,
     ReplayError,
@@ -47,7 +47,7 @@ def configurations(automaton: Automaton, parameters: Mapping[str, int], run: Run
     return found
 
 
-def replay(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> History:
+def replay(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> RoundsValuation:
     """Raise ReplayError unless the run is real and violates the formula. Return what is true where on it."""
     if automaton.unknowns:
         raise ReplayError("an automaton with unknowns has no runs")
@@ -64,7 +64,7 @@ def replay(automaton: Automaton, formula: Formula, counterexample: Counterexampl
             raise ReplayError("the automaton has no rounds")
         circuit = circuit_of((formula,), automaton.parameters)
         reading, _ = _read(automaton, circuit, counterexample.parameters, runs[0], automaton.inits)
-        rounds = History([reading], None)
+        rounds = RoundsValuation([reading], None)
         broken = reading.surely(formula, value=False)
         endless = runs[0].loop is not None
     if not broken:
@@ -74,7 +74,7 @@ def replay(automaton: Automaton, formula: Formula, counterexample: Counterexampl
     return rounds
 
 
-def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> History:
+def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counterexample) -> RoundsValuation:
     runs, repeat_from = counterexample.rounds, counterexample.repeat_from
     if not runs:
         raise ReplayError("there is no round")
@@ -102,7 +102,7 @@ def _read_rounds(automaton: Automaton, formula: Formula, counterexample: Counter
         except ReplayError as error:
             raise ReplayError(f"round {index + 1}: {error}") from None
         readings.append(reading)
-    return History(readings, repeat_from)
+    return RoundsValuation(readings, repeat_from)
 
 
 def next_flags(automaton: Automaton, parameters: Values, run: Run) -> dict[str, int]:
@@ -142,7 +142,7 @@ def _switch(automaton: Automaton, steps: Iterable[Step], end: Values, *, everyon
 
 def _read(
     automaton: Automaton, circuit: Circuit, parameters: Values, run: Run, inits: Iterable[Formula]
-) -> tuple[Reading, Values]:
+) -> tuple[RunValuation, Values]:
     """Check the run of one round. Return what is true on it, and its last values."""
     check_naturals(run.initial, automaton.locations + automaton.shared, "the first configuration")
     if run.loop is not None and not 0 <= run.loop <= len(run.steps):
@@ -166,7 +166,7 @@ def _read(
         _check_loop(automaton, circuit, run, repeated, values)
     elif run.loop is not None and not can_rest(automaton, values):
         raise ReplayError("the run cannot rest: a rule is enabled, and no idle self-loop is")
-    return Reading(circuit, initial, walked, run.loop), values
+    return RunValuation(circuit, initial, walked, run.loop), values
 
 
 def _fire(rule: Rule, before: Values, change: Change, times: int) -> dict[str, int]:

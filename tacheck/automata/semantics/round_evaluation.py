@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, assert_never
 
-from tacheck.automata.semantics.evaluation import Reading
+from tacheck.automata.semantics.evaluation import RunValuation
 from tacheck.automata.semantics.steps import ReplayError
 from tacheck.core.formula import (
     Always,
@@ -42,10 +42,10 @@ class _Shape(NamedTuple):
     reach: int = 0
 
 
-class History:
+class RoundsValuation:
     """The rounds of a counterexample. Unless they repeat, nothing is known of those after the last."""
 
-    def __init__(self, rounds: Sequence[Reading], repeat_from: int | None) -> None:
+    def __init__(self, rounds: Sequence[RunValuation], repeat_from: int | None) -> None:
         self.rounds = rounds
         self._repeat_from = repeat_from
         self._period = 1 if repeat_from is None else len(rounds) - repeat_from

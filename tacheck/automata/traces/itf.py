@@ -15,7 +15,7 @@ from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.traces.itf_envelope import Json, bigint, envelope
 
 
-class Reading(NamedTuple):
+class LoadOptions(NamedTuple):
     """The flags with which the automaton was read."""
 
     ltl: Sequence[str] = ()

@@ -60,7 +60,7 @@ class Finding(NamedTuple):
     moment: int
 
 
-class Story(NamedTuple):
+class AnnotatedRun(NamedTuple):
     moments: list[Moment]
     #: How the rounds repeat, if they do.
     ending: str | None
@@ -68,7 +68,9 @@ class Story(NamedTuple):
     omitted: int
 
 
-def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample, *, witness: bool = False) -> Story:
+def annotate(
+    automaton: Automaton, formula: Formula, counterexample: Counterexample, *, witness: bool = False
+) -> AnnotatedRun:
     """A `witness` reaches the formula, where a counterexample breaks it."""
     moments: list[Moment] = []
     starts: list[int] = []
@@ -88,7 +90,7 @@ def tell(automaton: Automaton, formula: Formula, counterexample: Counterexample,
     # What failed comes last, so a long list loses its middle.
     kept = parts[: _MOST_FINDINGS // 2] + parts[_MOST_FINDINGS // 2 + omitted :]
     findings = [_finding(automaton, part, moments, starts[part.round - 1] + part.step) for part in kept]
-    return Story(moments, ending, findings, omitted)
+    return AnnotatedRun(moments, ending, findings, omitted)
 
 
 def _round(automaton: Automaton, parameters: Mapping[str, int], run: Run, round: int, before: int) -> list[Moment]:

@@ -84,7 +84,7 @@ class RoundAttack:
             return f"a process in {move.step.source} is the first to read the common coin of round {move.round}"
         return f"a process in {move.step.source} tosses its local coin"
 
-    def recasting(self, index: int) -> str:
+    def permutation_text(self, index: int) -> str:
         return ""
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Automaton
-from tacheck.automata.traces.narrative import Finding, Moment, Story, tell
+from tacheck.automata.traces.narrative import AnnotatedRun, Finding, Moment, annotate
 from tacheck.core.counterexample import Counterexample
 from tacheck.core.formula import Formula
 from tacheck.text.style import WIDTH, Style, assignments, counted, wrapped
@@ -22,7 +22,7 @@ def trace_lines(
     smallest: bool = False,
     witness: bool = False,
 ) -> list[str]:
-    story = tell(automaton, formula, counterexample, witness=witness)
+    story = annotate(automaton, formula, counterexample, witness=witness)
     lines = labelled("Reachable" if witness else "Property", formula_text(formula, automaton, 280), style)
     if counterexample.parameters:
         least = style.faint("  (the smallest possible)") if smallest else ""
@@ -34,7 +34,7 @@ def trace_lines(
     return lines + _findings(story, style)
 
 
-def _moments(automaton: Automaton, story: Story, style: Style) -> list[str]:
+def _moments(automaton: Automaton, story: AnnotatedRun, style: Style) -> list[str]:
     lines: list[str] = []
     steps = [moment for moment in story.moments if moment.step]
     widths = (
@@ -62,7 +62,7 @@ def _moments(automaton: Automaton, story: Story, style: Style) -> list[str]:
     return lines
 
 
-def _findings(story: Story, style: Style) -> list[str]:
+def _findings(story: AnnotatedRun, style: Style) -> list[str]:
     lines = []
     width = max((len(f.formula) for f in story.findings if len(f.formula) <= _WIDEST_COLUMN), default=0)
     for index, finding in enumerate(story.findings):

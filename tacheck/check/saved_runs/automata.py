@@ -19,14 +19,14 @@ from tacheck.text.style import assignments, counted
 OldRules = Mapping[int, tuple[str | None, str]]
 
 
-class Fate(Enum):
+class ReplayOutcome(Enum):
     BREAKS = auto()
     IMPOSSIBLE = auto()
     HARMLESS = auto()
 
 
 class Retraced(NamedTuple):
-    fate: Fate
+    fate: ReplayOutcome
     reason: str = ""
     #: The run on the edited automaton, if it still breaks the property.
     counterexample: Counterexample | None = None
@@ -45,13 +45,13 @@ def retrace(automaton: Automaton, formula: Formula, saved: Counterexample, old_r
             rounds = (*walk.rounds[:-1], walk.rounds[-1]._replace(loop=None, switches=()))
             prefix = Counterexample(walk.parameters, rounds)
             if refutes(automaton, formula, prefix):
-                return Retraced(Fate.BREAKS, counterexample=prefix)
-        return Retraced(Fate.IMPOSSIBLE, str(error))
+                return Retraced(ReplayOutcome.BREAKS, counterexample=prefix)
+        return Retraced(ReplayOutcome.IMPOSSIBLE, str(error))
     try:
         replay(automaton, formula, run)
     except ReplayError as error:
-        return Retraced(Fate.HARMLESS, str(error))
-    return Retraced(Fate.BREAKS, counterexample=run)
+        return Retraced(ReplayOutcome.HARMLESS, str(error))
+    return Retraced(ReplayOutcome.BREAKS, counterexample=run)
 
 
 class _Walk:

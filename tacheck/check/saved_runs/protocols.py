@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from tacheck.check.saved_runs.automata import Fate
+from tacheck.check.saved_runs.automata import ReplayOutcome
 from tacheck.core.execution import Execution
 from tacheck.core.strategy import Strategy
 from tacheck.protocols.ast.nodes import Claim, Protocol
@@ -17,7 +17,7 @@ from tacheck.protocols.traces.wording import Names
 
 
 class Reenacted(NamedTuple):
-    fate: Fate
+    fate: ReplayOutcome
     reason: str = ""
     #: The run of the edited protocol, if it still breaks the property.
     execution: Execution | None = None
@@ -27,15 +27,15 @@ class Reenacted(NamedTuple):
 def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
     execution, obstacle, unmet = follow(protocol, saved)
     if execution is None:
-        return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
+        return Reenacted(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
     try:
         # What is left of the run may break the property by itself.
         replay(protocol, claim, execution)
     except ReplayError as error:
         if obstacle is None:
-            return Reenacted(Fate.HARMLESS, str(error))
-        return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
-    return Reenacted(Fate.BREAKS, execution=execution)
+            return Reenacted(ReplayOutcome.HARMLESS, str(error))
+        return Reenacted(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+    return Reenacted(ReplayOutcome.BREAKS, execution=execution)
 
 
 def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Reenacted:
@@ -44,9 +44,9 @@ def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStra
     for leaf in strategy.leaves:
         execution, obstacle, unmet = follow(protocol, saved._replace(execution=play(strategy, leaf)))
         if execution is None:
-            return Reenacted(Fate.IMPOSSIBLE, f"at the start, {obstacle}")
+            return Reenacted(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
         if obstacle is not None:
-            return Reenacted(Fate.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+            return Reenacted(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
         start, steps = replace(start, parameters=execution.parameters, initial=execution.initial), iter(execution.steps)
         for index in strategy.way_to(leaf):
             branches[index] = replace(branches[index], steps=tuple(islice(steps, len(branches[index].steps))))
@@ -54,8 +54,8 @@ def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStra
     try:
         replay_strategy(protocol, edited)
     except ReplayError as error:
-        return Reenacted(Fate.HARMLESS, error.reason)
-    return Reenacted(Fate.BREAKS, strategy=edited)
+        return Reenacted(ReplayOutcome.HARMLESS, error.reason)
+    return Reenacted(ReplayOutcome.BREAKS, strategy=edited)
 
 
 def _because(protocol: Protocol, execution: Execution, unmet: Unmet) -> str:

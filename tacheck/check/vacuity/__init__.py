@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from tacheck.automata.model.automaton import Property
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.check.vacuity.antecedents import vacuity
 from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.mixed_fairness import mixing_warnings
@@ -23,7 +23,7 @@ SHARE, LEAST_SECONDS = 0.5, 1.0
 
 
 class VacuityReview:
-    def __init__(self, decider: Decider) -> None:
+    def __init__(self, decider: Dispatcher) -> None:
         self._decider = decider
         # A premise may lack the parameters that the expectation speaks of.
         expected = decider.options.expected

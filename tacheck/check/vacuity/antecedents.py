@@ -5,7 +5,7 @@ from typing import NamedTuple, assert_never
 
 from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Property
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
 from tacheck.core.formula import (
@@ -38,7 +38,7 @@ class Vacuity(NamedTuple):
         return f"{property.name} holds, but the proof is vacuous{'' if self.total else ' in part'}: {self.reason}"
 
 
-def vacuity(decider: Decider, property: Property, budget: Budget) -> Vacuity | None:
+def vacuity(decider: Dispatcher, property: Property, budget: Budget) -> Vacuity | None:
     """For a property that holds. Raises Undecided."""
     if not decider.can_move(budget):
         return Vacuity("no rule can ever fire", total=True)

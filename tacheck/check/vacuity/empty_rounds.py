@@ -11,7 +11,7 @@ from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.model.round_properties import must_switch
 from tacheck.automata.schemas.normal_form import empty, occupied
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.later_rounds import without_crashes
 from tacheck.core.budget import Budget
@@ -43,7 +43,7 @@ _FIRST = Linear((), 1)
 
 
 def empty_round_warnings(
-    decider: Decider, starts: InitialStates, property: Property, lemmas: Sequence[Formula], budget: Budget
+    decider: Dispatcher, starts: InitialStates, property: Property, lemmas: Sequence[Formula], budget: Budget
 ) -> list[str]:
     if not must_switch(property.formula):  # processes may stay behind, and the property holds all the same
         return []

@@ -14,7 +14,7 @@ from tacheck.automata.frontend.short_printer import formula_text
 from tacheck.automata.model.automaton import Automaton, Rule
 from tacheck.automata.schemas.normal_form import occupied
 from tacheck.automata.semantics.steps import Values, effect, enabled, moved
-from tacheck.check.dispatch import Decider
+from tacheck.check.dispatch import Dispatcher
 from tacheck.check.vacuity.initial_states import InitialStates
 from tacheck.check.vacuity.walk import walk_to
 from tacheck.core.budget import Budget
@@ -44,7 +44,7 @@ _ALWAYS = _Case("")
 _Exits = tuple[list[str], list[str]]
 
 
-def later_round_warnings(decider: Decider, starts: InitialStates, budget: Budget) -> list[str]:
+def later_round_warnings(decider: Dispatcher, starts: InitialStates, budget: Budget) -> list[str]:
     automaton = decider.automaton
     written = without_crashes(automaton)
     exits = _exits(written)

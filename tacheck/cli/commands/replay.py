@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from tacheck.automata.model.automaton import Automaton, Property
 from tacheck.automata.traces.terminal import trace_lines
 from tacheck.check.automata import select
-from tacheck.check.saved_runs.automata import Fate, retrace
+from tacheck.check.saved_runs.automata import ReplayOutcome, retrace
 from tacheck.cli import common_flags
 from tacheck.cli.console import Console, Status
 from tacheck.core.errors import TacheckError, Undecided
@@ -26,7 +26,7 @@ from tacheck.text.style import Style
 from tacheck.workers.reading import read_file
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -54,20 +54,22 @@ def run(arguments: Namespace, console: Console) -> Status:
     return Status.worst([_judge(model, property, trace, console, limits) for property in properties])
 
 
-def _is_reachable(stated: Stated) -> bool:
+def _is_reachable(stated: AnyProperty) -> bool:
     return stated.reachable if isinstance(stated, Property) else stated.kind == "reachable"
 
 
-def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console: Console, limits: Limits) -> Status:
+def _judge(
+    model: Model, property: AnyProperty, trace: Trace | ProtocolTrace, console: Console, limits: Limits
+) -> Status:
     style = console.style
     fate, reason, story = supervised(_replay, model, property, trace, style, limits=limits)
     # A witness of `reachable p` is a counterexample to its negation, so good and bad change places.
     wanted = _is_reachable(property)
     verb, if_kept, if_lost = ("shows", style.good, style.bad) if wanted else ("breaks", style.bad, style.good)
-    if fate == Fate.BREAKS:
+    if fate == ReplayOutcome.BREAKS:
         console.say(f"The trace {if_kept(f'still {verb}')} {property.name}.", "", *(f"  {s}".rstrip() for s in story))
         return Status.OK if wanted else Status.VIOLATED
-    if fate == Fate.IMPOSSIBLE:
+    if fate == ReplayOutcome.IMPOSSIBLE:
         console.say(f"The trace is {if_lost('no longer possible')}: {reason}.")
     else:
         why = "" if wanted else f": {reason}"
@@ -76,7 +78,9 @@ def _judge(model: Model, property: Stated, trace: Trace | ProtocolTrace, console
     return Status.VIOLATED if wanted else Status.OK
 
 
-def _replay(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style: Style) -> tuple[Fate, str, list[str]]:
+def _replay(
+    model: Model, stated: AnyProperty, trace: Trace | ProtocolTrace, style: Style
+) -> tuple[ReplayOutcome, str, list[str]]:
     """What became of the run and why, and the run itself if it still breaks the property."""
     if isinstance(trace, Trace):
         assert isinstance(model, Automaton) and isinstance(stated, Property)
@@ -102,7 +106,7 @@ def _replay(model: Model, stated: Stated, trace: Trace | ProtocolTrace, style: S
 
 def _replay_strategy(
     automaton: Automaton, property: Property, trace: Trace, style: Style
-) -> tuple[Fate, str, list[str]]:
+) -> tuple[ReplayOutcome, str, list[str]]:
     from tacheck.automata.semantics.steps import ReplayError
     from tacheck.automata.traces.strategy import RoundAttack
     from tacheck.check.saved_runs.automaton_strategies import retraced_strategy
@@ -112,18 +116,18 @@ def _replay_strategy(
     try:
         strategy = retraced_strategy(automaton, property.formula, trace.strategy)
     except ReplayError as error:
-        return Fate.IMPOSSIBLE, str(error), []
-    return Fate.BREAKS, "", RoundAttack(automaton, property.formula, strategy, style).lines()
+        return ReplayOutcome.IMPOSSIBLE, str(error), []
+    return ReplayOutcome.BREAKS, "", RoundAttack(automaton, property.formula, strategy, style).lines()
 
 
-def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, list[Stated]]:
+def _load(arguments: Namespace, trace: Trace | ProtocolTrace) -> tuple[Model, list[AnyProperty]]:
     """Read the file as it was read for the trace, except where a flag says otherwise."""
     saved = trace.reading
     formulas = arguments.formula or saved.formulas
     resilience = saved.resilience if arguments.resilience is None else arguments.resilience
     name = arguments.property or trace.property
 
-    def load(ltl: list[str]) -> tuple[Model, list[Stated]]:
+    def load(ltl: list[str]) -> tuple[Model, list[AnyProperty]]:
         options = ReadOptions(tuple(ltl), tuple(formulas), resilience)
         model = read_file(arguments.file, common_flags.limits(arguments), options)
         if isinstance(model, Automaton) != isinstance(trace, Trace):

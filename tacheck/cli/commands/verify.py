@@ -26,7 +26,7 @@ from tacheck.text.style import counted
 from tacheck.workers.tasks import INTERRUPTED
 
 if TYPE_CHECKING:
-    from tacheck.inputs.kinds import Model, Stated
+    from tacheck.inputs.kinds import AnyProperty, Model
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -135,7 +135,7 @@ def _read(arguments: Namespace, console: Console) -> tuple[list[Checked], bool]:
 
 def _load(file: Checked, arguments: Namespace) -> None:
     model = common_flags.load(file.file, arguments)
-    given: list[Stated] = list(model.properties[-len(arguments.formula) :]) if arguments.formula else []
+    given: list[AnyProperty] = list(model.properties[-len(arguments.formula) :]) if arguments.formula else []
     is_automaton = isinstance(model, Automaton)
     # A protocol has its built-in properties even if it states none.
     if not select(model, None) and (is_automaton or not arguments.property):
@@ -161,11 +161,11 @@ def _prepare_outputs(arguments: Namespace, files: list[Checked]) -> list[Callabl
         certificate = CertificateFolder(arguments.certificate)
         outputs.append(lambda: certificate.write(files))
     if arguments.itf is not None:
-        from tacheck.automata.traces.itf import Reading
+        from tacheck.automata.traces.itf import LoadOptions
         from tacheck.report.trace_folder import TraceFolder
 
         traces = TraceFolder(arguments.itf)
-        outputs.append(lambda: traces.write(files, Reading(arguments.ltl, arguments.formula, arguments.resilience)))
+        outputs.append(lambda: traces.write(files, LoadOptions(arguments.ltl, arguments.formula, arguments.resilience)))
     if arguments.report is not None:
         from tacheck.report.files import check_destination, source_files
         from tacheck.report.page import write_page

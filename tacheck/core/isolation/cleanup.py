@@ -8,7 +8,7 @@ from tacheck.core.recursion import deep_recursion
 
 
 @contextmanager
-def leave_no_trace() -> Iterator[None]:
+def public_entry_point() -> Iterator[None]:
     """As a decorator: the function has room to recurse, and leaves neither that limit nor a thread behind."""
     with deep_recursion():
         try:

@@ -80,7 +80,7 @@ def supervised(
     """Call a module-level function in a worker. Raises Stopped past a limit, and whatever the function raises.
 
     `progress` gets the function's latest `report` at every poll, and ends the call by raising. What the function
-    gives to `hand_in` is added to `parts`, however the call ends.
+    gives to `send_partial_result` is added to `parts`, however the call ends.
     """
     pool = own_pool()
     child = pool.start(Call(function, arguments), limits)

@@ -53,7 +53,7 @@ def restart_clock(at_least: float = 0.0) -> None:
     to_parent.get()(Kind.CLOCK, at_least)
 
 
-def hand_in(part: object) -> None:
+def send_partial_result(part: object) -> None:
     to_parent.get()(Kind.PARTIAL, part)
 
 

@@ -4,7 +4,7 @@ Its "no run" is the same proof as the default engine's. A solution that is no ru
 for one that can become true, which weakens the invariant, and a finer attempt follows if that matters.
 """
 
-from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, Found
+from tacheck.automata.schemas.cegar import CLAIM, NO_LINKS, FoundRuns
 from tacheck.automata.schemas.precision import Plan
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.query import Hypotheses, Links, SchemaQuery
@@ -29,9 +29,9 @@ class Roughly:
 
     def find(
         self, budget: Budget, condition: Formula = TRUE, claim: str = CLAIM, hypotheses: Hypotheses | None = None
-    ) -> Found | None:
+    ) -> FoundRuns | None:
         """What it finds has values, and no runs."""
         model = self._query.solve(condition, budget, claim, hypotheses)
         if model is None:
             return None
-        return Found({}, (), {name: model.get(symbol, 0) for name, symbol in self._query.symbols.items()})
+        return FoundRuns({}, (), {name: model.get(symbol, 0) for name, symbol in self._query.symbols.items()})

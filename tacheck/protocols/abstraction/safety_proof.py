@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple, assert_never
 
-from tacheck.automata.schemas.cegar import Engine, Lazily
+from tacheck.automata.schemas.cegar import CegarEngine, Engine
 from tacheck.core.budget import Budget
 from tacheck.core.formula import conjoin
 from tacheck.protocols.abstraction import lockstep
@@ -70,7 +70,7 @@ class Attempt(NamedTuple):
 
 
 def compiled(
-    protocol: Protocol, claim: Claim, precision: Precision, budget: Budget, engine: Engine = Lazily
+    protocol: Protocol, claim: Claim, precision: Precision, budget: Budget, engine: Engine = CegarEngine
 ) -> list[tuple[Setting, Scenario]]:
     sizes = Sizes(protocol, budget)
     lowering = Lowering(protocol, sizes, budget, forge=precision.forge, honest_leaders=claim.kind == "Validity")
@@ -88,7 +88,7 @@ def attempt(
     claim: Claim,
     precision: Precision,
     budget: Budget,
-    engine: Engine = Lazily,
+    engine: Engine = CegarEngine,
     done: Refutations | None = None,
 ) -> Attempt:
     """Adds to `done`. Raises Undecided if the abstraction grows too large."""
@@ -116,7 +116,7 @@ class Settings:
 
     def __init__(self, sizes: Sizes, precision: Precision, engine: Engine, budget: Budget) -> None:
         self._sizes, self._precision, self._budget = sizes, precision, budget
-        self._engine: Engine = Roughly if precision.rough and engine is Lazily else engine
+        self._engine: Engine = Roughly if precision.rough and engine is CegarEngine else engine
         self._known: dict[Hashable, Setting] = {}
 
     def of(self, part: Program) -> Setting:

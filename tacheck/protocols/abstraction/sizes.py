@@ -1,7 +1,7 @@
 """Questions about the parameters alone."""
 
 from tacheck.automata.model.automaton import Automaton
-from tacheck.automata.schemas.initial_facts import Facts
+from tacheck.automata.schemas.initial_facts import InitialFacts
 from tacheck.core.budget import Budget
 from tacheck.core.formula import TRUE, Formula, compare
 from tacheck.core.terms import Linear
@@ -21,7 +21,9 @@ class Sizes:
 
     def __init__(self, protocol: Protocol, budget: Budget) -> None:
         self.assumptions = assumptions_of(protocol)
-        self._facts = Facts(Automaton(protocol.name, protocol.parameters, (), (), self.assumptions, (), ()), TRUE)
+        self._facts = InitialFacts(
+            Automaton(protocol.name, protocol.parameters, (), (), self.assumptions, (), ()), TRUE
+        )
         self._budget = budget
 
     def allow(self, formula: Formula) -> bool:

@@ -21,7 +21,7 @@ from tacheck.protocols.frontend.round_bounds import later_round
 from tacheck.protocols.frontend.rules import RuleReader
 from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
 from tacheck.protocols.frontend.sorts import Loose
-from tacheck.text.comments import swallowed
+from tacheck.text.comments import nested_comment_warnings
 from tacheck.text.diagnostics import did_you_mean, error_at
 from tacheck.text.tree import Node
 
@@ -83,7 +83,7 @@ class _Assembly:
             declared=declared.scope.declared,
             stated=stated,
             dropped=tuple([part for part in written if part not in stated]),
-            warnings=folded([*swallowed(self.name.source), *declared.warnings]),
+            warnings=folded([*nested_comment_warnings(self.name.source), *declared.warnings]),
         )
         check_tosses(protocol, self.flow)
         properties = self._claims(protocol, claims)

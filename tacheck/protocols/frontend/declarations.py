@@ -11,8 +11,8 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from tacheck.automata.frontend.formulas import Reader
-from tacheck.automata.frontend.loops import Allowance, Entry
+from tacheck.automata.frontend.formulas import FormulaReader
+from tacheck.automata.frontend.loops import Entry, ExpansionLimit
 from tacheck.automata.frontend.scope import ASSUMPTION, DEFINE, FORMULA, PARAMETER, Scope
 from tacheck.core.formula import Formula
 from tacheck.core.limits import MAX_DEPTH
@@ -80,7 +80,7 @@ class Declarations:
         #: The declarations of each kind, in the order of the text.
         self.nodes: dict[str, list[Node]] = defaultdict(list)
         self.all: list[Node] = [node for node in tree.args[1] if node]
-        self.allowance = Allowance()
+        self.allowance = ExpansionLimit()
         self.allowance.left += 4 * size(tree)
         self.scope = Scope(self.allowance, rounds=False, faults=False)
         self.warnings: dict[str, None] = {}
@@ -130,13 +130,13 @@ class Declarations:
         self.warnings[node.warning(message)] = None
 
     def term(self, node: Node, role: str) -> Linear:
-        reader = Reader(self.scope, ASSUMPTION, {})
+        reader = FormulaReader(self.scope, ASSUMPTION, {})
         term = reader.settled(self._plain(node, role))
         self.warnings |= reader.warnings
         return term
 
     def assumption(self, node: Node) -> Formula:
-        reader = Reader(self.scope, ASSUMPTION, {})
+        reader = FormulaReader(self.scope, ASSUMPTION, {})
         formula = reader.formula(self._plain(node, "an assumption"))
         self.warnings |= reader.warnings
         return formula

@@ -14,7 +14,7 @@ from tacheck.protocols.traces.narrative import Narrative, Row, retold
 from tacheck.protocols.traces.terminal import heading_lines, row_lines
 from tacheck.protocols.traces.wording import Names, joined
 from tacheck.text.style import Style, wrapped
-from tacheck.traces.strategy_outline import Json, branch_json, chance, outline, places, sequel
+from tacheck.traces.strategy_outline import Json, branch_json, chance, outline, places, return_sentence
 
 
 class Attack:
@@ -89,7 +89,7 @@ class Attack:
             return f"p{step.process} is the first to read the common coin of round {step.round}"
         return f"p{step.process} tosses its local coin"
 
-    def recasting(self, index: int) -> str:
+    def permutation_text(self, index: int) -> str:
         back = self._strategy.branches[index].back
         assert back is not None
         return joined([f"p{own} as p{other}" for own, other in back.renaming.items() if own != other])
@@ -115,7 +115,7 @@ class Attack:
             told = retold(self._plays[leaf], self._names)
             yield (
                 joined(outcomes),
-                told._replace(ending=[sequel(strategy, leaf, self)], conclusion=[self._conclusion()]),
+                told._replace(ending=[return_sentence(strategy, leaf, self)], conclusion=[self._conclusion()]),
             )
 
 

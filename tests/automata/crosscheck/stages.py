@@ -9,15 +9,15 @@ from random import Random
 
 from tacheck.automata.model.monotonicity import why_not_monotone
 from tacheck.automata.model.round_properties import must_switch, over_rounds
-from tacheck.automata.nonmonotone.portfolio import _Turns
+from tacheck.automata.nonmonotone.portfolio import _PortfolioRun
 from tacheck.automata.rounds.buchi import DONE
 from tacheck.automata.rounds.cubes import Predicates
-from tacheck.automata.rounds.houdini import Experience, Joined
+from tacheck.automata.rounds.houdini import Houdini, Observations
 from tacheck.automata.rounds.portfolio import Prover
-from tacheck.automata.rounds.predicate_abstraction import TooLarge, Unfolded
+from tacheck.automata.rounds.predicate_abstraction import PredicateAbstraction, TooLarge
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.rounds.simulation import Trials
-from tacheck.automata.schemas.cegar import Lazily, _most_precise
+from tacheck.automata.rounds.simulation import Simulator
+from tacheck.automata.schemas.cegar import CegarEngine, _most_precise
 from tacheck.automata.schemas.precision import Plan
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.query import Links, SchemaQuery
@@ -63,7 +63,7 @@ def _schemas(automaton, formula, counterexample, budget):
 
 def _invariants(automaton, formula, counterexample, budget):
     """Exploring would find the violation before most of these get their turn."""
-    turns = _Turns(automaton, automaton.properties[0], (), Budget(), (), explain=False)
+    turns = _PortfolioRun(automaton, automaton.properties[0], (), Budget(), (), explain=False)
     for name in ("coarse", "projection", "fine", "spacer"):
         with suppress(Undecided):
             result = name in turns._attempts and turns._attempts[name](Budget().slice(SECONDS))
@@ -78,22 +78,26 @@ def _invariants(automaton, formula, counterexample, budget):
 
 def _round_graphs(automaton, formula, counterexample, budget):
     reduction = Reduction(automaton)
-    prover = Prover(reduction, formula, (), budget, Lazily)
+    prover = Prover(reduction, formula, (), budget, CegarEngine)
     monitor, rounds, everyone = prover.monitor, prover.rounds, must_switch(over_rounds(formula))
 
     def after_random_runs():
-        trials = Trials(reduction, monitor, budget, everyone=everyone)
+        trials = Simulator(reduction, monitor, budget, everyone=everyone)
         list(trials.play(2))  # so few that they leave guesses to refute
         return trials.experience
 
     builders = {
-        "without predicates": lambda: Unfolded(monitor, rounds, Predicates("none", reduction.initial), 0).graph,
-        "joined": lambda: Joined(monitor, rounds, prover.thresholds, Experience({}, {})).close(),
-        "joined after random runs": lambda: Joined(monitor, rounds, prover.conditional, after_random_runs()).close(),
-        "unfolded": lambda: Unfolded(monitor, rounds, prover.plain, 40).graph,
-        "disjunctive": lambda: Unfolded(monitor, rounds, prover.plain, 40, disjunctive=True).graph,
-        "unfolded with thresholds": lambda: Unfolded(monitor, rounds, prover.thresholds, 40).graph,
-        "disjunctive with thresholds": lambda: Unfolded(monitor, rounds, prover.thresholds, 40, disjunctive=True).graph,
+        "without predicates": lambda: (
+            PredicateAbstraction(monitor, rounds, Predicates("none", reduction.initial), 0).graph
+        ),
+        "joined": lambda: Houdini(monitor, rounds, prover.thresholds, Observations({}, {})).close(),
+        "joined after random runs": lambda: Houdini(monitor, rounds, prover.conditional, after_random_runs()).close(),
+        "unfolded": lambda: PredicateAbstraction(monitor, rounds, prover.plain, 40).graph,
+        "disjunctive": lambda: PredicateAbstraction(monitor, rounds, prover.plain, 40, disjunctive=True).graph,
+        "unfolded with thresholds": lambda: PredicateAbstraction(monitor, rounds, prover.thresholds, 40).graph,
+        "disjunctive with thresholds": lambda: (
+            PredicateAbstraction(monitor, rounds, prover.thresholds, 40, disjunctive=True).graph
+        ),
     }
     for name, build in builders.items():
         if not _follows(build(), automaton, counterexample):

@@ -7,8 +7,8 @@ import networkx
 
 from tacheck.automata.explicit.progression import Progression
 from tacheck.automata.model.automaton import Property
-from tacheck.automata.semantics.evaluation import Circuit, Reading
-from tacheck.automata.semantics.round_evaluation import History
+from tacheck.automata.semantics.evaluation import Circuit, RunValuation
+from tacheck.automata.semantics.round_evaluation import RoundsValuation
 from tacheck.core.budget import Budget
 from tacheck.core.formula import (
     And,
@@ -42,7 +42,7 @@ def random_word(rng):
 
 
 def history_of(word, loop):
-    return History([Reading(Circuit(FACTS, ()), letter, [], 0) for letter in word], loop)
+    return RoundsValuation([RunValuation(Circuit(FACTS, ()), letter, [], 0) for letter in word], loop)
 
 
 def true_on_word(formula, word, loop, binding):

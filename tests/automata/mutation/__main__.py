@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from tacheck.automata.rounds.prove import prove
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.schemas.cegar import Lazily
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.automata.schemas.enumeration import Enumeration
 from tacheck.automata.schemas.search import decide
 from tacheck.automata.schemas.system import System
@@ -27,7 +27,7 @@ def violated(automaton, engine="lazy"):
     with suppress(Undecided):
         if automaton.switches:
             return prove(Reduction(automaton), formula, budget, smallest=False).proof is None
-        engine = Lazily if engine == "lazy" else Enumeration
+        engine = CegarEngine if engine == "lazy" else Enumeration
         return decide(System(automaton), negate(formula), budget, engine=engine).run is not None
     return None
 

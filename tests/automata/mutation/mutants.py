@@ -38,8 +38,8 @@ SIMPLIFY, SEGMENT, GOAL = (
 SHORTCUTS = "automata.schemas.shortcuts:Shortcuts."
 LAST, BARRIERS = "automata.schemas.last_firing:LastFirings.", "automata.schemas.barriers:Barriers."
 JOINED, UNFOLDED, ONE_ROUND = (
-    "automata.rounds.houdini:Joined.",
-    "automata.rounds.predicate_abstraction:Unfolded.",
+    "automata.rounds.houdini:Houdini.",
+    "automata.rounds.predicate_abstraction:PredicateAbstraction.",
     "automata.rounds.one_round:OneRound.",
 )
 RELATION, OBLIGATIONS = "automata.nonmonotone.transition_relation:Relation.", "automata.nonmonotone.obligations:"
@@ -77,7 +77,9 @@ MUTANTS = {
     "the weaker goal is stronger": Mutant(SIMPLIFY + "without_order", "*later]", "*[part.body for part in later]]"),
     # Lemmas and readings of guards
     "related guards imply each other": Mutant(
-        "automata.schemas.initial_facts:Facts.implies", "return not self._possible(", "return True or self._possible("
+        "automata.schemas.initial_facts:InitialFacts.implies",
+        "return not self._possible(",
+        "return True or self._possible(",
     ),
     "nothing supports a guard": Mutant("automata.schemas.problem:Problem.supporters", "if move in early", "if False"),
     "true after the last firing": Mutant(SEGMENT + "_before_last", "[-change for _, change in own]", "[0]"),
@@ -141,7 +143,7 @@ MUTANTS = {
         "automata.schemas.cegar:_most_precise", "len(loose) == 1 and problem.system.occupied_set(loose[0])", "loose"
     ),
     "a failed search is a proof": Mutant(
-        "automata.schemas.cegar:Search.find",
+        "automata.schemas.cegar:RefinementLoop.find",
         "if found := self._try_sufficient((1, 3), everything, budget):",
         "if not (found := None):",
     ),
@@ -192,7 +194,9 @@ MUTANTS = {
         "automata.nonmonotone.stages:_cases", "if plain else", "if False else"
     ),
     "steps keep any invariant": Mutant(OBLIGATIONS + "Obligations._into", "if not stage.met:", "if False:"),
-    "a step ends where it starts": Mutant(OBLIGATIONS + "Examiner.breach", "after=obligation.steps", "after=False"),
+    "a step ends where it starts": Mutant(
+        OBLIGATIONS + "ObligationChecker.breach", "after=obligation.steps", "after=False"
+    ),
     "one final stage is all": Mutant(
         "automata.nonmonotone.proof:conclude", "obligations.finals:", "obligations.finals[:1]:"
     ),
@@ -212,10 +216,10 @@ MUTANTS = {
     "setting to a constant inflates nothing": Mutant(PROJECTION + "_rule", "value.constant", "0"),
     "weaker guards keep deadlocks": Mutant(PROJECTION + "__init__", ", rests_anywhere=True", ""),
     "a twin may satisfy more": Mutant(
-        "automata.nonmonotone.over_rounds:ManyRounds.by_projection", ".strengthened(", ".weakened("
+        "automata.nonmonotone.over_rounds:MultiRoundAttempts.by_projection", ".strengthened(", ".weakened("
     ),
     "later rounds start like the first": Mutant(
-        "automata.nonmonotone.over_rounds:ManyRounds.single_rounds",
+        "automata.nonmonotone.over_rounds:MultiRoundAttempts.single_rounds",
         "self._automaton, self._reduction",
         "self._automaton",
     ),

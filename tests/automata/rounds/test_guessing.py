@@ -9,7 +9,7 @@ from tacheck.automata.model.round_properties import must_switch, over_rounds
 from tacheck.automata.rounds.buchi import Monitor
 from tacheck.automata.rounds.cubes import Family, Predicates
 from tacheck.automata.rounds.reduction import Reduction
-from tacheck.automata.rounds.simulation import Trials
+from tacheck.automata.rounds.simulation import Simulator
 from tacheck.automata.semantics.replay import replay
 from tacheck.core.budget import Budget
 from tacheck.core.formula import compare, conjoin, disjoin, evaluate, negate
@@ -54,7 +54,9 @@ def test_every_run_that_the_trials_offer_breaks_the_property():
         rng = Random(seed)
         automaton = generators.random_rounds_automaton(rng)
         formula, budget = over_rounds(generators.random_rounds_formula(rng, automaton)), Budget()
-        trials = Trials(Reduction(automaton), Monitor(negate(formula), budget), budget, everyone=must_switch(formula))
+        trials = Simulator(
+            Reduction(automaton), Monitor(negate(formula), budget), budget, everyone=must_switch(formula)
+        )
         for violation in trials.play(10):
             replay(automaton, formula, violation.counterexample)
             finite += violation.counterexample.repeat_from is None

@@ -5,7 +5,7 @@ import pytest
 import tacheck
 from tacheck.automata.traces import itf
 from tacheck.automata.traces.terminal import trace_lines
-from tacheck.check.saved_runs.automata import Fate, retrace
+from tacheck.check.saved_runs.automata import ReplayOutcome, retrace
 from tacheck.core.counterexample import Counterexample, Run, Step
 from tacheck.report.checked import Checked
 from tacheck.report.itf_reading import read_trace
@@ -112,7 +112,9 @@ def test_any_counterexample_is_told_and_saved_and_replays(rounds, tmp_path):
             assert sum(" process" in line and line.split()[0].isdigit() for line in lines) == len(run.steps), seed
             file = Checked("random.ta", automaton, automaton.properties)
             file.results.append(result)
-            TraceFolder(str(tmp_path)).write([file], itf.Reading())
+            TraceFolder(str(tmp_path)).write([file], itf.LoadOptions())
             saved = read_trace(str(tmp_path / "random.P.itf.json"))
-            assert retrace(automaton, formula, saved.counterexample, saved.rules) == (Fate.BREAKS, "", run), seed
+            assert retrace(automaton, formula, saved.counterexample, saved.rules) == (ReplayOutcome.BREAKS, "", run), (
+                seed
+            )
     assert violations >= 8

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from random import Random
 
-from tacheck.automata.schemas.cegar import Lazily
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.core.budget import Budget
 from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.formula import compare
@@ -36,7 +36,7 @@ def at_size(protocol, at):
 
 def is_proved(protocol, claim, random=None):
     """By any attempt, or by one that is picked at random."""
-    found = attempts(protocol, claim, Lazily)
+    found = attempts(protocol, claim, CegarEngine)
     for attempt in [random.choice(found)] if random else found:
         with suppress(Undecided):
             attempt(Budget().turn(PATIENCE))

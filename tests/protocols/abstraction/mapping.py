@@ -7,7 +7,7 @@ true, and the invariant that the compiler found must be true at the start of eac
 from dataclasses import replace
 from itertools import product
 
-from tacheck.automata.schemas.cegar import Lazily
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.core.execution import GENESIS, Block, Value
 from tacheck.core.formula import evaluate
 from tacheck.protocols.abstraction.atoms import Atom, Sent
@@ -248,7 +248,13 @@ def follow(record, random, budget):
     program = Lowering(protocol, sizes, budget, forge=precision.forge).program()
     detail = Detail(random.choice([0, 0, 1]), precision.recent)
     setting = Setting(
-        program, sizes, detail, precision.thorough, Roughly if precision.rough else Lazily, budget, precision.thorough
+        program,
+        sizes,
+        detail,
+        precision.thorough,
+        Roughly if precision.rough else CegarEngine,
+        budget,
+        precision.thorough,
     )._replace(with_parents=random.random() < 0.5)
     witnesses = Witnesses(record, random)
     scenario = Scenario(witnesses.pins)

@@ -18,7 +18,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tacheck.automata.schemas.cegar import Search
+from tacheck.automata.schemas.cegar import RefinementLoop
 from tacheck.automata.schemas.query import Links, at_end, at_start
 from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided
@@ -193,7 +193,7 @@ class _Game:
         together = Links(
             conjoin(link.condition for link in links), tuple(name for link in links for name in link.variables)
         )
-        return Search(problems, together).find(self._budget, claim="one side of the coin is lucky") is None
+        return RefinementLoop(problems, together).find(self._budget, claim="one side of the coin is lucky") is None
 
     def _at_the_toss(self, ending: Ending) -> Formula:
         """If that time never comes, nobody leaves the round, and so all correct processes have decided."""

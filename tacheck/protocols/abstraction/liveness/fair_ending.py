@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import cache
 
 from tacheck.automata.model.automaton import Automaton, Rule
-from tacheck.automata.schemas.cegar import Search
+from tacheck.automata.schemas.cegar import RefinementLoop
 from tacheck.automata.schemas.problem import Problem
 from tacheck.automata.schemas.query import Links, at_end
 from tacheck.automata.schemas.system import System
@@ -199,9 +199,9 @@ class Ending:
         ]
         return Links(conjoin(parts), tuple(name for name, _ in everyone.terms))
 
-    def search(self) -> Search:
+    def search(self) -> RefinementLoop:
         """For fair runs of the round, as problem 0."""
-        return Search([self.problem(self.inits(self.fair.start.states))], self.fair_end(0))
+        return RefinementLoop([self.problem(self.inits(self.fair.start.states))], self.fair_end(0))
 
     def can_end(self, goal: Formula, claim: str) -> bool:
         return self.search().find(self._budget, goal, claim) is not None
