@@ -94,7 +94,7 @@ class Evaluator:
                 return classes.domain(kind)
             case p.NewBlock(parent):
                 return [child for one in self.values(parent, env) for child in classes.children(one)]
-            case _ if isinstance(node, p.Query | p.Certified | p.Tally | p.Size):
+            case _ if isinstance(node, p.Query | p.Certified | p.Tally | p.Size | p.AboutProcesses):
                 raise p.misplaced(node)
             case _:
                 assert_never(node)
@@ -145,6 +145,8 @@ class Evaluator:
             case Size():
                 return [frozenset([node])]
             case p.Count() | p.Decided() | p.Certified():
+                raise p.misplaced(node)
+            case _ if isinstance(node, p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Pinned):
                 assert_never(node)

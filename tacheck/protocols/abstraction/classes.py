@@ -148,6 +148,8 @@ class Classes:
                 found = list(self.blocks)
             case Kind.BOOL | Kind.RANGE | Kind.ENUM:
                 pass
+            case Kind.PROCESS:
+                raise TypeError("only a quantifier ranges over processes")
             case _:
                 assert_never(kind.kind)
         return [*found, None] if kind.optional else found

@@ -28,7 +28,7 @@ from tacheck.protocols.abstraction.phases import Phase
 from tacheck.protocols.abstraction.safety_proof import PRECISIONS, Refutations, attempt, compiled
 from tacheck.protocols.abstraction.sizes import assumptions_of
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Count, Protocol
-from tacheck.protocols.ast.walk import Tree, rewritten
+from tacheck.protocols.ast.walk import Tree, is_monotone, rewritten
 from tacheck.text.lexer import RESERVED
 
 
@@ -36,6 +36,11 @@ def exported(protocol: Protocol, claim: Claim, budget: Budget) -> Automaton:
     """With no proof, that of the first attempt. For `reachable` the property says that no run reaches it."""
     if claim.kind not in SAFETY:
         raise TacheckError(f"{claim.name} is proved by questions to several automata, so there is none to print")
+    if not is_monotone(claim.condition):
+        raise TacheckError(
+            f"{claim.name} negates a count or speaks of single processes, which no automaton here can express",
+            claim.position,
+        )
     protocol, claim = _without_reserved_names(protocol, claim)
     done: Refutations = {}
     for precision in PRECISIONS:

@@ -97,7 +97,7 @@ class Lowering:
                 return p.Exists((when,), self.decided(self.condition(value, names, now), when))
             case p.Comparison(operator, left, right):
                 return _comparison(operator, self.condition(left, names, now), self.condition(right, names, now))
-            case _ if isinstance(node, p.Internal):
+            case _ if isinstance(node, p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain):
                 assert_never(node)

@@ -165,5 +165,7 @@ def _text(node: Expression, slots: Mapping[int, str]) -> str:
             node, p.Read | p.CurrentRound | p.IsLeader | p.CommonCoin | p.Nondeterministic | p.Query | p.Internal
         ):
             raise p.misplaced(node)
+        case _ if isinstance(node, p.AboutProcesses):
+            raise p.misplaced(node)
         case _:
             assert_never(node)

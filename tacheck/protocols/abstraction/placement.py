@@ -101,6 +101,8 @@ def _options(placement: Placement, kind: Type) -> Iterator[tuple[Placement, Pin]
                 yield after._replace(pins=after.pins._replace(blocks=blocks)), BlockPin(len(blocks) - 1)
         case Kind.BOOL | Kind.RANGE | Kind.ENUM:
             pass
+        case Kind.PROCESS:
+            raise TypeError("only a quantifier ranges over processes")
         case _:
             assert_never(kind.kind)
 

@@ -153,6 +153,8 @@ def _detail(program: Program, precision: Precision) -> Detail:
                 computes |= type_of(node, types).kind is Kind.ROUND
             case p.Count() | p.Decided() | p.Certified() | p.Pattern() | p.Upon():
                 raise p.misplaced(node)
+            case _ if isinstance(node, p.AboutProcesses):
+                raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Quantifier | p.Lowered | p.Statement):
                 assert_never(node)
     numbers = [node.value for node in named if isinstance(node, p.Constant) and isinstance(node.value, int)]

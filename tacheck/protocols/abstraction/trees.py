@@ -78,6 +78,8 @@ def cases(condition: Expression) -> list[list[Expression]]:
             return found
         case p.Certified():
             raise p.misplaced(condition)
+        case _ if isinstance(condition, p.AboutProcesses):
+            raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Query | p.Size | p.Pinned):
             assert_never(condition)
     return [list(conjuncts(condition))]
@@ -132,6 +134,8 @@ def type_of(node: Expression, variables: Mapping[str, Type]) -> Type:
                 if kind.kind in INFINITE:
                     return Type(kind.kind, optional=optional)
             return Type(Kind.ENUM, tuple(dict.fromkeys(first.members + second.members)), optional)
+        case _ if isinstance(node, p.AboutProcesses):
+            raise p.misplaced(node)
         case _ if not isinstance(
             node, p.IsLeader | p.Comparison | p.Connective | p.Query | p.Certified | p.Tally | p.Size
         ):

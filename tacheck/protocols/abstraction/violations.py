@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tacheck.core.budget import Budget
+from tacheck.core.errors import Undecided
 from tacheck.protocols.abstraction.lowering import NOBODY, NOW, ONE, Lowering
 from tacheck.protocols.abstraction.pins import GENESIS
 from tacheck.protocols.abstraction.placement import placements, scenarios_at
@@ -16,7 +17,7 @@ from tacheck.protocols.abstraction.send_sites import Site, pinned, sites
 from tacheck.protocols.abstraction.trees import cases, every, free_variables, variables_of
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import BlockPin, Bound, Claim, Expression, Kind, Mark, Tally
-from tacheck.protocols.ast.walk import mentions, rewritten, walk
+from tacheck.protocols.ast.walk import is_monotone, mentions, rewritten, walk
 
 #: A key reads none of these, so that it can be pinned.
 _PRIVATE = (p.Read, p.IsLeader, p.CommonCoin)
@@ -27,7 +28,10 @@ def violations(
 ) -> tuple[Program, list[Scenario]]:
     """For `reachable`, the runs that reach it. `dated`: always mark the round in which the lower block is decided."""
     program, decision = lowering.program(), lowering.protocol.decision
-    if claim.kind in ("never", "reachable"):
+    if not is_monotone(claim.condition):
+        # A scenario only says which messages exist in the end, which settles no other condition.
+        raise Undecided("the round abstraction cannot express a property that negates a count or names a process")
+    if claim.kind in ("never", "always", "reachable"):
         found = reaching(lowering, program, lowering.condition(claim.condition, {}, None), budget)
     elif decision is None:
         found = iter(())

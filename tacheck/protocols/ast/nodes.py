@@ -1,11 +1,14 @@
-"""The typed syntax tree of a protocol: all that the compiler and the interpreter have in common.
+"""The typed syntax tree of a protocol: the one input of the interpreter, the searches and the provers.
 
 The reader has resolved every name, written out every `define` and `formula`, and checked the rules of
 `docs/reference/protocol-language.md`. So whoever gets a tree may rely on this:
 
 - It is well typed, and no step can store, send or decide a value outside its type.
 - `Count`, `Decided`, `Exists`, `AllRounds` and `AllOf` stand only in the condition of a rule, of a message or of a
-  claim, and there only under `And`, `Or` and the last three. Everything else is a plain expression.
+  claim. In a rule or a message they stand only under `And`, `Or` and the last three, so that the condition is
+  monotone: more messages never make it false. In a claim they may also stand under `Not`.
+- Only a claim has `AboutProcesses` nodes, a `Count` of honest or correct senders, or a `Decided` with `by`. It reads
+  a variable, `round` or `leader` only as the `part` of a `StateOf`.
 - `AnyOf`, `NewBlock` and `LocalCoin` stand only in statements and in the first values of variables.
 - Nothing that happens in a round depends on how a `LocalCoin` of that round fell, but for decisions.
 - Each `Bound` is introduced once, and no two have the same name and number.
@@ -41,6 +44,7 @@ class Kind(Enum):
     VALUE = "Value"
     ROUND = "Round"
     BLOCK = "Block"
+    PROCESS = "Process"
 
     # Trees are hashed often, and the hash that `Enum` brings is written in Python.
     __hash__ = object.__hash__
@@ -62,6 +66,7 @@ class Type:
 
 
 BOOL, VALUE, ROUND, BLOCK = Type(Kind.BOOL, (False, True)), Type(Kind.VALUE), Type(Kind.ROUND), Type(Kind.BLOCK)
+PROCESS = Type(Kind.PROCESS)
 
 
 @dataclass(frozen=True)
@@ -223,12 +228,17 @@ class Count(Node):
     side: Expression = Constant(True)
     #: Whether the first field of the only pattern is marked `highest`.
     highest: bool = False
+    #: Who counts: everybody, those that are not Byzantine, or those that also never crash.
+    senders: Literal["any", "honest", "correct"] = "any"
 
 
 @final
 @dataclass(frozen=True)
 class Decided(Node):
+    """The process `by` has decided the value; without `by`, some honest process has."""
+
     value: Expression
+    by: Expression | None = None
 
 
 @final
@@ -258,6 +268,44 @@ class AllOf(Node):
 
     variable: Bound
     body: Expression
+
+
+@final
+@dataclass(frozen=True)
+class AllProcesses(Node):
+    """`all(variable: honest: body)`. A process that crashes is honest, but not correct, even before its crash."""
+
+    variable: Bound
+    among: Literal["honest", "correct"]
+    body: Expression
+
+
+@final
+@dataclass(frozen=True)
+class SomeProcess(Node):
+    """`some(variable: honest: body)`."""
+
+    variable: Bound
+    among: Literal["honest", "correct"]
+    body: Expression
+
+
+@final
+@dataclass(frozen=True)
+class StateOf(Node):
+    """`p.x`, `p.round` or `p.leader`. A crashed process keeps its last state."""
+
+    process: Expression
+    part: Read | CurrentRound | IsLeader
+
+
+@final
+@dataclass(frozen=True)
+class FirstValue(Node):
+    """`first(p.x)`: the value with which the variable started."""
+
+    process: Expression
+    variable: str
 
 
 @final
@@ -343,11 +391,14 @@ Plain: TypeAlias = Term | Comparison | Connective
 Quantifier: TypeAlias = Exists | AllRounds | AllOf
 #: What stands only in the condition of a rule, of a message or of a claim.
 Query: TypeAlias = Count | Decided | Quantifier
+ProcessQuantifier: TypeAlias = AllProcesses | SomeProcess
+#: What stands only in the condition of a claim.
+AboutProcesses: TypeAlias = ProcessQuantifier | StateOf | FirstValue
 #: What `abstraction` puts into the trees that it lowers.
 Lowered: TypeAlias = Tally | Size | Pinned
 #: No protocol has these. `semantics` and `abstraction` nest them in the nodes above, so they are expressions too.
 Internal: TypeAlias = Certified | Lowered
-Expression: TypeAlias = Plain | Query | Internal
+Expression: TypeAlias = Plain | Query | AboutProcesses | Internal
 
 
 @final
@@ -428,19 +479,24 @@ class Upon:
 
 
 #: The kinds of claim that a finite run settles.
-SAFETY = ("Agreement", "Validity", "never", "reachable")
+SAFETY = ("Agreement", "Validity", "never", "always", "reachable")
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A property of a protocol: a built-in one, or the user's `never` or `reachable`."""
+    """A property of a protocol: a built-in one, or the user's `never`, `always` or `reachable`."""
 
     name: str
-    kind: Literal["Agreement", "Validity", "Totality", "RoundsEnd", "Progress", "Termination", "never", "reachable"]
-    #: Of `never` and `reachable`. It has no free variable.
+    kind: Literal[
+        "Agreement", "Validity", "Totality", "RoundsEnd", "Progress", "Termination", "never", "always", "reachable"
+    ]
+    #: What is sought in some state of some run, the first state included. It has no free variable. For `always c` it
+    #: is what breaks the claim, `Exists(new names, Not(c))`, so that `always` is checked exactly as `never` is.
     condition: Expression = Constant(True)
     #: The k of `Progress(k)`.
     good_rounds: int = 1
+    #: Whether later lemmas and all other properties may use it, once it is proved.
+    lemma: bool = False
     position: Position | None = field(default=None, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
 

@@ -27,8 +27,14 @@ def children(node: Tree) -> tuple[Tree, ...]:
             return operands
         case p.Tally():
             return *node.arguments, node.round, node.certificate
-        case p.NewBlock(only) | p.RoundOf(only) | p.ParentOf(only) | p.Not(only) | p.Decided(only):
+        case p.NewBlock(only) | p.RoundOf(only) | p.ParentOf(only) | p.Not(only) | p.FirstValue(only):
             return (only,)
+        case p.Decided(value, by):
+            return (value,) if by is None else (value, by)
+        case p.StateOf(process, part):
+            return process, part
+        case p.AllProcesses() | p.SomeProcess():
+            return (node.body,)
         case p.Exists(_, only) | p.AllOf(_, only) | p.Assign(_, only) | p.Decide(only):
             return (only,)
         case p.Genesis() | p.IsLeader() | p.CommonCoin() | p.LocalCoin() | p.AnyOf():
@@ -58,16 +64,14 @@ def introduced(node: Tree) -> tuple[p.Bound, ...]:
     match node:
         case p.Exists(variables) | p.Count(each=variables) | p.Upon(variables=variables):
             return variables
-        case p.AllRounds(variable) | p.AllOf(variable):
+        case p.AllRounds(variable) | p.AllOf(variable) | p.AllProcesses(variable) | p.SomeProcess(variable):
             return (variable,)
         case _ if not isinstance(node, _BindsNothing):
             assert_never(node)
     return ()
 
 
-_BindsNothing: TypeAlias = (
-    p.Plain | p.Decided | p.Internal | p.Pattern | p.Assign | p.Send | p.Decide | p.NextRound | p.If
-)
+_BindsNothing: TypeAlias = p.Plain | p.Decided | p.StateOf | p.FirstValue | p.Internal | p.Pattern | p.Statement
 
 
 @overload
@@ -85,6 +89,16 @@ def walk(*roots: Tree) -> Iterator[Tree]:
 
 def mentions(kinds: type | UnionType | tuple[type, ...], *roots: Tree) -> bool:
     return any(isinstance(node, kinds) for node in walk(*roots))
+
+
+def is_monotone(condition: p.Expression) -> bool:
+    """Whether the condition reads only what a rule or `decided` can, and negates none of it: once true, it stays so."""
+    return not any(
+        isinstance(node, p.AboutProcesses)
+        or (isinstance(node, p.Count) and node.senders != "any")
+        or (isinstance(node, p.Plain) and not isinstance(node, p.And | p.Or) and mentions(p.Query, node))
+        for node in walk(condition)
+    )
 
 
 def rule_parts(rule: p.Upon) -> Iterator[p.Expression]:

@@ -89,7 +89,7 @@ class Evaluator:
                 return self.choose(TOSS)
             case tree.NewBlock(parent):
                 return self._new_block(self.value(parent, scope), scope)
-            case _ if isinstance(expression, tree.Internal):
+            case _ if isinstance(expression, tree.Internal | tree.AboutProcesses):
                 raise tree.misplaced(expression)
             case _ if not isinstance(expression, tree.Comparison | tree.Connective | tree.Query):
                 assert_never(expression)
@@ -187,7 +187,7 @@ class Evaluator:
                     for atom, literal in self.value(what, scope).cases.items()
                     for decided in self.decided
                 )
-            case _ if isinstance(condition, tree.Internal):
+            case _ if isinstance(condition, tree.Internal | tree.AboutProcesses):
                 raise tree.misplaced(condition)
             case _ if not isinstance(condition, tree.Term):
                 assert_never(condition)

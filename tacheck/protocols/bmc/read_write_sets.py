@@ -114,6 +114,8 @@ class Survey:
                 names.discard(name_of(bound))
             case _ if isinstance(node, tree.Internal):
                 raise tree.misplaced(node)
+            case _ if isinstance(node, tree.AboutProcesses):
+                raise tree.misplaced(node)
             case _ if not isinstance(
                 node,
                 tree.Constant

@@ -84,6 +84,8 @@ class Data:
                 return [None, *kind.members] if kind.optional else list(kind.members)
             case Kind.ROUND:
                 raise TypeError("`all` ranges over rounds only between two bounds")
+            case Kind.PROCESS:
+                raise TypeError("only a quantifier ranges over processes")
             case _:
                 assert_never(kind.kind)
 
@@ -217,5 +219,7 @@ class Data:
                 return list(kind.members)
             case Kind.BOOL:
                 return [0, 1]
+            case Kind.PROCESS:
+                raise TypeError("only a quantifier ranges over processes")
             case _:
                 assert_never(kind.kind)

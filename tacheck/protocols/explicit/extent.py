@@ -56,7 +56,7 @@ def _distinct(condition: p.Expression, kind: p.Kind) -> int:
                 return max(map(needed, alternatives), default=0)
             case p.And() | p.Exists():
                 return min(len(named), sum(map(needed, children(node))))
-            case _ if isinstance(node, p.Internal):
+            case _ if isinstance(node, p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Query):
                 assert_never(node)
@@ -106,7 +106,7 @@ def _gaps(protocol: p.Protocol, node: p.Expression, signs: set[bool]) -> Iterato
             fields = [pair for one in node.patterns for pair in zip(one.fields, declared[one.message], strict=True)]
             for named in node.round, *[given for given, field in fields if given and field.type.kind is p.Kind.ROUND]:
                 yield from _apart(named, 0, _LAST)
-        case _ if isinstance(node, p.Internal):
+        case _ if isinstance(node, p.Internal | p.AboutProcesses):
             raise p.misplaced(node)
         case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf):
             assert_never(node)
@@ -153,7 +153,7 @@ def _terms(node: p.Expression) -> Iterator[tuple[_Unknown, int]]:
             yield from ((base, offset + (number if sign == "+" else -number)) for base, offset in _terms(left))
         case p.Conditional(_, then, otherwise):
             yield from [*_terms(then), *_terms(otherwise)]
-        case _ if isinstance(node, p.Query | p.Internal):
+        case _ if isinstance(node, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(node)
         case _ if not isinstance(node, p.Plain):
             assert_never(node)

@@ -50,6 +50,8 @@ class Universe:
                 found = range(self.rounds + 2)
             case p.Kind.BLOCK:
                 found = self._blocks(narrow)
+            case p.Kind.PROCESS:
+                raise TypeError("only a quantifier ranges over processes")
             case _:
                 assert_never(type_.kind)
         if type_.kind not in FINITE:

@@ -15,6 +15,7 @@ from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import (
     BLOCK,
     ROUND,
+    AboutProcesses,
     AllOf,
     AllRounds,
     And,
@@ -384,7 +385,7 @@ def _fixed(condition: Expression, known: frozenset[Bound]) -> frozenset[Bound]:
             for one, other in (left, right), (right, left):
                 if all(part in known for part in walk(other) if isinstance(part, Bound)):
                     known |= _bare([one])
-        case _ if isinstance(condition, Internal):
+        case _ if isinstance(condition, Internal | AboutProcesses):
             raise misplaced(condition)
         case _ if not isinstance(condition, Plain | Decided | AllRounds):
             assert_never(condition)

@@ -313,7 +313,7 @@ def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
     match value:
         case p.Arithmetic("+" | "-" as sign, variable, p.Constant(int(number))):
             value, added = variable, number if sign == "+" else -number
-        case _ if isinstance(value, p.Query | p.Internal):
+        case _ if isinstance(value, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(value)
         case _ if not isinstance(value, p.Plain):
             assert_never(value)

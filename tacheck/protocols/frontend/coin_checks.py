@@ -106,7 +106,7 @@ def _is_earlier(round: p.Expression) -> bool:
     match round:
         case p.Arithmetic("-", p.CurrentRound(), p.Constant(int(steps))):
             return steps > 0
-        case _ if isinstance(round, p.Query | p.Internal):
+        case _ if isinstance(round, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(round)
         case _ if not isinstance(round, p.Plain):
             assert_never(round)

@@ -129,7 +129,7 @@ class Flow:
             case p.Constant() | p.Read() | p.Bound():
                 values = self.values(node, facts)
                 return _knowing(facts, node, values & {True}), _knowing(facts, node, values & {False})
-            case _ if isinstance(node, p.Internal):
+            case _ if isinstance(node, p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Query):
                 assert_never(node)
@@ -159,7 +159,7 @@ class Flow:
                 lefts, rights = self.values(left, facts), self.values(right, facts)
                 self._spend(len(lefts) * len(rights), node)
                 return frozenset({_compute(operator, one, other) for one in lefts for other in rights})
-            case _ if isinstance(node, p.Internal):
+            case _ if isinstance(node, p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.IsLeader | p.Comparison | p.Connective | p.Query):
                 assert_never(node)

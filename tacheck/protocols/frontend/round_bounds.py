@@ -138,7 +138,7 @@ class _Analysis:
                 return self._all([carried, self._cases(node.side, scope)])
             case p.Comparison():
                 return self._compared(node, scope, true=true)
-            case _ if isinstance(node, p.Internal):
+            case _ if isinstance(node, p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Term | p.Decided | p.AllRounds):
                 assert_never(node)
@@ -200,7 +200,7 @@ class _Analysis:
                         self._spend(len(cases))
                         found += [term._replace(given=term.given | case) for case in cases]
                 return found
-            case _ if isinstance(node, p.Query | p.Internal):
+            case _ if isinstance(node, p.Query | p.Internal | p.AboutProcesses):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain):
                 assert_never(node)
@@ -250,7 +250,7 @@ def _counts(node: p.Expression, around: tuple[p.Expression, ...]) -> Iterator[tu
             # The body is asked of the last round of the range too, so one case has the variable there.
             last = p.Or((p.Comparison("<=", variable, high), p.Comparison("==", variable, high)))
             yield from _counts(body, (*around, p.Comparison("<=", low, variable), last))
-        case _ if isinstance(node, p.Internal):
+        case _ if isinstance(node, p.Internal | p.AboutProcesses):
             raise p.misplaced(node)
         case _ if not isinstance(node, p.Plain | p.Decided):
             assert_never(node)
@@ -281,7 +281,7 @@ def _offset(value: p.Expression | None) -> int | None:
             return 0
         case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))) if (offset := _offset(left)) is not None:
             return offset + number if sign == "+" else offset - number
-        case _ if isinstance(value, p.Query | p.Internal):
+        case _ if isinstance(value, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(value)
         case _ if not isinstance(value, p.Plain):
             assert_never(value)

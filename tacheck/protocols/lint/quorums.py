@@ -86,7 +86,7 @@ class _Thresholds:
                 return conjoin([through, _holds_if(_counting(condition), self._forged)])
             case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
                 return self._forged_through(body, used)
-            case _ if isinstance(condition, p.Internal):
+            case _ if isinstance(condition, p.Internal | p.AboutProcesses):
                 raise p.misplaced(condition)
             case _ if not isinstance(condition, p.Plain | p.Count | p.Decided):
                 assert_never(condition)
@@ -131,7 +131,7 @@ def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -
             return disjoin([_holds_if(part, of_count) for part in alternatives])
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
             return _holds_if(body, of_count)
-        case _ if isinstance(condition, p.Internal):
+        case _ if isinstance(condition, p.Internal | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Decided):
             assert_never(condition)
@@ -147,7 +147,7 @@ def _counting(condition: p.Expression) -> p.Expression:
             return p.Or(tuple([_counting(part) for part in alternatives if _counts(part)]))
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
             return _counting(body)
-        case _ if isinstance(condition, p.Internal):
+        case _ if isinstance(condition, p.Internal | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Count | p.Decided):
             assert_never(condition)

@@ -99,7 +99,7 @@ def evaluate(expression: p.Expression, scope: Scope) -> Any:
             return _chosen(Choice("any", expression.type), scope)
         case p.NewBlock():
             return _new_block(expression, scope)
-        case _ if isinstance(expression, p.Query | p.Internal):
+        case _ if isinstance(expression, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(expression)
         case _:
             assert_never(expression)

@@ -62,7 +62,7 @@ def _reach(protocol: p.Protocol, node: p.Expression) -> int:
             raise Undecided(_AS_DATA)
         case p.NewBlock():
             raise Undecided(_AS_DATA)
-        case _ if isinstance(node, p.Internal):
+        case _ if isinstance(node, p.Internal | p.AboutProcesses):
             raise p.misplaced(node)
         case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf):
             assert_never(node)
@@ -77,7 +77,7 @@ def _back(round_: p.Expression) -> int | None:
         case p.Arithmetic("+" | "-" as sign, left, p.Constant(int(number))):
             inner = _back(left)
             return None if inner is None else inner + (number if sign == "-" else -number)
-        case _ if isinstance(round_, p.Query | p.Internal):
+        case _ if isinstance(round_, p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(round_)
         case _ if not isinstance(round_, p.Plain):
             assert_never(round_)

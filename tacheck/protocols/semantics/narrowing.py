@@ -48,7 +48,7 @@ def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Sc
             return _parts(place, condition.value, network.decided)
         case p.AllRounds() | p.AllOf():
             return None
-        case _ if isinstance(condition, p.Lowered):
+        case _ if isinstance(condition, p.Lowered | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain):
             assert_never(condition)

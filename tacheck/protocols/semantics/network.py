@@ -51,7 +51,7 @@ class Network(Messages):
                 return any(True for _ in self.solutions(condition.variables, condition.body, scope, condition))
             case p.AllRounds() | p.AllOf():
                 return all(self.holds(condition.body, inner) for inner in self.cases(condition, scope))
-            case _ if isinstance(condition, p.Lowered):
+            case _ if isinstance(condition, p.Lowered | p.AboutProcesses):
                 raise p.misplaced(condition)
             case _ if not isinstance(condition, p.Plain):
                 assert_never(condition)

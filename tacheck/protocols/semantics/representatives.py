@@ -106,6 +106,8 @@ def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = 
             yield from range(last + 1)
         case p.Kind.BLOCK:
             yield from _blocks((), sight.links, last, named, narrow)
+        case p.Kind.PROCESS:
+            raise TypeError("only a quantifier ranges over processes")
         case _:
             assert_never(type_.kind)
     if type_.optional:

@@ -22,6 +22,8 @@ def fits(datum: object, type_: Type) -> bool:
         case Kind.BOOL | Kind.RANGE | Kind.ENUM:
             # To Python, True is 1.
             return datum in type_.members and type(datum) is type(type_.members[0])
+        case Kind.PROCESS:
+            raise TypeError("only a quantifier ranges over processes")
         case _:
             assert_never(type_.kind)
 

@@ -98,7 +98,7 @@ def unmet(network: Network, condition: p.Expression, scope: Scope) -> Unmet:
             return _together(unmet(network, condition.body, inner) for inner in network.cases(condition, scope))
         case p.Count():
             return _unmet_count(network, condition, scope)
-        case _ if isinstance(condition, p.Decided | p.Internal):
+        case _ if isinstance(condition, p.Decided | p.Internal | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain):
             assert_never(condition)

@@ -49,7 +49,7 @@ def _written(node: p.Expression) -> tuple[str, int]:
             return "leader", _ATOM
         case p.CommonCoin():
             return "common coin", _ATOM
-        case _ if isinstance(node, p.Nondeterministic | p.Query | p.Internal):
+        case _ if isinstance(node, p.Nondeterministic | p.Query | p.Internal | p.AboutProcesses):
             raise p.misplaced(node)
         case _:
             assert_never(node)

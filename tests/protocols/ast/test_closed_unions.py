@@ -93,7 +93,7 @@ def test_the_walker_leaves_out_no_field(kind):
     marks = []
 
     def filled(annotation):
-        if not any(name in annotation for name in ("Expression", "Statement", "Bound", "Pattern")):
+        if not any(name in annotation for name in ("Expression", "Statement", "Bound", "Pattern", "Read")):
             return None
         marks.append(p.Bound("x", len(marks), p.BOOL))
         one = p.Pattern("M", (marks[-1],)) if "Pattern" in annotation else marks[-1]

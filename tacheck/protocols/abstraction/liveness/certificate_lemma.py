@@ -100,6 +100,8 @@ def _failures(condition: Expression) -> list[_Failure]:
             return [negative, *[_together(inside, failure) for failure in _failures(body)]]
         case p.Count() | p.Decided() | p.Certified():
             raise p.misplaced(condition)
+        case _ if isinstance(condition, p.AboutProcesses):
+            raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Exists | p.Lowered):
             assert_never(condition)
     return [_Failure(false=(condition,))]

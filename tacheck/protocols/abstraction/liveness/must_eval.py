@@ -54,6 +54,8 @@ class Certainty(Evaluator):
                 return all_of(self.guard(body, env | {variable.number: one}) for one in classes.domain(variable.type))
             case p.Count() | p.Decided() | p.Certified():
                 raise p.misplaced(node)
+            case _ if isinstance(node, p.AboutProcesses):
+                raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Pinned):
                 assert_never(node)
         return ALWAYS if set(self.values(node, env)) == {True} else []
