@@ -1,4 +1,4 @@
-"""One self-contained HTML page with the verdicts, and each counterexample on the diagram.
+"""The HTML report: one self-contained page with the verdicts, and each counterexample as a diagram or chart.
 
 All text passes through `tag`, which escapes it. The script sets only numbers and classes.
 """
@@ -44,7 +44,7 @@ def write_page(path: str, files: Sequence[Checked]) -> str:
 def page(files: Sequence[Checked]) -> str:
     style, script = (Path(__file__).with_name(f"page.{kind}").read_text(encoding="utf-8") for kind in ("css", "js"))
     subject = files[0].file if len(files) == 1 else counted(len(files), "file")
-    builder = _Builder()
+    builder = _PageBuilder()
     tally = terminal.summary(result for file in files for result in file.results)
     body = tag(
         "body",
@@ -66,7 +66,7 @@ def page(files: Sequence[Checked]) -> str:
     return f"<!DOCTYPE html>\n{document}\n"
 
 
-class _Builder:
+class _PageBuilder:
     def __init__(self) -> None:
         self._ids = count(1)
         self._traces: list[Markup] = []

@@ -27,7 +27,7 @@ SUFFIX = ".itf.json"
 
 
 class TraceFolder:
-    """Refuses an unsuitable destination when it is made."""
+    """The constructor rejects an unusable destination, so that the error comes before any check runs."""
 
     def __init__(self, path: str) -> None:
         self._folder = OutputFolder(path, SUFFIX, lambda path: _header(path).get("name") == path.name)

@@ -16,37 +16,37 @@ from tacheck.protocols.traces.saved_runs import SavedRun, follow
 from tacheck.protocols.traces.wording import Names
 
 
-class Reenacted(NamedTuple):
-    fate: ReplayOutcome
+class Replayed(NamedTuple):
+    outcome: ReplayOutcome
     reason: str = ""
     #: The run of the edited protocol, if it still breaks the property.
     execution: Execution | None = None
     strategy: ProtocolStrategy | None = None
 
 
-def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Reenacted:
+def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Replayed:
     execution, obstacle, unmet = follow(protocol, saved)
     if execution is None:
-        return Reenacted(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
+        return Replayed(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
     try:
         # What is left of the run may break the property by itself.
         replay(protocol, claim, execution)
     except ReplayError as error:
         if obstacle is None:
-            return Reenacted(ReplayOutcome.HARMLESS, str(error))
-        return Reenacted(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
-    return Reenacted(ReplayOutcome.BREAKS, execution=execution)
+            return Replayed(ReplayOutcome.HARMLESS, str(error))
+        return Replayed(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+    return Replayed(ReplayOutcome.BREAKS, execution=execution)
 
 
-def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Reenacted:
+def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Replayed:
     """Whether it still breaks `Termination`."""
     start, branches = strategy.start, list(strategy.branches)
     for leaf in strategy.leaves:
         execution, obstacle, unmet = follow(protocol, saved._replace(execution=play(strategy, leaf)))
         if execution is None:
-            return Reenacted(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
+            return Replayed(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
         if obstacle is not None:
-            return Reenacted(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
+            return Replayed(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
         start, steps = replace(start, parameters=execution.parameters, initial=execution.initial), iter(execution.steps)
         for index in strategy.way_to(leaf):
             branches[index] = replace(branches[index], steps=tuple(islice(steps, len(branches[index].steps))))
@@ -54,8 +54,8 @@ def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStra
     try:
         replay_strategy(protocol, edited)
     except ReplayError as error:
-        return Reenacted(ReplayOutcome.HARMLESS, error.reason)
-    return Reenacted(ReplayOutcome.BREAKS, strategy=edited)
+        return Replayed(ReplayOutcome.HARMLESS, error.reason)
+    return Replayed(ReplayOutcome.BREAKS, strategy=edited)
 
 
 def _because(protocol: Protocol, execution: Execution, unmet: Unmet) -> str:

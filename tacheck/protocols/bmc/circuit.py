@@ -1,7 +1,7 @@
-"""Boolean circuits that fold constants and share equal gates, and their clauses.
+"""Boolean circuits with constant folding and structural hashing, and their CNF (Plaisted and Greenbaum, 1986).
 
-A literal is a number, and its negation is the opposite number. Clauses are written only for what a goal depends on,
-and for each gate only in the direction in which it is needed, so what a claim cannot see costs the solver nothing.
+A literal is a number, and its negation is the opposite number. Clauses are written only for the cone of influence of
+a goal, and for each gate only in the polarity in which it occurs. So what a property does not depend on costs nothing.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,13 @@ TRUE, FALSE = 1, -1
 Clause = Sequence[int]
 #: Up to this many literals, "at most one" is a clause for each pair.
 _PAIRWISE = 5
-#: The most work on one circuit: its gates, and what was worked out for them. That is a few seconds and 200 MB.
+#: The limit on the gates of one circuit plus the steps taken to build them: a few seconds and 200 MB.
 _MOST_WORK = 1_000_000
 _TICK_EVERY = 500
 
 
 class TooLarge(Exception):
-    pass
+    """The circuit would exceed its size limit."""
 
 
 class Circuit:
@@ -28,12 +28,12 @@ class Circuit:
         self.size = TRUE
         self._spent = 0
         self._conjunctions: dict[int, tuple[int, ...]] = {}
-        self._switches: dict[int, tuple[int, int, int]] = {}
+        self._ites: dict[int, tuple[int, int, int]] = {}
         self._known_conjunctions: dict[tuple[int, ...], int] = {}
-        self._known_switches: dict[tuple[int, int, int], int] = {}
-        #: The clauses that come with an input. They can be met whatever the older inputs are.
+        self._known_ites: dict[tuple[int, int, int], int] = {}
+        #: The side constraints of each input. Its default value satisfies them, so they are written only on demand.
         self._attached: dict[int, list[Clause]] = {}
-        #: The inputs that are true if the solver has not heard of them. The others are false then.
+        #: The inputs that default to true outside the cone of influence. All others default to false.
         self._defaults: set[int] = set()
         self._written: set[int] = {TRUE, FALSE}
 
@@ -42,7 +42,7 @@ class Circuit:
         return self.size + self._spent
 
     def spend(self) -> None:
-        """For every loop that grows with the protocol or the pools."""
+        """Charge one step to the time and size limits. Each loop that grows with the input calls this."""
         self._spent += 1
         if self._spent % _TICK_EVERY == 0:
             self._budget.tick()
@@ -66,7 +66,7 @@ class Circuit:
         return -self.both(-left, -right)
 
     def every(self, literals: Iterable[int]) -> int:
-        """Stops reading at the first that is false."""
+        """The conjunction. It consumes the literals only up to the first that is false."""
         parts = set()
         for literal in literals:
             if literal == FALSE or -literal in parts:
@@ -80,7 +80,7 @@ class Circuit:
     def some(self, literals: Iterable[int]) -> int:
         return -self.every(-literal for literal in literals)
 
-    def switch(self, condition: int, then: int, otherwise: int) -> int:
+    def ite(self, condition: int, then: int, otherwise: int) -> int:
         if condition == TRUE or then == otherwise:
             return then
         if condition == FALSE:
@@ -90,13 +90,13 @@ class Circuit:
         if abs(otherwise) == TRUE:
             return self.either(-condition, then) if otherwise == TRUE else self.both(condition, then)
         parts = (condition, then, otherwise)
-        if parts not in self._known_switches:
-            gate = self._known_switches[parts] = self.input()
-            self._switches[gate] = parts
-        return self._known_switches[parts]
+        if parts not in self._known_ites:
+            gate = self._known_ites[parts] = self.input()
+            self._ites[gate] = parts
+        return self._known_ites[parts]
 
-    def tally(self, literals: Iterable[int]) -> list[int]:
-        """At position k: at least k of the literals are true."""
+    def unary_counter(self, literals: Iterable[int]) -> list[int]:
+        """A sequential counter (Sinz, 2005): output k says that at least k of the literals are true."""
         reached = [TRUE]
         for literal in literals:
             if literal != FALSE:
@@ -144,7 +144,7 @@ class Circuit:
         return literals
 
     def clauses(self, literals: Iterable[int]) -> list[Clause]:
-        """The clauses by which these literals imply what they stand for, less those of earlier calls."""
+        """The clauses by which these literals imply their definitions, without those that earlier calls returned."""
         clauses: list[Clause] = []
         pending, written = list(literals), self._written
         while pending:
@@ -162,8 +162,8 @@ class Circuit:
                     negated = [-part for part in parts]
                     clauses.append([gate, *negated])
                     pending += negated
-            elif gate in self._switches:
-                condition, then, otherwise = self._switches[gate]
+            elif gate in self._ites:
+                condition, then, otherwise = self._ites[gate]
                 if literal < 0:
                     then, otherwise = -then, -otherwise
                 clauses += [(-literal, -condition, then), (-literal, condition, otherwise), (-literal, then, otherwise)]
@@ -182,8 +182,8 @@ class Circuit:
         for gate in range(2, self.size + 1):
             if gate in self._conjunctions:
                 values.append(all(values[abs(part)] == (part > 0) for part in self._conjunctions[gate]))
-            elif gate in self._switches:
-                condition, then, otherwise = self._switches[gate]
+            elif gate in self._ites:
+                condition, then, otherwise = self._ites[gate]
                 part = then if values[abs(condition)] == (condition > 0) else otherwise
                 values.append(values[abs(part)] == (part > 0))
             else:

@@ -1,4 +1,4 @@
-"""Expressions and conditions as circuits, at the present point of an unrolling."""
+"""Symbolic evaluation: the expressions and conditions of a protocol as circuits, in the state unrolled so far."""
 
 import operator
 from collections.abc import Iterator, Sequence
@@ -11,9 +11,9 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
-from tacheck.protocols.bmc.network import WILDCARD, Fields, Network, Source, Wanted
+from tacheck.protocols.bmc.network import WILDCARD, Alternative, Fields, Network, Source
 from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Survey, conjuncts, name_of
-from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, Data, PoolBlock, Symbolic
+from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, Domains, PoolBlock, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
 
 Scope = dict[str, Symbolic]
@@ -22,8 +22,8 @@ _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 _ONE = Linear(constant=1)
 #: The type of a choice that is a local coin, by identity.
 TOSS = Type(Kind.RANGE, (0, 1))
-#: Up to this many bindings are tried one by one.
-_TABLE = 400
+#: A quantifier is expanded if it has at most this many bindings.
+_MOST_ENUMERATED = 400
 
 
 class Choice(NamedTuple):
@@ -35,19 +35,20 @@ class Choice(NamedTuple):
 
 @dataclass
 class Choices:
-    """What one step chooses, in order, and what must be true for the step to be possible."""
+    """The nondeterministic choices of one step, in order, and the constraints on them."""
 
+    #: The path condition of the expression that is being evaluated.
     path: int = TRUE
     made: list[Choice] = field(default_factory=list)
     needs: list[int] = field(default_factory=list)
-    #: Whether it could meet those needs, given all the blocks there are and not only those of the pool.
+    #: Whether some choice meets the constraints, among all blocks and not only those of the pool.
     possible: int = TRUE
 
 
 class Evaluator:
-    def __init__(self, survey: Survey, data: Data, honest: int, valuations: Sequence[Valuation]) -> None:
-        self.survey, self.data, self.circuit = survey, data, data.circuit
-        self.network = Network(survey, data, honest, valuations, self._carried)
+    def __init__(self, problem: Survey, data: Domains, honest: int, valuations: Sequence[Valuation]) -> None:
+        self.problem, self.data, self.circuit = problem, data, data.circuit
+        self.network = Network(problem, data, honest, valuations, self._carried)
         #: For each process, whether it has decided each value.
         self.decided: list[dict[Atom, int]] = [{} for _ in range(honest)]
         self.choices = Choices()
@@ -96,7 +97,7 @@ class Evaluator:
         return data.boolean(self.truth(expression, scope))
 
     def truth(self, condition: Expression, scope: Scope) -> int:
-        names, messages, chooses = self.survey.reads(condition)
+        names, messages, chooses = self.problem.reads(condition)
         if chooses:
             return self._truth(condition, scope)
         key = (id(condition), *[scope[name] for name in names], self._view(messages))
@@ -112,16 +113,16 @@ class Evaluator:
         return datum
 
     def candidates(self, variables: Sequence[Bound], condition: Expression, scope: Scope) -> list[list[Atom]]:
-        """For each variable, its values less those with which some conjunct of the condition is plainly false."""
+        """For each variable, its values without those for which a conjunct of the condition folds to false."""
         own = [name_of(variable) for variable in variables]
-        names, messages, _ = self.survey.reads(condition)
+        names, messages, _ = self.problem.reads(condition)
         key = (id(condition), *own, *[scope[name] for name in names if name not in own], self._view(messages))
         if key in self._candidates:
             return self._candidates[key]
         left = {name: self.data.members(variable.type) for name, variable in zip(own, variables, strict=True)}
         parts = [(self.variables_of(part, own), part) for part in conjuncts(condition)]
         for read, part in sorted(parts, key=lambda entry: len(entry[0])):
-            if len(read) == 1 or prod(len(left[name]) for name in read) <= _TABLE:
+            if len(read) == 1 or prod(len(left[name]) for name in read) <= _MOST_ENUMERATED:
                 tried = self.bindings(read, [left[name] for name in read], scope)
                 possible = [atoms for atoms, inner in tried if self.truth(part, inner) != FALSE]
                 for position, name in enumerate(read):
@@ -130,12 +131,12 @@ class Evaluator:
         return self._candidates[key]
 
     def variables_of(self, condition: Expression, among: Sequence[str]) -> list[str]:
-        return [name for name in self.survey.reads(condition).names if name in among]
+        return [name for name in self.problem.reads(condition).names if name in among]
 
     def bindings(
         self, names: Sequence[str], options: Sequence[Sequence[Atom]], scope: Scope
     ) -> Iterator[tuple[Fields, Scope]]:
-        """Each way to give the names one of their options. The scope is good until the next one is asked for."""
+        """Each way to give the names one of their options. The scope is reused: copy it to keep it."""
         inner = dict(scope)
         for atoms in product(*options):
             self.circuit.spend()
@@ -158,10 +159,10 @@ class Evaluator:
         match condition:
             case tree.Comparison(relation, left, right):
                 return self._compare(relation, self.value(left, scope), self.value(right, scope))
-            case tree.And(parts) if self.survey.reads(condition).chooses:
-                return self._in_turn(parts, scope, 1)
-            case tree.Or(parts) if self.survey.reads(condition).chooses:
-                return -self._in_turn(parts, scope, -1)
+            case tree.And(parts) if self.problem.reads(condition).chooses:
+                return self._short_circuit(parts, scope, 1)
+            case tree.Or(parts) if self.problem.reads(condition).chooses:
+                return -self._short_circuit(parts, scope, -1)
             case tree.And(parts):
                 return circuit.every(self.truth(part, scope) for part in parts)
             case tree.Or(parts):
@@ -203,7 +204,7 @@ class Evaluator:
                 return -self.data.less(right, left)
         return self.data.extends(left, right)
 
-    def _in_turn(self, parts: Sequence[Expression], scope: Scope, sign: int) -> int:
+    def _short_circuit(self, parts: Sequence[Expression], scope: Scope, sign: int) -> int:
         """Whether each part is true, or with the sign -1 false. A part makes its choices only if it is reached."""
         path, so_far = self.choices.path, TRUE
         for part in parts:
@@ -221,7 +222,7 @@ class Evaluator:
         self.choices.path = self.circuit.both(path, -condition)
         otherwise = self.value(expression.otherwise, scope)
         self.choices.path = path
-        return self.data.switch(condition, then, otherwise)
+        return self.data.ite(condition, then, otherwise)
 
     def _new_block(self, parent: Symbolic, scope: Scope) -> Symbolic:
         (round,) = scope[ROUND].cases
@@ -235,8 +236,8 @@ class Evaluator:
     def _exists(self, variables: Sequence[Bound], body: Expression, scope: Scope) -> int:
         names = [name_of(variable) for variable in variables]
         options = self.candidates(variables, body, scope)
-        if self.survey.is_safety and prod(map(len, options)) > _TABLE:
-            # A guess is enough where the condition is wanted true. What is due is wanted false, and needs them all.
+        if self.problem.is_safety and prod(map(len, options)) > _MOST_ENUMERATED:
+            # Skolemize. That needs positive polarity, and fairness has the conditions of rules under a negation.
             return self.truth(body, scope | dict(zip(names, map(self.data.choose, options), strict=True)))
         return self.circuit.some(self.truth(body, inner) for _, inner in self.bindings(names, options, scope))
 
@@ -260,7 +261,7 @@ class Evaluator:
         if not count.side.value:
             return self._enough(count.threshold, (), 0)
         (pattern,) = count.patterns
-        # In `Vote(b) @ b.round` the block fixes the round, so the other pairs need no look.
+        # In `Vote(b) @ b.round` the block fixes the round, so the other pairs of block and round are skipped.
         dated = count.round.block if isinstance(count.round, tree.RoundOf) else None
         position = pattern.fields.index(dated) if dated and dated in pattern.fields else None
         ways = []
@@ -269,22 +270,22 @@ class Evaluator:
                 if count.highest:
                     enough = self._highest(count.threshold, pattern.message, fields, round)
                 else:
-                    enough = self._enough(count.threshold, (Wanted(pattern.message, fields),), round)
+                    enough = self._enough(count.threshold, (Alternative(pattern.message, fields),), round)
                 ways.append(self.circuit.every([enough, literal, then]))
         return self.circuit.some(ways)
 
     def _highest(self, threshold: Linear, message: str, fields: Fields, round: int) -> int:
         """The sender of the witness is among those who are counted, since its first field is low enough."""
-        witness = self._enough(_ONE, (Wanted(message, fields),), round)
+        witness = self._enough(_ONE, (Alternative(message, fields),), round)
         if witness == FALSE:
             return FALSE
-        first, *others = self.survey.messages[message].fields
+        first, *others = self.problem.messages[message].fields
         atoms = dict.fromkeys([*self.data.members(first.type), fields[0]])
         rest = [WILDCARD for _ in others]
-        lower = tuple([Wanted(message, (atom, *rest)) for atom in atoms if _rank(atom) <= _rank(fields[0])])
+        lower = tuple([Alternative(message, (atom, *rest)) for atom in atoms if _rank(atom) <= _rank(fields[0])])
         return self.circuit.both(witness, self._enough(threshold, lower, round))
 
-    def _wanted(self, count: tree.Count, scope: Scope) -> tuple[Wanted, ...]:
+    def _wanted(self, count: tree.Count, scope: Scope) -> tuple[Alternative, ...]:
         names = [name_of(variable) for variable in count.each]
         ways: dict[tuple[str, Fields], list[int]] = {}
         for _, inner in self.bindings(names, [self.data.members(variable.type) for variable in count.each], scope):
@@ -293,13 +294,13 @@ class Evaluator:
                 for pattern in count.patterns:
                     for fields, literal in self._fields(pattern, inner):
                         ways.setdefault((pattern.message, fields), []).append(self.circuit.both(side, literal))
-        return tuple([Wanted(*message, self.circuit.some(literals)) for message, literals in ways.items()])
+        return tuple([Alternative(*message, self.circuit.some(literals)) for message, literals in ways.items()])
 
     def _fields(self, pattern: tree.Pattern, scope: Scope) -> Iterator[tuple[Fields, int]]:
         wildcard = self.data.constant(WILDCARD)
         return self.cases([wildcard if part is None else self.value(part, scope) for part in pattern.fields])
 
-    def _enough(self, threshold: Linear, wanted: tuple[Wanted, ...], round: int) -> int:
+    def _enough(self, threshold: Linear, wanted: tuple[Alternative, ...], round: int) -> int:
         visible = self.horizon is None or round <= self.horizon
         return self.network.enough(threshold, wanted, round if visible else 0, self.source)
 

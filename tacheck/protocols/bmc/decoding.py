@@ -1,4 +1,4 @@
-"""From a solution of the circuit to a run with real processes, values and blocks."""
+"""Decode a satisfying assignment of an unrolling into a run with concrete processes, values and blocks."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,17 +6,17 @@ from dataclasses import replace
 from tacheck.core.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
 from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.bmc.conditions import Choice
-from tacheck.protocols.bmc.encoding import Step, Unrolled
-from tacheck.protocols.bmc.liveness import Endings
+from tacheck.protocols.bmc.encoding import Step, Unrolling
+from tacheck.protocols.bmc.liveness import LivenessEncoding
 from tacheck.protocols.bmc.network import BYZANTINE
 from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, PoolBlock, PoolValue, Symbolic
 
 
 class Solution:
-    def __init__(self, unrolled: Unrolled, true: set[int]) -> None:
-        self._unrolled = unrolled
-        self._values = unrolled.circuit.evaluate(true)
-        self.steps = [step for step in unrolled.steps if self.holds(step.taken)]
+    def __init__(self, unrolling: Unrolling, true: set[int]) -> None:
+        self._unrolling = unrolling
+        self._values = unrolling.circuit.evaluate(true)
+        self.steps = [step for step in unrolling.steps if self.holds(step.taken)]
 
     def holds(self, literal: int) -> bool:
         return self._values[abs(literal)] == (literal > 0)
@@ -24,51 +24,51 @@ class Solution:
     def atom(self, datum: Symbolic) -> Atom:
         return next(atom for atom, literal in datum.cases.items() if self.holds(literal))
 
-    def execution(self, endings: Endings | None) -> Execution:
+    def execution(self, liveness: LivenessEncoding | None) -> Execution:
         """Byzantine processes get the last numbers."""
-        unrolled, protocol = self._unrolled, self._unrolled.protocol
-        parameters = unrolled.valuations[self.atom(unrolled.network.size)]
+        unrolling, protocol = self._unrolling, self._unrolling.protocol
+        parameters = unrolling.valuations[self.atom(unrolling.network.size)]
         processes = protocol.processes.value(parameters)
         last = max((step.round for step in self.steps), default=1)
-        leaders = {round: self.atom(leader) for round, leader in sorted(unrolled.network.leaders.items())}
+        leaders = {round: self.atom(leader) for round, leader in sorted(unrolling.network.leaders.items())}
         run = Execution(
             parameters=parameters,
-            byzantine=frozenset(range(unrolled.shape.honest + 1, processes + 1)),
+            byzantine=frozenset(range(unrolling.bounds.honest + 1, processes + 1)),
             initial={
-                stay.process + 1: {v.name: self._datum(stay.first[v.name], v.type) for v in protocol.variables}
-                for stay in unrolled.stays[1]
+                state.process + 1: {v.name: self._datum(state.first[v.name], v.type) for v in protocol.variables}
+                for state in unrolling.states[1]
             },
             steps=tuple(map(self._action, self.steps)),
             leaders={round: processes if who == BYZANTINE else who + 1 for round, who in leaders.items()},
             coins={
                 round: self.atom(coin)
-                for round, coin in unrolled.coins.items()
-                if unrolled.survey.has_common_coin and round <= last
+                for round, coin in unrolling.coins.items()
+                if unrolling.problem.has_common_coin and round <= last
             },
         )
-        return run if endings is None else self._endless(run, endings)
+        return run if liveness is None else self._infinite(run, liveness)
 
-    def _endless(self, run: Execution, endings: Endings) -> Execution:
+    def _infinite(self, run: Execution, liveness: LivenessEncoding) -> Execution:
         """A process that crashes does so after its last step, which lies before the loop."""
-        unrolled, steps = self._unrolled, list(run.steps)
-        for process, correct in enumerate(unrolled.network.correct):
+        unrolling, steps = self._unrolling, list(run.steps)
+        for process, correct in enumerate(unrolling.network.correct):
             if not self.holds(correct):
-                round = max(round for round, stays in unrolled.stays.items() if self.holds(stays[process].entered))
+                round = max(round for round, states in unrolling.states.items() if self.holds(states[process].entered))
                 own = [position for position, step in enumerate(steps) if step.process == process + 1]
                 steps.insert(own[-1] + 1 if own else 0, Action(process + 1, round, "crash"))
-        first = next((round for round, literal in endings.loops.items() if self.holds(literal)), None)
+        first = next((round for round, literal in liveness.loops.items() if self.holds(literal)), None)
         if first is None:
             return replace(run, steps=tuple(steps), loop=Loop(len(steps)))
         start = sum(step.round < first or step.kind == "crash" for step in steps)
-        return replace(run, steps=tuple(steps), loop=Loop(start, unrolled.shape.rounds + 1 - first))
+        return replace(run, steps=tuple(steps), loop=Loop(start, unrolling.bounds.rounds + 1 - first))
 
     def _action(self, step: Step) -> Action:
         choices = self._choices(step.choices)
         if self.holds(step.leaves):
-            choices += self._choices(self._unrolled.stays[step.round + 1][step.process].choices)
+            choices += self._choices(self._unrolling.states[step.round + 1][step.process].choices)
         if step.rule is None:
             return Action(step.process + 1, step.round, "catch up", choices=choices)
-        variables = self._unrolled.protocol.rules[step.rule].variables
+        variables = self._unrolling.protocol.rules[step.rule].variables
         bindings = [self._datum(datum, variable.type) for datum, variable in zip(step.bindings, variables, strict=True)]
         return Action(step.process + 1, step.round, "rule", step.rule, tuple(bindings), choices)
 
@@ -88,5 +88,5 @@ class Solution:
     def _block(self, block: PoolBlock) -> Block:
         if block == POOL_GENESIS:
             return GENESIS
-        parent = self._unrolled.data.parent_in_pool.get(block)
+        parent = self._unrolling.data.parent_in_pool.get(block)
         return Block(block.round, GENESIS if parent is None else self._block(self.atom(parent)), block.number)

@@ -1,8 +1,8 @@
-"""All runs of some processes over some rounds, as one circuit.
+"""Bounded model checking: unroll a fixed number of processes and rounds of a protocol into one circuit.
 
-A condition reads only its own round and earlier ones, and more messages never make it false. So the steps of a run
-can be sorted by round, with a `lasting` step in the round that it serves, and rounds are unrolled one by one.
-Every solution is a run; a run is a solution if it fits the pools and the layers.
+Rounds are communication-closed: a rule's condition reads no later round, and more messages never make it false. So
+the steps of a run can be sorted by round, with a `lasting` step in the round that it serves, and it ends in the same
+state. Every solution is a run. A run is a solution if its data fit the pools and its steps fit the layers.
 """
 
 from collections.abc import Sequence
@@ -17,21 +17,21 @@ from tacheck.protocols.bmc.conditions import Choice, Choices, Evaluator, Scope
 from tacheck.protocols.bmc.layers import layers
 from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Survey, conjuncts, name_of
 from tacheck.protocols.bmc.statements import Effect
-from tacheck.protocols.bmc.symbolic_values import Data, Pools, Symbolic
+from tacheck.protocols.bmc.symbolic_values import Domains, Pools, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
 
-#: A rule that only speaks may run for all its bindings in one layer, if it has no more than these.
+#: A stateless rule may run for all its bindings in one layer, if it has no more than these.
 _BINDINGS_AT_ONCE = 48
 
 
-class Shape(NamedTuple):
+class Bounds(NamedTuple):
     #: The processes that are not Byzantine.
     honest: int
     rounds: int
     values: int
-    #: In each round.
+    #: The blocks of each round.
     blocks: int
-    #: Over the rules, in each round.
+    #: The passes over the rules in each round.
     passes: int
 
 
@@ -49,8 +49,8 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Stay:
-    """A process in a round. When the round is unrolled, this is how it ends."""
+class RoundState:
+    """The symbolic state of one process in one round, updated as the layers of that round are added."""
 
     process: int
     round: int
@@ -66,12 +66,12 @@ class Stay:
     done: dict[int, int] = field(default_factory=dict)
 
 
-class Unrolled:
-    def __init__(self, survey: Survey, shape: Shape, valuations: Sequence[Valuation], budget: Budget) -> None:
-        self.survey, self.protocol, self.shape, self.valuations = survey, survey.protocol, shape, valuations
+class Unrolling:
+    def __init__(self, problem: Survey, bounds: Bounds, valuations: Sequence[Valuation], budget: Budget) -> None:
+        self.problem, self.protocol, self.bounds, self.valuations = problem, problem.protocol, bounds, valuations
         self.circuit = Circuit(budget)
-        self.data = Data(self.circuit, Pools(shape.rounds, shape.values, shape.blocks), survey.constants)
-        self.evaluator = Evaluator(survey, self.data, shape.honest, valuations)
+        self.data = Domains(self.circuit, Pools(bounds.rounds, bounds.values, bounds.blocks), problem.constants)
+        self.evaluator = Evaluator(problem, self.data, bounds.honest, valuations)
         self.network = self.evaluator.network
         #: In the order in which they happen.
         self.steps: list[Step] = []
@@ -79,38 +79,38 @@ class Unrolled:
         self.facts: list[int] = []
         self.coins: dict[int, Symbolic] = {}
         self._entry = next((index for index, rule in enumerate(self.protocol.rules) if rule.kind == "entry"), None)
-        self._layers = layers(self.evaluator, shape.passes, budget)
+        self._layers = layers(self.evaluator, bounds.passes, budget)
         #: For each round, and for the one after the last, which is entered but has no steps.
-        self.stays = {1: [self._enter(process, 1, TRUE, {}) for process in range(shape.honest)]}
-        for _ in range(shape.rounds):
+        self.states = {1: [self._enter(process, 1, TRUE, {}) for process in range(bounds.honest)]}
+        for _ in range(bounds.rounds):
             self._add_round()
 
     def _add_round(self) -> None:
-        round = self.evaluator.horizon = len(self.stays)
-        stays = self.stays[round]
+        round = self.evaluator.horizon = len(self.states)
+        states = self.states[round]
         self.coins[round] = self.data.choose([0, 1])
-        for stay in stays:
-            leads = self.network.leads(stay.process, round) if self.survey.has_leader else FALSE
-            stay.scope = stay.scope | {LEADER: self.data.boolean(leads), COIN: self.coins[round]}
+        for state in states:
+            leads = self.network.leads(state.process, round) if self.problem.has_leader else FALSE
+            state.scope = state.scope | {LEADER: self.data.boolean(leads), COIN: self.coins[round]}
         if self._entry is not None:
-            for stay in stays:
-                self._catch_up(stay, stay.entered)
-            self._add_layer(self._entry, stays)
-            for stay in stays:
-                stay.begun = self.circuit.either(stay.left, stay.done.get(self._entry, FALSE))
+            for state in states:
+                self._catch_up(state, state.entered)
+            self._add_layer(self._entry, states)
+            for state in states:
+                state.begun = self.circuit.either(state.left, state.done.get(self._entry, FALSE))
         for index in self._layers:
-            self._add_layer(index, stays)
-        for stay in stays:
-            self._catch_up(stay, self.circuit.both(stay.begun, -stay.left))
-        self.stays[round + 1] = [self._enter(stay.process, round + 1, stay.left, stay.scope) for stay in stays]
+            self._add_layer(index, states)
+        for state in states:
+            self._catch_up(state, self.circuit.both(state.begun, -state.left))
+        self.states[round + 1] = [self._enter(state.process, round + 1, state.left, state.scope) for state in states]
 
-    def may_run(self, stay: Stay, index: int) -> int:
+    def may_run(self, state: RoundState, index: int) -> int:
         """Whether the process may run the rule, if its condition is true."""
         kind = self.protocol.rules[index].kind
-        place = [stay.entered if kind == "entry" else stay.begun, TRUE if kind == "lasting" else -stay.left]
-        return self.circuit.every([*place, -stay.done.get(index, FALSE)])
+        place = [state.entered if kind == "entry" else state.begun, TRUE if kind == "lasting" else -state.left]
+        return self.circuit.every([*place, -state.done.get(index, FALSE)])
 
-    def _enter(self, process: int, round: int, entered: int, before: Scope) -> Stay:
+    def _enter(self, process: int, round: int, entered: int, before: Scope) -> RoundState:
         choices = self.evaluator.choices = Choices()
         scope = before | {ROUND: self.data.constant(round)}
         kept = [variable for variable in self.protocol.variables if variable.kind != "round"]
@@ -118,59 +118,61 @@ class Unrolled:
         for variable in renewed if round > 1 else kept + renewed:
             scope[variable.name] = self._first_value(variable, scope)
         self.facts += [self.circuit.either(-entered, need) for need in choices.needs]
-        return Stay(process, round, entered, scope, choices.made, scope, entered if self._entry is None else FALSE)
+        return RoundState(
+            process, round, entered, scope, choices.made, scope, entered if self._entry is None else FALSE
+        )
 
     def _first_value(self, variable: Variable, scope: Scope) -> Symbolic:
         if variable.initial is None:
             return self.evaluator.choose(variable.type)
         return self.evaluator.value(variable.initial, scope)
 
-    def _catch_up(self, stay: Stay, possible: int) -> None:
+    def _catch_up(self, state: RoundState, possible: int) -> None:
         if self.protocol.catch_up and possible != FALSE:
             taken = self.circuit.guarded(possible)
-            self.steps.append(Step(taken, stay.process, stay.round, None, TRUE))
-            stay.left = self.circuit.either(stay.left, taken)
+            self.steps.append(Step(taken, state.process, state.round, None, TRUE))
+            state.left = self.circuit.either(state.left, taken)
 
-    def _add_layer(self, index: int, stays: Sequence[Stay]) -> None:
+    def _add_layer(self, index: int, states: Sequence[RoundState]) -> None:
         """All conditions are read before any step of the layer has its effect."""
         rule = self.protocol.rules[index]
-        attempts = [(stay, *attempt) for stay in stays for attempt in self._attempts(stay, index)]
-        for stay, taken, scope in attempts:
+        attempts = [(state, *attempt) for state in states for attempt in self._attempts(state, index)]
+        for state, taken, scope in attempts:
             self.circuit.spend()
             effect = Effect(self.evaluator, rule.body, scope)
             for need in effect.choices.needs:
                 self.circuit.require(taken, need)
             bindings = [scope[name_of(variable)] for variable in rule.variables]
             self.steps.append(
-                Step(taken, stay.process, stay.round, index, effect.leaves, bindings, effect.choices.made)
+                Step(taken, state.process, state.round, index, effect.leaves, bindings, effect.choices.made)
             )
-            self._apply(stay, taken, effect)
+            self._apply(state, taken, effect)
             if rule.once or rule.kind == "entry":
-                stay.done[index] = self.circuit.either(stay.done.get(index, FALSE), taken)
+                state.done[index] = self.circuit.either(state.done.get(index, FALSE), taken)
 
-    def _attempts(self, stay: Stay, index: int) -> list[tuple[int, Scope]]:
+    def _attempts(self, state: RoundState, index: int) -> list[tuple[int, Scope]]:
         """The steps that the process may take with this rule, each with the scope in which its body runs."""
         evaluator, circuit, rule = self.evaluator, self.circuit, self.protocol.rules[index]
-        allowed = self.may_run(stay, index)
+        allowed = self.may_run(state, index)
         if allowed == FALSE:
             return []
-        options = evaluator.candidates(rule.variables, rule.condition, stay.scope)
+        options = evaluator.candidates(rule.variables, rule.condition, state.scope)
         if not all(options):
             return []
-        if self.survey.only_speaks(rule) and prod(map(len, options)) <= _BINDINGS_AT_ONCE:
+        if self.problem.is_stateless(rule) and prod(map(len, options)) <= _BINDINGS_AT_ONCE:
             names = [name_of(variable) for variable in rule.variables]
             attempts = [
                 (circuit.guarded(circuit.both(allowed, evaluator.truth(rule.condition, scope))), dict(scope))
-                for _, scope in evaluator.bindings(names, options, stay.scope)
+                for _, scope in evaluator.bindings(names, options, state.scope)
             ]
         else:
-            attempts = [self._bind(rule, allowed, options, stay.scope)]
+            attempts = [self._bind(rule, allowed, options, state.scope)]
         return [attempt for attempt in attempts if attempt[0] != FALSE]
 
     def _bind(self, rule: Upon, allowed: int, options: Sequence[Sequence[object]], scope: Scope) -> tuple[int, Scope]:
         """One step, in which the solver chooses the binding.
 
-        A conjunct about one variable is asked of each of its values, since processes and layers share those answers.
+        A conjunct over one variable is encoded for each of its values, since processes and layers share those gates.
         """
         evaluator, circuit = self.evaluator, self.circuit
         names = [name_of(variable) for variable in rule.variables]
@@ -191,12 +193,12 @@ class Unrolled:
                 circuit.require(taken, evaluator.truth(part, bound))
         return taken, bound
 
-    def _apply(self, stay: Stay, taken: int, effect: Effect) -> None:
-        circuit, decided = self.circuit, self.evaluator.decided[stay.process]
-        stay.scope = {name: self.data.switch(taken, effect.scope[name], old) for name, old in stay.scope.items()}
-        stay.left = circuit.either(stay.left, circuit.both(taken, effect.leaves))
-        for message, fields, literal in effect.sendings:
+    def _apply(self, state: RoundState, taken: int, effect: Effect) -> None:
+        circuit, decided = self.circuit, self.evaluator.decided[state.process]
+        state.scope = {name: self.data.ite(taken, effect.scope[name], old) for name, old in state.scope.items()}
+        state.left = circuit.either(state.left, circuit.both(taken, effect.leaves))
+        for message, fields, literal in effect.sent:
             if literal != FALSE:
-                self.network.send(stay.process, message, fields, stay.round, circuit.both(taken, literal))
+                self.network.send(state.process, message, fields, state.round, circuit.both(taken, literal))
         for atom, literal in effect.decisions:
             decided[atom] = circuit.either(decided.get(atom, FALSE), circuit.both(taken, literal))

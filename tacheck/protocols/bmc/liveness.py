@@ -1,8 +1,8 @@
-"""When an unrolled run goes on fairly for ever, and breaks a liveness property in doing so.
+"""Bounded model checking of liveness: the unrolled run is a fair lasso, or rests, and violates the property.
 
 A run ends in one of two ways. It comes to rest: nothing is due for any correct process. Or its last rounds repeat:
 whoever enters the first of them leaves the last in the same state, and nothing is due for those who stay behind.
-Equal states do not make the rounds repeat if conditions look back at earlier ones, so the replay has the last word.
+Equal states do not make the rounds repeat if conditions look back at earlier ones, so the replay may reject a lasso.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,24 +12,24 @@ from tacheck.protocols.ast.nodes import Kind, Upon, Variable
 from tacheck.protocols.ast.walk import rule_parts
 from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.conditions import TOSS, Scope
-from tacheck.protocols.bmc.encoding import Stay, Step, Unrolled
+from tacheck.protocols.bmc.encoding import RoundState, Step, Unrolling
 from tacheck.protocols.bmc.network import BYZANTINE
 from tacheck.protocols.bmc.read_write_sets import name_of
 from tacheck.protocols.bmc.statements import Effect
 from tacheck.protocols.bmc.symbolic_values import Atom, PoolBlock
 
 
-class Endings:
-    def __init__(self, unrolled: Unrolled) -> None:
-        self._unrolled, self._circuit, self._claim = unrolled, unrolled.circuit, unrolled.survey.claim
-        self._rounds = range(1, unrolled.shape.rounds + 1)
-        self._correct = unrolled.network.correct = self._survivors()
+class LivenessEncoding:
+    def __init__(self, unrolling: Unrolling) -> None:
+        self._unrolling, self._circuit, self._claim = unrolling, unrolling.circuit, unrolling.problem.claim
+        self._rounds = range(1, unrolling.bounds.rounds + 1)
+        self._correct = unrolling.network.correct = self._survivors()
         self._good = {
-            round: is_good(unrolled, round, self._correct) if self._claim.kind == "Progress" else FALSE
+            round: is_good(unrolling, round, self._correct) if self._claim.kind == "Progress" else FALSE
             for round in self._rounds
         }
-        circuit, last = self._circuit, unrolled.stays[unrolled.shape.rounds]
-        self.rests = circuit.every(-circuit.both(self._correct[stay.process], stay.left) for stay in last)
+        circuit, last = self._circuit, unrolling.states[unrolling.bounds.rounds]
+        self.rests = circuit.every(-circuit.both(self._correct[state.process], state.left) for state in last)
         #: For each round, whether the run repeats from there on.
         self.loops = {round: circuit.guarded(circuit.both(-self.rests, self._repeats(round))) for round in self._rounds}
         #: Whether the run ends in one of the two ways, is fair, and breaks the claim.
@@ -38,31 +38,31 @@ class Endings:
         )
 
     def _survivors(self) -> list[int]:
-        network = self._unrolled.network
-        some_crash = -network.at_most(self._unrolled.protocol.crashes, 0)
+        network = self._unrolling.network
+        some_crash = -network.at_most(self._unrolling.protocol.crashes, 0)
         return [-self._circuit.guarded(some_crash) for _ in network.processes]
 
     def _few_crash(self) -> Iterator[int]:
-        for count, reached in enumerate(self._circuit.tally(-correct for correct in self._correct)):
+        for count, reached in enumerate(self._circuit.unary_counter(-correct for correct in self._correct)):
             yield -self._circuit.both(
-                reached, self._unrolled.network.at_most(self._unrolled.protocol.crashes, count - 1)
+                reached, self._unrolling.network.at_most(self._unrolling.protocol.crashes, count - 1)
             )
 
     def _repeats(self, first: int) -> int:
-        unrolled, circuit = self._unrolled, self._circuit
-        after = unrolled.shape.rounds + 1
+        unrolling, circuit = self._unrolling, self._circuit
+        after = unrolling.bounds.rounds + 1
         parts = []
-        for start, end in zip(unrolled.stays[first], unrolled.stays[after], strict=True):
-            same = [self._is_same(variable, start, end) for variable in unrolled.protocol.variables]
+        for start, end in zip(unrolling.states[first], unrolling.states[after], strict=True):
+            same = [self._is_same(variable, start, end) for variable in unrolling.protocol.variables]
             parts.append(
                 circuit.either(-start.entered, circuit.every([self._correct[end.process], end.entered, *same]))
             )
         if self._claim.kind == "Termination":
-            # Infinitely many tosses do not come out as given. That takes a strategy, not a run.
-            parts += [-self._tosses(step) for step in unrolled.steps if step.round >= first]
+            # A loop that tosses a coin has probability 0. Such a counterexample is a strategy, which `mdp` finds.
+            parts += [-self._tosses(step) for step in unrolling.steps if step.round >= first]
         return circuit.every(parts)
 
-    def _is_same(self, variable: Variable, start: Stay, end: Stay) -> int:
+    def _is_same(self, variable: Variable, start: RoundState, end: RoundState) -> int:
         """Rounds before the loop stay as they are, and later ones move with it."""
         ways = []
         for atom, literal in start.first[variable.name].cases.items():
@@ -76,45 +76,45 @@ class Endings:
     def _tosses(self, step: Step) -> int:
         if step.rule is None:
             return FALSE
-        if any(isinstance(node, tree.CommonCoin) for node in rule_parts(self._unrolled.protocol.rules[step.rule])):
+        if any(isinstance(node, tree.CommonCoin) for node in rule_parts(self._unrolling.protocol.rules[step.rule])):
             return step.taken
         tossed = self._circuit.some(choice.made for choice in step.choices if choice.type is TOSS)
         return self._circuit.both(step.taken, tossed)
 
     def _fairness(self) -> Iterator[int]:
-        unrolled, circuit, evaluator = self._unrolled, self._circuit, self._unrolled.evaluator
+        unrolling, circuit, evaluator = self._unrolling, self._circuit, self._unrolling.evaluator
         evaluator.source = "correct"
         for round in self._rounds:
             evaluator.horizon = round
-            for index, rule in enumerate(unrolled.protocol.rules):
+            for index, rule in enumerate(unrolling.protocol.rules):
                 excused = self._good[round] if rule.kind == "timeout" else FALSE
-                for stay in unrolled.stays[round]:
-                    obliged = circuit.every([self._correct[stay.process], unrolled.may_run(stay, index), -excused])
+                for state in unrolling.states[round]:
+                    obliged = circuit.every([self._correct[state.process], unrolling.may_run(state, index), -excused])
                     if obliged != FALSE:
-                        yield -circuit.both(obliged, self._is_due(stay, rule))
+                        yield -circuit.both(obliged, self._is_due(state, rule))
 
-    def _is_due(self, stay: Stay, rule: Upon) -> int:
-        evaluator = self._unrolled.evaluator
-        options = evaluator.candidates(rule.variables, rule.condition, stay.scope)
+    def _is_due(self, state: RoundState, rule: Upon) -> int:
+        evaluator = self._unrolling.evaluator
+        options = evaluator.candidates(rule.variables, rule.condition, state.scope)
         ways = []
-        for _, scope in evaluator.bindings([name_of(variable) for variable in rule.variables], options, stay.scope):
+        for _, scope in evaluator.bindings([name_of(variable) for variable in rule.variables], options, state.scope):
             enabled = evaluator.truth(rule.condition, scope)
             if enabled != FALSE:
-                ways.append(self._circuit.both(enabled, self._changes(stay, rule, scope)))
+                ways.append(self._circuit.both(enabled, self._changes(state, rule, scope)))
         return self._circuit.some(ways)
 
-    def _changes(self, stay: Stay, rule: Upon, scope: Scope) -> int:
-        """A step that chooses is taken to change something. If it would not, a fair run is missed, no more."""
-        unrolled, both = self._unrolled, self._circuit.both
-        effect = Effect(unrolled.evaluator, rule.body, scope)
+    def _changes(self, state: RoundState, rule: Upon, scope: Scope) -> int:
+        """A step that chooses is taken to change something. That can miss a fair run, and adds none."""
+        unrolling, both = self._unrolling, self._circuit.both
+        effect = Effect(unrolling.evaluator, rule.body, scope)
         if rule.kind == "entry":
             return effect.choices.possible
-        decided = unrolled.evaluator.decided[stay.process]
+        decided = unrolling.evaluator.decided[state.process]
         news = [effect.leaves, *(choice.made for choice in effect.choices.made)]
-        news += [-unrolled.data.equal(effect.scope[v.name], scope[v.name]) for v in unrolled.protocol.variables]
+        news += [-unrolling.data.equal(effect.scope[v.name], scope[v.name]) for v in unrolling.protocol.variables]
         news += [
-            both(literal, -unrolled.network.has_sent(stay.process, message, fields, stay.round))
-            for message, fields, literal in effect.sendings
+            both(literal, -unrolling.network.has_sent(state.process, message, fields, state.round))
+            for message, fields, literal in effect.sent
         ]
         news += [both(literal, -decided.get(atom, FALSE)) for atom, literal in effect.decisions]
         return both(effect.choices.possible, self._circuit.some(news))
@@ -126,7 +126,7 @@ class Endings:
         if kind == "Termination":
             return self._someone_undecided(self._rounds)
         if kind == "Totality":
-            decided = [circuit.some(own.values()) for own in self._unrolled.evaluator.decided]
+            decided = [circuit.some(own.values()) for own in self._unrolling.evaluator.decided]
             witness = circuit.some(map(circuit.both, self._correct, decided))
             return circuit.both(witness, self._someone_undecided(self._rounds))
         length = self._claim.good_rounds
@@ -138,8 +138,8 @@ class Endings:
 
     def _holds_all(self, round: int) -> int:
         return self._circuit.every(
-            self._circuit.either(-self._correct[stay.process], self._circuit.both(stay.entered, -stay.left))
-            for stay in self._unrolled.stays[round]
+            self._circuit.either(-self._correct[state.process], self._circuit.both(state.entered, -state.left))
+            for state in self._unrolling.states[round]
         )
 
     def _someone_undecided(self, window: range) -> int:
@@ -150,22 +150,22 @@ class Endings:
 
         return self._circuit.some(
             self._circuit.every([correct, *(-literal for atom, literal in own.items() if counts(atom))])
-            for correct, own in zip(self._correct, self._unrolled.evaluator.decided, strict=True)
+            for correct, own in zip(self._correct, self._unrolling.evaluator.decided, strict=True)
         )
 
 
-def is_good(unrolled: Unrolled, round: int, correct: Sequence[int]) -> int:
+def is_good(unrolling: Unrolling, round: int, correct: Sequence[int]) -> int:
     """`correct` says of each process that is not Byzantine whether it never crashes."""
-    circuit, leaders = unrolled.circuit, unrolled.network.leader(round).cases.items()
+    circuit, leaders = unrolling.circuit, unrolling.network.leader(round).cases.items()
     spoiling = [
         step.taken
-        for step in unrolled.steps
-        if step.round == round and (step.rule is None or unrolled.protocol.rules[step.rule].kind == "timeout")
+        for step in unrolling.steps
+        if step.round == round and (step.rule is None or unrolling.protocol.rules[step.rule].kind == "timeout")
     ]
     return circuit.every(
         [
             circuit.some(circuit.both(leads, correct[who]) for who, leads in leaders if who != BYZANTINE),
-            *(circuit.either(-correct[stay.process], stay.entered) for stay in unrolled.stays[round]),
+            *(circuit.either(-correct[state.process], state.entered) for state in unrolling.states[round]),
             -circuit.some(spoiling),
         ]
     )

@@ -1,4 +1,4 @@
-"""Make a solution easy to read: at rest if it can be, with few processes, rounds and steps, in that order."""
+"""Minimize a counterexample by solving under assumptions: prefer no loop, then few processes, rounds and steps."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,62 +6,64 @@ from contextlib import suppress
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
 from tacheck.protocols.bmc.decoding import Solution
-from tacheck.protocols.bmc.encoding import Unrolled
-from tacheck.protocols.bmc.liveness import Endings
-from tacheck.protocols.bmc.sat import Clauses
+from tacheck.protocols.bmc.encoding import Unrolling
+from tacheck.protocols.bmc.liveness import LivenessEncoding
+from tacheck.protocols.bmc.sat import SatSolver
 
-#: The slices that the solver gets for each wish but the last, which leaves it little to choose.
+#: The slices of solver work for each preference. Dropping one step gets one, as nearly all else is then fixed.
 _SLICES = 3
 
 
-def trim(unrolled: Unrolled, clauses: Clauses, endings: Endings | None, solution: Solution, budget: Budget) -> Solution:
-    """If time runs out, the best so far."""
-    trimmer = _Trimmer(unrolled, clauses, solution, budget)
+def minimize(
+    unrolling: Unrolling, clauses: SatSolver, liveness: LivenessEncoding | None, solution: Solution, budget: Budget
+) -> Solution:
+    """If time runs out, this returns the smallest solution so far."""
+    minimizer = _Minimizer(unrolling, clauses, solution, budget)
     with suppress(OutOfTime):
-        if endings:
-            trimmer.wish([endings.rests])
-        trimmer.fewest_processes()
-        if endings:
-            trimmer.wish(unrolled.network.correct)
-        trimmer.fewest_rounds()
-        trimmer.fewest_steps()
-    return trimmer.solution
+        if liveness:
+            minimizer.prefer([liveness.rests])
+        minimizer.fewest_processes()
+        if liveness:
+            minimizer.prefer(unrolling.network.correct)
+        minimizer.fewest_rounds()
+        minimizer.fewest_steps()
+    return minimizer.solution
 
 
-class _Trimmer:
-    def __init__(self, unrolled: Unrolled, clauses: Clauses, solution: Solution, budget: Budget) -> None:
-        self._unrolled, self._clauses, self._budget = unrolled, clauses, budget
+class _Minimizer:
+    def __init__(self, unrolling: Unrolling, clauses: SatSolver, solution: Solution, budget: Budget) -> None:
+        self._unrolling, self._clauses, self._budget = unrolling, clauses, budget
         self.solution = solution
-        self._granted: list[int] = []
+        self._assumptions: list[int] = []
 
-    def wish(self, literals: Sequence[int], slices: int = _SLICES) -> bool:
+    def prefer(self, literals: Sequence[int], slices: int = _SLICES) -> bool:
         """Move to a solution in which these are true, and keep them so, if one is found quickly."""
         if not all(map(self.solution.holds, literals)):
-            attempts = (self._clauses.attempt(self._budget, [*self._granted, *literals]) for _ in range(slices))
+            attempts = (self._clauses.attempt(self._budget, [*self._assumptions, *literals]) for _ in range(slices))
             if not next((outcome for outcome in attempts if outcome is not None), False):
                 return False
-            self.solution = Solution(self._unrolled, self._clauses.true())
-        self._granted = list(dict.fromkeys([*self._granted, *literals]))
+            self.solution = Solution(self._unrolling, self._clauses.true())
+        self._assumptions = list(dict.fromkeys([*self._assumptions, *literals]))
         return True
 
     def fewest_processes(self) -> None:
-        for size in self._unrolled.network.size.cases.values():
-            if self.wish([size]):
+        for size in self._unrolling.network.size.cases.values():
+            if self.prefer([size]):
                 return
 
     def fewest_rounds(self) -> None:
-        for round in range(self._unrolled.shape.rounds, 1, -1):
-            if not self.wish([-step.taken for step in self._unrolled.steps if step.round == round]):
+        for round in range(self._unrolling.bounds.rounds, 1, -1):
+            if not self.prefer([-step.taken for step in self._unrolling.steps if step.round == round]):
                 return
 
     def fewest_steps(self) -> None:
-        """One `catch up` may stand in for many steps, so these are free to come while the others go."""
-        self._drop_among([step.taken for step in self._unrolled.steps if step.rule is not None])
-        self._drop_among([step.taken for step in self._unrolled.steps if step.rule is None])
+        """One `catch up` can replace many steps of rules, so those are minimized first."""
+        self._drop_among([step.taken for step in self._unrolling.steps if step.rule is not None])
+        self._drop_among([step.taken for step in self._unrolling.steps if step.rule is None])
 
     def _drop_among(self, steps: Sequence[int]) -> None:
-        """These only go, and none comes, but those that stay may change their bindings."""
+        """Remove these steps one by one and add none of them. Those that remain may change their bindings."""
         for step in [step for step in reversed(steps) if self.solution.holds(step)]:
-            self.wish([-other for other in steps if not self.solution.holds(other)])
-            self.wish([-step], slices=1)
-        self.wish([-other for other in steps if not self.solution.holds(other)])
+            self.prefer([-other for other in steps if not self.solution.holds(other)])
+            self.prefer([-step], slices=1)
+        self.prefer([-other for other in steps if not self.solution.holds(other)])

@@ -1,7 +1,7 @@
-"""Who has sent what, up to the present point of an unrolling, and whether that is enough for a threshold.
+"""The sent messages of an unrolling, and cardinality constraints that compare their senders with a threshold.
 
-Conditions are monotone in the messages, so a process may as well have received all that exist. Counts are then the
-same for all processes, and each is built once.
+A rule's condition is monotone in the messages, so a process may as well have received all that exist. Counts are
+then the same for all processes, and each is built once.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +12,7 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.ast.nodes import Constant, Message
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.read_write_sets import Survey
-from tacheck.protocols.bmc.symbolic_values import Atom, Data, Symbolic, fits
+from tacheck.protocols.bmc.symbolic_values import Atom, Domains, Symbolic, fits
 from tacheck.protocols.bmc.valuations import Valuation
 
 #: Stands for `_` among the fields of a pattern.
@@ -25,8 +25,8 @@ Fields = tuple[Atom, ...]
 Source = Literal["all", "correct"]
 
 
-class Wanted(NamedTuple):
-    """Messages that a count takes if the literal is true."""
+class Alternative(NamedTuple):
+    """A pattern with concrete fields. A count accepts its messages if the literal is true."""
 
     message: str
     fields: Fields
@@ -36,25 +36,25 @@ class Wanted(NamedTuple):
 class Network:
     def __init__(
         self,
-        survey: Survey,
-        data: Data,
+        problem: Survey,
+        data: Domains,
         honest: int,
         valuations: Sequence[Valuation],
         carried: Callable[[Message, Fields, int], int],
     ) -> None:
         """`carried` says whether a message of a round has its certificate at present."""
-        self._survey, self._data, self._circuit = survey, data, data.circuit
+        self._problem, self._data, self._circuit = problem, data, data.circuit
         self._valuations, self._carried = valuations, carried
         self.processes = range(honest)
         #: The position of the parameters among the valuations.
         self.size = data.choose(range(len(valuations)))
-        self.faulty = -self.at_most(survey.protocol.byzantine, 0)
+        self.faulty = -self.at_most(problem.protocol.byzantine, 0)
         #: For each process, whether it never crashes.
         self.correct = [TRUE] * honest
         self.leaders: dict[int, Symbolic] = {}
         self._sent: dict[tuple[str, int], dict[Fields, list[int]]] = {}
-        #: How often messages were added: of each name, and of each name in each round.
-        self.changes = dict.fromkeys(survey.messages, 0)
+        #: Version numbers for the caches: of each message name, and of each name in each round.
+        self.changes = dict.fromkeys(problem.messages, 0)
         self._changes_in: dict[tuple[str, int], int] = {}
         self._limits: dict[Linear, list[tuple[int, int]]] = {}
         self._counts: dict[object, int] = {}
@@ -62,11 +62,11 @@ class Network:
 
     def leader(self, round: int) -> Symbolic:
         if round not in self.leaders:
-            # Processes are alike, so they may be numbered in the order in which they first lead.
+            # Symmetry breaking: processes may be numbered in the order in which they first lead.
             options = list(self.processes[:round] if round <= self._data.pools.rounds else self.processes)
             leader = self._data.choose(options) if options else self._data.constant(BYZANTINE)
-            usurped = self._circuit.guarded(self.faulty)
-            self.leaders[round] = self._data.switch(usurped, self._data.constant(BYZANTINE), leader)
+            is_byzantine = self._circuit.guarded(self.faulty)
+            self.leaders[round] = self._data.ite(is_byzantine, self._data.constant(BYZANTINE), leader)
         return self.leaders[round]
 
     def leads(self, process: int, round: int) -> int:
@@ -86,22 +86,22 @@ class Network:
         self.changes[message] += 1
         self._changes_in[message, round] = self.changes[message]
 
-    def enough(self, threshold: Linear, wanted: tuple[Wanted, ...], round: int, source: Source) -> int:
+    def enough(self, threshold: Linear, wanted: tuple[Alternative, ...], round: int, source: Source) -> int:
         """Whether that many distinct senders have one of these messages of the round."""
         key = (threshold, wanted, round, source, *[self._version(name, round) for name in {w.message for w in wanted}])
         if key not in self._counts:
             self._counts[key] = self._count(threshold, wanted, round, source)
         return self._counts[key]
 
-    def _count(self, threshold: Linear, wanted: tuple[Wanted, ...], round: int, source: Source) -> int:
+    def _count(self, threshold: Linear, wanted: tuple[Alternative, ...], round: int, source: Source) -> int:
         circuit = self._circuit
         wanted = tuple([message for message in wanted if self._is_well_typed(message)])
         if round < 1 or not wanted:
             return self._reaches([TRUE], threshold)
         if len(wanted) == 1 and WILDCARD not in wanted[0].fields:
-            # One message has one certificate. Asked for once, outside the count, it tells the solver more.
+            # All senders of one message share its certificate. Factored out of the counter, it propagates better.
             name, fields, literal = wanted[0]
-            message = self._survey.messages[name]
+            message = self._problem.messages[name]
             valid = circuit.both(literal, self._carried(message, fields, round))
             if valid == FALSE:
                 return self._reaches([TRUE], threshold)
@@ -114,9 +114,9 @@ class Network:
         ]
         return self._tally(threshold, [circuit.some(column) for column in zip(*rows, strict=True)], source)
 
-    def _is_well_typed(self, wanted: Wanted) -> bool:
+    def _is_well_typed(self, wanted: Alternative) -> bool:
         """Nobody can send `M(round - 2)` in round 1, not even a Byzantine process."""
-        fields = zip(wanted.fields, self._survey.messages[wanted.message].fields, strict=True)
+        fields = zip(wanted.fields, self._problem.messages[wanted.message].fields, strict=True)
         return all(atom is WILDCARD or fits(atom, field.type) for atom, field in fields)
 
     def _tally(self, threshold: Linear, senders: Sequence[int], source: Source) -> int:
@@ -124,14 +124,14 @@ class Network:
         circuit = self._circuit
         *honest, leader, byzantine = senders
         if source == "correct":
-            return self._reaches(circuit.tally(map(circuit.both, honest, self.correct)), threshold)
+            return self._reaches(circuit.unary_counter(map(circuit.both, honest, self.correct)), threshold)
         helped = FALSE
         if byzantine != FALSE:
-            rest = threshold - self._survey.protocol.byzantine
-            helped = circuit.both(byzantine, self._reaches(circuit.tally(honest), rest))
+            rest = threshold - self._problem.protocol.byzantine
+            helped = circuit.both(byzantine, self._reaches(circuit.unary_counter(honest), rest))
         if byzantine == TRUE:
             return helped
-        return circuit.either(helped, self._reaches(circuit.tally([*honest, leader]), threshold))
+        return circuit.either(helped, self._reaches(circuit.unary_counter([*honest, leader]), threshold))
 
     def _reaches(self, tally: Sequence[int], threshold: Linear) -> int:
         if threshold not in self._limits:
@@ -144,7 +144,7 @@ class Network:
         """Who has a message that fits the pattern and has its certificate, in the order of `_tally`."""
         key = (name, pattern, round, self._version(name, round))
         if key not in self._senders:
-            circuit, message = self._circuit, self._survey.messages[name]
+            circuit, message = self._circuit, self._problem.messages[name]
             sent = self._sent.get((name, round), {})
             rows = [
                 (self._carried(message, fields, round), senders)
@@ -159,7 +159,7 @@ class Network:
         return self._senders[key]
 
     def _from_whom(self, message: Message, senders: list[int], round: int) -> list[int]:
-        """Given each process and then the Byzantine ones: those from whom the message counts, as `_tally` wants."""
+        """Apply `from leader` to a literal for each process and one for the Byzantine ones. The order is `_tally`'s."""
         if not message.from_leader:
             return [*senders[:-1], FALSE, senders[-1]]
         who = [*self.processes, BYZANTINE]
@@ -171,6 +171,6 @@ class Network:
 
     def _version(self, name: str, round: int) -> tuple[int, ...]:
         """Rounds are unrolled in order, so only messages of this round can still change what counts in it."""
-        carries = self._survey.messages[name].carries
-        evidence = () if isinstance(carries, Constant) else self._survey.reads(carries).messages
+        carries = self._problem.messages[name].carries
+        evidence = () if isinstance(carries, Constant) else self._problem.reads(carries).messages
         return tuple([self._changes_in.get((message, round), 0) for message in (name, *evidence)])

@@ -12,14 +12,14 @@ from typing import NamedTuple
 from tacheck.core.budget import Budget
 from tacheck.core.execution import Execution
 from tacheck.protocols.bmc.circuit import TooLarge
-from tacheck.protocols.bmc.encoding import Shape
-from tacheck.protocols.bmc.probe import Probe
+from tacheck.protocols.bmc.encoding import Bounds
+from tacheck.protocols.bmc.query import BoundedQuery
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.protocols.bmc.size_heuristic import shares
 from tacheck.protocols.bmc.valuations import Valuation, Valuations
 
 
-class Width(NamedTuple):
+class DataBounds(NamedTuple):
     """The bounds on values, blocks and passes over the rules in a round, with their weight in the portfolio."""
 
     values: int
@@ -28,9 +28,9 @@ class Width(NamedTuple):
     share: float
 
 
-WIDTHS = (Width(2, 2, 1, 1.0), Width(3, 2, 2, 0.5), Width(4, 3, 3, 0.05))
+DATA_BOUNDS = (DataBounds(2, 2, 1, 1.0), DataBounds(3, 2, 2, 0.5), DataBounds(4, 3, 3, 0.05))
 #: Forks that take many rounds seldom need two blocks in one, and with one they are found several times sooner.
-_WIDTHS_WITH_BLOCKS = (Width(2, 1, 1, 1.0), Width(2, 2, 1, 0.8), *WIDTHS[1:])
+_DATA_BOUNDS_WITH_BLOCKS = (DataBounds(2, 1, 1, 1.0), DataBounds(2, 2, 1, 0.8), *DATA_BOUNDS[1:])
 #: Lower the priority of a configuration past this depth: the first for a main configuration, the second for any other,
 #: since few bugs need both many rounds and an unusual size or width.
 _MAIN_DEPTH, _SIDE_DEPTH = 8, 2
@@ -48,16 +48,16 @@ _Lookup = Callable[[int, Budget], list[Valuation]]
 class Configuration:
     """Iterative deepening at one number of processes and one width, as a strategy of `core.portfolio`."""
 
-    survey: Survey
+    problem: Survey
     valuations: _Lookup
     honest: int
-    width: Width
+    width: DataBounds
     share: float
     #: The numbers of rounds that have yet to be started.
     ahead: list[int]
-    probes: list[Probe] = field(default_factory=list)
+    queries: list[BoundedQuery] = field(default_factory=list)
     work: float = 0.0
-    #: The most rounds for which a probe has no solution.
+    #: The most rounds for which a query has no solution.
     cleared: int = 0
     _last_building: float = 0.0
 
@@ -67,53 +67,53 @@ class Configuration:
 
     @property
     def exhausted(self) -> bool:
-        return not self.ahead and not self.probes
+        return not self.ahead and not self.queries
 
     @property
     def priority(self) -> float:
         """Work over weight. The estimated cost of encoding the next query is charged in advance."""
-        advance = 0 if self.probes else max(self._last_building, 0.002 * self.honest)
+        advance = 0 if self.queries else max(self._last_building, 0.002 * self.honest)
         penalty = 1 + max(0, self.cleared - (_MAIN_DEPTH if self.is_main else _SIDE_DEPTH))
         return (self.work + advance) * penalty / self.share
 
-    def shape(self, rounds: int) -> Shape:
-        return Shape(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
+    def bounds(self, rounds: int) -> Bounds:
+        return Bounds(self.honest, rounds, self.width.values, self.width.blocks, self.width.passes)
 
     def step(self, budget: Budget) -> tuple[Execution, "Configuration"] | None:
-        has_room = self.is_main or len(self.probes) < _MOST_OPEN
-        if self.ahead and has_room and all(probe.work > _PATIENCE * self._last_building for probe in self.probes):
+        has_room = self.is_main or len(self.queries) < _MOST_OPEN
+        if self.ahead and has_room and all(query.work > _PATIENCE * self._last_building for query in self.queries):
             self._start(self.valuations(self.honest, budget), budget)
-        if not self.probes:
+        if not self.queries:
             return None
-        probe = min(self.probes, key=lambda probe: probe.work)
-        before = probe.work
-        run = probe.advance(budget)
-        self.work += probe.work - before
-        if probe.refuted and not probe.refusals:
-            self.cleared = probe.shape.rounds
-        self.probes = [probe for probe in self.probes if not probe.is_over and probe.shape.rounds > self.cleared]
+        query = min(self.queries, key=lambda query: query.work)
+        before = query.work
+        run = query.advance(budget)
+        self.work += query.work - before
+        if query.refuted and not query.spurious:
+            self.cleared = query.bounds.rounds
+        self.queries = [query for query in self.queries if not query.is_over and query.bounds.rounds > self.cleared]
         return None if run is None else (run, self)
 
     def _start(self, valuations: list[Valuation], budget: Budget) -> None:
         try:
-            probe = Probe(self.survey, self.shape(self.ahead[0]), valuations, budget)
+            query = BoundedQuery(self.problem, self.bounds(self.ahead[0]), valuations, budget)
         except TooLarge:
             self.ahead.clear()
             return
         del self.ahead[0]
-        self.probes.append(probe)
-        self._last_building = probe.building
-        self.work += probe.building
+        self.queries.append(query)
+        self._last_building = query.building
+        self.work += query.building
 
 
-def configurations(survey: Survey, sizes: Valuations, valuations: _Lookup, budget: Budget) -> list[Configuration]:
+def configurations(problem: Survey, sizes: Valuations, valuations: _Lookup, budget: Budget) -> list[Configuration]:
     # The depth counts the rounds before the good rounds that `Progress` assumes.
-    rounds = [number + survey.claim.good_rounds - 1 for number in _ROUNDS] if survey.has_rounds else [1]
-    if most := survey.wanted.most_rounds:
+    rounds = [number + problem.claim.good_rounds - 1 for number in _ROUNDS] if problem.has_rounds else [1]
+    if most := problem.wanted.most_rounds:
         rounds = sorted({min(number, most) for number in rounds})
-    widths = _WIDTHS_WITH_BLOCKS if survey.has_blocks and survey.has_rounds else WIDTHS
+    widths = _DATA_BOUNDS_WITH_BLOCKS if problem.has_blocks and problem.has_rounds else DATA_BOUNDS
     return [
-        Configuration(survey, valuations, honest, width, share * width.share, list(rounds))
-        for honest, share in shares(survey, sizes, budget).items()
+        Configuration(problem, valuations, honest, width, share * width.share, list(rounds))
+        for honest, share in shares(problem, sizes, budget).items()
         for width in widths
     ]

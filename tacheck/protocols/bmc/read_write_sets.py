@@ -1,4 +1,4 @@
-"""What the parts of a protocol read and write, worked out once for all its unrollings."""
+"""Static analysis for bounded model checking: what each expression reads and each rule sends, computed once."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, assert_never
@@ -24,10 +24,10 @@ class Reads(NamedTuple):
 class Wanted(NamedTuple):
     """What is asked of a run, besides breaking the claim or reaching it."""
 
-    #: So many in a row. Only for a `reachable` claim.
+    #: The run must have so many good rounds in a row. Only for a `reachable` claim.
     good_rounds: int = 0
     most_rounds: int | None = None
-    #: Whether the run is for reading, so that it is worth shrinking.
+    #: Whether to minimize the run.
     small: bool = True
 
 
@@ -54,10 +54,12 @@ def always_leaves(body: Sequence[Statement]) -> bool:
 
 
 class Survey:
+    """A protocol and a property, with the facts about them that all unrollings share."""
+
     def __init__(self, protocol: Protocol, claim: Claim, wanted: Wanted | None = None) -> None:
         self.protocol, self.claim = protocol, claim
         self.wanted = wanted or Wanted()
-        self.is_safety = claim.kind in ("Agreement", "Validity", "never", "reachable")
+        self.is_safety = claim.kind in tree.SAFETY
         self.messages = {message.name: message for message in protocol.messages}
         # By identity: hashing a node would walk all of it.
         self._reads: dict[int, Reads] = {}
@@ -78,16 +80,16 @@ class Survey:
         self.has_blocks = any(
             field.type.kind is Kind.BLOCK for message in protocol.messages for field in message.fields
         )
-        self._speakers = {id(rule) for rule in protocol.rules if _only_speaks(rule)}
+        self._stateless = {id(rule) for rule in protocol.rules if _is_stateless(rule)}
 
     def reads(self, node: Expression) -> Reads:
         if id(node) not in self._reads:
             self._reads[id(node)] = self._find_reads(node)
         return self._reads[id(node)]
 
-    def only_speaks(self, rule: Upon) -> bool:
-        """Whether the rule leaves the process as it was, so that it may run for many bindings at one go."""
-        return id(rule) in self._speakers
+    def is_stateless(self, rule: Upon) -> bool:
+        """Whether the rule leaves the process as it was, so that it may run for many bindings in one layer."""
+        return id(rule) in self._stateless
 
     def _find_reads(self, node: Expression) -> Reads:
         below = [self.reads(child) for child in children(node)]
@@ -135,7 +137,7 @@ class Survey:
         return Reads(tuple(sorted(names)), tuple(sorted(messages)), chooses)
 
 
-def _only_speaks(rule: Upon) -> bool:
+def _is_stateless(rule: Upon) -> bool:
     changes = not all(isinstance(node, tree.Send | tree.Decide | tree.If) for node in statements(rule.body))
     chooses = any(isinstance(node, tree.Nondeterministic) for node in rule_parts(rule))
     return not (changes or chooses or rule.once or rule.kind == "entry")

@@ -1,55 +1,57 @@
-"""When the end of an unrolled run breaks a safety property, or reaches what is asked for."""
+"""The goal of bounded model checking for safety: the last state violates the property, or satisfies `reachable`."""
 
 from itertools import combinations
 
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
-from tacheck.protocols.bmc.encoding import Unrolled
+from tacheck.protocols.bmc.encoding import Unrolling
 from tacheck.protocols.bmc.liveness import is_good
 from tacheck.protocols.bmc.network import BYZANTINE
 from tacheck.protocols.bmc.symbolic_values import Atom, PoolBlock
 
 
-def breach(unrolled: Unrolled) -> int:
-    claim = unrolled.survey.claim
+def safety_goal(unrolling: Unrolling) -> int:
+    claim = unrolling.problem.claim
     if claim.kind == "Agreement":
-        return _disagreement(unrolled)
+        return _disagreement(unrolling)
     if claim.kind == "Validity":
-        return _invalidity(unrolled)
-    unrolled.evaluator.horizon = None
-    return unrolled.circuit.both(unrolled.evaluator.truth(claim.condition, {}), _has_good_rounds(unrolled))
+        return _invalidity(unrolling)
+    unrolling.evaluator.horizon = None
+    return unrolling.circuit.both(unrolling.evaluator.truth(claim.condition, {}), _has_good_rounds(unrolling))
 
 
-def _has_good_rounds(unrolled: Unrolled) -> int:
-    circuit, count, shape = unrolled.circuit, unrolled.survey.wanted.good_rounds, unrolled.shape
+def _has_good_rounds(unrolling: Unrolling) -> int:
+    circuit, count, bounds = unrolling.circuit, unrolling.problem.wanted.good_rounds, unrolling.bounds
     if not count:
         return TRUE
-    good = [is_good(unrolled, round, [TRUE] * shape.honest) for round in range(1, shape.rounds + 1)]
-    return circuit.some(circuit.every(good[first : first + count]) for first in range(shape.rounds - count + 1))
+    good = [is_good(unrolling, round, [TRUE] * bounds.honest) for round in range(1, bounds.rounds + 1)]
+    return circuit.some(circuit.every(good[first : first + count]) for first in range(bounds.rounds - count + 1))
 
 
-def _decisions(unrolled: Unrolled) -> dict[Atom, int]:
-    decided = unrolled.evaluator.decided
+def _decisions(unrolling: Unrolling) -> dict[Atom, int]:
+    decided = unrolling.evaluator.decided
     atoms = dict.fromkeys(atom for own in decided for atom in own)
-    return {atom: unrolled.circuit.some(own.get(atom, FALSE) for own in decided) for atom in atoms}
+    return {atom: unrolling.circuit.some(own.get(atom, FALSE) for own in decided) for atom in atoms}
 
 
-def _disagreement(unrolled: Unrolled) -> int:
-    circuit, decided = unrolled.circuit, _decisions(unrolled)
+def _disagreement(unrolling: Unrolling) -> int:
+    circuit, decided = unrolling.circuit, _decisions(unrolling)
     conflicts = []
     for first, second in combinations(decided, 2):
         compatible = FALSE
         if isinstance(first, PoolBlock):
-            compatible = unrolled.data.descends(max(first, second), min(first, second))
+            compatible = unrolling.data.descends(max(first, second), min(first, second))
         conflicts.append(circuit.every([decided[first], decided[second], -compatible]))
     return circuit.some(conflicts)
 
 
-def _invalidity(unrolled: Unrolled) -> int:
-    circuit, protocol = unrolled.circuit, unrolled.protocol
+def _invalidity(unrolling: Unrolling) -> int:
+    circuit, protocol = unrolling.circuit, unrolling.protocol
     (name,) = [v.name for v in protocol.variables if v.kind == "input" and v.type == protocol.decision]
-    inputs = [stay.first[name] for stay in unrolled.stays[1]]
+    inputs = [state.first[name] for state in unrolling.states[1]]
     foreign = circuit.some(
         circuit.every([literal, *(-value.cases.get(atom, FALSE) for value in inputs)])
-        for atom, literal in _decisions(unrolled).items()
+        for atom, literal in _decisions(unrolling).items()
     )
-    return circuit.every([foreign, *(-unrolled.network.leads(BYZANTINE, round) for round in unrolled.network.leaders)])
+    return circuit.every(
+        [foreign, *(-unrolling.network.leads(BYZANTINE, round) for round in unrolling.network.leaders)]
+    )

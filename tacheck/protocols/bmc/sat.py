@@ -1,4 +1,4 @@
-"""A circuit in the hands of Z3, which works on it a slice at a time."""
+"""Z3 as an incremental SAT solver for a circuit, run in slices of a fixed number of conflicts."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +12,7 @@ CONFLICTS = 1000
 _SETTINGS = {"relevancy": 0, "max_conflicts": CONFLICTS}
 
 
-class Clauses:
+class SatSolver:
     def __init__(self, circuit: Circuit, budget: Budget) -> None:
         self._circuit = circuit
         self._solver = Solver(budget, _SETTINGS)

@@ -13,7 +13,7 @@ from tacheck.core.portfolio import Portfolio
 from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.bmc.circuit import TooLarge
 from tacheck.protocols.bmc.portfolio import Configuration, configurations
-from tacheck.protocols.bmc.probe import Probe
+from tacheck.protocols.bmc.query import BoundedQuery
 from tacheck.protocols.bmc.read_write_sets import Survey, Wanted
 from tacheck.protocols.bmc.valuations import MOST_PROCESSES, Valuation, Valuations
 from tacheck.text.style import counted
@@ -27,8 +27,8 @@ class RunSearch:
         self, protocol: Protocol, claim: Claim, at: Mapping[str, int] | None = None, wanted: Wanted | None = None
     ) -> None:
         """`at` fixes some parameters, or all."""
-        self._survey = Survey(protocol, claim, wanted)
-        self._sizes = Valuations(self._survey, at or {})
+        self._problem = Survey(protocol, claim, wanted)
+        self._sizes = Valuations(self._problem, at or {})
         self._configurations: list[Configuration] | None = None
         self._valuations: dict[int, list[Valuation]] = {}
         self.started = False
@@ -41,11 +41,11 @@ class RunSearch:
         """Resume for about so many seconds of processor time."""
         self.started = True
         if self._configurations is None:
-            self._configurations = configurations(self._survey, self._sizes, self._valuations_of, budget)
+            self._configurations = configurations(self._problem, self._sizes, self._valuations_of, budget)
         found = Portfolio(self._configurations).find(budget, seconds)
         if found is None:
             return None
-        return self._with_fewer_processes(*found, budget) if self._survey.wanted.small else found[0]
+        return self._with_fewer_processes(*found, budget) if self._problem.wanted.small else found[0]
 
     def searched(self) -> str:
         """What has been ruled out, to follow "there is no such run"."""
@@ -55,13 +55,13 @@ class RunSearch:
         for one in self._configurations or ():
             if one.cleared:
                 for valuation in self._valuations[one.honest]:
-                    processes = self._survey.protocol.processes.value(valuation)
+                    processes = self._problem.protocol.processes.value(valuation)
                     cleared[processes] = max(cleared.get(processes, 0), one.cleared)
         if not cleared:
             return "among the few that there was time to try"
         most = max(cleared)
         tried = f"among those tried, with up to {counted(most, 'process', 'processes')}"
-        if not self._survey.has_rounds:
+        if not self._problem.has_rounds:
             return tried
         low, high = min(cleared.values()), max(cleared.values())
         rounds = counted(high, "round")
@@ -80,15 +80,15 @@ class RunSearch:
             for one in self._configurations or ()
             if one.width == finder.width and one.honest < finder.honest and one.cleared < rounds
         ]
-        processes = self._survey.protocol.processes.value
+        processes = self._problem.protocol.processes.value
         with suppress(OutOfTime, TooLarge):
             for one in behind:
                 valuations = self._valuations_of(one.honest, budget)
                 fewer = [valuation for valuation in valuations if processes(valuation) < processes(run.parameters)]
                 if fewer:
-                    probe = Probe(self._survey, one.shape(rounds), fewer, budget)
+                    query = BoundedQuery(self._problem, one.bounds(rounds), fewer, budget)
                     for _ in range(_SLICES_FOR_FEWER):
-                        smaller = probe.advance(budget)
+                        smaller = query.advance(budget)
                         if smaller is not None:
                             return smaller
         return run

@@ -1,4 +1,4 @@
-"""What the statements of a rule would do, if it ran."""
+"""Symbolic execution of the body of a rule: its new variables, messages and decisions as circuits."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, assert_never
@@ -11,7 +11,7 @@ from tacheck.protocols.bmc.network import Fields
 from tacheck.protocols.bmc.symbolic_values import Atom
 
 
-class Sending(NamedTuple):
+class SentMessage(NamedTuple):
     message: str
     fields: Fields
     literal: int
@@ -21,7 +21,7 @@ class Effect:
     def __init__(self, evaluator: Evaluator, body: Sequence[Statement], scope: Scope) -> None:
         self._evaluator, self._circuit = evaluator, evaluator.circuit
         self.choices = evaluator.choices = Choices()
-        self.sendings: list[Sending] = []
+        self.sent: list[SentMessage] = []
         self.decisions: list[tuple[Atom, int]] = []
         self.leaves = FALSE
         #: The scope afterwards.
@@ -35,11 +35,11 @@ class Effect:
                 break
             match statement:
                 case tree.Assign(variable, value):
-                    stored = evaluator.data.switch(self.leaves, scope[variable], evaluator.value(value, scope))
+                    stored = evaluator.data.ite(self.leaves, scope[variable], evaluator.value(value, scope))
                     scope = scope | {variable: stored}
                 case tree.Send(message, fields):
                     cases = evaluator.cases([evaluator.value(field, scope) for field in fields])
-                    self.sendings += [Sending(message, atoms, both(path, literal)) for atoms, literal in cases]
+                    self.sent += [SentMessage(message, atoms, both(path, literal)) for atoms, literal in cases]
                 case tree.Decide(value):
                     decided = evaluator.value(value, scope).cases
                     self.decisions += [(atom, both(path, literal)) for atom, literal in decided.items()]
@@ -49,7 +49,7 @@ class Effect:
                     taken = evaluator.truth(condition, scope)
                     first = self._run(then, scope, both(path, taken))
                     second = self._run(otherwise, scope, both(path, -taken))
-                    scope = {name: evaluator.data.switch(taken, first[name], second[name]) for name in scope}
+                    scope = {name: evaluator.data.ite(taken, first[name], second[name]) for name in scope}
                 case _:
                     assert_never(statement)
         return scope

@@ -1,4 +1,4 @@
-"""Data that depend on the run: a literal for each value that a datum may take.
+"""One-hot encoding of data: a symbolic value has a literal for each concrete value that it may take.
 
 Values and blocks come from small pools. A block of the pool has a fixed round, and a parent that the solver chooses.
 """
@@ -19,7 +19,7 @@ class PoolValue(NamedTuple):
 
 class PoolBlock(NamedTuple):
     round: int
-    #: Negative for a stranger: a child of genesis that no message and no variable holds.
+    #: Negative for a fresh block: a child of genesis that no message and no variable holds.
     number: int
 
 
@@ -31,7 +31,7 @@ Atom = Any
 
 
 class Symbolic:
-    """Exactly one of the cases is true, wherever the datum is used. Equal ones are one object."""
+    """Exactly one of the cases is true, wherever the datum is used. Instances are hash-consed."""
 
     __slots__ = ("cases",)
 
@@ -54,10 +54,10 @@ class Pools(NamedTuple):
     blocks: int
 
 
-class Data:
+class Domains:
     def __init__(self, circuit: Circuit, pools: Pools, constants: Iterable[int]) -> None:
         self.circuit, self.pools = circuit, pools
-        self._landmarks = {constant + offset for constant in constants for offset in (-1, 0, 1)}
+        self._near_constants = {constant + offset for constant in constants for offset in (-1, 0, 1)}
         self._known: dict[tuple[tuple[Atom, int], ...], Symbolic] = {}
         self._constants: dict[Atom, Symbolic] = {}
         self._parents: dict[Symbolic, Symbolic] = {}
@@ -74,7 +74,7 @@ class Data:
         return self._members[kind]
 
     def representatives(self, kind: Type, depth: int) -> list[Atom]:
-        """What `all` is asked of: the pool, and strangers for the rest. `depth` keeps those of nested ones apart."""
+        """The range of `all`: the pool, and fresh members for the rest. Each nesting `depth` has its own."""
         match kind.kind:
             case Kind.VALUE:
                 return [*self.members(kind), PoolValue(self.pools.values + depth)]
@@ -120,13 +120,13 @@ class Data:
     def choose(self, atoms: Sequence[Atom]) -> Symbolic:
         return self.of(zip(atoms, self.circuit.one_of(len(atoms)), strict=True))
 
-    def switch(self, condition: int, then: Symbolic, otherwise: Symbolic) -> Symbolic:
+    def ite(self, condition: int, then: Symbolic, otherwise: Symbolic) -> Symbolic:
         if condition == TRUE or then is otherwise:
             return then
         if condition == FALSE:
             return otherwise
-        switch, left, right = self.circuit.switch, then.cases, otherwise.cases
-        cases = [(atom, switch(condition, left.get(atom, FALSE), right.get(atom, FALSE))) for atom in right | left]
+        ite, left, right = self.circuit.ite, then.cases, otherwise.cases
+        cases = [(atom, ite(condition, left.get(atom, FALSE), right.get(atom, FALSE))) for atom in right | left]
         if len(cases) == 2:
             cases[0] = (cases[0][0], -cases[1][1])
         return self.of(cases)
@@ -211,10 +211,10 @@ class Data:
                 return self._blocks_before(self.pools.rounds + 1)
             case Kind.ROUND:
                 # One round more than the run has, since a Byzantine process may name one that is still to come.
-                return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._landmarks if mark >= 0)})
+                return sorted({*range(self.pools.rounds + 2), *(mark for mark in self._near_constants if mark >= 0)})
             case Kind.RANGE if len(kind.members) > _LONGEST_RANGE:
                 ends = {*kind.members[:3], *kind.members[-3:]}
-                return [member for member in kind.members if member in ends or member in self._landmarks]
+                return [member for member in kind.members if member in ends or member in self._near_constants]
             case Kind.RANGE | Kind.ENUM:
                 return list(kind.members)
             case Kind.BOOL:

@@ -1,7 +1,7 @@
-"""The parameters that are worth trying with a given number of processes that are not Byzantine.
+"""Representative parameter values for a given number of processes that are not Byzantine.
 
 Parameters enter a run only through its thresholds and its faults, and thresholds beyond the number of senders are all
-alike. So finitely many valuations stand for all, and one unrolling takes them together: the solver picks one.
+alike. So finitely many valuations represent all. One unrolling covers them together, and the solver picks one.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.terms import Linear
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.smt import smtlib
+from tacheck.smt.bisection import descending
 from tacheck.smt.solver import Solver
 
 Valuation = dict[str, int]
@@ -20,11 +21,11 @@ _MOST_VALUATIONS = 40
 
 
 class Valuations:
-    def __init__(self, survey: Survey, at: Mapping[str, int]) -> None:
-        protocol = self._protocol = survey.protocol
-        self._thresholds = survey.thresholds
+    def __init__(self, problem: Survey, at: Mapping[str, int]) -> None:
+        protocol = self._protocol = problem.protocol
+        self._thresholds = problem.thresholds
         #: Lower thresholds only add runs. They also make more rules due, so for liveness no valuation covers another.
-        self._monotone = survey.is_safety
+        self._monotone = problem.is_safety
         self._symbols = {name: smtlib.symbol("p", name) for name in protocol.parameters}
         self._honest = protocol.processes - protocol.byzantine
         facts = [smtlib.state_formula(assumption, self._symbols) for assumption in protocol.assumptions]
@@ -40,10 +41,10 @@ class Valuations:
         return None if least is None else self._honest.value(least)
 
     def with_honest(self, honest: int, budget: Budget) -> list[Valuation]:
-        """The smallest first."""
+        """The representative valuations, by their total number of processes."""
         protocol = self._protocol
         solver = self._solver(budget, self._between(self._honest, honest, honest))
-        # Each with the range in which it matters, and lower for an adversary who can do more.
+        # Each term with the range in which its value matters. A lower value allows more runs.
         measures = [(-protocol.byzantine, -1, 0)]
         measures += [(threshold, 0, honest + 2) for threshold in self._thresholds]
         measures += [(threshold - protocol.byzantine, 0, honest + 1) for threshold in self._thresholds]
@@ -74,15 +75,13 @@ class Valuations:
 
     def _least(self, solver: Solver, term: Linear, low: int) -> Valuation | None:
         """A solution in which the term, which cannot be below `low`, is least."""
-        best = self._solution(solver, "true")
-        while best is not None and low < term.value(best):
-            middle = (low + term.value(best)) // 2
-            better = self._solution(solver, self._between(term, None, middle))
-            if better is None:
-                low = middle + 1
-            else:
-                best = better
-        return best
+        first = self._solution(solver, "true")
+        if first is None:
+            return None
+        *_, least = descending(
+            term, first, lambda bound: self._solution(solver, smtlib.state_formula(bound, self._symbols)), low
+        )
+        return least
 
     def _solution(self, solver: Solver, fact: str) -> Valuation | None:
         solver.push()

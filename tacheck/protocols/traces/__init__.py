@@ -1,1 +1,1 @@
-"""A run of a protocol in the protocol's own words: for the terminal, as JSON and ITF, and as a chart."""
+"""Counterexamples and witnesses of protocols as terminal text, JSON, ITF and message sequence charts."""

@@ -1,4 +1,4 @@
-"""A run of a protocol as `--json` prints it. `docs/reference/protocol-runs.md` describes the fields."""
+"""Serialize a run of a protocol for `--json`. `docs/reference/protocol-runs.md` describes the fields."""
 
 from typing import Any
 

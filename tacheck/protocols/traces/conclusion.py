@@ -1,9 +1,9 @@
-"""How a run ends, who waits for what, and why that breaks the property."""
+"""The closing text of a counterexample: why it violates the property, and which rules are blocked at its end."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 from tacheck.core.execution import Block, Datum
-from tacheck.protocols.ast.nodes import Kind, Not, Read
+from tacheck.protocols.ast.nodes import SAFETY, Kind, Not, Read
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.record import FalseConjunct, Record, Rejected, Tally, Unmet, Wait
@@ -11,14 +11,14 @@ from tacheck.protocols.traces.expression_text import expression_text
 from tacheck.protocols.traces.wording import Names, joined
 from tacheck.text.style import counted
 
-#: Of each process, the waits that are nearest to their end.
+#: How many blocked rules are shown for each process. Those that lack the fewest messages come first.
 _MOST_WAITS = 3
 
 
 def ending(record: Record, names: Names, looping: int | None) -> list[str]:
     """`looping` is the number of the first row that repeats."""
     loop = record.execution.loop
-    if loop is None or record.claim is None or record.claim.kind in ("Agreement", "Validity", "never", "reachable"):
+    if loop is None or record.claim is None or record.claim.kind in SAFETY:
         return []
     if looping is None:
         spared = record.claim.kind == "Progress" and any(rule.kind == "timeout" for rule in record.protocol.rules)

@@ -30,7 +30,7 @@ def _written(node: p.Expression) -> tuple[str, int]:
         case p.Not(p.Comparison("==", left, right)):
             return _compared(left, "!=", right)
         case p.Comparison(operator, left, right):
-            if operator in ("<", "<=") and _was_turned(node):
+            if operator in ("<", "<=") and _was_mirrored(node):
                 return _compared(right, operator.replace("<", ">"), left)
             return _compared(left, operator, right)
         case p.Not(body):
@@ -59,7 +59,7 @@ def _compared(left: p.Expression, operator: str, right: p.Expression) -> tuple[s
     return f"{expression_text(left, _SUM)} {operator} {expression_text(right, _SUM)}", _COMPARISON
 
 
-def _was_turned(comparison: p.Comparison) -> bool:
+def _was_mirrored(comparison: p.Comparison) -> bool:
     """The tree has `a > b` as `b < a`. Both mean the same, and the author knows the one in the file."""
     position = comparison.position
     if position is None or not isinstance(position.file, Source):

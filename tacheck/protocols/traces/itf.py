@@ -61,15 +61,15 @@ def _state(record: Record, names: Names, processes: Mapping[int, Process]) -> Js
             "decided": {"#set": [_shown(datum, names) for datum in decided]},
             "crashed": process.crashed,
         }
-        rows[number] = {_free(name, declared): value for name, value in own.items()}
+        rows[number] = {_unused_name(name, declared): value for name, value in own.items()}
         for variable, datum in zip(protocol.variables, process.values, strict=True):
             rows[number][variable.name] = _typed_datum(datum, variable.type, names)
     columns = next(iter(rows.values()), {})
     return {name: {"#map": [[f"p{number}", row[name]] for number, row in rows.items()]} for name in columns}
 
 
-def _free(name: str, declared: set[str]) -> str:
-    return _free(name + "_", declared) if name in declared else name
+def _unused_name(name: str, declared: set[str]) -> str:
+    return _unused_name(name + "_", declared) if name in declared else name
 
 
 def _sent(protocol: Protocol, names: Names, process: Process) -> list[Json]:
@@ -79,7 +79,7 @@ def _sent(protocol: Protocol, names: Names, process: Process) -> list[Json]:
     found = []
     for round_, name, data in sorted(process.sent, key=lambda e: (e.round, e.message, [*map(order, e.fields)])):
         shown = [_typed_datum(datum, field.type, names) for field, datum in zip(fields[name], data, strict=True)]
-        tag = _free(name, set(fields)) if iskeyword(name) else name
+        tag = _unused_name(name, set(fields)) if iskeyword(name) else name
         found.append({"tag": tag, "value": {"message": name, "round": bigint(round_), "fields": {"#tup": shown}}})
     return found
 

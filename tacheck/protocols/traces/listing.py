@@ -1,4 +1,4 @@
-"""The text of a protocol on the page, with the line numbers that a run refers to."""
+"""The source listing of a protocol in the HTML report, and the lines that each rule spans."""
 
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements

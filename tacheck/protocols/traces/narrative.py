@@ -1,4 +1,4 @@
-"""A run as rows of text, which the terminal and the chart both show. Processes that do the same share a row."""
+"""Turn a replayed run into rows of text for the terminal and the chart. Equal steps of processes share a row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ class Row:
 class Narrative(NamedTuple):
     record: Record
     names: Names
-    cast: str
+    roles: str
     #: Groups of processes, and the first values that their declarations leave open.
     starts: list[tuple[str, str]]
     rows: list[Row]
@@ -60,20 +60,24 @@ class Narrative(NamedTuple):
 
 def narrate(protocol: p.Protocol, claim: p.Claim, execution: Execution) -> Narrative:
     record = replay(protocol, claim, arranged(protocol, execution))
-    told = retold(record, Names.of(record))
-    decided = {(e.action.process, datum): row.number for row in told.rows for e in row.events for datum in e.decided}
-    looping = next((row.number for row in told.rows if row.repeats), None)
-    return told._replace(ending=ending(record, told.names, looping), conclusion=conclusion(record, told.names, decided))
+    narrative = narrate_steps(record, Names.of(record))
+    decided = {
+        (e.action.process, datum): row.number for row in narrative.rows for e in row.events for datum in e.decided
+    }
+    looping = next((row.number for row in narrative.rows if row.repeats), None)
+    return narrative._replace(
+        ending=ending(record, narrative.names, looping), conclusion=conclusion(record, narrative.names, decided)
+    )
 
 
-def retold(record: Record, names: Names) -> Narrative:
-    """The events alone, with no word on how the run ends."""
+def narrate_steps(record: Record, names: Names) -> Narrative:
+    """The steps alone, without an ending or a conclusion."""
     rows = _rows(record, names)
     rounds = {round_: _about_round(record, names, round_) for round_ in {row.round for row in rows}}
-    return Narrative(record, names, _cast(record, names), _starts(record, names), rows, rounds, [], [])
+    return Narrative(record, names, _roles(record, names), _starts(record, names), rows, rounds, [], [])
 
 
-def _cast(record: Record, names: Names) -> str:
+def _roles(record: Record, names: Names) -> str:
     byzantine = record.execution.byzantine
     crashing = [number for number, process in record.final.items() if process.crashed]
     groups = [
@@ -114,7 +118,7 @@ def _rows(record: Record, names: Names) -> list[Row]:
     start = None if loop is None else next((position for position, _ in shown if position >= loop.start), None)
     for position, event in shown:
         repeats = position == start
-        on, does = tuple(_grounds(event, names)), tuple(_effects(record.protocol, event, names)) or ("no change",)
+        on, does = tuple(_messages_used(event, names)), tuple(_effects(record.protocol, event, names)) or ("no change",)
         row = Row(len(rows) + 1, (event,), event.action.round, _where(record.protocol, event), on, does, repeats)
         last = rows[-1] if rows else None
         if last and not repeats and event.action.process not in last.processes and _text(last) == _text(row):
@@ -142,7 +146,7 @@ def _where(protocol: p.Protocol, event: Event) -> str:
     return named + {"timeout": ", timeout", "entry": ", on entry"}.get(rule.kind, "")
 
 
-def _grounds(event: Event, names: Names) -> Iterator[str]:
+def _messages_used(event: Event, names: Names) -> Iterator[str]:
     """A count is left out if another has all its messages, unless it shows their certificate."""
     sets = [set(tally.messages) for tally in event.used]
     shown = [

@@ -1,4 +1,4 @@
-"""Follow a saved run on a protocol that may have been edited since."""
+"""Re-execute a saved run on a protocol that may have been edited since, matching its old rules to the new ones."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ from tacheck.protocols.semantics.waiting import unmet
 
 
 class SavedRule(NamedTuple):
-    """Enough of a rule to know it again after an edit."""
+    """The fingerprint by which a rule is recognized after an edit."""
 
     name: str | None
     variables: tuple[str, ...]
@@ -30,7 +30,7 @@ class SavedRun(NamedTuple):
     rules: tuple[SavedRule, ...]
 
 
-class Followed(NamedTuple):
+class FollowedRun(NamedTuple):
     #: As far as it could be followed. None if it cannot even start.
     execution: Execution | None
     #: Why it goes no further, and what its condition lacks there.
@@ -60,7 +60,7 @@ def saved_rule(rule: p.Upon) -> SavedRule:
     return SavedRule(rule.name, tuple(variable.name for variable in rule.variables), tuple(sorted(traits)))
 
 
-def follow(protocol: p.Protocol, saved: SavedRun) -> Followed:
+def follow(protocol: p.Protocol, saved: SavedRun) -> FollowedRun:
     old = saved.execution
     try:
         instance = Instance(protocol, {name: n for name, n in old.parameters.items() if name in protocol.parameters})
@@ -68,23 +68,23 @@ def follow(protocol: p.Protocol, saved: SavedRun) -> Followed:
         start = replace(old, parameters=instance.parameters, initial=initial)
         machine = Machine(protocol, start)
     except TacheckError as error:
-        return Followed(None, error.message)
+        return FollowedRun(None, error.message)
     except ReplayError as error:
-        return Followed(None, str(error))
-    heirs = _heirs(saved.rules, [saved_rule(rule) for rule in protocol.rules])
+        return FollowedRun(None, str(error))
+    matching = _match_rules(saved.rules, [saved_rule(rule) for rule in protocol.rules])
     for action in old.steps:
         try:
-            if action.rule is not None and action.rule in heirs:
-                action = _recast(machine, action, saved.rules[action.rule], heirs[action.rule])
+            if action.rule is not None and action.rule in matching:
+                action = _adapt_step(machine, action, saved.rules[action.rule], matching[action.rule])
             elif action.rule is not None:
                 raise ReplayError(f"a rule that p{action.process} runs in round {action.round} is gone")
             machine.take(action)
         except ReplayError as error:
             prefix = replace(start, steps=tuple(event.action for event in machine.events), loop=None)
-            return Followed(
+            return FollowedRun(
                 prefix, error.reason, _unmet(machine, action) if isinstance(error, FalseCondition) else Unmet()
             )
-    return Followed(replace(start, steps=tuple(event.action for event in machine.events)))
+    return FollowedRun(replace(start, steps=tuple(event.action for event in machine.events)))
 
 
 def _start(instance: Instance, old: Mapping[str, Datum]) -> dict[str, Datum]:
@@ -98,25 +98,25 @@ def _start(instance: Instance, old: Mapping[str, Datum]) -> dict[str, Datum]:
     return values
 
 
-def _heirs(old: Sequence[SavedRule], new: Sequence[SavedRule]) -> dict[int, int]:
-    """Which rule each old one has become. The most alike pair off first: by name, by what they do, then by place."""
+def _match_rules(old: Sequence[SavedRule], new: Sequence[SavedRule]) -> dict[int, int]:
+    """Which rule each old one has become. The matching is greedy: by name, by what they do, then by place."""
     pairs = []
     for before, one in enumerate(old):
         for after, other in enumerate(new):
             named = one.name is not None and one.name == other.name
-            likeness = len({*one.traits} & {*other.traits}) / max(len({*one.traits, *other.traits}), 1)
-            if named or likeness >= 1 / 3:
+            similarity = len({*one.traits} & {*other.traits}) / max(len({*one.traits, *other.traits}), 1)
+            if named or similarity >= 1 / 3:
                 pairs.append(
-                    (not named, -likeness, one.variables != other.variables, abs(before - after), before, after)
+                    (not named, -similarity, one.variables != other.variables, abs(before - after), before, after)
                 )
-    heirs: dict[int, int] = {}
+    matching: dict[int, int] = {}
     for *_, before, after in sorted(pairs):
-        if before not in heirs and after not in heirs.values():
-            heirs[before] = after
-    return heirs
+        if before not in matching and after not in matching.values():
+            matching[before] = after
+    return matching
 
 
-def _recast(machine: Machine, action: Action, old: SavedRule, index: int) -> Action:
+def _adapt_step(machine: Machine, action: Action, old: SavedRule, index: int) -> Action:
     """The step with the edited rule. A variable keeps its value if it has kept its name, and a new one gets any."""
     action, rule = replace(action, rule=index), machine.instance.protocol.rules[index]
     given = dict(zip(old.variables, action.bindings, strict=True))
@@ -129,7 +129,7 @@ def _recast(machine: Machine, action: Action, old: SavedRule, index: int) -> Act
     others = [variable for variable in rule.variables if variable not in kept]
     network = machine.existing()
     found = next(network.solutions(others, rule.condition, scope, rule), None)
-    # If no values make the condition true, any will do for being refused.
+    # If no values make the condition true, take any: the interpreter then refuses the step and says why.
     found = found or next(network.solutions(others, p.Constant(True), scope, rule))
     return replace(action, bindings=tuple(evaluate(variable, found) for variable in rule.variables))
 

@@ -1,4 +1,4 @@
-"""A run of a protocol on the page: a message chart with a lane for each process, their variables, and the blocks."""
+"""Draw a run of a protocol for the HTML report: a message sequence chart, the variables and the block tree."""
 
 import json
 from collections.abc import Iterator
@@ -30,21 +30,21 @@ _MOST_CHARTS = 16
 
 def section(protocol: Protocol, claim: Claim, execution: Execution, anchor: str, *, smallest: bool = False) -> Markup:
     title = f"{claim.name} {'is reached' if claim.kind == 'reachable' else 'is violated'}"
-    return _told_section(narrate(protocol, claim, execution), title, anchor, smallest=smallest)
+    return _run_section(narrate(protocol, claim, execution), title, anchor, smallest=smallest)
 
 
 def strategy_sections(protocol: Protocol, claim: Claim, strategy: ProtocolStrategy, anchor: str) -> list[Markup]:
     """The whole strategy as text, and a chart for each of its first branches that return."""
     attack = Attack(protocol, claim, strategy, Style())
     sections = [outline_section(claim.name, attack.lines(), anchor)]
-    for number, (outcomes, told) in enumerate(islice(attack.runs(), _MOST_CHARTS), 1):
+    for number, (outcomes, narrative) in enumerate(islice(attack.runs(), _MOST_CHARTS), 1):
         title = f"{claim.name}, run {number} of {len(strategy.leaves)}{': ' if outcomes else ''}{outcomes}"
-        sections.append(_told_section(told, title, f"{anchor}-{number}"))
+        sections.append(_run_section(narrative, title, f"{anchor}-{number}"))
     return sections
 
 
-def _told_section(told: Narrative, title: str, anchor: str, *, smallest: bool = False) -> Markup:
-    execution, claim = told.record.execution, told.record.claim
+def _run_section(narrative: Narrative, title: str, anchor: str, *, smallest: bool = False) -> Markup:
+    execution, claim = narrative.record.execution, narrative.record.claim
     witness = claim is not None and claim.kind == "reachable"
     size = f"With {assignments(execution.parameters)}{' (the smallest possible)' if smallest else ''}: "
     because = "It is reached because" if witness else "The property breaks because"
@@ -54,55 +54,55 @@ def _told_section(told: Narrative, title: str, anchor: str, *, smallest: bool = 
         tag(
             "div.outcome.witness" if witness else "div.outcome",
             tag("h4", because),
-            *[tag("p", text) for text in told.conclusion],
-            *[tag("p.wait" if index else "p.ending", text) for index, text in enumerate(told.ending)],
-            tag("p.culprits", *_links(told)) if told.record.finding.decisions else None,
+            *[tag("p", text) for text in narrative.conclusion],
+            *[tag("p.wait" if index else "p.ending", text) for index, text in enumerate(narrative.ending)],
+            tag("p.culprits", *_links(narrative)) if narrative.record.finding.decisions else None,
         ),
-        tag("p.scope", execution.parameters and size, f"{told.cast}."),
+        tag("p.scope", execution.parameters and size, f"{narrative.roles}."),
         controls(),
-        tag("div.run", _Chart(told).markup(), listing(told.record.protocol)),
-        tag("div.beside", _table(told), told.names.blocks and block_tree(told)),
+        tag("div.run", _Chart(narrative).markup(), listing(narrative.record.protocol)),
+        tag("div.beside", _table(narrative), narrative.names.blocks and block_tree(narrative)),
         id=anchor,
         tabindex=0,
     )
 
 
-def _culprits(told: Narrative, row: Row) -> list[tuple[int, Datum]]:
+def _violating_decisions(narrative: Narrative, row: Row) -> list[tuple[int, Datum]]:
     """The decisions of this row by which the property breaks."""
     made = [(event.action.process, datum) for event in row.events for datum in event.decided]
-    return [decision for decision in made if decision in told.record.finding.decisions]
+    return [decision for decision in made if decision in narrative.record.finding.decisions]
 
 
-def _links(told: Narrative) -> Iterator[Markup]:
-    for row in told.rows:
-        for number, datum in _culprits(told, row):
-            text = f"Step {row.number}: p{number} decides {told.names.datum(datum)}"
+def _links(narrative: Narrative) -> Iterator[Markup]:
+    for row in narrative.rows:
+        for number, datum in _violating_decisions(narrative, row):
+            text = f"Step {row.number}: p{number} decides {narrative.names.datum(datum)}"
             yield tag("button", text, type="button", data_moment=row.number)
 
 
-def _table(told: Narrative) -> Markup:
+def _table(narrative: Narrative) -> Markup:
     """The script fills it in for each step. As written, it shows the end."""
-    record = told.record
+    record = narrative.record
     labels = ["round", *[variable.name for variable in record.protocol.variables], "decided"]
     head = tag("tr", tag("td"), *[tag("th", label, scope="col") for label in labels])
     rows = [
-        tag("tr", tag("th", f"p{number}", scope="row"), *[tag("td", cell) for cell in _cells(told, process)])
+        tag("tr", tag("th", f"p{number}", scope="row"), *[tag("td", cell) for cell in _cells(narrative, process)])
         for number, process in record.final.items()
     ]
     return tag("table.state", tag("thead", head), tag("tbody", *rows))
 
 
-def _cells(told: Narrative, process: Process) -> list[str]:
-    decided = ", ".join(told.names.datum(datum) for datum in sorted(process.decided, key=order))
+def _cells(narrative: Narrative, process: Process) -> list[str]:
+    decided = ", ".join(narrative.names.datum(datum) for datum in sorted(process.decided, key=order))
     round_ = f"{process.round}, crashed" if process.crashed else str(process.round)
-    return [round_, *map(told.names.datum, process.values), decided]
+    return [round_, *map(narrative.names.datum, process.values), decided]
 
 
 class _Chart:
     """Time runs downwards. An arrow leads from the step that sent a message to each step that used it."""
 
-    def __init__(self, told: Narrative) -> None:
-        self._told, record = told, told.record
+    def __init__(self, narrative: Narrative) -> None:
+        self._told, record = narrative, narrative.record
         self._byzantine = record.execution.byzantine
         self._numbers = sorted([*record.final, *self._byzantine])
         self._text = _GUTTER + _LANE * len(self._numbers) + 8
@@ -113,8 +113,8 @@ class _Chart:
         self._top = 0.0
 
     def markup(self) -> Markup:
-        told, bands, rows, round_ = self._told, [], [self._start()], None
-        for row in told.rows:
+        narrative, bands, rows, round_ = self._told, [], [self._start()], None
+        for row in narrative.rows:
             if row.repeats:
                 bands.append(self._band("g.band.loop", "From here on, the steps repeat for ever"))
             if row.round != round_:
@@ -125,7 +125,9 @@ class _Chart:
             tag(self._marked("line.lane", n), x1=self._x(n), x2=self._x(n), y1=0, y2=self._crashed_at.get(n, self._top))
             for n in self._numbers
         ]
-        heads = [tag(self._marked("text.head", n), told.names.process(n), x=self._x(n), y=18) for n in self._numbers]
+        heads = [
+            tag(self._marked("text.head", n), narrative.names.process(n), x=self._x(n), y=18) for n in self._numbers
+        ]
         return tag(
             "div.chart",
             self._svg("svg.heads", 26, *heads),
@@ -157,7 +159,7 @@ class _Chart:
         return self._group("Start", [("where", "Start"), *starts], [], [])
 
     def _row(self, row: Row) -> Markup:
-        y, culprits = self._top + 14, _culprits(self._told, row)
+        y, culprits = self._top + 14, _violating_decisions(self._told, row)
         marks = [tag("text.step", row.number, x=_GUTTER - 10, y=y + 4), *self._arrows(row, y)]
         for event in row.events:
             number = event.action.process

@@ -1,4 +1,4 @@
-"""Put the steps of a run in the order that is easiest to read: by round, and like steps together."""
+"""Reorder the independent steps of a run for reading: by round, and with equal steps next to each other."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence

@@ -1,4 +1,4 @@
-"""A strategy against a protocol with coins, in its own words: as text, as JSON, and as a run for each leaf."""
+"""Show an adversary's strategy against a protocol with coins: as text, as JSON, and as a run for each leaf."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ from tacheck.protocols.semantics.record import Record
 from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, local_tosses, play, replay_strategy
 from tacheck.protocols.semantics.values import order
 from tacheck.protocols.traces.as_json import step_json
-from tacheck.protocols.traces.narrative import Narrative, Row, retold
+from tacheck.protocols.traces.narrative import Narrative, Row, narrate_steps
 from tacheck.protocols.traces.terminal import heading_lines, row_lines
 from tacheck.protocols.traces.wording import Names, joined
 from tacheck.text.style import Style, wrapped
@@ -36,7 +36,7 @@ class Attack:
 
     def lines(self) -> list[str]:
         self._shown, style = 0, self._style
-        lines = heading_lines(retold(self._plays[0], self._names), style) + outline(self._strategy, self, style)
+        lines = heading_lines(narrate_steps(self._plays[0], self._names), style) + outline(self._strategy, self, style)
         return [*lines, "", style.strong("The property breaks because"), *wrapped(self._conclusion(), "  ")]
 
     def _conclusion(self) -> str:
@@ -48,11 +48,11 @@ class Attack:
         )
 
     def steps(self, index: int, margin: str) -> list[str]:
-        told = retold(self._own[index], self._names)
-        rows = [replace(row, number=row.number + self._shown, does=_with_coin(row)) for row in told.rows]
-        # A coin is told where it is read, not at the head of its round, when the adversary does not know it yet.
+        narrative = narrate_steps(self._own[index], self._names)
+        rows = [replace(row, number=row.number + self._shown, does=_with_coin(row)) for row in narrative.rows]
+        # A coin is shown where it is read, not at the head of its round, when the adversary does not know it yet.
         rounds = {
-            round_: text.partition("the common coin")[0].removesuffix("; ") for round_, text in told.rounds.items()
+            round_: text.partition("the common coin")[0].removesuffix("; ") for round_, text in narrative.rounds.items()
         }
         self._shown += len(rows)
         # An answer to a toss goes on in the round of that toss.
@@ -60,19 +60,19 @@ class Attack:
         current = rows[0].round if rows and answers else None
         return [
             margin + line
-            for line in row_lines(told._replace(rows=rows, rounds=rounds), self._style, current, len(margin))
+            for line in row_lines(narrative._replace(rows=rows, rounds=rounds), self._style, current, len(margin))
             if line
         ]
 
     def situation(self, index: int) -> list[str]:
         groups: dict[str, list[int]] = {}
         for number, process in self._ends[index].processes.items():
-            groups.setdefault(self._standing(process, self._strategy.branches[index].over), []).append(number)
+            groups.setdefault(self._process_state(process, self._strategy.branches[index].over), []).append(number)
         lines = [f"{', '.join(self._names.processes(group))}: {text}" for text, group in groups.items()]
         known = [(r, coin) for r, coin in self._ends[index].coins.items() if r > self._strategy.branches[index].over]
         return lines + [f"the common coin of round {round_} is known to be {coin}" for round_, coin in sorted(known)]
 
-    def _standing(self, process: Process, over: int) -> str:
+    def _process_state(self, process: Process, over: int) -> str:
         if process.crashed:
             return "crashed"
         decided = joined([self._names.datum(datum) for datum in sorted(process.decided, key=order)])
@@ -112,10 +112,10 @@ class Attack:
                 for parent, child in pairwise(way)
                 if len(strategy.branches[parent].following) == 2
             ]
-            told = retold(self._plays[leaf], self._names)
+            narrative = narrate_steps(self._plays[leaf], self._names)
             yield (
                 joined(outcomes),
-                told._replace(ending=[return_sentence(strategy, leaf, self)], conclusion=[self._conclusion()]),
+                narrative._replace(ending=[return_sentence(strategy, leaf, self)], conclusion=[self._conclusion()]),
             )
 
 

@@ -1,4 +1,4 @@
-"""A run of a protocol as text for the terminal."""
+"""Format a counterexample or witness of a protocol for the terminal."""
 
 from tacheck.core.execution import Execution
 from tacheck.protocols.ast.nodes import Claim, Protocol
@@ -12,43 +12,43 @@ _LABEL = 12
 def execution_lines(
     protocol: Protocol, claim: Claim, execution: Execution, style: Style, *, smallest: bool = False
 ) -> list[str]:
-    told, witness = narrate(protocol, claim, execution), claim.kind == "reachable"
-    lines = heading_lines(told, style, smallest=smallest) + row_lines(told, style)
-    if told.ending:
-        lines += ["", *wrapped(told.ending[0], "")]
-        lines += [line for wait in told.ending[1:] for line in wrapped(wait, "  ", "    ")]
+    narrative, witness = narrate(protocol, claim, execution), claim.kind == "reachable"
+    lines = heading_lines(narrative, style, smallest=smallest) + row_lines(narrative, style)
+    if narrative.ending:
+        lines += ["", *wrapped(narrative.ending[0], "")]
+        lines += [line for wait in narrative.ending[1:] for line in wrapped(wait, "  ", "    ")]
     lines += ["", style.strong("It is reached because" if witness else "The property breaks because")]
-    return lines + [line for text in told.conclusion for line in wrapped(text, "  ", "    ")]
+    return lines + [line for text in narrative.conclusion for line in wrapped(text, "  ", "    ")]
 
 
-def heading_lines(told: Narrative, style: Style, *, smallest: bool = False) -> list[str]:
-    protocol, claim, execution = told.record.protocol, told.record.claim, told.record.execution
+def heading_lines(narrative: Narrative, style: Style, *, smallest: bool = False) -> list[str]:
+    protocol, claim, execution = narrative.record.protocol, narrative.record.claim, narrative.record.execution
     assert claim is not None
     lines = _labelled("Property", [claim_text(protocol, claim)], style)
     if execution.parameters:
         lines += _labelled("Parameters", [assignments(execution.parameters)], style)
         lines[-1] += style.faint("  (the smallest possible)") if smallest else ""
-    lines += _labelled("Processes", [told.cast], style)
-    width = max((len(who) for who, _ in told.starts), default=0)
-    lines += _labelled("Start", [f"{who:<{width}}  {values}" for who, values in told.starts], style)
-    children = [f"{name} on {told.names.datum(block.parent)}" for block, name in told.names.blocks.items()]
+    lines += _labelled("Processes", [narrative.roles], style)
+    width = max((len(who) for who, _ in narrative.starts), default=0)
+    lines += _labelled("Start", [f"{who:<{width}}  {values}" for who, values in narrative.starts], style)
+    children = [f"{name} on {narrative.names.datum(block.parent)}" for block, name in narrative.names.blocks.items()]
     if children:
         lines += _labelled("Blocks", [f"{', '.join(children)} (each is named for its round)"], style)
     return lines
 
 
-def row_lines(told: Narrative, style: Style, round_: int | None = None, indent: int = 0) -> list[str]:
+def row_lines(narrative: Narrative, style: Style, round_: int | None = None, indent: int = 0) -> list[str]:
     """`round_` has had its heading. The lines leave room for being indented."""
-    whos = [", ".join(told.names.processes(row.processes)) for row in told.rows]
-    digits = max(2, len(str(len(told.rows))))
+    whos = [", ".join(narrative.names.processes(row.processes)) for row in narrative.rows]
+    digits = max(2, len(str(len(narrative.rows))))
     who_width = max(map(len, whos), default=0)
-    where_width = max((len(row.where) for row in told.rows), default=0)
+    where_width = max((len(row.where) for row in narrative.rows), default=0)
     margin = " " * min(indent + digits + who_width + where_width + 6, WIDTH // 2)
     lines = []
-    for row, who in zip(told.rows, whos, strict=True):
+    for row, who in zip(narrative.rows, whos, strict=True):
         if row.round != round_:
             round_ = row.round
-            lines += ["", *(_labelled(f"Round {round_}", [told.rounds[round_]], style))]
+            lines += ["", *(_labelled(f"Round {round_}", [narrative.rounds[round_]], style))]
         texts = [style.faint(line[len(margin) :]) for text in row.on for line in wrapped(text, margin, margin + "    ")]
         texts += row.doing(WIDTH - len(margin))
         lead = f"{row.number:>{digits}}  {style.strong(who.ljust(who_width))}  {row.where:<{where_width}}  "

@@ -1,11 +1,11 @@
 """At one size, the unrolling has the runs that the interpreter's exploration has, and no others."""
 
-import pytest
+from collections import Counter
 
 from tacheck.core.budget import Budget
-from tacheck.protocols.bmc.encoding import Shape
-from tacheck.protocols.bmc.portfolio import WIDTHS
-from tacheck.protocols.bmc.probe import Probe
+from tacheck.protocols.bmc.encoding import Bounds
+from tacheck.protocols.bmc.portfolio import DATA_BOUNDS
+from tacheck.protocols.bmc.query import BoundedQuery
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.protocols.explicit.explore import explore
 from tests.protocols.generators import random_case, sizes
@@ -14,28 +14,40 @@ from tests.protocols.semantics.brute_force import EFFORT
 ROUNDS = 2
 
 
-def settle(survey, at, width):
-    """The run, if there is one, and the solutions that the interpreter refused."""
-    honest = (survey.protocol.processes - survey.protocol.byzantine).value(at)
-    probe = Probe(survey, Shape(honest, ROUNDS, width.values, width.blocks, width.passes), [at], Budget())
+def solve(problem, at, width):
+    """The replayed run, if there is one, and the spurious solutions."""
+    honest = (problem.protocol.processes - problem.protocol.byzantine).value(at)
+    query = BoundedQuery(problem, Bounds(honest, ROUNDS, width.values, width.blocks, width.passes), [at], Budget())
     run = None
-    while run is None and not probe.is_over:
-        run = probe.advance(Budget())
-    return run, probe.refusals
+    while run is None and not query.is_over:
+        run = query.advance(Budget())
+    return run, query.spurious
 
 
-@pytest.mark.parametrize("seed", range(25 * EFFORT))
-def test_what_exploration_finds_is_found_and_every_solution_for_safety_is_a_run(seed):
-    case = random_case(seed)
+def compare(case, claim, seed):
+    """`found` if there is a replayed run, `absent` if exploration confirms that there is none, else `open`."""
     allowed = sizes(case.protocol, most=3)[:4] or sizes(case.protocol)
-    at = allowed[seed % len(allowed)]
-    for claim in case.protocol.properties:
-        survey = Survey(case.protocol, claim)
-        run, refusals = settle(survey, at, WIDTHS[0])
-        assert not (refusals and survey.is_safety), case.text
-        if run is None:
-            result = explore(case.protocol, claim, at, Budget(max_states=150), max_rounds=ROUNDS)
-            known = result.counterexample or result.witness
-            # A loop within a round is no ending that the unrolling knows.
-            if known and (known.loop is None or known.loop.start == len(known.steps)):
-                assert any(settle(survey, at, width)[0] for width in WIDTHS[1:]), f"{claim.name}, {at}\n{case.text}"
+    at, problem = allowed[seed % len(allowed)], Survey(case.protocol, claim)
+    context = f"seed {seed}, {claim.name}, {at}\n{case.text}"
+    run, spurious = solve(problem, at, DATA_BOUNDS[0])
+    assert not (spurious and problem.is_safety), context
+    if run:
+        return "found"
+    result = explore(case.protocol, claim, at, Budget(max_states=150), max_rounds=ROUNDS)
+    known = result.counterexample or result.witness
+    # The unrolling has no loops within a round.
+    if known and (known.loop is None or known.loop.start == len(known.steps)):
+        assert any(solve(problem, at, width)[0] for width in DATA_BOUNDS[1:]), context
+        return "found"
+    return "absent" if result.verdict == "holds" else "open"
+
+
+def test_what_exploration_finds_is_found_and_every_solution_for_safety_is_a_run():
+    outcomes = Counter()
+    for seed in range(25 * EFFORT):
+        case = random_case(seed)
+        for claim in case.protocol.properties:
+            outcomes[Survey(case.protocol, claim).is_safety, compare(case, claim, seed)] += 1
+    for is_safety in True, False:
+        assert outcomes[is_safety, "found"] >= 10 * EFFORT, outcomes
+        assert outcomes[is_safety, "absent"] >= 3 * EFFORT, outcomes

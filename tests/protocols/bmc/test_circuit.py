@@ -7,7 +7,7 @@ import pytest
 
 from tacheck.core.budget import Budget
 from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
-from tacheck.protocols.bmc.sat import Clauses
+from tacheck.protocols.bmc.sat import SatSolver
 
 INPUTS = 4
 ROWS = list(product([False, True], repeat=INPUTS))
@@ -28,8 +28,11 @@ def random_gates(circuit, random):
                     (circuit.both(*literals[:2]), [a and b for a, b, _ in rows]),
                     (circuit.every(literals), [all(row) for row in rows]),
                     (circuit.some(literals), [any(row) for row in rows]),
-                    (circuit.switch(*literals), [b if a else c for a, b, c in rows]),
-                    ([*circuit.tally(literals), FALSE, FALSE, FALSE][count], [sum(row) >= count for row in rows]),
+                    (circuit.ite(*literals), [b if a else c for a, b, c in rows]),
+                    (
+                        [*circuit.unary_counter(literals), FALSE, FALSE, FALSE][count],
+                        [sum(row) >= count for row in rows],
+                    ),
                 ]
             )
         )
@@ -40,7 +43,7 @@ def random_gates(circuit, random):
 def test_a_literal_can_be_assumed_just_where_its_table_says(seed):
     random, circuit = Random(seed), Circuit(Budget())
     inputs, gates = random_gates(circuit, random)
-    clauses = Clauses(circuit, Budget())
+    clauses = SatSolver(circuit, Budget())
     for literal, table in random.sample(gates, 10):
         for index in random.sample(range(len(ROWS)), 3):
             given = [lit if value else -lit for lit, value in zip(inputs, ROWS[index], strict=True)]
@@ -54,7 +57,7 @@ def test_a_literal_can_be_assumed_just_where_its_table_says(seed):
 def test_a_choice_has_exactly_one_outcome_even_if_the_solver_never_hears_of_it(count):
     circuit = Circuit(Budget())
     heard, unheard = circuit.one_of(count), circuit.one_of(count)
-    clauses = Clauses(circuit, Budget())
+    clauses = SatSolver(circuit, Budget())
     assert not clauses.attempt(Budget(), [-literal for literal in heard])
     for literal in heard:
         assert clauses.attempt(Budget(), [literal])

@@ -4,8 +4,8 @@ import pytest
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
-from tacheck.protocols.bmc.encoding import Shape
-from tacheck.protocols.bmc.probe import Probe
+from tacheck.protocols.bmc.encoding import Bounds
+from tacheck.protocols.bmc.query import BoundedQuery
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.protocols.bmc.search import RunSearch
 from tacheck.protocols.explicit.minimization import shorten
@@ -149,5 +149,5 @@ def test_one_pass_lets_a_timeout_come_before_the_vote_that_it_disables_in_its_ow
         """var quiet: bool = false; message Vote, Skip; upon !quiet && Skip { send Vote; }
         timeout { quiet = true; send Skip; } Voted: never Vote @ 1;"""
     )
-    probe = Probe(Survey(late, claim(late, "Voted")), Shape(2, 1, 2, 2, passes=1), [size(2)], Budget())
-    assert [step.rule for step in probe.advance(Budget()).steps] == [1, 0]
+    query = BoundedQuery(Survey(late, claim(late, "Voted")), Bounds(2, 1, 2, 2, passes=1), [size(2)], Budget())
+    assert [step.rule for step in query.advance(Budget()).steps] == [1, 0]

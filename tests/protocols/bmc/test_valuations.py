@@ -11,17 +11,17 @@ from tacheck.protocols.bmc.valuations import Valuations
 from tests.protocols.semantics.support import claim, edited
 
 
-def powers(survey, at, honest):
+def powers(problem, at, honest):
     """What the parameters let happen: the tallies that meet each threshold, and the faults."""
-    byzantine = survey.protocol.byzantine.value(at)
+    byzantine = problem.protocol.byzantine.value(at)
     found = {
         (threshold, senders, helped)
-        for threshold in survey.thresholds
+        for threshold in problem.thresholds
         for senders, helped in product(range(honest + 1), ["no", "leader", "all"])
         if senders + {"no": 0, "leader": min(1, byzantine), "all": byzantine}[helped] >= threshold.value(at)
     }
-    if not survey.is_safety:
-        found.add(min(honest, survey.protocol.crashes.value(at)))
+    if not problem.is_safety:
+        found.add(min(honest, problem.protocol.crashes.value(at)))
     return frozenset(found | ({"byzantine"} if byzantine else set()))
 
 
@@ -30,7 +30,7 @@ def powers(survey, at, honest):
 @pytest.mark.parametrize("honest", [2, 3, 4])
 def test_every_valuation_is_stood_for(name, property, honest):
     protocol = edited(name, *([("N > 3*T", "N > 2*T")] if name == "bracha" else []))
-    survey = Survey(protocol, claim(protocol, property))
+    problem = Survey(protocol, claim(protocol, property))
     box = [
         dict(zip(protocol.parameters, row, strict=True)) for row in product(range(8), repeat=len(protocol.parameters))
     ]
@@ -40,9 +40,9 @@ def test_every_valuation_is_stood_for(name, property, honest):
         if (protocol.processes - protocol.byzantine).value(at) == honest
         and all(evaluate(assumption, at) for assumption in protocol.assumptions)
     ]
-    tried = Valuations(survey, {}).with_honest(honest, Budget())
+    tried = Valuations(problem, {}).with_honest(honest, Budget())
     assert all(at in allowed for at in tried)
-    covered = [powers(survey, at, honest) for at in tried]
+    covered = [powers(problem, at, honest) for at in tried]
     for at in allowed:
-        wanted = powers(survey, at, honest)
-        assert any(wanted <= have if survey.is_safety else wanted == have for have in covered)
+        wanted = powers(problem, at, honest)
+        assert any(wanted <= have if problem.is_safety else wanted == have for have in covered)
