@@ -13,6 +13,15 @@ class Value(NamedTuple):
     number: int
 
 
+class ProcessId(NamedTuple):
+    """A process as a datum."""
+
+    #: From 1.
+    number: int
+    #: Tuples compare by their items, so without this p1 would equal `Value(1)`.
+    tag: Literal["process"] = "process"
+
+
 class Block(NamedTuple):
     round: int
     #: None for genesis, which is its own parent.
@@ -24,7 +33,7 @@ class Block(NamedTuple):
 GENESIS = Block(0)
 
 #: A round is an `int`, and `none` is None.
-Datum: TypeAlias = bool | int | str | Value | Block | None
+Datum: TypeAlias = bool | int | str | Value | ProcessId | Block | None
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from tacheck.core.execution import Action, Datum
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.explicit.finite_domains import Move, Universe
-from tacheck.protocols.semantics.effects import Process, applied, envelopes, hindrance, run_body, scope_of
+from tacheck.protocols.semantics.effects import Process, applied, hindrance, run_body, scope_of
 from tacheck.protocols.semantics.evaluation import Choice, Scope, Untossed
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.mentions import counted
-from tacheck.protocols.semantics.messages import Leaders
+from tacheck.protocols.semantics.messages import Leaders, envelopes
 from tacheck.protocols.semantics.network import Network
 
 Bindings = tuple[Datum, ...]

@@ -10,11 +10,11 @@ import networkx
 from tacheck.protocols.ast.nodes import LocalCoin
 from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.finite_domains import Universe
-from tacheck.protocols.semantics.effects import applied, envelopes, hindrance, scope_of, started
+from tacheck.protocols.semantics.effects import applied, hindrance, scope_of, started
 from tacheck.protocols.semantics.evaluation import Untossed
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.messages import Leaders
+from tacheck.protocols.semantics.messages import Leaders, envelopes
 from tacheck.protocols.semantics.network import Network
 
 _LEADERS = Leaders({}, 1)

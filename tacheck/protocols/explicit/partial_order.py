@@ -17,11 +17,11 @@ from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.finite_domains import Move, Universe
 from tacheck.protocols.explicit.state import Situation, Visit
 from tacheck.protocols.explicit.symmetry import Likeness
-from tacheck.protocols.semantics.effects import Letter, Process, applied, envelopes, hindrance, scope_of, started
+from tacheck.protocols.semantics.effects import Letter, Process, applied, hindrance, scope_of, started
 from tacheck.protocols.semantics.evaluation import Scope
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.mentions import counted, has_leaders, mentions
-from tacheck.protocols.semantics.messages import Envelope, Leaders
+from tacheck.protocols.semantics.messages import Envelope, Leaders, envelopes
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.representatives import Named
 from tacheck.protocols.semantics.values import ancestors
@@ -85,9 +85,11 @@ class SortedRuns:
         return envelopes(dict(enumerate(situation.processes, 1)))
 
     def network(self, situation: Situation) -> Network:
-        leaders = Leaders(dict(enumerate([*situation.past.leaders, situation.leader], 1)), situation.doomed + 1)
-        sent = [*situation.past.sent, *self._sent(situation)]
-        return Network(self.instance, sent, self.byzantine, leaders, situation.decided)
+        processes = dict(enumerate(situation.processes, 1))
+        correct = range(situation.doomed + 1, len(processes) + 1)
+        leaders = Leaders(dict(enumerate([*situation.past.leaders, situation.leader], 1)), min(correct, default=1))
+        sent = [*situation.past.sent, *envelopes(processes)]
+        return Network(self.instance, sent, self.byzantine, leaders, processes, correct)
 
     def from_correct(self, situation: Situation) -> Network:
         existing = self.network(situation)

@@ -76,8 +76,7 @@ class SafetySearch:
         if key in self._harmless:
             return False
         self._harmless.add(key)
-        processes = dict(enumerate(situation.processes, 1))
-        return breach(self._claim, outlook.network(), processes, situation.inputs) is not None
+        return breach(self._claim, outlook.network(), situation.inputs) is not None
 
     def _urgent(self, outlook: Outlook) -> list[tuple[int, Option]]:
         """The steps that some run as bad as any other begins with, if there are such."""

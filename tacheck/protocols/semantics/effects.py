@@ -9,7 +9,6 @@ from tacheck.core.execution import Datum
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.evaluation import Choice, Choose, Scope, evaluate
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.messages import Envelope
 
 T = TypeVar("T")
 
@@ -33,6 +32,8 @@ class Process(NamedTuple):
     sent: frozenset[Letter] = frozenset()
     decided: frozenset[Datum] = frozenset()
     crashed: bool = False
+    #: The values with which variables started, by name. No rule reads them, but `first(p.x)` does.
+    first: tuple[tuple[str, Datum], ...] = ()
 
 
 class Effect(NamedTuple):
@@ -45,12 +46,10 @@ class Effect(NamedTuple):
     decisions: tuple[Datum, ...] = ()
 
 
-def started(instance: Instance, values: Mapping[str, Datum]) -> Process:
-    return Process(1, tuple(values[name] for name in instance.names), instance.has_entry)
-
-
-def envelopes(processes: Mapping[int, Process]) -> list[Envelope]:
-    return [Envelope(sender, *letter) for sender, process in processes.items() for letter in process.sent]
+def started(instance: Instance, values: Mapping[str, Datum], remembered: Iterable[str] = ()) -> Process:
+    """The initial state of a process. It keeps the first values of the `remembered` variables."""
+    first = tuple((name, values[name]) for name in remembered)
+    return Process(1, tuple(values[name] for name in instance.names), instance.has_entry, first=first)
 
 
 def scope_of(instance: Instance, process: Process, round_: int, *, leader: bool, coin: int | None) -> Scope:
@@ -150,7 +149,7 @@ def applied(instance: Instance, process: Process, effect: Effect, index: int | N
         entering = instance.has_entry
         used = frozenset(mark for mark in used if rules[mark[0]].kind == "lasting")
     sent, decided = _with(process.sent, effect.sends), _with(process.decided, effect.decisions)
-    return Process(effect.round, effect.values, entering, used, sent, decided)
+    return Process(effect.round, effect.values, entering, used, sent, decided, first=process.first)
 
 
 def changes_something(process: Process, effect: Effect) -> bool:

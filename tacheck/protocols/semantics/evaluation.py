@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, assert_never
 
-from tacheck.core.execution import GENESIS, Block, Datum
+from tacheck.core.execution import GENESIS, Block, Datum, ProcessId
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.values import extends, parent
 
@@ -51,12 +51,14 @@ class Scope(NamedTuple):
     leader: bool = False
     coin: int | None = None
     choose: Choose | None = None
+    #: Reads `p.x` or `first(p.x)` of a process. A quantifier over processes sets it.
+    inspect: Callable[[ProcessId, p.StateOf | p.FirstValue], Datum] | None = None
 
     def bind(self, variables: Iterable[p.Bound], data: Iterable[Datum]) -> Scope:
         bound = dict(self.bound)
         for variable, datum in zip(variables, data, strict=True):
             bound[variable.name, variable.number] = datum
-        return Scope(self.round, bound, self.variables, self.leader, self.coin, self.choose)
+        return Scope(self.round, bound, self.variables, self.leader, self.coin, self.choose, self.inspect)
 
 
 def evaluate(expression: p.Expression, scope: Scope) -> Any:
@@ -99,7 +101,11 @@ def evaluate(expression: p.Expression, scope: Scope) -> Any:
             return _chosen(Choice("any", expression.type), scope)
         case p.NewBlock():
             return _new_block(expression, scope)
-        case _ if isinstance(expression, p.Query | p.Internal | p.AboutProcesses):
+        case p.StateOf() | p.FirstValue():
+            process = evaluate(expression.process, scope)
+            assert scope.inspect is not None, "only a quantifier names a process"
+            return scope.inspect(process, expression)
+        case _ if isinstance(expression, p.Query | p.Internal | p.ProcessQuantifier):
             raise p.misplaced(expression)
         case _:
             assert_never(expression)

@@ -7,6 +7,7 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.evaluation import Scope, Unbound, evaluate
 from tacheck.protocols.semantics.instance import Demand
 from tacheck.protocols.semantics.network import Network
+from tacheck.protocols.semantics.polarity import negation
 from tacheck.protocols.semantics.record import Tally
 
 
@@ -25,7 +26,13 @@ def _tallies(network: Network, condition: p.Expression, scope: Scope) -> Iterato
         case p.Exists():
             inner = next(network.solutions(condition.variables, condition.body, scope, condition))
             yield from _tallies(network, condition.body, inner)
-        case p.AllRounds() | p.AllOf():
+        case p.Not():
+            if (inside := negation(condition.body)) is not None:
+                yield from _tallies(network, inside, scope)
+        case p.SomeProcess():
+            inner = next(each for each in network.cases(condition, scope) if network.holds(condition.body, each))
+            yield from _tallies(network, condition.body, inner)
+        case p.AllRounds() | p.AllOf() | p.AllProcesses():
             for inner in network.cases(condition, scope):
                 yield from _tallies(network, condition.body, inner)
         case p.Count():
@@ -37,9 +44,9 @@ def _tallies(network: Network, condition: p.Expression, scope: Scope) -> Iterato
                 needed = max(lower.needed, 1)
                 found = [lower._replace(needed=needed, messages=(witness, *others)[:needed])]
             yield from (_with_certificate(network, each) for each in found if each.messages)
-        case _ if isinstance(condition, p.Lowered | p.AboutProcesses):
+        case _ if isinstance(condition, p.Lowered):
             raise p.misplaced(condition)
-        case _ if not isinstance(condition, p.Plain | p.Decided | p.Certified):
+        case _ if not isinstance(condition, p.Plain | p.Decided | p.StateOf | p.FirstValue | p.Certified):
             assert_never(condition)
 
 
@@ -54,7 +61,8 @@ def _with_certificate(network: Network, found: Tally) -> Tally:
 
 def tally(network: Network, demand: Demand, round_: int, scope: Scope) -> Tally:
     patterns = [(shape.message.name, tuple(_shown(e, scope) for e in shape.fields)) for shape in demand.shapes]
-    return Tally(round_, demand.senders, tuple(network.gathered(demand, round_, scope)), tuple(patterns))
+    messages = tuple(network.gathered(demand, round_, scope))
+    return Tally(round_, demand.senders, messages, tuple(patterns), among=demand.shapes[0].among)
 
 
 def _shown(field: p.Expression, scope: Scope) -> object:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tacheck.core.errors import TacheckError
 from tacheck.core.parameter_values import allowed_size, size_text
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import Tree, walk
+from tacheck.protocols.semantics.polarity import signed
 
 
 class Shape(NamedTuple):
@@ -20,6 +21,8 @@ class Shape(NamedTuple):
     side: p.Expression
     #: For some `variables`, `side` is true and the message is certified.
     search: p.Exists
+    #: Whose messages count.
+    among: Literal["any", "honest", "correct"]
 
 
 class Demand(NamedTuple):
@@ -90,7 +93,7 @@ class Instance:
             fields.append(given)
         certified = p.Certified(message.name, tuple(fields), count.round)
         search = p.Exists(tuple(variables), p.And((side, certified)))
-        return Shape(message, tuple(fields), tuple(variables), side, search)
+        return Shape(message, tuple(fields), tuple(variables), side, search, count.senders)
 
     def _blank(self, type_: p.Type) -> p.Bound:
         self._blanks += 1
@@ -98,10 +101,33 @@ class Instance:
 
     def sight(self, root: Tree) -> Sight:
         if id(root) not in self._sights:
-            found = self._unfolded(root)
-            alls = [self._unfolded(node) for node in found if isinstance(node, p.AllOf | p.AllRounds)]
-            self._sights[id(root)] = root, _sight(found, alls)
+            self._sights[id(root)] = root, self._sight(root)
         return self._sights[id(root)][1]
+
+    def _sight(self, root: Tree) -> Sight:
+        found = self._unfolded(root)
+        parts = list(signed(root)) if isinstance(root, p.Expression) else []
+        # A variable that is "for some" acts as one of an `all` if it is negated, or chosen anew for each process.
+        turned = [
+            node
+            for node, sign in parts
+            if isinstance(node, p.AllProcesses if sign else p.SomeProcess | p.Exists | p.Count)
+        ]
+        universal = _every(found) + _some(self._unfolded(p.And(tuple(turned))))
+        existential = _some(found) + _every([node for node, sign in parts if not sign])
+        alternations = sum(kind in (p.Kind.ROUND, p.Kind.BLOCK) for kind in universal)
+        alls = [self._unfolded(node) for node in [*turned, *[n for n in found if isinstance(n, p.AllOf | p.AllRounds)]]]
+        walking = any(_extends(inside) and p.Kind.BLOCK in _some(inside) + _every(inside) for inside in alls)
+
+        kinds = _some(found) + _every(found) + [node.type.kind for node in found if isinstance(node, p.AnyOf)]
+        parents = sum(isinstance(node, p.ParentOf) for node in found)
+        offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
+        return Sight(
+            constant=max([abs(_number(node)) for node in found], default=0),
+            gap=(1 + offsets + parents + kinds.count(p.Kind.ROUND) + kinds.count(p.Kind.BLOCK)) * 2**alternations,
+            links=1 + parents + (kinds.count(p.Kind.BLOCK) if _extends(found) else 0),
+            walks=walking and alternations > 0 and p.Kind.BLOCK in existential,
+        )
 
     def _unfolded(self, root: Tree) -> list[Tree]:
         """The different nodes of the root, and for each message that it counts, those of its shape and certificate."""
@@ -113,22 +139,6 @@ class Instance:
                 for shape in [shape for demand in self.demands(node) for shape in demand.shapes]:
                     found += [p.Exists(shape.variables, shape.side), *self._unfolded(shape.message.carries)]
         return found
-
-
-def _sight(found: list[Tree], alls: list[list[Tree]]) -> Sight:
-    """`alls` has the nodes of each `all` among those found."""
-    kinds = _some(found) + _every(found)
-    kinds += [node.type.kind for node in found if isinstance(node, p.AnyOf)]
-    alternations = sum(kind in (p.Kind.ROUND, p.Kind.BLOCK) for kind in _every(found))
-    parents = sum(isinstance(node, p.ParentOf) for node in found)
-    offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
-    walking = any(_extends(inside) and p.Kind.BLOCK in _some(inside) + _every(inside) for inside in alls)
-    return Sight(
-        constant=max([abs(_number(node)) for node in found], default=0),
-        gap=(1 + offsets + parents + kinds.count(p.Kind.ROUND) + kinds.count(p.Kind.BLOCK)) * 2**alternations,
-        links=1 + parents + (kinds.count(p.Kind.BLOCK) if _extends(found) else 0),
-        walks=walking and alternations > 0 and p.Kind.BLOCK in _some(found),
-    )
 
 
 def _some(found: list[Tree]) -> list[p.Kind]:

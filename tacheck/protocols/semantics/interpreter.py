@@ -12,7 +12,6 @@ from tacheck.protocols.semantics.effects import (
     Process,
     applied,
     catch_up,
-    envelopes,
     first_value,
     hindrance,
     run_body,
@@ -22,7 +21,7 @@ from tacheck.protocols.semantics.effects import (
 from tacheck.protocols.semantics.evaluation import COIN, Choice, Impossible, Scope, Untossed, each_outcome
 from tacheck.protocols.semantics.evidence import evidence
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.messages import Envelope, Leaders
+from tacheck.protocols.semantics.messages import Envelope, Leaders, envelopes
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.record import Event, Tally
 from tacheck.protocols.semantics.representatives import Named, options
@@ -98,11 +97,12 @@ class Machine:
         for variable in instance.protocol.variables:
             if variable.initial and values[variable.name] not in possible_starts(instance, variable, values, named):
                 raise ReplayError(f"p{number} starts with a value of {variable.name} that its declaration rules out")
-        return started(instance, values)
+        return started(instance, values, instance.names)
 
     def existing(self) -> Network:
-        decided = {datum for process in self.processes.values() for datum in process.decided}
-        return Network(self.instance, _sorted(self.processes), self.byzantine, self.leaders, decided)
+        """The current state, as a condition sees it. A process that crashes later in the execution is not correct."""
+        processes = dict(self.processes)
+        return Network(self.instance, _sorted(processes), self.byzantine, self.leaders, processes, self.correct)
 
     def from_correct(self) -> Network:
         """The messages that are sure to arrive."""

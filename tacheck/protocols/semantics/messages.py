@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Self, assert_never
 
-from tacheck.core.execution import Datum
+from tacheck.core.execution import Datum, ProcessId
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.semantics.instance import Instance
+from tacheck.protocols.semantics.effects import Process
+from tacheck.protocols.semantics.evaluation import Scope
+from tacheck.protocols.semantics.instance import Instance, Shape
 
 
 class Envelope(NamedTuple):
@@ -15,6 +17,10 @@ class Envelope(NamedTuple):
     round: int
     message: str
     fields: tuple[Datum, ...]
+
+
+def envelopes(processes: Mapping[int, Process]) -> list[Envelope]:
+    return [Envelope(sender, *letter) for sender, process in processes.items() for letter in process.sent]
 
 
 class Leaders(NamedTuple):
@@ -35,11 +41,17 @@ class Messages:
         sent: Iterable[Envelope],
         byzantine: Sequence[int],
         leaders: Leaders,
-        decided: Collection[Datum] = (),
+        processes: Mapping[int, Process] = {},
+        correct: Collection[int] = (),
         existing: Self | None = None,
     ) -> None:
-        """`existing` has all messages, if these are only some: what a message carries is judged there."""
-        self.instance, self.byzantine, self.leaders, self.decided = instance, byzantine, leaders, decided
+        """`existing` has all messages, if these are only some: what a message carries is judged there.
+
+        Only a claim reads the honest `processes`, and which of them are `correct`.
+        """
+        self.instance, self.byzantine, self.leaders = instance, byzantine, leaders
+        self.processes, self.correct = processes, correct
+        self.decided = {datum for process in processes.values() for datum in process.decided}
         self.existing: Self = existing or self
         #: By message and round, without those that had to come from the leader and did not.
         self.sent: dict[str, dict[int, list[Envelope]]] = {name: {} for name in instance.messages}
@@ -47,6 +59,28 @@ class Messages:
             if not instance.messages[envelope.message].from_leader or envelope.sender == leaders.of(envelope.round):
                 self.sent[envelope.message].setdefault(envelope.round, []).append(envelope)
 
-    def forgers(self, message: p.Message, round_: int) -> Sequence[int]:
+    def forgers(self, shape: Shape, round_: int) -> Sequence[int]:
         """The Byzantine processes from which such a message counts."""
-        return [s for s in self.byzantine if not message.from_leader or s == self.leaders.of(round_)]
+        if shape.among != "any":
+            return []
+        return [s for s in self.byzantine if not shape.message.from_leader or s == self.leaders.of(round_)]
+
+    def each_process(self, quantifier: p.ProcessQuantifier, scope: Scope) -> Iterator[Scope]:
+        """A scope for each process that the quantifier ranges over."""
+        scope = scope._replace(inspect=self._inspect)
+        numbers = self.correct if quantifier.among == "correct" else self.processes
+        return (scope.bind([quantifier.variable], [ProcessId(number)]) for number in numbers)
+
+    def _inspect(self, who: ProcessId, what: p.StateOf | p.FirstValue) -> Datum:
+        process = self.processes[who.number]
+        if isinstance(what, p.FirstValue):
+            return dict(process.first)[what.variable]
+        match what.part:
+            case p.Read(variable):
+                return process.values[self.instance.names.index(variable)]
+            case p.CurrentRound():
+                return process.round
+            case p.IsLeader():
+                return self.leaders.of(process.round) == who.number
+            case _:
+                assert_never(what.part)

@@ -15,6 +15,7 @@ from tacheck.protocols.ast.nodes import Certified
 from tacheck.protocols.semantics.evaluation import Key, Scope, Unbound, evaluate
 from tacheck.protocols.semantics.instance import Demand, Shape
 from tacheck.protocols.semantics.messages import Messages
+from tacheck.protocols.semantics.polarity import negation
 from tacheck.protocols.semantics.values import ancestors, fits, parent
 
 Path: TypeAlias = tuple[Literal["parent", "round"], ...]
@@ -48,9 +49,15 @@ def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Sc
             return _parts(place, condition.value, network.decided)
         case p.AllRounds() | p.AllOf():
             return None
-        case _ if isinstance(condition, p.Lowered | p.AboutProcesses):
+        case p.AllProcesses() | p.SomeProcess():
+            each = (narrowed(network, place, condition.body, inner) for inner in network.each_process(condition, scope))
+            return _common(each) if isinstance(condition, p.AllProcesses) else _either(each)
+        case p.Not(body) if not isinstance(body, p.Comparison | p.Term | p.StateOf | p.FirstValue):
+            inside = negation(body)
+            return None if inside is None else narrowed(network, place, inside, scope)
+        case _ if isinstance(condition, p.Lowered):
             raise p.misplaced(condition)
-        case _ if not isinstance(condition, p.Plain):
+        case _ if not isinstance(condition, p.Plain | p.StateOf | p.FirstValue):
             assert_never(condition)
     truth = _known(condition, scope)
     if truth is not _UNKNOWN:
@@ -130,7 +137,7 @@ def _by_count(network: Messages, place: Place, demand: Demand, when: p.Expressio
     sources = [_by_sent(network, place, shape, when, scope) for shape in demand.shapes]
     if len(network.byzantine) >= demand.senders:
         for shape in demand.shapes:
-            if round_ is _UNKNOWN or network.forgers(shape.message, round_):
+            if shape.among == "any" and (round_ is _UNKNOWN or network.forgers(shape, round_)):
                 sources.append(narrowed(network, place, shape.search, scope))
     so_far = None if scope.round is None else _parts(place, when, range(1, scope.round + 1))
     return _common([_either(sources), so_far])

@@ -31,6 +31,8 @@ class Network(Messages):
     def named(self) -> Named:
         envelopes = [e for rounds in self.existing.sent.values() for group in rounds.values() for e in group]
         data = [datum for envelope in envelopes for datum in (envelope.round, *envelope.fields)]
+        for process in self.processes.values():
+            data += [process.round, *process.values, *[datum for _, datum in process.first]]
         return Named().including([*data, *self.decided, *self.leaders.given])
 
     def holds(self, condition: p.Expression, scope: Scope) -> bool:
@@ -39,6 +41,8 @@ class Network(Messages):
                 return all(self.holds(part, scope) for part in condition.parts)
             case p.Or():
                 return any(self.holds(part, scope) for part in condition.parts)
+            case p.Not():
+                return not self.holds(condition.body, scope)
             case p.Count():
                 round_ = evaluate(condition.round, scope)
                 return all(self._met(demand, round_, scope) for demand in self.instance.demands(condition))
@@ -46,14 +50,22 @@ class Network(Messages):
                 fields = tuple(evaluate(field, scope) for field in condition.fields)
                 return self.certified(condition.message, fields, evaluate(condition.round, scope))
             case p.Decided():
-                return evaluate(condition.value, scope) in self.decided
+                if condition.by is None:
+                    return evaluate(condition.value, scope) in self.decided
+                return evaluate(condition.value, scope) in self.processes[evaluate(condition.by, scope).number].decided
             case p.Exists():
                 return any(True for _ in self.solutions(condition.variables, condition.body, scope, condition))
-            case p.AllRounds() | p.AllOf():
+            case p.AllOf():
+                return not any(
+                    True for _ in self.solutions([condition.variable], p.Not(condition.body), scope, condition)
+                )
+            case p.AllRounds() | p.AllProcesses():
                 return all(self.holds(condition.body, inner) for inner in self.cases(condition, scope))
-            case _ if isinstance(condition, p.Lowered | p.AboutProcesses):
+            case p.SomeProcess():
+                return any(self.holds(condition.body, inner) for inner in self.cases(condition, scope))
+            case _ if isinstance(condition, p.Lowered):
                 raise p.misplaced(condition)
-            case _ if not isinstance(condition, p.Plain):
+            case _ if not isinstance(condition, p.Plain | p.StateOf | p.FirstValue):
                 assert_never(condition)
         return bool(evaluate(condition, scope))
 
@@ -73,8 +85,10 @@ class Network(Messages):
             type_, self.named.seen_from(scope), self.instance.sight(within), narrow
         )
 
-    def cases(self, condition: p.AllRounds | p.AllOf, scope: Scope) -> Iterator[Scope]:
-        """The scopes in which the body of an `all` has to be true."""
+    def cases(self, condition: p.AllRounds | p.AllOf | p.ProcessQuantifier, scope: Scope) -> Iterator[Scope]:
+        """The scopes that an `all` or a `some` ranges over."""
+        if isinstance(condition, p.ProcessQuantifier):
+            return self.each_process(condition, scope)
         data: Iterable[Datum]
         if isinstance(condition, p.AllRounds):
             data = range(evaluate(condition.low, scope), evaluate(condition.high, scope) + 1)
@@ -111,6 +125,8 @@ class Network(Messages):
     def _fitting(self, shape: Shape, round_: int, scope: Scope) -> Iterator[Envelope]:
         verdicts: dict[tuple[Datum, ...], bool] = {}
         for envelope in self.sent[shape.message.name].get(round_, ()):
+            if shape.among == "correct" and envelope.sender not in self.correct:
+                continue
             fields = envelope.fields
             if fields not in verdicts:
                 verdicts[fields] = self._fits(fields, shape, scope) and self.certified(envelope.message, fields, round_)
@@ -134,7 +150,7 @@ class Network(Messages):
         )
 
     def _forged(self, shape: Shape, round_: int, scope: Scope) -> Iterator[Envelope]:
-        senders = self.forgers(shape.message, round_)
+        senders = self.forgers(shape, round_)
         if not senders:
             return
         inner = next(self.solutions(shape.variables, shape.search.body, scope, shape.search), None)

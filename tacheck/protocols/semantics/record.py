@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tacheck.core.execution import Action, Datum, Execution
 from tacheck.protocols.ast.nodes import Claim, Expression, Protocol
@@ -23,6 +23,8 @@ class Tally(NamedTuple):
     patterns: tuple[tuple[str, tuple[object, ...]], ...]
     #: For a single message, the counts that make true what it carries.
     carried: tuple[Tally, ...] = ()
+    #: Whose messages count.
+    among: Literal["any", "honest", "correct"] = "any"
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Finding:
 
     #: The decisions at fault, each with its process; for `Totality` one that the others miss.
     decisions: tuple[tuple[int, Datum], ...] = ()
-    #: Of `never` and `reachable`: the claim's variables, and the counts that make it true.
+    #: Of `never`, `always` and `reachable`: the claim's variables, and the counts that are met in its condition.
     bindings: tuple[tuple[str, Datum], ...] = ()
     tallies: tuple[Tally, ...] = ()
     #: Of a liveness property: the correct processes that fail it, the good rounds or the one that never ends,

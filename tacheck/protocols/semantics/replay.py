@@ -22,13 +22,14 @@ def run(protocol: Protocol, execution: Execution) -> Record:
 def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
     """Raise ReplayError unless the run is real and breaks the claim, or reaches it if that is `reachable`.
 
+    A safety claim is judged in the last state, where the correct processes are those that have not crashed.
     Raises Undecided in the one case in which `representatives.py` cannot settle a condition.
     """
     machine = _after_steps(protocol, execution)
     record = _record(machine, execution)
     finding: Finding | None
     if claim.kind in SAFETY:
-        finding = breach(claim, machine.existing(), machine.processes, inputs(protocol, execution.initial.values()))
+        finding = breach(claim, machine.existing(), inputs(protocol, execution.initial.values()))
     else:
         finding = failure(claim, endless(machine, execution, claim.good_rounds))
     if finding is None:

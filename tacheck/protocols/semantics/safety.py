@@ -1,8 +1,9 @@
-"""`Agreement`, `Validity`, `never` and `reachable`. What breaks or reaches one stays, so the last state decides."""
+"""Evaluate a safety property (`Agreement`, `Validity`, `never`, `always` or `reachable`) in one state."""
 
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 
+from tacheck.core.errors import suppress_undecided
 from tacheck.core.execution import Block, Datum
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.effects import Process
@@ -30,11 +31,9 @@ def decisions(processes: Mapping[int, Process]) -> list[tuple[int, Datum]]:
     return [(number, d) for number, process in processes.items() for d in sorted(process.decided, key=order)]
 
 
-def breach(
-    claim: p.Claim, network: Network, processes: Mapping[int, Process], valid: Collection[Datum]
-) -> Finding | None:
+def breach(claim: p.Claim, network: Network, valid: Collection[Datum]) -> Finding | None:
     """How this state breaks the claim, or reaches it. `valid` are the inputs."""
-    made = decisions(processes)
+    made = decisions(network.processes)
     if claim.kind == "Agreement":
         pairs = (pair for pair in combinations(made, 2) if conflict(pair[0][1], pair[1][1]))
         return next((Finding(decisions=pair) for pair in pairs), None)
@@ -47,4 +46,6 @@ def breach(
     if scope is None:
         return None
     bindings = tuple((variable.name, evaluate(variable, scope)) for variable in condition.variables)
-    return Finding(bindings=bindings, tallies=evidence(network, condition.body, scope))
+    with suppress_undecided():  # the verdict stands even if its explanation cannot list the cases of an `all`
+        return Finding(bindings=bindings, tallies=evidence(network, condition.body, scope))
+    return Finding(bindings=bindings)

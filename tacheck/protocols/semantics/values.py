@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from tacheck.core.execution import GENESIS, Block, Datum, Value
+from tacheck.core.execution import GENESIS, Block, Datum, ProcessId, Value
 from tacheck.protocols.ast.nodes import Kind, Type
 
 FINITE = (Kind.BOOL, Kind.RANGE, Kind.ENUM)
@@ -23,7 +23,7 @@ def fits(datum: object, type_: Type) -> bool:
             # To Python, True is 1.
             return datum in type_.members and type(datum) is type(type_.members[0])
         case Kind.PROCESS:
-            raise TypeError("only a quantifier ranges over processes")
+            return isinstance(datum, ProcessId) and _natural(datum.number) and datum.number > 0
         case _:
             assert_never(type_.kind)
 
@@ -60,6 +60,8 @@ def order(datum: Datum) -> tuple[object, ...]:
     """A key that sorts any data, so that no output depends on the order of a set."""
     if isinstance(datum, Block):
         return (4, *[(link.round, link.number) for link in ancestors(datum)])
+    if isinstance(datum, ProcessId):
+        return (5, datum.number)
     if isinstance(datum, Value):
         return (3, datum.number)
     if isinstance(datum, str):

@@ -137,7 +137,7 @@ def _breaks(machine, claim, execution, universe):
     protocol = machine.instance.protocol
     if claim.kind in SAFETY:
         valid = inputs(protocol, execution.initial.values())
-        return breach(claim, machine.existing(), machine.processes, valid) is not None
+        return breach(claim, machine.existing(), valid) is not None
     if any(process.round > universe.rounds and not process.crashed for process in machine.processes.values()):
         return False
     try:
