@@ -1,7 +1,7 @@
 """Symbolic evaluation: the expressions and conditions of a protocol as circuits, in the state unrolled so far."""
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -12,7 +12,7 @@ from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.network import WILDCARD, Alternative, Fields, Network, Source
-from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Survey, conjuncts, name_of
+from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Reads, Survey, conjuncts, name_of
 from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, Domains, PoolBlock, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
 
@@ -51,8 +51,11 @@ class Evaluator:
         self.network = Network(problem, data, honest, valuations, self._carried)
         #: For each process, whether it has decided each value.
         self.decided: list[dict[Atom, int]] = [{} for _ in range(honest)]
+        #: For each process, its variables and round in the first and in the last state. Only a claim reads these.
+        self.first: list[Scope] = []
+        self.last: list[Scope] = []
         self.choices = Choices()
-        self.source: Source = "all"
+        self.source: Source = "any"
         #: Counts of later rounds are zero. None in a claim, which sees all rounds.
         self.horizon: int | None = None
         self._depth = 0
@@ -90,17 +93,23 @@ class Evaluator:
                 return self.choose(TOSS)
             case tree.NewBlock(parent):
                 return self._new_block(self.value(parent, scope), scope)
-            case _ if isinstance(expression, tree.Internal | tree.AboutProcesses):
+            case tree.StateOf(process, part):
+                return self._of_process(process, scope, lambda number: self.value(part, self.last[number]))
+            case tree.FirstValue(process, variable):
+                return self._of_process(process, scope, lambda number: self.first[number][variable])
+            case _ if isinstance(expression, tree.Internal):
                 raise tree.misplaced(expression)
-            case _ if not isinstance(expression, tree.Comparison | tree.Connective | tree.Query):
+            case _ if not isinstance(
+                expression, tree.Comparison | tree.Connective | tree.Query | tree.ProcessQuantifier
+            ):
                 assert_never(expression)
         return data.boolean(self.truth(expression, scope))
 
     def truth(self, condition: Expression, scope: Scope) -> int:
-        names, messages, chooses = self.problem.reads(condition)
-        if chooses:
+        reads = self.problem.reads(condition)
+        if reads.chooses:
             return self._truth(condition, scope)
-        key = (id(condition), *[scope[name] for name in names], self._view(messages))
+        key = (id(condition), *[scope[name] for name in reads.names], self._view(reads))
         literal = self._truths.get(key)
         if literal is None:
             literal = self._truths[key] = self._truth(condition, scope)
@@ -115,11 +124,11 @@ class Evaluator:
     def candidates(self, variables: Sequence[Bound], condition: Expression, scope: Scope) -> list[list[Atom]]:
         """For each variable, its values without those for which a conjunct of the condition folds to false."""
         own = [name_of(variable) for variable in variables]
-        names, messages, _ = self.problem.reads(condition)
-        key = (id(condition), *own, *[scope[name] for name in names if name not in own], self._view(messages))
+        reads = self.problem.reads(condition)
+        key = (id(condition), *own, *[scope[name] for name in reads.names if name not in own], self._view(reads))
         if key in self._candidates:
             return self._candidates[key]
-        left = {name: self.data.members(variable.type) for name, variable in zip(own, variables, strict=True)}
+        left = {name: self.data.witnesses(variable.type) for name, variable in zip(own, variables, strict=True)}
         parts = [(self.variables_of(part, own), part) for part in conjuncts(condition)]
         for read, part in sorted(parts, key=lambda entry: len(entry[0])):
             if len(read) == 1 or prod(len(left[name]) for name in read) <= _MOST_ENUMERATED:
@@ -149,10 +158,37 @@ class Evaluator:
             self.circuit.spend()
             yield tuple([atom for atom, _ in parts]), self.circuit.every([literal for _, literal in parts])
 
-    def _view(self, messages: Sequence[str]) -> object:
-        if not messages:
+    def _view(self, reads: Reads) -> object:
+        """All that an encoding depends on besides the scope, as part of a cache key."""
+        if not reads.quantifies:
             return None
-        return (self.source, self.horizon, *[self.network.changes[message] for message in messages])
+        if not reads.messages:
+            return self.data.negated
+        changes = [self.network.changes[message] for message in reads.messages]
+        return (self.data.negated, self.source, self.horizon, *changes)
+
+    def _of_process(self, process: Expression, scope: Scope, read: Callable[[int], Symbolic]) -> Symbolic:
+        return self.data.gather(
+            (atom, self.circuit.both(is_process, literal))
+            for number, is_process in self.value(process, scope).cases.items()
+            for atom, literal in read(number).cases.items()
+        )
+
+    def _each_process(self, quantifier: tree.ProcessQuantifier, scope: Scope) -> Iterator[tuple[int, int]]:
+        """For each process that is not Byzantine: whether the quantifier ranges over it, and the body for it."""
+        for (number,), inner in self.bindings([name_of(quantifier.variable)], [self.network.processes], scope):
+            inside = self.network.correct[number] if quantifier.among == "correct" else TRUE
+            yield inside, self.truth(quantifier.body, inner)
+
+    def _decided(self, condition: tree.Decided, scope: Scope) -> int:
+        deciders = dict.fromkeys(self.network.processes, TRUE)
+        if condition.by is not None:
+            deciders = self.value(condition.by, scope).cases
+        return self.circuit.some(
+            self.circuit.every([literal, is_decider, self.decided[number].get(atom, FALSE)])
+            for atom, literal in self.value(condition.value, scope).cases.items()
+            for number, is_decider in deciders.items()
+        )
 
     def _truth(self, condition: Expression, scope: Scope) -> int:
         circuit = self.circuit
@@ -168,9 +204,22 @@ class Evaluator:
             case tree.Or(parts):
                 return circuit.some(self.truth(part, scope) for part in parts)
             case tree.Not(body):
-                return -self.truth(body, scope)
+                self.data.negated = not self.data.negated
+                literal = -self.truth(body, scope)
+                self.data.negated = not self.data.negated
+                return literal
             case tree.Count():
-                return self._count(condition, scope)
+                outer = self.source
+                self.source = outer if condition.senders == "any" else condition.senders
+                literal = self._count(condition, scope)
+                self.source = outer
+                return literal
+            case tree.AllProcesses():
+                return circuit.every(
+                    circuit.either(-inside, body) for inside, body in self._each_process(condition, scope)
+                )
+            case tree.SomeProcess():
+                return circuit.some(circuit.both(inside, body) for inside, body in self._each_process(condition, scope))
             case tree.Exists(variables, body):
                 return self._exists(variables, body, scope)
             case tree.AllRounds():
@@ -182,15 +231,11 @@ class Evaluator:
                 literal = circuit.every(self.truth(body, inner) for _, inner in tried)
                 self._depth -= 1
                 return literal
-            case tree.Decided(what):
-                return circuit.some(
-                    circuit.both(literal, decided.get(atom, FALSE))
-                    for atom, literal in self.value(what, scope).cases.items()
-                    for decided in self.decided
-                )
-            case _ if isinstance(condition, tree.Internal | tree.AboutProcesses):
+            case tree.Decided():
+                return self._decided(condition, scope)
+            case _ if isinstance(condition, tree.Internal):
                 raise tree.misplaced(condition)
-            case _ if not isinstance(condition, tree.Term):
+            case _ if not isinstance(condition, tree.Term | tree.StateOf | tree.FirstValue):
                 assert_never(condition)
         return self.value(condition, scope).cases.get(1, FALSE)
 
@@ -236,7 +281,7 @@ class Evaluator:
     def _exists(self, variables: Sequence[Bound], body: Expression, scope: Scope) -> int:
         names = [name_of(variable) for variable in variables]
         options = self.candidates(variables, body, scope)
-        if self.problem.is_safety and prod(map(len, options)) > _MOST_ENUMERATED:
+        if self.problem.is_safety and not self.data.negated and prod(map(len, options)) > _MOST_ENUMERATED:
             # Skolemize. That needs positive polarity, and fairness has the conditions of rules under a negation.
             return self.truth(body, scope | dict(zip(names, map(self.data.choose, options), strict=True)))
         return self.circuit.some(self.truth(body, inner) for _, inner in self.bindings(names, options, scope))
@@ -280,7 +325,7 @@ class Evaluator:
         if witness == FALSE:
             return FALSE
         first, *others = self.problem.messages[message].fields
-        atoms = dict.fromkeys([*self.data.members(first.type), fields[0]])
+        atoms = dict.fromkeys([*self.data.witnesses(first.type), fields[0]])
         rest = [WILDCARD for _ in others]
         lower = tuple([Alternative(message, (atom, *rest)) for atom in atoms if _rank(atom) <= _rank(fields[0])])
         return self.circuit.both(witness, self._enough(threshold, lower, round))
@@ -288,7 +333,7 @@ class Evaluator:
     def _wanted(self, count: tree.Count, scope: Scope) -> tuple[Alternative, ...]:
         names = [name_of(variable) for variable in count.each]
         ways: dict[tuple[str, Fields], list[int]] = {}
-        for _, inner in self.bindings(names, [self.data.members(variable.type) for variable in count.each], scope):
+        for _, inner in self.bindings(names, [self.data.witnesses(variable.type) for variable in count.each], scope):
             side = self.truth(count.side, inner)
             if side != FALSE:
                 for pattern in count.patterns:
@@ -311,7 +356,7 @@ class Evaluator:
         scope = dict(zip(map(name_of, message.fields), map(self.data.constant, fields), strict=True))
         scope[ROUND] = self.data.constant(round)
         outer = self.source, self.horizon
-        self.source, self.horizon = "all", round
+        self.source, self.horizon = "any", round
         literal = self.truth(message.carries, scope)
         self.source, self.horizon = outer
         return literal

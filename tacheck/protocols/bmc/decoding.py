@@ -38,7 +38,7 @@ class Solution:
                 state.process + 1: {v.name: self._datum(state.first[v.name], v.type) for v in protocol.variables}
                 for state in unrolling.states[1]
             },
-            steps=tuple(map(self._action, self.steps)),
+            steps=tuple(self._with_crashes([*map(self._action, self.steps)])),
             leaders={round: processes if who == BYZANTINE else who + 1 for round, who in leaders.items()},
             coins={
                 round: self.atom(coin)
@@ -48,19 +48,23 @@ class Solution:
         )
         return run if liveness is None else self._infinite(run, liveness)
 
-    def _infinite(self, run: Execution, liveness: LivenessEncoding) -> Execution:
-        """A process that crashes does so after its last step, which lies before the loop."""
-        unrolling, steps = self._unrolling, list(run.steps)
+    def _with_crashes(self, steps: list[Action]) -> list[Action]:
+        """A process that crashes does so in or after its last step, which lies before any loop."""
+        unrolling, crashed = self._unrolling, {step.process for step in steps if step.unsent}
         for process, correct in enumerate(unrolling.network.correct):
-            if not self.holds(correct):
+            if not self.holds(correct) and process + 1 not in crashed:
                 round = max(round for round, states in unrolling.states.items() if self.holds(states[process].entered))
                 own = [position for position, step in enumerate(steps) if step.process == process + 1]
                 steps.insert(own[-1] + 1 if own else 0, Action(process + 1, round, "crash"))
+        return steps
+
+    def _infinite(self, run: Execution, liveness: LivenessEncoding) -> Execution:
+        unrolling, steps = self._unrolling, run.steps
         first = next((round for round, literal in liveness.loops.items() if self.holds(literal)), None)
         if first is None:
-            return replace(run, steps=tuple(steps), loop=Loop(len(steps)))
+            return replace(run, loop=Loop(len(steps)))
         start = sum(step.round < first or step.kind == "crash" for step in steps)
-        return replace(run, steps=tuple(steps), loop=Loop(start, unrolling.bounds.rounds + 1 - first))
+        return replace(run, loop=Loop(start, unrolling.bounds.rounds + 1 - first))
 
     def _action(self, step: Step) -> Action:
         choices = self._choices(step.choices)
@@ -70,7 +74,9 @@ class Solution:
             return Action(step.process + 1, step.round, "catch up", choices=choices)
         variables = self._unrolling.protocol.rules[step.rule].variables
         bindings = [self._datum(datum, variable.type) for datum, variable in zip(step.bindings, variables, strict=True)]
-        return Action(step.process + 1, step.round, "rule", step.rule, tuple(bindings), choices)
+        losses = [self.holds(lost) for sent, lost in step.sends if self.holds(sent)]
+        unsent = tuple(position for position, is_lost in enumerate(losses) if is_lost)
+        return Action(step.process + 1, step.round, "rule", step.rule, tuple(bindings), choices, unsent)
 
     def _choices(self, choices: Iterable[Choice]) -> tuple[Datum, ...]:
         return tuple(self._datum(choice.datum, choice.type) for choice in choices if self.holds(choice.made))

@@ -3,6 +3,8 @@
 Rounds are communication-closed: a rule's condition reads no later round, and more messages never make it false. So
 the steps of a run can be sorted by round, with a `lasting` step in the round that it serves, and it ends in the same
 state. Every solution is a run. A run is a solution if its data fit the pools and its steps fit the layers.
+
+Every step is optional, so each state of a run is the last state of a solution, and a claim is evaluated only there.
 """
 
 from collections.abc import Sequence
@@ -46,6 +48,8 @@ class Step(NamedTuple):
     leaves: int
     bindings: Sequence[Symbolic] = ()
     choices: Sequence[Choice] = ()
+    #: For each message that the step may send: whether it does, and whether a crash in this step loses it.
+    sends: Sequence[tuple[int, int]] = ()
 
 
 @dataclass
@@ -76,7 +80,9 @@ class Unrolling:
         #: In the order in which they happen.
         self.steps: list[Step] = []
         #: What every run satisfies.
-        self.facts: list[int] = []
+        self.facts = self.network.allow_crashes() if problem.has_crashes else []
+        #: For each process, whether it has not crashed in the middle of a step.
+        self._running = [TRUE] * bounds.honest
         self.coins: dict[int, Symbolic] = {}
         self._entry = next((index for index, rule in enumerate(self.protocol.rules) if rule.kind == "entry"), None)
         self._layers = layers(self.evaluator, bounds.passes, budget)
@@ -90,8 +96,7 @@ class Unrolling:
         states = self.states[round]
         self.coins[round] = self.data.choose([0, 1])
         for state in states:
-            leads = self.network.leads(state.process, round) if self.problem.has_leader else FALSE
-            state.scope = state.scope | {LEADER: self.data.boolean(leads), COIN: self.coins[round]}
+            state.scope = state.scope | {LEADER: self._leads(state), COIN: self.coins[round]}
         if self._entry is not None:
             for state in states:
                 self._catch_up(state, state.entered)
@@ -103,6 +108,19 @@ class Unrolling:
         for state in states:
             self._catch_up(state, self.circuit.both(state.begun, -state.left))
         self.states[round + 1] = [self._enter(state.process, round + 1, state.left, state.scope) for state in states]
+
+    def last_state(self, process: int) -> Scope:
+        """The variables, the round and the leadership of a process at the end of the run, in whichever round it is."""
+        *earlier, last = [states[process] for states in self.states.values()]
+        scope = last.scope | {LEADER: self._leads(last)}
+        # A kept variable is carried through the rounds that the process does not enter, but these are set anew.
+        renewed = [ROUND, LEADER, *(variable.name for variable in self.protocol.variables if variable.kind == "round")]
+        for state in reversed(earlier):
+            scope |= {name: self.data.ite(state.left, scope[name], state.scope[name]) for name in renewed}
+        return scope
+
+    def _leads(self, state: RoundState) -> Symbolic:
+        return self.data.boolean(self.network.leads(state.process, state.round) if self.problem.has_leader else FALSE)
 
     def may_run(self, state: RoundState, index: int) -> int:
         """Whether the process may run the rule, if its condition is true."""
@@ -129,7 +147,7 @@ class Unrolling:
 
     def _catch_up(self, state: RoundState, possible: int) -> None:
         if self.protocol.catch_up and possible != FALSE:
-            taken = self.circuit.guarded(possible)
+            taken = self.circuit.guarded(self.circuit.both(possible, self._running[state.process]))
             self.steps.append(Step(taken, state.process, state.round, None, TRUE))
             state.left = self.circuit.either(state.left, taken)
 
@@ -140,11 +158,12 @@ class Unrolling:
         for state, taken, scope in attempts:
             self.circuit.spend()
             effect = Effect(self.evaluator, rule.body, scope)
-            for need in effect.choices.needs:
+            for need in (*effect.choices.needs, self._running[state.process]):
                 self.circuit.require(taken, need)
             bindings = [scope[name_of(variable)] for variable in rule.variables]
+            sends = self._send(state, taken, effect)
             self.steps.append(
-                Step(taken, state.process, state.round, index, effect.leaves, bindings, effect.choices.made)
+                Step(taken, state.process, state.round, index, effect.leaves, bindings, effect.choices.made, sends)
             )
             self._apply(state, taken, effect)
             if rule.once or rule.kind == "entry":
@@ -193,12 +212,22 @@ class Unrolling:
                 circuit.require(taken, evaluator.truth(part, bound))
         return taken, bound
 
+    def _send(self, state: RoundState, taken: int, effect: Effect) -> list[tuple[int, int]]:
+        """A process that crashes in a step may lose any of its messages. Only a negated count can profit from that."""
+        circuit, process, sends = self.circuit, state.process, []
+        crashes = -self.network.correct[process] if self.problem.negated_thresholds else FALSE
+        for message, fields, literal in effect.sent:
+            if literal != FALSE:
+                sent = circuit.both(taken, literal)
+                lost = circuit.guarded(circuit.both(sent, crashes))
+                self.network.send(process, message, fields, state.round, circuit.both(sent, -lost))
+                self._running[process] = circuit.both(self._running[process], -lost)
+                sends.append((sent, lost))
+        return sends
+
     def _apply(self, state: RoundState, taken: int, effect: Effect) -> None:
         circuit, decided = self.circuit, self.evaluator.decided[state.process]
         state.scope = {name: self.data.ite(taken, effect.scope[name], old) for name, old in state.scope.items()}
         state.left = circuit.either(state.left, circuit.both(taken, effect.leaves))
-        for message, fields, literal in effect.sent:
-            if literal != FALSE:
-                self.network.send(state.process, message, fields, state.round, circuit.both(taken, literal))
         for atom, literal in effect.decisions:
             decided[atom] = circuit.either(decided.get(atom, FALSE), circuit.both(taken, literal))

@@ -88,7 +88,7 @@ def _disables(evaluator: Evaluator, first: Upon, second: Upon) -> bool:
         return True
     scope = {name: evaluator.data.constant(value) for name, value in _constants(first.body).items()}
     for part in conjuncts(second.condition):
-        names, messages, _ = evaluator.problem.reads(part)
+        names, messages, *_ = evaluator.problem.reads(part)
         if not messages and scope.keys() >= set(names) and evaluator.truth(part, scope) == FALSE:
             return True
     return False

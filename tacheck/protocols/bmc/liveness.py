@@ -23,7 +23,7 @@ class LivenessEncoding:
     def __init__(self, unrolling: Unrolling) -> None:
         self._unrolling, self._circuit, self._claim = unrolling, unrolling.circuit, unrolling.problem.claim
         self._rounds = range(1, unrolling.bounds.rounds + 1)
-        self._correct = unrolling.network.correct = self._survivors()
+        self._correct = unrolling.network.correct
         self._good = {
             round: is_good(unrolling, round, self._correct) if self._claim.kind == "Progress" else FALSE
             for round in self._rounds
@@ -34,19 +34,8 @@ class LivenessEncoding:
         self.loops = {round: circuit.guarded(circuit.both(-self.rests, self._repeats(round))) for round in self._rounds}
         #: Whether the run ends in one of the two ways, is fair, and breaks the claim.
         self.goal = circuit.every(
-            [circuit.some([self.rests, *self.loops.values()]), self._failure(), *self._few_crash(), *self._fairness()]
+            [circuit.some([self.rests, *self.loops.values()]), self._failure(), *self._fairness()]
         )
-
-    def _survivors(self) -> list[int]:
-        network = self._unrolling.network
-        some_crash = -network.at_most(self._unrolling.protocol.crashes, 0)
-        return [-self._circuit.guarded(some_crash) for _ in network.processes]
-
-    def _few_crash(self) -> Iterator[int]:
-        for count, reached in enumerate(self._circuit.unary_counter(-correct for correct in self._correct)):
-            yield -self._circuit.both(
-                reached, self._unrolling.network.at_most(self._unrolling.protocol.crashes, count - 1)
-            )
 
     def _repeats(self, first: int) -> int:
         unrolling, circuit = self._unrolling, self._circuit

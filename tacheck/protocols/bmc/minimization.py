@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
+from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.decoding import Solution
 from tacheck.protocols.bmc.encoding import Unrolling
 from tacheck.protocols.bmc.liveness import LivenessEncoding
@@ -23,8 +24,7 @@ def minimize(
         if liveness:
             minimizer.prefer([liveness.rests])
         minimizer.fewest_processes()
-        if liveness:
-            minimizer.prefer(unrolling.network.correct)
+        minimizer.fewest_crashes()
         minimizer.fewest_rounds()
         minimizer.fewest_steps()
     return minimizer.solution
@@ -50,6 +50,14 @@ class _Minimizer:
         for size in self._unrolling.network.size.cases.values():
             if self.prefer([size]):
                 return
+
+    def fewest_crashes(self) -> None:
+        correct = self._unrolling.network.correct
+        if not self.prefer(correct):
+            self.prefer([literal for literal in correct if self.solution.holds(literal)])
+            for literal in correct:
+                self.prefer([literal], slices=1)
+            self.prefer([-lost for step in self._unrolling.steps for _, lost in step.sends if lost != FALSE], slices=1)
 
     def fewest_rounds(self) -> None:
         for round in range(self._unrolling.bounds.rounds, 1, -1):

@@ -21,8 +21,8 @@ WILDCARD = ...
 BYZANTINE = -1
 
 Fields = tuple[Atom, ...]
-#: Which messages count: all that exist, or only those of processes that never fail.
-Source = Literal["all", "correct"]
+#: Whose messages count, as in `Count.senders`.
+Source = Literal["any", "honest", "correct"]
 
 
 class Alternative(NamedTuple):
@@ -76,6 +76,13 @@ class Network:
         fitting = [case for index, case in self.size.cases.items() if term.value(self._valuations[index]) <= bound]
         return TRUE if len(fitting) == len(self._valuations) else self._circuit.some(fitting)
 
+    def allow_crashes(self) -> list[int]:
+        """Let the solver pick the processes that crash. Returns the constraints that keep them few enough."""
+        circuit, crashes = self._circuit, self._problem.protocol.crashes
+        self.correct = [-circuit.guarded(-self.at_most(crashes, 0)) for _ in self.processes]
+        counter = circuit.unary_counter(-correct for correct in self.correct)
+        return [-circuit.both(reached, self.at_most(crashes, count - 1)) for count, reached in enumerate(counter)]
+
     def has_sent(self, process: int, message: str, fields: Fields, round: int) -> int:
         senders = self._sent.get((message, round), {}).get(fields)
         return senders[process] if senders else FALSE
@@ -88,7 +95,8 @@ class Network:
 
     def enough(self, threshold: Linear, wanted: tuple[Alternative, ...], round: int, source: Source) -> int:
         """Whether that many distinct senders have one of these messages of the round."""
-        key = (threshold, wanted, round, source, *[self._version(name, round) for name in {w.message for w in wanted}])
+        versions = [self._version(name, round) for name in {w.message for w in wanted}]
+        key = (threshold, wanted, round, source, self._data.negated, *versions)
         if key not in self._counts:
             self._counts[key] = self._count(threshold, wanted, round, source)
         return self._counts[key]
@@ -125,6 +133,8 @@ class Network:
         *honest, leader, byzantine = senders
         if source == "correct":
             return self._reaches(circuit.unary_counter(map(circuit.both, honest, self.correct)), threshold)
+        if source == "honest":
+            return self._reaches(circuit.unary_counter(honest), threshold)
         helped = FALSE
         if byzantine != FALSE:
             rest = threshold - self._problem.protocol.byzantine
@@ -142,7 +152,7 @@ class Network:
 
     def _fitting(self, name: str, pattern: Fields, round: int) -> list[int]:
         """Who has a message that fits the pattern and has its certificate, in the order of `_tally`."""
-        key = (name, pattern, round, self._version(name, round))
+        key = (name, pattern, round, self._data.negated, self._version(name, round))
         if key not in self._senders:
             circuit, message = self._circuit, self._problem.messages[name]
             sent = self._sent.get((name, round), {})
@@ -167,7 +177,7 @@ class Network:
 
     def _fill(self, message: Message, pattern: Fields) -> Iterable[Fields]:
         parts = zip(pattern, message.fields, strict=True)
-        return product(*[self._data.members(field.type) if part is WILDCARD else [part] for part, field in parts])
+        return product(*[self._data.witnesses(field.type) if part is WILDCARD else [part] for part, field in parts])
 
     def _version(self, name: str, round: int) -> tuple[int, ...]:
         """Rounds are unrolled in order, so only messages of this round can still change what counts in it."""

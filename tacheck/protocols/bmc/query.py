@@ -81,6 +81,10 @@ class BoundedQuery:
         return "the interpreter cannot judge the run"
 
     def _exclude(self, solution: Solution) -> None:
-        """Add a blocking clause: for a lasso against its loop start, else against all runs with these steps."""
+        """Add a blocking clause: for a lasso against the start of its loop, and otherwise against its steps."""
         loops = [loop for loop in self._liveness.loops.values() if solution.holds(loop)] if self._liveness else []
-        self._clauses.require([[-loops[0]] if loops else [-step.taken for step in solution.steps]])
+        clause = [-step.taken for step in solution.steps]
+        if not self._unrolling.problem.is_monotone:
+            # A run with more steps may satisfy the goal for another reason.
+            clause += [step.taken for step in self._unrolling.steps if not solution.holds(step.taken)]
+        self._clauses.require([[-loops[0]] if loops else clause])

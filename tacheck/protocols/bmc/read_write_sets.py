@@ -1,15 +1,16 @@
 """Static analysis for bounded model checking: what each expression reads and each rule sends, computed once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, assert_never
 
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Claim, Expression, Kind, Protocol, Statement, Upon
-from tacheck.protocols.ast.walk import children, rule_parts, statements, walk
+from tacheck.protocols.ast.walk import children, introduced, is_monotone, rule_parts, statements, walk
 
 #: The names under which a scope holds what is not a variable.
 ROUND, LEADER, COIN = "@round", "@leader", "@coin"
+_ONE = Linear(constant=1)
 
 
 class Reads(NamedTuple):
@@ -19,6 +20,8 @@ class Reads(NamedTuple):
     messages: tuple[str, ...]
     #: Whether it holds an `any`, a `new Block` or a `local coin`.
     chooses: bool
+    #: Whether it holds a count or a quantifier over data, whose encoding depends on its polarity.
+    quantifies: bool
 
 
 class Wanted(NamedTuple):
@@ -41,6 +44,18 @@ def conjuncts(condition: Expression) -> list[Expression]:
     return [condition]
 
 
+def _negation_pushed(condition: Expression, *, negated: bool = False) -> Expression:
+    """An equivalent condition with `Not` moved below `And` and `Or`, so that more of its parts are conjuncts."""
+    if isinstance(condition, tree.Not):
+        return _negation_pushed(condition.body, negated=not negated)
+    if isinstance(condition, tree.And | tree.Or):
+        parts = tuple(_negation_pushed(part, negated=negated) for part in condition.parts)
+        return tree.And(parts) if isinstance(condition, tree.And) != negated else tree.Or(parts)
+    if isinstance(condition, tree.Exists):
+        condition = tree.Exists(condition.variables, _negation_pushed(condition.body))
+    return tree.Not(condition) if negated else condition
+
+
 def sends(rule: Upon) -> set[str]:
     return {node.message for node in statements(rule.body) if isinstance(node, tree.Send)}
 
@@ -61,6 +76,16 @@ class Survey:
         self.wanted = wanted or Wanted()
         self.is_safety = claim.kind in tree.SAFETY
         self.messages = {message.name: message for message in protocol.messages}
+        #: The claim's condition, in the form that is encoded.
+        self.goal = _negation_pushed(claim.condition)
+        #: Whether a run that satisfies the goal still does after more steps.
+        self.is_monotone = is_monotone(self.goal)
+        #: The thresholds of the counts that the goal may need to be false.
+        self.negated_thresholds = list(dict.fromkeys(self._negated_thresholds(self.goal, negated=False)))
+        #: Whether a crash can help to violate the claim. Otherwise a process that merely stops does as well.
+        self.has_crashes = (
+            not self.is_safety or bool(self.negated_thresholds) or any(map(_is_of_correct, walk(self.goal)))
+        )
         # By identity: hashing a node would walk all of it.
         self._reads: dict[int, Reads] = {}
         roots = [claim.condition, *(message.carries for message in protocol.messages)]
@@ -69,7 +94,7 @@ class Survey:
         numbers = [node.value for node in nodes if isinstance(node, tree.Constant)]
         self.constants = sorted({number for number in numbers if isinstance(number, int)})
         thresholds = [node.threshold for node in nodes if isinstance(node, tree.Count)]
-        self.thresholds = list(dict.fromkeys([Linear(constant=1), *thresholds]))
+        self.thresholds = list(dict.fromkeys([_ONE, *thresholds]))
         self.has_rounds = protocol.catch_up or any(
             isinstance(node, tree.NextRound) for rule in protocol.rules for node in statements(rule.body)
         )
@@ -91,9 +116,18 @@ class Survey:
         """Whether the rule leaves the process as it was, so that it may run for many bindings in one layer."""
         return id(rule) in self._stateless
 
+    def _negated_thresholds(self, node: Expression, *, negated: bool) -> Iterator[Linear]:
+        if isinstance(node, tree.Count) and negated:
+            # `highest` also asks for one sender, and a certificate has counts of its own.
+            yield from (node.threshold, _ONE)
+            for pattern in node.patterns:
+                yield from self._negated_thresholds(self.messages[pattern.message].carries, negated=True)
+        for child in children(node):
+            yield from self._negated_thresholds(child, negated=negated != isinstance(node, tree.Not))
+
     def _find_reads(self, node: Expression) -> Reads:
-        below = [self.reads(child) for child in children(node)]
-        names = {name for part in below for name in part.names}
+        below = [self.reads(child) for child in ([node.process] if isinstance(node, tree.StateOf) else children(node))]
+        names = {name for part in below for name in part.names} - set(map(name_of, introduced(node)))
         messages = {message for part in below for message in part.messages}
         match node:
             case tree.Read(variable):
@@ -107,16 +141,9 @@ class Survey:
             case tree.CommonCoin():
                 names.add(COIN)
             case tree.Count():
-                names -= set(map(name_of, node.each))
                 for pattern in node.patterns:
                     messages |= {pattern.message, *self.reads(self.messages[pattern.message].carries).messages}
-            case tree.Exists(variables):
-                names -= set(map(name_of, variables))
-            case tree.AllRounds(variable=bound) | tree.AllOf(variable=bound):
-                names.discard(name_of(bound))
             case _ if isinstance(node, tree.Internal):
-                raise tree.misplaced(node)
-            case _ if isinstance(node, tree.AboutProcesses):
                 raise tree.misplaced(node)
             case _ if not isinstance(
                 node,
@@ -130,11 +157,20 @@ class Survey:
                 | tree.Conditional
                 | tree.Comparison
                 | tree.Connective
-                | tree.Decided,
+                | tree.Decided
+                | tree.Quantifier
+                | tree.AboutProcesses,
             ):
                 assert_never(node)
         chooses = isinstance(node, tree.Nondeterministic) or any(part.chooses for part in below)
-        return Reads(tuple(sorted(names)), tuple(sorted(messages)), chooses)
+        quantifies = isinstance(node, tree.Count | tree.Quantifier) or any(part.quantifies for part in below)
+        return Reads(tuple(sorted(names)), tuple(sorted(messages)), chooses, quantifies)
+
+
+def _is_of_correct(node: Expression) -> bool:
+    if isinstance(node, tree.Count):
+        return node.senders == "correct"
+    return isinstance(node, tree.ProcessQuantifier) and node.among == "correct"
 
 
 def _is_stateless(rule: Upon) -> bool:

@@ -2,6 +2,8 @@
 
 from itertools import combinations
 
+from tacheck.protocols.ast.nodes import StateOf
+from tacheck.protocols.ast.walk import mentions
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.encoding import Unrolling
 from tacheck.protocols.bmc.liveness import is_good
@@ -15,8 +17,12 @@ def safety_goal(unrolling: Unrolling) -> int:
         return _disagreement(unrolling)
     if claim.kind == "Validity":
         return _invalidity(unrolling)
-    unrolling.evaluator.horizon = None
-    return unrolling.circuit.both(unrolling.evaluator.truth(claim.condition, {}), _has_good_rounds(unrolling))
+    evaluator = unrolling.evaluator
+    evaluator.horizon = None
+    evaluator.first = [state.first for state in unrolling.states[1]]
+    if mentions(StateOf, claim.condition):
+        evaluator.last = [unrolling.last_state(process) for process in unrolling.network.processes]
+    return unrolling.circuit.both(evaluator.truth(unrolling.problem.goal, {}), _has_good_rounds(unrolling))
 
 
 def _has_good_rounds(unrolling: Unrolling) -> int:

@@ -1,7 +1,7 @@
 """Weights for the portfolio: how likely each number of processes is to have a counterexample. A heuristic only."""
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement, islice
+from itertools import combinations_with_replacement, islice, product
 
 from tacheck.core.budget import Budget
 from tacheck.core.terms import Linear
@@ -47,10 +47,17 @@ def shares(problem: Survey, valuations: Valuations, budget: Budget) -> dict[int,
 
 
 def _weaknesses(problem: Survey) -> Iterator[Linear]:
-    """Terms that are positive where correct processes cannot meet a threshold, or two quorums share none of them."""
+    """Terms that are positive at sizes where a threshold is suspect.
+
+    The correct processes cannot meet it; or those of a quorum cannot meet one that the claim requires; or two quorums
+    share no correct process.
+    """
     protocol = problem.protocol
     if not problem.is_safety:
         for threshold in problem.thresholds:
             yield threshold - (protocol.processes - protocol.byzantine - protocol.crashes)
+    faulty = protocol.byzantine + protocol.crashes
+    for negated, quorum in product(problem.negated_thresholds, problem.thresholds):
+        yield negated - (quorum - faulty)
     for one, other in combinations_with_replacement(problem.thresholds, 2):
         yield protocol.processes + protocol.byzantine + 1 - one - other

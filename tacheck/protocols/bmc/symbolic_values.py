@@ -6,6 +6,7 @@ Values and blocks come from small pools. A block of the pool has a fixed round, 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, assert_never
 
+from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
 
@@ -19,14 +20,14 @@ class PoolValue(NamedTuple):
 
 class PoolBlock(NamedTuple):
     round: int
-    #: Negative for a fresh block: a child of genesis that no message and no variable holds.
+    #: Negative for a fresh block, which no message and no variable holds. Its parent is fixed.
     number: int
 
 
 POOL_GENESIS = PoolBlock(0, 0)
 
 #: A number, a name, None, a PoolValue or a PoolBlock. The protocol is well typed, so each use knows which.
-#: Booleans are 0 and 1, which a dictionary would take them for anyway.
+#: Booleans are 0 and 1, which a dictionary would take them for anyway. A process is its number, from 0.
 Atom = Any
 
 
@@ -65,13 +66,44 @@ class Domains:
         self._above: dict[Symbolic, list[tuple[int, int]]] = {}
         self._ancestry: dict[tuple[PoolBlock, PoolBlock], int] = {}
         self._members: dict[Type, list[Atom]] = {}
+        self._exhaustive: dict[Type, list[Atom]] = {}
+        self._fresh_parents: dict[PoolBlock, PoolBlock] = {}
         self.parent_in_pool: dict[PoolBlock, Symbolic] = {}
+        #: Whether what is being encoded stands under an odd number of negations.
+        self.negated = False
 
     def members(self, kind: Type) -> list[Atom]:
         """What the search tries for a variable of this type."""
         if kind not in self._members:
             self._members[kind] = [None, *self._proper_members(kind)] if kind.optional else self._proper_members(kind)
         return self._members[kind]
+
+    def witnesses(self, kind: Type) -> list[Atom]:
+        """The range of an existential quantifier.
+
+        Leaving out a witness only loses runs. Under a negation it would add spurious ones, so the range then has
+        fresh members too. They may still be too few, in which case the replay rejects the run.
+        """
+        if not self.negated:
+            return self.members(kind)
+        if kind not in self._exhaustive:
+            self._exhaustive[kind] = self._with_fresh_members(kind)
+        return self._exhaustive[kind]
+
+    def _with_fresh_members(self, kind: Type) -> list[Atom]:
+        members = self.members(kind)
+        if kind.kind is Kind.ROUND:
+            return [*members, members[-1] + 1, members[-1] + 2]
+        if kind.kind is not Kind.BLOCK:
+            return list(dict.fromkeys([*self.representatives(kind, 0), *self.representatives(kind, 1)]))
+        # A fresh child of each block in each round, numbered apart from those that `all` ranges over.
+        pairs = [
+            (round, parent) for round in range(2, self.pools.rounds + 2) for parent in self._blocks_before(round)[1:]
+        ]
+        self._fresh_parents = {
+            PoolBlock(round, -MAX_DEPTH - 1 - index): parent for index, (round, parent) in enumerate(pairs)
+        }
+        return [*self.representatives(kind, 0), *self._fresh_parents]
 
     def representatives(self, kind: Type, depth: int) -> list[Atom]:
         """The range of `all`: the pool, and fresh members for the rest. Each nesting `depth` has its own."""
@@ -195,7 +227,7 @@ class Domains:
 
     def _parent(self, block: PoolBlock) -> Symbolic:
         if block == POOL_GENESIS or block.number < 0:
-            return self.constant(POOL_GENESIS)
+            return self.constant(self._fresh_parents.get(block, POOL_GENESIS))
         if block not in self.parent_in_pool:
             self.parent_in_pool[block] = self.choose(self._blocks_before(block.round))
         return self.parent_in_pool[block]

@@ -24,8 +24,8 @@ class Valuations:
     def __init__(self, problem: Survey, at: Mapping[str, int]) -> None:
         protocol = self._protocol = problem.protocol
         self._thresholds = problem.thresholds
-        #: Lower thresholds only add runs. They also make more rules due, so for liveness no valuation covers another.
-        self._monotone = problem.is_safety
+        self._is_safety, self._has_crashes = problem.is_safety, problem.has_crashes
+        self._negated = problem.negated_thresholds
         self._symbols = {name: smtlib.symbol("p", name) for name in protocol.parameters}
         self._honest = protocol.processes - protocol.byzantine
         facts = [smtlib.state_formula(assumption, self._symbols) for assumption in protocol.assumptions]
@@ -44,12 +44,14 @@ class Valuations:
         """The representative valuations, by their total number of processes."""
         protocol = self._protocol
         solver = self._solver(budget, self._between(self._honest, honest, honest))
-        # Each term with the range in which its value matters. A lower value allows more runs.
-        measures = [(-protocol.byzantine, -1, 0)]
-        measures += [(threshold, 0, honest + 2) for threshold in self._thresholds]
-        measures += [(threshold - protocol.byzantine, 0, honest + 1) for threshold in self._thresholds]
-        if not self._monotone:
-            measures.append((-protocol.crashes, -honest, 0))
+        # Each term with the range in which its value matters, and whether its exact value does. A lower value allows
+        # more runs, so it subsumes a higher one. But it also makes a negated count false, and more rules due.
+        measures = [(-protocol.byzantine, -1, 0, False)]
+        for threshold in self._thresholds:
+            negated = threshold in self._negated
+            measures += [(threshold, 0, honest + 2, negated), (threshold - protocol.byzantine, 0, honest + 1, negated)]
+        if self._has_crashes:
+            measures.append((-protocol.crashes, -honest, 0, False))
         weight, lightest = Linear.total(protocol.parameters), 0
         found: list[Valuation] = []
         while len(found) < _MOST_VALUATIONS:
@@ -59,11 +61,11 @@ class Valuations:
             found.append(valuation)
             lightest = weight.value(valuation)
             differences = []
-            for term, low, high in measures:
+            for term, low, high, is_exact in measures:
                 value = min(max(term.value(valuation), low), high)
                 if value > low:
                     differences.append(self._between(term, None, value - 1))
-                if value < high and not self._monotone:
+                if value < high and (is_exact or not self._is_safety):
                     differences.append(self._between(term, value + 1, None))
             solver.add(smtlib.assertion(smtlib.either(differences)))
         return sorted(found, key=protocol.processes.value)
