@@ -61,8 +61,8 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "schema_length": result.schema_length,
         "warnings": list(result.warnings),
         "reason": result.reason,
-        "counterexample": run and _run_json(automaton, run),
-        "witness": witness and _run_json(automaton, witness),
+        "counterexample": run and _run_json(automaton, run, result.property),
+        "witness": witness and _run_json(automaton, witness, result.property),
         "smallest": result.smallest,
         "at": None if result.at is None else dict(result.at),
         **({"bounds": dict(result.bounds)} if result.bounds or _is_protocol(automaton) else {}),
@@ -81,13 +81,13 @@ def _of_built_in(protocol: Model | None, result: Result) -> Json:
     return {"meaning": result.meaning, "backing": backing, "unbacked": result.unbacked}
 
 
-def _run_json(model: Model | None, run: Counterexample | Execution) -> Json:
+def _run_json(model: Model | None, run: Counterexample | Execution, property: str | None = None) -> Json:
     if isinstance(run, Counterexample):
         return counterexample_json(run, multi_round=isinstance(model, Automaton) and bool(model.switches))
     from tacheck.protocols.traces.as_json import execution_json
 
     assert model and not isinstance(model, Automaton)
-    return execution_json(model, run)
+    return execution_json(model, run, next((claim for claim in model.properties if claim.name == property), None))
 
 
 def _strategy_json(model: Model | None, strategy: Strategy[Any, Any]) -> Json:

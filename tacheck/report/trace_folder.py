@@ -66,8 +66,8 @@ def _documents(model: Model, stated: AnyProperty, result: Result, headers: list[
 
     if result.strategy:
         return itf.strategy_traces(model, result.strategy, headers)
-    assert run and not isinstance(run, Counterexample)
-    return [itf.trace_json(model, run, *headers)]
+    assert run and not isinstance(run, Counterexample) and not isinstance(stated, Property)
+    return [itf.trace_json(model, run, headers[0], stated)]
 
 
 def _strategy_traces(

@@ -5,11 +5,14 @@ from itertools import islice
 from typing import NamedTuple
 
 from tacheck.check.saved_runs.automata import ReplayOutcome
-from tacheck.core.execution import Execution
+from tacheck.core.execution import Action, Execution
 from tacheck.core.strategy import Strategy
 from tacheck.protocols.ast.nodes import Claim, Protocol
+from tacheck.protocols.ast.walk import is_monotone
+from tacheck.protocols.semantics.interpreter import Machine
 from tacheck.protocols.semantics.record import Unmet
 from tacheck.protocols.semantics.replay import ReplayError, replay, run
+from tacheck.protocols.semantics.safety import breach
 from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play, replay_strategy
 from tacheck.protocols.traces.conclusion import falsehood
 from tacheck.protocols.traces.saved_runs import SavedRun, follow
@@ -28,6 +31,7 @@ def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Replayed:
     execution, obstacle, unmet = follow(protocol, saved)
     if execution is None:
         return Replayed(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
+    execution = _up_to_violation(protocol, claim, execution)
     try:
         # What is left of the run may break the property by itself.
         replay(protocol, claim, execution)
@@ -36,6 +40,24 @@ def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Replayed:
             return Replayed(ReplayOutcome.HARMLESS, str(error))
         return Replayed(ReplayOutcome.IMPOSSIBLE, obstacle + _because(protocol, execution, unmet))
     return Replayed(ReplayOutcome.BREAKS, execution=execution)
+
+
+def _up_to_violation(protocol: Protocol, claim: Claim, execution: Execution) -> Execution:
+    """A claim that is not monotone can break and recover. Cut the run after the last state that breaks it, if any."""
+    if is_monotone(claim.condition):
+        return execution
+    machine, length = Machine(protocol, execution), None
+    for taken in range(len(execution.steps) + 1):
+        if taken:
+            machine.take(execution.steps[taken - 1])
+        if breach(claim, machine.existing(), ()):
+            length, states = taken, dict(machine.processes)
+    if length is None:
+        return execution
+    # A process that crashes later is not correct in that state either, so it still crashes.
+    crashing = [number for number, state in states.items() if number not in machine.correct and not state.crashed]
+    crashes = [Action(number, states[number].round, "crash") for number in crashing]
+    return replace(execution, steps=(*execution.steps[:length], *crashes), loop=None)
 
 
 def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Replayed:

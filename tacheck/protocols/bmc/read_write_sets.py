@@ -7,6 +7,7 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Claim, Expression, Kind, Protocol, Statement, Upon
 from tacheck.protocols.ast.walk import children, introduced, is_monotone, rule_parts, statements, walk
+from tacheck.protocols.semantics.polarity import signed
 
 #: The names under which a scope holds what is not a variable.
 ROUND, LEADER, COIN = "@round", "@leader", "@coin"
@@ -81,7 +82,7 @@ class Survey:
         #: Whether a run that satisfies the goal still does after more steps.
         self.is_monotone = is_monotone(self.goal)
         #: The thresholds of the counts that the goal may need to be false.
-        self.negated_thresholds = list(dict.fromkeys(self._negated_thresholds(self.goal, negated=False)))
+        self.negated_thresholds = list(dict.fromkeys(self._negated_thresholds(self.goal, sign=True)))
         #: Whether a crash can help to violate the claim. Otherwise a process that merely stops does as well.
         self.has_crashes = (
             not self.is_safety or bool(self.negated_thresholds) or any(map(_is_of_correct, walk(self.goal)))
@@ -116,14 +117,13 @@ class Survey:
         """Whether the rule leaves the process as it was, so that it may run for many bindings in one layer."""
         return id(rule) in self._stateless
 
-    def _negated_thresholds(self, node: Expression, *, negated: bool) -> Iterator[Linear]:
-        if isinstance(node, tree.Count) and negated:
-            # `highest` also asks for one sender, and a certificate has counts of its own.
-            yield from (node.threshold, _ONE)
-            for pattern in node.patterns:
-                yield from self._negated_thresholds(self.messages[pattern.message].carries, negated=True)
-        for child in children(node):
-            yield from self._negated_thresholds(child, negated=negated != isinstance(node, tree.Not))
+    def _negated_thresholds(self, condition: Expression, *, sign: bool) -> Iterator[Linear]:
+        for node, positive in signed(condition, sign):
+            if isinstance(node, tree.Count) and not positive:
+                # `highest` also asks for one sender, and a certificate has counts of its own.
+                yield from (node.threshold, _ONE)
+                for pattern in node.patterns:
+                    yield from self._negated_thresholds(self.messages[pattern.message].carries, sign=False)
 
     def _find_reads(self, node: Expression) -> Reads:
         below = [self.reads(child) for child in ([node.process] if isinstance(node, tree.StateOf) else children(node))]

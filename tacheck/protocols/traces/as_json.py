@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from tacheck.core.execution import Block, Datum, Execution, Value
-from tacheck.protocols.ast.nodes import Protocol
+from tacheck.core.execution import Block, Datum, Execution, ProcessId, Value
+from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.semantics.record import Event, Record, Tally
-from tacheck.protocols.semantics.replay import run
+from tacheck.protocols.traces.last_state import Fact, explained, sentence
 from tacheck.protocols.traces.wording import Names
 
 Json = dict[str, Any]
 
 
-def execution_json(protocol: Protocol, execution: Execution) -> Json:
-    record = run(protocol, execution)
-    names, loop = Names.of(record), execution.loop
+def execution_json(protocol: Protocol, execution: Execution, claim: Claim | None = None) -> Json:
+    """`claim` is the property that the run violates or reaches."""
+    record, facts, names = explained(protocol, execution, claim)
+    loop = execution.loop
     last = max([1, *execution.leaders, *[step.round for step in execution.steps]])
     return {
         "parameters": dict(execution.parameters),
@@ -29,11 +30,31 @@ def execution_json(protocol: Protocol, execution: Execution) -> Json:
         "steps": [step_json(record, event, names) for event in record.events],
         "loop": loop and loop.start,
         "loop_rounds": loop and loop.rounds,
+        "last_state": last_state_json(record, facts, names),
+    }
+
+
+def last_state_json(record: Record, facts: list[Fact], names: Names) -> Json | None:
+    """Why the last state violates or reaches the claim. None unless that is a `never`, `always` or `reachable`."""
+    if not facts:
+        return None
+    return {
+        "bindings": {name: plain(datum, names) for name, datum in record.finding.bindings if name != "_"},
+        "facts": [
+            {
+                "part": fact.part,
+                "true": fact.is_true,
+                "values": {name: plain(datum, names) for name, datum in fact.values},
+                "counts": [{"needed": one.needed, "messages": _tally(record, one, names)} for one in fact.tallies],
+                "text": sentence(fact, names),
+            }
+            for fact in facts
+        ],
     }
 
 
 def plain(datum: Datum, names: Names) -> bool | int | str | None:
-    return names.datum(datum) if isinstance(datum, Value | Block) else datum
+    return names.datum(datum) if isinstance(datum, Value | Block | ProcessId) else datum
 
 
 def step_json(record: Record, event: Event, names: Names) -> Json:

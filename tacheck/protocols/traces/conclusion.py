@@ -4,15 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from tacheck.core.execution import Block, Datum
 from tacheck.protocols.ast.nodes import SAFETY, Kind, Not, Read
+from tacheck.protocols.ast.walk import is_monotone
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.record import FalseConjunct, Record, Rejected, Tally, Unmet, Wait
 from tacheck.protocols.traces.expression_text import expression_text
+from tacheck.protocols.traces.last_state import Fact, sentence
 from tacheck.protocols.traces.wording import Names, joined
 from tacheck.text.style import counted
 
 #: How many blocked rules are shown for each process. Those that lack the fewest messages come first.
 _MOST_WAITS = 3
+_MOST_FACTS = 16
 
 
 def ending(record: Record, names: Names, looping: int | None) -> list[str]:
@@ -95,7 +98,9 @@ def _lack(record: Record, names: Names, tally: Tally, round_: int, group: Sequen
     return f"{text} (from {senders})" if senders else text
 
 
-def conclusion(record: Record, names: Names, decided: Mapping[tuple[int, Datum], int]) -> list[str]:
+def conclusion(
+    record: Record, names: Names, decided: Mapping[tuple[int, Datum], int], facts: Sequence[Fact]
+) -> list[str]:
     """`decided` has the row of each decision."""
     assert record.claim is not None
     finding, kind = record.finding, record.claim.kind
@@ -122,5 +127,13 @@ def conclusion(record: Record, names: Names, decided: Mapping[tuple[int, Datum],
         those = f" a block of {'that round' if len(finding.rounds) == 1 else 'those rounds'}" if blocks else ""
         return [f"{good}, but {never}{those}."]
     values = [f"{name} = {names.datum(datum)}" for name, datum in finding.bindings if name != "_"]
-    lines = [f"its condition is true at the end{', with ' + ', '.join(values) if values else ''}"]
-    return lines + [f"there is {names.messages([tally], None)}" for tally in finding.tallies]
+    when = "at the end" if record.events else "already at the start"
+    opening = f"its condition is {'false' if kind == 'always' else 'true'} {when}"
+    lines = [opening + (f", with {', '.join(values)}" if values else "")]
+    if kind != "always" and is_monotone(record.claim.condition):
+        # Such a condition only asks that some messages exist, so it is enough to list them.
+        return lines + [f"there is {names.messages([tally], None)}" for tally in finding.tallies]
+    lines += [sentence(fact, names) for fact in facts[:_MOST_FACTS]]
+    if len(facts) > _MOST_FACTS:
+        lines.append(f"and {counted(len(facts) - _MOST_FACTS, 'more part')}, which `--json` lists")
+    return lines

@@ -1,8 +1,9 @@
-"""A plain expression of a protocol, one that counts no messages, in the syntax of the language."""
+"""Pretty-print a condition or expression of a protocol in the syntax of the language."""
 
 import re
 from typing import assert_never
 
+from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
 from tacheck.text.diagnostics import Source
 
@@ -49,10 +50,48 @@ def _written(node: p.Expression) -> tuple[str, int]:
             return "leader", _ATOM
         case p.CommonCoin():
             return "common coin", _ATOM
-        case _ if isinstance(node, p.Nondeterministic | p.Query | p.Internal | p.AboutProcesses):
+        case p.StateOf(process, part):
+            return f"{expression_text(process, _ATOM)}.{expression_text(part)}", _ATOM
+        case p.FirstValue(process, variable):
+            return f"first({expression_text(process, _ATOM)}.{variable})", _ATOM
+        case p.Decided(value, by):
+            return f"{expression_text(by, _ATOM) + '.' if by else ''}decided({expression_text(value)})", _ATOM
+        case p.Count():
+            return _count(node), _COMPARISON
+        case p.Exists(_, body):
+            # The language has no syntax for it: a new name means "for some".
+            return _written(body)
+        case p.AllOf(variable, body):
+            return f"all({variable.name}: {variable.type}: {expression_text(body)})", _ATOM
+        case p.AllRounds(variable, low, high, body):
+            bounds = f"{expression_text(low, _SUM)} .. {expression_text(high, _SUM)}"
+            return f"all({variable.name} in {bounds}: {expression_text(body)})", _ATOM
+        case p.AllProcesses(variable, among, body) | p.SomeProcess(variable, among, body):
+            word = "all" if isinstance(node, p.AllProcesses) else "some"
+            return f"{word}({variable.name}: {among}: {expression_text(body)})", _ATOM
+        case _ if isinstance(node, p.Nondeterministic | p.Internal):
             raise p.misplaced(node)
         case _:
             assert_never(node)
+
+
+def _count(count: p.Count) -> str:
+    patterns = []
+    for pattern in count.patterns:
+        fields = ", ".join("_" if field is None else expression_text(field) for field in pattern.fields)
+        patterns.append(
+            f"{pattern.message}({'highest ' if count.highest else ''}{fields})" if fields else pattern.message
+        )
+    text = ", ".join(patterns)
+    if count.side != p.Constant(True):
+        text = f"{{{text} : {expression_text(count.side)}}}"
+    elif count.each or len(patterns) > 1:
+        text = f"{{{text}}}"
+    if count.senders != "any":
+        text = f"{count.threshold} of {count.senders} {text}"
+    elif count.threshold != Linear(constant=1) or count.highest or text.startswith("{"):
+        text = f"{count.threshold} of {text}"
+    return text if isinstance(count.round, p.CurrentRound) else f"{text} @ {expression_text(count.round, _SUM)}"
 
 
 def _compared(left: p.Expression, operator: str, right: p.Expression) -> tuple[str, int]:

@@ -9,22 +9,23 @@ from keyword import iskeyword
 from typing import Any
 
 from tacheck.core.execution import GENESIS, Action, Block, Datum, Execution, Loop, Value
-from tacheck.protocols.ast.nodes import Protocol, Type
+from tacheck.protocols.ast.nodes import Claim, Protocol, Type
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.record import Record
-from tacheck.protocols.semantics.replay import run
 from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play
 from tacheck.protocols.semantics.values import ancestors, order
+from tacheck.protocols.traces.as_json import last_state_json
+from tacheck.protocols.traces.last_state import explained
 from tacheck.protocols.traces.saved_runs import SavedRule, SavedRun, saved_rule
 from tacheck.protocols.traces.wording import Names
 from tacheck.traces.itf_envelope import Json, bigint, envelope, typed
 from tacheck.traces.strategy_itf import read_branches, saved_branches
 
 
-def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
+def trace_json(protocol: Protocol, execution: Execution, stamp: Json, claim: Claim | None = None) -> Json:
     """One state for the start, and one after each step. Each variable is a map from the processes."""
-    record = run(protocol, execution)
-    names, loop = Names.of(record), execution.loop
+    record, facts, names = explained(protocol, execution, claim)
+    loop = execution.loop
     processes = dict(record.final) | {event.action.process: event.before for event in reversed(record.events)}
     parameters = {name: bigint(value) for name, value in execution.parameters.items()}
     variables = _state(record, names, processes)
@@ -43,6 +44,7 @@ def trace_json(protocol: Protocol, execution: Execution, stamp: Json) -> Json:
         "rules": [saved_rule(rule)._asdict() for rule in protocol.rules],
         "blocks": {name: names.datum(block.parent) for block, name in names.blocks.items()},
         "loop": loop and {"start": loop.start, "rounds": loop.rounds, "moving": loop.moving},
+        "last_state": last_state_json(record, facts, names),
     }
     # A loop over rounds never comes back to a state, so ITF has no loop for it.
     start = loop.start if loop and not loop.rounds else None

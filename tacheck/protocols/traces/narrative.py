@@ -11,6 +11,7 @@ from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.record import Event, Record
 from tacheck.protocols.semantics.replay import replay
 from tacheck.protocols.traces.conclusion import conclusion, ending
+from tacheck.protocols.traces.last_state import explain
 from tacheck.protocols.traces.step_order import arranged
 from tacheck.protocols.traces.wording import MARK, Names, joined
 
@@ -59,14 +60,14 @@ class Narrative(NamedTuple):
 
 
 def narrate(protocol: p.Protocol, claim: p.Claim, execution: Execution) -> Narrative:
-    record = replay(protocol, claim, arranged(protocol, execution))
-    narrative = narrate_steps(record, Names.of(record))
+    record, facts, names = explain(replay(protocol, claim, arranged(protocol, execution)))
+    narrative = narrate_steps(record, names)
     decided = {
         (e.action.process, datum): row.number for row in narrative.rows for e in row.events for datum in e.decided
     }
     looping = next((row.number for row in narrative.rows if row.repeats), None)
     return narrative._replace(
-        ending=ending(record, narrative.names, looping), conclusion=conclusion(record, narrative.names, decided)
+        ending=ending(record, narrative.names, looping), conclusion=conclusion(record, narrative.names, decided, facts)
     )
 
 

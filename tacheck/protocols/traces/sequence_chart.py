@@ -54,9 +54,9 @@ def _run_section(narrative: Narrative, title: str, anchor: str, *, smallest: boo
         tag(
             "div.outcome.witness" if witness else "div.outcome",
             tag("h4", because),
-            *[tag("p", text) for text in narrative.conclusion],
-            *[tag("p.wait" if index else "p.ending", text) for index, text in enumerate(narrative.ending)],
-            tag("p.culprits", *_links(narrative)) if narrative.record.finding.decisions else None,
+            *[tag("p", *_with_code(text)) for text in narrative.conclusion],
+            *[tag("p.wait" if index else "p.ending", *_with_code(text)) for index, text in enumerate(narrative.ending)],
+            tag("p.culprits", *links) if (links := list(_links(narrative))) else None,
         ),
         tag("p.scope", execution.parameters and size, f"{narrative.roles}."),
         controls(),
@@ -73,7 +73,15 @@ def _violating_decisions(narrative: Narrative, row: Row) -> list[tuple[int, Datu
     return [decision for decision in made if decision in narrative.record.finding.decisions]
 
 
+def _with_code(text: str) -> list[Markup | str]:
+    """What stands between backticks is set as code."""
+    return [tag("code", part) if index % 2 else part for index, part in enumerate(text.split("`"))]
+
+
 def _links(narrative: Narrative) -> Iterator[Markup]:
+    claim = narrative.record.claim
+    if claim and claim.kind in ("never", "always", "reachable") and narrative.rows:
+        yield tag("button", "Show the last state", type="button", data_moment=len(narrative.rows))
     for row in narrative.rows:
         for number, datum in _violating_decisions(narrative, row):
             text = f"Step {row.number}: p{number} decides {narrative.names.datum(datum)}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from tacheck.core.execution import GENESIS, Block, Value
+from tacheck.core.execution import GENESIS, Block, ProcessId, Value
 
 if TYPE_CHECKING:
     from tacheck.protocols.semantics.messages import Envelope
@@ -41,14 +41,17 @@ class Names:
                 self.blocks[block] = f"b{round_}{letter if len(peers) > 1 else ''}"
 
     @staticmethod
-    def of(record: Record) -> Names:
-        return Names(_data(record), record.execution.byzantine)
+    def of(record: Record, data: Iterable[object] = (), tallies: Iterable[Tally] = ()) -> Names:
+        """The names for all that occurs in the run, and for these further data and messages."""
+        return Names([*_data(record), *data, *_in_tallies(tallies)], record.execution.byzantine)
 
     def datum(self, datum: object) -> str:
         if isinstance(datum, Value):
             return self.values.get(datum, "_")
         if isinstance(datum, Block):
             return "genesis" if datum == GENESIS else self.blocks.get(datum, "_")
+        if isinstance(datum, ProcessId):
+            return self.process(datum.number)
         if datum is ...:
             return "_"
         return str(datum).lower() if datum is None or isinstance(datum, bool) else str(datum)
