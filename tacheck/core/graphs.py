@@ -127,6 +127,9 @@ class BreadthFirstSearch(Generic[Node, Label]):
         self.queue.append(node)
         return True
 
+    def __contains__(self, node: Node) -> bool:
+        return (self._key(node) if self._key else node) in self._parents
+
     def __iter__(self) -> Iterator[Node]:
         """Take nodes from the queue until it is empty. The search goes on if more are added later."""
         while self.queue:

@@ -79,9 +79,9 @@ def _violation(property: Property, arena: Arena[Window, Moves], budget: Budget) 
     if tree is None:
         return None
     assert isinstance(game, AutomatonGame)
-    first, limbs = tree
+    first, branches = tree
     start = Outset(game.parameters, dict(zip(game.variables, first.rounds[0].counts, strict=True)))
-    strategy = Strategy(start, tuple(_branch(game.automaton, limb, limbs) for limb in limbs))
+    strategy = Strategy(start, tuple(_branch(game.automaton, branch, branches) for branch in branches))
     try:
         ends = replay_on_rounds(game.automaton, property.formula, strategy)
     except ReplayError as error:
@@ -91,15 +91,15 @@ def _violation(property: Property, arena: Arena[Window, Moves], budget: Budget) 
 
 
 def _branch(
-    automaton: Automaton, limb: PlanBranch[Window, Moves], limbs: Sequence[PlanBranch[Window, Moves]]
+    automaton: Automaton, branch: PlanBranch[Window, Moves], branches: Sequence[PlanBranch[Window, Moves]]
 ) -> Branch[RoundMove]:
     moves: list[RoundMove] = []
-    for move in [move._replace(round=move.round + over) for label, over in limb.labels for move in label]:
+    for move in [move._replace(round=move.round + over) for label, over in branch.labels for move in label]:
         step, last = move.step, moves[-1].step if moves and moves[-1].round == move.round else None
         tosses = step and step.rule < len(automaton.rules) and automaton.rules[step.rule].toss
         if step and last and last.rule == step.rule and not tosses:
             moves[-1] = move._replace(step=step._replace(times=last.times + step.times))
         else:
             moves.append(move)
-    back = None if limb.back is None else Return(limb.back, limb.over - limbs[limb.back].over)
-    return Branch(tuple(moves), limb.over, tuple(limb.following), back)
+    back = None if branch.back is None else Return(branch.back, branch.over - branches[branch.back].over)
+    return Branch(tuple(moves), branch.over, tuple(branch.following), back)

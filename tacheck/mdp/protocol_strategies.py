@@ -1,4 +1,4 @@
-"""Strategies against the `Termination` of a protocol with coins: at some small size, or at a given one."""
+"""Find and replay an adversary's strategy against the `Termination` of a protocol with coins, by solving games."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from tacheck.core.result import Result, Verdict
 from tacheck.core.strategy import Branch, Return, Strategy
 from tacheck.mdp.arena import Arena
 from tacheck.mdp.portfolio import GameSearch, solve_at_size
-from tacheck.mdp.protocol_game import Deed, ProtocolGame, Standing
+from tacheck.mdp.protocol_game import GameState, MoveLabel, ProtocolGame
 from tacheck.mdp.strategy_extraction import PlanBranch, extract_strategy
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.bmc.read_write_sets import Survey
@@ -23,19 +23,19 @@ from tacheck.protocols.explicit.explore import VALUES, check_bounds
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.interpreter import ReplayError
-from tacheck.protocols.semantics.lookback import hindsight
+from tacheck.protocols.semantics.lookback import lookback
 from tacheck.protocols.semantics.mentions import mentions
 from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play, replay_strategy
 
-Table = Arena[Standing, Deed]
+ProtocolArena = Arena[GameState, MoveLabel]
 
 #: The most processes that are not Byzantine with which a game is tried.
 _MOST_HONEST = 7
 
 
-def strategy_search(protocol: p.Protocol, claim: p.Claim) -> GameSearch[Standing, Deed]:
+def strategy_search(protocol: p.Protocol, claim: p.Claim) -> GameSearch[GameState, MoveLabel]:
     """Raises Undecided if no strategy can be stated for the protocol."""
-    hindsight(protocol)
+    lookback(protocol)
     valuations = Valuations(Survey(protocol, claim), {})
 
     return GameSearch(
@@ -71,7 +71,7 @@ def play_at(
     return replace(result, at=instance.parameters)
 
 
-def _violation(claim: p.Claim, arena: Table, budget: Budget) -> Result | None:
+def _violation(claim: p.Claim, arena: ProtocolArena, budget: Budget) -> Result | None:
     tree, game = extract_strategy(arena, budget), arena.game
     if tree is None:
         return None
@@ -84,40 +84,44 @@ def _violation(claim: p.Claim, arena: Table, budget: Budget) -> Result | None:
     return Result(claim.name, Verdict.VIOLATED, counterexample=play(strategy, strategy.leaves[0]), strategy=strategy)
 
 
-def _strategy(game: ProtocolGame, first: Standing, limbs: Sequence[PlanBranch[Standing, Deed]]) -> ProtocolStrategy:
+def _strategy(
+    game: ProtocolGame, first: GameState, branches: Sequence[PlanBranch[GameState, MoveLabel]]
+) -> ProtocolStrategy:
     instance = game.instance
-    processes = [game.seats.all[seat].process for seat in first.seats]
+    processes = [game.locals.all[local].process for local in first.members]
     start = Execution(
         instance.parameters,
         frozenset(range(len(processes) + 1, instance.size + 1)),
         {number: dict(zip(instance.names, one.values, strict=True)) for number, one in enumerate(processes, 1)},
         (),
     )
-    return Strategy(start, tuple(_branch(limb, limbs, game.memory) for limb in limbs))
+    return Strategy(start, tuple(_branch(branch, branches, game.memory) for branch in branches))
 
 
 def _branch(
-    limb: PlanBranch[Standing, Deed], limbs: Sequence[PlanBranch[Standing, Deed]], memory: int
+    branch: PlanBranch[GameState, MoveLabel], branches: Sequence[PlanBranch[GameState, MoveLabel]], memory: int
 ) -> Branch[Action]:
     steps: list[Action] = []
     leaders, coins = {}, {}
-    for deed, over in limb.labels:
-        round_ = deed.round + max(over - memory, 0)
-        steps += [offer.action(at, round_) for at, offer in deed.steps]
-        steps += [Action(at + 1, round_, "crash") for at in deed.crashing]
-        if deed.leader is not None:
-            leaders[round_] = deed.leader + 1
-        if deed.coin is not None:
-            coins[round_] = deed.coin
+    for label, over in branch.labels:
+        round_ = label.round + max(over - memory, 0)
+        steps += [arc.step.action(at + 1, round_) for at, arc in label.steps]
+        steps += [Action(at + 1, round_, "crash") for at in label.crashing]
+        if label.leader is not None:
+            leaders[round_] = label.leader + 1
+        if label.coin is not None:
+            coins[round_] = label.coin
     back = None
-    if limb.back is not None:
-        target = limbs[limb.back]
-        back = Return(limb.back, limb.over - target.over, _renaming(limb.end, target.end))
-    return Branch(tuple(steps), limb.over, tuple(limb.following), back, leaders, coins)
+    if branch.back is not None:
+        target = branches[branch.back]
+        back = Return(branch.back, branch.over - target.over, _renaming(branch.end, target.end))
+    return Branch(tuple(steps), branch.over, tuple(branch.following), back, leaders, coins)
 
 
-def _renaming(state: Standing, target: Standing) -> dict[int, int]:
+def _renaming(state: GameState, target: GameState) -> dict[int, int]:
     """As many processes as possible keep their own part."""
-    kept = {n: n for n, own, other in zip(count(1), state.seats, target.seats) if own == other}
-    orders = [sorted((seat, n) for n, seat in enumerate(each.seats, 1) if n not in kept) for each in (state, target)]
+    kept = {n: n for n, own, other in zip(count(1), state.members, target.members) if own == other}
+    orders = [
+        sorted((local, n) for n, local in enumerate(each.members, 1) if n not in kept) for each in (state, target)
+    ]
     return dict(sorted([*kept.items(), *[(own, other) for (_, own), (_, other) in zip(*orders, strict=True)]]))

@@ -22,12 +22,12 @@ class PlanBranch(Generic[State, Label]):
     #: Each with the number of rounds that were over before it.
     labels: list[tuple[Label, int]] = field(default_factory=list)
     following: list[int] = field(default_factory=list)
-    #: The limb whose end has the same key.
+    #: The branch whose end has the same key.
     back: int | None = None
 
 
 def extract_strategy(arena: Arena[State, Label], budget: Budget) -> tuple[State, list[PlanBranch[State, Label]]] | None:
-    """The first state and the limbs, or None if the adversary cannot win."""
+    """The first state and the branches, or None if the adversary cannot win."""
     won = arena.won(budget)
     closed = {edge.targets[0] for edges in arena.edges for edge in edges if edge.closes}
     positions = won & closed
@@ -37,7 +37,7 @@ def extract_strategy(arena: Arena[State, Label], budget: Budget) -> tuple[State,
     # The opening needs only a positive probability, so it leads straight to a bottom component of the positions.
     graph = {position: _ends(plan) for position, plan in plans.items()}
     start, opening = _opening(arena, min(next(components(graph))))
-    return start, _Tree(arena, plans, opening).limbs
+    return start, _Tree(arena, plans, opening).branches
 
 
 def _plans(arena: Arena[State, Label], won: set[int], first: int, budget: Budget) -> dict[int, dict[int, Edge]]:
@@ -69,63 +69,63 @@ def _opening(arena: Arena[State, Label], goal: int) -> tuple[State, PlanBranch[S
     while arena.before[way[-1]] != LOST:
         way.append(arena.before[way[-1]])
     start = arena.states[way.pop()]
-    limb: PlanBranch[State, Label] = PlanBranch(start, 0)
+    branch: PlanBranch[State, Label] = PlanBranch(start, 0)
     for number in reversed(way):
-        turns = arena.game.turns(limb.end)
+        turns = arena.game.turns(branch.end)
         ways = ((turn, side) for turn in turns for side, (_, state) in enumerate(turn.outcomes))
-        _extend(limb, *next((turn, side) for turn, side in ways if arena.number(turn.outcomes[side][1]) == number))
-    return start, limb
+        _extend(branch, *next((turn, side) for turn, side in ways if arena.number(turn.outcomes[side][1]) == number))
+    return start, branch
 
 
-def _extend(limb: PlanBranch[State, Label], turn: Turn[State, Label], side: int) -> None:
-    label, limb.end = turn.outcomes[side]
-    limb.labels.append((label, limb.over))
+def _extend(branch: PlanBranch[State, Label], turn: Turn[State, Label], side: int) -> None:
+    label, branch.end = turn.outcomes[side]
+    branch.labels.append((label, branch.over))
     if turn.closes:
-        limb.over += 1
+        branch.over += 1
 
 
 class _Tree(Generic[State, Label]):
-    """A limb ends at a toss or with a round. What follows such an end is written out once."""
+    """A branch ends at a toss or with a round. What follows such an end is written out once."""
 
     def __init__(
         self, arena: Arena[State, Label], plans: dict[int, dict[int, Edge]], opening: PlanBranch[State, Label]
     ) -> None:
         self._arena = arena
-        self.limbs = [opening]
+        self.branches = [opening]
         self._tosses: dict[int, int] = {}
         self._positions = {arena.number(opening.end): 0}
         self._waiting = [0]
         for index in self._waiting:
-            self._go_on(self._child(index), plans[arena.number(self.limbs[index].end)])
+            self._go_on(self._child(index), plans[arena.number(self.branches[index].end)])
 
     def _child(self, parent: int) -> int:
-        self.limbs.append(PlanBranch(self.limbs[parent].end, self.limbs[parent].over))
-        self.limbs[parent].following.append(len(self.limbs) - 1)
-        return len(self.limbs) - 1
+        self.branches.append(PlanBranch(self.branches[parent].end, self.branches[parent].over))
+        self.branches[parent].following.append(len(self.branches) - 1)
+        return len(self.branches) - 1
 
     def _go_on(self, index: int, plan: dict[int, Edge]) -> None:
-        arena, limb = self._arena, self.limbs[index]
+        arena, branch = self._arena, self.branches[index]
         while True:
-            number = arena.number(limb.end)
-            turn = next(turn for turn in arena.game.turns(limb.end) if self._edge(turn) == plan[number])
+            number = arena.number(branch.end)
+            turn = next(turn for turn in arena.game.turns(branch.end) if self._edge(turn) == plan[number])
             if len(turn.outcomes) == 2:
                 if self._is_first(index, self._tosses):
                     for side in (0, 1):
                         child = self._child(index)
-                        _extend(self.limbs[child], turn, side)
+                        _extend(self.branches[child], turn, side)
                         self._go_on(child, plan)
                 return
-            _extend(limb, turn, 0)
+            _extend(branch, turn, 0)
             if turn.closes:
                 if self._is_first(index, self._positions):
                     self._waiting.append(index)
                 return
 
     def _is_first(self, index: int, known: dict[int, int]) -> bool:
-        """Otherwise the limb returns to the one that was."""
-        first = known.setdefault(self._arena.number(self.limbs[index].end), index)
+        """Otherwise the branch returns to the one that was."""
+        first = known.setdefault(self._arena.number(self.branches[index].end), index)
         if first != index:
-            self.limbs[index].back = first
+            self.branches[index].back = first
         return first == index
 
     def _edge(self, turn: Turn[State, Label]) -> Edge:

@@ -9,7 +9,7 @@ import tacheck
 from tacheck.core.errors import Undecided
 from tacheck.protocols.explicit.explore import explore
 from tacheck.protocols.frontend.loader import loads_protocol
-from tacheck.protocols.semantics.lookback import hindsight
+from tacheck.protocols.semantics.lookback import lookback
 from tests.mdp.coin_protocols import PUBLISHED, coin_case
 from tests.mdp.following import followed, require_fair_and_undecided
 from tests.mdp.plain_game import adversary_wins
@@ -112,7 +112,7 @@ def test_an_opening_may_count_on_luck_and_on_a_crash():
 )
 def test_hindsight(condition, rounds):
     messages = "message A; message B carries A @ round - 1;"
-    assert hindsight(protocol_of(f"{messages} upon {condition} {{ send A, B; decide x; }}")).rounds == rounds
+    assert lookback(protocol_of(f"{messages} upon {condition} {{ send A, B; decide x; }}")).rounds == rounds
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_hindsight(condition, rounds):
 )
 def test_no_hindsight(rule):
     with pytest.raises(Undecided):
-        hindsight(protocol_of(f"message A; on entry {{ send A; }} {rule}"))
+        lookback(protocol_of(f"message A; on entry {{ send A; }} {rule}"))
 
 
 @pytest.mark.parametrize(

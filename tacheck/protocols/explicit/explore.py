@@ -1,4 +1,4 @@
-"""Check a property of a protocol at fixed parameters, by visiting all runs within bounds on rounds and values."""
+"""Explicit-state model checking of a protocol at fixed parameters, with iterative deepening over the rounds."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,12 +8,12 @@ from tacheck.core.errors import TacheckError, Undecided
 from tacheck.core.execution import Execution
 from tacheck.core.result import Result, Verdict
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Kind, Protocol
-from tacheck.protocols.explicit.extent import Extent, named_by
+from tacheck.protocols.explicit.extent import RequiredBounds, required_bounds
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.explicit.liveness_search import LivenessSearch
 from tacheck.protocols.explicit.minimization import shorten
 from tacheck.protocols.explicit.safety_search import SafetySearch
-from tacheck.protocols.explicit.symmetry import timeless
+from tacheck.protocols.explicit.symmetry import round_symmetric
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.replay import ReplayError, replay
 
@@ -40,12 +40,12 @@ def explore(
     """The verdict for this size alone, and within the result's `bounds`."""
     instance, budget = Instance(protocol, at), budget or Budget()
     check_bounds(max_rounds, max_values)
-    named = named_by(protocol, claim)
+    named = required_bounds(protocol, claim)
     values = max_values or max(VALUES, named.values, named.children)
     try:
         if max_rounds is not None:
             result = _within(instance, claim, Universe(max_rounds, values), budget)
-        elif timeless(protocol, claim):
+        elif round_symmetric(protocol, claim):
             result = _within(instance, claim, Universe(_ENOUGH_ROUNDS, values), budget)
         else:
             result = _deepened(instance, claim, max(_LEAST_ROUNDS, named.rounds), values, budget)
@@ -60,7 +60,7 @@ def check_bounds(max_rounds: int | None, max_values: int | None) -> None:
             raise TacheckError(f"the bound on {name} must be a whole number from 1, not {bound!r}")
 
 
-def _unless_too_small(result: Result, named: Extent) -> Result:
+def _unless_too_small(result: Result, named: RequiredBounds) -> Result:
     """A property cannot break within bounds that have no room for what it names, so `holds` would say nothing."""
     short = [name for name, bound in result.bounds.items() if bound < getattr(named, name)]
     if not short or result.verdict is not Verdict.HOLDS:
@@ -98,7 +98,7 @@ def _within(instance: Instance, claim: Claim, universe: Universe, budget: Budget
     search = (SafetySearch if claim.kind in SAFETY else LivenessSearch)(instance, claim, universe, budget)
     found = search.find()
     if found is not None:
-        return _shown(instance.protocol, claim, found, budget)
+        return _confirmed(instance.protocol, claim, found, budget)
     bounds = {}
     if not universe.cut.isdisjoint([Kind.ROUND, Kind.BLOCK]):
         bounds["rounds"] = universe.rounds
@@ -115,7 +115,7 @@ def _within(instance: Instance, claim: Claim, universe: Universe, budget: Budget
     return Result(claim.name, Verdict.VIOLATED, reason="no run reaches it, at this size")
 
 
-def _shown(protocol: Protocol, claim: Claim, found: Execution, budget: Budget) -> Result:
+def _confirmed(protocol: Protocol, claim: Claim, found: Execution, budget: Budget) -> Result:
     try:
         replay(protocol, claim, found)
     except ReplayError as error:

@@ -1,4 +1,4 @@
-"""The least bounds of an exploration that leave room for all that a property names.
+"""The default bounds of an exploration: the least that leave room for all that a property names.
 
 `decided(a) && decided(b) && decided(c)` names three values, `Vote(v) @ 5` five rounds, and `r < s && s < t` three.
 Where the text leaves it open, the estimate errs upwards. It says nothing of how long the protocol takes to get there.
@@ -11,7 +11,7 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import children, walk
 
 
-class Extent(NamedTuple):
+class RequiredBounds(NamedTuple):
     rounds: int
     values: int
     #: Of one block in one round.
@@ -34,15 +34,15 @@ class _Gap(NamedTuple):
 _LAST = p.Bound("<last>", 0, p.ROUND)
 
 
-def named_by(protocol: p.Protocol, claim: p.Claim) -> Extent:
+def required_bounds(protocol: p.Protocol, claim: p.Claim) -> RequiredBounds:
     if claim.kind in ("never", "reachable"):
         condition = claim.condition
-        return Extent(
+        return RequiredBounds(
             _rounds(protocol, condition), _distinct(condition, p.Kind.VALUE), _distinct(condition, p.Kind.BLOCK)
         )
     compares = claim.kind in ("Agreement", "Validity") and protocol.decision is not None
     kind = protocol.decision.kind if protocol.decision and compares else None
-    return Extent(claim.good_rounds, 2 if kind is p.Kind.VALUE else 1, 2 if kind is p.Kind.BLOCK else 1)
+    return RequiredBounds(claim.good_rounds, 2 if kind is p.Kind.VALUE else 1, 2 if kind is p.Kind.BLOCK else 1)
 
 
 def _distinct(condition: p.Expression, kind: p.Kind) -> int:

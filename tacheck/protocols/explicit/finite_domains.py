@@ -1,4 +1,4 @@
-"""A finite part of the infinite types, and the steps that a process can take within it."""
+"""Finite domains for `Value`, `Round` and `Block`, and the bindings and choices of a step within them."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Universe:
     def __init__(self, rounds: int, values: int) -> None:
         """A block has `values` children in each round."""
         self.rounds, self.values = rounds, values
-        #: The infinite types of which a part had to stand for the whole so far.
+        #: The infinite types that the search has truncated so far. The verdict is bounded in these.
         self.cut: set[p.Kind] = set()
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Leave out of a run the steps that it does not need."""
+"""Minimize a counterexample: delete one step at a time, as long as the run still replays."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,90 +1,79 @@
-"""Whether a round may end as it stands in a fair run.
+"""Weak fairness, round by round: whether a round can end in a given state of a fair run.
 
-Later rounds add nothing to what its rules can read. So those who have left must have no lasting rule due, and those
-who stay must have no rule due at all, or else a tour: steps that tell nobody anything, lead back to where they began,
-and on which each rule runs or is not due at some point.
+Later rounds add nothing to what its rules can read. So a process that has left must have no lasting rule due. One that
+stays must have no rule due at all, or else a fair cycle: steps that send and decide nothing, lead back to where they
+began, and on which each rule runs or is not due at some point.
 """
 
 from collections.abc import Hashable, Iterator, Mapping
 
 from tacheck.core.execution import Action
-from tacheck.core.graphs import closure, reachable
-from tacheck.protocols.explicit.partial_order import Option, Outlook, SortedRuns
-from tacheck.protocols.semantics.effects import Process
+from tacheck.core.graphs import closure, reachable, shortest_path
+from tacheck.protocols.explicit.partial_order import Expansion, SortedSystem
+from tacheck.protocols.explicit.successors import Step
+from tacheck.protocols.semantics.effects import Process, scope_of
 from tacheck.protocols.semantics.fairness import due
 
 
-class Closing:
-    def __init__(self, runs: SortedRuns) -> None:
-        self._runs = runs
-        self._rules = runs.instance.protocol.rules
+class RoundFairness:
+    def __init__(self, system: SortedSystem) -> None:
+        self._instance, self._counted = system.instance, system.successors.counted
         self._due: dict[Hashable, bool] = {}
         #: A rule that was due, and could change something only with data beyond the bounds. Runs were lost there.
-        self.stifled: int | None = None
+        self.blocked_rule: int | None = None
 
-    def tours(self, outlook: Outlook) -> list[Action] | None:
-        """The steps that those who stay repeat for ever. None if the round cannot end here."""
-        situation, actions = outlook.situation, []
-        for number, process in enumerate(situation.processes, 1):
-            if number > situation.doomed and process.round >= situation.round:
-                tour = self.tour(outlook, number, process)
-                if tour is None:
-                    return None
-                actions += [option.action(number, situation.round) for option in tour]
-        return actions
+    def cycles(self, expansion: Expansion) -> list[Action]:
+        """The steps that the correct processes who stay in a round that has ended repeat for ever."""
+        state = expansion.state
+        return [
+            step.action(number, state.round)
+            for number, process in enumerate(state.processes, 1)
+            if number > state.doomed and process.round >= state.round
+            for step in self.cycle(expansion, number, process) or []
+        ]
 
-    def _allowed(self, outlook: Outlook) -> list[int]:
-        good = outlook.situation.round in outlook.situation.good
-        return [index for index, rule in enumerate(self._rules) if not (good and rule.kind == "timeout")]
-
-    def _is_due(self, outlook: Outlook, number: int, process: Process, index: int) -> bool:
-        runs, situation = self._runs, outlook.situation
-        key = index, process, number == situation.leader, outlook.view(runs.counts[index])
+    def _is_due(self, expansion: Expansion, number: int, process: Process, index: int) -> bool:
+        leads = number == expansion.state.leader
+        key = index, process, leads, expansion.key(self._counted[index])
         if key not in self._due:
-            self._due[key] = due(runs.from_correct(situation), process, index, runs.scope(situation, number, process))
+            scope = scope_of(self._instance, process, expansion.round, leader=leads, coin=expansion.state.coin)
+            self._due[key] = due(expansion.from_correct, process, index, scope)
         return self._due[key]
 
-    def tour(self, outlook: Outlook, number: int, home: Process) -> list[Option] | None:
-        """That of a correct process, were it in this state when the round ends."""
-        rules = self._allowed(outlook)
-        owed = [index for index in rules if self._is_due(outlook, number, home, index)]
+    def cycle(self, expansion: Expansion, number: int, home: Process) -> list[Step] | None:
+        """The fair cycle of a correct process, were it in this state when the round ends. None if it has none."""
+        owed = [index for index in expansion.rules if self._is_due(expansion, number, home, index)]
         if not owed:
             return []
         for index in owed:
-            if not self._runs.rule_options(outlook, number, home, index):
-                self.stifled = index
-        steps: dict[Process, list[Option]] = {}
+            if not expansion.of_rule(number, home, index):
+                self.blocked_rule = index
+        edges: dict[Process, list[Step]] = {}
 
-        def following(state: Process) -> Iterator[Process]:
-            options = [option for index in rules for option in self._runs.rule_options(outlook, number, state, index)]
-            steps[state] = [option for option in options if option.after._replace(values=state.values) == state]
-            return (option.after for option in steps[state])
+        def following(local: Process) -> Iterator[Process]:
+            steps = [step for index in expansion.rules for step in expansion.of_rule(number, local, index)]
+            edges[local] = [step for step in steps if step.after._replace(values=local.values) == local]
+            return (step.after for step in edges[local])
 
         closure([home], following)
-        back = reachable([home], [(option.after, state) for state, options in steps.items() for option in options])
-        inside = {state: [o for o in options if o.after in back] for state, options in steps.items() if state in back}
-        tour: list[Option] = []
+        back = reachable([home], [(step.after, local) for local, steps in edges.items() for step in steps])
+        component = {local: [s for s in steps if s.after in back] for local, steps in edges.items() if local in back}
+        cycle: list[Step] = []
         for index in owed:
-            excuses = (
-                (state, option)
-                for state, options in inside.items()
-                for option in options
-                if option.rule == index or not self._is_due(outlook, number, option.after, index)
+            discharging = (
+                (local, step)
+                for local, steps in component.items()
+                for step in steps
+                if step.rule == index or not self._is_due(expansion, number, step.after, index)
             )
-            excuse = next(excuses, None)
-            if excuse is None:
+            found = next(discharging, None)
+            if found is None:
                 return None
-            state, option = excuse
-            tour += [*_path(inside, home, state), option, *_path(inside, option.after, home)]
-        return tour
+            local, step = found
+            cycle += [*_path(component, home, local), step, *_path(component, step.after, home)]
+        return cycle
 
 
-def _path(steps: Mapping[Process, list[Option]], start: Process, end: Process) -> list[Option]:
-    paths: dict[Process, list[Option]] = {start: []}
-    queue = [start]
-    for state in queue:
-        for option in steps[state]:
-            if option.after not in paths:
-                paths[option.after] = [*paths[state], option]
-                queue.append(option.after)
-    return paths[end]
+def _path(edges: Mapping[Process, list[Step]], start: Process, end: Process) -> list[Step]:
+    path = shortest_path([start], lambda local: [(s, s.after) for s in edges[local]], lambda _, local: local == end)
+    return path.labels if path and start != end else []

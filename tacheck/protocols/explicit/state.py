@@ -1,4 +1,4 @@
-"""The states of an exploration, and the runs that lead to them."""
+"""The global states and the search tree of an exploration, and the execution that a path in the tree stands for."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tacheck.core.execution import Action, Datum, Execution, Loop
+from tacheck.protocols.explicit.successors import Step
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.messages import Envelope
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class ClosedRounds:
     """The rounds that are over."""
 
     sent: tuple[Envelope, ...]
@@ -22,13 +23,13 @@ class Past:
     numbers: tuple[int, ...]
 
 
-class Situation(NamedTuple):
-    """Steps are taken in one round. A process of an earlier round has stopped for good, and one of the next waits."""
+class GlobalState(NamedTuple):
+    """Steps are taken in one round. A process of an earlier one has stopped, and one of the next waits."""
 
     round: int
     #: The first is p1, and the Byzantine ones are numbered after them. `sent` has only the messages of this round.
     processes: tuple[Process, ...]
-    past: Past
+    past: ClosedRounds
     leader: int = 1
     coin: int = 0
     #: So many of the first processes crash sooner or later.
@@ -43,45 +44,61 @@ class Situation(NamedTuple):
         return self.processes[self.doomed :]
 
     @property
+    def default_leader(self) -> int:
+        """Who leads a round for which an execution names nobody."""
+        return self.doomed + 1 if self.correct else 1
+
+    @property
+    def crashes(self) -> list[Action]:
+        """The steps by which the doomed processes that are still running crash."""
+        doomed = enumerate(self.processes[: self.doomed], 1)
+        return [Action(number, process.round, "crash") for number, process in doomed if not process.crashed]
+
+    @property
     def decided(self) -> frozenset[Datum]:
         return frozenset().union(*[process.decided for process in self.processes])
 
-    def with_process(self, number: int, process: Process) -> Situation:
+    def with_process(self, number: int, process: Process) -> GlobalState:
         processes = (*self.processes[: number - 1], process, *self.processes[number:])
-        return Situation(self.round, processes, *self[2:])
+        return GlobalState(self.round, processes, *self[2:])
 
 
-class Visit(NamedTuple):
-    """A situation, with the steps that led to it from the one before."""
+class SearchNode(NamedTuple):
+    """A node of the search tree: a state, with the steps that led to it from its parent."""
 
-    situation: Situation
-    actions: tuple[Action, ...] = ()
-    before: Visit | None = None
+    state: GlobalState
+    #: Each with the number of its process.
+    steps: tuple[tuple[int, Step], ...] = ()
+    before: SearchNode | None = None
 
-    def history(self) -> list[Visit]:
+    @property
+    def actions(self) -> list[Action]:
+        return [step.action(number, self.before.state.round) for number, step in self.steps] if self.before else []
+
+    def history(self) -> list[SearchNode]:
         return list(self.backwards())[::-1]
 
-    def backwards(self) -> Iterator[Visit]:
-        visit: Visit | None = self
-        while visit is not None:
-            yield visit
-            visit = visit.before
+    def backwards(self) -> Iterator[SearchNode]:
+        node: SearchNode | None = self
+        while node is not None:
+            yield node
+            node = node.before
 
     @property
     def opens_round(self) -> bool:
-        return self.before is None or self.before.situation.round < self.situation.round
+        return self.before is None or self.before.state.round < self.state.round
 
 
 def execution_of(
-    instance: Instance, history: Sequence[Visit], steps: Sequence[Action], loop: Loop | None = None
+    instance: Instance, history: Sequence[SearchNode], steps: Sequence[Action], loop: Loop | None = None
 ) -> Execution:
-    first = history[0].situation.processes
+    first = history[0].state.processes
     return Execution(
         instance.parameters,
         frozenset(range(len(first) + 1, instance.size + 1)),
         {number: dict(zip(instance.names, p.values, strict=True)) for number, p in enumerate(first, 1)},
         tuple(steps),
-        leaders={visit.situation.round: visit.situation.leader for visit in history},
-        coins={visit.situation.round: visit.situation.coin for visit in history if visit.situation.coin},
+        leaders={node.state.round: node.state.leader for node in history},
+        coins={node.state.round: node.state.coin for node in history if node.state.coin},
         loop=loop,
     )

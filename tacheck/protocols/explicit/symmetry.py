@@ -1,4 +1,4 @@
-"""When two situations have the same future, so that exploring one is enough.
+"""Symmetry reduction (Ip and Dill, 1996): a canonical key that is equal only for states with the same future.
 
 - No rule can name a process or a value, so both may be renamed.
 - A count is of one round, so it does not matter who in a later round was who in an earlier one.
@@ -18,7 +18,7 @@ from tacheck.core.execution import Datum, Value
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.explicit.state import Past, Situation
+from tacheck.protocols.explicit.state import ClosedRounds, GlobalState
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.mentions import counted, kinds_of_types
@@ -30,7 +30,7 @@ Renaming = Mapping[Datum, Datum]
 _MOST_RENAMED = 4
 
 
-def timeless(protocol: p.Protocol, claim: p.Claim) -> bool:
+def round_symmetric(protocol: p.Protocol, claim: p.Claim) -> bool:
     """Whether nothing depends on the number of a round, or on an earlier round."""
     found = list(walk(*_roots(protocol, claim)))
     counts = [node for node in found if isinstance(node, p.Count)]
@@ -44,12 +44,12 @@ def _roots(protocol: p.Protocol, claim: p.Claim) -> list[p.Expression | p.Upon]:
     return [*protocol.rules, *initial, *[message.carries for message in protocol.messages], claim.condition]
 
 
-class Likeness:
+class Symmetry:
     def __init__(self, instance: Instance, claim: p.Claim, rounds: int, values: int) -> None:
         protocol = instance.protocol
         self._instance, self._claim, self._rounds = instance, claim, rounds
         self._safety = claim.kind in SAFETY
-        self.timeless = timeless(protocol, claim)
+        self.round_symmetric = round_symmetric(protocol, claim)
         names = [Value(n) for n in range(min(values, _MOST_RENAMED))] if Kind.VALUE in kinds_of_types(protocol) else []
         #: The first changes nothing.
         self._renamings: list[Renaming] = [dict(zip(names, order, strict=True)) for order in permutations(names)]
@@ -72,25 +72,26 @@ class Likeness:
         }
 
     def number(self, thing: Hashable) -> int:
+        """Intern a part of a key, so that keys are short tuples of numbers."""
         return self._numbers.setdefault(thing, len(self._numbers))
 
-    def beginning(self) -> Past:
-        return Past((), (), (-1,) * len(self._renamings))
+    def beginning(self) -> ClosedRounds:
+        return ClosedRounds((), (), (-1,) * len(self._renamings))
 
-    def past_after(self, situation: Situation, sent: Iterable[Envelope]) -> Past:
-        """`sent` are the messages of the situation's round, which is over."""
-        messages, past = self._instance.messages, situation.past
+    def past_after(self, state: GlobalState, sent: Iterable[Envelope]) -> ClosedRounds:
+        """`sent` are the messages of the state's round, which is over."""
+        messages, past = self._instance.messages, state.past
         kept = [e for e in sent if e.message in self._remembered]
-        kept = [e for e in kept if not messages[e.message].from_leader or e.sender == situation.leader]
+        kept = [e for e in kept if not messages[e.message].from_leader or e.sender == state.leader]
         numbers = past.numbers
-        if not self.timeless:
+        if not self.round_symmetric:
             led = any(messages[name].from_leader for name in self._remembered)
-            forged = led and situation.leader > len(situation.processes)
+            forged = led and state.leader > len(state.processes)
             numbers = tuple(
-                self.number((earlier, forged, self._summary(kept, situation.doomed, renaming)))
+                self.number((earlier, forged, self._summary(kept, state.doomed, renaming)))
                 for earlier, renaming in zip(past.numbers, self._renamings, strict=True)
             )
-        return Past((*past.sent, *kept), (*past.leaders, situation.leader), numbers)
+        return ClosedRounds((*past.sent, *kept), (*past.leaders, state.leader), numbers)
 
     def _summary(self, sent: list[Envelope], doomed: int, renaming: Renaming) -> Hashable:
         senders: dict[tuple[str, tuple[Datum, ...]], list[int]] = {}
@@ -112,17 +113,19 @@ class Likeness:
             sizes.append(sum(sender > doomed for sender in senders))
         return tuple(sum(size >= threshold for threshold in self._thresholds[name]) for size in sizes)
 
-    def key(self, situation: Situation) -> Hashable:
-        round_, processes, past, leader, coin, doomed = situation[:6]
+    def key(self, state: GlobalState) -> Hashable:
+        """The canonical form: the processes are sorted, and of all renamings of the values the least is taken."""
+        round_, processes, past, leader, coin, doomed = state[:6]
         columns = []
         for number, process in enumerate(processes, 1):
             index = process, round_, number == leader, number <= doomed
-            if index not in self._processes:
-                self._processes[index] = tuple(self._process(*index, renaming) for renaming in self._renamings)
-            columns.append(self._processes[index])
-        rest = self._rest(situation.decided if self._safety else frozenset(), situation.inputs)
+            column = self._processes.get(index)
+            if column is None:
+                column = self._processes[index] = tuple(self._process(*index, renaming) for renaming in self._renamings)
+            columns.append(column)
+        rest = self._rest(state.decided if self._safety else frozenset(), state.inputs)
         least = min((row[0], row[1], *sorted(row[2:])) for row in zip(past.numbers, rest, *columns, strict=True))
-        return coin, self._goodness(situation), *least
+        return coin, self._goodness(state), *least
 
     def _process(self, process: Process, round_: int, leads: bool, doomed: bool, renaming: Renaming) -> int:
         # Safety asks what was decided, and liveness who has decided.
@@ -131,7 +134,7 @@ class Likeness:
         if process.round < round_ or process.crashed:
             return self.number((leads, doomed, decided, sent))
         # A loop over like rounds is followed past the last one.
-        is_done = process.round > self._rounds and not self.timeless
+        is_done = process.round > self._rounds and not self.round_symmetric
         values = () if is_done else _renamed(process.values, renaming)
         used = frozenset(index for index, _ in process.used)
         return self.number((leads, doomed, decided, sent, process.round - round_, values, process.entering, used))
@@ -144,15 +147,15 @@ class Likeness:
             )
         return self._rests[decided, inputs]
 
-    def _goodness(self, situation: Situation) -> Hashable:
-        decision, good, wanted = self._instance.protocol.decision, situation.good, self._claim.good_rounds
+    def _goodness(self, state: GlobalState) -> Hashable:
+        decision, good, wanted = self._instance.protocol.decision, state.good, self._claim.good_rounds
         if not good:
             return ()
         if decision is not None and decision.kind is Kind.BLOCK:
             return good
         if windows(good, wanted):
-            return "enough", good[-1] == situation.round
-        streak = next(length for length in range(wanted) if situation.round - length not in good)
+            return "enough", good[-1] == state.round
+        streak = next(length for length in range(wanted) if state.round - length not in good)
         return ("in a row", streak) if streak else ()
 
 

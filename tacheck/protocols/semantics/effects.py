@@ -1,4 +1,4 @@
-"""The state of a process, and what one step does to it. Whether a rule's condition is true is asked elsewhere."""
+"""The local state of a process, and the operational semantics of statements: what one step does to that state."""
 
 from __future__ import annotations
 

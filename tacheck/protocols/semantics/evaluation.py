@@ -1,4 +1,4 @@
-"""The value of a plain expression: one that counts no messages."""
+"""Evaluate expressions that count no messages, and enumerate the nondeterministic choices of a step."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ COIN = p.Type(p.Kind.RANGE, (0, 1))
 
 
 class Choice(NamedTuple):
-    """Something that the protocol leaves open."""
+    """A nondeterministic choice that a step makes."""
 
     kind: Literal["any", "new Block", "local coin"]
     type: p.Type
@@ -44,6 +44,8 @@ class Unbound(Exception):
 
 
 class Scope(NamedTuple):
+    """The environment in which an expression is evaluated."""
+
     #: None in a claim.
     round: int | None = None
     bound: Mapping[Key, Datum] = {}

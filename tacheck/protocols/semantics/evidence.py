@@ -1,4 +1,4 @@
-"""Which messages make a condition true. This explains a verdict, and decides nothing."""
+"""Collect the messages that make a condition true, to explain a step or a violation. No verdict rests on this."""
 
 from collections.abc import Iterator
 from typing import assert_never

@@ -1,4 +1,4 @@
-"""Which rules are due, which rounds are good, and whether an endless run is fair.
+"""Weak fairness: which rules are due, which rounds are good, and whether an infinite run is fair.
 
 A rule counts as run only by a step that changes something. Otherwise `upon T + 1 of Est(v) { send Est(v); }` could be
 put off for one value for ever, by running it again and again for the other.
@@ -11,7 +11,7 @@ from tacheck.protocols.ast.nodes import Upon
 from tacheck.protocols.semantics.effects import Process, changes_something, hindrance, rounds_served, run_body
 from tacheck.protocols.semantics.evaluation import Scope, each_outcome
 from tacheck.protocols.semantics.interpreter import ReplayError, title
-from tacheck.protocols.semantics.lasso import Endless
+from tacheck.protocols.semantics.lasso import UnrolledLasso
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.record import Event
 from tacheck.protocols.semantics.representatives import options
@@ -28,18 +28,18 @@ def due(network: Network, process: Process, index: int, scope: Scope) -> bool:
 
 
 def would_change(network: Network, process: Process, rule: Upon, scope: Scope) -> bool:
-    """`on entry` always does: it lets the other rules run."""
+    """Whether running the rule can change the process. `on entry` always does: it lets the other rules run."""
     named = network.named.seen_from(scope).including(process.decided)
     named = named.including(datum for letter in process.sent for datum in letter.fields)
-    sight = network.instance.sight(rule)
+    bounds = network.instance.small_model(rule)
     outcomes = each_outcome(
         partial(run_body, network.instance, process, rule, scope),
-        lambda choice, made: options(choice, named.including(made), sight),
+        lambda choice, made: options(choice, named.including(made), bounds),
     )
     return any(rule.kind == "entry" or changes_something(process, effect) for _, effect in outcomes)
 
 
-def good_rounds(run: Endless) -> set[int]:
+def good_rounds(run: UnrolledLasso) -> set[int]:
     machine = run.machine
     rules = machine.instance.protocol.rules
     actions = [event.action for event in machine.events]
@@ -49,8 +49,8 @@ def good_rounds(run: Endless) -> set[int]:
     return {r for r in range(1, entered + 1) if r not in spoilt and machine.leaders.of(r) in machine.correct}
 
 
-def require_fair(run: Endless, patient: Collection[int]) -> None:
-    """Fairness does not apply to the timeouts of the `patient` rounds."""
+def require_fair(run: UnrolledLasso, exempt: Collection[int]) -> None:
+    """Fairness does not apply to the timeouts of the `exempt` rounds."""
     machine = run.machine
     network = machine.from_correct()
     for number in machine.correct:
@@ -63,7 +63,7 @@ def require_fair(run: Endless, patient: Collection[int]) -> None:
             if number in run.advancing and rule.kind != "lasting":
                 continue
             for round_ in rounds_served(final, rule):
-                if round_ > run.settled or (index, round_) in ran or (rule.kind == "timeout" and round_ in patient):
+                if round_ > run.settled or (index, round_) in ran or (rule.kind == "timeout" and round_ in exempt):
                     continue
                 if all(due(network, state, index, machine.scope(number, round_, state)) for state in states):
                     why = f"{title(rule, index)} is due for p{number} in round {round_}, and never runs"

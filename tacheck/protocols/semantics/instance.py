@@ -1,4 +1,4 @@
-"""A protocol at one size, and what is worked out once about its text."""
+"""A protocol at fixed parameters: its counts in normal form, and the small-model bounds of its conditions."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from tacheck.protocols.semantics.polarity import signed
 
 
 class Shape(NamedTuple):
-    """A pattern written out: a message fits if, for some `variables`, it has these fields and `side` is true."""
+    """A pattern in normal form: a message fits if, for some `variables`, it has these fields and `side` is true."""
 
     message: p.Message
     fields: tuple[p.Expression, ...]
@@ -32,8 +32,8 @@ class Demand(NamedTuple):
     shapes: tuple[Shape, ...]
 
 
-class Sight(NamedTuple):
-    """How far a condition can see into rounds and blocks that nothing names. `representatives.py` has the argument."""
+class SmallModelBounds(NamedTuple):
+    """How many fresh rounds and blocks suffice to decide a condition. `representatives.py` has the argument."""
 
     #: Its largest number.
     constant: int
@@ -41,8 +41,8 @@ class Sight(NamedTuple):
     gap: int
     #: Nor two chains of blocks that agree on so many links.
     links: int
-    #: Unless it walks along a chain, with `extends` and both "for all" and "for some".
-    walks: bool
+    #: Whether `links` fails as a bound: `extends` under alternating quantifiers can compare chains of any length.
+    unbounded: bool
 
 
 class Instance:
@@ -61,16 +61,16 @@ class Instance:
         self.has_entry = any(rule.kind == "entry" for rule in protocol.rules)
         # By identity, as hashing a tree is slow. Each entry keeps its node alive.
         self._demands: dict[int, tuple[p.Count, tuple[Demand, ...]]] = {}
-        self._sights: dict[int, tuple[Tree, Sight]] = {}
+        self._small_models: dict[int, tuple[Tree, SmallModelBounds]] = {}
         self._blanks = 0
 
     def demands(self, count: p.Count) -> tuple[Demand, ...]:
         """The count is true if all of these are met."""
         if id(count) not in self._demands:
-            self._demands[id(count)] = count, self._written_out(count)
+            self._demands[id(count)] = count, self._normalized(count)
         return self._demands[id(count)][1]
 
-    def _written_out(self, count: p.Count) -> tuple[Demand, ...]:
+    def _normalized(self, count: p.Count) -> tuple[Demand, ...]:
         senders = count.threshold.value(self.parameters)
         shapes = tuple(self._shape(count, pattern, count.side) for pattern in count.patterns)
         if not count.highest:
@@ -99,12 +99,12 @@ class Instance:
         self._blanks += 1
         return p.Bound("_", -self._blanks, type_)
 
-    def sight(self, root: Tree) -> Sight:
-        if id(root) not in self._sights:
-            self._sights[id(root)] = root, self._sight(root)
-        return self._sights[id(root)][1]
+    def small_model(self, root: Tree) -> SmallModelBounds:
+        if id(root) not in self._small_models:
+            self._small_models[id(root)] = root, self._small_model(root)
+        return self._small_models[id(root)][1]
 
-    def _sight(self, root: Tree) -> Sight:
+    def _small_model(self, root: Tree) -> SmallModelBounds:
         found = self._unfolded(root)
         parts = list(signed(root)) if isinstance(root, p.Expression) else []
         # A variable that is "for some" acts as one of an `all` if it is negated, or chosen anew for each process.
@@ -117,16 +117,16 @@ class Instance:
         existential = _some(found) + _every([node for node, sign in parts if not sign])
         alternations = sum(kind in (p.Kind.ROUND, p.Kind.BLOCK) for kind in universal)
         alls = [self._unfolded(node) for node in [*turned, *[n for n in found if isinstance(n, p.AllOf | p.AllRounds)]]]
-        walking = any(_extends(inside) and p.Kind.BLOCK in _some(inside) + _every(inside) for inside in alls)
+        compares_chains = any(_extends(inside) and p.Kind.BLOCK in _some(inside) + _every(inside) for inside in alls)
 
         kinds = _some(found) + _every(found) + [node.type.kind for node in found if isinstance(node, p.AnyOf)]
         parents = sum(isinstance(node, p.ParentOf) for node in found)
         offsets = sum(abs(_number(node.right)) for node in found if isinstance(node, p.Arithmetic))
-        return Sight(
+        return SmallModelBounds(
             constant=max([abs(_number(node)) for node in found], default=0),
             gap=(1 + offsets + parents + kinds.count(p.Kind.ROUND) + kinds.count(p.Kind.BLOCK)) * 2**alternations,
             links=1 + parents + (kinds.count(p.Kind.BLOCK) if _extends(found) else 0),
-            walks=walking and alternations > 0 and p.Kind.BLOCK in existential,
+            unbounded=compares_chains and alternations > 0 and p.Kind.BLOCK in existential,
         )
 
     def _unfolded(self, root: Tree) -> list[Tree]:

@@ -1,4 +1,4 @@
-"""Take the steps of an execution one by one, and refuse any that the protocol does not allow."""
+"""The reference interpreter: take the steps of an execution one by one, and refuse any that is not allowed."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -52,7 +52,7 @@ _Perform: TypeAlias = Callable[[Callable[[Choice], Datum]], Effect]
 
 
 class Machine:
-    """Starts before the first step of the execution."""
+    """The global state of a run. It starts before the first step of the execution, and `take` advances it."""
 
     def __init__(self, protocol: p.Protocol, execution: Execution) -> None:
         try:
@@ -60,7 +60,7 @@ class Machine:
         except TacheckError as error:
             raise ReplayError(error.message) from None
         self.byzantine = sorted(execution.byzantine)
-        self._check_cast(execution)
+        self._check_roles(execution)
         self.processes = {n: self._started(n, execution.initial[n]) for n in sorted(execution.initial)}
         crashing = {step.process for step in execution.steps if step.kind == "crash" or step.unsent}
         #: Those that are not Byzantine and never crash.
@@ -69,7 +69,7 @@ class Machine:
         self.coins = dict(execution.coins)
         self.events: list[Event] = []
 
-    def _check_cast(self, execution: Execution) -> None:
+    def _check_roles(self, execution: Execution) -> None:
         instance = self.instance
         numbers = range(1, instance.size + 1)
         if len(self.byzantine) != instance.byzantine:
@@ -106,11 +106,10 @@ class Machine:
 
     def from_correct(self) -> Network:
         """The messages that are sure to arrive."""
-        sent = _sorted({number: self.processes[number] for number in self.correct})
-        return Network(self.instance, sent, (), self.leaders, existing=self.existing())
+        return self.existing().from_correct()
 
     def scope(self, number: int, round_: int, state: Process | None = None) -> Scope:
-        """That of a process as it stands, or in another of its states."""
+        """What a rule of this process can read, in its current state or in the given one."""
         leader = self.leaders.of(round_) == number
         return scope_of(
             self.instance, state or self.processes[number], round_, leader=leader, coin=self.coins.get(round_, 0)
@@ -216,9 +215,9 @@ class Machine:
 
 def possible_starts(instance: Instance, variable: p.Variable, values: Mapping[str, Datum], named: Named) -> list[Datum]:
     """What the variable can be in round 1: all that are named, and representatives of the rest."""
-    sight = instance.sight(variable.initial or p.AnyOf(variable.type))
+    bounds = instance.small_model(variable.initial or p.AnyOf(variable.type))
     outcomes = each_outcome(
-        partial(first_value, variable, values, 1), lambda choice, made: options(choice, named.including(made), sight)
+        partial(first_value, variable, values, 1), lambda choice, made: options(choice, named.including(made), bounds)
     )
     return [datum for _, datum in outcomes]
 

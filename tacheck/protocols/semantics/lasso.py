@@ -1,4 +1,4 @@
-"""Check that the loop of an execution can be repeated for ever.
+"""Validate a lasso: check that the loop of an execution can be repeated for ever.
 
 A loop within rounds must come back to the very state in which it began. One that moves on by some rounds never does,
 so it is replayed pass after pass. Its messages and variables repeat, a period later each time, and no condition can
@@ -19,8 +19,8 @@ from tacheck.protocols.semantics.record import Event
 from tacheck.protocols.semantics.representatives import Named
 
 
-class Endless(NamedTuple):
-    """A run that is followed far enough to know all its future."""
+class UnrolledLasso(NamedTuple):
+    """A lasso that is unrolled until all further passes repeat the last one."""
 
     machine: Machine
     #: The last pass through the loop.
@@ -29,12 +29,12 @@ class Endless(NamedTuple):
     advancing: frozenset[int]
     #: No later step adds anything to the rounds up to this one.
     settled: int
-    #: What is true of any round is true of one up to this one, and has had its consequences.
+    #: Every later round is like one up to this one, and all that these rounds cause has happened by `settled`.
     typical: int
 
 
 class Shift(NamedTuple):
-    """Moves the rounds from `moving` on."""
+    """Adds `by` to every round from `moving` on, wherever it stands in a step or a state."""
 
     instance: Instance
     moving: int
@@ -84,7 +84,7 @@ class Shift(NamedTuple):
         )
 
 
-def endless(machine: Machine, execution: Execution, window: int) -> Endless:
+def unroll(machine: Machine, execution: Execution, window: int) -> UnrolledLasso:
     """The machine has taken the steps of the execution. The caller looks at up to `window` rounds in a row."""
     loop = execution.loop
     if loop is None:
@@ -100,7 +100,7 @@ def endless(machine: Machine, execution: Execution, window: int) -> Endless:
         for number, process in before.items():
             if machine.processes[number] != process:
                 raise ReplayError(f"the loop does not bring p{number} back to where it was")
-        return Endless(machine, cycle, frozenset(), last, last)
+        return UnrolledLasso(machine, cycle, frozenset(), last, last)
 
     gains = {number: machine.processes[number].round - process.round for number, process in before.items()}
     advancing = frozenset(number for number, gain in gains.items() if gain)
@@ -109,21 +109,21 @@ def endless(machine: Machine, execution: Execution, window: int) -> Endless:
     moving = min(event.action.round for event in cycle) if loop.moving is None else loop.moving
     if moving < 1 or any((process.round >= moving) != (number in advancing) for number, process in before.items()):
         raise ReplayError(f"of the processes in the loop, just those that move on must be in round {moving} or later")
-    return _followed(machine, execution, Shift(machine.instance, moving, loop.rounds), cycle, advancing, window)
+    return _unrolled(machine, execution, Shift(machine.instance, moving, loop.rounds), cycle, advancing, window)
 
 
-def _followed(
+def _unrolled(
     first: Machine, execution: Execution, shift: Shift, cycle: Sequence[Event], advancing: frozenset[int], window: int
-) -> Endless:
+) -> UnrolledLasso:
     instance = first.instance
-    sights = [instance.sight(rule) for rule in instance.protocol.rules]
-    sights += [instance.sight(v.initial) for v in instance.protocol.variables if v.initial is not None]
-    if any(sight.walks for sight in sights):
+    small_models = [instance.small_model(rule) for rule in instance.protocol.rules]
+    small_models += [instance.small_model(v.initial) for v in instance.protocol.variables if v.initial is not None]
+    if any(bounds.unbounded for bounds in small_models):
         raise ReplayError("a loop over rounds cannot be judged where a condition joins `extends` with `all`")
     data = [datum for step in execution.steps for datum in (step.round, *step.bindings, *step.choices)]
     data += [datum for values in execution.initial.values() for datum in values.values()]
-    span = Named().including([*data, *[sight.constant for sight in sights]]).round - shift.moving
-    half = max([sight.gap for sight in sights], default=1) + (max(span, 0) + window) // shift.by + 2
+    span = Named().including([*data, *[bounds.constant for bounds in small_models]]).round - shift.moving
+    half = max([bounds.gap for bounds in small_models], default=1) + (max(span, 0) + window) // shift.by + 2
     settled = shift.moving + 2 * half * shift.by - 1
 
     last = max(process.round for process in first.processes.values())
@@ -149,7 +149,7 @@ def _followed(
         if passes > 1 and not all(map(shift.repeats, previous, following)):
             raise ReplayError(f"pass {passes + 1} through the loop does not repeat the one before")
         previous = following
-    return Endless(machine, previous, advancing, settled, shift.moving + half * shift.by)
+    return UnrolledLasso(machine, previous, advancing, settled, shift.moving + half * shift.by)
 
 
 def _periodic(

@@ -1,4 +1,4 @@
-"""`Totality`, `RoundsEnd`, `Progress` and `Termination`, on one endless run."""
+"""Evaluate a liveness property (`Totality`, `RoundsEnd`, `Progress` or `Termination`) on one fair, infinite run."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,13 +8,13 @@ from tacheck.protocols.ast.nodes import Claim
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.fairness import good_rounds, require_fair
 from tacheck.protocols.semantics.interpreter import Machine, ReplayError
-from tacheck.protocols.semantics.lasso import Endless
+from tacheck.protocols.semantics.lasso import UnrolledLasso
 from tacheck.protocols.semantics.record import Event, Finding
 from tacheck.protocols.semantics.safety import decisions
 from tacheck.protocols.semantics.waiting import waits
 
 
-def failure(claim: Claim, run: Endless) -> Finding | None:
+def liveness_violation(claim: Claim, run: UnrolledLasso) -> Finding | None:
     """How the run breaks the claim. Raises ReplayError if it is unfair."""
     machine = run.machine
     # Only `Progress` assumes good rounds. For the others, a timeout that is due must fire.
@@ -27,7 +27,7 @@ def failure(claim: Claim, run: Endless) -> Finding | None:
     return replace(finding, waits=waits(machine, [n for n in finding.failing if n in staying] or staying))
 
 
-def _finding(claim: Claim, run: Endless, good: Collection[int]) -> Finding | None:
+def _finding(claim: Claim, run: UnrolledLasso, good: Collection[int]) -> Finding | None:
     correct = {number: run.machine.processes[number] for number in run.machine.correct}
     undecided = tuple(number for number, process in correct.items() if not process.decided)
     if claim.kind == "Totality":
@@ -53,8 +53,8 @@ def progressed(process: Process, window: range) -> bool:
     return any(not isinstance(decision, Block) or decision.round in window for decision in process.decided)
 
 
-def _require_positive_chance(run: Endless) -> None:
-    """Finitely many tosses come out as given with a positive chance, and infinitely many do not."""
+def _require_positive_chance(run: UnrolledLasso) -> None:
+    """Finitely many tosses come out as given with positive probability, and infinitely many do not."""
     for event in run.cycle:
         if _tosses(event) or (event.coin is not None and event.action.process in run.advancing):
             raise ReplayError("the loop tosses a coin, so it takes a strategy to break Termination, not one run")

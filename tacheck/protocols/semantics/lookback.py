@@ -1,4 +1,4 @@
-"""How many rounds back a protocol can see, if that has a bound.
+"""A static bound on how many rounds back the conditions of a protocol can read, if there is one.
 
 With a bound of k, nothing that happens in a round depends on messages more than k rounds older. And all rounds after
 the first k are alike: their numbers are above every constant that they are compared with.
@@ -18,13 +18,13 @@ _AS_DATA = "the protocol has rounds or blocks as data, so no two of its rounds a
 _ANY_DISTANCE = "a condition can tell apart rounds that lie any distance back"
 
 
-class Hindsight(NamedTuple):
+class Lookback(NamedTuple):
     rounds: int
     #: The messages that are counted in any round.
     distant: frozenset[str]
 
 
-def hindsight(protocol: p.Protocol) -> Hindsight:
+def lookback(protocol: p.Protocol) -> Lookback:
     """Raises Undecided if there is no bound, or if tosses are made as a round is entered."""
     first_values = [one.initial for one in protocol.variables if one.kind == "round" and one.initial]
     if any(isinstance(node, p.LocalCoin | p.CommonCoin) for node in walk(*first_values)):
@@ -39,7 +39,7 @@ def hindsight(protocol: p.Protocol) -> Hindsight:
     distant = frozenset(pattern.message for count in counts for pattern in count.patterns)
     if any(one.name in distant and (one.from_leader or one.carries != p.Constant(True)) for one in protocol.messages):
         raise Undecided(_ANY_DISTANCE)
-    return Hindsight(max([_reach(protocol, root) for root in roots], default=0), distant)
+    return Lookback(max([_reach(protocol, root) for root in roots], default=0), distant)
 
 
 def _reach(protocol: p.Protocol, node: p.Expression) -> int:

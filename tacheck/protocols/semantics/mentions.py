@@ -1,4 +1,4 @@
-"""What the text of a protocol mentions."""
+"""Syntactic queries on a protocol: which constructs and types it uses, and which messages a condition counts."""
 
 from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, IsLeader, Kind, NewBlock, Protocol
 from tacheck.protocols.ast.walk import Tree, walk
@@ -18,7 +18,7 @@ def counted(protocol: Protocol, *roots: Tree) -> set[str]:
 
 
 def kinds_of_types(protocol: Protocol) -> set[Kind]:
-    """Those of all that a process can store, send, decide or pick."""
+    """The kinds of all data that a process can store, send, decide or pick."""
     types = [variable.type for variable in protocol.variables]
     types += [field.type for message in protocol.messages for field in message.fields]
     types += [node.type for node in walk(*protocol.rules) if isinstance(node, Bound | AnyOf)]

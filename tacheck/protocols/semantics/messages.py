@@ -1,4 +1,4 @@
-"""The messages that exist in a state of a protocol. `network` evaluates conditions on them."""
+"""A global state as conditions see it: messages, leaders and processes. `network.py` evaluates them on it."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Messages:
     ) -> None:
         """`existing` has all messages, if these are only some: what a message carries is judged there.
 
-        Only a claim reads the honest `processes`, and which of them are `correct`.
+        Only a claim reads the states of the honest `processes`.
         """
         self.instance, self.byzantine, self.leaders = instance, byzantine, leaders
         self.processes, self.correct = processes, correct
@@ -58,6 +58,11 @@ class Messages:
         for envelope in sent:
             if not instance.messages[envelope.message].from_leader or envelope.sender == leaders.of(envelope.round):
                 self.sent[envelope.message].setdefault(envelope.round, []).append(envelope)
+
+    def from_correct(self) -> Self:
+        """The messages that are sure to arrive."""
+        sent = [e for rounds in self.sent.values() for group in rounds.values() for e in group]
+        return type(self)(self.instance, [e for e in sent if e.sender in self.correct], (), self.leaders, existing=self)
 
     def forgers(self, shape: Shape, round_: int) -> Sequence[int]:
         """The Byzantine processes from which such a message counts."""

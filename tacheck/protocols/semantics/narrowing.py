@@ -1,4 +1,4 @@
-"""What a variable must be for a condition to be true, where that is one of finitely many things.
+"""Constraint propagation for quantified variables: find a finite set that holds all solutions of a condition.
 
 This only spares work: every candidate is put to the condition itself afterwards. It must never leave out a solution,
 so each case answers None, "anything", unless it is sure.
@@ -19,7 +19,7 @@ from tacheck.protocols.semantics.polarity import negation
 from tacheck.protocols.semantics.values import ancestors, fits, parent
 
 Path: TypeAlias = tuple[Literal["parent", "round"], ...]
-Few: TypeAlias = set[Datum] | None
+Candidates: TypeAlias = set[Datum] | None
 
 _UNKNOWN: Any = object()
 
@@ -31,7 +31,7 @@ class Place(NamedTuple):
     path: Path
 
 
-def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Scope) -> Few:
+def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Scope) -> Candidates:
     """The scope may lack other variables too, and the round."""
     match condition:
         case p.And():
@@ -65,22 +65,22 @@ def narrowed(network: Messages, place: Place, condition: p.Expression, scope: Sc
     return _by_comparison(place, condition, scope) if isinstance(condition, p.Comparison) else None
 
 
-def _common(parts: Iterable[Few]) -> Few:
-    found: Few = None
-    for few in parts:
-        if few is not None:
-            found = few if found is None else found & few
+def _common(parts: Iterable[Candidates]) -> Candidates:
+    found: Candidates = None
+    for candidates in parts:
+        if candidates is not None:
+            found = candidates if found is None else found & candidates
             if not found:
                 break
     return found
 
 
-def _either(parts: Iterable[Few]) -> Few:
+def _either(parts: Iterable[Candidates]) -> Candidates:
     found: set[Datum] = set()
-    for few in parts:
-        if few is None:
+    for candidates in parts:
+        if candidates is None:
             return None
-        found |= few
+        found |= candidates
     return found
 
 
@@ -102,7 +102,7 @@ def _way(place: Place, expression: p.Expression) -> Path | None:
     return place.path[len(path) :] if place.path[: len(path)] == path else None
 
 
-def _parts(place: Place, expression: p.Expression, data: Iterable[Any]) -> Few:
+def _parts(place: Place, expression: p.Expression, data: Iterable[Any]) -> Candidates:
     """What the place is, given that the expression is one of the data."""
     if isinstance(expression, p.Arithmetic) and expression.operator in "+-":
         if not isinstance(expression.right, p.Constant) or not isinstance(expression.right.value, int):
@@ -117,7 +117,7 @@ def _parts(place: Place, expression: p.Expression, data: Iterable[Any]) -> Few:
     return set(data)
 
 
-def _by_comparison(place: Place, comparison: p.Comparison, scope: Scope) -> Few:
+def _by_comparison(place: Place, comparison: p.Comparison, scope: Scope) -> Candidates:
     left, right = _known(comparison.left, scope), _known(comparison.right, scope)
     if left is not _UNKNOWN and comparison.operator in ("==", "extends"):
         return _parts(place, comparison.right, [left] if comparison.operator == "==" else ancestors(left))
@@ -129,7 +129,7 @@ def _by_comparison(place: Place, comparison: p.Comparison, scope: Scope) -> Few:
     return None
 
 
-def _by_count(network: Messages, place: Place, demand: Demand, when: p.Expression, scope: Scope) -> Few:
+def _by_count(network: Messages, place: Place, demand: Demand, when: p.Expression, scope: Scope) -> Candidates:
     """One of the messages was really sent, unless Byzantine senders are enough."""
     round_ = _known(when, scope)
     if round_ is not _UNKNOWN and (round_ < 1 or (scope.round is not None and round_ > scope.round)):
@@ -143,7 +143,7 @@ def _by_count(network: Messages, place: Place, demand: Demand, when: p.Expressio
     return _common([_either(sources), so_far])
 
 
-def _by_sent(network: Messages, place: Place, shape: Shape, when: p.Expression, scope: Scope) -> Few:
+def _by_sent(network: Messages, place: Place, shape: Shape, when: p.Expression, scope: Scope) -> Candidates:
     expressions = (when, *shape.fields)
     wanted = [_known(expression, scope) for expression in expressions]
     rounds = network.sent[shape.message.name]
@@ -154,7 +154,7 @@ def _by_sent(network: Messages, place: Place, shape: Shape, when: p.Expression, 
     return _common(_parts(place, e, [row[column] for row in rows]) for column, e in enumerate(expressions))
 
 
-def _by_certificate(network: Messages, place: Place, certified: Certified, scope: Scope) -> Few:
+def _by_certificate(network: Messages, place: Place, certified: Certified, scope: Scope) -> Candidates:
     message = network.instance.messages[certified.message]
     round_ = _known(certified.round, scope)
     inner = Scope(None if round_ is _UNKNOWN else round_)

@@ -1,7 +1,8 @@
-"""The truth of a condition on the messages that can have been received.
+"""Evaluate conditions, with their counts and quantifiers, on the set of all messages that exist.
 
-A condition only gains from more messages, and any message may arrive at any time. So a process can find a condition
-true exactly if it is true on all messages that exist, and no state needs to say which have arrived.
+The condition of a rule is monotone, and any message may arrive at any time. So a process can find it true exactly
+if it is true on all messages that exist, and no state needs to say which have arrived. A claim speaks of the messages
+that exist in the first place, so it may also negate a count.
 """
 
 from __future__ import annotations
@@ -70,19 +71,15 @@ class Network(Messages):
         return bool(evaluate(condition, scope))
 
     def solutions(
-        self,
-        variables: Sequence[p.Bound],
-        condition: p.Expression,
-        scope: Scope,
-        within: p.Expression | p.Upon,
+        self, variables: Sequence[p.Bound], condition: p.Expression, scope: Scope, within: p.Expression | p.Upon
     ) -> Iterator[Scope]:
-        """Scopes in which the condition is true: one of each kind that `within` can tell apart."""
+        """Scopes in which the condition is true, up to what the enclosing formula `within` can tell apart."""
         candidates = assignments(self, variables, condition, scope, self.pool(within))
         return (inner for inner in candidates if self.holds(condition, inner))
 
     def pool(self, within: p.Expression | p.Upon) -> Pool:
         return lambda type_, scope, narrow: representatives(
-            type_, self.named.seen_from(scope), self.instance.sight(within), narrow
+            type_, self.named.seen_from(scope), self.instance.small_model(within), narrow
         )
 
     def cases(self, condition: p.AllRounds | p.AllOf | p.ProcessQuantifier, scope: Scope) -> Iterator[Scope]:
@@ -93,7 +90,9 @@ class Network(Messages):
         if isinstance(condition, p.AllRounds):
             data = range(evaluate(condition.low, scope), evaluate(condition.high, scope) + 1)
         else:
-            data = representatives(condition.variable.type, self.named.seen_from(scope), self.instance.sight(condition))
+            data = representatives(
+                condition.variable.type, self.named.seen_from(scope), self.instance.small_model(condition)
+            )
         return (scope.bind([condition.variable], [datum]) for datum in data)
 
     def certified(self, name: str, fields: tuple[Datum, ...], round_: int) -> bool:

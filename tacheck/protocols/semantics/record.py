@@ -1,4 +1,4 @@
-"""What a replay saw: all that a report needs to tell a run."""
+"""The result of a replay as data: each step with the messages that it used, and how the run breaks the claim."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Check that an execution is a run of a protocol, and that it breaks a claim."""
+"""Validate a counterexample: check that an execution is a run of the protocol, and that it breaks the claim."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ from tacheck.core.execution import Execution, Loop
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Protocol
 from tacheck.protocols.semantics.fairness import good_rounds
 from tacheck.protocols.semantics.interpreter import Machine, ReplayError
-from tacheck.protocols.semantics.lasso import endless
-from tacheck.protocols.semantics.liveness import failure
+from tacheck.protocols.semantics.lasso import unroll
+from tacheck.protocols.semantics.liveness import liveness_violation
 from tacheck.protocols.semantics.record import Finding, Record
 from tacheck.protocols.semantics.safety import breach, inputs
 
@@ -31,7 +31,7 @@ def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
     if claim.kind in SAFETY:
         finding = breach(claim, machine.existing(), inputs(protocol, execution.initial.values()))
     else:
-        finding = failure(claim, endless(machine, execution, claim.good_rounds))
+        finding = liveness_violation(claim, unroll(machine, execution, claim.good_rounds))
     if finding is None:
         raise ReplayError(f"the run does not {'reach' if claim.kind == 'reachable' else 'break'} {claim.name}")
     return replace(record, claim=claim, finding=finding)
@@ -40,7 +40,7 @@ def replay(protocol: Protocol, claim: Claim, execution: Execution) -> Record:
 def good_rounds_in_a_row(protocol: Protocol, execution: Execution) -> int:
     """The most that are good after the steps of the run. Raises ReplayError unless each step can be taken."""
     at_rest = replace(execution, loop=Loop(len(execution.steps)))
-    good = good_rounds(endless(_after_steps(protocol, at_rest), at_rest, 1))
+    good = good_rounds(unroll(_after_steps(protocol, at_rest), at_rest, 1))
     ending_in: dict[int, int] = {}
     for round_ in sorted(good):
         ending_in[round_] = ending_in.get(round_ - 1, 0) + 1

@@ -1,4 +1,4 @@
-"""Finitely many data that stand for all members of an infinite type.
+"""Decide quantifiers over infinite types by a small-model argument: the active domain and a few fresh data.
 
 A condition sees a datum only through its relations to those that the state and the scope name. So it is enough to try:
 
@@ -8,7 +8,10 @@ A condition sees a datum only through its relations to those that the state and 
 - of `Block`, the named ones, their ancestors, and from each of those every chain of new blocks in such rounds. A link
   that no `.parent` and no variable can land on may be cut out without changing a comparison, which bounds the length.
 
-The last step fails if `extends` lets an `all` walk along a chain. A search that then ends empty-handed is undecided.
+Each quantifier adds the variables that are already bound to the named data, so this also holds under alternation and
+negation. A negated "for some" counts as an `all`.
+
+The last step fails if `extends` lets an `all` walk along a chain. A search that then finds nothing is undecided.
 """
 
 from __future__ import annotations
@@ -21,19 +24,19 @@ from tacheck.core.errors import Undecided
 from tacheck.core.execution import GENESIS, Block, Datum, Value
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.evaluation import Choice, Scope
-from tacheck.protocols.semantics.instance import Sight
+from tacheck.protocols.semantics.instance import SmallModelBounds
 from tacheck.protocols.semantics.messages import Messages
 from tacheck.protocols.semantics.narrowing import Path, Place, narrowed
 from tacheck.protocols.semantics.values import ancestors, fits, order
 
 #: All that a part of the datum, such as its parent's round, can be. None if nothing is known.
 Narrow: TypeAlias = Callable[[Path], set[Datum] | None]
-#: The members of a type that are worth trying.
+#: The members of a type that a search has to try.
 Pool: TypeAlias = Callable[[p.Type, Scope, Narrow], Iterable[Datum]]
 
 
 class Named(NamedTuple):
-    """The values and blocks that something mentions, and its last round."""
+    """The values and blocks that occur in a state or a scope, and the last round that does."""
 
     values: frozenset[Value] = frozenset()
     blocks: frozenset[Block] = frozenset([GENESIS])
@@ -75,9 +78,9 @@ def assignments(
 
     data: Iterable[Datum]
     for variable in variables:
-        few = narrow(variable)(())
-        if few is not None:
-            data = sorted([datum for datum in few if fits(datum, variable.type)], key=order)
+        candidates = narrow(variable)(())
+        if candidates is not None:
+            data = sorted([datum for datum in candidates if fits(datum, variable.type)], key=order)
             break
     else:
         variable = variables[0]
@@ -87,16 +90,18 @@ def assignments(
         yield from assignments(network, others, condition, scope.bind([variable], [datum]), pool)
 
 
-def options(choice: Choice, named: Named, sight: Sight) -> Iterable[Datum]:
+def options(choice: Choice, named: Named, bounds: SmallModelBounds) -> Iterable[Datum]:
     """The representatives of a choice."""
     if choice.kind != "new Block":
-        return representatives(choice.type, named, sight)
+        return representatives(choice.type, named, bounds)
     old = [block for block in named.blocks if block.round == choice.round and block.parent == choice.parent]
     return [*sorted(old, key=order), named.new_block(choice.round, choice.parent)]
 
 
-def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = lambda path: None) -> Iterator[Datum]:
-    last = max(named.round, sight.constant) + sight.gap
+def representatives(
+    type_: p.Type, named: Named, bounds: SmallModelBounds, narrow: Narrow = lambda path: None
+) -> Iterator[Datum]:
+    last = max(named.round, bounds.constant) + bounds.gap
     match type_.kind:
         case p.Kind.BOOL | p.Kind.RANGE | p.Kind.ENUM:
             yield from type_.members
@@ -105,25 +110,25 @@ def representatives(type_: p.Type, named: Named, sight: Sight, narrow: Narrow = 
         case p.Kind.ROUND:
             yield from range(last + 1)
         case p.Kind.BLOCK:
-            yield from _blocks((), sight.links, last, named, narrow)
+            yield from _blocks((), bounds.links, last, named, narrow)
         case p.Kind.PROCESS:
             raise TypeError("only a quantifier ranges over processes")
         case _:
             assert_never(type_.kind)
     if type_.optional:
         yield None
-    if type_.kind is p.Kind.BLOCK and sight.walks:
+    if type_.kind is p.Kind.BLOCK and bounds.unbounded:
         rounds = narrow(("round",))
-        if rounds is None or any(isinstance(round_, int) and round_ > sight.links for round_ in rounds):
+        if rounds is None or any(isinstance(round_, int) and round_ > bounds.links for round_ in rounds):
             raise Undecided("a condition joins `extends` with `all`, and blocks that nobody sent may decide it")
 
 
 def _blocks(path: Path, links: int, last: int, named: Named, narrow: Narrow) -> Iterator[Block]:
     """Blocks up to round `last`, of which at most the top `links` are new."""
-    few = narrow(path)
-    old = named.blocks if few is None else [block for block in few if isinstance(block, Block)]
+    candidates = narrow(path)
+    old = named.blocks if candidates is None else [block for block in candidates if isinstance(block, Block)]
     yield from sorted([block for block in old if block.round <= last], key=order)
-    if few is not None or links == 0:
+    if candidates is not None or links == 0:
         return
     rounds = narrow((*path, "round"))
     for round_ in range(1, last + 1):

@@ -21,7 +21,7 @@ def conflict(one: Datum, other: Datum) -> bool:
 
 
 def inputs(protocol: p.Protocol, initial: Iterable[Mapping[str, Datum]]) -> frozenset[Datum]:
-    """Those that `Validity` speaks of."""
+    """The input values that `Validity` allows as decisions."""
     names = [v.name for v in protocol.variables if v.kind == "input" and v.type == protocol.decision]
     names = names or [variable.name for variable in protocol.variables if variable.kind == "input"]
     return frozenset(values[name] for values in initial for name in names)

@@ -1,7 +1,7 @@
-"""Check that a strategy keeps a correct process undecided with positive probability.
+"""Validate an adversary's strategy: it must keep a correct process undecided with positive probability.
 
 Each branch is taken step by step. The opening has finitely many tosses, so it has a positive chance, and every later
-toss has an answer to both outcomes. A branch returns only to a situation that no condition can tell from its own, so
+toss has an answer to both outcomes. A branch returns only to a state that no condition can tell from its own, so
 the branches can be followed for ever. Every round is then over at some time, with nothing due in it: the run is fair.
 At each return a correct process is undecided, and as there are finitely many, one of them always is.
 
@@ -22,7 +22,7 @@ from tacheck.core.strategy import Branch, Return, Strategy
 from tacheck.protocols.ast.nodes import Protocol
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.interpreter import Machine, ReplayError, title
-from tacheck.protocols.semantics.lookback import Hindsight, hindsight
+from tacheck.protocols.semantics.lookback import Lookback, lookback
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.messages import Leaders
 from tacheck.protocols.semantics.record import Event
@@ -47,10 +47,10 @@ def replay_strategy(protocol: Protocol, strategy: ProtocolStrategy) -> list[Mach
     if flaw := strategy.flaw():
         raise ReplayError(flaw)
     try:
-        referee = _Referee(protocol, strategy, hindsight(protocol))
+        checker = _StrategyReplay(protocol, strategy, lookback(protocol))
     except Undecided as reason:
         raise ReplayError(f"a strategy cannot be judged: {reason}") from None
-    return referee.judge()
+    return checker.judge()
 
 
 def local_tosses(event: Event) -> list[object]:
@@ -58,10 +58,10 @@ def local_tosses(event: Event) -> list[object]:
     return [datum for choice, datum in pairs if choice.kind == "local coin"]
 
 
-class _Referee:
-    def __init__(self, protocol: Protocol, strategy: ProtocolStrategy, sight: Hindsight) -> None:
+class _StrategyReplay:
+    def __init__(self, protocol: Protocol, strategy: ProtocolStrategy, reach: Lookback) -> None:
         self._protocol, self._strategy = protocol, strategy
-        self._memory, self._distant = sight
+        self._memory, self._distant = reach
         self._led = has_leaders(protocol)
 
     def judge(self) -> list[Machine]:
@@ -138,10 +138,10 @@ class _Referee:
         if back.rounds and min(over, over - back.rounds) < self._memory:
             raise ReplayError(f"the first {self._memory} rounds are not like later ones")
         same = {number: number for number in numbers}
-        if self._standing(machine, over, back.renaming) != self._standing(target, over - back.rounds, same):
+        if self._future_key(machine, over, back.renaming) != self._future_key(target, over - back.rounds, same):
             raise ReplayError(f"after round {over}, things do not stand as at the end of branch {back.branch}")
 
-    def _standing(self, machine: Machine, over: int, names: Mapping[int, int]) -> Hashable:
+    def _future_key(self, machine: Machine, over: int, names: Mapping[int, int]) -> Hashable:
         """All that the rounds still to come depend on, with rounds counted from the last that is over."""
         seen = over - self._memory
         parts = {}

@@ -1,4 +1,4 @@
-"""The members of the types, and how blocks relate."""
+"""The concrete values of a protocol: membership in a type, the ancestors of a block, and a total order."""
 
 from collections.abc import Iterator
 from typing import assert_never

@@ -1,4 +1,4 @@
-"""Why a process that stays in its round runs no rule: which counts fall short, and which conjuncts are false.
+"""Explain why a process is stuck in its round: which counts fall short, and which conjuncts are false.
 
 A rule has a condition for each value of its variables. We explain the value that lacks the fewest messages, so a
 message that was sent is never reported as missing in place of the conjunct that rejects it. This explains a verdict,

@@ -3,7 +3,7 @@
 import pytest
 
 import tacheck
-from tacheck.protocols.explicit.extent import named_by
+from tacheck.protocols.explicit.extent import required_bounds
 
 K_SET = """protocol KSet {
   parameters N, F; assume N > F, F <= 2; processes N; faults crash F;
@@ -53,7 +53,7 @@ THREE = "a != b && b != c && a != c"
 )
 def test_what_a_condition_names(text, condition, extent):
     protocol = tacheck.loads(text, formula=f"never {condition}")
-    assert named_by(protocol, protocol.properties[-1]) == extent
+    assert required_bounds(protocol, protocol.properties[-1]) == extent
 
 
 @pytest.mark.parametrize(
