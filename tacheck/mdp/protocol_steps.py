@@ -120,11 +120,13 @@ class LocalStates:
 
     def is_due(self, number: int, view: View, coin: int) -> bool:
         """Whether any rule is due."""
+        if self.all[number].process.round < view.round:
+            return False
         key = number, view, coin
         if key not in self._due:
             local = self.all[number]
             scope = scope_of(self._instance, local.process, view.round, leader=view.round in local.leads, coin=coin)
-            self._due[key] = local.process.round >= view.round and any(
+            self._due[key] = any(
                 due(view.from_correct, local.process, index, scope) for index in range(len(self._rules))
             )
         return self._due[key]
