@@ -38,7 +38,7 @@ def _packaged_library_first() -> Iterator[None]:
 
 
 with _packaged_library_first():
-    import z3
+    import z3 as z3  # others take it from here, so that the same library is loaded
 
 Settings = Mapping[str, bool | int | float | str]
 
@@ -154,6 +154,16 @@ class Solver:
 
 def z3_version() -> str:
     return str(z3.get_full_version()).removeprefix("Z3 ")
+
+
+@contextmanager
+def own_context() -> Iterator[None]:
+    """For queries with `define-fun`. Z3 keeps a definition as long as its context, and puts it into later models."""
+    shared, _local.context = _local.context if _local.process == os.getpid() else None, None
+    try:
+        yield
+    finally:
+        _local.context = shared
 
 
 def _context() -> z3.Context:

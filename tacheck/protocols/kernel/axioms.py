@@ -1,0 +1,417 @@
+"""The axioms of a protocol: formulas that are true of every run, for all values of their parameters.
+
+`signature.py` and `conditions.py` say what each symbol means in a run, and each axiom here why it is then true. Those
+of `violation` are true of a run that breaks the claim, which a proof shows to be impossible.
+"""
+
+from collections.abc import Sequence
+from typing import cast, get_args
+
+from tacheck.core.formula import And, Bool, Compare, Formula, Implies, Not, Or
+from tacheck.protocols.ast import nodes as ast
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import (
+    Count,
+    Population,
+    Quantifier,
+    Scope,
+    Shape,
+    Translator,
+    as_sort,
+    belongs,
+    sort_of,
+)
+from tacheck.protocols.kernel.signature import b, c, e, p, r, t
+from tacheck.protocols.kernel.steps import BEFORE, Choices, Rule
+from tacheck.protocols.kernel.terms import (
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    IllFormed,
+    Sort,
+    Symbol,
+    Term,
+    apply,
+    at_most,
+    either,
+    equal,
+    every,
+    implies,
+    ite,
+    less,
+    negation,
+    number,
+    qualified,
+    substitute,
+    variable,
+)
+
+d, a = variable("d", Sort.EVENT), variable("a", Sort.BLOCK)
+#: The event begins a round.
+ENTERS = either(s.starts(e), less(s.round_after(BEFORE), s.round_after(e)))
+#: From the largest set of processes to the smallest. Each contains the next.
+POPULATIONS: tuple[Population, ...] = get_args(Population)
+
+
+class Theory(Translator):
+    def __init__(self, protocol: ast.Protocol, claim: ast.Claim, assumed: Sequence[ast.Claim] = ()) -> None:
+        """The caller has proofs that no run breaks the `assumed` claims."""
+        super().__init__(protocol)
+        self.claim = claim
+        #: By name. Each is a symbol that abbreviates the formula, so an instance is an application of it.
+        self.axioms: dict[str, Symbol] = {}
+        everyone, byzantine = self.linear(protocol.processes), self.linear(protocol.byzantine)
+        honest = apply("-", everyone, byzantine)
+        self.sizes = dict(zip(POPULATIONS, [everyone, honest, apply("-", honest, s.CRASHED)], strict=True))
+        self.rules = [Rule(self, index) for index in range(len(protocol.rules))]
+        #: Whether an event sends a message with these fields, or with None, decides.
+        self.sends = {name: self._sends(name, [x.type for x in m.fields]) for name, m in self.messages.items()}
+        self.decides = self._sends(None, [protocol.decision] if protocol.decision else [])
+        #: Whether what a message carries is true, for its fields, its round and a time.
+        self.carries = {name: self._carries(message) for name, message in self.messages.items()}
+        self._processes()
+        self._tree()
+        self._events()
+        self._rules()
+        for source in protocol.variables:
+            self._variable(source)
+        self._violation()
+        #: Whether the state at a time breaks each assumed claim.
+        self.assumed = [self._broken(qualified("broken", one.name), one) for one in assumed]
+        for broken in self.assumed:
+            self._axiom(f"never.{broken.name}", [t], implies(at_most(ZERO, t), negation(broken(t))))
+        for shape in self.shapes.values():
+            self._provenance(shape)
+        for count in self.counts.values():
+            self._counting(count)
+        for quantifier in self.quantifiers.values():
+            self._quantifier(quantifier)
+
+    def _axiom(self, name: str, parameters: Sequence[Term], *facts: Term) -> Symbol:
+        self.axioms[name] = self.declare(f"axiom.{name}", parameters, Sort.BOOL, every(*facts))
+        return self.axioms[name]
+
+    def _sends(self, message: str | None, types: Sequence[ast.Type]) -> Symbol:
+        fields = [self.fresh(sort_of(type_)) for type_ in types]
+        ways = [
+            every(rule.runs, output.path, *map(equal, output.fields, fields))
+            for rule in self.rules
+            for output in rule.outputs
+            if output.message == message
+        ]
+        name = "decides" if message is None else qualified("sends", message)
+        # The reader has checked that nothing is sent or decided outside its type.
+        typed = map(self.typed, fields, types)
+        return self.declare(name, [e, *fields], Sort.BOOL, every(*typed, either(*ways)))
+
+    def _carries(self, message: ast.Message) -> Symbol:
+        fields = [self.fresh(sort_of(field.type)) for field in message.fields]
+        body = self.formula(message.carries, Scope(t, r).bind(message.fields, fields))
+        return self.declare(qualified("carries", message.name), [*fields, r, t], Sort.BOOL, body)
+
+    def _assumption(self, formula: Formula) -> Term:
+        parts = [self._assumption(part) for part in formula.children]
+        match formula:
+            case Bool(value):
+                return TRUE if value else FALSE
+            case Compare():
+                term = self.linear(formula.term)
+                is_zero = equal(term, ZERO)
+                return {">=": at_most(ZERO, term), "==": is_zero, "!=": negation(is_zero)}[formula.relation]
+            case And():
+                return every(*parts)
+            case Or():
+                return either(*parts)
+            case Not():
+                return negation(*parts)
+            case Implies():
+                return implies(*parts)
+        raise IllFormed(f"{formula} is no assumption")
+
+    def _processes(self) -> None:
+        # Verdicts are for the natural numbers that meet the assumptions and make the numbers of processes sensible.
+        byzantine = self.linear(self.protocol.byzantine)
+        self._axiom(
+            "parameters",
+            [],
+            *[at_most(ZERO, x) for x in (*self.parameters.values(), byzantine, s.CRASHED, self.sizes["correct"])],
+            *map(self._assumption, self.protocol.assumptions),
+            at_most(ONE, self.sizes["any"]),
+            at_most(s.CRASHED, self.linear(self.protocol.crashes)),
+            less(s.NONE[Sort.INT], number(-1_000_000)),
+        )
+        # The populations are nested, and a set with a member is not empty.
+        self._axiom(
+            "population",
+            [p],
+            implies(s.correct(p), s.honest(p), at_most(ONE, self.sizes["correct"])),
+            implies(s.honest(p), belongs(p, "any"), either(s.correct(p), at_most(ONE, s.CRASHED))),
+            implies(belongs(p, "any"), either(s.honest(p), at_most(ONE, byzantine))),
+        )
+
+    def _tree(self) -> None:
+        # Genesis alone has round 0 and is its own parent. Any other block is of a later round than its parent.
+        rooted = [equal(equal(x, s.GENESIS), at_most(s.block_round(x), ZERO)) for x in (b, s.parent(b))]
+        self._axiom(
+            "block",
+            [b],
+            *rooted,
+            at_most(ZERO, s.block_round(s.parent(b))),
+            ite(equal(b, s.GENESIS), equal(s.parent(b), b), less(s.block_round(s.parent(b)), s.block_round(b))),
+            negation(equal(s.parent(b), s.NONE[Sort.BLOCK])),
+        )
+        # `extends` is the reflexive and transitive closure of `parent`, along which rounds fall until genesis.
+        later = [
+            implies(s.extends(x, c), either(equal(x, c), less(s.block_round(c), s.block_round(x))))
+            for x in (b, s.parent(b))
+        ]
+        self._axiom(
+            "ancestry",
+            [b, c],
+            equal(s.extends(b, c), either(equal(b, c), s.extends(s.parent(b), c))),
+            implies(either(equal(s.parent(b), c), equal(c, s.GENESIS)), s.extends(s.parent(b), c)),
+            *later,
+        )
+        # The ancestors of a block form one chain.
+        lower = at_most(s.block_round(c), s.block_round(b))
+        self._axiom("chain", [a, b, c], implies(s.extends(a, b), equal(s.extends(b, c), every(s.extends(a, c), lower))))
+
+    def _events(self) -> None:
+        actions = [s.START, *[s.CATCH_UP] * self.protocol.catch_up, *[rule.action for rule in self.rules]]
+        self._axiom("actions", [], apply("distinct", s.IDLE, *dict.fromkeys([s.CATCH_UP, *actions])))
+        self._axiom("cases", [e], implies(s.occurs(e), either(*[equal(s.action(e), one) for one in actions])))
+        # A process starts in round 1. Each step follows an event of the same process, which has not crashed in it, and
+        # serves a round that the process has reached.
+        first = every(equal(s.time(e), ZERO), equal(s.round_after(e), ONE))
+        step = every(
+            *[s.occurs(BEFORE), s.completes(BEFORE), equal(s.process(BEFORE), s.process(e))],
+            *[at_most(ZERO, s.time(BEFORE)), less(s.time(BEFORE), s.time(e))],
+            *[at_most(ONE, s.served(e)), at_most(s.served(e), s.round_after(BEFORE))],
+            at_most(s.round_after(BEFORE), s.round_after(e)),
+        )
+        whole = implies(s.correct(s.process(e)), s.completes(e))
+        self._axiom("event", [e], implies(s.occurs(e), s.honest(s.process(e)), whole, ite(s.starts(e), first, step)))
+        # Each step has a time of its own. The events of one process form a row, along which rounds never fall.
+        mine, both = equal(s.process(d), s.process(e)), every(s.occurs(d), s.occurs(e))
+        facts = [implies(every(equal(s.time(d), s.time(e)), either(mine, less(ZERO, s.time(e)))), equal(d, e))]
+        for x, y in (d, e), (e, d):
+            just_before = s.previous(y)
+            in_row = at_most(s.time(x), s.time(just_before)), at_most(s.round_after(x), s.round_after(just_before))
+            facts.append(implies(every(mine, less(s.time(x), s.time(y))), negation(s.starts(y)), *in_row))
+            # `on entry` can only be the first step that serves its round.
+            entry = either(*[equal(s.action(x), rule.action) for rule in self.rules if rule.source.kind == "entry"])
+            same_round = every(mine, equal(s.served(x), s.served(y)), negation(s.starts(y)))
+            facts.append(implies(every(entry, same_round), at_most(s.time(x), s.time(y))))
+        # A process runs a `once` rule at most once for each round.
+        once = either(*[rule.runs for rule in self.rules if rule.source.once])
+        facts.append(
+            implies(every(mine, once, equal(s.action(d), s.action(e)), equal(s.served(d), s.served(e))), equal(d, e))
+        )
+        self._axiom("order", [d, e], implies(both, *facts))
+        # Each honest process has a start, and so a last event up to any time.
+        last, start = s.latest(p, t), s.start_of(p)
+        self._axiom("start", [p], implies(s.honest(p), s.starts(start), equal(s.process(start), p)))
+        up_to_then = every(s.occurs(e), equal(s.process(e), p), at_most(s.time(e), t))
+        self._axiom(
+            "latest",
+            [p, t, e],
+            implies(
+                every(s.honest(p), at_most(ZERO, t)),
+                s.occurs(last),
+                equal(s.process(last), p),
+                at_most(s.time(last), t),
+            ),
+            implies(up_to_then, at_most(s.time(e), s.time(last))),
+        )
+
+    def _rules(self) -> None:
+        """The transition relation, cut up by rule and by variable so that a proof pays only for those that it needs."""
+        was, now = s.round_after(BEFORE), s.round_after(e)
+        # Two kinds of flag keep what the interpreter knows beside the variables: that `on entry` has yet to run in
+        # this round, and that a `once` rule has run in it.
+        entries = [rule for rule in self.rules if rule.source.kind == "entry"]
+        once = [rule for rule in self.rules if rule.source.once and rule.source.kind not in ("lasting", "entry")]
+        self.flags = {rule: self.declare(f"ran.{rule.name}", [e], Sort.BOOL) for rule in entries + once}
+        for rule, ran in self.flags.items():
+            value = every(negation(ENTERS), either(rule.runs, ran(BEFORE)))
+            self._axiom(f"update.{ran.name}", [e], implies(s.occurs(e), equal(ran(e), value)))
+        entered = every(*[self.flags[rule](BEFORE) for rule in entries])
+        current = equal(s.served(e), was)
+        self._axiom("catch-up", [e], implies(equal(s.action(e), s.CATCH_UP), current, equal(now, apply("+", was, ONE))))
+        for rule in self.rules:
+            # The step's condition was true just before it. Only a `lasting` rule can serve an earlier round, and in
+            # the current one every other rule waits for `on entry`.
+            unused = negation(self.flags[rule](BEFORE)) if rule in self.flags else TRUE
+            turn = (
+                implies(current, entered)
+                if rule.source.kind == "lasting"
+                else every(current, TRUE if rule in entries else entered)
+            )
+            moves = equal(now, ite(rule.leaves, apply("+", was, ONE), was))
+            self._axiom(rule.name, [e], implies(rule.runs, turn, unused, rule.guard, rule.choices, moves))
+
+    def _variable(self, source: ast.Variable) -> None:
+        name, value = source.name, self.state[source.name]
+        writers = [rule for rule in self.rules if name in rule.writes]
+        after = value(BEFORE)
+        for rule in writers:
+            after = ite(rule.runs, rule.values[name], after)
+        # A first value reads only kept variables, as they are after the event.
+        choices, now = Choices(self, value.name), s.round_after(e)
+        scope = Scope(round=now, variables={name: x(e) for name, x in self.state.items()}, choose=choices)
+        initial = as_sort(self.term(source.initial or ast.AnyOf(source.type), scope), value.sort)
+        reset = ENTERS if source.kind == "round" else s.starts(e)
+        update = ite(reset, every(equal(value(e), initial), *choices.constraints), equal(value(e), after))
+        self._axiom(f"update.{value.name}", [e], implies(s.occurs(e), update))
+        # The reader has checked that no step stores a value outside its type.
+        self._axiom(f"typed.{value.name}", [e], implies(s.occurs(e), self.typed(value(e), source.type)))
+        # Among the events of its process up to `e` that write the variable there is a last, since the start is one.
+        # From that one on the value is the same. Entering a round writes each round variable.
+        writes = either(reset, *[every(rule.runs, rule.writes[name]) for rule in writers])
+        last = self.declare(f"last-write.{value.name}", [e], Sort.EVENT)(e)
+        up_to = every(s.occurs(d), equal(s.process(d), s.process(e)), at_most(s.time(d), s.time(e)))
+        is_write = every(up_to, substitute(writes, {e: d}))
+        facts = (
+            substitute(is_write, {d: last}),
+            implies(is_write, at_most(s.time(d), s.time(last))),
+            implies(every(up_to, at_most(s.time(last), s.time(d))), equal(value(d), value(e))),
+            equal(s.round_after(last), now) if source.kind == "round" else TRUE,
+        )
+        self._axiom(f"written.{value.name}", [e, d], implies(s.occurs(e), *facts))
+
+    def _provenance(self, shape: Shape) -> None:
+        """Where a message comes from, and that one which was sent or can be forged exists."""
+        key = (*shape.slots, r, p)
+        has, since, event = shape.has(*key), shape.has_since(*key), shape.sending(*key)
+
+        def counts(event: Term, time: Term, sent: Term) -> Term:
+            """A message that fits for the shape's variables counts at that time. If it is honest, the event sent it."""
+            by_then = every(sent, equal(s.process(event), p), equal(s.served(event), r), at_most(s.time(event), time))
+            ways = [
+                every(
+                    condition,
+                    equal(p, s.leader(r)) if message.from_leader else TRUE,
+                    self.carries[message.name](*fields, r, time),
+                    implies(s.honest(p), self.sends[message.name](event, *fields)),
+                )
+                for message, fields, condition in shape.alternatives
+            ]
+            return every(
+                belongs(p, "any"), at_most(ONE, r), at_most(ZERO, time), implies(s.honest(p), by_then), either(*ways)
+            )
+
+        # Nobody can sign for an honest process. This is the meaning of `has`, read for the first message that counts.
+        witnesses = {x: witness(*key) for x, witness in zip(shape.variables, shape.witnesses, strict=True)}
+        self._axiom(f"sent.{shape.name}", key, implies(has, substitute(counts(event, since, TRUE), witnesses)))
+        # The converse. A Byzantine process can send anything, and an honest one does unless it crashes in that step.
+        exists = implies(counts(e, t, s.completes(e)), has, at_most(since, t))
+        self._axiom(f"exists.{shape.name}", [*key, *shape.variables, e, t], exists)
+        # Times are natural numbers, so among the honest senders there is a first.
+        first = shape.first(*key[:-1])
+        earliest = shape.has(*key[:-1], first), at_most(shape.has_since(*key[:-1], first), since)
+        self._axiom(f"first.{shape.name}", key, implies(every(has, s.honest(p)), s.honest(first), *earliest))
+
+    def _counting(self, count: Count) -> None:
+        key, shape, size = (*count.shape.slots, r), count.shape, self.sizes[count.senders]
+        ever, since, k = count.ever(*key), count.since(*key), count.threshold
+        # There are no messages before round 1, and no more senders than processes, or than the one leader.
+        most = ONE if all(one.message.from_leader for one in shape.alternatives) else size
+        bounds = at_most(ZERO, since), either(at_most(k, ZERO), at_most(ONE, r)), at_most(k, most)
+        self._axiom(f"count.{count.name}", key, implies(ever, *bounds))
+        # One sender meets a threshold of one, and a threshold of the whole population needs every one of them.
+        has, has_since = shape.has(*key, p), shape.has_since(*key, p)
+        one = implies(every(has, at_most(k, ONE)), ever, at_most(since, has_since))
+        each = implies(every(ever, at_most(size, k)), has, at_most(has_since, since))
+        self._axiom(f"member.{count.name}", [*key, p], implies(belongs(p, count.senders), one, each))
+
+    def enough(self, base: Population, counts: Sequence[tuple[Count, bool]]) -> Term:
+        """The sizes alone show that some process of `base` is a sender of each true count, and of no false one.
+
+        A true count has K senders, of which at most those of its population that `base` lacks lie outside `base`. It
+        rules out the rest of `base`. A false count rules out its senders, who are fewer than K. If all together rule
+        out fewer processes than `base` has, one is left.
+        """
+        ruled_out = [ZERO, ZERO]
+        for count, true in counts:
+            wider = min(base, count.senders, key=POPULATIONS.index)
+            ruled_out.append(
+                apply("-", self.sizes[wider], count.threshold) if true else apply("-", count.threshold, ONE)
+            )
+        return less(apply("+", *ruled_out), self.sizes[base])
+
+    def intersection(self, base: Population, counts: Sequence[tuple[Count, bool]]) -> tuple[Symbol, Symbol]:
+        """The axiom of quorum intersection, and the function that gives the process which `enough` promises.
+
+        Both take the slots and the round of each count, and for a false one also the time at which it is false.
+        """
+        name = "/".join(["intersection", base, *[count.name if true else f"!{count.name}" for count, true in counts]])
+        if name not in self.axioms:
+            keys = [[self.fresh(x.sort) for x in (*count.shape.slots, r)] for count, _ in counts]
+            times = [[] if true else [self.fresh(Sort.INT)] for _, true in counts]
+            parameters = [x for key, time in zip(keys, times, strict=True) for x in (*key, *time)]
+            common = self.declare(f"common/{name}", parameters, Sort.PROCESS)(*parameters)
+            premises, facts = [self.enough(base, counts)], [belongs(common, base)]
+            for (count, true), key, time in zip(counts, keys, times, strict=True):
+                ever, since = count.ever(*key), count.since(*key)
+                then = since if true else time[0]
+                sent = count.shape.has(*key, common), at_most(count.shape.has_since(*key, common), then)
+                sender = every(belongs(common, count.senders), *sent)
+                premises.append(
+                    ever if true else every(at_most(ZERO, then), negation(every(ever, at_most(since, then))))
+                )
+                facts.append(sender if true else negation(sender))
+            self._axiom(name, parameters, implies(every(*premises), *facts))
+        return self.axioms[name], self.symbols[f"common/{name}"]
+
+    def _quantifier(self, quantifier: Quantifier) -> None:
+        """The two rules of "there exists": Skolemization, and introduction."""
+        slots, holds = quantifier.slots, quantifier.holds(*quantifier.slots)
+        witnesses = {x: witness(*slots) for x, witness in zip(quantifier.variables, quantifier.witnesses, strict=True)}
+        self._axiom(f"witness.{quantifier.name}", slots, implies(holds, substitute(quantifier.body, witnesses)))
+        self._axiom(f"instance.{quantifier.name}", [*slots, *quantifier.variables], implies(quantifier.body, holds))
+
+    def _broken(self, name: str, claim: ast.Claim) -> Symbol:
+        if claim.kind not in ("never", "always", "reachable"):
+            raise IllFormed(f"{claim.name} is no property of single states")
+        return self.declare(name, [t], Sort.BOOL, self.formula(claim.condition, Scope(t)))
+
+    def _violation(self) -> None:
+        """The negation of the claim, with Skolem constants. Of `reachable` the claim is that no run reaches it."""
+        decision, kind = self.protocol.decision, self.claim.kind
+        if kind not in ("Agreement", "Validity"):
+            end = self.declare("end", [], Sort.INT)()
+            self._axiom("violation", [], at_most(ZERO, end), self._broken("broken", self.claim)(end))
+            return
+        if decision is None:
+            self._axiom("violation", [], FALSE)
+            return
+        x, y = (self.declare(f"decision.{i}", [], sort_of(decision))() for i in (1, 2))
+        made = [self.decides(self.declare(f"deciding.{i}", [], Sort.EVENT)(), z) for i, z in ((1, x), (2, y))]
+        if kind == "Agreement":
+            self._axiom("violation", [], *made, conflict(x, y))
+            return
+        # No leader is Byzantine, and no honest process started with the decision as its input.
+        inputs = [v for v in self.protocol.variables if v.kind == "input"]
+        inputs = [v for v in inputs if v.type == decision] or inputs
+        values = [self.state[v.name](e) for v in inputs]
+        self._axiom("violation", [], made[0])
+        self._axiom("violation.leader", [r], s.honest(s.leader(r)))
+        self._axiom(
+            "violation.input", [e], implies(s.starts(e), *[negation(equal(v, as_sort(x, v.sort))) for v in values])
+        )
+
+    def lookup(self, name: str) -> Symbol | None:
+        """The symbol with this name. The intersections are infinitely many, so each is made when it is named."""
+        stem, *words = name.removeprefix("common/").removeprefix("axiom.").split("/")
+        counts = {count.name: count for count in self.counts.values()} if words else {}
+        if stem == "intersection" and words[:1] and words[0] in POPULATIONS:
+            signed = [(counts.get(word.removeprefix("!")), not word.startswith("!")) for word in words[1:]]
+            if all(count for count, _ in signed):
+                self.intersection(words[0], cast(list[tuple[Count, bool]], signed))
+        return self.symbols.get(name)
+
+
+def conflict(x: Term, y: Term) -> Term:
+    """Two decisions break Agreement."""
+    return negation(either(s.extends(x, y), s.extends(y, x)) if x.sort is Sort.BLOCK else equal(x, y))

@@ -1,0 +1,193 @@
+"""Proofs by well-founded induction, and the quantifier-free queries that check them.
+
+A proof supposes a run that breaks the claim, and derives `false`. It is plain text, so that whoever wrote it can hand
+the kernel nothing but terms over the symbols that the kernel has made.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tacheck.core.budget import Budget
+from tacheck.core.result import Query
+from tacheck.protocols.ast import nodes as ast
+from tacheck.protocols.kernel.axioms import Theory
+from tacheck.protocols.kernel.terms import (
+    FALSE,
+    TRUE,
+    ZERO,
+    IllFormed,
+    Sort,
+    Symbol,
+    Term,
+    at_most,
+    declarations,
+    either,
+    equal,
+    every,
+    implies,
+    less,
+    negation,
+    parse,
+    substitute,
+    variable,
+)
+from tacheck.smt.solver import Solver, own_context
+
+_OPENING, _CLOSING = "(set-logic ALL)\n", "\n(check-sat)\n"
+_SORTS = "\n".join(f"(declare-sort {sort} 0)" for sort in Sort if sort not in (Sort.BOOL, Sort.INT))
+
+
+class Problem(NamedTuple):
+    protocol: ast.Protocol
+    claim: ast.Claim
+    #: Claims that were proved before, and that the proof may use.
+    assumed: tuple[ast.Claim, ...] = ()
+
+
+@dataclass(frozen=True)
+class LeastWitness:
+    """Constants `least.NAME.VARIABLE` that meet the condition with the least measures, if any values meet it."""
+
+    name: str
+    #: The sort of each variable.
+    variables: Mapping[str, str]
+    condition: str
+    #: Integers, compared lexicographically.
+    measures: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Lemma:
+    """The formula is true for all values of the variables."""
+
+    name: str
+    variables: Mapping[str, str]
+    formula: str
+    #: An integer. The lemmas of one group are proved together, by induction on this.
+    measure: str = "0"
+    #: Instances of axioms and lemmas that imply the formula for the constants `goal.VARIABLE`.
+    instances: Sequence[str] = ()
+    #: Names for terms in the instances, each defined by earlier ones. `term.NAME` stands for such a term.
+    abbreviations: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Proof:
+    witnesses: Sequence[LeastWitness]
+    #: A group can use all of the groups before it. The last lemma is `false`.
+    groups: Sequence[Sequence[Lemma]]
+
+
+def least_witness(
+    theory: Theory, name: str, variables: Sequence[Term], condition: Term, measures: Sequence[Term]
+) -> tuple[list[Term], Symbol]:
+    """New constants, and the axiom that defines them.
+
+    Among the values that meet the condition with natural measures there are least ones, if there are any, since tuples
+    of natural numbers are well-ordered. The constants are new, so they can be read as those.
+    """
+    constants = [theory.declare(f"least.{name}.{x[1:]}", [], x.sort)() for x in variables]
+    chosen = dict(zip(variables, constants, strict=True))
+    candidate = every(condition, *[at_most(ZERO, measure) for measure in measures])
+    no_greater = TRUE
+    for measure in reversed(measures):
+        least = substitute(measure, chosen)
+        no_greater = either(less(least, measure), every(equal(least, measure), no_greater))
+    axiom = implies(candidate, substitute(candidate, chosen), no_greater)
+    return constants, theory.declare(f"axiom.least.{name}", variables, Sort.BOOL, axiom)
+
+
+def smaller(measure: Term, goal: Term, earlier: bool) -> Term:
+    """When the induction hypothesis applies. Pairs of a natural measure and a place in the group are well-ordered."""
+    return every(at_most(ZERO, measure), at_most(measure, goal) if earlier else less(measure, goal))
+
+
+def confirm(problem: Problem, proof: Proof, budget: Budget) -> bool:
+    """Whether the proof shows that no run breaks the claim. Raises IllFormed if it is no proof at all."""
+    with own_context():
+        for query in queries(problem, proof):
+            solver = Solver(budget)
+            solver.add(query.smtlib.removeprefix(_OPENING).removesuffix(_CLOSING))
+            budget.count_schema(0)
+            if solver.check():
+                return False
+    return True
+
+
+def queries(problem: Problem, proof: Proof) -> Iterator[Query]:
+    """If this raises no IllFormed, and all the queries are unsatisfiable, then no run breaks the claim."""
+    theory = Theory(*problem)
+    #: What is true for all arguments, beside the axioms of the theory.
+    known: dict[str, Symbol] = {}
+    for witness in proof.witnesses:
+        variables = _variables(witness.variables)
+        condition = _term(theory, witness.condition, variables, Sort.BOOL)
+        measures = [_term(theory, text, variables, Sort.INT) for text in witness.measures]
+        _, axiom = least_witness(theory, _word(witness.name), list(variables.values()), condition, measures)
+        known[axiom.name] = axiom
+    last = TRUE
+    for group in proof.groups:
+        stated = [_statement(theory, lemma) for lemma in group]
+        for place, lemma in enumerate(group):
+            yield Query(lemma.name, _induction_step(theory, known, stated, place, lemma))
+            last = stated[place][0].body or TRUE
+        known |= {statement.name: statement for statement, _ in stated}
+    if last != FALSE:
+        raise IllFormed("the last lemma is not `false`")
+
+
+def _statement(theory: Theory, lemma: Lemma) -> tuple[Symbol, Term]:
+    """The lemma as a symbol, and its measure. Neither can read the constants of a goal."""
+    variables = _variables(lemma.variables)
+    formula = _term(theory, lemma.formula, variables, Sort.BOOL)
+    statement = theory.declare(f"lemma.{_word(lemma.name)}", list(variables.values()), Sort.BOOL, formula)
+    return statement, _term(theory, lemma.measure, variables, Sort.INT)
+
+
+def _induction_step(
+    theory: Theory, known: Mapping[str, Symbol], group: Sequence[tuple[Symbol, Term]], place: int, lemma: Lemma
+) -> str:
+    """Some values break this lemma, although all of its group is true for smaller ones."""
+    statement, measure = group[place]
+    goal = {x: Symbol(f"goal.{x[1:]}", [], x.sort)() for x in statement.parameters}
+    names: dict[str, Term] = {str(constant): constant for constant in goal.values()}
+    for name, text in lemma.abbreviations.items():
+        term = _term(theory, text, names)
+        names[f"term.{name}"] = Symbol(f"term.{lemma.name}.{_word(name)}", [], term.sort, term)()
+    facts = [negation(statement(*goal.values()))]
+    places = {member: index for index, (member, _) in enumerate(group)}
+    for text in lemma.instances:
+        instance = _term(theory, text, names)
+        head = instance.head
+        if isinstance(head, Symbol) and head in places:
+            other = substitute(group[places[head]][1], dict(zip(head.parameters, instance.args, strict=True)))
+            instance = implies(smaller(other, substitute(measure, goal), places[head] < place), instance)
+        elif not isinstance(head, Symbol) or head not in (
+            known.get(head.name),
+            theory.axioms.get(head.name.removeprefix("axiom.")),
+        ):
+            raise IllFormed(f"{text} is no instance of an axiom or of a lemma that {lemma.name} may use")
+        facts.append(instance)
+    lines = [_SORTS, *declarations(facts, set()), *[f"(assert {fact})" for fact in facts]]
+    return _OPENING + "\n".join(lines) + _CLOSING
+
+
+def _word(name: str) -> str:
+    if not re.fullmatch("[A-Za-z0-9_]+", name):
+        raise IllFormed(f"{name!r} is no name")
+    return name
+
+
+def _variables(sorts: Mapping[str, str]) -> dict[str, Term]:
+    if not set(sorts.values()) <= set(Sort):
+        raise IllFormed(f"one of {', '.join(sorts.values())} is no sort")
+    return {f"?{name}": variable(_word(name), Sort(sort)) for name, sort in sorts.items()}
+
+
+def _term(theory: Theory, text: str, names: Mapping[str, Term], sort: Sort | None = None) -> Term:
+    term = parse(text, lambda word: names[word] if word in names else theory.lookup(word))
+    if sort not in (None, term.sort):
+        raise IllFormed(f"{text} is no {sort}")
+    return term
