@@ -1,0 +1,336 @@
+"""Model-based instantiation: follow the causes of what is true in a model, and add each axiom that it has not met.
+
+A true count has an honest sender, whose rule had a true guard with counts of its own, and so on for some steps. A new
+instance is not followed further, since the model owes it nothing. The next model will.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, islice, product
+
+from tacheck.protocols.ast import nodes as ast
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import Count, Quantifier
+from tacheck.protocols.kernel.steps import Rule
+from tacheck.protocols.kernel.terms import Sort, Symbol, Term, equal, negation
+from tacheck.protocols.prover.instances import Instances
+from tacheck.protocols.prover.precision import Detail
+from tacheck.protocols.prover.session import Model
+from tacheck.protocols.prover.workspace import Atom, is_led, plus
+
+#: How many senders back the word of a quorum is traced, and the most instances of one quantifier for one model.
+_RELAYS, _MOST_INSTANCES = 4, 27
+#: Quantifiers that lie deeper than this are instantiated with the pins alone.
+_NESTING = 4
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a count or an event was reached."""
+
+    #: From the pinned event, or else from the goal.
+    anchored: bool = False
+    #: Through how many senders, how many of those of a quorum, and how many last writes.
+    depth: int = 0
+    quorums: int = 0
+    writes: int = 0
+    #: How far it lies behind an intersection. Such a count gets its lemmas, but its senders are not followed.
+    aside: int = 0
+    #: Through how many instances of universal formulas, and the process of which the first was asked.
+    instances: int = 0
+    process: Term | None = None
+    #: What had to be true on the way from the pinned event.
+    path: tuple[Term, ...] = ()
+
+    def via(self, fact: Term) -> "Origin":
+        return replace(self, path=(*self.path, fact)) if self.anchored else self
+
+
+class Causes:
+    """The counts and events that one model needs, as far as the precision follows them."""
+
+    def __init__(self, instances: Instances, model: Model) -> None:
+        self.instances = instances
+        self.holds, self.number, self.element = model.holds, model.number, model.element
+        self.space, self.precision, self.pins, _, self._implicants = instances.attempt
+        self.theory, self.lemma, self._step = self.space.theory, instances.lemma, instances.step
+        self._size = self._step.size
+        self.counts: dict[Atom, Origin] = {}
+        self.anchors: dict[Atom, Origin] = {}
+        self.events: dict[Term, Origin] = {}
+        #: The rule of each of those events that is a step, once the model has been held to it.
+        self.rules: dict[Term, Rule] = {}
+        self._queue: deque[tuple[Atom, Origin]] = deque()
+        self._postponed: list[tuple[Atom, Origin]] = []
+        self._universals: dict[Term, Origin] = {}
+        self._witnesses: list[Term] = []
+        #: The counts that must be false, each with the time at which it is.
+        self.denied: dict[tuple[Atom, Term], None] = {}
+        self._reads: list[tuple[Symbol, Term]] = []
+        #: Anchors of this round or later have their senders followed. So have all if none of them is a quorum.
+        self.followed_from: int | None = None
+        self.seeking_quorum = False
+        self.goal = Atom(self.lemma.about, self.lemma.goal) if isinstance(self.lemma.about, Count) else None
+        #: Whether the sample is not worth much work.
+        self.harmless = instances.has_pins and self.lemma.kind != "claim"
+        self.harmless &= self.is_harmless(self.goal) if self.goal else self.precision.detail is not Detail.ALL
+        if self.goal:
+            self._queue.append((self.goal, Origin()))
+        elif self.lemma.kind == "claim":
+            self.explain(self.pins.goal, Origin(depth=int(self.pins.meaning.endswith("decision"))))
+        else:
+            self._visit(self.lemma.goal[-1], self.theory.rules, Origin(depth=1))
+            self.events.setdefault(self.lemma.goal[0], Origin())
+        self.follow()
+        if self.lemma.group and self.lemma.kind != "claim" and self.pins.meaning == "claim" and self.pins.first_breach:
+            self.explain(self.pins.anchor, Origin(anchored=True))
+            self.follow()
+
+    @property
+    def grown(self) -> bool:
+        """Whether an instance was added since the model was found."""
+        return self._step.size > self._size
+
+    def is_harmless(self, atom: Atom) -> bool:
+        """A count before the pinned round, or for the pinned value, is rarely one that a proof must rule out."""
+        pins, slots = self.pins, atom.slots
+        if pins.round is not None and self.number(atom.round) < self.number(pins.round):
+            return True
+        plain = len(slots) == 1 and not atom.count.shape.variables and self.precision.detail is not Detail.ALL
+        alike = plain and pins.value is not None and slots[0].sort is pins.value.sort is not Sort.INT
+        return alike and self.holds(pins.agrees(slots[0]))
+
+    @property
+    def dissents(self) -> bool:
+        """Whether the goal is a quorum, from the pinned round on, for something that V excludes."""
+        goal, value = self.goal, self.pins.value
+        if not goal or not self.lemma.group or value is None or self.harmless or not self.space.is_quorum(goal.count):
+            return False
+        if [x.sort for x in goal.slots] != [value.sort] or goal.count.shape.variables:
+            return False
+        excused = [s.extends(value, goal.slots[0])] if value.sort is Sort.BLOCK else []
+        excused += [equal(goal.slots[0], x) for x in (value, s.NONE.get(value.sort, value))]
+        return not any(map(self.holds, excused))
+
+    def apply_invariants(self) -> None:
+        """Read the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
+        pins, theory = self.pins, self.theory
+        invariants = [(broken, theory.axioms[f"never.{broken.name}"]) for broken in theory.assumed]
+        places: list[tuple[Term, Term | None]] = [(s.time(s.previous(x)), s.process(x)) for x in self.rules]
+        if self.goal:
+            places.append((self.goal.count.since(*self.goal.key), None))
+        if self.lemma.kind == "claim" and "broken" in theory.symbols:
+            now = pins.first_breach[0] if pins.first_breach else theory.symbols["end"]()
+            places += [(now, None), (plus(now, -1), None)]
+            invariants += [(theory.symbols["broken"], pins.first_breach[1])] if pins.first_breach else []
+        elif self.lemma.kind == "claim":
+            places += [(s.time(event), s.process(event)) for event in self.rules]
+        for (broken, axiom), (time, process) in product(invariants, places):
+            if self._step.add(axiom(time)):
+                self.instances.mentioned(broken(time), False)
+            elif not self.holds(broken(time)):
+                self.explain(negation(broken(time)), Origin(depth=self.precision.depth, aside=1, process=process))
+        self.follow()
+
+    def explain(self, formula: Term, origin: Origin) -> None:
+        """Take note of why a formula is true. `follow` then goes on from there."""
+        for state in self.space.tree_terms(formula) if self.instances.tells_correct else ():
+            if state.sort is Sort.EVENT and self.holds(s.occurs(state)):
+                self._read_state(state, formula, origin)
+        for atom, true in self._implicants.reasons(formula, self.holds):
+            if atom.head in self.space.counts and true:
+                self._queue.append((self.space.atom(atom), origin.via(atom)))
+            elif atom.head == "and":
+                self.denied[self.space.atom(atom.args[0]), atom.args[1].args[1]] = None
+            elif atom.head in self.space.quantifiers and true:
+                quantifier = self.space.quantifiers[atom.head]
+                self._witnesses += [witness(*atom.args) for witness in quantifier.witnesses if not origin.instances]
+                self._instance(atom, self.space.axiom(f"witness.{quantifier.name}", *atom.args), origin.via(atom))
+            elif atom.head in self.space.quantifiers:
+                self._universals.setdefault(atom, origin)
+            elif atom.head is s.occurs and true and not atom.args[0].startswith("(sending."):
+                self._visit(atom.args[0], self.space.senders([None]), origin)
+
+    def follow(self) -> None:
+        while self._queue or self._universals:
+            while self._queue:
+                atom, origin = self._queue.popleft()
+                atom, origin = self._canonical(atom, origin) if origin.anchored else (atom, origin)
+                table = self.anchors if origin.anchored else self.counts
+                if atom not in table or origin.aside < table[atom].aside:
+                    table[atom] = origin
+                    self._cause(atom, origin)
+            universals, self._universals = self._universals, {}
+            for denied, origin in universals.items():
+                quantifier = self.space.quantifiers[denied.head]
+                for values in self._instantiations(quantifier, origin):
+                    instance = self.space.axiom(f"instance.{quantifier.name}", *denied.args, *values)
+                    self._instance(denied, instance, replace(origin, instances=origin.instances + 1))
+
+    def follow_anchors_again(self) -> None:
+        self._queue += self.anchors.items()
+        self.anchors = {}
+        self.follow()
+
+    def follow_certificates(self, of_anchors: bool) -> None:
+        """Those of the messages that were read by a process which an intersection gave."""
+        for atom, origin in self._postponed:
+            if of_anchors or not origin.anchored:
+                self._cause(atom, origin, postpone=False)
+        self.follow()
+
+    def _instance(self, quantified: Term, instance: Term, origin: Origin) -> None:
+        """The instance has the form "the quantified formula has the other value, or else this"."""
+        body = self.space.unfold(instance)
+        new = self._step.add(instance)
+        self.instances.mentioned(body, origin.anchored)
+        for part in body.args if body.head == "or" and not new else ():
+            if quantified not in (part, *part.args[:1]) and self.holds(part):
+                self.explain(part, origin)
+
+    def _instantiations(self, quantifier: Quantifier, origin: Origin) -> list[tuple[Term, ...]]:
+        """A universal guard is read for the pins and, where those may not do, for what else the model names."""
+        terms = [x for x in (self.pins.value, self.pins.round) if x is not None and self.instances.has_pins]
+        terms = [origin.process, *terms] if origin.process else terms
+        if self.lemma.group and origin.instances < _NESTING and (self.precision.detail or self.instances.tells_correct):
+            terms += self._witnesses
+            terms += [x for atom, at in self.counts.items() if not at.instances and not at.aside for x in atom.key]
+            for event, at in self.events.items():
+                if not at.instances and event in self.rules:
+                    decided = [output.fields[0] for output in self.rules[event].outputs if output.message is None]
+                    terms += [self.space.at(x, event) for x in decided] + [event] * bool(decided)
+                if not at.instances and not origin.process and event.head not in (s.latest, s.start_of):
+                    terms.append(s.process(event))
+        options = []
+        for x in quantifier.variables:
+            by_value = {self.element(term): term for term in reversed(terms) if term.sort is x.sort}
+            options.append(list(by_value.values())[::-1])
+        return list(islice(product(*options), _MOST_INSTANCES))
+
+    def _visit(self, event: Term, rules: Sequence[Rule], origin: Origin) -> None:
+        if event in self.events and self.events[event].aside <= origin.aside:
+            return
+        self.events[event], size = origin, self._step.size
+        self.instances.event(event, rules, origin.anchored)
+        action = self.element(s.action(event)) if self._step.size == size else None
+        rule = next((rule for rule in rules if action and self.element(rule.action) == action), None)
+        if rule is not None:
+            self.instances.rule(event, rule, origin.anchored)
+        if rule is None or self._step.size > size:
+            return
+        self.rules[event], origin = rule, origin.via(equal(s.action(event), rule.action))
+        self.explain(self.space.at(rule.guard, event), origin)
+        sent = [self.theory.messages[output.message] for output in rule.outputs if output.message]
+        leads = any(message.from_leader for message in sent) or (self.precision.detail is Detail.ALL and bool(sent))
+        if self.precision.writes and self.lemma.group and leads:
+            self.harmless &= self.lemma.kind != "state"
+            if not origin.aside and origin.writes < 2 and not self.harmless:
+                read = self.space.reads([rule.guard, rule.choices, *[x for one in rule.outputs for x in one.fields]])
+                self._last_writes(s.previous(event), read, s.served(event), replace(origin, writes=origin.writes + 1))
+
+    def _read_state(self, state: Term, formula: Term, origin: Origin) -> None:
+        """The claim's own states are explained by their last step if that breaks it, and else by their last writes."""
+        if state in self.events:
+            return
+        breach = self.pins.first_breach
+        if self.lemma.kind != "claim" or origin.aside or origin.instances or state.head is not s.latest:
+            self.events[state] = replace(origin, aside=2)
+        elif self.precision.depth == 1 and breach and self.number(s.time(state)) == self.number(breach[0]):
+            self.instances.axiom("cases", state)
+            self.instances.axiom("catch-up", state)
+            self.instances.updates(state)
+            self._visit(state, self.theory.rules, origin)
+            self.events.setdefault(s.previous(state), replace(origin, aside=2))
+        else:
+            self.events[state] = replace(origin, aside=2)
+            if self.precision.depth > 1:
+                self._last_writes(state, self.space.reads([formula]), None, origin)
+
+    def _last_writes(self, before: Term, names: set[str], round_: Term | None, origin: Origin) -> None:
+        """Follow each of the variables of a state to the step that wrote it. With a round, only a step of that."""
+        for name in sorted(names):
+            symbol, size = self.theory.state[name], self._step.size
+            last = self.space.named(self.theory.symbols[f"last-write.{symbol.name}"](before))
+            writers = [writer for writer in self.theory.rules if name in writer.writes]
+            self.instances.axiom(f"written.{symbol.name}", before, last)
+            self.instances.event(last, writers, origin.anchored)
+            self.instances.axiom(f"update.{symbol.name}", last)
+            self._reads.append((symbol, before))
+            if self._step.size == size and (not round_ or self.number(s.round_after(last)) == self.number(round_)):
+                self._visit(last, writers, origin)
+            elif self._step.size == size:
+                self.events.setdefault(last, replace(origin, aside=2))
+
+    def _canonical(self, atom: Atom, origin: Origin) -> tuple[Atom, Origin]:
+        """The same count in terms of the pins, as far as the model allows. Many causes then share their instances."""
+        value, base, round_ = self.pins.value, self.pins.round, atom.round
+        same = [
+            value is not None and x.sort is value.sort and self.element(x) == self.element(value) for x in atom.slots
+        ]
+        slots = [value if is_value and value is not None else x for x, is_value in zip(atom.slots, same, strict=True)]
+        if base is not None and abs(offset := self.number(round_) - self.number(base)) < self.precision.marks:
+            round_, origin = plus(base, offset), replace(origin, path=()) if all(same) else origin
+        return Atom(atom.count, (*slots, round_)), origin
+
+    def follows_sender(self, atom: Atom, origin: Origin) -> bool:
+        precision = self.precision
+        if precision.writes and is_led(atom.count) and (origin.aside == 1 or (origin.writes and origin.depth < 3)):
+            return True  # There is one leader, so this sender can be set in order with its other events.
+        if origin.aside:
+            return False
+        if not origin.anchored:
+            return origin.depth < (precision.depth if self.lemma.group and not self.harmless else 1)
+        if self.seeking_quorum and not origin.quorums and not self.space.is_quorum(atom.count):
+            return origin.depth < _RELAYS
+        late = self.followed_from is not None and self.number(atom.round) >= self.followed_from
+        return late and origin.quorums < precision.back and origin.depth < precision.back + _RELAYS
+
+    def _cause(self, atom: Atom, origin: Origin, postpone: bool = True) -> None:
+        """A true count has a first honest sender or, if it can be forged, at least a message with its certificate."""
+        count, shape, honest = atom.count, atom.count.shape, self.space.unforgeable(atom.count)
+        self.instances.count(atom, origin.anchored)
+        with_sender = honest and self.follows_sender(atom, origin)
+        if not with_sender:
+            if (honest and not origin.anchored) or all(one.carries == ast.Constant(True) for one in atom.messages):
+                return
+            if origin.aside and postpone:
+                self._postponed.append((atom, origin))
+                return
+        axiom, common = self.theory.intersection("honest" if self.space.meet(count) else "any", [(count, True)])
+        self._step.add(axiom(*atom.key))
+        process = self.space.named(common(*atom.key))
+        if self.space.meet(count) and origin.anchored:
+            self.instances.axiom(f"first.{shape.name}", *atom.key, process)
+            process = self.space.named(shape.first(*atom.key))
+        elif honest and not self.space.meet(count) and self.instances.has_pins:
+            self.instances.axiom("violation.leader", atom.round)
+        self.message(atom, process, origin, replace(origin, aside=2 * origin.aside) if with_sender else None)
+
+    def message(self, atom: Atom, process: Term, origin: Origin, sender: Origin | None) -> Term:
+        """The certificate of the process's message and, with an origin for that, the event that sent it."""
+        size, event = self._step.size, self.instances.sent(atom, process)
+        body = self.space.unfold(self.space.axiom(f"sent.{atom.count.shape.name}", *atom.key, process))
+        self.instances.mentioned(body, origin.anchored)
+        rules = self.space.senders(atom.messages)
+        if sender is not None:
+            self.instances.event(event, rules, origin.anchored)
+        if self._step.size == size:
+            self.explain(body, origin)
+            if sender is not None:
+                quorum = not self.seeking_quorum or self.space.is_quorum(atom.count)
+                self._visit(event, rules, replace(sender, depth=sender.depth + 1, quorums=sender.quorums + quorum))
+        return event
+
+    def order_events(self) -> None:
+        """Relate any two events that the model gives to one process."""
+        by_process: dict[str, list[Term]] = {}
+        for event in self.events if len(self.events) > 1 and self.lemma.group else ():
+            by_process.setdefault(self.element(s.process(event)), []).append(event)
+        for events in by_process.values():
+            for one, other in combinations(events, 2):
+                if self.element(one) != self.element(other) or s.latest in (one.head, other.head):
+                    self.instances.ordered(one, other)
+        for symbol, before in self._reads:
+            for event in by_process.get(self.element(s.process(before)), ()):
+                self.instances.axiom(f"written.{symbol.name}", before, event)

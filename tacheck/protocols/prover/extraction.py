@@ -1,0 +1,119 @@
+"""From the fixed point to a proof for the kernel, with only the clauses and instances that it uses."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple
+
+from tacheck.protocols.kernel.proof import Lemma, Proof
+from tacheck.protocols.kernel.terms import Sort, Term, every, implies
+from tacheck.protocols.prover.houdini import Houdini
+from tacheck.protocols.prover.induction_step import broken
+from tacheck.protocols.prover.lemmas import Candidate, Clause
+from tacheck.protocols.prover.session import IncrementalSolver
+from tacheck.protocols.prover.workspace import symbols_of
+
+#: An instance of an axiom, or the arguments at which a lemma is used.
+Use = Term | tuple[Candidate, tuple[Term, ...]]
+
+
+class Used(NamedTuple):
+    """What a proof has of one lemma."""
+
+    clauses: list[int]
+    uses: list[Use]
+
+
+def everything_needed(houdini: Houdini) -> dict[Candidate, Used]:
+    """What the search has shown, with all the instances that it made."""
+    found = {}
+    for lemma, clauses in houdini.needed.items():
+        obligation = houdini.obligation(lemma)
+        step, used = obligation.instances.step, {clause.lemma for clause in obligation.core or ()}
+        sites = [(other, args) for other, places in step.sites.items() if other in used for args in places]
+        found[lemma] = Used(sorted(clauses), [*step.instances, *sites])
+    return found
+
+
+def trimmed(houdini: Houdini) -> dict[Candidate, Used]:
+    """Cut down by unsatisfiable cores, and then by dropping each clause that its user can do without."""
+    claim, queries = houdini.attempt.lemmas.claim, dict[Candidate, _Tracked]()
+    needed: dict[Candidate, dict[int, None]] = {claim: {0: None}}
+    found: dict[Candidate, Used] = {}
+    while todo := [lemma for lemma in needed if lemma not in found or len(found[lemma].clauses) < len(needed[lemma])]:
+        lemma = max(todo, key=lambda lemma: lemma.group)
+        query = queries[lemma] = queries.get(lemma) or _Tracked(houdini, lemma)
+        goals = list(needed[lemma])
+        kept = {Clause(other, bits) for other, clauses in needed.items() for bits in clauses}
+        clauses, uses = query.core(goals, kept)
+        found[lemma] = Used(goals, uses)
+        for other, bits in clauses:
+            needed.setdefault(other, {})[bits] = None
+    return {
+        lemma: Used(used.clauses, [x for x in used.uses if isinstance(x, Term) or x[0] in found])
+        for lemma, used in found.items()
+    }
+
+
+class _Tracked:
+    """The query of a lemma again, with a flag for each instance."""
+
+    def __init__(self, houdini: Houdini, lemma: Candidate) -> None:
+        obligation, self._space, self._lemma = houdini.obligation(lemma), houdini.attempt.space, lemma
+        step, self._solver = obligation.instances.step, IncrementalSolver(self._space.session)
+        self._solver.add(step.premise)
+        core = sorted(
+            obligation.core or (), key=lambda clause: (clause.lemma.place, -clause.bits.bit_count(), clause.bits)
+        )
+        self._clauses = {clause.lemma.stated(clause.bits)[1]: clause for clause in core}
+        self._uses: dict[Term, Use] = {}
+        for instance in step.instances:
+            self._track(instance, instance)
+        for other, group in groupby(core, lambda clause: clause.lemma):
+            stated = [other.stated(clause.bits) for clause in group]
+            for args, guard in step.sites[other].items():
+                self._track((other, args), implies(guard, *[implies(flag, formula(*args)) for formula, flag in stated]))
+
+    def _track(self, use: Use, formula: Term) -> None:
+        flag = self._space.flag()
+        self._uses[flag] = use
+        self._solver.add(implies(flag, formula))
+
+    def core(self, goals: Iterable[int], kept: set[Clause]) -> tuple[list[Clause], list[Use]]:
+        """Clauses that are not yet `kept` are tried without, one by one."""
+        goal = self._space.flag()
+        self._solver.add(implies(goal, broken(self._lemma, goals)))
+        core = self._solve([goal, *self._clauses, *self._uses])
+        assert core is not None, "the search has shown this"
+        for name, clause in self._clauses.items():
+            if name in core and clause not in kept:
+                others = [x for x, other in self._clauses.items() if x != name and (x in core or other in kept)]
+                core = self._solve([goal, *others, *self._uses]) or core
+        return [c for name, c in self._clauses.items() if name in core], [
+            x for flag, x in self._uses.items() if flag in core
+        ]
+
+    def _solve(self, assumptions: list[Term]) -> set[Term] | None:
+        return None if self._solver.satisfiable(assumptions, self._space.budget) else set(self._solver.core())
+
+
+def as_proof(houdini: Houdini, used: dict[Candidate, Used]) -> Proof:
+    groups: list[list[Lemma]] = []
+    for _, group in groupby(sorted(used, key=lambda lemma: (lemma.group, lemma.place)), lambda lemma: lemma.group):
+        groups.append([_written(lemma, used[lemma]) for lemma in group])
+    return Proof(houdini.attempt.pins.witnesses, groups)
+
+
+def _written(lemma: Candidate, used: Used) -> Lemma:
+    terms = [term for use in used.uses for term in ([use] if isinstance(use, Term) else use[1])]
+    names = [symbol for symbol in symbols_of(terms) if symbol.name.startswith("term.")]
+    return Lemma(
+        lemma.name,
+        {x[1:]: x.sort.value for x in lemma.variables},
+        str(implies(lemma.premise, every(*map(lemma.clauses.formula, used.clauses)))),
+        str(lemma.measure),
+        [
+            str(use) if isinstance(use, Term) else str(Term(f"lemma.{use[0].name}", use[1], Sort.BOOL))
+            for use in used.uses
+        ],
+        {symbol.name.removeprefix("term."): str(symbol.body) for symbol in names},
+    )

@@ -1,0 +1,191 @@
+"""The predicates of which lemmas are made: what is asked of a state, of two states, and of the slots of a count."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from tacheck.protocols.ast import nodes as ast
+from tacheck.protocols.ast.nodes import Kind
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import Count, as_sort
+from tacheck.protocols.kernel.terms import FALSE, ONE, Sort, Symbol, Term, apply, equal, number
+from tacheck.protocols.prover.clauses import Feature
+from tacheck.protocols.prover.pins import Pins
+from tacheck.protocols.prover.precision import Detail, Precision
+from tacheck.protocols.prover.workspace import Workspace, plus
+
+#: A type with more values than this is not told apart value by value, nor do more variables of a guard meet in clauses.
+_FEW = 5
+
+
+class Datum(NamedTuple):
+    #: The variable, or None for a slot.
+    owner: str | None
+    term: Term
+    type: ast.Type
+
+
+class Relevance:
+    """Slicing: the variables that can bear on a decision, and which of them can meet in a clause."""
+
+    def __init__(self, space: Workspace, detail: Detail) -> None:
+        theory = space.theory
+        counts = [count for count in space.counts.values() if space.unforgeable(count)]
+        trusted = {None, *[one.message.name for count in counts for one in count.shape.alternatives]}
+        self.names: set[str] = set()
+        self.pairs: set[frozenset[str]] = set()
+        sources: dict[str, set[str]] = {name: set() for name in theory.state}
+        #: The variables that change only with the round and follow from their own past, such as its parity.
+        self.clocks = {v.name for v in theory.protocol.variables if v.kind == "kept" and v.initial and v.type.members}
+        for rule in theory.rules:
+            guarded = space.reads([rule.guard, rule.choices, rule.leaves])
+            outputs = [output for output in rule.outputs if output.message in trusted]
+            observed = guarded | space.reads([term for output in outputs for term in (output.path, *output.fields)])
+            self.names |= observed if outputs else set()
+            self.pairs |= set(map(frozenset, combinations(rule.writes, 2)))
+            if detail and outputs and len(observed) <= _FEW:
+                self.pairs |= set(map(frozenset, combinations(observed, 2)))
+            for name in rule.writes:
+                flows = space.reads([rule.values[name]])
+                sources[name] |= flows | guarded
+                self.pairs |= {frozenset((name, other)) for other in (flows | guarded if detail else flows)}
+                if flows != {name} or rule.leaves == FALSE:
+                    self.clocks.discard(name)
+        claims = [symbol(s.t) for name, symbol in theory.symbols.items() if name.startswith("broken")]
+        bodies = [quantifier.body for quantifier in theory.quantifiers.values()] if claims else []
+        for formula in (*claims, *bodies):
+            named = space.reads([formula])
+            self.names |= named
+            self.pairs |= set(map(frozenset, combinations(named, 2)))
+        self.clocks &= {name for rule in theory.rules for name in rule.writes}
+        for source in theory.protocol.variables:
+            if source.kind == "round":
+                sources[source.name] |= space.reads([space.axiom(f"update.{theory.state[source.name].name}", s.e)])
+        for _ in range(len(sources) if detail else 1):
+            self.names |= {other for name in self.names for other in sources[name]}
+
+
+class Vocabulary:
+    def __init__(self, space: Workspace, precision: Precision) -> None:
+        theory, relevance = space.theory, Relevance(space, precision.detail)
+        self._theory, self._precision, self._pairs = theory, precision, relevance.pairs
+        declared = [one for one in theory.protocol.variables if one.name in relevance.names]
+        self.variables: list[tuple[str, Symbol, ast.Type]] = [(v.name, theory.state[v.name], v.type) for v in declared]
+        if precision.detail is Detail.ALL:
+            self.variables += [(flag.name, flag, ast.BOOL) for flag in theory.flags.values()]
+        self._periods = sorted({len(one.type.members) for one in declared if one.name in relevance.clocks} - {1})
+        self._one_round = not theory.protocol.catch_up and all(rule.leaves == FALSE for rule in theory.rules)
+
+    def related(self, owners: set[str]) -> bool:
+        """Whether these variables can meet in a clause."""
+        together = all(frozenset(pair) in self._pairs for pair in combinations(owners, 2))
+        return len(owners) < self._precision.width and (together or self._precision.detail is Detail.ALL)
+
+    def _data(self, event: Term) -> list[Datum]:
+        return [Datum(name, symbol(event), type_) for name, symbol, type_ in self.variables]
+
+    def _is_like(self, datum: Datum, pins: Pins) -> bool:
+        """Whether it makes sense to compare the datum with V."""
+        if pins.value is None or pins.value.sort is not datum.term.sort:
+            return False
+        decision = self._theory.protocol.decision
+        kinds = [decision.kind] if decision and pins.meaning != "claim" else [Kind.RANGE, Kind.ENUM]
+        return datum.term.sort is not Sort.INT or datum.type.kind in kinds
+
+    def of_state(self, event: Term, pins: Pins | None) -> list[Feature]:
+        data, now = self._data(event), s.round_after(event)
+        if pins and not self._precision.detail:
+            data = [x for x in data if x.type.kind in (Kind.ROUND, Kind.BLOCK) or self._is_like(x, pins)]
+            if not data:
+                return []
+        features = [feature for datum in data for feature in self._of_datum(datum, now, pins)]
+        if self._precision.detail is Detail.ALL:
+            features.append(Feature("leader", (equal(s.leader(now), s.process(event)),)))
+        return features + self._of_round(now, pins)
+
+    def of_count(self, count: Count, slots: Sequence[Term], stamp: Term, pins: Pins | None) -> list[Feature]:
+        features, detail = [], self._precision.detail
+        for slot, term in zip(count.shape.slots, slots, strict=True):
+            own = list(self._of_datum(Datum(None, term, _type_of(count, slot)), stamp, pins))
+            if term.sort is Sort.BLOCK and pins and pins.dated_by_block and pins.round is not None:
+                # A vote is mostly for a block of its round, and what matters then is how far back the parent lies.
+                own = [one for one in own if detail or count.shape.variables or one.scale != s.block_round(term)]
+                own.append(Feature(None, (pins.round,), s.block_round(s.parent(term))))
+            elif term.sort is Sort.BLOCK and detail and not pins:
+                own.append(Feature(None, (plus(stamp, -1),), s.block_round(s.parent(term))))
+            elif term.sort is Sort.INT and count.shape.variables and pins and pins.block and not pins.dated_by_block:
+                # The side condition may rank blocks by their rounds.
+                own.append(Feature(None, (s.block_round(pins.block),), term))
+            features += own
+        return features + self._of_round(stamp, pins)
+
+    def _of_round(self, now: Term, pins: Pins | None) -> list[Feature]:
+        if pins is None:
+            first = [Feature(None, (number(2),), now)] if self._precision.detail or self._one_round else []
+            cycles = [
+                Feature(None, tuple(map(number, range(1, n))), apply("mod", now, number(n))) for n in self._periods
+            ]
+            return first + cycles
+        cases = [Feature(None, (case,)) for case in pins.cases]
+        if pins.round is None:
+            return cases
+        return [Feature(None, tuple(plus(pins.round, k) for k in range(self._precision.marks)), now), *cases]
+
+    def _of_datum(self, datum: Datum, now: Term, pins: Pins | None) -> Iterator[Feature]:
+        (owner, x, type_), detail = datum, self._precision.detail
+        none = (equal(x, s.NONE[x.sort]),) if type_.optional and x.sort is not Sort.BOOL else ()
+        if pins and x.sort is not Sort.BLOCK and self._is_like(datum, pins):
+            yield Feature(owner, (*none, pins.agrees(x)))
+            if not detail or not type_.members:
+                return
+        if 0 < len(type_.members) <= _FEW or (type_.members and owner and len(type_.members) in self._periods):
+            members = [equal(x, as_sort(self._theory.constant(member), x.sort)) for member in type_.members]
+            yield Feature(owner, (x,) if x.sort is Sort.BOOL else (*none, *members[:-1]))
+        elif none:
+            yield Feature(owner, none)
+        if type_.kind not in (Kind.ROUND, Kind.BLOCK):
+            return
+        date = x if type_.kind is Kind.ROUND else s.block_round(x)
+        if pins is None:
+            yield Feature(owner, (now, plus(now, 1)), date)
+            yield from (Feature(owner, (bound,), date) for bound in (ONE, plus(now, -1)) if detail)
+            return
+        block = pins.block if type_.kind is Kind.BLOCK else None
+        base = s.block_round(block) if block is not None else pins.round
+        yield Feature(
+            owner, (ONE,) if base is None else tuple(plus(base, k) for k in range(self._precision.marks)), date
+        )
+        if block is not None:
+            yield Feature(owner, (s.extends(x, block),))
+            if detail or self._precision.writes or not pins.dated_by_block:
+                yield Feature(owner, (s.extends(block, x),))
+
+    def of_two_states(self, first: Term, second: Term, pins: Pins | None) -> list[Feature]:
+        """How each variable has changed from the first state to the second."""
+        features = [Feature(None, (equal(s.round_after(first), s.round_after(second)),))]
+        if pins:
+            data = [datum for event in (first, second) for datum in self._data(event) if self._is_like(datum, pins)]
+            dates = [Feature(None, (pins.round, plus(pins.round, 1)), s.round_after(first))] if pins.round else []
+            return [*features, *dates, *[Feature(x.owner, (pins.agrees(x.term),)) for x in data]] if data else []
+        for (owner, x, type_), (_, y, _) in zip(self._data(first), self._data(second), strict=True):
+            if type_.optional:
+                features.append(Feature(owner, (equal(x, s.NONE[x.sort]),)))
+            if type_.kind is Kind.BLOCK:
+                features += [Feature(owner, (s.extends(y, x),))] if self._precision.detail else []
+                features.append(Feature(owner, (s.block_round(x), plus(s.block_round(x), 1)), s.block_round(y)))
+            if x.sort is Sort.BOOL or (type_.kind is Kind.ENUM and len(type_.members) <= _FEW):
+                features += [one for z in (x, y) for one in self._of_datum(Datum(owner, z, type_), z, None)]
+            elif x.sort is Sort.INT:
+                features.append(Feature(owner, (x, plus(x, 1)), y))
+            else:
+                features.append(Feature(owner, (equal(x, y),)))
+        return list(dict.fromkeys(features))
+
+
+def _type_of(count: Count, slot: Term) -> ast.Type:
+    """That of the field which the slot fills or, in a side condition, of a field of the same sort."""
+    fields = [pair for one in count.shape.alternatives for pair in zip(one.fields, one.message.fields, strict=True)]
+    filled = [field.type for term, field in fields if term == slot]
+    alike = [field.type for term, field in fields if term.sort is slot.sort]
+    default = {Sort.BOOL: ast.BOOL, Sort.VALUE: ast.VALUE, Sort.BLOCK: ast.BLOCK}.get(slot.sort, ast.ROUND)
+    return next(iter(filled + alike), default)

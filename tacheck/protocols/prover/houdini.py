@@ -1,0 +1,89 @@
+"""The fixed point: weaken each lemma that the claim rests on, until all that it needs pass their induction step.
+
+This is Houdini, made property-directed by unsatisfiable cores: a clause is looked at only while a proof uses it.
+"""
+
+from tacheck.protocols.prover.causes import Causes
+from tacheck.protocols.prover.instances import Attempt, Instances
+from tacheck.protocols.prover.intersections import refine
+from tacheck.protocols.prover.lemmas import Candidate, Clause
+
+#: After so many counterexamples to one lemma, its users are asked what they still need of it.
+_SAMPLES_IN_A_ROW = 3
+
+
+class Obligation:
+    """The query of a lemma, and the outcome of its last check."""
+
+    def __init__(self, attempt: Attempt, lemma: Candidate) -> None:
+        self.instances = Instances(attempt, lemma)
+        #: The clauses that passed the induction step, and those that were assumed for that.
+        self.proved: set[int] = set()
+        self.core: set[Clause] | None = None
+
+    def settles(self, needed: set[int]) -> bool:
+        alive = self.core is not None and all(bits in lemma.clauses.current for lemma, bits in self.core)
+        return alive and needed <= self.proved
+
+
+class Houdini:
+    def __init__(self, attempt: Attempt, shared: dict[Candidate, Obligation]) -> None:
+        """`shared` has the obligations of the lemmas without pins."""
+        self.attempt = attempt
+        self._shared, self._own = shared, dict[Candidate, Obligation]()
+        #: The clauses of each lemma that the claim rests on at present.
+        self.needed: dict[Candidate, set[int]] = {}
+        #: The first model in which a quorum goes against the pins, or else the one that the attempt failed on.
+        self.culprit: Causes | None = None
+
+    def obligation(self, lemma: Candidate) -> Obligation:
+        table = self._own if lemma.group else self._shared
+        if lemma not in table:
+            table[lemma] = Obligation(self.attempt, lemma)
+        return table[lemma]
+
+    def settle(self, until_culprit: bool = False) -> bool | None:
+        """Whether the claim follows from clauses that are inductive together, or None if it stops at the culprit.
+
+        The clock can interrupt this at any query. It then goes on from there when it is called again.
+        """
+        while (lemma := self._next()) is not None:
+            if not self._check(lemma) and lemma.kind == "claim":
+                return False
+            if until_culprit and self.culprit:
+                return None
+        return True
+
+    def _check(self, lemma: Candidate) -> bool:
+        """Whether the needed clauses, or what is left of them after a few counterexamples, pass the induction step."""
+        obligation, samples = self.obligation(lemma), 0
+        step, wanted, obligation.core = obligation.instances.step, self.needed[lemma] | obligation.proved, None
+        while samples < _SAMPLES_IN_A_ROW:
+            goals = [clause for clause in lemma.clauses.current if any(not other & ~clause for other in wanted)]
+            model = step.counterexample(goals)
+            if model is None:
+                obligation.core, obligation.proved = step.core(), set(goals)
+                return True
+            causes = refine(obligation.instances, model)
+            if causes.grown:
+                continue
+            if self.culprit is None and (lemma.kind == "claim" or causes.dissents):
+                self.culprit = causes
+            if lemma.kind == "claim":
+                break
+            if not lemma.clauses.admit(causes.number(lemma.sample(*lemma.goal))):
+                raise AssertionError(f"a counterexample to {lemma.name} breaks none of its clauses")
+            samples += 1
+        return False
+
+    def _next(self) -> Candidate | None:
+        """A lemma that is used but not proved, the most basic first."""
+        order = [self.attempt.lemmas.claim]
+        self.needed = {order[0]: {0}}
+        for lemma in order:
+            for used, bits in sorted(self.obligation(lemma).core or (), key=lambda clause: clause.lemma.place):
+                if bits in used.clauses.current:
+                    order += [] if used in self.needed else [used]
+                    self.needed.setdefault(used, set()).add(bits)
+        unsettled = [lemma for lemma in order if not self.obligation(lemma).settles(self.needed[lemma])]
+        return min(reversed(unsettled), key=lambda lemma: lemma.group, default=None)

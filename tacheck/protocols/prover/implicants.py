@@ -1,0 +1,61 @@
+"""Why a formula is true in a model: the counts, quantifiers and events of one of its implicants."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.terms import Sort, Symbol, Term
+from tacheck.protocols.prover.workspace import Workspace
+
+
+class Literal(NamedTuple):
+    atom: Term
+    true: bool
+
+
+class Implicants:
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+        self._atoms = {*space.counts, *space.quantifiers, s.occurs}
+        self._abbreviations = {
+            symbol for name, symbol in space.theory.symbols.items() if name.startswith(("carries.", "broken"))
+        }
+        self.atoms = cache(self._atoms_of)
+
+    def _atoms_of(self, formula: Term) -> tuple[Term, ...]:
+        """The counts, quantifiers and events in the Boolean structure of the formula, with certificates written out."""
+        if formula.head in self._atoms:
+            return (formula,)
+        if formula.head in self._abbreviations:
+            return self.atoms(self._space.unfold(formula))
+        if isinstance(formula.head, Symbol):
+            return ()
+        return tuple(atom for arg in formula.args if arg.sort is Sort.BOOL for atom in self.atoms(arg))
+
+    def reasons(self, formula: Term, holds: Callable[[Term], bool], true: bool = True) -> Iterator[Literal]:
+        """`true` is the value of the formula. A reason that needs no further cause is preferred."""
+        if not self.atoms(formula):
+            return
+        if formula.head in self._atoms or (not true and is_timed_count(formula, self._space)):
+            yield Literal(formula, true)
+        elif formula.head in self._abbreviations:
+            yield from self.reasons(self._space.unfold(formula), holds, true)
+        elif formula.head == "not":
+            yield from self.reasons(formula.args[0], holds, not true)
+        elif formula.head == ("and" if true else "or"):
+            for part in formula.args:
+                yield from self.reasons(part, holds, true)
+        elif formula.head in ("and", "or"):
+            for part in sorted(formula.args, key=lambda part: bool(self.atoms(part))):
+                if holds(part) == true:
+                    yield from self.reasons(part, holds, true)
+                    return
+        else:
+            for part in formula.args:
+                yield from self.reasons(part, holds, holds(part)) if part.sort is Sort.BOOL else ()
+
+
+def is_timed_count(formula: Term, space: Workspace) -> bool:
+    """Whether it has the form `ever(key) and since(key) <= time`, in which the kernel writes a count."""
+    return formula.head == "and" and formula.args[0].head in space.counts and formula.args[1].startswith("(<= (since.")

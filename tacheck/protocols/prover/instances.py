@@ -1,0 +1,199 @@
+"""Eager instantiation: the axioms and lemmas that a query gets as soon as it names an event, a count or a block."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import Count
+from tacheck.protocols.kernel.steps import Rule
+from tacheck.protocols.kernel.terms import Sort, Term, subterms
+from tacheck.protocols.prover.implicants import Implicants
+from tacheck.protocols.prover.induction_step import InductionStep
+from tacheck.protocols.prover.lemmas import Candidate, Candidates
+from tacheck.protocols.prover.pins import Pins
+from tacheck.protocols.prover.precision import Detail, Precision
+from tacheck.protocols.prover.workspace import Atom, Workspace
+
+#: The rules of an event are all added at once if there are no more than this, and else as models use them.
+_EAGER_RULES = 12
+
+
+class Attempt(NamedTuple):
+    space: Workspace
+    precision: Precision
+    pins: Pins
+    lemmas: Candidates
+    implicants: Implicants
+
+
+class Instances:
+    """The query of one lemma.
+
+    `anchored` marks what lies behind the pinned event. That need not precede the goal, so the induction hypothesis may
+    not cover it, and it gets only the lemmas that have no pins.
+    """
+
+    def __init__(self, attempt: Attempt, lemma: Candidate) -> None:
+        self.attempt, self.lemma, self.step = attempt, lemma, InductionStep(attempt.space, lemma)
+        self.space, self.precision, self.pins, self.lemmas, self._implicants = attempt
+        self.theory = self.space.theory
+        self.has_pins = lemma.group > 0 and self.pins.meaning != "none"
+        #: Only claims and lemmas of the user's can speak of crashes, or deny a count.
+        self.tells_correct = lemma.group > 0 and (bool(self.theory.assumed) or "broken" in self.theory.symbols)
+        self._done: set[object] = set()
+        self.axiom("parameters")
+        self.axiom("actions")
+        if lemma.group:
+            self._suppose()
+        self.blocks(self.step.premise, *lemma.goal, *lemma.tree_terms(lemma.goal))
+        if isinstance(lemma.about, Count):
+            self.axiom(f"count.{lemma.about.name}", *lemma.goal)
+        elif lemma.goal:
+            self._one_more_step(lemma.goal[-1])
+
+    def axiom(self, name: str, *args: Term) -> bool:
+        return self.step.add(self.space.axiom(name, *args))
+
+    def once(self, *key: object) -> bool:
+        new = key not in self._done
+        self._done.add(key)
+        return new
+
+    def _suppose(self) -> None:
+        """What comes with the pins. For the claim itself, also what shows that there are such constants."""
+        pins, is_claim = self.pins, self.lemma.kind == "claim"
+        for instance in (*pins.facts, *(pins.grounds if is_claim else ())):
+            self.step.add(instance)
+            self.blocks(self.space.unfold(instance))
+            for part in subterms(self.space.unfold(instance)):
+                if part.head is self.theory.decides:
+                    self.axiom("event", part.args[0])
+                    for rule in self.space.senders([None]):
+                        self.axiom(rule.name, part.args[0])
+        self.blocks(pins.given)
+        for formula, anchored in [(pins.anchor, True), *[(pins.goal, False)] * is_claim]:
+            if formula.head is s.occurs:
+                self.event(formula.args[0], self.space.senders([None]), anchored)
+            self.mentioned(formula, anchored)
+
+    def _one_more_step(self, event: Term) -> None:
+        """A lemma on states is true at the start, and after a step if it was before."""
+        lemma = self.lemma
+        self.axiom("cases", event)
+        self.axiom("catch-up", event)
+        self.event(event, self.theory.rules, False)
+        self.updates(event)
+        if lemma.kind == "two states":
+            self.axiom("event", lemma.goal[0])
+            self.state(lemma.goal[0], False)
+            self.axiom("order", *lemma.goal)
+        if isinstance(lemma.about, Atom):
+            sending = self.sent(lemma.about, s.process(event))
+            self.event(sending, self.space.senders(lemma.about.messages), True)
+            self.ordered(sending, event)
+        self.step.use(lemma, *lemma.goal[:-1], s.previous(event))
+
+    def _pinnings(self, with_pins: bool) -> tuple[bool, ...]:
+        return (False, True) if self.has_pins and with_pins else (False,)
+
+    def event(self, event: Term, rules: Sequence[Rule], anchored: bool) -> None:
+        """If it is a step, it runs one of these rules."""
+        if not self.once("event", event, anchored):
+            return
+        self.axiom("event", event)
+        self.state(s.previous(event), anchored)
+        if self.theory.claim.kind == "Validity" and self.has_pins:
+            self.axiom("violation.input", event)
+            self.axiom("violation.leader", s.served(event))
+        if self.tells_correct:
+            self.axiom("population", s.process(event))
+        for rule in rules if len(rules) <= _EAGER_RULES else ():
+            self.rule(event, rule, anchored)
+
+    def rule(self, event: Term, rule: Rule, anchored: bool) -> None:
+        if self.once("rule", event, rule, anchored):
+            instance = self.space.axiom(rule.name, event)
+            self.step.add(instance)
+            outputs = [self.space.at(x, event) for output in rule.outputs for x in (output.path, *output.fields)]
+            self.blocks(*outputs)
+            if self.has_pins and self.pins.minimality and (anchored or self.theory.claim.kind != "Agreement"):
+                for output in (output for output in rule.outputs if output.message is None):
+                    self.step.add(self.pins.minimality(event, self.space.at(output.fields[0], event)))
+            self.mentioned(self.space.unfold(instance), anchored)
+
+    def mentioned(self, formula: Term, anchored: bool) -> None:
+        """The blocks and the counts of a formula."""
+        if self.once("formula", formula, anchored):
+            self.blocks(formula)
+            for atom in self._implicants.atoms(formula):
+                if atom.head in self.space.counts:
+                    self.count(self.space.atom(atom), anchored)
+
+    def count(self, atom: Atom, anchored: bool) -> None:
+        if self.once("count", atom, anchored):
+            self.axiom(f"count.{atom.count.name}", *atom.key)
+            for pinned in self._pinnings(not anchored) if self.space.unforgeable(atom.count) else ():
+                self.use(self.lemmas.count(atom.count, pinned), *atom.key)
+
+    def state(self, event: Term, anchored: bool) -> None:
+        for name, symbol, _ in self.lemmas.vocabulary.variables:
+            if name in self.theory.state:
+                self.axiom(f"typed.{symbol.name}", event)
+        for pinned in self._pinnings(not anchored):
+            self.use(self.lemmas.state(pinned), event)
+
+    def use(self, lemma: Candidate, *args: Term) -> None:
+        # With no feature a lemma can only say that a count is never true. A proof of Agreement has no use for that.
+        useful = lemma.clauses.features or (lemma.kind == "count" and self.theory.claim.kind != "Agreement")
+        if useful and args not in self.step.sites.get(lemma, ()):
+            self.step.use(lemma, *args)
+            self.blocks(*lemma.tree_terms(args))
+
+    def updates(self, event: Term) -> None:
+        if self.once("updates", event):
+            for _, symbol, _ in self.lemmas.vocabulary.variables:
+                self.axiom(f"update.{symbol.name}", event)
+
+    def sent(self, atom: Atom, process: Term) -> Term:
+        """The event at which the process sent its message of the count, if it has one and is honest."""
+        self.axiom(f"sent.{atom.count.shape.name}", *atom.key, process)
+        return self.space.named(atom.count.shape.sending(*atom.key, process))
+
+    def ordered(self, one: Term, other: Term) -> None:
+        """If these are events of one process, they are equal, or one leads to the state before the other."""
+        if self.once("order", frozenset((one, other))):
+            self.axiom("order", one, other)
+            for first, second in (one, other), (other, one):
+                self.updates(first)
+                for pinned in self._pinnings(self.precision.detail is Detail.ALL):
+                    state = second if second.head is s.latest else s.previous(second)
+                    self.use(self.lemmas.two_states(pinned), first, state)
+                if second.head is s.latest:
+                    self.axiom("latest", *second.args, first)
+
+    def _read_state(self, event: Term) -> None:
+        """The start of a process, or its last event up to a time, whose variables a claim reads."""
+        self.axiom(*(("latest", *event.args, event) if event.head is s.latest else ("start", *event.args)))  # type: ignore[arg-type]
+        self.axiom("event", event)
+        self.axiom("population", event.args[0])
+        self.state(event, False)
+        if event.head is s.start_of:
+            self.updates(event)
+
+    def blocks(self, *terms: Term) -> None:
+        """The facts of the tree for the blocks that are named, and for how they stand to the pinned block."""
+        pinned = self.pins.block if self.has_pins else None
+        for part in (part for term in terms for part in self.space.tree_terms(term)):
+            if not self.once(part):
+                continue
+            if part.sort is Sort.BLOCK:
+                self.axiom("block", part)
+                if pinned is not None:
+                    self.axiom("ancestry", part, pinned)
+            elif part.sort is Sort.EVENT:
+                self._read_state(part)
+            else:
+                self.axiom("ancestry", *part.args)
+                for triple in permutations([*part.args, pinned]) if pinned not in (None, *part.args) else ():
+                    self.axiom("chain", *triple)  # type: ignore[arg-type]

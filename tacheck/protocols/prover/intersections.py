@@ -1,0 +1,170 @@
+"""Which of the counts that are true in a model are intersected: the pairs that papers use most come first."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations, product
+
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.terms import Term, every
+from tacheck.protocols.prover.causes import Causes, Origin
+from tacheck.protocols.prover.instances import Instances
+from tacheck.protocols.prover.precision import Detail
+from tacheck.protocols.prover.session import Model
+from tacheck.protocols.prover.workspace import Atom
+
+Found = tuple[Atom, Origin]
+
+
+def refine(instances: Instances, model: Model) -> Causes:
+    """Add instances that the model has not been held to. If the result has not `grown`, the model stands."""
+    causes = Causes(instances, model)
+    if not causes.grown and instances.lemma.group:
+        Intersections(causes).add()
+    if not causes.grown and instances.tells_correct:
+        causes.apply_invariants()
+        _contradict_denials(causes)
+    if not causes.grown:
+        causes.order_events()
+    return causes
+
+
+def _contradict_denials(causes: Causes) -> None:
+    """A false count has few senders. So a true one has a sender that it lacks, or one message is already enough."""
+    theory, instances = causes.theory, causes.instances
+    for denied, time in list(causes.denied):
+        senders = []
+        for atom, origin in [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].aside < 2]:
+            signed = [(atom.count, True), (denied.count, False)]
+            for base in dict.fromkeys([denied.count.senders, "honest"]):
+                if causes.number(atom.round) == causes.number(denied.round) and causes.space.valid(
+                    theory.enough(base, signed)
+                ):
+                    axiom, common = theory.intersection(base, signed)
+                    instances.step.add(axiom(*atom.key, *denied.key, time))
+                    process, aside = causes.space.named(common(*atom.key, *denied.key, time)), replace(origin, aside=2)
+                    senders.append((process, causes.message(atom, process, aside, aside)))
+                    break
+        rules = causes.space.senders(denied.messages)
+        senders += [(s.process(event), event) for event, rule in causes.rules.items() if rule in rules]
+        shape = denied.count.shape
+        for process, event in senders:
+            instances.axiom("population", process)
+            instances.axiom(f"member.{denied.count.name}", *denied.key, process)
+            for output, one in product([output for rule in rules for output in rule.outputs], shape.alternatives):
+                sent = (
+                    dict(zip(one.fields, output.fields, strict=False)) if output.message == one.message.name else None
+                )
+                if sent is not None and all(x in sent for x in shape.variables):
+                    values = [causes.space.at(sent[x], event) for x in shape.variables]
+                    instances.axiom(f"exists.{shape.name}", *denied.key, process, *values, event, time)
+
+
+class Intersections:
+    def __init__(self, causes: Causes) -> None:
+        self._causes, self._space, self._pins, self._detail = causes, causes.space, causes.pins, causes.precision.detail
+        self._done: set[tuple[Atom, ...]] = set()
+        #: A process of an anchor, with an event of a later round.
+        self._afterwards: list[tuple[Found, Term]] = []
+        #: A count of the round before C can still contradict an anchor.
+        self._floor = causes.number(self._pins.round) - 1 if causes.instances.has_pins and self._pins.round else 0
+
+    def add(self) -> None:
+        """Stop at the first stage that adds an instance, since that may already rule the model out."""
+        causes = self._causes
+        for groups in self._with_anchors() if causes.instances.has_pins else self._among_all():
+            for group in groups:
+                self._intersect(group)
+            causes.follow()
+            if causes.grown:
+                return
+        for (anchor, reached), event in self._afterwards:
+            causes.instances.use(causes.instances.lemmas.after(anchor, every(*reached.path)), s.previous(event))
+
+    def _goals(self) -> list[Found]:
+        causes = self._causes
+        limit = causes.precision.depth + (causes.lemma.kind in ("count", "claim"))
+        found = [(atom, origin) for atom, origin in causes.counts.items() if not origin.aside and origin.depth < limit]
+        return [pair for pair in found if self._space.meet(pair[0].count) and self._round(pair) >= self._floor]
+
+    def _round(self, found: Found) -> int:
+        return self._causes.number(found[0].round)
+
+    def _among_all(self) -> Iterator[Iterable[Sequence[Found]]]:
+        goals = self._goals()
+        yield [pair for pair in combinations(goals, 2) if not pair[0][1].depth and not pair[1][1].depth]
+        self._causes.follow_certificates(True)
+        yield [pair for pair in combinations(goals, 2) if abs(self._round(pair[0]) - self._round(pair[1])) <= 1]
+        yield combinations(goals, 3) if self._detail is Detail.ALL else ()
+
+    def _pairs(self, atoms: Sequence[Found], wanted: Callable[[int, int], bool]) -> list[tuple[Found, Found]]:
+        """`wanted` is told by how many rounds the count lies after the anchor, and behind how many quorums that is."""
+        anchors = [x for x in self._causes.anchors.items() if not x[1].aside and self._round(x) >= self._floor]
+        return [(x, y) for x, y in product(atoms, anchors) if wanted(self._round(x) - self._round(y), y[1].quorums)]
+
+    def _with_anchors(self) -> Iterator[Iterable[Sequence[Found]]]:
+        causes, detail, goals = self._causes, self._detail, self._goals()
+        if not goals or (causes.goal and causes.harmless):
+            return
+        causes.explain(self._pins.anchor, Origin(anchored=True))
+        causes.follow()
+        if not causes.grown and not any(self._space.is_quorum(anchor.count) for anchor in causes.anchors):
+            # The decision rests on the word of somebody who has seen a quorum.
+            causes.seeking_quorum = True
+            causes.follow_anchors_again()
+            causes.seeking_quorum = False
+        followed = [pair for pair in goals if causes.follows_sender(*pair)]
+        # All that can be said of a count with no slot is mostly that it is false in the pinned round.
+        bare = causes.goal is not None and not causes.goal.slots and not detail
+        yield self._pairs(followed, lambda gap, _: gap == 0)
+        if not bare:
+            later = self._pairs(followed, lambda gap, quorums: gap > 0 and not quorums)
+            yield [pair for pair in later if self._round(pair[1]) > self._floor]
+        # What the shared process had seen may contradict an anchor.
+        seen = [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].aside == 1 and x[0].slots]
+        pairs = self._pairs(seen, lambda gap, quorums: gap == 0 and not quorums)
+        yield [(one, anchor) for one, anchor in pairs if anchor[0].slots and not causes.is_harmless(one[0])]
+        if bare:
+            return
+        causes.follow_certificates(of_anchors=bool(detail))
+        yield ()
+        causes.followed_from = self._floor if detail is Detail.ALL else min(map(self._round, followed or goals))
+        causes.follow_anchors_again()
+        yield self._pairs(followed, lambda gap, _: gap == 0 or (gap > 0 and detail is Detail.ALL))
+        if causes.goal and causes.number(causes.goal.round) <= self._floor + causes.precision.marks:
+            # A quorum that gave up on one round and a quorum of the next can exclude each other.
+            yield self._pairs(followed, lambda gap, quorums: gap == quorums == 1)
+            frontier = [pair for pair in goals if pair not in followed]
+            yield self._pairs(frontier, lambda gap, quorums: gap in (-1, 0) and not quorums)
+        if detail is Detail.ALL:
+            yield combinations(goals, 2)
+            anchors = [x for x in causes.anchors.items() if not x[1].aside and not x[1].quorums]
+            yield [(*pair, anchor) for pair, anchor in product(combinations(followed, 2), anchors)]
+
+    def _intersect(self, group: Sequence[Found]) -> None:
+        causes, theory = self._causes, self._space.theory
+        atoms = tuple(atom for atom, _ in group)
+        signed = [(atom.count, True) for atom in atoms]
+        # Sets may meet at some sizes alone, and it is the model's size that matters.
+        meet = self._space.meet(*[atom.count for atom in atoms])
+        meet = meet or (self._detail is Detail.ALL and causes.holds(theory.enough("honest", signed)))
+        if atoms in self._done or not meet:
+            return
+        self._done.add(atoms)
+        if len({(atom.count.shape, *map(causes.element, atom.key)) for atom in atoms}) < len(atoms):
+            return  # One message can serve both.
+        axiom, common = theory.intersection("honest", signed)
+        keys = [term for atom in atoms for term in atom.key]
+        causes.instances.step.add(axiom(*keys))
+        process, aside = self._space.named(common(*keys)), 1 + max(origin.aside for _, origin in group)
+        origins = [replace(origin, aside=aside) for _, origin in group]
+        events = [causes.message(atom, process, origin, origin) for atom, origin in zip(atoms, origins, strict=True)]
+        for one, other in combinations(events, 2):
+            causes.instances.ordered(one, other)
+        first, last = group[0], group[-1]
+        if (
+            last[1].anchored
+            and not last[1].quorums
+            and not first[1].anchored
+            and self._round(first) > self._round(last)
+        ):
+            self._afterwards.append((last, events[0]))

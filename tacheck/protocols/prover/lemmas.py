@@ -1,0 +1,169 @@
+"""Candidate lemmas, and the kinds of them: on a state, on two states of a process, on a count, and after a message."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import Count
+from tacheck.protocols.kernel.terms import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Sort,
+    Symbol,
+    Term,
+    at_most,
+    equal,
+    every,
+    substitute,
+    subterms,
+    variable,
+)
+from tacheck.protocols.prover.clauses import Clauses, Feature
+from tacheck.protocols.prover.features import Vocabulary
+from tacheck.protocols.prover.pins import Pins
+from tacheck.protocols.prover.precision import Precision
+from tacheck.protocols.prover.workspace import Atom, Workspace, expanded
+
+EARLIER = variable("d", Sort.EVENT)
+
+Subject = Literal["count", "state", "two states", "after", "claim"]
+
+
+class Clause(NamedTuple):
+    lemma: Candidate
+    bits: int
+
+
+class Candidate:
+    """For all values of the variables that meet the premise, each of the clauses is true."""
+
+    def __init__(
+        self,
+        space: Workspace,
+        kind: Subject,
+        pins: Pins | None,
+        variables: Sequence[Term],
+        premise: Term,
+        measure: Term,
+        clauses: Clauses,
+        rank: int = 0,
+        about: Count | Atom | None = None,
+    ) -> None:
+        self._space, self.kind, self.pins, self.about = space, kind, pins, about
+        self.variables, self.measure, self.clauses = tuple(variables), measure, clauses
+        self.supposed = premise
+        self.premise = every(pins.given if pins else TRUE, premise)
+        #: The group in the proof, and the place in it.
+        self.group, self.place = 2 if kind == "claim" else int(pins is not None), (rank, next(space.serial))
+        self.name = f"{kind.replace(' ', '_')}_{self.place[1]}"
+        self.goal = tuple(space.goal(x) for x in variables)
+        #: The cases of all features, as the bits of one number.
+        self.sample = Symbol(f"sample.{self.name}", variables, Sort.INT, clauses.sample())
+        self.applies = Symbol(f"premise.{self.name}", variables, Sort.BOOL, self.premise)
+        self.measured = Symbol(f"measure.{self.name}", variables, Sort.INT, measure)
+        self._stated: dict[int, tuple[Symbol, Term]] = {}
+
+    def tree_terms(self, args: Sequence[Term]) -> list[Term]:
+        """The blocks that the features name, at these arguments."""
+        values = dict(zip(self.variables, args, strict=True))
+        return [substitute(term, values) for term in self._space.tree_terms(self.sample.body or TRUE)]
+
+    def stated(self, clause: int) -> tuple[Symbol, Term]:
+        """The clause as a function of the variables, and a flag by which a query assumes it."""
+        if clause not in self._stated:
+            name = f"clause.{next(self._space.serial)}"
+            formula = Symbol(name, self.variables, Sort.BOOL, self.clauses.formula(clause))
+            self._stated[clause] = formula, self._space.flag()
+        return self._stated[clause]
+
+
+class Candidates:
+    """The lemmas of one attempt, each made when a query first asks for it."""
+
+    def __init__(self, space: Workspace, precision: Precision, pins: Pins, shared: dict[object, Candidate]) -> None:
+        """`shared` has the lemmas without pins, which attempts with the same vocabulary have in common."""
+        self._space, self._pins, self._shared = space, pins, shared
+        self.vocabulary = Vocabulary(space, precision)
+        self._width, self._guesses = precision.width, precision.guesses and space.theory.claim.kind == "Agreement"
+        self._own: dict[object, Candidate] = {}
+        #: That the violation is impossible. Its one clause is `false`, which must never be weakened.
+        self.claim = Candidate(space, "claim", None, [], TRUE, ZERO, self._clauses([], 0))
+
+    def _clauses(self, features: Sequence[Feature], width: int) -> Clauses:
+        return Clauses(features, width, self.vocabulary.related)
+
+    def _get(self, key: object, pinned: bool, make: Callable[[Pins | None], Candidate]) -> Candidate:
+        table = self._own if pinned else self._shared
+        if key not in table:
+            table[key] = make(self._pins if pinned else None)
+        return table[key]
+
+    def state(self, pinned: bool) -> Candidate:
+        def make(pins: Pins | None) -> Candidate:
+            clauses = self._clauses(self.vocabulary.of_state(s.e, pins), self._width)
+            return Candidate(self._space, "state", pins, [s.e], s.occurs(s.e), s.time(s.e), clauses)
+
+        return self._get("state", pinned, make)
+
+    def two_states(self, pinned: bool) -> Candidate:
+        def make(pins: Pins | None) -> Candidate:
+            mine = equal(s.process(EARLIER), s.process(s.e))
+            premise = every(s.occurs(EARLIER), s.occurs(s.e), mine, at_most(s.time(EARLIER), s.time(s.e)))
+            clauses = self._clauses(self.vocabulary.of_two_states(EARLIER, s.e, pins), self._width)
+            return Candidate(self._space, "two states", pins, [EARLIER, s.e], premise, s.time(s.e), clauses)
+
+        return self._get("two states", pinned, make)
+
+    def count(self, count: Count, pinned: bool) -> Candidate:
+        def make(pins: Pins | None) -> Candidate:
+            slots = [variable(f"a{i}{x.sort}", x.sort) for i, x in enumerate(count.shape.slots)]
+            key = [*slots, s.r]
+            clauses = self._clauses(self.vocabulary.of_count(count, slots, s.r, pins), self._width + 1)
+            if pins and pins.round is not None and self._guesses:
+                clauses.conjecture(_guesses(clauses.features, pins, count, slots))
+            rank = _nesting(self._space, count)
+            return Candidate(self._space, "count", pins, key, count.ever(*key), count.since(*key), clauses, rank, count)
+
+        return self._get(count, pinned, make)
+
+    def after(self, anchor: Atom, path: Term) -> Candidate:
+        """Of a process that has sent a message of the anchor. `path` is what gives the anchor's terms their meaning."""
+
+        def make(pins: Pins | None) -> Candidate:
+            shape, key = anchor.count.shape, [*map(expanded, anchor.key), s.process(s.e)]
+            sent = every(shape.has(*key), at_most(s.time(shape.sending(*key)), s.time(s.e)))
+            clauses = self._clauses(self.vocabulary.of_state(s.e, pins), self._width)
+            premise = every(s.occurs(s.e), expanded(path), sent)
+            return Candidate(self._space, "after", pins, [s.e], premise, s.time(s.e), clauses, about=anchor)
+
+        return self._get((anchor.count.shape, anchor.key, path), True, make)
+
+
+def _nesting(space: Workspace, count: Count) -> int:
+    """How deep certificates nest below the count. One can become true at the very time of the count that carries it."""
+    bodies = [space.theory.carries[one.message.name].body or FALSE for one in count.shape.alternatives]
+    inner = []
+    while bodies:
+        for part in subterms(bodies.pop()):
+            inner += [space.counts[part.head]] if part.head in space.counts else []
+            bodies += [space.quantifiers[part.head].body] if part.head in space.quantifiers else []
+    return 1 + max((_nesting(space, one) for one in set(inner)), default=0)
+
+
+def _guesses(
+    features: Sequence[Feature], pins: Pins, count: Count, slots: Sequence[Term]
+) -> list[dict[int, list[int]]]:
+    """What papers prove of a count: from round C on it is for V, and it reports nothing older than C."""
+    now = next(i for i, feature in enumerate(features) if feature.scale == s.r)
+    agreeing = [pins.agrees(x) for x in slots if pins.value is not None and x.sort is pins.value.sort]
+    good = {i: [case] for i, one in enumerate(features) for case, mark in enumerate(one.marks) if mark in agreeing}
+    dates = [i for i, feature in enumerate(features) if feature.scale is not None and i != now]
+    guesses = [{when: [0], i: cases} for i, cases in good.items() for when in dates]
+    if good and not set(count.shape.slots) <= {x for one in count.shape.alternatives for x in one.fields}:
+        return [{now: [0]}, *guesses]  # A side condition may ask for anything but V.
+    guesses += [{now: [0], i: cases} for i, cases in good.items()]
+    guesses += [{now: [0, 1], i: list(range(1, len(features[i].marks) + 1))} for i in dates]
+    return guesses or [{now: [0]}]

@@ -1,0 +1,202 @@
+"""Skolem constants of a violation, relative to which lemmas are stated: a value or block V, and a round C.
+
+This is the minimal counterexample of a paper's proof: "let V be the first decision, and C its round".
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+from tacheck.protocols.ast.nodes import Kind
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.axioms import conflict
+from tacheck.protocols.kernel.conditions import sort_of
+from tacheck.protocols.kernel.proof import LeastWitness, least_witness
+from tacheck.protocols.kernel.terms import (
+    TRUE,
+    Sort,
+    Symbol,
+    Term,
+    at_most,
+    equal,
+    every,
+    ite,
+    negation,
+    substitute,
+    subterms,
+    variable,
+)
+from tacheck.protocols.prover.workspace import Atom, Workspace
+
+#: The round of a decision, from its event and its value.
+Date = Callable[[Term, Term], Term]
+
+
+@dataclass(frozen=True, eq=False)
+class Pins:
+    #: What V and C are: of the first decision (of a conflict, for Agreement), of the decision that is no input, or of a
+    #: count or a decision that the claim names.
+    meaning: Literal["none", "first decision", "invalid decision", "claim"]
+    #: What is left to refute once the lemmas are proved, and the instances from which that and `given` follow.
+    goal: Term
+    grounds: tuple[Term, ...]
+    value: Term | None = None
+    round: Term | None = None
+    #: What the pinned lemmas suppose, and the instances of axioms that each of their queries gets.
+    given: Term = TRUE
+    facts: tuple[Term, ...] = ()
+    #: A formula whose counts, with their causes, are the anchors: they are intersected with the counts of each goal.
+    anchor: Term = TRUE
+    witnesses: tuple[LeastWitness, ...] = ()
+    #: For induction over time: the first time at which the claim is broken, and the axiom which says that of it.
+    first_breach: tuple[Term, Symbol] | None = None
+    #: The instance which says that an event, with what it decides, comes no earlier than the pinned one.
+    minimality: Callable[[Term, Term], Term] | None = None
+    #: Quorums for V in round C, where the pinned decision can rest on one or on another.
+    cases: tuple[Term, ...] = ()
+
+    @property
+    def block(self) -> Term | None:
+        return self.value if self.value is not None and self.value.sort is Sort.BLOCK else None
+
+    @property
+    def dated_by_block(self) -> bool:
+        return self.block is not None and self.round == s.block_round(self.block)
+
+    def agrees(self, datum: Term) -> Term:
+        assert self.value is not None
+        return s.extends(datum, self.value) if datum.sort is Sort.BLOCK else equal(datum, self.value)
+
+
+def candidates(space: Workspace) -> list[Pins]:
+    """The ways to pin a violation, the most promising first."""
+    theory, violation = space.theory, space.axiom("violation")
+    unpinned = Pins("none", space.unfold(violation), (violation,))
+    if theory.protocol.decision is None and theory.claim.kind in ("Agreement", "Validity"):
+        return [unpinned]
+    if theory.claim.kind == "Agreement":
+        return [_first_of_a_conflict(space, date) for date in _dates(space)]
+    if theory.claim.kind == "Validity":
+        value, event = theory.symbols["decision.1"](), theory.symbols["deciding.1"]()
+        return [Pins("invalid decision", s.occurs(event), (violation,), value, given=theory.decides(event, value))]
+    if theory.claim.kind == "always":
+        broken, end = theory.symbols["broken"], theory.symbols["end"]()
+        [time], axiom, goal, witness = _least(space, [s.t], broken(s.t), [s.t])
+        unpinned = Pins("none", goal, (violation, axiom(end)), witnesses=(witness,), first_breach=(time, axiom))
+    return [unpinned, *_of_the_claim(space, unpinned)]
+
+
+def _dates(space: Workspace) -> list[Date]:
+    """A decision is dated by the round of its block, or by that of the quorum on which it rests."""
+    date = s.served(s.e)
+    for rule in space.senders([None]):
+        rounds = [atom.round for atom in _quorums(space, [rule.guard])]
+        if rounds and s.served(s.e) not in rounds:
+            date = ite(rule.runs, rounds[0], date)
+    decision = space.theory.protocol.decision
+    by_block: list[Date] = [lambda _, block: s.block_round(block)] if decision and decision.kind is Kind.BLOCK else []
+    return [*by_block, lambda event, _: space.at(date, event)]
+
+
+def _quorums(space: Workspace, formulas: Sequence[Term]) -> list[Atom]:
+    atoms = [space.atom(part) for part in subterms(*formulas) if part.head in space.counts]
+    return [atom for atom in atoms if space.is_quorum(atom.count)]
+
+
+def _cases(space: Workspace, value: Term, round_: Term) -> tuple[Term, ...]:
+    atoms = _quorums(space, [rule.guard for rule in space.senders([None])])
+    counts = list(dict.fromkeys(atom.count for atom in atoms if [x.sort for x in atom.slots] == [value.sort]))
+    return tuple(count.ever(value, round_) for count in counts[:-1][:2])
+
+
+def _least(
+    space: Workspace, variables: Sequence[Term], condition: Term, measures: Sequence[Term]
+) -> tuple[list[Term], Symbol, Term, LeastWitness]:
+    """The constants, their axiom, the condition as it is true of them, and how a proof asks the kernel for them."""
+    name = str(next(space.serial))
+    constants, axiom = least_witness(space.theory, name, variables, condition, measures)
+    given = substitute(condition, dict(zip(variables, constants, strict=True)))
+    return constants, axiom, given, LeastWitness(name, {x[1:]: x.sort.value for x in variables}, condition, measures)
+
+
+def _first_of_a_conflict(space: Workspace, date: Date) -> Pins:
+    """Of the decisions that conflict with one of the same or a later round, the first of the lowest round."""
+    theory = space.theory
+    assert theory.protocol.decision
+    sort = sort_of(theory.protocol.decision)
+    e, x, f, y = variable("e", Sort.EVENT), variable("V", sort), variable("f", Sort.EVENT), variable("W", sort)
+    condition = every(theory.decides(e, x), theory.decides(f, y), conflict(x, y), at_most(date(e, x), date(f, y)))
+    (first, value, second, other), axiom, given, witness = _least(
+        space, [e, x, f, y], condition, [date(e, x), s.time(e)]
+    )
+    one, two = ([theory.symbols[f"{name}.{i}"]() for name in ("deciding", "decision")] for i in (1, 2))
+    return Pins(
+        "first decision",
+        s.occurs(second),
+        (space.axiom("violation"), axiom(*one, *two), axiom(*two, *one)),
+        value,
+        date(first, value),
+        given,
+        anchor=s.occurs(first),
+        witnesses=(witness,),
+        minimality=lambda event, _: axiom(event, value, second, other),
+        cases=_cases(space, value, date(first, value)),
+    )
+
+
+def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
+    """Pin the earliest of the counts and decisions that the claim names, or the first decision, or any one of them."""
+    theory, facts = space.theory, list(unpinned.grounds)
+    bodies = [space.unfold(part) for part in subterms(unpinned.goal) if part.head is theory.symbols["broken"]]
+    for body in bodies:  # It grows by the Skolemization of each quantifier that is met.
+        for part in _positive(body):
+            if part.head in space.quantifiers:
+                facts.append(space.axiom(f"witness.{space.quantifiers[part.head].name}", *part.args))
+                bodies += space.unfold(facts[-1]).args[1:]
+    parts = [part for body in bodies for part in _positive(body)]
+    decisions = [part.args for part in parts if part.head is theory.decides]
+    date = _dates(space)[0]
+    named = [(value, date(event, value)) for event, value in decisions]
+    for atom in [space.atom(part) for part in parts if part.head in space.counts]:
+        data = sorted(atom.slots, key=lambda slot: slot.sort not in (Sort.VALUE, Sort.BLOCK))
+        named += [(data[0], atom.round)] if data and data[0].sort is not Sort.BOOL else []
+    named = [pair for pair in dict.fromkeys(named) if pair[0].sort is named[0][0].sort]
+    if not named:
+        return
+    earliest = named[0]
+    for value, round_ in named[1:4]:
+        stays = at_most(earliest[1], round_)
+        earliest = ite(stays, earliest[0], value), ite(stays, earliest[1], round_)
+    pin = partial(replace, unpinned, meaning="claim", facts=tuple(facts), anchor=unpinned.goal)
+    choices = [pin(value=x, round=round_, given=_is_some(x)) for x, round_ in dict.fromkeys([earliest, *named[:3]])]
+    yield choices[0]
+    if decisions:
+        e, x = variable("e", Sort.EVENT), variable("V", decisions[0][1].sort)
+        (first, value), axiom, given, witness = _least(space, [e, x], theory.decides(e, x), [date(e, x), s.time(e)])
+        yield replace(
+            unpinned,
+            meaning="first decision",
+            grounds=(*facts, *[axiom(*decision) for decision in decisions]),
+            value=value,
+            round=date(first, value),
+            given=given,
+            anchor=s.occurs(first),
+            witnesses=(*unpinned.witnesses, witness),
+            minimality=axiom,
+        )
+    yield from choices[1:]
+
+
+def _positive(formula: Term, sign: bool = True) -> Iterator[Term]:
+    """The atoms of a formula that stand under an even number of negations."""
+    if formula.head in ("and", "or", "not"):
+        for part in formula.args:
+            yield from _positive(part, sign != (formula.head == "not"))
+    elif sign:
+        yield formula
+
+
+def _is_some(value: Term) -> Term:
+    """Features tell `none` from V, so the lemmas say nothing where those are equal."""
+    return TRUE if value.sort is Sort.BOOL else negation(equal(value, s.NONE[value.sort]))

@@ -1,0 +1,114 @@
+"""Attempts at a proof of one safety property, from cheap to precise. A proof counts once the kernel confirms it."""
+
+import gc
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import NamedTuple
+
+from tacheck.core.budget import Budget
+from tacheck.core.errors import OutOfTime, Undecided
+from tacheck.core.portfolio import Fatal
+from tacheck.protocols.kernel.proof import Problem, Proof, confirm
+from tacheck.protocols.kernel.terms import IllFormed
+from tacheck.protocols.prover.causes import Causes
+from tacheck.protocols.prover.extraction import Used, as_proof, everything_needed, trimmed
+from tacheck.protocols.prover.houdini import Houdini, Obligation
+from tacheck.protocols.prover.implicants import Implicants
+from tacheck.protocols.prover.instances import Attempt
+from tacheck.protocols.prover.lemmas import Candidate, Candidates
+from tacheck.protocols.prover.pins import candidates
+from tacheck.protocols.prover.precision import Detail, ladder
+from tacheck.protocols.prover.workspace import Workspace, is_led
+
+
+class Found(NamedTuple):
+    """A proof that the kernel has confirmed, and the fixed point that it was taken from."""
+
+    proof: Proof
+    houdini: Houdini
+
+    def essentials(self, budget: Budget) -> dict[Candidate, Used]:
+        """As few clauses and instances as still give a proof. `as_proof` writes that down."""
+        self.houdini.attempt.space.budget = budget
+        return trimmed(self.houdini)
+
+
+class ProofSearch:
+    """A search for the portfolio. Of `reachable` it proves that no run reaches it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._attempts = self._ladder()
+        self._current: Houdini | None = None
+        self.exhausted = False
+        #: The attempts that have failed.
+        self.failed = 0
+        #: The first counterexample to induction that stood in the way. Later ones are larger.
+        self.culprit: Causes | None = None
+
+    @cached_property
+    def _space(self) -> Workspace:
+        return Workspace(self.problem, Budget())
+
+    def find(self, budget: Budget, seconds: float) -> Found | None:
+        """It returns early at the first sign that the property is false, so that the search for a run goes next."""
+        allowed = budget.slice(seconds)
+        with _without_cycle_collection():
+            while houdini := self._current or self._next_attempt():
+                self._space.budget, suspected = allowed, self.culprit is not None
+                try:
+                    proved = houdini.settle(until_culprit=not suspected)
+                except OutOfTime:
+                    budget.tick()  # raises if it was the whole budget that ended, and not only the slice
+                    return None
+                except Undecided:  # The solver gave up on this attempt, as it can on a product of two variables.
+                    proved = False
+                if proved:
+                    return self._confirmed(houdini, budget)
+                if proved is False:
+                    self._current, self.failed = None, self.failed + 1
+                self.culprit = self.culprit or houdini.culprit
+                if self.culprit and not suspected:
+                    return None
+        self.exhausted = True
+        return None
+
+    def _confirmed(self, houdini: Houdini, budget: Budget) -> Found:
+        proof = as_proof(houdini, everything_needed(houdini))
+        try:
+            if confirm(self.problem, proof, budget):
+                return Found(proof, houdini)
+        except IllFormed as error:
+            raise Fatal(f"internal error: the kernel refuses a proof: {error}") from None
+        raise Fatal("internal error: the kernel does not confirm a proof")
+
+    def _next_attempt(self) -> Houdini | None:
+        # Time that ran out inside the generator would end it. It asks the solver only about sizes, which is quick.
+        self._space.budget = Budget()
+        self._current = next(self._attempts, None)
+        return self._current
+
+    def _ladder(self) -> Iterator[Houdini]:
+        space = self._space
+        implicants, ways = Implicants(space), candidates(space)
+        #: The lemmas without pins, and their obligations. Attempts with the same vocabulary have them in common.
+        lemmas: dict[Detail, dict[object, Candidate]] = defaultdict(dict)
+        obligations: dict[Detail, dict[Candidate, Obligation]] = defaultdict(dict)
+        for rung, precision in enumerate(ladder(any(is_led(one) and space.meet(one) for one in space.counts.values()))):
+            for pins in ways if rung > 2 else ways[:3]:
+                own = Candidates(space, precision, pins, lemmas[precision.detail])
+                yield Houdini(Attempt(space, precision, pins, own, implicants), obligations[precision.detail])
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """The search keeps nearly all the terms that it makes, so looking for garbage among them is wasted time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

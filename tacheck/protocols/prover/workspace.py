@@ -1,0 +1,164 @@
+"""What all attempts at one proof share: the theory, the solver's session, and short names for long terms."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import count as counter
+from typing import NamedTuple
+
+from tacheck.core.budget import Budget
+from tacheck.protocols.ast import nodes as ast
+from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.axioms import Theory
+from tacheck.protocols.kernel.conditions import Count, Quantifier
+from tacheck.protocols.kernel.proof import Problem
+from tacheck.protocols.kernel.steps import Rule
+from tacheck.protocols.kernel.terms import (
+    Sort,
+    Symbol,
+    Term,
+    apply,
+    implies,
+    negation,
+    number,
+    substitute,
+    subterms,
+)
+from tacheck.protocols.prover.session import IncrementalSolver, Session
+
+
+class Atom(NamedTuple):
+    """A count, with terms for its slots and then for its round."""
+
+    count: Count  # type: ignore[assignment]
+    key: tuple[Term, ...]
+
+    @property
+    def slots(self) -> tuple[Term, ...]:
+        return self.key[:-1]
+
+    @property
+    def round(self) -> Term:
+        return self.key[-1]
+
+    @property
+    def messages(self) -> list[ast.Message]:
+        return [one.message for one in self.count.shape.alternatives]
+
+
+class Workspace:
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.theory, self.session = Theory(*problem), Session()
+        #: That of the present turn.
+        self.budget = budget
+        self.counts: dict[object, Count] = {count.ever: count for count in self.theory.counts.values()}
+        self.quantifiers: dict[object, Quantifier] = {one.holds: one for one in self.theory.quantifiers.values()}
+        self.serial = counter(1)
+        self._goals: dict[Term, Term] = {}
+        self._names: dict[Term, Term] = {}
+        self._sizes = IncrementalSolver(self.session)
+        self._sizes.add(self.axiom("parameters"))
+        self.valid, self.meet = cache(self._valid), cache(self._meet)
+        self.unfold, self.at, self.tree_terms = cache(self._unfold), cache(self._at), cache(self._tree_terms)
+
+    def axiom(self, name: str, *args: Term) -> Term:
+        return self.theory.axioms[name](*args)
+
+    def atom(self, ever: Term) -> Atom:
+        return Atom(self.counts[ever.head], ever.args)
+
+    def flag(self) -> Term:
+        """A new Boolean constant."""
+        return Symbol(f"flag.{next(self.serial)}", [], Sort.BOOL)()
+
+    def goal(self, variable: Term) -> Term:
+        """The constant that stands for a variable of the lemma that is being proved."""
+        if variable not in self._goals:
+            self._goals[variable] = Symbol(f"goal.{variable[1:]}", [], variable.sort)()
+        return self._goals[variable]
+
+    def named(self, term: Term) -> Term:
+        """An abbreviation of the term. Skolem terms nest, and their text would grow exponentially."""
+        if not term.args:
+            return term
+        if term not in self._names:
+            self._names[term] = Symbol(f"term.{next(self.serial)}", [], term.sort, term)()
+        return self._names[term]
+
+    def _unfold(self, term: Term) -> Term:
+        """What an abbreviation, such as an instance of an axiom, stands for."""
+        assert isinstance(term.head, Symbol) and term.head.body is not None
+        return substitute(term.head.body, dict(zip(term.head.parameters, term.args, strict=True)))
+
+    def _at(self, term: Term, event: Term) -> Term:
+        """A term of a rule, for this event."""
+        return substitute(term, {s.e: event})
+
+    def _tree_terms(self, term: Term) -> list[Term]:
+        """The blocks that a term names, where it asks whether one extends another, and the states that it reads."""
+        found = []
+        for part in subterms(term):
+            if (part.sort is Sort.BLOCK and part.head != "ite") or part.head in (s.extends, s.latest, s.start_of):
+                found.append(part)
+            if isinstance(part.head, Symbol) and part.head.name.startswith(("let.", "carries.", "broken")):
+                found += self.tree_terms(self.unfold(part))
+        return list(dict.fromkeys(found))
+
+    def _valid(self, formula: Term) -> bool:
+        """Whether the assumptions imply a formula over the parameters."""
+        flag = self.flag()
+        self._sizes.add(implies(flag, negation(formula)))
+        return not self._sizes.satisfiable([flag], self.budget)
+
+    def _meet(self, *counts: Count) -> bool:
+        """Whether the senders of these counts share an honest process, at every size."""
+        return self.valid(self.theory.enough("honest", [(count, True) for count in counts]))
+
+    def is_quorum(self, count: Count) -> bool:
+        return self.meet(count, count)
+
+    def unforgeable(self, count: Count) -> bool:
+        """Whether the count needs an honest sender. Validity supposes that leaders are honest."""
+        return self.meet(count) or (is_led(count) and self.theory.claim.kind == "Validity")
+
+    def senders(self, messages: Iterable[ast.Message | None]) -> list[Rule]:
+        """The rules that send one of the messages or, for None, decide."""
+        names = {message and message.name for message in messages}
+        return [rule for rule in self.theory.rules if any(output.message in names for output in rule.outputs)]
+
+    def reads(self, terms: Sequence[Term]) -> set[str]:
+        """The variables of the protocol that the terms read, through all abbreviations."""
+        names = {symbol: name for name, symbol in self.theory.state.items()}
+        return {names[symbol] for symbol in symbols_of(terms) if symbol in names}
+
+
+def is_led(count: Count) -> bool:
+    return all(one.message.from_leader for one in count.shape.alternatives)
+
+
+def plus(term: Term, offset: int) -> Term:
+    return apply("+" if offset > 0 else "-", term, number(abs(offset))) if offset else term
+
+
+def symbols_of(terms: Iterable[Term]) -> list[Symbol]:
+    """The symbols of the terms and of the abbreviations in them, each after those that it needs."""
+    found: dict[Symbol, None] = {}
+
+    def add(symbol: Symbol) -> None:
+        if symbol not in found:
+            for other in symbol.needs:
+                add(other)
+            found[symbol] = None
+
+    for part in subterms(*terms):
+        if isinstance(part.head, Symbol):
+            add(part.head)
+    return list(found)
+
+
+def expanded(term: Term) -> Term:
+    """With the names that `Workspace.named` gave written out."""
+    if "term." not in term:
+        return term
+    if isinstance(term.head, Symbol) and term.head.body is not None and term.startswith("term."):
+        return expanded(term.head.body)
+    return Term(term.head, [expanded(arg) for arg in term.args], term.sort)
