@@ -7,10 +7,10 @@ there can be one. `check/vacuity/antecedents.py` does the same for automata.
 In a run without faults nobody crashes. If the size has Byzantine processes, they send nothing and lead no round.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from itertools import repeat
 from typing import NamedTuple, assert_never
 
 from tacheck.automata.schemas.cegar import CegarEngine
@@ -18,13 +18,15 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import Undecided, located
 from tacheck.core.execution import Execution
 from tacheck.core.formula import compare
+from tacheck.core.portfolio import Portfolio, Sliced
 from tacheck.core.result import Result
 from tacheck.core.terms import Linear
-from tacheck.protocols.abstraction.proofs import attempts
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.bmc.read_write_sets import Wanted
 from tacheck.protocols.bmc.search import RunSearch
+from tacheck.protocols.kernel.proof import Problem
 from tacheck.protocols.parameters import implied_assumptions
+from tacheck.protocols.prover.search import ProofSearch
 from tacheck.protocols.semantics.replay import good_rounds_in_a_row
 
 #: Seconds of processor time: for a first search, for the proof that there is no witness, and for everything together.
@@ -109,11 +111,12 @@ class VacuityCheck:
         return good_rounds_in_a_row(self._protocol, run) >= count
 
     def _is_refuted(self, goal: p.Claim, good_rounds: int, budget: Budget) -> bool:
-        proofs: list[Callable[[Budget], object]] = [partial(_never_good, self._protocol, good_rounds)]
-        for proof in proofs if good_rounds else attempts(self._fault_free, goal, CegarEngine):
-            with suppress(Undecided):
-                proof(budget)
+        with suppress(Undecided):
+            if good_rounds:
+                _never_good(self._protocol, good_rounds, budget)
                 return True
+            search = ProofSearch(Problem(self._fault_free, goal))
+            return Portfolio([Sliced(search, repeat(PROOF))]).find(budget) is not None
         return False
 
 

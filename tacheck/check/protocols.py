@@ -1,7 +1,7 @@
 """Check one property of a protocol, by a portfolio of a prover and searches for counterexamples.
 
-The prover is the abstraction to threshold automata. Bounded model checking looks for a run, and with coins the game
-solver looks for an adversary's strategy. Both replay what they find. With `--at`, explicit-state search decides.
+`protocol_provers.py` looks for a proof. Bounded model checking looks for a run, and with coins the game solver looks
+for an adversary's strategy. Both replay what they find. With `--at`, explicit-state search decides.
 """
 
 from __future__ import annotations
@@ -11,28 +11,28 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from tacheck.check.options import Options
+from tacheck.check.protocol_provers import Proved, Provers
 from tacheck.check.protocol_vacuity import VacuityCheck
 from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime, Undecided
 from tacheck.core.execution import Execution
-from tacheck.core.portfolio import Attempts, Portfolio, Search, Sliced, growing
+from tacheck.core.portfolio import Portfolio, Search, Sliced, growing
 from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
-from tacheck.protocols.abstraction.proofs import Proof, attempts
 from tacheck.protocols.ast.nodes import SAFETY, Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.protocols.ast.walk import rule_parts
 from tacheck.protocols.bmc.search import RunSearch
 from tacheck.protocols.frontend.printer import claim_text
+from tacheck.protocols.kernel.proof import Problem
 
 #: The first time slice in seconds, for one case of a proof and for a search. It settles most properties.
 _FIRST_PROOF, _FIRST_SEARCH = 1.5, 0.5
-#: Work after the verdict gets this share of the work before it, and so many seconds at least.
-FOLLOW_UP = (1.0, 0.5)
 
 
 class ProtocolChecker:
     def __init__(self, protocol: Protocol, options: Options) -> None:
         self.protocol, self.options = protocol, options
+        self._lemmas: dict[Claim, Result] = {}
 
     @cached_property
     def _vacuity(self) -> VacuityCheck:
@@ -45,32 +45,53 @@ class ProtocolChecker:
     def check(
         self, claim: Claim, progress: Callable[[str], None] | None = None, share: tuple[int, int] = (0, 1)
     ) -> Result:
-        options = self.options
+        """The lemmas are properties too: each has the time limit to itself, and is checked once."""
+        if claim in self._lemmas:
+            return self._lemmas[claim]
+        options, lemmas = self.options, self._lemmas_before(claim, progress)
+        problem = Problem(self.protocol, claim, tuple(x for x in lemmas if lemmas[x].verdict is Verdict.HOLDS))
         budget = Budget(options.timeout, progress, options.certify)
         try:
             if self.protocol.unsettled:
                 raise Undecided(self.protocol.unsettled)
             if self.protocol.unprovable and claim.kind == "reachable":  # it could only hold, or be refuted by a proof
                 raise Undecided(self.protocol.unprovable)
-            result = self._decide(claim, budget) if options.at is None else self._explore(claim, budget)
+            result = self._decide(problem, budget) if options.at is None else self._explore(claim, budget)
         except Undecided as trouble:
             result = Result(claim.name, Verdict.UNKNOWN, reason=str(trouble), at=options.at)
         if self.protocol.unprovable and not result.counterexample:
             result = Result(claim.name, Verdict.UNKNOWN, reason=self.protocol.unprovable, at=result.at)
         is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
-        is_built_in = claim.kind not in ("never", "reachable")
+        is_built_in = claim.kind not in ("never", "always", "reachable")
         if is_proof and is_built_in:
             result = self._vacuity.backed(claim, result, budget)
-        return replace(
+        unused = [
+            f"the lemma {lemma.name} is {outcome.verdict}, and was not used"
+            for lemma, outcome in lemmas.items()
+            if lemma not in problem.assumed and not result.counterexample and not self.protocol.unprovable
+        ]
+        result = replace(
             result,
+            lemmas=tuple(lemmas.values()),
             meaning=claim_text(self.protocol, claim) if is_built_in else None,
             seconds=budget.spent,
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
-            warnings=tuple(dict.fromkeys([*self.protocol.warnings, *claim.warnings, *result.warnings])),
+            warnings=tuple(dict.fromkeys([*self.protocol.warnings, *claim.warnings, *result.warnings, *unused])),
             proof=tuple(budget.proof or ()) if is_proof else (),
             assumes=_assumed(self.protocol, claim),
         )
+        if claim.lemma:
+            self._lemmas[claim] = result
+        return result
+
+    def _lemmas_before(self, claim: Claim, progress: Callable[[str], None] | None) -> dict[Claim, Result]:
+        """A lemma may use only the lemmas above it, so that no proof is circular."""
+        usable = self.options.at is None and claim.kind in SAFETY
+        lemmas = [one for one in self.protocol.properties if one.lemma and usable]
+        return {
+            one: self.check(one, progress) for one in (lemmas[: lemmas.index(claim)] if claim in lemmas else lemmas)
+        }
 
     def _explore(self, claim: Claim, budget: Budget) -> Result:
         from tacheck.protocols.explicit.explore import explore
@@ -100,11 +121,11 @@ class ProtocolChecker:
             return plain if plain.counterexample else played
         return played
 
-    def _decide(self, claim: Claim, budget: Budget) -> Result:
-        proofs = Attempts(attempts(self.protocol, claim, self.options.schema_engine()))
+    def _decide(self, problem: Problem, budget: Budget) -> Result:
+        claim, proofs = problem.claim, Provers(problem, self.options)
         runs = RunSearch(self.protocol, claim)
         games, strategies = self._games(claim)
-        portfolio = Portfolio[Proof | Execution | Result](
+        portfolio = Portfolio[Proved | Execution | Result](
             [
                 Sliced(proofs, growing(_FIRST_PROOF)),
                 Sliced(runs, growing(_FIRST_SEARCH)),
@@ -119,7 +140,7 @@ class ProtocolChecker:
             raise OutOfTime(f"{trouble}; {proofs.obstacle}; and there is no such run {runs.searched()}") from None
         if answer is None:
             raise Undecided(f"{proofs.obstacle}; and there is no such run {runs.searched()}{strategies}")
-        if isinstance(answer, Proof):
+        if isinstance(answer, Proved):
             return self._proved(claim, answer, budget)
         return _shown(claim, answer) if isinstance(answer, Execution) else answer
 
@@ -134,19 +155,13 @@ class ProtocolChecker:
         except Undecided as trouble:
             return Portfolio([]), f"; no strategy was sought, since {trouble}"
 
-    def _proved(self, claim: Claim, proof: Proof, budget: Budget) -> Result:
+    def _proved(self, claim: Claim, proved: Proved, budget: Budget) -> Result:
         if self.protocol.unprovable:  # the proof shows only that the search for a violation can stop
             raise Undecided(self.protocol.unprovable)
-        result = Result(claim.name, Verdict.HOLDS)
+        result = proved.result(budget)
         if claim.kind == "reachable":
-            result = Result(
-                claim.name, Verdict.VIOLATED, reason="no run reaches it, at any size that the assumptions allow"
-            )
-        try:
-            if self.options.explain:
-                result = replace(result, explanation=tuple(proof.explanation(budget.follow_up(*FOLLOW_UP))))
-        except OutOfTime:
-            result = replace(result, warnings=(f"the explanation of {claim.name} was cut short",))
+            reason = "no run reaches it, at any size that the assumptions allow"
+            return replace(result, verdict=Verdict.VIOLATED, reason=reason)
         return result
 
 

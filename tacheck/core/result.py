@@ -69,6 +69,8 @@ class Result(Displayed):
     backing: Execution | None = None
     #: What was sought in vain, if there is no `backing` although there may be such a run.
     unbacked: str | None = None
+    #: For a proof of a protocol: `kernel` if the kernel has checked it, or else `abstraction`.
+    prover: str | None = None
 
     #: Its model and property, for a notebook. It is no field, so it stays out of comparisons, `asdict` and pickles.
     _subject: ClassVar[tuple[Any, Any] | None] = None
