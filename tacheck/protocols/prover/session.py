@@ -32,8 +32,6 @@ class Session:
     """Z3's form of each term, which is built once and lives as long as the session."""
 
     def __init__(self) -> None:
-        # Compacting the tables of a model takes longer than finding it. Z3 has this switch only for all its users.
-        z3.set_param("model.compact", False)
         self.context = z3.Context()
         self.ref = self.context.ref()
         built_in = {Sort.BOOL: z3.BoolSort(self.context), Sort.INT: z3.IntSort(self.context)}
@@ -94,7 +92,12 @@ class IncrementalSolver:
                 raise Undecided(f"the solver gave up: {reason}")
 
     def model(self) -> "Model":
-        return Model(self._session, self._solver.model())
+        # Compacting the tables of a model takes longer than finding it. Z3 has this switch only for all its users.
+        z3.Z3_global_param_set("model.compact", "false")
+        try:
+            return Model(self._session, self._solver.model())
+        finally:
+            z3.Z3_global_param_set("model.compact", "true")
 
     def core(self) -> list[Term]:
         """After there was no model: assumptions that suffice for that."""
