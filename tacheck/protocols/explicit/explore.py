@@ -40,7 +40,7 @@ def explore(
     """The verdict for this size alone, and within the result's `bounds`."""
     instance, budget = Instance(protocol, at), budget or Budget()
     check_bounds(max_rounds, max_values)
-    named = required_bounds(protocol, claim)
+    named = required_bounds(protocol, claim, instance.size - instance.byzantine)
     values = max_values or max(VALUES, named.values, named.children)
     try:
         if max_rounds is not None:

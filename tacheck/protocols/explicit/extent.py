@@ -1,14 +1,17 @@
 """The default bounds of an exploration: the least that leave room for all that a property names.
 
 `decided(a) && decided(b) && decided(c)` names three values, `Vote(v) @ 5` five rounds, and `r < s && s < t` three.
-Where the text leaves it open, the estimate errs upwards. It says nothing of how long the protocol takes to get there.
+`p.x` and `p.round` count as variables. Where the text leaves it open, the estimate errs upwards. It says nothing of
+how long the protocol takes to get there.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias, assert_never
 
+from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, walk
+from tacheck.protocols.ast.walk import children, introduced, rewritten, walk
+from tacheck.protocols.semantics.polarity import negation, signed
 
 
 class RequiredBounds(NamedTuple):
@@ -34,31 +37,75 @@ class _Gap(NamedTuple):
 _LAST = p.Bound("<last>", 0, p.ROUND)
 
 
-def required_bounds(protocol: p.Protocol, claim: p.Claim) -> RequiredBounds:
-    if claim.kind in ("never", "reachable"):
-        condition = claim.condition
+def required_bounds(protocol: p.Protocol, claim: p.Claim, honest: int = 1) -> RequiredBounds:
+    """`honest` is the number of processes that are not Byzantine."""
+    if claim.kind in ("never", "always", "reachable"):
+        condition, universal = _with_states_as_variables(protocol, claim.condition)
+        spread = dict.fromkeys(_pigeonholed(condition, universal), honest)
         return RequiredBounds(
-            _rounds(protocol, condition), _distinct(condition, p.Kind.VALUE), _distinct(condition, p.Kind.BLOCK)
+            max(_rounds(protocol, condition), spread.get(p.Kind.ROUND, 0)),
+            *[max(_distinct(condition, kind), spread.get(kind, 0)) for kind in (p.Kind.VALUE, p.Kind.BLOCK)],
         )
     compares = claim.kind in ("Agreement", "Validity") and protocol.decision is not None
     kind = protocol.decision.kind if protocol.decision and compares else None
     return RequiredBounds(claim.good_rounds, 2 if kind is p.Kind.VALUE else 1, 2 if kind is p.Kind.BLOCK else 1)
 
 
+def _with_states_as_variables(
+    protocol: p.Protocol, condition: p.Expression
+) -> tuple[p.Expression, dict[p.Bound, p.Bound]]:
+    """The condition with a variable for each `p.x`, and its universal variables, each with the one that is bound."""
+    universal = {
+        variable: variable
+        for node, sign in signed(condition)
+        if isinstance(node, p.AllOf | p.AllProcesses if sign else p.Exists | p.SomeProcess)
+        for variable in introduced(node)
+    }
+    typed: dict[p.Expression, p.Type] = {p.Read(variable.name): variable.type for variable in protocol.variables}
+    typed |= {p.CurrentRound(): p.ROUND, p.IsLeader(): p.BOOL}
+
+    def as_variable(node: p.Expression) -> p.Bound | None:
+        if not isinstance(node, p.StateOf | p.FirstValue):
+            return None
+        variable = p.Bound(repr(node), 0, typed[node.part if isinstance(node, p.StateOf) else p.Read(node.variable)])
+        if isinstance(node.process, p.Bound) and node.process in universal:
+            universal[variable] = node.process
+        return variable
+
+    return rewritten(condition, as_variable), universal
+
+
+def _pigeonholed(condition: p.Expression, universal: dict[p.Bound, p.Bound]) -> Iterator[p.Kind]:
+    """The types of which the condition can ask for a different member for each process.
+
+    It can say that any two processes differ, or that no datum has several senders.
+    """
+    for node, sign in signed(condition):
+        inside = [part for part in walk(node) if isinstance(part, p.Bound) and part in universal]
+        if isinstance(node, p.Comparison):
+            pairs = len({universal[part] for part in inside if universal[part].type == p.PROCESS}) > 1
+            if pairs and not (sign and node.operator == "=="):
+                yield from (part.type.kind for part in inside)
+        elif isinstance(node, p.Count) and not sign and node.threshold != Linear.of((), 1):
+            yield from (part.type.kind for part in inside)
+
+
 def _distinct(condition: p.Expression, kind: p.Kind) -> int:
     """How many members of the type it can take to make the condition true. One alternative is enough."""
-    every = {part.variable for part in walk(condition) if isinstance(part, p.AllOf)}
+    every = {part.variable for part, sign in signed(condition) if sign and isinstance(part, p.AllOf)}
 
     def needed(node: p.Expression) -> int:
         named = {part for part in walk(node) if isinstance(part, p.Bound) and part.type.kind == kind} - every
         match node:
             case p.Or(alternatives):
                 return max(map(needed, alternatives), default=0)
-            case p.And() | p.Exists():
+            case p.And() | p.Exists() | p.SomeProcess():
                 return min(len(named), sum(map(needed, children(node))))
-            case _ if isinstance(node, p.Internal | p.AboutProcesses):
+            case p.Not(body) if (inside := negation(body)) is not None:
+                return needed(inside)
+            case _ if isinstance(node, p.Internal | p.StateOf | p.FirstValue):
                 raise p.misplaced(node)
-            case _ if not isinstance(node, p.Plain | p.Query):
+            case _ if not isinstance(node, p.Plain | p.Query | p.AllProcesses):
                 assert_never(node)
         return len(named)
 
@@ -106,12 +153,12 @@ def _gaps(protocol: p.Protocol, node: p.Expression, signs: set[bool]) -> Iterato
             fields = [pair for one in node.patterns for pair in zip(one.fields, declared[one.message], strict=True)]
             for named in node.round, *[given for given, field in fields if given and field.type.kind is p.Kind.ROUND]:
                 yield from _apart(named, 0, _LAST)
-        case _ if isinstance(node, p.Internal | p.AboutProcesses):
+        case _ if isinstance(node, p.Internal | p.StateOf | p.FirstValue):
             raise p.misplaced(node)
-        case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf):
+        case _ if not isinstance(node, p.Plain | p.Decided | p.Exists | p.AllOf | p.ProcessQuantifier):
             assert_never(node)
     # A condition inside a term, or on one side of `==`, may have to be either.
-    plain = isinstance(node, p.Not | p.And | p.Or | p.Exists | p.AllOf | p.AllRounds | p.Count)
+    plain = isinstance(node, p.Connective | p.Quantifier | p.ProcessQuantifier | p.Count)
     below = signs if plain else {True, False}
     for child in children(node):
         yield from _gaps(protocol, child, {not sign for sign in below} if isinstance(node, p.Not) else below)

@@ -34,13 +34,13 @@ class SortedSystem:
         self.instance, self.successors = instance, Successors(instance, universe)
         self.symmetry = Symmetry(instance, claim, universe.rounds, universe.values)
         self.byzantine = range(instance.size - instance.byzantine + 1, instance.size + 1)
-        self._has_leaders = has_leaders(protocol)
+        self._has_leaders = has_leaders(protocol) or self.symmetry.visible.leader
         self._coins = (0, 1) if mentions(protocol, p.CommonCoin) else (0,)
         self._visible: dict[Hashable, int] = {}
 
     def initial_states(self, doomed: int) -> Iterator[GlobalState]:
         """The initial states, up to the order of the processes, and before a leader is chosen."""
-        for processes in self.successors.initial(doomed):
+        for processes in self.successors.initial(doomed, self.symmetry.visible.first):
             yield GlobalState(1, processes, self.symmetry.beginning(), doomed=doomed)
 
     def openings(self, state: GlobalState) -> Iterator[GlobalState]:
@@ -158,6 +158,7 @@ class Expansion:
         state = self.state
         data = [datum for process in state.processes for datum in (*process.values, *process.decided)]
         data += [datum for process in state.processes for letter in process.sent for datum in letter.fields]
+        data += [datum for process in state.processes for _, datum in process.first]
         data += [datum for envelope in state.past.sent for datum in envelope.fields]
         return Named().including(set(data)).blocks
 

@@ -1,11 +1,12 @@
 """Symmetry reduction (Ip and Dill, 1996): a canonical key that is equal only for states with the same future.
 
-- No rule can name a process or a value, so both may be renamed.
-- A count is of one round, so it does not matter who in a later round was who in an earlier one.
+- No rule or claim can name a particular process or value, so both may be renamed.
+- A count is of one round and names no sender. So it does not matter who in a later round was who in an earlier one,
+  only which senders crash.
 - Of a round that is over, only messages that are counted with `@` matter. If each such count asks for one exact
-  message, only which thresholds it has met.
-- A process that takes no more steps needs no variables.
-- If the protocol cannot tell one round from another, the number of the round does not matter.
+  message from anybody, only which thresholds it has met. That fixes the truth of the count, so it may be negated.
+- Of a process that takes no more steps, only what the claim reads matters (`visibility.py`).
+- If neither the protocol nor the claim can tell one round from another, the number of the round does not matter.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.state import ClosedRounds, GlobalState
+from tacheck.protocols.explicit.visibility import Visibility
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.mentions import counted, kinds_of_types
@@ -49,6 +51,7 @@ class Symmetry:
         protocol = instance.protocol
         self._instance, self._claim, self._rounds = instance, claim, rounds
         self._safety = claim.kind in SAFETY
+        self.visible = Visibility(instance, claim.condition)
         self.round_symmetric = round_symmetric(protocol, claim)
         names = [Value(n) for n in range(min(values, _MOST_RENAMED))] if Kind.VALUE in kinds_of_types(protocol) else []
         #: The first changes nothing.
@@ -63,6 +66,7 @@ class Symmetry:
         carried = walk(*[instance.messages[name].carries for name in self._remembered])
         back += [node for node in carried if isinstance(node, p.Count)]
         inexact = [c for c in back if len(c.patterns) > 1 or c.each or c.highest or None in c.patterns[0].fields]
+        inexact += [count for count in back if count.senders != "any"]
         by_sender = {pattern.message for count in inexact for pattern in count.patterns}
         by_sender |= {message.name for message in protocol.messages if message.from_leader}
         #: The thresholds of the messages of which nothing else is asked.
@@ -116,28 +120,42 @@ class Symmetry:
     def key(self, state: GlobalState) -> Hashable:
         """The canonical form: the processes are sorted, and of all renamings of the values the least is taken."""
         round_, processes, past, leader, coin, doomed = state[:6]
-        columns = []
+        columns, reads_leaders = [], self.visible.leader
         for number, process in enumerate(processes, 1):
-            index = process, round_, number == leader, number <= doomed
+            leads = number == leader
+            if reads_leaders and process.round < round_:
+                # It has stopped, so leading the current round means nothing, while the claim asks about its own.
+                leads = number == past.leaders[process.round - 1]
+            index = process, round_, leads, number <= doomed
             column = self._processes.get(index)
             if column is None:
                 column = self._processes[index] = tuple(self._process(*index, renaming) for renaming in self._renamings)
             columns.append(column)
         rest = self._rest(state.decided if self._safety else frozenset(), state.inputs)
         least = min((row[0], row[1], *sorted(row[2:])) for row in zip(past.numbers, rest, *columns, strict=True))
-        return coin, self._goodness(state), *least
+        return coin, reads_leaders and leader > len(processes), self._goodness(state), *least
 
     def _process(self, process: Process, round_: int, leads: bool, doomed: bool, renaming: Renaming) -> int:
-        # Safety asks what was decided, and liveness who has decided.
-        decided = frozenset() if self._safety or doomed else frozenset(_renamed(process.decided, renaming))
+        # Safety mostly asks what was decided, which `_rest` has. Liveness asks which correct processes have decided.
+        visible = self.visible
+        by_process = visible.deciders if self._safety else not doomed
+        decided = frozenset(_renamed(process.decided, renaming)) if by_process else frozenset()
         sent = frozenset((letter.message, _renamed(letter.fields, renaming)) for letter in process.sent)
+        seen = (
+            leads,
+            doomed,
+            decided,
+            sent,
+            _renamed(visible.data(process), renaming),
+            visible.position(process, round_),
+        )
         if process.round < round_ or process.crashed:
-            return self.number((leads, doomed, decided, sent))
+            return self.number(seen)
         # A loop over like rounds is followed past the last one.
         is_done = process.round > self._rounds and not self.round_symmetric
         values = () if is_done else _renamed(process.values, renaming)
         used = frozenset(index for index, _ in process.used)
-        return self.number((leads, doomed, decided, sent, process.round - round_, values, process.entering, used))
+        return self.number((seen, process.round - round_, values, process.entering, used))
 
     def _rest(self, decided: frozenset[Datum], inputs: frozenset[Datum]) -> tuple[int, ...]:
         if (decided, inputs) not in self._rests:
