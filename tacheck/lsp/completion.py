@@ -12,7 +12,16 @@ from tacheck.lsp.pieces import Piece, Pieces, tokens
 from tacheck.lsp.project import Project
 from tacheck.lsp.symbols import BUILT_IN_PROPERTY, GLOBAL, LOCAL, LOOP_VARIABLE, MEMBERS, NEW_NAME, Index
 from tacheck.protocols.frontend.built_ins import BUILT_INS
-from tacheck.protocols.frontend.declarations import BUILT_IN, BUILT_IN_TYPES, FUNCTIONS, MESSAGE, TYPE, VARIABLE
+from tacheck.protocols.frontend.declarations import (
+    BUILT_IN,
+    BUILT_IN_TYPES,
+    CLAIM_KINDS,
+    FUNCTIONS,
+    MESSAGE,
+    PROCESS_SETS,
+    TYPE,
+    VARIABLE,
+)
 from tacheck.text.lexer import COMMENT, NAME, TOKEN
 
 KEYWORD, FILE = "a keyword", "a file"
@@ -78,13 +87,22 @@ def _in_protocol(before: list[str], known: dict[str, str]) -> _Choice:
         return _Choice(dict.fromkeys(kinds, KEYWORD), narrowed=True)
     if before[0] in ("faults", "processes", "assume", "define"):
         return _Choice(_only(known, PARAMETER, DEFINE), narrowed=True)
+    typed, types = " ".join(before), {**_only(known, TYPE), **dict.fromkeys(BUILT_IN_TYPES, TYPE)}
     if last == ".":
+        processes = re.findall(r"\b(?:all|some) \( (\w+) : (?:honest|correct) :", typed)
+        if before[1:] and before[-2] in processes and before[-3] != ".":
+            own = dict.fromkeys(("round", "leader", "decided"), KEYWORD)
+            return _Choice({**_only(known, VARIABLE), **own}, narrowed=True)
         return _Choice(dict.fromkeys(("round", "parent"), KEYWORD), narrowed=True)
-    if last in ("send", "of") or before[-2:] == ["of", "{"]:
-        return _Choice(_only(known, MESSAGE), narrowed=True)
+    in_property = before[0] == "formula" or not set(CLAIM_KINDS).isdisjoint(before[2:4])
+    process_sets = dict.fromkeys(PROCESS_SETS if in_property else (), KEYWORD)
+    if last == "send" or re.search(r"\bof( honest| correct)?( \{)?\Z", typed):
+        return _Choice({**_only(known, MESSAGE), **(process_sets if last == "of" else {})}, narrowed=True)
+    if re.search(r"\b(all|some) \( \w+ :\Z", typed):
+        return _Choice({**process_sets, **types}, narrowed=True)
     is_signature = before[0] in ("var", "input", "round", "message", "formula") and not {"=", "carries"} & set(before)
     if last in ("any", "new") or (last == ":" and is_signature):
-        return _Choice({**_only(known, TYPE), **dict.fromkeys(BUILT_IN_TYPES, TYPE)}, narrowed=True)
+        return _Choice(types, narrowed=True)
     if last in ("{", ";", "}") and "of" not in before[-2:]:
         return _Choice(_only(known, VARIABLE))
     return _Choice({**known, **dict.fromkeys((*BUILT_IN, *FUNCTIONS), KEYWORD)})

@@ -22,6 +22,9 @@ def contents(project: Project, path: str) -> list[Heading]:
     index, text, dialect = project.names(path), project.text(path), project.dialect(path)
     pieces = dialect.pieces(text).all
     starting = {piece.start: piece for piece in pieces}
+    for piece in pieces:
+        if piece.words[0] == "lemma" and piece.words[1:]:
+            starting[tokens(text, piece.start, piece.end)[1].start] = piece
     found: dict[int, Heading] = {}
     for span, symbol, kind in index.declarations():
         if kind and span.path == path and symbol.space not in (LOCAL, MEMBERS):

@@ -11,6 +11,7 @@ from tacheck.lsp.symbols import (
     BUILT_IN_PROPERTY,
     FIELD,
     GLOBAL,
+    LEMMA,
     LOCAL,
     MEMBERS,
     NEW_NAME,
@@ -23,13 +24,22 @@ from tacheck.lsp.symbols import (
     Span,
     Symbol,
 )
-from tacheck.protocols.frontend.declarations import BUILT_IN, MEMBER, declared_by, descendants, head
+from tacheck.protocols.frontend.declarations import (
+    BUILT_IN,
+    CLAIM_KINDS,
+    MEMBER,
+    PROCESS_SETS,
+    declared_by,
+    descendants,
+    head,
+)
+from tacheck.protocols.frontend.polarity import QUANTIFIERS
 from tacheck.text.sources import File
-from tacheck.text.tree import Node
+from tacheck.text.tree import Node, unbracketed
 
 # What a name is read as. A member of an enumeration may be called like a message, and a field like anything.
 _VALUE, _CONDITION, _DECLARED = "value", "condition", "declared"
-_OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", "never", "reachable"}
+_OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", *CLAIM_KINDS}
 
 
 class _Context(NamedTuple):
@@ -57,6 +67,8 @@ class _Walk:
     def __init__(self, index: Index, path: str) -> None:
         self._index, self._path = index, path
         self._declared: set[Symbol] = set()
+        #: The variables of the quantifiers over processes.
+        self._processes: set[Symbol] = set()
 
     def protocol(self, tree: Node) -> None:
         declarations = [node for node in tree.args[1] if node]
@@ -67,7 +79,7 @@ class _Walk:
                 if item.kind == "name" and item.args[0] not in BUILT_IN:
                     self._introduce(item, self._symbol(MEMBERS, item), MEMBER)
         for node in declarations:
-            stack: _Parts = [(node, _Context(self._place(node.first)))]
+            stack: _Parts = [(node, _Context(self._place(node.args[0] if node.kind == "lemma" else node.first)))]
             while stack:
                 part, context = stack.pop()
                 if isinstance(part, list):
@@ -87,10 +99,9 @@ class _Walk:
         match node.kind:
             case "name":
                 self._use(node, context)
-            case "labelled":
-                is_claim = args[1].kind in ("never", "reachable")
-                space, kind = (PROPERTIES, PROPERTY) if is_claim else (RULES, RULE)
-                self._introduce(args[0], self._symbol(space, args[0]), kind)
+            case "labelled" | "lemma":
+                space, kind = (PROPERTIES, PROPERTY) if args[1].kind in CLAIM_KINDS else (RULES, RULE)
+                self._introduce(args[0], self._symbol(space, args[0]), LEMMA if node.kind == "lemma" else kind)
                 return [(args[1], context)]
             case "check":
                 for name, _ in map(head, args[0]):
@@ -110,13 +121,20 @@ class _Walk:
             case "braces":
                 return [(args[0], declared), (args[1], condition)]
             case "part":
+                owner = unbracketed(args[0])
+                if owner.kind == "name" and context.known.get(owner.args[0]) in self._processes:
+                    return [(args[0], value), (args[1], declared)]
                 return [(args[0], value)]
+            case "method":
+                return [(args[0], value), (args[2], value)]
             case "at" | "branch" | "conditional":
                 return [(args[0], condition), (args[1:], value)]
-            case "all_between" | "all_of":
+            case kind if kind in QUANTIFIERS:
                 variable = self._local(args[0], self._place(node), QUANTIFIED)
+                if args[1].kind == "name" and args[1].args[0] in PROCESS_SETS:
+                    self._processes.add(variable)
                 inside = condition._replace(known={**context.known, variable.name: variable})
-                return [(args[1:-1], declared if node.kind == "all_of" else value), (args[-1], inside)]
+                return [(args[1:-1], declared if kind.endswith("_of") else value), (args[-1], inside)]
             case "group":
                 return [(args, context)]
             case kind if kind in _OF_CONDITIONS:

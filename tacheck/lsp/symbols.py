@@ -13,7 +13,7 @@ GLOBAL, LOCAL, MEMBERS, PROPERTIES, RULES = "global", "local", "members", "prope
 # Kinds of name for which the front ends have no constant.
 PROPERTY, LEMMA, RULE, BUILT_IN_PROPERTY = "a property", "a lemma", "a rule", "a built-in property"
 LOOP_VARIABLE, ROUND_VARIABLE = "the variable of a loop", "a round variable"
-FIELD, NEW_NAME, QUANTIFIED = "a field", "a variable of the condition", "the variable of an `all`"
+FIELD, NEW_NAME, QUANTIFIED = "a field", "a variable of the condition", "the variable of a quantifier"
 
 
 class Span(NamedTuple):

@@ -190,3 +190,46 @@ def test_no_half_written_text_breaks_a_request(seed, tmp_path):
         assert all(h.whole.start <= h.name.start <= h.name.end <= h.whole.end for h in contents(project, path))
         with suppress(TacheckError):
             renaming(project, path, offset)
+
+
+WITH_A_LEMMA = """\
+protocol P {
+  processes 4;
+  var tip: Block = genesis;
+  var parent: bool;
+  message Vote(b: Block);
+  lemma Kept: always all(p: honest: %s);
+}
+"""
+
+
+def test_a_rename_reaches_the_variables_of_a_process(tmp_path):
+    text = WITH_A_LEMMA % "p.parent && first(p.parent) && p.tip.parent == genesis"
+    [new] = renamed(tmp_path / "p.protocol", "p.^parent", "up", text).values()
+    assert "var up: bool" in new and "p.up && first(p.up) && p.tip.parent == genesis" in new
+    [new] = renamed(tmp_path / "p.protocol", "all(^p", "who", text).values()
+    assert "who.parent && first(who.parent) && who.tip" in new
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("p.", {"tip", "parent", "round", "leader", "decided"}),
+        ("p.tip.", {"round", "parent"}),
+        ("2 of ", {"Vote", "honest", "correct"}),
+        ("2 of correct ", {"Vote"}),
+        ("some(q: ", {"honest", "correct", "bool", "Value", "Round", "Block"}),
+    ],
+)
+def test_completion_in_a_property(typed, offered, tmp_path):
+    project, path, text = Project(), str(tmp_path / "p.protocol"), WITH_A_LEMMA % typed
+    project.put(path, text)
+    assert set(completions(project, path, text.rindex(");")).words) == offered
+
+
+def test_the_outline_has_a_lemma_whole(tmp_path):
+    project, path, text = Project(), str(tmp_path / "p.protocol"), WITH_A_LEMMA % "p.parent"
+    project.put(path, text)
+    last = contents(project, path)[-1]
+    assert (last.title, last.kind) == ("Kept", "a lemma")
+    assert text[last.whole.start : last.whole.end] == "lemma Kept: always all(p: honest: p.parent);"

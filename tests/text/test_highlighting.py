@@ -32,12 +32,14 @@ protocol Rare {
   once: on timeout lasting upon all(k in 1 .. 2: M(highest q) @ k) && a extends b.parent {
     timeout = local coin; send = if common coin == 0 then a else b; // upon
   }
+  lemma lemma: always all(p: honest: some(q: correct: p.timeout == first(q.send) && 2 of honest M @ 1));
+  always: never 1 of correct {M, some(honest)} @ correct;
 }""",
 }
 HEADERS = {f"{word}.ta": f"{word} A {{ }}" for word in ("thresholdAutomaton", "threshAuto", "ta", "TA")}
 TEXTS = {**RARE, **HEADERS, **{str(path): path.read_text("utf-8") for path in [*MODELS, *ROOT.glob("ltl/*.ltl")]}}
 #: Names to the parser, but words of the language to the reader.
-BUILT_IN = re.compile(r"(byzantine|crash)\b|(local|common)(?= coin\()")
+BUILT_IN = re.compile(r"(byzantine|crash)\b|(local|common)(?= coin\()|(?<=: )(honest|correct)(?=:)")
 
 
 @cache

@@ -1,7 +1,8 @@
 """The new names of a condition: which of them are variables, of what type, and to what they belong.
 
-A name becomes a variable only by standing in a *place*: a field of a pattern, after `@`, in `decided`, or as an
-argument that a formula puts in one. It must be used twice, so that a misspelling cannot become a variable.
+A name becomes a variable only by standing in a *place*: a field of a pattern, after `@`, in `decided`, compared with
+a `p.x`, or as an argument that a formula puts in one. It must be used twice, so that a misspelling cannot become a
+variable.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from typing import NamedTuple, TypeAlias, assert_never
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import (
     BLOCK,
+    BOOL,
     ROUND,
     AboutProcesses,
     AllOf,
@@ -36,11 +38,14 @@ from tacheck.protocols.ast.nodes import (
 )
 from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
+from tacheck.protocols.frontend.polarity import QUANTIFIERS, necessary, signed_parts
 from tacheck.protocols.frontend.range_analysis import Values
 from tacheck.protocols.frontend.sorts import narrowest
 from tacheck.protocols.frontend.variable_types import Binding, Inference, Strength, admitted, intersection
 from tacheck.text.diagnostics import did_you_mean
-from tacheck.text.tree import TOO_DEEP, Node, unbracketed
+from tacheck.text.tree import TOO_DEEP, Node, size, unbracketed
+
+_ORDERS = ("lt", "le", "gt", "ge", "extends")
 
 
 @dataclass
@@ -79,16 +84,24 @@ class Binder:
         self.declared, self._intersect = declared, intersect
         self._placing: dict[str, frozenset[str]] = {}
         self._being_read: list[str] = []
+        #: The occurrences of names that stand for processes, in the texts that `uses` has seen.
+        self._processes: set[Node] = set()
 
     def variables(
-        self, condition: Node | None, body: Node | None, local: Collection[str], values_of: ValuesOf
+        self,
+        condition: Node | None,
+        body: Node | None,
+        local: Collection[str],
+        values_of: ValuesOf,
+        *,
+        negated: bool = False,
     ) -> Variables:
-        """`local` holds the names that are declared around the condition."""
+        """`local` holds the names that are declared around the condition. `negated`: they mean "for all"."""
         uses = self.uses([node for node in (condition, body) if node], frozenset(local))
         candidates = [*local, *uses, *self.declared.names()]
         for name, use in uses.items():
             if not use.places and not use.solved:
-                raise use.nodes[0].error(f"`{name}` is not declared", *self._advice(name, use, candidates))
+                raise use.nodes[0].error(f"`{name}` is not declared", *self._advice(name, use, candidates, condition))
         each: dict[str, Node] = {}
         for name, use in uses.items():
             if len(use.nodes) == 1:
@@ -101,7 +114,9 @@ class Binder:
             elif len(pairs) == len(use.braces):
                 message = f"`{name}` stands in several pairs of braces, so it is one value for all their senders"
                 self.declared.warn(use.nodes[0], f"{message}: give each pair its own name to choose it for each sender")
-        types, alternatives = self._types(condition, uses, each, values_of)
+        types, alternatives = self._types(condition, uses, each, values_of, negated=negated)
+        if condition and negated:
+            self._warn_of_unbounded(condition, {name: uses[name] for name in uses if name not in each}, types)
         found = Variables([], {}, alternatives)
         for name, declared in types.items():
             owner = found.each.setdefault(each[name], []) if name in each else found.own
@@ -109,7 +124,13 @@ class Binder:
         return found
 
     def _types(
-        self, condition: Node | None, uses: Mapping[str, Uses], each: Mapping[str, Node], values_of: ValuesOf
+        self,
+        condition: Node | None,
+        uses: Mapping[str, Uses],
+        each: Mapping[str, Node],
+        values_of: ValuesOf,
+        *,
+        negated: bool,
     ) -> tuple[dict[str, Type], dict[Node, dict[str, Type]]]:
         """Of the variables, and of each in each alternative."""
         occurrences = {node for use in uses.values() for node in use.nodes}
@@ -127,6 +148,22 @@ class Binder:
             for name, use in uses.items()
         }
         widest |= {name: inference.union(name, found) for name, found in places.items()}
+        if condition and (negated or self._has_negated_place(condition, occurrences)):
+            # A value outside the type of a negated place makes that part true, so no place may narrow the type.
+            for name, use in uses.items():
+                solved = [Binding(declared, Strength.SOLVED, node) for declared, node in use.solved]
+                widest[name] = inference.union(name, [*places[name], *solved])
+            equations = [node for node in descendants(condition) if node.kind == "eq"]
+            for _ in uses:
+                for one in [one for node in equations for one in self._tests(node, occurrences, widest, values_of)]:
+                    name = one.node.args[0]
+                    widest[name] = inference.union(name, [one._replace(type=widest[name]), one])
+            present = self._never_none(condition, positive=not negated)
+            types = {name: replace(one, optional=one.optional and name not in present) for name, one in widest.items()}
+            for name, braces in each.items():  # "for some" within their count, whatever its polarity
+                if one_each := inference.bindings(braces).get(name):
+                    types[name] = admitted(one_each, one_each.type or widest[name])
+            return types, {}
         types = dict(widest)
         # An equation can hand values from one variable to the next, so a chain of them takes a pass for each.
         for _ in uses:
@@ -144,6 +181,51 @@ class Binder:
                 shared = intersection(name, found)
                 types[name] = replace(shared, optional=shared.optional and types[name].optional)
         return types, {} if self._intersect else inference.alternatives
+
+    def _has_negated_place(self, condition: Node, occurrences: Collection[Node]) -> bool:
+        """Whether some place is out of reach of `Inference`, which reads only what a rule's condition can be."""
+        roots = [part for part, positive in signed_parts(condition, positive=True) if not positive]
+        roots += [
+            node
+            for node in descendants(condition)
+            if node.kind in ("not", "some_of", "some_between")
+            or (node.kind == "all_of" and self.declared.process_set(node))
+        ]
+        below: set[Node] = set()
+        for root in roots:
+            below.update(() if root in below else descendants(root))
+        return any(place.name in occurrences for node in below for place in self._places(node))
+
+    def _never_none(self, condition: Node, *, positive: bool) -> set[str]:
+        """The names that are used as `none` cannot be, or with which as `none` the condition lacks that truth value."""
+
+        def of_atom(node: Node, true: bool) -> set[str]:
+            if true and node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
+                given = zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True)
+                return {one.args[0] for one, parameter in given if one.kind == "name" and not parameter.type.optional}
+            if node.kind == ("eq" if true else "ne") or (true and node.kind in ("call", "method")):
+                return {place.name.args[0] for place in self._places(node) if not place.type.optional}
+            sides = [unbracketed(side) for side in node.args] if node.kind == ("ne" if true else "eq") else []
+            return {side.args[0] for side in sides if side.kind == "name"} if any(map(_is_none, sides)) else set()
+
+        found = necessary(condition, of_atom, positive=positive)
+        for node in descendants(condition):
+            used = {"at": node.args[1:], "part": node.args[:1]}.get(node.kind, [])
+            used = node.args if node.kind in (*_ORDERS, "plus", "minus") else used
+            found.update([one.args[0] for one in map(unbracketed, used) if one.kind == "name"])
+        return found
+
+    def _warn_of_unbounded(self, condition: Node, uses: Mapping[str, Uses], types: Mapping[str, Type]) -> None:
+        """In `always decided(v) -> Vote(v) @ r && r > 1`, the author surely meant "for some r"."""
+        parts = list(signed_parts(condition, positive=True))
+        assumed = {node for part, positive in parts if not positive and part.kind != "group" for node in _atom(part)}
+        demanded = {place.name for part, _ in parts if part.kind in ("call", "at") for place in self._places(part)}
+        for name, use in uses.items():
+            if not types[name].members and assumed.isdisjoint(use.nodes) and demanded >= {at for _, at in use.places}:
+                message = f"in `always`, `{name}` stands for every `{types[name]}`, and nothing restricts it"
+                self.declared.warn(
+                    use.nodes[0], f'{message}: for "there is one", write `some({name}: {types[name]}: ...)`'
+                )
 
     def _tests(
         self, node: Node, occurrences: Collection[Node], types: Mapping[str, Type], values_of: ValuesOf
@@ -164,7 +246,7 @@ class Binder:
         sides = [unbracketed(side) for side in node.args]
         for side, other in sides, sides[::-1]:
             if node.kind == "ne":
-                if side in occurrences and (other.kind == "none" or (other.kind, *other.args) == ("name", "none")):
+                if side in occurrences and _is_none(other):
                     yield Binding(None, Strength.OPEN, side, present=True)
             elif side in occurrences:
                 yield Binding(_widened(types[side.args[0]], values_of(other, types)), Strength.SOLVED, side)
@@ -247,10 +329,15 @@ class Binder:
         """The parts of a node in which a name can be a variable."""
         args: list[object]
         match node.kind:
-            case "all_between" | "all_of":
+            case kind if kind in QUANTIFIERS:
                 self.declared.allowance.spend(len(hidden), node)
-                limits = node.args[1:3] if node.kind == "all_between" else []
-                return [(limits, hidden, braces), (node.args[-1], hidden | {node.args[0].args[0]}, braces)]
+                variable, limits = node.args[0].args[0], node.args[1:3] if kind.endswith("_between") else []
+                if self.declared.process_set(node):
+                    self.declared.allowance.spend(size(node), node)
+                    self._processes.update([one for one in descendants(node) if one.args == [variable]])
+                return [(limits, hidden, braces), (node.args[-1], hidden | {variable}, braces)]
+            case "method":
+                args = [node.args[0], node.args[2]]
             case "braces":
                 return [(node.args, hidden, node)]
             case "send":
@@ -268,11 +355,16 @@ class Binder:
     def _places(self, node: Node) -> list[_Place]:
         """The names that this node itself puts in a place, each with the type that the place gives it."""
         if node.kind in ("of", "braces", "send"):
-            for pattern in node.args[1:] if node.kind == "of" else node.args[0]:
+            for pattern in node.args[-1:] if node.kind == "of" else node.args[0]:
                 if pattern.kind != "braces":
                     self.signature(pattern, MESSAGE)
         if node.kind == "at":
             return _placed(node.args[1], ROUND)
+        if node.kind in ("eq", "ne", *_ORDERS):
+            sides = [(side, self._state_type(other)) for side, other in (node.args, node.args[::-1])]
+            return [place for side, declared in sides if declared for place in _placed(side, declared)]
+        if node.kind == "method" and node.args[1].args[0] == "decided":
+            return [place for one in node.args[2] for place in _placed(one, self.declared.decision_type(node.args[1]))]
         formula = self.declared.formulas.get(node.args[0]) if node.kind == "name" else None
         if formula and not formula.fields:
             self.placing(node)  # finds a circle
@@ -293,21 +385,48 @@ class Binder:
             for place in _placed(argument, field.type)
         ]
 
+    def _state_type(self, node: Node) -> Type | None:
+        """The type of `p.x`, `first(p.x)`, `p.round + 1` or `p.x.parent`. None for a term that is no such state."""
+        node, outermost = unbracketed(node), None
+        while node.kind in ("part", "plus", "minus", "call"):
+            if node.kind == "call":
+                name, arguments = head(node)
+                if name.args[0] != "first" or not self.declared.is_function("first") or not arguments:
+                    return None
+                node = unbracketed(arguments[0])
+                continue
+            inner = unbracketed(node.args[0])
+            if node.kind == "part":
+                part = node.args[1].args[0]
+                if inner in self._processes:
+                    own = {"round": ROUND, "leader": BOOL}.get(part) or self.declared.variables.get(part)
+                    return outermost or own
+                outermost = outermost or (ROUND if part == "round" else BLOCK)
+            node = inner
+        return None
+
     def _advice_on_single_use(self, use: Node, condition: Node | None) -> str:
         """`_` is chosen for each sender, and for each turn of an `all`. A name is one value for all of them."""
         name = use.args[0]
         for node in descendants(condition) if condition else ():
-            if node.kind == "of" and node.args[1].kind == "call":
-                agreeing = use in descendants(node.args[1]) and all(
-                    one.kind != "highest" for one in node.args[1].args[1]
+            if node.kind == "of" and node.args[-1].kind == "call":
+                agreeing = use in descendants(node.args[-1]) and all(
+                    one.kind != "highest" for one in node.args[-1].args[1]
                 )
                 if agreeing and (node.args[0].kind, *node.args[0].args) != ("number", "1"):
                     return f"add `&& {name} == {name}` if the senders must agree on it; with `_` each has its own"
             if node.kind in ("all_between", "all_of") and use in descendants(node.args[-1]):
                 return f"add `&& {name} == {name}` if it is one value throughout the `all`; with `_` it can vary"
+            if node.kind in ("eq", "ne", *_ORDERS) and use in node.args:
+                return "compare it with something else too, or leave the comparison out"
         return "write `_` where any value will do"
 
-    def _advice(self, name: str, use: Uses, candidates: list[str]) -> list[str]:
+    def _advice(self, name: str, use: Uses, candidates: list[str], condition: Node | None) -> list[str]:
+        for node in descendants(condition) if condition else ():
+            if node.kind in ("part", "method") and node.args[0] in use.nodes:
+                part = node.args[1].args[0]
+                if part in ("leader", "decided", *self.declared.variables):
+                    return [f"a property names a process by `all({name}: honest: ...)` or `some({name}: honest: ...)`"]
         if name in ("nil", "null", "bot", "bottom", "None"):
             return ["write `none`"]
         if name in ("coin", "random"):
@@ -316,6 +435,17 @@ class Binder:
         if use.nodes[1:] or not notes:
             notes.append("a new name is a variable only if it stands in a pattern of the condition, or after `@`")
         return notes
+
+
+def _is_none(node: Node) -> bool:
+    return node.kind == "none" or (node.kind, *node.args) == ("name", "none")
+
+
+def _atom(part: Node) -> Iterable[Node]:
+    """The nodes of a part of a condition that are in no smaller part."""
+    if part.kind in ("and", "or", "not", "implies", "iff", "of", *QUANTIFIERS):
+        return ()
+    return descendants(part.args[1] if part.kind == "at" else part)
 
 
 def _placed(node: Node, declared: Type) -> list[_Place]:

@@ -14,7 +14,7 @@ from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.built_ins import BUILT_INS, built_in
 from tacheck.protocols.frontend.coin_checks import check_tosses
-from tacheck.protocols.frontend.declarations import BUILT_IN_TYPES, Declarations, Signature, head
+from tacheck.protocols.frontend.declarations import BUILT_IN_TYPES, CLAIM_KINDS, Declarations, Signature, head
 from tacheck.protocols.frontend.elaboration import Elaborator, called
 from tacheck.protocols.frontend.range_analysis import Flow, Values, outside
 from tacheck.protocols.frontend.round_bounds import later_round
@@ -25,7 +25,6 @@ from tacheck.text.comments import nested_comment_warnings
 from tacheck.text.diagnostics import did_you_mean, error_at
 from tacheck.text.tree import Node
 
-_CLAIMS = ("never", "reachable")
 _FAULTS = ("byzantine", "crash", "none")
 
 
@@ -263,11 +262,13 @@ class _Assembly:
         for node in [*self.declared.all, *options]:
             if node.kind == "check":
                 found += [self._built_in(protocol, pattern) for pattern in node.args[0]]
-            elif node.kind == "labelled" and node.args[1].kind in _CLAIMS:
+            elif node.kind in ("labelled", "lemma") and node.args[1].kind in CLAIM_KINDS:
                 label, claim = node.args
+                if node.kind == "lemma" and claim.kind == "reachable":
+                    raise claim.error("a lemma says what is `always` true", "leave out `lemma` before a `reachable`")
                 if label.args[0] in BUILT_INS:
                     raise label.error(f"`{label.args[0]}` is a built-in property", "choose another name")
-                found.append(self._claim(label.args[0], claim, label.position))
+                found.append(replace(self._claim(label.args[0], claim, label.position), lemma=node.kind == "lemma"))
             elif node.kind == "claim":
                 names = ["formula", *[f"formula_{number + 2}" for number in range(len(self.labels))]]
                 name = next(name for name in names if name not in self.labels)
@@ -278,9 +279,8 @@ class _Assembly:
         name, arguments = head(pattern)
         if [argument.kind for argument in arguments] not in ([], ["number"]):
             raise arguments[-1].first.error("expected one number, as in `Progress(2)`")
-        if any(node.args[0].args[0] == name.args[0] for node in self.declared.nodes["labelled"]) and (
-            name.args[0] not in BUILT_INS
-        ):
+        labels = [node.args[0].args[0] for kind in ("labelled", "lemma") for node in self.declared.nodes[kind]]
+        if name.args[0] in labels and name.args[0] not in BUILT_INS:
             raise name.error(f"`{name.args[0]}` is not a built-in property", "your own are checked without `check`")
         claim = built_in(protocol, name.args[0], int(arguments[0].args[0]) if arguments else None, name.position)
         self._label(claim.name, name.position)
@@ -289,7 +289,7 @@ class _Assembly:
     def _claim(self, name: str, node: Node, position: Position) -> p.Claim:
         self._label(name, position)
         self.declared.warnings = {}
-        condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM))
+        condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM), negated=node.kind == "always")
         self.elaborator.check_depth(condition, node)
         kind: Any = node.kind
         return p.Claim(name, kind, condition, position=position, warnings=folded(self.declared.warnings))

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tacheck.automata.frontend.formulas import FormulaReader
 from tacheck.automata.frontend.loops import Entry, ExpansionLimit
@@ -23,7 +23,9 @@ from tacheck.text.tree import TOO_DEEP, Node, size
 
 VARIABLE, MESSAGE, TYPE, MEMBER = "a variable", "a message", "a type", "a member of an enumeration"
 BUILT_IN = ("true", "false", "none", "genesis", "round", "leader", "_")
-FUNCTIONS = ("decided", "max", "min")
+FUNCTIONS = ("decided", "first", "max", "min")
+CLAIM_KINDS = ("always", "never", "reachable")
+PROCESS_SETS = ("honest", "correct")
 #: Values of a finite type.
 MAX_MEMBERS = 1_000
 BUILT_IN_TYPES = {"bool": BOOL, "Value": VALUE, "Round": ROUND, "Block": BLOCK}
@@ -116,9 +118,15 @@ class Declarations:
     def is_function(self, name: str) -> bool:
         return name in FUNCTIONS and name not in self.messages and name not in self.formulas
 
+    def process_set(self, quantifier: Node) -> Literal["honest", "correct"] | None:
+        """What an `all` or a `some` ranges over, if that is processes. A type of that name comes first."""
+        over = quantifier.args[1]
+        is_set = quantifier.kind in ("all_of", "some_of") and over.kind == "name" and over.args[0] in PROCESS_SETS
+        return over.args[0] if is_set and over.args[0] not in self._aliases else None
+
     def decision_type(self, use: Node) -> Type:
         if not self.rules_are_read:
-            raise use.error("`decided` can only stand in `never` and `reachable`", "keep a variable for it instead")
+            raise use.error("`decided` can only stand in a property", "keep a variable for it instead")
         if self.decision is None:
             raise use.error("no rule of this protocol decides")
         return self.decision
@@ -225,6 +233,9 @@ class Declarations:
             self.allowance.spend(len(aliases), node)
             return self.type(self._aliases[name], (*aliases, name))
         notes = did_you_mean(name, [*BUILT_IN_TYPES, *self._aliases])
+        if name in (*PROCESS_SETS, "Process", "process", "processes"):
+            notes = ["a property ranges over processes by `all(p: honest: ...)` or `some(p: correct: ...)`"]
+        notes = notes or did_you_mean(name, PROCESS_SETS)
         listed = "there are `bool`, ranges such as `0..2`, enumerations such as `{a, b}`, `Value`, `Round` and `Block`"
         raise node.error(f"`{name}` is not a type", *notes or [listed])
 

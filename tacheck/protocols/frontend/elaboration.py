@@ -6,23 +6,25 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any, Literal
 
 from tacheck.automata.frontend.scope import DEFINE, PARAMETER
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, walk
+from tacheck.protocols.ast.walk import children, introduced, mentions, rewritten, walk
 from tacheck.protocols.frontend import operators
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.declarations import MESSAGE, Field, descendants, head
 from tacheck.protocols.frontend.operators import OPERATORS, as_round, demand, junction, negation
+from tacheck.protocols.frontend.polarity import QUANTIFIERS
 from tacheck.protocols.frontend.range_analysis import Flow, Values
 from tacheck.protocols.frontend.scope import (
     ANY,
     CLAIM,
     COMMON_COIN,
-    FORMULA_BODY,
+    GLOBAL_VIEW,
     LEADER,
     LOCAL_COIN,
     NEW,
@@ -55,9 +57,11 @@ class Elaborator:
     def __init__(self, binder: Binder, flow: Flow) -> None:
         self.declared, self.binder, self._flow = binder.declared, binder, flow
 
-    def bind(self, condition: Node | None, body: Node | None, here: Surroundings) -> tuple[list[p.Bound], Surroundings]:
+    def bind(
+        self, condition: Node | None, body: Node | None, here: Surroundings, *, negated: bool = False
+    ) -> tuple[list[p.Bound], Surroundings]:
         """The new names of a condition, and the surroundings in which it is read."""
-        variables = self.binder.variables(condition, body, here.names, partial(self._values, here))
+        variables = self.binder.variables(condition, body, here.names, partial(self._values, here), negated=negated)
         inside = here._replace(each=variables.each, alternatives=variables.alternatives)
         return variables.own, inside.knowing(*variables.own)
 
@@ -86,11 +90,12 @@ class Elaborator:
             raise node.first.error(f"expected a condition, but this is {value.sort}", *notes)
         return value.expression
 
-    def closed(self, node: Node, here: Surroundings) -> p.Expression:
-        """The condition of a formula, a message or a claim, to which its new names belong."""
+    def closed(self, node: Node, here: Surroundings, *, negated: bool = False) -> p.Expression:
+        """The condition of a formula, a message or a claim, or its negation, for some values of its new names."""
         self.declared.allowance.spend(len(here.names), node)
-        variables, inside = self.bind(node, None, here)
-        return _for_some(variables, self.condition(node, inside))
+        variables, inside = self.bind(node, None, here, negated=negated)
+        body = self.condition(node, inside)
+        return _for_some(variables, negation(body, node) if negated else body)
 
     def fitting(self, node: Node, declared: p.Type, what: str, here: Surroundings) -> Typed:
         """A value for a variable or a field. Whether each path keeps it inside the type is asked later."""
@@ -118,14 +123,23 @@ class Elaborator:
             case "none":
                 return Typed(p.Constant(None, position=node.position), NONE)
             case "call" if self.declared.is_function(node.args[0].args[0]) and node.args[0].args[0] != "decided":
-                return self._extreme(node, here)
-            case "and" | "or" | "not" | "implies" | "call" | "of" | "braces" | "at" | "all_between" | "all_of":
+                return self._first(node, here) if node.args[0].args[0] == "first" else self._extreme(node, here)
+            case kind if kind in (
+                "and",
+                "or",
+                "not",
+                "implies",
+                "iff",
+                "call",
+                "method",
+                "of",
+                "braces",
+                "at",
+                *QUANTIFIERS,
+            ):
                 return Typed(self._compound(node, here), TRUTH)
             case kind if kind in _SIGNS:
                 return Typed(self._comparison(node, here.without_counts(f"inside `{_SIGNS[kind]}`")), TRUTH)
-            case "iff":
-                sides = [self.condition(side, here.without_counts("inside `<->`")) for side in node.args]
-                return Typed(p.Comparison("==", *sides, position=node.first.position), TRUTH)
             case "conditional":
                 here = here.without_counts("in an `if`")
                 condition = self.condition(node.args[0], here)
@@ -188,10 +202,14 @@ class Elaborator:
                 zero = Typed(p.Constant(0, position=position), LITERAL)
                 return operators.arithmetic("-", zero, self.value(node.args[0], here), node, [node, node.args[0]])
             case "part":
-                block = demand(self.value(node.args[0], here), (p.Kind.BLOCK,), "a block", node.args[0])
-                part = node.args[1].args[0]
+                owner, part = self.value(node.args[0], here), node.args[1].args[0]
+                if owner.sort.kind is p.Kind.PROCESS:
+                    return self._state_of(owner.expression, node)
+                block = demand(owner, (p.Kind.BLOCK,), "a block", node.args[0])
                 if part not in ("round", "parent"):
                     notes = did_you_mean(part, ["round", "parent"]) or ["a block has `.round` and `.parent`"]
+                    if part in ("leader", *self.declared.variables):
+                        notes.append("a property names a process by `all(p: honest: ...)` or `some(p: honest: ...)`")
                     raise node.args[1].error(f"a block has no `.{part}`", *notes)
                 if part == "round":
                     return Typed(p.RoundOf(block, position=block.position or position), _ROUND)
@@ -216,6 +234,30 @@ class Elaborator:
                 raise node.error("`highest` can only stand in the first field of a lone pattern")
         left, right = self.value(node.args[0], here), self.value(node.args[1], here)
         return operators.arithmetic(OPERATORS[node.kind], left, right, node, node.args)
+
+    def _state_of(self, process: p.Expression, node: Node) -> Typed:
+        name, variables, position = node.args[1].args[0], self.declared.variables, node.first.position
+        if name == "round":
+            return Typed(p.StateOf(process, p.CurrentRound(), position=position), _ROUND)
+        if name == "leader":
+            return Typed(p.StateOf(process, p.IsLeader(), position=position), TRUTH)
+        if name in variables:
+            return Typed(p.StateOf(process, p.Read(name), position=position), sort_of(variables[name]))
+        if name == "decided":
+            raise node.args[1].error("`decided` needs a value", "write `.decided(_)` for any decision")
+        listed = "a process has its variables, `.round`, `.leader` and `.decided(v)`"
+        notes = did_you_mean(name, [*variables, "round", "leader", "decided"]) or [listed]
+        raise node.args[1].error(f"a process has no `.{name}`", *notes)
+
+    def _first(self, node: Node, here: Surroundings) -> Typed:
+        name, arguments = head(node)
+        here.require_property("`first`", name, "keep the first value in a variable of its own")
+        state, sort = self.value(arguments[0], here) if len(arguments) == 1 else (None, TRUTH)
+        if not isinstance(state, p.StateOf) or not isinstance(state.part, p.Read):
+            raise name.error("`first` takes one variable of a process", "write `first(p.x)`")
+        if (variable := state.part.variable) in self.declared.of_one_round:
+            raise name.error(f"`{variable}` starts anew in each round, so it has no one first value")
+        return Typed(p.FirstValue(state.process, variable, position=name.position), sort)
 
     def _weighed(self, node: Node, here: Surroundings) -> Local:
         before = self.declared.allowance.left
@@ -265,29 +307,55 @@ class Elaborator:
                 found = [read(part, here) for part in operands(node)]
                 return junction(p.And if node.kind == "and" else p.Or, found, node.first)
             case "not":
-                return negation(self.condition(node.args[0], here.without_counts("under `!`")), node)
+                return negation(self.condition(node.args[0], here.negating("under `!`")), node)
             case "implies":
                 if node.args[0].kind == "implies":
                     self.declared.warn(node, "`a -> b -> c` is read as `(a -> b) -> c`: add brackets")
-                premise = negation(self.condition(node.args[0], here.without_counts("left of `->`")), node)
+                premise = negation(self.condition(node.args[0], here.negating("left of `->`")), node)
                 return junction(p.Or, [premise, self._alternative(node.args[1], here)], node.first)
+            case "iff":
+                return self._equivalence(node, here.negating("inside `<->`"))
             case "of":
+                senders: Any = node.args[1].kind if node.args[2:] else "any"
+                if senders != "any":
+                    here.require_property(f"`of {senders}`", node.args[1], "a process cannot tell who is faulty")
                 for part in descendants(node.args[0]):
                     if part.kind == "name" and part.args[0] in here.names:
                         what = f"`{part.args[0]}` is a variable here"
                         raise part.error(f"a threshold can only be made of parameters and numbers, but {what}")
-                return self._count(self.declared.term(node.args[0], "a threshold"), node.args[1], node.first, here)
+                threshold = self.declared.term(node.args[0], "a threshold")
+                return self._count(threshold, node.args[-1], node.first, here, senders)
             case "braces":
                 return self._count(_ONE, node, node, here)
             case "at":
                 return self._in_round(node, here)
-            case "all_between" | "all_of":
-                return self._all(node, here)
-        name = head(node)[0]
+            case "method":
+                owner, name, arguments = node.args
+                if name.args[0] != "decided":
+                    raise name.error(f"`.{name.args[0]}` takes no arguments", "only `p.decided(v)` does")
+                process = demand(self.value(owner, here), (p.Kind.PROCESS,), "a process", owner)
+                return self._decided(name, arguments, here, process)
+            case kind if kind in QUANTIFIERS:
+                return self._quantifier(node, here)
+        name, arguments = head(node)
         if self.declared.is_function(name.args[0]):
-            return self._decided(node, here)
+            return self._decided(name, arguments, here)
         self.binder.signature(node)
         return self._count(_ONE, node, name, here) if name.args[0] in self.declared.messages else self._call(node, here)
+
+    def _equivalence(self, node: Node, here: Surroundings) -> p.Expression:
+        """Of plain conditions it is `==`. Otherwise it is two implications, so that each count has one polarity."""
+        left, right = [self.condition(side, here) for side in node.args]
+        if not mentions(p.Query | p.ProcessQuantifier, left, right):
+            return p.Comparison("==", left, right, position=node.first.position)
+        self.declared.allowance.spend(len(list(walk(left, right))), node)
+        directions = (left, right), (self._renamed(right), self._renamed(left))
+        return junction(p.And, [junction(p.Or, [negation(a, node), b], node.first) for a, b in directions], node.first)
+
+    def _renamed(self, root: p.Expression) -> p.Expression:
+        """A copy that introduces variables of its own."""
+        fresh = {old: self.declared.bound(old.name, old.type) for node in walk(root) for old in introduced(node)}
+        return rewritten(root, lambda node: fresh.get(node) if isinstance(node, p.Bound) else None) if fresh else root
 
     def _alternative(self, node: Node, here: Surroundings) -> p.Expression:
         """Where it binds v in a smaller type than v has, it reads "for some w of that type, w == v and ...".
@@ -308,10 +376,17 @@ class Elaborator:
         if here.no_count:
             why = "messages can be late, so their absence says nothing: wait for them with `upon`, or use `timeout`"
             if here.site is CLAIM:
-                why = "a property can only ask that messages exist and that decisions were taken"
+                why = "in a property it can stand under `!`, `&&`, `||`, `->`, `<->`, `all` and `some`"
             raise here.error(node, f"{what} cannot stand {here.no_count}", why)
 
-    def _count(self, threshold: Linear, source: Node, node: Node, here: Surroundings) -> p.Expression:
+    def _count(
+        self,
+        threshold: Linear,
+        source: Node,
+        node: Node,
+        here: Surroundings,
+        senders: Literal["any", "honest", "correct"] = "any",
+    ) -> p.Expression:
         self._check_positive("a count of messages", node, here)
         if here.at is None and here.site is CLAIM:
             raise here.error(
@@ -322,14 +397,14 @@ class Elaborator:
         if source.kind == "braces":
             each = here.each.get(source, [])
             patterns = tuple([self._pattern(pattern, inside.knowing(*each)) for pattern in source.args[0]])
-            count = p.Count(threshold, patterns, round, tuple(each), position=node.position)
+            count = p.Count(threshold, patterns, round, tuple(each), senders=senders, position=node.position)
             if source.args[1] is None:
                 return count
             side = self.condition(source.args[1], here.without_counts("in a side condition").knowing(*each))
             return replace(count, side=side)
         arguments = head(source)[1]
         if not arguments or arguments[0].kind != "highest":
-            return p.Count(threshold, (self._pattern(source, inside),), round, position=node.position)
+            return p.Count(threshold, (self._pattern(source, inside),), round, senders=senders, position=node.position)
         field = self.binder.signature(source, MESSAGE).fields[0]
         if field.type.kind not in (p.Kind.RANGE, p.Kind.ROUND, p.Kind.BLOCK) or field.type.optional:
             note = "`highest` ranks numbers, rounds, and blocks by their round"
@@ -337,7 +412,9 @@ class Elaborator:
         pattern = self._pattern(source, inside, [arguments[0].args[0], *arguments[1:]])
         fresh = [self.declared.bound("_", field.type)] if pattern.fields[0] is None else []
         pattern = replace(pattern, fields=(*fresh, *pattern.fields[len(fresh) :]))
-        return _for_some(fresh, p.Count(threshold, (pattern,), round, highest=True, position=node.position))
+        return _for_some(
+            fresh, p.Count(threshold, (pattern,), round, highest=True, senders=senders, position=node.position)
+        )
 
     def _pattern(self, node: Node, here: Surroundings, arguments: list[Node] | None = None) -> p.Pattern:
         name = head(node)[0].args[0]
@@ -349,19 +426,19 @@ class Elaborator:
         ]
         return p.Pattern(name, tuple(fields))
 
-    def _decided(self, node: Node, here: Surroundings) -> p.Expression:
-        name, arguments = head(node)
-        if here.site not in (CLAIM, FORMULA_BODY):
-            raise here.error(name, "`decided` can only stand in `never` and `reachable`")
+    def _decided(
+        self, name: Node, arguments: list[Node], here: Surroundings, by: p.Expression | None = None
+    ) -> p.Expression:
+        here.require_property("`decided`", name, "keep a variable for it instead")
         self._check_positive("`decided`", name, here)
         if len(arguments) != 1:
             raise name.error(f"`decided` has 1 argument, but is given {len(arguments)}")
         declared = self.declared.decision_type(name)
         if _is_blank(arguments[0]):
             fresh = self.declared.bound("_", declared)
-            return _for_some([fresh], p.Decided(fresh, position=name.position))
+            return _for_some([fresh], p.Decided(fresh, by, position=name.position))
         value = self.fitting(arguments[0], declared, "a decision", here.without_counts("inside `decided`"))
-        return p.Decided(value.expression, position=name.position)
+        return p.Decided(value.expression, by, position=name.position)
 
     def _in_round(self, node: Node, here: Surroundings) -> p.Expression:
         body, at = node.args
@@ -399,28 +476,50 @@ class Elaborator:
         inside = here._replace(names=names, now=here.at, call=here.call or name, copied="in a formula")
         return _for_some(fresh, self.closed(signature.node.args[2], inside))
 
-    def _all(self, node: Node, here: Surroundings) -> p.Expression:
+    def _quantifier(self, node: Node, here: Surroundings) -> p.Expression:
         name, body = self.declared.check_local(node.args[0]), node.args[-1]
         if name in here.names:
             raise node.args[0].error(f"`{name}` is already a variable here", "choose another name")
-        here = here._replace(copied="inside `all`")
-        if node.kind == "all_of":
+        word, position = node.kind.partition("_")[0], node.position
+        here = here._replace(copied=f"inside `{word}`")
+        if among := self.declared.process_set(node):
+            what = f"`{word}` over processes"
+            here.require_property(what, node, "a process knows of the others only by their messages")
+            self._check_positive(what, node, here)
+            process = self.declared.bound(name, p.PROCESS)
+            kind = p.AllProcesses if word == "all" else p.SomeProcess
+            return kind(process, among, self.condition(body, here.knowing(process)), position=position)
+        limits: list[p.Expression] = []
+        if node.kind.endswith("_of"):
             declared = self.declared.type(node.args[1])
-            if declared.kind is p.Kind.ROUND:
-                raise node.args[1].first.error("`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
         else:
             low, high = [as_round(self.value(end, here.without_counts("in a bound")), end) for end in node.args[1:3]]
             declared = self._ranging_over(node, low, high, here)
-        if here.no_count and declared.members:
+            limits = [low, high] if declared.kind is p.Kind.ROUND else []
+        unbounded = declared.kind is p.Kind.ROUND and not limits
+        if word == "some":
+            here.require_property("`some`", node, 'a new name in a pattern already means "for some"')
+            self._check_positive("`some`", node, here)
+            variable = self.declared.bound(name, declared)
+            within = (
+                [p.Comparison("<=", limits[0], variable), p.Comparison("<=", variable, limits[1])] if limits else []
+            )
+            return _for_some([variable], junction(p.And, [*within, self.condition(body, here.knowing(variable))], node))
+        if unbounded and GLOBAL_VIEW not in here.site.allows:
+            raise here.error(node.args[1].first, "`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
+        if (here.no_count or here.negated) and declared.members:
             members = [*declared.members, *([None] if declared.optional else [])]
             cases = [{**here.names, name: Local(Typed(p.Constant(member), sort_of(declared)))} for member in members]
-            return junction(p.And, [self.condition(body, here._replace(names=names)) for names in cases], node)
+            first, *others = [self.condition(body, here._replace(names=names)) for names in cases]
+            return junction(p.And, [first, *map(self._renamed, others)], node)
         self._check_positive("`all` over rounds, values or blocks", node, here)
         variable = self.declared.bound(name, declared)
         inside = self._alternative(body, here.knowing(variable))
-        if declared.kind is p.Kind.ROUND:
-            return p.AllRounds(variable, low, high, inside, position=node.position)
-        return p.AllOf(variable, inside, position=node.position)
+        if unbounded:
+            return negation(_for_some([variable], negation(inside, node)), node)
+        if limits:
+            return p.AllRounds(variable, limits[0], limits[1], inside, position=position)
+        return p.AllOf(variable, inside, position=position)
 
     def _ranging_over(self, node: Node, low: p.Expression, high: p.Expression, here: Surroundings) -> p.Type:
         """`all(v in 0 .. 1: M(v))` goes through numbers if that is what the fields hold, and else through rounds."""

@@ -17,7 +17,7 @@ def load_protocol(
 ) -> Protocol:
     """Read a file, or the bundled protocol of that name.
 
-    `resilience` replaces its assumptions. Each `formula`, a `never` or a `reachable`, is added to its properties.
+    `resilience` replaces its assumptions. Each `formula`, such as `always ...`, is added to its properties.
     """
     name = os.fspath(path)
     file = locate(name, ".protocol")

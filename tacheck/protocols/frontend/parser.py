@@ -10,6 +10,7 @@ from tacheck.text.parser import Language, Parser, expected_after
 
 GRAMMAR = Grammar("protocols/frontend", ("protocol_file", "resilience_option", "claim_option"))
 RESERVED = ("if", "then", "else", "of", "extends", "upon")
+RULE_HEADS = frozenset({"once", "lasting", "timeout", "on", "upon"})
 
 
 def parse(source: Source, start: str) -> Any:
@@ -41,7 +42,15 @@ def _is_keyword(word: str, text: str, offset: int) -> bool:
         case "all":  # unless the brackets hold the fields of a message of that name
             _, first, second = _ahead(text, offset)
             return following == "(" and first.isidentifier() and second not in (",", ")", ".", "+", "-")
-        case "new":
+        case "some":
+            _, first, second = _ahead(text, offset)
+            return following == "(" and first.isidentifier() and second in (":", "in")
+        case "honest" | "correct":  # unless a message of that name is counted, and the rest of its rule follows
+            _, first, second = _ahead(text, offset)
+            if following == "{":
+                return first not in (";", "}", "if", "decide") and second in (",", "}", ":", "(")
+            return operand and not (following in RULE_HEADS and (first == "{" or first.isidentifier()))
+        case "new" | "lemma":
             return operand
         case "any":  # unless a block follows, or something is subtracted from a variable of that name
             _, first, second = _ahead(text, offset)

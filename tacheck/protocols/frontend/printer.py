@@ -14,6 +14,8 @@ _MEANINGS = {
     "RoundsEnd": "if all correct processes enter a round and none catches up in it, a correct one leaves it",
     "Termination": "all correct processes decide",
 }
+#: Fields that are left out while they have their default, so that the fingerprints in stored files stay valid.
+_OPTIONAL_FIELDS = ("senders", "by", "lemma")
 _COMMENT = r"//[^\n]*|/\*.*?\*/"
 
 
@@ -42,5 +44,9 @@ def canonical(part: object) -> str:
         return f"[{','.join(map(canonical, part))}]"
     if isinstance(part, Linear) or not is_dataclass(part):
         return str(part) if isinstance(part, Linear) else repr(part)
-    compared = [canonical(getattr(part, field.name)) for field in fields(part) if field.compare]
+    compared = [
+        canonical(getattr(part, field.name))
+        for field in fields(part)
+        if field.compare and (field.name not in _OPTIONAL_FIELDS or getattr(part, field.name) != field.default)
+    ]
     return f"{type(part).__name__}({','.join(compared)})"

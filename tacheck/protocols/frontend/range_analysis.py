@@ -129,9 +129,9 @@ class Flow:
             case p.Constant() | p.Read() | p.Bound():
                 values = self.values(node, facts)
                 return _knowing(facts, node, values & {True}), _knowing(facts, node, values & {False})
-            case _ if isinstance(node, p.Internal | p.AboutProcesses):
+            case _ if isinstance(node, p.Internal):
                 raise p.misplaced(node)
-            case _ if not isinstance(node, p.Plain | p.Query):
+            case _ if not isinstance(node, p.Plain | p.Query | p.AboutProcesses):
                 assert_never(node)
         return facts, facts
 
@@ -139,8 +139,10 @@ class Flow:
         match node:
             case p.Constant(value):
                 return frozenset({value})
-            case p.Read(name):
+            case p.Read(name) | p.FirstValue(_, name):
                 return self._domains[name]
+            case p.StateOf(_, part):
+                return self._computed(part, facts)
             case p.Bound(type=declared) | p.AnyOf(declared):
                 self._spend(len(declared.members), node)
                 return domain(declared)
@@ -159,9 +161,9 @@ class Flow:
                 lefts, rights = self.values(left, facts), self.values(right, facts)
                 self._spend(len(lefts) * len(rights), node)
                 return frozenset({_compute(operator, one, other) for one in lefts for other in rights})
-            case _ if isinstance(node, p.Internal | p.AboutProcesses):
+            case _ if isinstance(node, p.Internal):
                 raise p.misplaced(node)
-            case _ if not isinstance(node, p.IsLeader | p.Comparison | p.Connective | p.Query):
+            case _ if not isinstance(node, p.IsLeader | p.Comparison | p.Connective | p.Query | p.ProcessQuantifier):
                 assert_never(node)
         return _BOTH
 

@@ -13,6 +13,8 @@ from tacheck.text.tree import Node
 # As messages call them.
 STATE, LEADER, NOW = "a variable of the process", "`leader`", "`round`"
 COMMON_COIN, LOCAL_COIN, ANY, NEW = "`common coin`", "`local coin`", "`any`", "`new Block`"
+#: What only a property can do: negate a count, and speak of decisions and of single processes.
+GLOBAL_VIEW = "the global state"
 CHOICES = frozenset({LOCAL_COIN, ANY, NEW})
 
 
@@ -25,13 +27,18 @@ class Site(NamedTuple):
 
 _IN_A_STATEMENT = "a choice is made in a statement; in a condition, a new name in a pattern stands for any value"
 CONDITION = Site("a condition", frozenset({STATE, LEADER, NOW, COMMON_COIN}), _IN_A_STATEMENT)
-FORMULA_BODY = CONDITION._replace(name="a formula")
+#: A formula by itself. It is checked again at each call, where the caller's site decides.
+FORMULA_BODY = Site("a formula", CONDITION.allows | {GLOBAL_VIEW}, _IN_A_STATEMENT)
 STATEMENT = Site("a statement", CONDITION.allows | CHOICES, "")
 _LEFT = "it also serves rounds that the process has left, so it goes by messages alone"
 LASTING = Site("the condition of a `lasting` rule", frozenset({NOW}), _LEFT)
 LASTING_STATEMENT = Site("a `lasting` rule", frozenset({NOW, ANY, NEW}), _LEFT)
 CARRIES = Site("`carries`", frozenset({NOW}), "it speaks of the message's fields and of the messages that exist")
-CLAIM = Site("a property", frozenset(), "it speaks of the messages that exist, each with its `@`, and of `decided`")
+CLAIM = Site(
+    "a property",
+    frozenset({GLOBAL_VIEW}),
+    "it speaks of the messages that exist, each with its `@`, of `decided`, and of processes by `all(p: honest: ...)`",
+)
 FIRST_VALUE = Site("the first value of a variable", frozenset({ANY}), "assign it in `on entry` instead")
 ROUND_VALUE = Site(
     "the first value of a `round var`", frozenset({STATE, NOW, ANY, NEW}), "assign it in `on entry` instead"
@@ -53,6 +60,8 @@ class Surroundings(NamedTuple):
     alternatives: Mapping[Node, Mapping[str, Type]] = {}
     #: Where this stands, if a count may not stand here.
     no_count: str | None = None
+    #: Whether this stands under `!`, left of `->` or inside `<->`.
+    negated: bool = False
     #: Why the value is needed more than once, if it is. A choice would then be made more than once too.
     copied: str | None = None
     #: The round that an `@` around gives to counts, and in a formula to `round` as well.
@@ -69,9 +78,20 @@ class Surroundings(NamedTuple):
     def without_counts(self, where: str) -> Surroundings:
         return self._replace(no_count=self.no_count or where)
 
+    def negating(self, where: str) -> Surroundings:
+        return self._replace(negated=True) if GLOBAL_VIEW in self.site.allows else self.without_counts(where)
+
+    def require_property(self, what: str, node: Node, advice: str) -> None:
+        if GLOBAL_VIEW not in self.site.allows:
+            raise self.error(node, f"{what} can only stand in a property", advice)
+
     def require(self, what: str, node: Node, name: str | None = None) -> None:
         if what not in self.site.allows:
             why = _IN_A_STATEMENT if what in CHOICES and self.site is LASTING else self.site.why
+            if self.site is CLAIM and what in (STATE, LEADER, NOW):
+                why = (
+                    f"say whose it is: write `p.{node.args[0]}` inside `all(p: honest: ...)` or `some(p: honest: ...)`"
+                )
             raise self.error(node, f"{self.site.name} cannot mention {f'`{name}`, {what}' if name else what}", why)
         if what in CHOICES and self.copied:
             raise self.error(node, f"{what} cannot stand {self.copied}", "assign it to a variable first")

@@ -3,6 +3,7 @@
 import re
 
 from tacheck.core.errors import TacheckError
+from tacheck.protocols.frontend.parser import RULE_HEADS
 from tacheck.text.diagnostics import Source, did_you_mean, error_at, listing
 from tacheck.text.grammars import terminals
 from tacheck.text.lexer import COMMENT, END, NAME, NOTHING, SPELLINGS, SYMBOL, TOKEN
@@ -11,7 +12,7 @@ from tacheck.text.syntax_errors import CLASSES, decimal_fraction, stray, unclose
 
 _ORDER = ("<", "<=", ">", ">=")
 _OPERATORS = {"+", "-", "*", "/", "%", "==", "!=", *_ORDER, "@", "&&", "||", "->", "<->", "(", ".", "of", "extends"}
-_HEADS = {"once", "lasting", "timeout", "on", "upon"}
+_CLAIMS = "`always`, `never` or `reachable`"
 #: What people write for a token of the language.
 _MEANT = {"=": "==", "==": "=", "&": "&&", "and": "&&", "|": "||", "or": "||", "implies": "->", "mod": "%", "~": "!"}
 #: Words of other pseudocode and of automata, which are read as a name and fail at the next token.
@@ -30,8 +31,13 @@ _ADVICE = {
     "const": "write `define Name = term;`",
     "while": "there are no loops: a rule runs again as long as its condition is true",
     "for": "there are no loops: a new name in a pattern stands for any value",
-    "forall": "write `all(v: Type: condition)`",
-    "exists": 'a new name in a pattern already means "for some"',
+    "forall": "write `all(v: Type: condition)`, or in a property `all(p: honest: condition)`",
+    "exists": 'a new name in a pattern already means "for some"; a property can also say `some(v: Type: condition)`',
+    "honest": "write `1 of honest M(...)` for one such sender, or `all(p: honest: condition)`",
+    "correct": "write `1 of correct M(...)` for one such sender, or `all(p: correct: condition)`",
+    "always": "a property has a name, and `always` stands first in it: `Name: always condition;`",
+    "never": "a property has a name, and `never` stands first in it: `Name: never condition;`",
+    "invariant": "write `Name: always condition;`, with `lemma` before it if other proofs may use it",
     "elif": "write `else if`",
     "rule": "a rule is `upon condition { ... }`, with `name:` before it if you like",
     "shared": "`shared` belongs in an automaton: declare a `message`",
@@ -55,7 +61,9 @@ def explain(language: Language, source: Source, expected: set[str], at: int, pre
     if END in expected and token == "protocol":
         return error_at(source.position(at), "a file holds only one protocol")
     if symbol in ("[]", "<>", "~>"):
-        note = "write `Name: never condition;` or `Name: reachable condition;`, or `check` a built-in property"
+        note = (
+            "write `Name: always condition;`, or the same with `never` or `reachable`, or `check` a built-in property"
+        )
         return error_at(source.position(at), f"a protocol has no `{symbol}`", note)
     if symbol in _ADVICE and group == SYMBOL:
         return error_at(source.position(at), f"a protocol has no `{token}`", _ADVICE[symbol])
@@ -90,9 +98,9 @@ def _token_before(text: str, at: int) -> tuple[str, int]:
 def _misread_word(source: Source, word: str, at: int, expected: set[str]) -> TacheckError | None:
     """A word that begins no declaration or statement is taken for a label or a variable, and fails a token later."""
     if expected == {":"} and _token_before(source.text, at)[0] in ("", ";", "{", "}"):
-        what = "a declaration or a rule" if at else "`never` or `reachable`"
+        what = "a declaration or a rule" if at else _CLAIMS
         words = ["parameters", "assume", "define", "processes", "faults", "type", "var", "input", "round", "message"]
-        words += ["formula", "catch", "check", *_HEADS] if at else ["never", "reachable"]
+        words += ["formula", "catch", "check", "lemma", *RULE_HEADS] if at else ["always", "never", "reachable"]
     elif "+=" in expected:
         what, words = "a statement", ["send", "decide", "next", "if", "else"]
         if re.compile(r"\w+\s*==").match(source.text, at):
@@ -100,7 +108,7 @@ def _misread_word(source: Source, word: str, at: int, expected: set[str]) -> Tac
     else:
         return None
     notes = [_ADVICE[word]] if word in _ADVICE else did_you_mean(word, words)
-    if word in _HEADS | {"message", "check", "formula"} and "+=" in expected:
+    if word in RULE_HEADS | {"message", "check", "formula"} and "+=" in expected:
         notes = ["the `}` of the rule before it may be missing"]
     elif not notes and "+=" in expected:
         notes = ["a statement is `x = e;`, `if`, `send`, `decide` or `next round;`"]
@@ -113,13 +121,19 @@ def _notes(language: Language, text: str, at: int, token: str, before: str, expe
         return ["write `->` for an implication"]
     if _MEANT.get(token) in expected or (token in ("=", "&", "|") and "->" in expected):
         return [f"write `{_MEANT[token]}` for `{token}`"]
+    if expected == {":"} and before in ("always", "never"):
+        return [f"a lemma has a name: write `lemma Name: {before} condition;`"]
+    if "always" in expected and "upon" not in expected and before == ":" and not did_you_mean(token, expected):
+        return ["write `lemma Name: always condition;`"]
+    if re.search(r"\b(all|some)\s*\(\s*\w+(\s+in\s+|\s*:\s*)(honest|correct)\s*\Z", text[max(0, at - 200) : at]):
+        return [f"write `all(p: {before}: condition)` or `some(p: {before}: condition)`"]
     if token in ("then", "do") and "{" in expected:
         return [f"the statements follow in braces, without `{token}`"]
     if token == "to" and ";" in expected:
         return ["every message is broadcast: let its receivers test `leader` if it is meant for the leader"]
     if token == "from" and "->" in expected:
         return ["write `K of M(...)` for K senders, and `from leader` where the message is declared"]
-    if token in _HEADS and "send" in expected:
+    if token in RULE_HEADS and "send" in expected:
         return ["the `}` of the rule before it may be missing"]
     if token in language.reserved and NAME in expected and "(" not in expected:
         return [f"`{token}` cannot be a name"]
@@ -146,13 +160,13 @@ def _describe(expected: set[str]) -> str:
     if "send" in expected:
         return "a statement or `}`"
     if "never" in expected:
-        return "`never`, `reachable` or a rule" if "upon" in expected else "`never` or `reachable`"
+        return "`always`, `never`, `reachable` or a rule" if "upon" in expected else _CLAIMS
     if "all" in expected:
         return "an expression"
     if "{" in expected and "-" in expected and NAME in expected:
         return "a type"
     if "->" in expected or "*" in expected:
-        rest = sorted(expected - _OPERATORS - _HEADS)
+        rest = sorted(expected - _OPERATORS - RULE_HEADS)
         return listing([*[CLASSES.get(token, f"`{token}`") for token in rest], "an operator"], "or")
     if "+=" in expected:
         return "`=`"

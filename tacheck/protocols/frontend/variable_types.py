@@ -85,6 +85,8 @@ class Inference:
                 inner = operands(node)
             case "at":
                 inner = node.args[:1]
+            case "all_of" if self._declared.process_set(node):  # true anyway if there is no such process
+                inner = []
             case "of" | "all_of":
                 inner = node.args[-1:]
             case _:

@@ -25,7 +25,7 @@ def unused_parts(protocol: p.Protocol) -> Iterator[Finding]:
 
 
 def _variables(protocol: p.Protocol, everything: list[p.Expression], steps: list[p.Statement]) -> Iterator[Finding]:
-    read = {part.variable for part in everything if isinstance(part, p.Read)}
+    read = {part.variable for part in everything if isinstance(part, p.Read | p.FirstValue)}
     assigned = {step.variable for step in steps if isinstance(step, p.Assign)}
     for variable in protocol.variables:
         name = variable.name

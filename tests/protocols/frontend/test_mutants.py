@@ -6,7 +6,7 @@ import re
 
 from tacheck.core.errors import TacheckError
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import children, evaluated, statements
+from tacheck.protocols.ast.walk import children, evaluated, is_monotone, statements
 from tacheck.protocols.frontend.loader import loads_protocol
 from tacheck.text.sources import bundled_protocols
 from tests.protocols.frontend.scope import SCOPE
@@ -17,7 +17,9 @@ RARE = """type U = {u, w}?; round var y: U = none;
   upon f(k) @ max(q, 1) && step >= two {
     if k < 2 { k++; } else if any bool { y = any U; } bit = local coin; next round; }
   upon all(v: Value: B(v) || quorum(_)) && tip extends genesis { decide (k + 1) % 3; send S, C(tip.round, x); }
-  X: never decided(_) && N % 2 of C(highest _, _) @ _; check Progress(2);"""
+  X: never decided(_) && N % 2 of C(highest _, _) @ _; check Progress(2);
+  lemma L: always 1 of honest A(v) @ r -> some(p: correct: first(p.x) == v && p.round >= r && !p.decided(_));
+  Y: always all(p: honest: all(o: honest: p != o && p.tip extends b <-> (o.leader -> Q of correct {D(b), S} @ o.q)));"""
 TEXTS = [*(re.sub("//.*", "", path.read_text(encoding="utf-8")) for path in bundled_protocols()), SCOPE % RARE]
 TOKENS = [re.findall(r"\w+|&&|\|\||->|[<>=!]=|\.\.|\S", text) for text in TEXTS]
 ODD = ["_", "none", "⊥", "-1", "0", "$", "${a}", '"', "/*", "∀", "[]", "when", "do", "any Value", "( )", "{ }", "é"]
@@ -53,7 +55,7 @@ class Promises:
         for message in self.protocol.messages:
             self.condition(message.carries, self.introduce(set(), message.fields))
         for claim in self.protocol.properties:
-            self.condition(claim.condition, set())
+            self.condition(claim.condition, set(), in_claim=True)
         for rule in self.protocol.rules:
             known = self.introduce(set(), rule.variables)
             self.condition(rule.condition, known)
@@ -74,16 +76,21 @@ class Promises:
         self.introduced.update(variables)
         return known | set(variables)
 
-    def condition(self, node, known):
+    def condition(self, node, known, *, in_claim=False):
+        assert in_claim or is_monotone(node)
         match node:
+            case p.Not(body):
+                self.condition(body, known, in_claim=in_claim)
+            case p.AllProcesses(variable, _, body) | p.SomeProcess(variable, _, body):
+                self.condition(body, self.introduce(known, [variable]), in_claim=in_claim)
             case p.And(parts) | p.Or(parts):
                 for part in parts:
-                    self.condition(part, known)
+                    self.condition(part, known, in_claim=in_claim)
             case p.Exists(variables, body):
-                self.condition(body, self.introduce(known, variables))
+                self.condition(body, self.introduce(known, variables), in_claim=in_claim)
             case p.AllOf(variable, body) | p.AllRounds(variable, _, _, body):
                 assert all(p.Kind.ROUND in self.kinds(end, known) for end in children(node)[:-1])
-                self.condition(body, self.introduce(known, [variable]))
+                self.condition(body, self.introduce(known, [variable]), in_claim=in_claim)
             case p.Count():
                 inside = self.introduce(known, node.each)
                 assert p.Kind.ROUND in self.kinds(node.round, known) and p.Kind.BOOL in self.kinds(node.side, inside)
@@ -112,6 +119,9 @@ class Promises:
                 }[type(value)]
             case p.Read(name):
                 return self.kinds_of(self.types[name])
+            case p.StateOf() | p.FirstValue():
+                assert below[0] == {p.Kind.PROCESS}
+                return below[1] if below[1:] else self.kinds_of(self.types[node.variable])
             case p.Bound(type=declared) | p.AnyOf(declared):
                 assert isinstance(node, p.AnyOf) or node in known
                 return self.kinds_of(declared)

@@ -77,9 +77,9 @@ X: never ^Q of A(_);                                 # needs its round
 X: never ^quorum(v) && A(v) @ 1;                     # needs its round
 X: never S @ ^round;                                 # cannot mention `round`
 X: reachable ^flag;                                  # cannot mention `flag`
-{ decide x; } X: never !^decided(_);                 # `decided` cannot stand under `!`
+{ decide x; } X: never ^decided(_) == true;          # `decided` cannot stand inside `==`
 X: never ^decided(_);                                # no rule of this protocol decides
-upon ^decided(x) { }                                 # only stand in `never` and `reachable`
+upon ^decided(x) { }                                 # only stand in a property
 { decide tip; } check ^Validity;                     # exactly one input
 input y: Value; { decide x; } check ^Validity;       # there are `x` and `y`
 check ^Agreemnt;                                     # did you mean `Agreement`?

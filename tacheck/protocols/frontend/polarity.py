@@ -1,0 +1,53 @@
+"""Polarity analysis of the parse tree of a property: which parts of a condition it needs true, and which false."""
+
+from collections.abc import Callable, Iterator
+
+from tacheck.core.limits import MAX_DEPTH
+from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
+
+QUANTIFIERS = ("all_between", "all_of", "some_between", "some_of")
+
+
+def signed_parts(root: Node, *, positive: bool) -> Iterator[tuple[Node, bool]]:
+    """The condition and the conditions in it, each with its polarity. Each side of a `<->` comes with both."""
+    stack, seen = [(root, positive)], set()
+    while stack:
+        node, sign = part = stack.pop()
+        if part not in seen:
+            seen.add(part)
+            yield part
+            stack += _children(node, positive=sign)
+
+
+def necessary(node: Node, of_atom: Callable[[Node, bool], set[str]], *, positive: bool, depth: int = 0) -> set[str]:
+    """The facts that follow if the condition has this truth value, given those that follow from each atom."""
+    node = unbracketed(node)
+    if depth >= MAX_DEPTH:
+        raise node.error(TOO_DEEP)
+    universal = node.kind in QUANTIFIERS and node.kind.startswith("all") == positive
+    if universal or node.kind in ("iff", "braces"):  # a range can be empty, and one of the patterns is enough
+        return set()
+    below = [
+        necessary(part, of_atom, positive=sign, depth=depth + 1) for part, sign in _children(node, positive=positive)
+    ]
+    is_disjunction = node.kind in (("or", "implies") if positive else ("and",))
+    return set.intersection(*below) if is_disjunction else of_atom(node, positive).union(*below)
+
+
+def _children(node: Node, *, positive: bool) -> list[tuple[Node, bool]]:
+    match node.kind:
+        case "and" | "or":
+            return [(part, positive) for part in operands(node)]
+        case "not":
+            return [(node.args[0], not positive)]
+        case "implies":
+            return [(node.args[0], not positive), (node.args[1], positive)]
+        case "iff":
+            return [(side, sign) for side in node.args for sign in (True, False)]
+        case "group" | "at":
+            return [(node.args[0], positive)]
+        case "braces":
+            return [(pattern, positive) for pattern in node.args[0]]
+        case kind if kind == "of" or kind in QUANTIFIERS:
+            return [(node.args[-1], positive)]
+    return []
