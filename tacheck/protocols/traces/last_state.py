@@ -22,6 +22,7 @@ from tacheck.protocols.semantics.replay import replay, run
 from tacheck.protocols.semantics.safety import decisions
 from tacheck.protocols.traces.expression_text import expression_text
 from tacheck.protocols.traces.wording import Names, joined
+from tacheck.text.style import counted
 
 _WITH_CONDITION = ("never", "always", "reachable")
 
@@ -85,10 +86,9 @@ def sentence(fact: Fact, names: Names) -> str:
 def _count_text(count: Tally, names: Names) -> str:
     if len(count.messages) >= count.needed:
         return f"there is {names.messages([count], None)}" if count.messages else "it needs no sender"
-    kind = "" if count.among == "any" else f"{count.among} "
-    if not count.messages:
-        return f"no {kind}process has sent {names.wanted(count, None)}"
-    return f"it needs {count.needed} {kind}senders, and there is only {names.messages([count], None)}"
+    needed = counted(count.needed, "sender" if count.among == "any" else f"{count.among} sender")
+    found = f"only {names.messages([count], None)}" if count.messages else "none"
+    return f"it needs {needed}, and has {found}"
 
 
 class _Explainer:

@@ -34,11 +34,11 @@ STEPS = step(1, 0), step(2, 0), step(2, 1), crash(2), step(3, 2)
         ("decided(2)", "`decided(2)` is false: p2 has decided 1"),
         (
             "2 of correct M(1) @ 1",
-            "`2 of correct M(1) @ 1` is false: it needs 2 correct senders, and there is only M(1) @ 1 from p1",
+            "`2 of correct M(1) @ 1` is false: it needs 2 correct senders, and has only M(1) @ 1 from p1",
         ),
         (
             "all(p: honest: 1 of honest M(_) @ p.round)",
-            "`1 of honest M(_) @ p3.round` is false (p3.round = 2): no honest process has sent M(_) @ 2",
+            "`1 of honest M(_) @ p3.round` is false (p3.round = 2): it needs 1 honest sender, and has none",
         ),
         ("!(3 of {M(k) : k < 2} @ 1)", "`3 of {M(k) : k < 2} @ 1` is true: there is {M(1) @ 1 from p1, p2;"),
         (
