@@ -1,3 +1,4 @@
+// The script of the HTML report: step through a counterexample with the buttons, the arrow keys or a click.
 "use strict";
 
 // The page already holds every step. The script only shows one of them: on the diagram of an automaton ...

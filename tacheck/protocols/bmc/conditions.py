@@ -12,14 +12,13 @@ from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.network import WILDCARD, Alternative, Fields, Network, Source
-from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Reads, Survey, conjuncts, name_of
+from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ONE_SENDER, ROUND, Reads, Survey, conjuncts, name_of
 from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, Domains, PoolBlock, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
 
 Scope = dict[str, Symbolic]
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv, "%": operator.mod}
-_ONE = Linear(constant=1)
 #: The type of a choice that is a local coin, by identity.
 TOSS = Type(Kind.RANGE, (0, 1))
 #: A quantifier is expanded if it has at most this many bindings.
@@ -321,7 +320,7 @@ class Evaluator:
 
     def _highest(self, threshold: Linear, message: str, fields: Fields, round: int) -> int:
         """The sender of the witness is among those who are counted, since its first field is low enough."""
-        witness = self._enough(_ONE, (Alternative(message, fields),), round)
+        witness = self._enough(ONE_SENDER, (Alternative(message, fields),), round)
         if witness == FALSE:
             return FALSE
         first, *others = self.problem.messages[message].fields

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Kind, Upon, Variable
-from tacheck.protocols.ast.walk import rule_parts
+from tacheck.protocols.ast.walk import mentions
 from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.conditions import TOSS, Scope
 from tacheck.protocols.bmc.encoding import RoundState, Step, Unrolling
@@ -65,7 +65,7 @@ class LivenessEncoding:
     def _tosses(self, step: Step) -> int:
         if step.rule is None:
             return FALSE
-        if any(isinstance(node, tree.CommonCoin) for node in rule_parts(self._unrolling.protocol.rules[step.rule])):
+        if mentions(tree.CommonCoin, self._unrolling.protocol.rules[step.rule]):
             return step.taken
         tossed = self._circuit.some(choice.made for choice in step.choices if choice.type is TOSS)
         return self._circuit.both(step.taken, tossed)

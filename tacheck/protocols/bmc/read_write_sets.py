@@ -6,12 +6,13 @@ from typing import NamedTuple, assert_never
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import Claim, Expression, Kind, Protocol, Statement, Upon
-from tacheck.protocols.ast.walk import children, introduced, is_monotone, rule_parts, statements, walk
+from tacheck.protocols.ast.walk import children, introduced, is_monotone, mentions, rule_parts, statements, walk
+from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.polarity import signed
 
 #: The names under which a scope holds what is not a variable.
 ROUND, LEADER, COIN = "@round", "@leader", "@coin"
-_ONE = Linear(constant=1)
+ONE_SENDER = Linear(constant=1)
 
 
 class Reads(NamedTuple):
@@ -95,14 +96,10 @@ class Survey:
         numbers = [node.value for node in nodes if isinstance(node, tree.Constant)]
         self.constants = sorted({number for number in numbers if isinstance(number, int)})
         thresholds = [node.threshold for node in nodes if isinstance(node, tree.Count)]
-        self.thresholds = list(dict.fromkeys([_ONE, *thresholds]))
-        self.has_rounds = protocol.catch_up or any(
-            isinstance(node, tree.NextRound) for rule in protocol.rules for node in statements(rule.body)
-        )
+        self.thresholds = list(dict.fromkeys([ONE_SENDER, *thresholds]))
+        self.has_rounds = protocol.catch_up or mentions(tree.NextRound, *protocol.rules)
         self.has_common_coin = any(isinstance(node, tree.CommonCoin) for node in nodes)
-        self.has_leader = any(message.from_leader for message in protocol.messages) or any(
-            isinstance(node, tree.IsLeader) for node in nodes
-        )
+        self.has_leader = has_leaders(protocol) or mentions(tree.IsLeader, claim.condition)
         self.has_blocks = any(
             field.type.kind is Kind.BLOCK for message in protocol.messages for field in message.fields
         )
@@ -121,7 +118,7 @@ class Survey:
         for node, positive in signed(condition, sign):
             if isinstance(node, tree.Count) and not positive:
                 # `highest` also asks for one sender, and a certificate has counts of its own.
-                yield from (node.threshold, _ONE)
+                yield from (node.threshold, ONE_SENDER)
                 for pattern in node.patterns:
                     yield from self._negated_thresholds(self.messages[pattern.message].carries, sign=False)
 
@@ -175,5 +172,4 @@ def _is_of_correct(node: Expression) -> bool:
 
 def _is_stateless(rule: Upon) -> bool:
     changes = not all(isinstance(node, tree.Send | tree.Decide | tree.If) for node in statements(rule.body))
-    chooses = any(isinstance(node, tree.Nondeterministic) for node in rule_parts(rule))
-    return not (changes or chooses or rule.once or rule.kind == "entry")
+    return not (changes or mentions(tree.Nondeterministic, rule) or rule.once or rule.kind == "entry")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tacheck.core.execution import Block, Datum, Execution, ProcessId, Value
+from tacheck.core.execution import Action, Block, Datum, Execution, ProcessId, Value
 from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.semantics.record import Event, Record, Tally
 from tacheck.protocols.traces.last_state import Fact, explained, sentence
@@ -57,15 +57,16 @@ def plain(datum: Datum, names: Names) -> bool | int | str | None:
     return names.datum(datum) if isinstance(datum, Value | Block | ProcessId) else datum
 
 
+def action_json(action: Action) -> Json:
+    """The fields of a step that the JSON output and ITF traces share."""
+    return {"process": action.process, "round": action.round, "kind": action.kind, "rule": action.rule}
+
+
 def step_json(record: Record, event: Event, names: Names) -> Json:
     action = event.action
     rule = None if action.rule is None else record.protocol.rules[action.rule]
     variables = zip(rule.variables if rule else (), action.bindings, strict=True)
-    return {
-        "process": action.process,
-        "round": action.round,
-        "kind": action.kind,
-        "rule": action.rule,
+    return action_json(action) | {
         "name": rule and rule.name,
         "line": rule and rule.position and rule.position.line,
         "bindings": {variable.name: plain(datum, names) for variable, datum in variables},

@@ -14,7 +14,7 @@ from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.record import Record
 from tacheck.protocols.semantics.strategy_replay import ProtocolStrategy, play
 from tacheck.protocols.semantics.values import ancestors, order
-from tacheck.protocols.traces.as_json import last_state_json
+from tacheck.protocols.traces.as_json import action_json, last_state_json
 from tacheck.protocols.traces.last_state import explained
 from tacheck.protocols.traces.saved_runs import SavedRule, SavedRun, saved_rule
 from tacheck.protocols.traces.wording import Names
@@ -32,7 +32,7 @@ def trace_json(protocol: Protocol, execution: Execution, stamp: Json, claim: Cla
     states = [{"#meta": {}, **parameters, **variables}]
     for event in record.events:
         processes[event.action.process] = event.after
-        states.append({"#meta": {"step": _action_json(event.action)}, **_state(record, names, processes)})
+        states.append({"#meta": {"step": _saved_action(event.action)}, **_state(record, names, processes)})
     saved = {
         "kind": "protocol",
         "byzantine": sorted(execution.byzantine),
@@ -105,12 +105,8 @@ def _exact(datum: Datum) -> object:
     return {"value": datum.number} if isinstance(datum, Value) else datum
 
 
-def _action_json(action: Action) -> Json:
-    return {
-        "process": action.process,
-        "round": action.round,
-        "kind": action.kind,
-        "rule": action.rule,
+def _saved_action(action: Action) -> Json:
+    return action_json(action) | {
         "bindings": [*map(_exact, action.bindings)],
         "choices": [*map(_exact, action.choices)],
         "unsent": list(action.unsent),
@@ -119,7 +115,7 @@ def _action_json(action: Action) -> Json:
 
 def strategy_traces(protocol: Protocol, strategy: ProtocolStrategy, stamps: Iterable[Json]) -> list[Json]:
     """One for each branch that returns, with the run up to there. Each holds the whole strategy too."""
-    branches = saved_branches(strategy, _action_json)
+    branches = saved_branches(strategy, _saved_action)
     return [
         trace_json(protocol, play(strategy, leaf), stamp | {"branch": leaf, "strategy": branches})
         for leaf, stamp in zip(strategy.leaves, stamps, strict=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tacheck.core.execution import Execution
 from tacheck.protocols.ast import nodes as p
+from tacheck.protocols.ast.walk import mentions
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.record import Event, Record
@@ -104,7 +105,8 @@ def _starts(record: Record, names: Names) -> list[tuple[str, str]]:
 
 
 def _about_round(record: Record, names: Names, round_: int) -> str:
-    facts = [f"led by {names.process(record.leaders.of(round_))}"] if has_leaders(record.protocol) else []
+    is_led = has_leaders(record.protocol) or (record.claim and mentions(p.IsLeader, record.claim.condition))
+    facts = [f"led by {names.process(record.leaders.of(round_))}"] if is_led else []
     coins = {event.coin for event in record.events if event.action.round == round_ and event.coin is not None}
     facts += [f"the common coin is {coin}" for coin in coins]
     if record.claim and record.claim.kind == "Progress" and round_ in record.finding.rounds:
