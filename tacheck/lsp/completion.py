@@ -62,8 +62,9 @@ def completions(project: Project, path: str, offset: int) -> Completions:
         begin = start
     expected = dialect.expected(parsable[:begin] + text[begin:start]) or dialect.expected(text[:start])
     words = {word: KEYWORD for word in sorted(expected) if word.isalpha() and word not in _FOREIGN}
-    if NAME in expected or not expected:
-        before = [token.text for token in tokens(text, piece.start if piece else start, start)]
+    before = [token.text for token in tokens(text, piece.start if piece else start, start)]
+    # With nothing after it, the parser takes the `honest` of `K of honest` for a message.
+    if NAME in expected or not expected or before[-2:] in [["of", word] for word in PROCESS_SETS]:
         choose = _in_protocol if dialect is dialects.PROTOCOL else _in_automaton
         names, narrowed = choose(before, _known(project.names(path), project.models_of(path), path, piece))
         words = names if narrowed else {**words, **names}
