@@ -19,6 +19,7 @@ CONSTANTS = {
     "Value": [],
     "Round": ["0", "1"],
     "Block": ["genesis"],
+    "Process": [],
 }
 
 
@@ -230,6 +231,49 @@ class Writer:
         one, other = (f"{threshold} of {name}({', '.join(['_'] * (len(types) - 1) + [last])})" for last in "vw")
         return f"{one} @ r && {other} @ {later} && v != w" + (" && r < s" if later == "s" else "")
 
+    def process_quantifier(self, scope, depth):
+        self.fresh += 1
+        name, inner = f"p{self.fresh}", scope.copy()
+        parts = [(f"{name}.{variable}", type_) for variable, type_ in self.variables] * 2
+        parts += [(f"first({name}.x)", self.data), (f"{name}.round", "Round"), (f"{name}.leader", "bool")]
+        inner.names += [(name, "Process"), *self.random.sample(parts, 2)]
+        kind, among = self.pick(["all", "some"]), self.pick(["honest", "honest", "correct"])
+        return f"{kind}({name}: {among}: {self.formula(inner, depth)})"
+
+    def atom(self, scope):
+        roll, processes, datum = self.random.random(), scope.of("Process"), self.term(self.data, scope)
+        if roll < 0.15 and datum:
+            return f"{self.pick(processes)}.decided({datum})" if processes else f"decided({datum})"
+        if roll < 0.6 and scope.names:
+            return self.comparison(scope)
+        count = self.count(scope, self.messages, binds=False, when="_" if self.chance(0.2) else None)
+        return count.replace(" of ", f" of {self.pick(['honest ', 'honest ', 'correct ', ''])}", 1)
+
+    def formula(self, scope, depth):
+        """Any Boolean combination of counts, decisions and the states of processes."""
+        roll = self.random.random()
+        if depth == 0 or roll < 0.15:
+            return self.pick(["({})", "({})", "!({})"]).format(self.atom(scope))
+        if roll < (0.35 if scope.of("Process") else 0.65):
+            return self.process_quantifier(scope, depth - 1)
+        if roll > 0.95 and self.data != "Block":
+            inner = scope.copy()
+            name = self.new_name(inner, self.data)
+            return f"{self.pick(['', '!'])}all({name}: {self.data}: {self.formula(inner, depth - 1)})"
+        connective = self.pick(["&&", "||", "||", "->", "->", "<->"])
+        return f"({self.formula(scope, depth - 1)} {connective} {self.formula(scope, depth - 1)})"
+
+    def invariant(self):
+        scope, roll = Scope(has_round=False), self.random.random()
+        if roll < 0.35:
+            return self.formula(scope, 3)
+        premise = f"decided({self.new_name(scope, self.data)})" if roll < 0.6 else self.count(scope, self.messages)
+        return f"{premise} -> {self.formula(scope, 2)}"
+
+    def invariants(self):
+        lines = [f"{self.pick(['', '', 'lemma '])}Keeps{index}: always {self.invariant()};" for index in range(4)]
+        return [*lines, f"Meets: {self.pick(['never', 'reachable'])} {self.formula(Scope(has_round=False), 3)};"]
+
     def claims(self):
         checks = ["Agreement", *(["Validity"] if self.data != "Block" else [])]
         checks += self.random.sample(["Totality", "RoundsEnd", "Progress", "Progress(2)", "Termination"], 2)
@@ -241,7 +285,9 @@ def _without_lone_names(line):
     return re.sub(r"\bn\d+\b", lambda name: name[0] if len(re.findall(rf"\b{name[0]}\b", line)) > 1 else "_", line)
 
 
-def free_form(random):
+def free_form(random, *, invariants=False):
+    """With `invariants` the claims are mostly `always`, negate counts, and speak of the states of processes."""
     writer = Writer(random)
-    lines = [random.choices(HEADS, [5, 2, 3, 1, 1])[0], *writer.declarations(), *writer.rules(), *writer.claims()]
+    lines = [random.choices(HEADS, [5, 2, 3, 1, 1])[0], *writer.declarations(), *writer.rules()]
+    lines += writer.invariants() if invariants else writer.claims()
     return "protocol Random {\n" + "".join(f"  {_without_lone_names(line)}\n" for line in lines) + "}\n"

@@ -54,7 +54,10 @@ def bundled_text(name):
 
 
 def random_case(seed, family=None):
-    """Without a family, mostly those that are quick to explore."""
+    """Without a family, mostly those that are quick to explore.
+
+    One more family is drawn only by name: "invariants" has free rules, with true and false `always` claims.
+    """
     random = Random(seed)
     family = family or random.choices(FAMILIES, [10, 5, 4, 1])[0]
     while True:
@@ -62,7 +65,7 @@ def random_case(seed, family=None):
         if not readable(text) or not sizes(_read(text)):
             continue
         # Random rules often get nowhere, and then all is safe for a dull reason.
-        if family != "free" or random.random() < 0.1 or _decides(_read(text)):
+        if family not in ("free", "invariants") or random.random() < 0.1 or _decides(_read(text)):
             return Case(f"seed {seed}, {family}: {title}", text)
 
 
@@ -76,8 +79,8 @@ def _decides(protocol):
 
 
 def _draft(random, family):
-    if family == "free":
-        return "random rules", free_form(random)
+    if family in ("free", "invariants"):
+        return "random rules", free_form(random, invariants=family == "invariants")
     if family == "mutant":
         title = random.choice(SMALL)
         text = bundled_text(title)

@@ -3,11 +3,13 @@
 import os
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 
 from tacheck.core.execution import GENESIS, Action, Block, Execution, Loop, Value
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import SAFETY, Kind
+from tacheck.protocols.ast.walk import is_monotone, rewritten
+from tacheck.protocols.ast.walk import mentions as has_node
 from tacheck.protocols.semantics.effects import applied, hindrance, rounds_served
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.instance import Instance
@@ -23,8 +25,9 @@ EFFORT = int(os.environ.get("TACHECK_INTERPRETER_EFFORT", "1"))
 class Truth:
     """Tries every datum of a domain that is well beyond what the run uses, and every message of every sender."""
 
-    def __init__(self, machine, last_round):
-        self.machine = machine
+    def __init__(self, machine, last_round, execution=None):
+        """The execution is needed only for `first(p.x)`."""
+        self.machine, self.execution = machine, execution
         blocks = [GENESIS]
         for round_ in range(1, last_round + 1):
             blocks += [Block(round_, parent, number) for parent in blocks for number in range(2)]
@@ -60,16 +63,38 @@ class Truth:
             case p.AllRounds(variable, low, high, body):
                 rounds = range(evaluate(low, scope), evaluate(high, scope) + 1)
                 return all(self.holds(body, scope.bind([variable], [k])) for k in rounds)
-            case p.Decided(value):
-                return any(evaluate(value, scope) in process.decided for process in self.machine.processes.values())
+            case p.Not(body):
+                return not self.holds(body, scope)
+            case p.AllProcesses(variable, among, body) | p.SomeProcess(variable, among, body):
+                cases = [self.holds(self._of_process(body, variable, n), scope) for n in self._among(among)]
+                return all(cases) if isinstance(node, p.AllProcesses) else any(cases)
+            case p.Decided(value, by):
+                numbers = self._among("honest") if by is None else [by.value]
+                return any(evaluate(value, scope) in self.machine.processes[n].decided for n in numbers)
             case p.Count():
                 return self._count(node, scope)
         return evaluate(node, scope)
 
+    def _among(self, who):
+        machine = self.machine
+        return {"any": range(1, machine.instance.size + 1), "honest": machine.processes, "correct": machine.correct}[
+            who
+        ]
+
+    def _of_process(self, body, variable, number):
+        """The body with constants for the process and for all that is read of it."""
+        machine, process = self.machine, self.machine.processes[number]
+        known = {variable: number, p.StateOf(variable, p.CurrentRound()): process.round}
+        known[p.StateOf(variable, p.IsLeader())] = machine.leaders.of(process.round) == number
+        for name, datum in zip(machine.instance.names, process.values, strict=True):
+            known[p.StateOf(variable, p.Read(name))] = datum
+            known[p.FirstValue(variable, name)] = self.execution.initial[number][name]
+        return rewritten(body, lambda node: p.Constant(known[node]) if node in known else None)
+
     def _count(self, count, scope):
         instance, round_ = self.machine.instance, evaluate(count.round, scope)
         open_ = round_ >= 1 and (scope.round is None or round_ <= scope.round)
-        everyone = range(1, instance.size + 1) if open_ else []
+        everyone = self._among(count.senders) if open_ else []
 
         def fits(sender):
             return any(
@@ -103,7 +128,11 @@ def broken_claims(protocol, at, universe, most_states):
     instance, found, states = Instance(protocol, at), set(), 0
     numbers, rounds = range(1, instance.size + 1), range(1, universe.rounds + 1)
     honest = numbers[instance.byzantine :]
-    leaders = product(numbers if has_leaders(protocol) else honest[-1:], repeat=universe.rounds)
+    conditions = [claim.condition for claim in protocol.properties]
+    # No crash helps to break a monotone claim, and those within a step multiply the states.
+    interrupts = not all(map(is_monotone, conditions))
+    led = has_leaders(protocol) or has_node(p.IsLeader, *conditions)
+    leaders = product(numbers if led else honest[-1:], repeat=universe.rounds)
     coins = product((0, 1) if mentions(protocol, p.CommonCoin) else (0,), repeat=universe.rounds)
     for starts, leader, coin in product(product(universe.starts(instance), repeat=len(honest)), leaders, coins):
         start = Execution(
@@ -121,7 +150,8 @@ def broken_claims(protocol, at, universe, most_states):
             if states > most_states:
                 raise TooLarge
             machine.processes = processes
-            following = list(_steps(machine, universe))
+            machine.correct = [number for number, process in processes.items() if not process.crashed]
+            following = list(_steps(machine, universe, interrupts))
             for claim in protocol.properties:
                 if claim.name not in found and _breaks(machine, claim, replace(start, steps=steps), universe):
                     found.add(claim.name)
@@ -147,12 +177,13 @@ def _breaks(machine, claim, execution, universe):
     return True
 
 
-def _steps(machine, universe):
+def _steps(machine, universe, interrupts):
     instance, network = machine.instance, machine.existing()
     for number, process in machine.processes.items():
         if process.crashed:
             continue
-        if sum(other.crashed for other in machine.processes.values()) < instance.crashes:
+        may_crash = sum(other.crashed for other in machine.processes.values()) < instance.crashes
+        if may_crash:
             yield Action(number, process.round, "crash"), process._replace(crashed=True)
         if process.round <= universe.rounds:
             for _, choices, effect in universe.ways_to_catch_up(instance, process):
@@ -166,3 +197,7 @@ def _steps(machine, universe):
                 for move in universe.moves(instance, process, rule, scope, universe.bindings(network, rule, scope)):
                     action = Action(number, round_, "rule", index, move.bindings, move.choices)
                     yield action, applied(instance, process, move.effect, index, round_)
+                    sends = range(len(move.effect.sends) if may_crash and interrupts else 0)
+                    for unsent in [chosen for size in sends for chosen in combinations(sends, size + 1)]:
+                        cut = replace(action, unsent=unsent)
+                        yield cut, machine.foresee(cut).after

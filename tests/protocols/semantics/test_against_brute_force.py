@@ -80,6 +80,53 @@ def compare_explorations(seed, most_states):
     return len(protocol.properties)
 
 
+def _is_true_at_the_end(protocol, claim, execution):
+    """By the interpreter, and by trying all data. The latter is None where no domain is both small and large enough."""
+    machine = Machine(protocol, execution)
+    for action in execution.steps:
+        machine.take(action)
+    found = machine.existing().holds(claim.condition, Scope())
+    if Kind.BLOCK in kinds_of_types(protocol):
+        return found, None
+    return found, Truth(machine, 4, execution).holds(claim.condition, Scope())
+
+
+def compare_invariants_on_a_run(seed):
+    """The truth values that were compared."""
+    case, random, compared = random_case(seed, "invariants"), Random(seed), []
+    protocol, at = case.protocol, random.choice(sizes(case.protocol, most=3))
+    execution = random_run(protocol, at, seed, steps=random.choice([3, 8, 20]), rounds=3, values=2)
+    for claim in protocol.properties:
+        found, expected = _is_true_at_the_end(protocol, claim, execution)
+        if expected is not None:
+            assert found == expected, (seed, claim.name, at, case.text)
+            compared.append(found)
+    return compared
+
+
+def compare_explored_invariants(seed, most_states):
+    """For each claim that was compared, whether some run breaks it."""
+    case, random, compared = random_case(seed, "invariants"), Random(seed), []
+    protocol, rounds, small = case.protocol, random.choice([1, 2, 2]), sizes(case.protocol, most=2)
+    if not small:
+        return []
+    at = random.choice(small)
+    try:
+        broken = broken_claims(protocol, at, Universe(rounds, 2), most_states)
+    except (TooLarge, Undecided):
+        return []
+    for claim in protocol.properties:
+        result = explore(protocol, claim, at, Budget(), max_rounds=rounds, max_values=2)
+        run, where = result.counterexample or result.witness, (seed, claim.name, at, rounds, case.text)
+        assert "internal" not in (result.reason or ""), where
+        if run is not None:
+            assert False not in _is_true_at_the_end(protocol, claim, run), where
+        elif "is not explored" not in (result.reason or ""):
+            assert claim.name not in broken, where
+        compared.append(run is not None)
+    return compared
+
+
 def compare_lassos(seed):
     """Close random runs into loops in every way. If the replay takes one, the explorer must not say `holds`."""
     random = Random(seed)
@@ -126,3 +173,16 @@ def test_conditions_are_decided_as_over_a_large_domain(batch):
 def test_the_explorer_finds_what_all_interleavings_do(batch):
     most_states = 150 if EFFORT == 1 else 3000
     assert sum(compare_explorations(seed, most_states) for seed in range(20 * batch, 20 * (batch + 1))) > 0
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_claims_about_processes_are_decided_as_over_a_large_domain(batch):
+    compared = [truth for seed in range(25 * batch, 25 * (batch + 1)) for truth in compare_invariants_on_a_run(seed)]
+    assert min(compared.count(True), compared.count(False)) >= 10
+
+
+@pytest.mark.parametrize("batch", range(EFFORT))
+def test_the_explorer_breaks_each_invariant_that_some_interleaving_does(batch):
+    most_states, seeds = 300 if EFFORT == 1 else 3000, range(25 * batch, 25 * (batch + 1))
+    compared = [is_broken for seed in seeds for is_broken in compare_explored_invariants(seed, most_states)]
+    assert min(compared.count(True), compared.count(False)) >= 5
