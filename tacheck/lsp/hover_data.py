@@ -19,7 +19,7 @@ from tacheck.protocols.parameters import population
 from tacheck.report.terminal import stated_text
 
 _LONGEST = 400
-#: How many are shown of the rules that a loop or a set makes of one written rule.
+#: A loop or a set expands one written rule into many. So many of them are shown.
 _MOST_RULES = 8
 _KINDS = {"kept": "var", "input": "input", "round": "round var"}
 
@@ -95,7 +95,7 @@ def _of_protocol(protocol: p.Protocol, places: SpanMapper) -> HoverData:
 
 
 def _counts(protocol: p.Protocol, rule: p.Upon) -> Iterator[str]:
-    """The quorum argument rests on how many senders of a count follow the protocol."""
+    """For each count, the least number of its senders that are honest, on which quorum intersection rests."""
     if not protocol.byzantine.terms and not protocol.byzantine.constant:
         return
     for count in walk(rule.condition):

@@ -37,7 +37,8 @@ from tacheck.protocols.frontend.polarity import QUANTIFIERS
 from tacheck.text.sources import File
 from tacheck.text.tree import Node, unbracketed
 
-# What a name is read as. A member of an enumeration may be called like a message, and a field like anything.
+# The role decides what a name resolves to: a member of an enumeration may share the name of a message, and a field
+# may hide any name.
 _VALUE, _CONDITION, _DECLARED = "value", "condition", "declared"
 _OF_CONDITIONS = {"and", "or", "not", "implies", "iff", "upon", *CLAIM_KINDS}
 
@@ -59,11 +60,11 @@ def index_protocol(file: File) -> Index:
     index, path = Index(), os.path.realpath(file.path)
     tree = index.parse(path, file.read().text, dialects.PROTOCOL)
     if tree is not None:
-        _Walk(index, path).protocol(tree)
+        _Indexer(index, path).protocol(tree)
     return index
 
 
-class _Walk:
+class _Indexer:
     def __init__(self, index: Index, path: str) -> None:
         self._index, self._path = index, path
         self._declared: set[Symbol] = set()
@@ -79,7 +80,7 @@ class _Walk:
                 if item.kind == "name" and item.args[0] not in BUILT_IN:
                     self._introduce(item, self._symbol(MEMBERS, item), MEMBER)
         for node in declarations:
-            stack: _Parts = [(node, _Context(self._place(node.args[0] if node.kind == "lemma" else node.first)))]
+            stack: _Parts = [(node, _Context(self._span_at(node.args[0] if node.kind == "lemma" else node.first)))]
             while stack:
                 part, context = stack.pop()
                 if isinstance(part, list):
@@ -130,7 +131,7 @@ class _Walk:
             case "at" | "branch" | "conditional":
                 return [(args[0], condition), (args[1:], value)]
             case kind if kind in QUANTIFIERS:
-                variable = self._local(args[0], self._place(node), QUANTIFIED)
+                variable = self._local(args[0], self._span_at(node), QUANTIFIED)
                 if args[1].kind == "name" and args[1].args[0] in PROCESS_SETS:
                     self._processes.add(variable)
                 inside = condition._replace(known={**context.known, variable.name: variable})
@@ -144,7 +145,7 @@ class _Walk:
         return []
 
     def _signature(self, node: Node) -> _Parts:
-        owner, fields = self._place(node.args[0]), node.args[1]
+        owner, fields = self._span_at(node.args[0]), node.args[1]
         names = [field.args[0] for field in fields if field.kind == "field" and field.args[0].args[0] != "_"]
         known = {name.args[0]: self._local(name, owner, FIELD) for name in names}
         types = [field.args[1] if field.kind == "field" else field for field in fields]
@@ -180,5 +181,5 @@ class _Walk:
     def _symbol(self, space: str, node: Node) -> Symbol:
         return Symbol(self._path, space, node.args[0])
 
-    def _place(self, node: Node) -> Span:
+    def _span_at(self, node: Node) -> Span:
         return Span(self._path, node.offset, node.offset)

@@ -1,4 +1,4 @@
-"""The parameters of a protocol in the form of an automaton, for all that reasons about them or prints them."""
+"""The constraints on a protocol's parameters, also as an empty automaton for code that takes automata."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from tacheck.protocols.ast.nodes import Protocol
 
 
 def implied_assumptions(protocol: Protocol) -> tuple[Formula, ...]:
-    """That the numbers of processes make sense."""
+    """There is a process, no number of faults is negative, and not more than all are Byzantine."""
     implied = [
         compare(protocol.processes, ">=", 1),
         compare(protocol.byzantine, ">=", 0),

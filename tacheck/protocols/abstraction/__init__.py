@@ -1,1 +1,1 @@
-"""From a protocol to threshold automata, and proofs over them. `docs/explanation/compilation.md` has the argument."""
+"""Prove a protocol by abstracting its rounds to threshold automata. See `docs/explanation/compilation.md`."""

@@ -1,4 +1,4 @@
-"""Expressions and conditions over classes.
+"""Abstract interpretation of expressions and conditions over the finite classes of `classes`.
 
 Whatever value an expression has for real, its class is among those that `values` gives. Whenever a condition is true
 for real, some cube of its `guard` is true: counts stand only positively, so each may be replaced by something weaker.

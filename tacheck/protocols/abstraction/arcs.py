@@ -1,4 +1,4 @@
-"""From control flow to the locations of a threshold automaton, in which each sender counts once."""
+"""Turn a round's control-flow graph into the locations of a threshold automaton that counts each sender once."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple

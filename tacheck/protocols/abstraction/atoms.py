@@ -1,4 +1,4 @@
-"""Guards: the conditions on messages under which an abstract step can happen, in disjunctive normal form."""
+"""The guards of abstract steps: conditions on messages, coins and the leader, in disjunctive normal form."""
 
 from __future__ import annotations
 

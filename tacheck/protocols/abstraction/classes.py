@@ -1,4 +1,4 @@
-"""The finitely many classes into which values, rounds and blocks fall in one round, and what can be told from them.
+"""The abstract domain: finitely many classes of values, rounds and blocks, with abstract operations on them.
 
 Each thing lies in exactly one class. An operation gives every result that some members of its classes give, so a
 comparison that the classes leave open gives both truth values.

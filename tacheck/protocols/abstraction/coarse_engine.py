@@ -1,4 +1,4 @@
-"""An engine that never refines: it takes a solution of the coarsest schema for a run.
+"""A schema engine without refinement, which over-approximates the runs of an automaton by the coarsest schema.
 
 Its "no run" is the same proof as the default engine's. A solution that is no run only makes the compiler take a guard
 for one that can become true, which weakens the invariant, and a finer attempt follows if that matters.

@@ -1,4 +1,4 @@
-"""What is known after a round, from the steps that can happen in it. No solver is needed for this.
+"""Dataflow analysis of one abstract round: what is known at its end, given the steps that can happen in it.
 
 - *States.* A process leaves the round in a state that the live edges lead to.
 - *Needs.* A process got to its state by some path of live edges, so the atoms that all such paths ask for are true.

@@ -1,4 +1,4 @@
-"""What one process can do in one round, over classes: its states, and the steps between them.
+"""The abstract transition relation of one process in one round: its states and steps over the abstract domain.
 
 Every real step of a process that is not Byzantine is an edge between the classes of its states, with a cube that is
 true when the step happens, and with the classes of what it sends. A crash needs no edge: a process may stop anywhere,

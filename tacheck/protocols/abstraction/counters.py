@@ -1,4 +1,4 @@
-"""The shared variables of a round's automaton, and atoms as comparisons of them.
+"""Counter abstraction of messages: the shared variables of a round's automaton, and guards as comparisons of them.
 
 There is one counter for each set of message classes that some atom may count. It has every process that is not
 Byzantine and has sent one of them. So an atom that is true for real has a true comparison.

@@ -1,4 +1,4 @@
-"""A proof of safety in words: what each case supposes, and what is then true of the rounds."""
+"""Put a safety proof into words for `--explain`: what each case supposes, and the round invariants that refute it."""
 
 from __future__ import annotations
 

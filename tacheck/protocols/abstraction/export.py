@@ -1,4 +1,4 @@
-"""The multi-round automaton on which a safety property is checked, with the invariant that was found as a lemma.
+"""Build the multi-round threshold automaton of a safety property for `export` and `draw`, with its invariant.
 
 It has a copy of the control flow for each timeline of each scenario, with nothing left out by counting. In each round
 the shared variable `phase` chooses one copy, and the flag `done_P` says that the rounds so far were a path of

@@ -1,4 +1,4 @@
-"""The part of a round's control flow that processes can get to, by a first look that does no counting.
+"""Reachability in a round's abstract control-flow graph, over-approximated by ignoring thresholds.
 
 An atom of the current round is taken as possible once a message that may fit it can be sent, or if Byzantine senders
 alone can be enough. By induction on time, no real step is missed.

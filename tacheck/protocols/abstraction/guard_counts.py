@@ -1,4 +1,4 @@
-"""Which guards can become true in one round? This is where the engine counts.
+"""Ask the threshold-automata engine which guards can become true in one abstract round.
 
 The automaton has the round's control flow, cut down to what sends messages. Counters only grow, so a guard that a
 step of the round has met is still true at its end; the election of the leader aside, which is never asked about.

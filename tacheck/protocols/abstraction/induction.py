@@ -1,4 +1,4 @@
-"""The round invariants of one scenario: the least knowledge that the first round has and each round passes on.
+"""Compute the inductive round invariants of one scenario, as a least fixed point over its timelines.
 
 Every run of the scenario follows a path of timelines, and by induction on its rounds each starts within the knowledge
 of its timeline. So there is no such run if the last mark is never passed, or the forbidden event never happens.

@@ -1,4 +1,4 @@
-"""What is known at the start of a round: the invariant of one timeline."""
+"""The form of a round invariant: which local states and earlier messages are possible at the start of a round."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Variables that all processes have alike at the start of each round, such as the parity of the round.
+"""Find variables that are equal in all processes at the start of each round, and split a scenario by their value.
 
 If a variable has one first value, and its value on leaving a round is a function of that on entering, then by
 induction on the rounds it is the same for all. A scenario can then be split by that value at its first mark.

@@ -1,4 +1,4 @@
-"""The counts that rules read of earlier rounds, and above all the certificates of blocks: `K of Vote(b) @ b.round`."""
+"""Find the counts that rules read of earlier rounds, and split a scenario by which blocks have such certificates."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""From the syntax tree to a program with the same runs or, where single messages count as forged, with more.
+"""Lower a protocol to the intermediate form of `program`, with the same runs or, if messages are forged, more.
 
 - `K of M(highest q, v)` is K senders of an M with a first field of at most q, and one of `M(q, v)`. That sender is
   among the former, so it can be one of the K.

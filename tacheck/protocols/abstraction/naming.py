@@ -1,4 +1,4 @@
-"""Words for pins, classes and atoms, in terms of the protocol's own variables and messages."""
+"""Name the abstraction's constants, classes and guards for the user, by the protocol's own variables and messages."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One timeline of one scenario: its classes, its control flow, and the step from its invariant to the next."""
+"""One abstract round of a scenario: its domain, its control flow, and the post-image of its invariant."""
 
 from __future__ import annotations
 

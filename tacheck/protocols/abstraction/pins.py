@@ -1,4 +1,4 @@
-"""The few things that a proof keeps exact: rounds (its *marks*), values and blocks."""
+"""Pins: the Skolem constants of a negated property. They are the rounds (*marks*), values and blocks kept exact."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""All the ways to pin the variables of a condition, each as a scenario.
+"""Enumerate the equalities and orders that the variables of a condition can have, each as a scenario of pins.
 
 Whatever values the variables have for real, they are equal or different, and their rounds lie in some order, next to
 each other or not. One placement says just that, and a placement is dropped only if the condition is false under it.

@@ -1,4 +1,4 @@
-"""A protocol as the compiler sees it: counts are tallies, certificates are written out, and decisions are messages."""
+"""The abstraction's intermediate form: counts are tallies, certificates are inlined, and decisions are messages."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the rest of tacheck asks of the compiler: attempts at a proof, from cheap to fine."""
+"""The entry point of the abstraction: attempts to prove a property, from the coarsest precision to the finest."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Fewer scenarios with fewer pins. To forget a pin, or how far two marks are apart, can only add runs."""
+"""Simplify a set of scenarios by generalization and subsumption. To forget a pin or a distance only adds runs."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

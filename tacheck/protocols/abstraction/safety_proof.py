@@ -1,4 +1,4 @@
-"""Prove a safety property of a protocol: no scenario in which it is broken has a run."""
+"""Prove a safety property of a protocol: refute each scenario that would break it, by round invariants."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One way in which a property could be broken, in terms of pins."""
+"""A scenario: one case of a negated property, as Skolem constants (pins) and the messages that exist about them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

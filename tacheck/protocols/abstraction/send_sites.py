@@ -1,4 +1,4 @@
-"""Where a message is sent, and what is true whenever it is, as conditions on messages and bound variables alone."""
+"""Symbolic execution of rules: the path condition of each `send`, over messages and bound variables alone."""
 
 from __future__ import annotations
 

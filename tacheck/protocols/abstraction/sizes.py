@@ -1,4 +1,4 @@
-"""Questions about the parameters alone."""
+"""Decide conditions on a protocol's parameters under its assumptions, with an SMT solver."""
 
 from tacheck.automata.model.automaton import Automaton
 from tacheck.automata.schemas.initial_facts import InitialFacts

@@ -1,4 +1,4 @@
-"""Leave out of a program what a property cannot see.
+"""Program slicing: keep only the cone of influence of a property.
 
 A variable, a field or a rule stays if a tally that stays can depend on it. Every run of the program, with the rest
 left out, is a run of the slice: what goes changes nothing that stays, and can at most have made a step impossible.

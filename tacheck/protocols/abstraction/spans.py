@@ -1,4 +1,4 @@
-"""All rounds as seen from the current one, cut into finitely many spans.
+"""The abstraction of round numbers: finitely many intervals (*spans*), relative to the current round.
 
 Round 0, the marks, the current round and, if asked for, the first few and the last few rounds have a span each. The
 stretches between them are *gaps*, and so are the negative numbers and the future. A run is a path from timeline to

@@ -1,4 +1,4 @@
-"""Statements over classes: whatever a body does for real is, class by class, one of its outcomes."""
+"""Abstract interpretation of statements: each concrete execution of a body is covered by one of its outcomes."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product

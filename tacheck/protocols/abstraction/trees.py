@@ -1,4 +1,4 @@
-"""The variables, the disjunctive normal form and the types of the expressions of a lowered protocol."""
+"""Helpers on lowered expressions: free variables, disjunctive normal form, and types."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

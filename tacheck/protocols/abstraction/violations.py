@@ -1,4 +1,4 @@
-"""For each safety property, scenarios such that every run that breaks it is a run of one of them."""
+"""Negate and Skolemize a safety property: scenarios such that each violating run is a run of one of them."""
 
 from __future__ import annotations
 

@@ -348,7 +348,7 @@ class Size(Node):
 
 @dataclass(frozen=True)
 class Mark:
-    """A round that a proof keeps exact."""
+    """A round that the abstraction keeps exact: a Skolem constant of the negated property."""
 
     #: From 0, in the order of time. -1 is round 0.
     index: int
@@ -365,7 +365,7 @@ class BlockPin:
     index: int
 
 
-#: A name for one thing, the same in every round.
+#: A Skolem constant: it names the same value, round or block in every round.
 Pin: TypeAlias = Finite | Mark | ValuePin | BlockPin
 
 

@@ -1,8 +1,8 @@
-"""The new names of a condition: which of them are variables, of what type, and to what they belong.
+"""Name binding: find the implicitly quantified variables of a condition, with their scopes and types.
 
-A name becomes a variable only by standing in a *place*: a field of a pattern, after `@`, in `decided`, compared with
-a `p.x`, or as an argument that a formula puts in one. It must be used twice, so that a misspelling cannot become a
-variable.
+An undeclared name becomes a variable only in a *binding position*: a field of a pattern, after `@`, in `decided`, in
+a comparison with `p.x`, or as an argument that a formula uses in one of these. It must be used twice, so that a
+misspelling cannot become a variable.
 """
 
 from __future__ import annotations
@@ -10,38 +10,22 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias, assert_never
+from typing import NamedTuple, TypeAlias
 
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import (
     BLOCK,
     BOOL,
     ROUND,
-    AboutProcesses,
-    AllOf,
-    AllRounds,
-    And,
-    Arithmetic,
     Bound,
-    Comparison,
-    Constant,
-    Count,
-    Decided,
-    Exists,
-    Expression,
-    Internal,
     Kind,
-    Or,
-    Plain,
     Type,
-    misplaced,
 )
-from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
 from tacheck.protocols.frontend.polarity import QUANTIFIERS, necessary, signed_parts
-from tacheck.protocols.frontend.range_analysis import Values
-from tacheck.protocols.frontend.sorts import narrowest
-from tacheck.protocols.frontend.variable_types import Binding, Inference, Strength, admitted, intersection
+from tacheck.protocols.frontend.range_analysis import ValueSet
+from tacheck.protocols.frontend.sorts import meet_types
+from tacheck.protocols.frontend.variable_types import Binding, Strength, TypeInference, admitted, intersection
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node, size, unbracketed
 
@@ -50,16 +34,16 @@ _ORDERS = ("lt", "le", "gt", "ge", "extends")
 
 @dataclass
 class Uses:
-    """Of one new name: where it stands, in which pair of braces each time, and the types of its places."""
+    """The occurrences of one new name, the pair of braces around each, and the types of its binding positions."""
 
     nodes: list[Node] = field(default_factory=list)
     braces: set[Node | None] = field(default_factory=set)
     places: list[tuple[Type, Node]] = field(default_factory=list)
-    #: For a number in a field such as `1 - n`: the values that make it fit. They count only if it has no other place.
+    #: For a number in a field such as `1 - n`: the values that make it fit. They count only if `places` is empty.
     solved: list[tuple[Type, Node]] = field(default_factory=list)
 
 
-class _Place(NamedTuple):
+class _BindingPosition(NamedTuple):
     name: Node
     type: Type
     strength: Strength = Strength.PLACED
@@ -67,7 +51,7 @@ class _Place(NamedTuple):
 
 @dataclass
 class Variables:
-    #: Those of the whole condition, and those of each pair of braces.
+    #: The variables of the whole condition, and those that each pair of braces chooses for each sender.
     own: list[Bound]
     each: dict[Node, list[Bound]]
     #: The types in which each alternative binds.
@@ -75,15 +59,15 @@ class Variables:
 
 
 #: What an expression can be if the new names have these types. Empty if it is ill typed.
-ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], Values]
+ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], ValueSet]
 
 
 class Binder:
     def __init__(self, declared: Declarations, *, intersect: bool = False) -> None:
-        """`intersect`: a variable has only the values that all its places share, in whichever alternatives."""
+        """`intersect`: a variable has only the values that all its binding positions share, in whichever alternatives."""
         self.declared, self._intersect = declared, intersect
-        self._placing: dict[str, frozenset[str]] = {}
-        self._being_read: list[str] = []
+        self._binding_parameters: dict[str, frozenset[str]] = {}
+        self._call_stack: list[str] = []
         #: The occurrences of names that stand for processes, in the texts that `uses` has seen.
         self._processes: set[Node] = set()
 
@@ -132,32 +116,24 @@ class Binder:
         *,
         negated: bool,
     ) -> tuple[dict[str, Type], dict[Node, dict[str, Type]]]:
-        """Of the variables, and of each in each alternative."""
+        """The types of the variables, and the narrower ones that they have in each alternative."""
         occurrences = {node for use in uses.values() for node in use.nodes}
         #: The widest type of each variable so far.
         widest: dict[str, Type] = {}
 
         def atoms(node: Node) -> list[tuple[str, Binding]]:
-            found = [Binding(one.type, one.strength, one.name) for one in self._places(node)]
+            found = [Binding(one.type, one.strength, one.name) for one in self._binding_positions(node)]
             found += self._tests(node, occurrences, widest, values_of)
             return [(one.node.args[0], one) for one in found if one.node in occurrences]
 
-        inference = Inference(self.declared, atoms, each)
+        inference = TypeInference(self.declared, atoms, each)
         places = {
             name: [Binding(declared, Strength.PLACED, node) for declared, node in use.places or use.solved]
             for name, use in uses.items()
         }
         widest |= {name: inference.union(name, found) for name, found in places.items()}
-        if condition and (negated or self._has_negated_place(condition, occurrences)):
-            # A value outside the type of a negated place makes that part true, so no place may narrow the type.
-            for name, use in uses.items():
-                solved = [Binding(declared, Strength.SOLVED, node) for declared, node in use.solved]
-                widest[name] = inference.union(name, [*places[name], *solved])
-            equations = [node for node in descendants(condition) if node.kind == "eq"]
-            for _ in uses:
-                for one in [one for node in equations for one in self._tests(node, occurrences, widest, values_of)]:
-                    name = one.node.args[0]
-                    widest[name] = inference.union(name, [one._replace(type=widest[name]), one])
+        if condition and (negated or self._has_negated_position(condition, occurrences)):
+            self._widen(condition, uses, inference, widest, values_of)
             present = self._never_none(condition, positive=not negated)
             types = {name: replace(one, optional=one.optional and name not in present) for name, one in widest.items()}
             for name, braces in each.items():  # "for some" within their count, whatever its polarity
@@ -182,8 +158,32 @@ class Binder:
                 types[name] = replace(shared, optional=shared.optional and types[name].optional)
         return types, {} if self._intersect else inference.alternatives
 
-    def _has_negated_place(self, condition: Node, occurrences: Collection[Node]) -> bool:
-        """Whether some place is out of reach of `Inference`, which reads only what a rule's condition can be."""
+    def _widen(
+        self,
+        condition: Node,
+        uses: Mapping[str, Uses],
+        inference: TypeInference,
+        types: dict[str, Type],
+        values_of: ValuesOf,
+    ) -> None:
+        """Add to `types` every value that some field or equation admits.
+
+        A value outside the type of a negated position makes that part true, so no position may narrow the type.
+        """
+        occurrences = {node for use in uses.values() for node in use.nodes}
+
+        def widen(bindings: list[Binding]) -> None:
+            for one in bindings:
+                name = one.node.args[0]
+                types[name] = inference.union(name, [one._replace(type=types[name]), one])
+
+        widen([Binding(declared, Strength.SOLVED, node) for use in uses.values() for declared, node in use.solved])
+        equations = [node for node in descendants(condition) if node.kind == "eq"]
+        for _ in uses:  # a chain of equations takes a pass for each variable
+            widen([one for node in equations for one in self._tests(node, occurrences, types, values_of)])
+
+    def _has_negated_position(self, condition: Node, occurrences: Collection[Node]) -> bool:
+        """Whether a binding position is negated, or in a quantifier that `TypeInference` does not enter."""
         roots = [part for part, positive in signed_parts(condition, positive=True) if not positive]
         roots += [
             node
@@ -194,17 +194,17 @@ class Binder:
         below: set[Node] = set()
         for root in roots:
             below.update(() if root in below else descendants(root))
-        return any(place.name in occurrences for node in below for place in self._places(node))
+        return any(place.name in occurrences for node in below for place in self._binding_positions(node))
 
     def _never_none(self, condition: Node, *, positive: bool) -> set[str]:
-        """The names that are used as `none` cannot be, or with which as `none` the condition lacks that truth value."""
+        """The names whose type can leave out `none`: it would be ill typed, or give the other truth value."""
 
         def of_atom(node: Node, true: bool) -> set[str]:
             if true and node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
                 given = zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True)
                 return {one.args[0] for one, parameter in given if one.kind == "name" and not parameter.type.optional}
             if node.kind == ("eq" if true else "ne") or (true and node.kind in ("call", "method")):
-                return {place.name.args[0] for place in self._places(node) if not place.type.optional}
+                return {place.name.args[0] for place in self._binding_positions(node) if not place.type.optional}
             sides = [unbracketed(side) for side in node.args] if node.kind == ("ne" if true else "eq") else []
             return {side.args[0] for side in sides if side.kind == "name"} if any(map(_is_none, sides)) else set()
 
@@ -219,7 +219,9 @@ class Binder:
         """In `always decided(v) -> Vote(v) @ r && r > 1`, the author surely meant "for some r"."""
         parts = list(signed_parts(condition, positive=True))
         assumed = {node for part, positive in parts if not positive and part.kind != "group" for node in _atom(part)}
-        demanded = {place.name for part, _ in parts if part.kind in ("call", "at") for place in self._places(part)}
+        demanded = {
+            place.name for part, _ in parts if part.kind in ("call", "at") for place in self._binding_positions(part)
+        }
         for name, use in uses.items():
             if not types[name].members and assumed.isdisjoint(use.nodes) and demanded >= {at for _, at in use.places}:
                 message = f"in `always`, `{name}` stands for every `{types[name]}`, and nothing restricts it"
@@ -230,12 +232,12 @@ class Binder:
     def _tests(
         self, node: Node, occurrences: Collection[Node], types: Mapping[str, Type], values_of: ValuesOf
     ) -> Iterator[Binding]:
-        """What a comparison or a formula says of variables that it puts in no place."""
+        """What a comparison or a formula says of variables that it has in no binding position."""
         if node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
-            placing = self.placing(node.args[0])
+            binding_parameters = self.binding_parameters(node.args[0])
             for argument, parameter in zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True):
                 own = types[argument.args[0]] if argument in occurrences else None
-                if own and parameter.name not in placing and narrowest(own, parameter.type):
+                if own and parameter.name not in binding_parameters and meet_types(own, parameter.type):
                     # A formula takes any number, but neither `none` nor a name outside its parameter's type.
                     wanted = (
                         replace(own, optional=parameter.type.optional) if own.kind is Kind.RANGE else parameter.type
@@ -275,32 +277,34 @@ class Binder:
                     use = found.setdefault(node.args[0], Uses())
                     use.nodes.append(node)
                     use.braces.add(braces)
-                for place, declared, strength in self._places(node):
+                for place, declared, strength in self._binding_positions(node):
                     if is_new(place.args[0], hidden):
                         use = found.setdefault(place.args[0], Uses())
                         (use.solved if strength is Strength.SOLVED else use.places).append((declared, place))
                 stack += reversed(self._below(node, hidden, braces))
         return found
 
-    def placing(self, name: Node) -> frozenset[str]:
-        """The parameters that a formula puts in a place."""
+    def binding_parameters(self, name: Node) -> frozenset[str]:
+        """The parameters that a formula has in a binding position. It refuses a recursive formula."""
         formula = name.args[0]
-        if formula in self._being_read:
-            cycle = [*self._being_read[self._being_read.index(formula) :][:20], formula]
+        if formula in self._call_stack:
+            cycle = [*self._call_stack[self._call_stack.index(formula) :][:20], formula]
             raise name.error(f"`{formula}` is defined in terms of itself: {' -> '.join(cycle)}")
-        if formula not in self._placing:
-            if len(self._being_read) >= MAX_DEPTH:
+        if formula not in self._binding_parameters:
+            if len(self._call_stack) >= MAX_DEPTH:
                 raise name.error(TOO_DEEP)
-            self._being_read.append(formula)
+            self._call_stack.append(formula)
             signature = self.declared.formulas[formula]
             sought = frozenset(field.name for field in signature.fields)
             uses = self.uses([signature.node.args[2]], frozenset(), sought)
-            self._placing[formula] = frozenset(name for name, use in uses.items() if use.places or use.solved)
-            self._being_read.pop()
-        return self._placing[formula]
+            self._binding_parameters[formula] = frozenset(
+                name for name, use in uses.items() if use.places or use.solved
+            )
+            self._call_stack.pop()
+        return self._binding_parameters[formula]
 
     def signature(self, pattern: Node, kind: str | None = None) -> Signature:
-        """Of the message or formula that a pattern or call names, once its number of arguments is right."""
+        """The signature that a pattern or a call names. It checks the number of arguments."""
         node, arguments = head(pattern)
         name, declared = node.args[0], self.declared
         offered = declared.messages if kind == MESSAGE else ChainMap(declared.messages, declared.formulas)
@@ -330,10 +334,10 @@ class Binder:
         args: list[object]
         match node.kind:
             case kind if kind in QUANTIFIERS:
-                self.declared.allowance.spend(len(hidden), node)
+                self.declared.expansion_limit.spend(len(hidden), node)
                 variable, limits = node.args[0].args[0], node.args[1:3] if kind.endswith("_between") else []
                 if self.declared.process_set(node):
-                    self.declared.allowance.spend(size(node), node)
+                    self.declared.expansion_limit.spend(size(node), node)
                     self._processes.update([one for one in descendants(node) if one.args == [variable]])
                 return [(limits, hidden, braces), (node.args[-1], hidden | {variable}, braces)]
             case "method":
@@ -352,22 +356,24 @@ class Binder:
                 args = node.args
         return [(args, hidden, braces)]
 
-    def _places(self, node: Node) -> list[_Place]:
-        """The names that this node itself puts in a place, each with the type that the place gives it."""
+    def _binding_positions(self, node: Node) -> list[_BindingPosition]:
+        """The names that this node itself has in a binding position, each with the type of that position."""
         if node.kind in ("of", "braces", "send"):
             for pattern in node.args[-1:] if node.kind == "of" else node.args[0]:
                 if pattern.kind != "braces":
                     self.signature(pattern, MESSAGE)
         if node.kind == "at":
-            return _placed(node.args[1], ROUND)
+            return _bound_in(node.args[1], ROUND)
         if node.kind in ("eq", "ne", *_ORDERS):
             sides = [(side, self._state_type(other)) for side, other in (node.args, node.args[::-1])]
-            return [place for side, declared in sides if declared for place in _placed(side, declared)]
+            return [place for side, declared in sides if declared for place in _bound_in(side, declared)]
         if node.kind == "method" and node.args[1].args[0] == "decided":
-            return [place for one in node.args[2] for place in _placed(one, self.declared.decision_type(node.args[1]))]
+            return [
+                place for one in node.args[2] for place in _bound_in(one, self.declared.decision_type(node.args[1]))
+            ]
         formula = self.declared.formulas.get(node.args[0]) if node.kind == "name" else None
         if formula and not formula.fields:
-            self.placing(node)  # finds a circle
+            self.binding_parameters(node)  # refuses recursion
         if node.kind != "call":
             return []
         name, arguments = head(node)
@@ -375,14 +381,14 @@ class Binder:
             if name.args[0] != "decided":
                 return []
             decision = self.declared.decision_type(name)
-            return [place for argument in arguments for place in _placed(argument, decision)]
+            return [place for argument in arguments for place in _bound_in(argument, decision)]
         fields = self.signature(node).fields
-        placing = self.placing(name) if name.args[0] in self.declared.formulas else None
+        binding_parameters = self.binding_parameters(name) if name.args[0] in self.declared.formulas else None
         return [
             place
             for argument, field in zip(arguments, fields, strict=True)
-            if placing is None or field.name in placing
-            for place in _placed(argument, field.type)
+            if binding_parameters is None or field.name in binding_parameters
+            for place in _bound_in(argument, field.type)
         ]
 
     def _state_type(self, node: Node) -> Type | None:
@@ -448,12 +454,12 @@ def _atom(part: Node) -> Iterable[Node]:
     return descendants(part.args[1] if part.kind == "at" else part)
 
 
-def _placed(node: Node, declared: Type) -> list[_Place]:
-    """The name at the bottom of `b.parent.round` or `r + 1`, if the place says what type it has."""
+def _bound_in(node: Node, declared: Type) -> list[_BindingPosition]:
+    """The name at the bottom of `b.parent.round` or `r + 1`, with the type that it needs there."""
     while True:
         node = unbracketed(node)
         if node.kind == "name":
-            return [_Place(node, declared)]
+            return [_BindingPosition(node, declared)]
         if node.kind == "part":
             declared = BLOCK
         elif node.kind in ("plus", "minus") and declared.kind is Kind.ROUND:
@@ -468,8 +474,8 @@ def _placed(node: Node, declared: Type) -> list[_Place]:
         node = node.args[0]
 
 
-def _solved(node: Node, declared: Type) -> list[_Place]:
-    """For a name and a number that are added or subtracted."""
+def _solved(node: Node, declared: Type) -> list[_BindingPosition]:
+    """Solve `n + 1`, `n - 1` or `1 - n` for the values of n that put it in the range."""
     left, right = map(unbracketed, node.args)
     if {left.kind, right.kind} != {"name", "number"}:
         return []
@@ -478,56 +484,14 @@ def _solved(node: Node, declared: Type) -> list[_Place]:
         members = [int(member) - number for member in declared.members]
     else:
         members = [int(member) + number if name is left else number - int(member) for member in declared.members]
-    return [_Place(name, Type(Kind.RANGE, tuple(sorted(members))), Strength.SOLVED)]
+    return [_BindingPosition(name, Type(Kind.RANGE, tuple(sorted(members))), Strength.SOLVED)]
 
 
-def _widened(declared: Type, values: Values) -> Type:
-    """With those of the values that are of its kind. Rounds, values and blocks can only lack `none`."""
+def _widened(declared: Type, values: ValueSet) -> Type:
+    """The type with those of the values added that are of its kind. Rounds, values and blocks can only lack `none`."""
     members = declared.members
     if declared.kind is Kind.RANGE:
         members = tuple(sorted({*map(int, members), *[value for value in values if type(value) is int]}))
     elif declared.kind is Kind.ENUM:
         members += tuple(sorted([value for value in values if isinstance(value, str) and value not in members]))
     return Type(declared.kind, members, declared.optional or None in values)
-
-
-def fixed(condition: Expression) -> frozenset[Bound]:
-    """The variables that a message or an equation pins down in every disjunct."""
-    known: frozenset[Bound] = frozenset()
-    while (more := _fixed(condition, known)) != known:
-        known = more
-    return known
-
-
-def _fixed(condition: Expression, known: frozenset[Bound]) -> frozenset[Bound]:
-    match condition:
-        case And(conjuncts):
-            for part in sorted(conjuncts, key=lambda part: not isinstance(part, Count)):
-                known = _fixed(part, known)
-            return known
-        case Or(disjuncts):
-            return frozenset.intersection(*[_fixed(part, known) for part in disjuncts])
-        case Exists(_, body) | AllOf(_, body):
-            return _fixed(body, known)
-        case Count(patterns=patterns, round=round):
-            return known | _bare([round]) | frozenset.intersection(*[_bare(pattern.fields) for pattern in patterns])
-        case Comparison("==", left, right):
-            for one, other in (left, right), (right, left):
-                if all(part in known for part in walk(other) if isinstance(part, Bound)):
-                    known |= _bare([one])
-        case _ if isinstance(condition, Internal | AboutProcesses):
-            raise misplaced(condition)
-        case _ if not isinstance(condition, Plain | Decided | AllRounds):
-            assert_never(condition)
-    return known
-
-
-def _bare(expressions: Iterable[Expression | None]) -> frozenset[Bound]:
-    found = set()
-    for expression in expressions:
-        while isinstance(expression, Arithmetic) and expression.operator in "+-":
-            open = [side for side in (expression.left, expression.right) if not isinstance(side, Constant)]
-            expression = open[0] if len(open) == 1 else None
-        if isinstance(expression, Bound):
-            found.add(expression)
-    return frozenset(found)

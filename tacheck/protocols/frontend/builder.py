@@ -1,4 +1,4 @@
-"""From the tree of a protocol's text to the protocol."""
+"""Build a `Protocol` from its parse tree: the top level of type checking, one declaration after another."""
 
 from dataclasses import replace
 from typing import Any, assert_never
@@ -13,14 +13,14 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.built_ins import BUILT_INS, built_in
-from tacheck.protocols.frontend.coin_checks import check_tosses
+from tacheck.protocols.frontend.coin_checks import check_local_coins
 from tacheck.protocols.frontend.declarations import BUILT_IN_TYPES, CLAIM_KINDS, Declarations, Signature, head
-from tacheck.protocols.frontend.elaboration import Elaborator, called
-from tacheck.protocols.frontend.range_analysis import Flow, Values, outside
+from tacheck.protocols.frontend.elaboration import Elaborator, describe_field
+from tacheck.protocols.frontend.range_analysis import RangeAnalysis, ValueSet, outside
 from tacheck.protocols.frontend.round_bounds import later_round
 from tacheck.protocols.frontend.rules import RuleReader
-from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Surroundings
-from tacheck.protocols.frontend.sorts import Loose
+from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Context
+from tacheck.protocols.frontend.sorts import LiteralKind
 from tacheck.text.comments import nested_comment_warnings
 from tacheck.text.diagnostics import did_you_mean, error_at
 from tacheck.text.tree import Node
@@ -31,12 +31,12 @@ _FAULTS = ("byzantine", "crash", "none")
 def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
     """`claims` and `resilience` are the parsed options."""
     try:
-        return _Assembly(tree).protocol(claims, resilience)
+        return _ProtocolBuilder(tree).protocol(claims, resilience)
     except TacheckError as error:
         # A file that is well typed only without the values that some alternative adds still opens. Those values
         # are then missing from its runs, so nothing may be proved.
         try:
-            protocol = _Assembly(tree, intersect=True).protocol(claims, resilience)
+            protocol = _ProtocolBuilder(tree, intersect=True).protocol(claims, resilience)
         except TacheckError:
             raise error from None
         cause = f"each alternative binds a variable in its own type, and then {error.message}"
@@ -44,14 +44,14 @@ def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Pr
         return replace(protocol, unprovable=located(error.position, f"{cause}: {advice}"))
 
 
-class _Assembly:
+class _ProtocolBuilder:
     def __init__(self, tree: Node, *, intersect: bool = False) -> None:
         self.name: Node = tree.args[0]
         self.declared = Declarations(tree)
-        self.flow = Flow(self.declared.variables)
-        self.elaborator = Elaborator(Binder(self.declared, intersect=intersect), self.flow)
+        self.ranges = RangeAnalysis(self.declared.variables)
+        self.elaborator = Elaborator(Binder(self.declared, intersect=intersect), self.ranges)
         self.labels: dict[str, Position] = {}
-        self.decided: list[tuple[p.Decide, Values]] = []
+        self.decided: list[tuple[p.Decide, ValueSet]] = []
 
     def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
         declared = self.declared
@@ -64,8 +64,10 @@ class _Assembly:
         variables, messages = self._variables(), self._messages()
         rules = self._rules(variables)
         for signature in declared.formulas.values():  # an unused one must be right too
-            self.elaborator.binder.placing(signature.node.args[0])
-            self.elaborator.closed(signature.node.args[2], Surroundings(FORMULA_BODY).knowing(*self._fields(signature)))
+            self.elaborator.binder.binding_parameters(signature.node.args[0])
+            self.elaborator.closed(
+                signature.node.args[2], Context(FORMULA_BODY).with_variables(*self._fields(signature))
+            )
         protocol = p.Protocol(
             name=self.name.args[0],
             parameters=declared.scope.names(PARAMETER),
@@ -84,7 +86,7 @@ class _Assembly:
             dropped=tuple([part for part in written if part not in stated]),
             warnings=folded([*nested_comment_warnings(self.name.source), *declared.warnings]),
         )
-        check_tosses(protocol, self.flow)
+        check_local_coins(protocol, self.ranges)
         properties = self._claims(protocol, claims)
         in_the_file = properties[: len(properties) - len(claims)]
         unprovable = later_round(protocol) or self._forgotten_faults(protocol, in_the_file)
@@ -154,14 +156,14 @@ class _Assembly:
             kind: Any = node.kind
             if kind not in ("kept", "input", "round"):
                 continue
-            here = Surroundings(ROUND_VALUE if kind == "round" else FIRST_VALUE, no_count="in a first value")
+            here = Context(ROUND_VALUE if kind == "round" else FIRST_VALUE, no_count="in a first value")
             for names, _, text in [group.args for group in node.args[0]]:
                 for name in names:
                     declared, what = self.declared.variables[name.args[0]], f"`{name.args[0]}`"
-                    initial = self.elaborator.fitting(text, declared, what, here).expression if text else None
+                    initial = self.elaborator.value_of_type(text, declared, what, here).expression if text else None
                     if initial:
                         self.elaborator.check_depth(initial, text)
-                        _check_stored(initial, self.flow.values(initial, {}), declared, what, text.first.position)
+                        _check_stored(initial, self.ranges.values(initial, {}), declared, what, text.first.position)
                     found.append(p.Variable(name.args[0], declared, initial, kind, name.position))
         return tuple(found)
 
@@ -192,7 +194,7 @@ class _Assembly:
             if text:
                 self._fields(signature)
                 named = [field for field in fields if field.name != "_"]
-                carries = self.elaborator.closed(text, Surroundings(CARRIES).knowing(*named))
+                carries = self.elaborator.closed(text, Context(CARRIES).with_variables(*named))
                 self.elaborator.check_depth(carries, text)
                 found[name] = replace(found[name], carries=carries)
         _check_not_circular(found)
@@ -206,7 +208,7 @@ class _Assembly:
                 if label:
                     self._label(label.args[0], label.position)
                 rules.append(reader.rule(body, label))
-                self.flow.run(rules[-1].body, self.flow.split(rules[-1].condition, {})[0], self._check_statement)
+                self.ranges.run(rules[-1].body, self.ranges.split(rules[-1].condition, {})[0], self._check_statement)
         self.declared.rules_are_read = True
         if reader.decisions:
             sort, first = reader.decisions
@@ -214,17 +216,17 @@ class _Assembly:
             self.declared.decision = self._decision_type(sort.kind, sort.members, inputs, first)
         return tuple(rules)
 
-    def _check_statement(self, statement: p.Statement, stored: list[Values]) -> None:
+    def _check_statement(self, statement: p.Statement, stored: list[ValueSet]) -> None:
         match statement:
             case p.Assign(name, value):
                 _check_stored(value, stored[0], self.declared.variables[name], f"`{name}`", statement.position)
             case p.Send(name, fields):
                 for value, values, field in zip(fields, stored, self.declared.messages[name].fields, strict=True):
-                    _check_stored(value, values, field.type, called(field, name), statement.position)
+                    _check_stored(value, values, field.type, describe_field(field, name), statement.position)
             case p.Decide(value):
                 if None in stored[0]:
                     message = "this can be `none`, which cannot be decided"
-                    raise error_at(value.position or statement.position, message, _guard(value, None, p.VALUE))
+                    raise error_at(value.position or statement.position, message, _guard_hint(value, None, p.VALUE))
                 self.decided.append((statement, stored[0]))
             case p.NextRound() | p.If():
                 pass
@@ -232,9 +234,9 @@ class _Assembly:
                 assert_never(statement)
 
     def _decision_type(
-        self, kind: p.Kind | Loose, members: tuple[Any, ...], inputs: list[p.Type], first: Node
+        self, kind: p.Kind | LiteralKind, members: tuple[Any, ...], inputs: list[p.Type], first: Node
     ) -> p.Type:
-        """That of an input if it holds all decisions, since `Validity` compares the two; else a small one."""
+        """The type of an input that holds all decisions, since `Validity` compares the two; else the smallest."""
         if kind is p.Kind.ROUND:
             for decide, values in self.decided:
                 _check_stored(decide.value, values, p.ROUND, "a decision", decide.position)
@@ -289,7 +291,7 @@ class _Assembly:
     def _claim(self, name: str, node: Node, position: Position) -> p.Claim:
         self._label(name, position)
         self.declared.warnings = {}
-        condition = self.elaborator.closed(node.args[0], Surroundings(CLAIM), negated=node.kind == "always")
+        condition = self.elaborator.closed(node.args[0], Context(CLAIM), negated=node.kind == "always")
         self.elaborator.check_depth(condition, node)
         kind: Any = node.kind
         return p.Claim(name, kind, condition, position=position, warnings=folded(self.declared.warnings))
@@ -300,14 +302,14 @@ class _Assembly:
         self.labels[name] = position
 
 
-def _check_stored(value: p.Expression, values: Values, declared: p.Type, what: str, near: Position | None) -> None:
+def _check_stored(value: p.Expression, values: ValueSet, declared: p.Type, what: str, near: Position | None) -> None:
     for stray in outside(values, declared)[:1]:
         shown = "`none`" if stray is None else f"`{stray}`" if isinstance(stray, str) else stray
         message = f"{what} is a `{declared}`, but this can be {shown}"
-        raise error_at(value.position or near, message, _guard(value, stray, declared))
+        raise error_at(value.position or near, message, _guard_hint(value, stray, declared))
 
 
-def _guard(value: p.Expression, stray: object, declared: p.Type) -> str:
+def _guard_hint(value: p.Expression, stray: object, declared: p.Type) -> str:
     """Advice, with the very condition where the value is a variable, or one with a number added."""
     advice, added = "guard it with `upon` or `if`", 0
     match value:

@@ -1,4 +1,4 @@
-"""The built-in properties, by name."""
+"""Look up a built-in property such as `Agreement` or `Progress(2)`, and check that it applies to the protocol."""
 
 import re
 from typing import Any

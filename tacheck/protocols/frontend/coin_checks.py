@@ -1,4 +1,4 @@
-"""The rule that a `local coin` enables no step of its own round.
+"""Taint analysis: check that no step depends on a `local coin` of its own round.
 
 Nothing in a round may depend on how one of its tosses fell, so that all of them can be put at its end.
 """
@@ -10,23 +10,23 @@ from tacheck.core.errors import TacheckError
 from tacheck.core.graphs import closure
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import evaluated, rule_parts, walk
-from tacheck.protocols.frontend.range_analysis import Facts, Flow, join
+from tacheck.protocols.frontend.range_analysis import AbstractState, RangeAnalysis, join
 from tacheck.text.diagnostics import error_at
 
 _MESSAGE = "this toss can enable a step of its own round"
 _ADVICE = "keep the toss in a variable and go on with `next round;`: the next round can send it"
 
 
-def check_tosses(protocol: p.Protocol, flow: Flow) -> None:
+def check_local_coins(protocol: p.Protocol, ranges: RangeAnalysis) -> None:
     for rule in protocol.rules:
         toss = next((part for part in rule_parts(rule) if isinstance(part, p.LocalCoin)), None)
         if toss:
-            _Toss(protocol, flow, toss).check(rule)
+            _TaintAnalysis(protocol, ranges, toss).check(rule)
 
 
-class _Toss:
-    def __init__(self, protocol: p.Protocol, flow: Flow, toss: p.LocalCoin) -> None:
-        self.protocol, self.flow, self.toss = protocol, flow, toss
+class _TaintAnalysis:
+    def __init__(self, protocol: p.Protocol, ranges: RangeAnalysis, toss: p.LocalCoin) -> None:
+        self.protocol, self.ranges, self.toss = protocol, ranges, toss
         self.finite = {p.Read(variable.name) for variable in protocol.variables if variable.type.members}
 
     def check(self, rule: p.Upon) -> None:
@@ -82,10 +82,10 @@ class _Toss:
         facts = self._after(first, {})
         while (wider := join([facts, *[self._after(rule, facts) for rule in others]])) != facts:
             facts = wider
-        return [rule for rule in others if self.flow.split(rule.condition, facts)[0] is not None]
+        return [rule for rule in others if self.ranges.split(rule.condition, facts)[0] is not None]
 
-    def _after(self, rule: p.Upon, facts: Facts) -> Facts:
-        facts = self.flow.run(rule.body, self.flow.split(rule.condition, facts)[0], lambda *_: None)
+    def _after(self, rule: p.Upon, facts: AbstractState) -> AbstractState:
+        facts = self.ranges.run(rule.body, self.ranges.split(rule.condition, facts)[0], lambda *_: None)
         return None if facts is None else {key: values for key, values in facts.items() if key in self.finite}
 
     def _error(self, cause: str) -> TacheckError:

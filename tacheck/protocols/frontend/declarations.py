@@ -1,4 +1,4 @@
-"""The names that a protocol declares, its types, and its terms over parameters.
+"""The symbol table of a protocol: its declared names, its types, and its terms over parameters.
 
 Parameters, `define` and `assume` go through the reader of automata, so that they mean the same in both languages.
 """
@@ -34,7 +34,7 @@ _OVER_PARAMETERS |= {"eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not", "im
 
 
 class Field(NamedTuple):
-    """Of a message, or a parameter of a formula. One without a name is called `_`."""
+    """A field of a message, or a parameter of a formula. One without a name is called `_`."""
 
     name: str
     type: Type
@@ -82,12 +82,12 @@ class Declarations:
         #: The declarations of each kind, in the order of the text.
         self.nodes: dict[str, list[Node]] = defaultdict(list)
         self.all: list[Node] = [node for node in tree.args[1] if node]
-        self.allowance = ExpansionLimit()
-        self.allowance.left += 4 * size(tree)
-        self.scope = Scope(self.allowance, rounds=False, faults=False)
+        self.expansion_limit = ExpansionLimit()
+        self.expansion_limit.left += 4 * size(tree)
+        self.scope = Scope(self.expansion_limit, rounds=False, faults=False)
         self.warnings: dict[str, None] = {}
         self.variables: dict[str, Type] = {}
-        self.of_one_round: set[str] = set()
+        self.round_variables: set[str] = set()
         self.messages: dict[str, Signature] = {}
         self.formulas: dict[str, Signature] = {}
         #: Where each member of an enumeration is first named. It may share its name with a message or a formula.
@@ -166,12 +166,12 @@ class Declarations:
             raise node.error(f"the range {low}..{high} is empty")
         if high - low >= MAX_MEMBERS:
             raise node.error(f"this type has more than {MAX_MEMBERS:,} values, which is the limit")
-        self.allowance.spend(high - low, node)
+        self.expansion_limit.spend(high - low, node)
         return Type(Kind.RANGE, tuple(range(low, high + 1)))
 
     def check_local(self, node: Node) -> str:
         """The name of a field, of a formula's parameter or of a quantifier, which may hide any but a formula."""
-        name = _proper(node)
+        name = _declarable(node)
         if self.kind(name) == FORMULA:
             raise node.error(f"`{name}` is already {self.kind(name)}", "choose another name")
         return name
@@ -181,7 +181,7 @@ class Declarations:
         for name in names:
             if kind == TYPE and name.args[0] in BUILT_IN_TYPES:
                 raise name.error(f"`{name.args[0]}` is a built-in type", "choose another name")
-            self.scope.declare(_proper(name), kind, name.position)
+            self.scope.declare(_declarable(name), kind, name.position)
 
     def _read_types(self, tree: Node) -> None:
         self._aliases = {node.args[0].args[0]: node.args[1] for node in self.nodes["type"]}
@@ -195,7 +195,7 @@ class Declarations:
                 for group in node.args[0]:
                     self.variables |= {name.args[0]: self.type(group.args[1]) for name in group.args[0]}
                     if node.kind == "round":
-                        self.of_one_round.update([name.args[0] for name in group.args[0]])
+                        self.round_variables.update([name.args[0] for name in group.args[0]])
             elif node.kind == "messages":
                 self.messages |= {message.args[0].args[0]: self._signature(message) for message in node.args[0]}
             elif node.kind == "formula":
@@ -230,7 +230,7 @@ class Declarations:
         if len(aliases) >= MAX_DEPTH:
             raise node.error(TOO_DEEP)
         if name in self._aliases:
-            self.allowance.spend(len(aliases), node)
+            self.expansion_limit.spend(len(aliases), node)
             return self.type(self._aliases[name], (*aliases, name))
         notes = did_you_mean(name, [*BUILT_IN_TYPES, *self._aliases])
         if name in (*PROCESS_SETS, "Process", "process", "processes"):
@@ -258,12 +258,12 @@ class Declarations:
             return replace(self.range(min(numbers), max(numbers), node), optional=optional)
         if len(items) > MAX_MEMBERS:
             raise node.error(f"this type has more than {MAX_MEMBERS:,} values, which is the limit")
-        self.allowance.spend(len(items), node)
+        self.expansion_limit.spend(len(items), node)
         names: dict[str, None] = {}
         for item in items:
             if item.kind != "name":
                 raise item.error("an enumeration holds names or numbers, but not both", "`0..1?` is 0, 1 and `none`")
-            name = _proper(item)
+            name = _declarable(item)
             if name in names:
                 raise item.error(f"`{name}` stands twice in this enumeration")
             if self.scope.kinds.get(name, MESSAGE) not in (MESSAGE, FORMULA):
@@ -275,7 +275,7 @@ class Declarations:
         return Type(Kind.ENUM, tuple(names), optional)
 
     def _plain(self, root: Node, role: str) -> Node:
-        """The node as the reader of automata takes it, which knows parameters and numbers but no `%`."""
+        """Check that the term has only parameters and numbers, and expand `%`, which automata do not have."""
         parts = list(descendants(root))
         for node in parts:
             if node.kind not in _OVER_PARAMETERS:
@@ -297,7 +297,7 @@ class Declarations:
             copies[node] = _with(node, args)
             if node.kind == "remainder":
                 written[node] *= 2
-                self.allowance.spend(written[node], node)
+                self.expansion_limit.spend(written[node], node)
                 whole = _with(node, [_with(node, args, "divide"), args[1]], "times")
                 copies[node] = _with(node, [args[0], whole], "minus")
         return copies[root]
@@ -307,7 +307,7 @@ def _with(node: Node, args: list[Node], kind: str | None = None) -> Node:
     return Node(kind or node.kind, args, node.source, node.offset)
 
 
-def _proper(node: Node) -> str:
+def _declarable(node: Node) -> str:
     name: str = node.args[0]
     if name in BUILT_IN:
         raise node.error(f"`{name}` is built in", "choose another name")

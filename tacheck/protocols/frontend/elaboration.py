@@ -1,4 +1,4 @@
-"""From the text of expressions to typed ones, with names resolved and formulas written out."""
+"""Elaboration: turn parsed expressions into typed ones, resolving names and inlining formulas."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from tacheck.protocols.ast.walk import children, introduced, mentions, rewritten
 from tacheck.protocols.frontend import operators
 from tacheck.protocols.frontend.binding import Binder
 from tacheck.protocols.frontend.declarations import MESSAGE, Field, descendants, head
-from tacheck.protocols.frontend.operators import OPERATORS, as_round, demand, junction, negation
+from tacheck.protocols.frontend.operators import OPERATORS, as_round, expect_kind, junction, negation
 from tacheck.protocols.frontend.polarity import QUANTIFIERS
-from tacheck.protocols.frontend.range_analysis import Flow, Values
+from tacheck.protocols.frontend.range_analysis import RangeAnalysis, ValueSet
 from tacheck.protocols.frontend.scope import (
     ANY,
     CLAIM,
@@ -30,19 +30,19 @@ from tacheck.protocols.frontend.scope import (
     NEW,
     ROUND_VALUE,
     STATE,
+    Context,
     Local,
-    Surroundings,
 )
 from tacheck.protocols.frontend.sorts import (
     LITERAL,
     NONE,
     NUMBER,
     TRUTH,
-    Loose,
+    LiteralKind,
     Sort,
     Typed,
     may_fit,
-    narrowest,
+    meet_types,
     sort_of,
 )
 from tacheck.text.diagnostics import did_you_mean
@@ -54,51 +54,51 @@ _ONE = Linear((), 1)
 
 
 class Elaborator:
-    def __init__(self, binder: Binder, flow: Flow) -> None:
-        self.declared, self.binder, self._flow = binder.declared, binder, flow
+    def __init__(self, binder: Binder, ranges: RangeAnalysis) -> None:
+        self.declared, self.binder, self._ranges = binder.declared, binder, ranges
 
     def bind(
-        self, condition: Node | None, body: Node | None, here: Surroundings, *, negated: bool = False
-    ) -> tuple[list[p.Bound], Surroundings]:
-        """The new names of a condition, and the surroundings in which it is read."""
+        self, condition: Node | None, body: Node | None, here: Context, *, negated: bool = False
+    ) -> tuple[list[p.Bound], Context]:
+        """The new names of a condition, and the context in which it is read."""
         variables = self.binder.variables(condition, body, here.names, partial(self._values, here), negated=negated)
         inside = here._replace(each=variables.each, alternatives=variables.alternatives)
-        return variables.own, inside.knowing(*variables.own)
+        return variables.own, inside.with_variables(*variables.own)
 
-    def _values(self, here: Surroundings, node: Node, types: Mapping[str, p.Type]) -> Values:
+    def _values(self, here: Context, node: Node, types: Mapping[str, p.Type]) -> ValueSet:
         """What one side of an equation can be. Mistakes in it are reported later, once the types are known."""
-        self.declared.allowance.spend(len(types), node)
+        self.declared.expansion_limit.spend(len(types), node)
         warnings, self.declared.warnings = self.declared.warnings, {}
-        found: Values = frozenset()
+        found: ValueSet = frozenset()
         # The types so far may have a `none` that the final ones lack, and that arithmetic does not take.
         for guess in types, {name: replace(declared, optional=False) for name, declared in types.items()}:
-            inside = here.knowing(*[p.Bound(name, -1, declared) for name, declared in guess.items()])
+            inside = here.with_variables(*[p.Bound(name, -1, declared) for name, declared in guess.items()])
             with suppress(TacheckError):
-                found = self._flow.values(self.value(node, inside.without_counts("inside `==`")).expression, {})
+                found = self._ranges.values(self.value(node, inside.without_counts("inside `==`")).expression, {})
                 break
         self.declared.warnings = warnings
         return found
 
-    def condition(self, node: Node, here: Surroundings) -> p.Expression:
+    def condition(self, node: Node, here: Context) -> p.Expression:
         node = unbracketed(node)
         name = node.args[0] if node.kind == "name" else None
         if name in self.declared.members and name in self.declared.scope.kinds and name not in here.names:
             return self._compound(node, here._replace(depth=here.depth + 1))  # the message or formula of that name
         value = self.value(node, here)
         if value.sort != TRUTH:
-            notes = ["compare it, as in `... == 1`"] if value.sort.kind in (Loose.LITERAL, p.Kind.RANGE) else []
+            notes = ["compare it, as in `... == 1`"] if value.sort.kind in (LiteralKind.LITERAL, p.Kind.RANGE) else []
             raise node.first.error(f"expected a condition, but this is {value.sort}", *notes)
         return value.expression
 
-    def closed(self, node: Node, here: Surroundings, *, negated: bool = False) -> p.Expression:
+    def closed(self, node: Node, here: Context, *, negated: bool = False) -> p.Expression:
         """The condition of a formula, a message or a claim, or its negation, for some values of its new names."""
-        self.declared.allowance.spend(len(here.names), node)
+        self.declared.expansion_limit.spend(len(here.names), node)
         variables, inside = self.bind(node, None, here, negated=negated)
         body = self.condition(node, inside)
-        return _for_some(variables, negation(body, node) if negated else body)
+        return _exists(variables, negation(body, node) if negated else body)
 
-    def fitting(self, node: Node, declared: p.Type, what: str, here: Surroundings) -> Typed:
-        """A value for a variable or a field. Whether each path keeps it inside the type is asked later."""
+    def value_of_type(self, node: Node, declared: p.Type, what: str, here: Context) -> Typed:
+        """A value for a variable or a field. The range analysis later checks that each path keeps it in the type."""
         value = self.value(node, here)
         number = value.expression.value if isinstance(value.expression, p.Constant) else None
         outside = declared.kind is p.Kind.RANGE and isinstance(number, int) and number not in declared.members
@@ -109,9 +109,9 @@ class Elaborator:
             raise node.first.error(f"{what} is a `{declared}`, but this is {number}")
         return value
 
-    def value(self, node: Node, here: Surroundings) -> Typed:
+    def value(self, node: Node, here: Context) -> Typed:
         node = unbracketed(node)
-        self.declared.allowance.spend(1, node)
+        self.declared.expansion_limit.spend(1, node)
         if here.depth >= MAX_DEPTH:
             raise node.error(TOO_DEEP)
         here = here._replace(depth=here.depth + 1)
@@ -123,7 +123,7 @@ class Elaborator:
             case "none":
                 return Typed(p.Constant(None, position=node.position), NONE)
             case "call" if self.declared.is_function(node.args[0].args[0]) and node.args[0].args[0] != "decided":
-                return self._first(node, here) if node.args[0].args[0] == "first" else self._extreme(node, here)
+                return self._first(node, here) if node.args[0].args[0] == "first" else self._min_or_max(node, here)
             case kind if kind in (
                 "and",
                 "or",
@@ -156,10 +156,10 @@ class Elaborator:
 
     # Names and terms
 
-    def _name(self, node: Node, here: Surroundings) -> Typed:
+    def _name(self, node: Node, here: Context) -> Typed:
         name, declared, position = node.args[0], self.declared, node.position
         if name in here.names:
-            declared.allowance.spend(here.names[name].weight, node)
+            declared.expansion_limit.spend(here.names[name].size, node)
             return here.names[name].value
         match name:
             case "true" | "false":
@@ -177,7 +177,7 @@ class Elaborator:
                 raise node.error("`_` can only stand for a field of a pattern, or after `@`")
         if name in declared.variables:
             here.require(STATE, node, name)
-            if here.site is ROUND_VALUE and name in declared.of_one_round:
+            if here.site is ROUND_VALUE and name in declared.round_variables:
                 raise here.error(node, f"{here.site.name} cannot mention `{name}`, which is one too", here.site.why)
             return Typed(p.Read(name, position=position), sort_of(declared.variables[name]))
         if name in declared.members:
@@ -195,7 +195,7 @@ class Elaborator:
             raise node.error(f"expected a value, but `{name}` is {declared.kind(name)}")
         raise node.error(f"`{name}` is not declared", *did_you_mean(name, [*here.names, *declared.names()]))
 
-    def _term(self, node: Node, here: Surroundings) -> Typed:
+    def _term(self, node: Node, here: Context) -> Typed:
         position = node.position
         match node.kind:
             case "negative":
@@ -205,7 +205,7 @@ class Elaborator:
                 owner, part = self.value(node.args[0], here), node.args[1].args[0]
                 if owner.sort.kind is p.Kind.PROCESS:
                     return self._state_of(owner.expression, node)
-                block = demand(owner, (p.Kind.BLOCK,), "a block", node.args[0])
+                block = expect_kind(owner, (p.Kind.BLOCK,), "a block", node.args[0])
                 if part not in ("round", "parent"):
                     notes = did_you_mean(part, ["round", "parent"]) or ["a block has `.round` and `.parent`"]
                     if part in ("leader", *self.declared.variables):
@@ -228,7 +228,7 @@ class Elaborator:
                 if self.declared.type(node.args[0]) != p.BLOCK:
                     raise node.args[0].error("only a `Block` can be `new`", "write `any Type` for any value")
                 here.require(NEW, node)
-                parent = demand(self.value(node.args[1], here), (p.Kind.BLOCK,), "a block", node.args[1])
+                parent = expect_kind(self.value(node.args[1], here), (p.Kind.BLOCK,), "a block", node.args[1])
                 return Typed(p.NewBlock(parent, position=position), _BLOCK)
             case "highest":
                 raise node.error("`highest` can only stand in the first field of a lone pattern")
@@ -249,37 +249,43 @@ class Elaborator:
         notes = did_you_mean(name, [*variables, "round", "leader", "decided"]) or [listed]
         raise node.args[1].error(f"a process has no `.{name}`", *notes)
 
-    def _first(self, node: Node, here: Surroundings) -> Typed:
+    def _first(self, node: Node, here: Context) -> Typed:
         name, arguments = head(node)
         here.require_property("`first`", name, "keep the first value in a variable of its own")
         state, sort = self.value(arguments[0], here) if len(arguments) == 1 else (None, TRUTH)
         if not isinstance(state, p.StateOf) or not isinstance(state.part, p.Read):
             raise name.error("`first` takes one variable of a process", "write `first(p.x)`")
-        if (variable := state.part.variable) in self.declared.of_one_round:
+        if (variable := state.part.variable) in self.declared.round_variables:
             raise name.error(f"`{variable}` starts anew in each round, so it has no one first value")
         return Typed(p.FirstValue(state.process, variable, position=name.position), sort)
 
-    def _weighed(self, node: Node, here: Surroundings) -> Local:
-        before = self.declared.allowance.left
+    def _value_and_size(self, node: Node, here: Context) -> Local:
+        before = self.declared.expansion_limit.left
         value = self.value(node, here)
-        return Local(value, before - self.declared.allowance.left)
+        return Local(value, before - self.declared.expansion_limit.left)
 
-    def _extreme(self, node: Node, here: Surroundings) -> Typed:
+    def _min_or_max(self, node: Node, here: Context) -> Typed:
         name, arguments = head(node)
         where = f"inside `{name.args[0]}`"
         if len(arguments) != 2:
             raise name.error(f"`{name.args[0]}` has 2 arguments, but is given {len(arguments)}")
         here = here.without_counts(where)._replace(copied=where)
-        (one, first), (other, second) = [self._weighed(argument, here) for argument in arguments]
+        (one, first), (other, second) = [self._value_and_size(argument, here) for argument in arguments]
         less = operators.order("<", one, other, name, self.declared)
-        self.declared.allowance.spend((first + second) * max(1, len(one.sort.members) * len(other.sort.members)), node)
+        self.declared.expansion_limit.spend(
+            (first + second) * max(1, len(one.sort.members) * len(other.sort.members)), node
+        )
         return operators.choice(less, *((other, one) if name.args[0] == "max" else (one, other)), name)
 
-    def _comparison(self, node: Node, here: Surroundings) -> p.Expression:
-        (left, first), (right, second) = self._weighed(node.args[0], here), self._weighed(node.args[1], here)
+    def _comparison(self, node: Node, here: Context) -> p.Expression:
+        (left, first), (right, second) = (
+            self._value_and_size(node.args[0], here),
+            self._value_and_size(node.args[1], here),
+        )
         if node.kind == "extends":
             blocks = [
-                demand(side, (p.Kind.BLOCK,), "a block", at) for side, at in zip((left, right), node.args, strict=True)
+                expect_kind(side, (p.Kind.BLOCK,), "a block", at)
+                for side, at in zip((left, right), node.args, strict=True)
             ]
             return p.Comparison("extends", *blocks, position=node.first.position)
         if node.kind in ("eq", "ne"):
@@ -292,7 +298,9 @@ class Elaborator:
             equal = operators.equality(left, right, node)
             return equal if node.kind == "eq" else negation(equal, node)
         if left.sort.kind is p.Kind.ENUM:  # written out case by case
-            self.declared.allowance.spend((first + second) * len(left.sort.members) * len(right.sort.members), node)
+            self.declared.expansion_limit.spend(
+                (first + second) * len(left.sort.members) * len(right.sort.members), node
+            )
             if any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in walk(left[0], right[0])):
                 raise node.error("a choice cannot stand in an order of names", "assign it to a variable first")
         low, high = (left, right) if node.kind in ("lt", "le") else (right, left)
@@ -300,7 +308,7 @@ class Elaborator:
 
     # Conditions
 
-    def _compound(self, node: Node, here: Surroundings) -> p.Expression:
+    def _compound(self, node: Node, here: Context) -> p.Expression:
         match node.kind:
             case "and" | "or":
                 read = self.condition if node.kind == "and" else self._alternative
@@ -333,7 +341,7 @@ class Elaborator:
                 owner, name, arguments = node.args
                 if name.args[0] != "decided":
                     raise name.error(f"`.{name.args[0]}` takes no arguments", "only `p.decided(v)` does")
-                process = demand(self.value(owner, here), (p.Kind.PROCESS,), "a process", owner)
+                process = expect_kind(self.value(owner, here), (p.Kind.PROCESS,), "a process", owner)
                 return self._decided(name, arguments, here, process)
             case kind if kind in QUANTIFIERS:
                 return self._quantifier(node, here)
@@ -343,12 +351,12 @@ class Elaborator:
         self.binder.signature(node)
         return self._count(_ONE, node, name, here) if name.args[0] in self.declared.messages else self._call(node, here)
 
-    def _equivalence(self, node: Node, here: Surroundings) -> p.Expression:
+    def _equivalence(self, node: Node, here: Context) -> p.Expression:
         """Of plain conditions it is `==`. Otherwise it is two implications, so that each count has one polarity."""
         left, right = [self.condition(side, here) for side in node.args]
         if not mentions(p.Query | p.ProcessQuantifier, left, right):
             return p.Comparison("==", left, right, position=node.first.position)
-        self.declared.allowance.spend(len(list(walk(left, right))), node)
+        self.declared.expansion_limit.spend(len(list(walk(left, right))), node)
         directions = (left, right), (self._renamed(right), self._renamed(left))
         return junction(p.And, [junction(p.Or, [negation(a, node), b], node.first) for a, b in directions], node.first)
 
@@ -357,8 +365,8 @@ class Elaborator:
         fresh = {old: self.declared.bound(old.name, old.type) for node in walk(root) for old in introduced(node)}
         return rewritten(root, lambda node: fresh.get(node) if isinstance(node, p.Bound) else None) if fresh else root
 
-    def _alternative(self, node: Node, here: Surroundings) -> p.Expression:
-        """Where it binds v in a smaller type than v has, it reads "for some w of that type, w == v and ...".
+    def _alternative(self, node: Node, here: Context) -> p.Expression:
+        """A disjunct that binds v in a narrower type becomes "for some w of that type, w == v and ...".
 
         That needs a quantifier, which can stand only where a count can. Elsewhere v keeps its type.
         """
@@ -366,13 +374,13 @@ class Elaborator:
         own = {} if here.no_count else here.alternatives.get(unbracketed(node), {})
         for name, declared in own.items():
             outer = here.names[name].value.expression if name in here.names else None  # else chosen for each sender
-            if isinstance(outer, p.Bound) and (shared := narrowest(outer.type, declared) or declared) != outer.type:
+            if isinstance(outer, p.Bound) and (shared := meet_types(outer.type, declared) or declared) != outer.type:
                 narrowed.append(self.declared.bound(name, shared))
                 equations.append(p.Comparison("==", narrowed[-1], outer, position=node.first.position))
-        body = self.condition(node, here.knowing(*narrowed))
-        return _for_some(narrowed, junction(p.And, [body, *equations], node.first)) if narrowed else body
+        body = self.condition(node, here.with_variables(*narrowed))
+        return _exists(narrowed, junction(p.And, [body, *equations], node.first)) if narrowed else body
 
-    def _check_positive(self, what: str, node: Node, here: Surroundings) -> None:
+    def _check_positive(self, what: str, node: Node, here: Context) -> None:
         if here.no_count:
             why = "messages can be late, so their absence says nothing: wait for them with `upon`, or use `timeout`"
             if here.site is CLAIM:
@@ -384,7 +392,7 @@ class Elaborator:
         threshold: Linear,
         source: Node,
         node: Node,
-        here: Surroundings,
+        here: Context,
         senders: Literal["any", "honest", "correct"] = "any",
     ) -> p.Expression:
         self._check_positive("a count of messages", node, here)
@@ -396,11 +404,11 @@ class Elaborator:
         inside = here.without_counts("inside a pattern")
         if source.kind == "braces":
             each = here.each.get(source, [])
-            patterns = tuple([self._pattern(pattern, inside.knowing(*each)) for pattern in source.args[0]])
+            patterns = tuple([self._pattern(pattern, inside.with_variables(*each)) for pattern in source.args[0]])
             count = p.Count(threshold, patterns, round, tuple(each), senders=senders, position=node.position)
             if source.args[1] is None:
                 return count
-            side = self.condition(source.args[1], here.without_counts("in a side condition").knowing(*each))
+            side = self.condition(source.args[1], here.without_counts("in a side condition").with_variables(*each))
             return replace(count, side=side)
         arguments = head(source)[1]
         if not arguments or arguments[0].kind != "highest":
@@ -412,14 +420,16 @@ class Elaborator:
         pattern = self._pattern(source, inside, [arguments[0].args[0], *arguments[1:]])
         fresh = [self.declared.bound("_", field.type)] if pattern.fields[0] is None else []
         pattern = replace(pattern, fields=(*fresh, *pattern.fields[len(fresh) :]))
-        return _for_some(
+        return _exists(
             fresh, p.Count(threshold, (pattern,), round, highest=True, senders=senders, position=node.position)
         )
 
-    def _pattern(self, node: Node, here: Surroundings, arguments: list[Node] | None = None) -> p.Pattern:
+    def _pattern(self, node: Node, here: Context, arguments: list[Node] | None = None) -> p.Pattern:
         name = head(node)[0].args[0]
         fields = [
-            None if _is_blank(argument) else self.fitting(argument, field.type, called(field, name), here).expression
+            None
+            if _is_blank(argument)
+            else self.value_of_type(argument, field.type, describe_field(field, name), here).expression
             for argument, field in zip(
                 arguments or head(node)[1], self.binder.signature(node, MESSAGE).fields, strict=True
             )
@@ -427,7 +437,7 @@ class Elaborator:
         return p.Pattern(name, tuple(fields))
 
     def _decided(
-        self, name: Node, arguments: list[Node], here: Surroundings, by: p.Expression | None = None
+        self, name: Node, arguments: list[Node], here: Context, by: p.Expression | None = None
     ) -> p.Expression:
         here.require_property("`decided`", name, "keep a variable for it instead")
         self._check_positive("`decided`", name, here)
@@ -436,47 +446,47 @@ class Elaborator:
         declared = self.declared.decision_type(name)
         if _is_blank(arguments[0]):
             fresh = self.declared.bound("_", declared)
-            return _for_some([fresh], p.Decided(fresh, by, position=name.position))
-        value = self.fitting(arguments[0], declared, "a decision", here.without_counts("inside `decided`"))
+            return _exists([fresh], p.Decided(fresh, by, position=name.position))
+        value = self.value_of_type(arguments[0], declared, "a decision", here.without_counts("inside `decided`"))
         return p.Decided(value.expression, by, position=name.position)
 
-    def _in_round(self, node: Node, here: Surroundings) -> p.Expression:
+    def _in_round(self, node: Node, here: Context) -> p.Expression:
         body, at = node.args
         fresh = [self.declared.bound("_", p.ROUND)] if _is_blank(at) else []
-        weight = 1
+        size = 1
         if fresh:
             round: p.Expression = fresh[0]
         else:
-            value, weight = self._weighed(at, here.without_counts("after `@`"))
+            value, size = self._value_and_size(at, here.without_counts("after `@`"))
             round = as_round(value, at)
         result = self.condition(body, here._replace(at=round, now=None))
         uses = [part is round for part in walk(result)]
-        self.declared.allowance.spend(len(uses) + weight * sum(uses), node)
+        self.declared.expansion_limit.spend(len(uses) + size * sum(uses), node)
         if not any(uses):
             raise node.error("`@` gives its round to no count", "it follows a count, as in `K of M(v) @ r`")
-        return _for_some(fresh, result)
+        return _exists(fresh, result)
 
-    def _call(self, node: Node, here: Surroundings) -> p.Expression:
+    def _call(self, node: Node, here: Context) -> p.Expression:
         name, arguments = head(node)
-        signature, placing = self.binder.signature(node), self.binder.placing(name)
+        signature, binding_parameters = self.binder.signature(node), self.binder.binding_parameters(name)
         outside = here.without_counts("in an argument")._replace(copied="in an argument of a formula")
         names, fresh = {}, []
         for argument, field in zip(arguments, signature.fields, strict=True):
-            if _is_blank(argument) and field.name in placing:
+            if _is_blank(argument) and field.name in binding_parameters:
                 fresh.append(self.declared.bound("_", field.type))
                 names[field.name] = Local(Typed(fresh[-1], sort_of(field.type)))
                 continue
-            before, what = self.declared.allowance.left, called(field, name.args[0])
-            value, sort = self.fitting(argument, field.type, what, outside)
+            before, what = self.declared.expansion_limit.left, describe_field(field, name.args[0])
+            value, sort = self.value_of_type(argument, field.type, what, outside)
             if (sort.optional and not field.type.optional) or not set(sort.members) <= set(field.type.members):
                 raise argument.first.error(f"{what} is a `{field.type}`, but this is {sort}")
-            names[field.name] = Local(Typed(value, sort_of(field.type)), before - self.declared.allowance.left)
+            names[field.name] = Local(Typed(value, sort_of(field.type)), before - self.declared.expansion_limit.left)
         names.pop("_", None)
         # What the caller may choose, the formula may not: it means the same wherever it stands.
         inside = here._replace(names=names, now=here.at, call=here.call or name, copied="in a formula")
-        return _for_some(fresh, self.closed(signature.node.args[2], inside))
+        return _exists(fresh, self.closed(signature.node.args[2], inside))
 
-    def _quantifier(self, node: Node, here: Surroundings) -> p.Expression:
+    def _quantifier(self, node: Node, here: Context) -> p.Expression:
         name, body = self.declared.check_local(node.args[0]), node.args[-1]
         if name in here.names:
             raise node.args[0].error(f"`{name}` is already a variable here", "choose another name")
@@ -488,7 +498,7 @@ class Elaborator:
             self._check_positive(what, node, here)
             process = self.declared.bound(name, p.PROCESS)
             kind = p.AllProcesses if word == "all" else p.SomeProcess
-            return kind(process, among, self.condition(body, here.knowing(process)), position=position)
+            return kind(process, among, self.condition(body, here.with_variables(process)), position=position)
         limits: list[p.Expression] = []
         if node.kind.endswith("_of"):
             declared = self.declared.type(node.args[1])
@@ -504,7 +514,9 @@ class Elaborator:
             within = (
                 [p.Comparison("<=", limits[0], variable), p.Comparison("<=", variable, limits[1])] if limits else []
             )
-            return _for_some([variable], junction(p.And, [*within, self.condition(body, here.knowing(variable))], node))
+            return _exists(
+                [variable], junction(p.And, [*within, self.condition(body, here.with_variables(variable))], node)
+            )
         if unbounded and GLOBAL_VIEW not in here.site.allows:
             raise here.error(node.args[1].first, "`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
         if (here.no_count or here.negated) and declared.members:
@@ -514,14 +526,14 @@ class Elaborator:
             return junction(p.And, [first, *map(self._renamed, others)], node)
         self._check_positive("`all` over rounds, values or blocks", node, here)
         variable = self.declared.bound(name, declared)
-        inside = self._alternative(body, here.knowing(variable))
+        inside = self._alternative(body, here.with_variables(variable))
         if unbounded:
-            return negation(_for_some([variable], negation(inside, node)), node)
+            return negation(_exists([variable], negation(inside, node)), node)
         if limits:
             return p.AllRounds(variable, limits[0], limits[1], inside, position=position)
         return p.AllOf(variable, inside, position=position)
 
-    def _ranging_over(self, node: Node, low: p.Expression, high: p.Expression, here: Surroundings) -> p.Type:
+    def _ranging_over(self, node: Node, low: p.Expression, high: p.Expression, here: Context) -> p.Type:
         """`all(v in 0 .. 1: M(v))` goes through numbers if that is what the fields hold, and else through rounds."""
         if isinstance(low, p.Constant) and isinstance(high, p.Constant):
             name = node.args[0].args[0]
@@ -532,7 +544,7 @@ class Elaborator:
         return p.ROUND
 
 
-def called(field: Field, owner: str) -> str:
+def describe_field(field: Field, owner: str) -> str:
     return f"this field of `{owner}`" if field.name == "_" else f"`{field.name}` of `{owner}`"
 
 
@@ -540,5 +552,5 @@ def _is_blank(node: Node) -> bool:
     return node.kind == "name" and node.args[0] == "_"
 
 
-def _for_some(variables: list[p.Bound], body: p.Expression) -> p.Expression:
+def _exists(variables: list[p.Bound], body: p.Expression) -> p.Expression:
     return p.Exists(tuple(variables), body, position=body.position) if variables else body

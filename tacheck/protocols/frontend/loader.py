@@ -1,4 +1,4 @@
-"""Loading a protocol, with the options of the command line."""
+"""Load a protocol from a file or a text, with the assumptions and properties that the command line adds."""
 
 import os
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""The rules of typing for operators, given their typed operands."""
+"""The typing rules of arithmetic, comparisons and `if`, with constant folding."""
 
 from collections.abc import Iterable
 from operator import add, floordiv, mod, mul, sub
@@ -18,7 +18,7 @@ from tacheck.protocols.ast.nodes import (
     Type,
 )
 from tacheck.protocols.frontend.declarations import Declarations
-from tacheck.protocols.frontend.sorts import LITERAL, NUMBER, Loose, Sort, Typed, common
+from tacheck.protocols.frontend.sorts import LITERAL, NUMBER, LiteralKind, Sort, Typed, join_sorts
 from tacheck.text.tree import TOO_LARGE, Node
 
 Operator = Literal["+", "-", "*", "/", "%"]
@@ -37,7 +37,7 @@ def junction(kind: type[And | Or], operands: Iterable[Expression], node: Node) -
     return kind(tuple(flat), position=node.position) if flat[1:] else flat[0]
 
 
-def demand(value: Typed, kinds: tuple[Kind | Loose, ...], wanted: str, node: Node) -> Expression:
+def expect_kind(value: Typed, kinds: tuple[Kind | LiteralKind, ...], wanted: str, node: Node) -> Expression:
     """The operand, if it is of one of these kinds and cannot be `none`."""
     if value.sort.kind not in kinds or value.sort.optional:
         notes = [_NOT_NONE] if value.sort.kind in kinds else []
@@ -46,12 +46,12 @@ def demand(value: Typed, kinds: tuple[Kind | Loose, ...], wanted: str, node: Nod
 
 
 def as_round(value: Typed, node: Node) -> Expression:
-    return demand(value, (Kind.ROUND, Loose.LITERAL), "a round", node)
+    return expect_kind(value, (Kind.ROUND, LiteralKind.LITERAL), "a round", node)
 
 
 def arithmetic(operator: Operator, left: Typed, right: Typed, node: Node, sides: list[Node]) -> Typed:
     for value, side in zip((left, right), sides, strict=True):
-        demand(value, (Loose.LITERAL, Kind.RANGE, Kind.ROUND), "a number or a round", side)
+        expect_kind(value, (LiteralKind.LITERAL, Kind.RANGE, Kind.ROUND), "a number or a round", side)
     if operator == "+" and right.sort.kind is Kind.ROUND:
         left, right = right, left
     one, other = left.expression, right.expression
@@ -81,15 +81,15 @@ def equality(left: Typed, right: Typed, node: Node) -> Expression:
 
 def order(operator: Literal["<", "<="], low: Typed, high: Typed, node: Node, declared: Declarations) -> Expression:
     sort = _comparable(low, high, node)
-    if sort.kind not in (Loose.LITERAL, Kind.RANGE, Kind.ROUND, Kind.ENUM) or sort.optional:
+    if sort.kind not in (LiteralKind.LITERAL, Kind.RANGE, Kind.ROUND, Kind.ENUM) or sort.optional:
         note = "compare their `.round`, or write `b extends c`" if sort.kind is Kind.BLOCK else "write `==` or `!=`"
         raise node.error(f"{sort} has no order", _NOT_NONE if sort.optional else note)
     if sort.kind is not Kind.ENUM:
         return Comparison(operator, low.expression, high.expression, position=node.first.position)
     rank = {member: place for place, member in enumerate(_ranked(sort, declared.enumerations, node))}
-    declared.allowance.spend(len(low.sort.members) * len(high.sort.members), node)
+    declared.expansion_limit.spend(len(low.sort.members) * len(high.sort.members), node)
     cases = [
-        junction(And, [*_being(low, one, node), *_being(high, other, node)], node)
+        junction(And, [*_equals_member(low, one, node), *_equals_member(high, other, node)], node)
         for one in low.sort.members
         for other in high.sort.members
         if rank[one] < rank[other] or (operator == "<=" and one == other)
@@ -98,7 +98,7 @@ def order(operator: Literal["<", "<="], low: Typed, high: Typed, node: Node, dec
 
 
 def choice(condition: Expression, then: Typed, otherwise: Typed, node: Node) -> Typed:
-    sort = common(then.sort, otherwise.sort)
+    sort = join_sorts(then.sort, otherwise.sort)
     if sort is None:
         raise node.error(f"one branch is {then.sort}, but the other is {otherwise.sort}")
     if sort.kind is Kind.PROCESS:
@@ -111,7 +111,7 @@ def negation(body: Expression, node: Node) -> Expression:
 
 
 def _comparable(left: Typed, right: Typed, node: Node) -> Sort:
-    sort = common(left.sort, right.sort)
+    sort = join_sorts(left.sort, right.sort)
     if sort is None:
         notes = (
             ["write `b.round` for the round of a block"]
@@ -119,7 +119,7 @@ def _comparable(left: Typed, right: Typed, node: Node) -> Sort:
             else []
         )
         raise node.error(f"cannot compare {left.sort} with {right.sort}", *notes)
-    loose = [side for side in (left, right) if side.sort.kind is Loose.LITERAL]
+    loose = [side for side in (left, right) if side.sort.kind is LiteralKind.LITERAL]
     if sort.kind is Kind.ROUND and loose and not isinstance(loose[0].expression, Constant):
         raise node.error("a round can only be compared with a round or with one number")
     return sort
@@ -139,7 +139,7 @@ def _ranked(sort: Sort, enumerations: Iterable[Type], node: Node) -> tuple[bool 
     return orders.pop()
 
 
-def _being(value: Typed, member: bool | int | str, node: Node) -> list[Expression]:
+def _equals_member(value: Typed, member: bool | int | str, node: Node) -> list[Expression]:
     if value.expression == Constant(member):
         return []
     return [Comparison("==", value.expression, Constant(member), position=node.first.position)]

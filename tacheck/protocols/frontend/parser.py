@@ -1,4 +1,4 @@
-"""The text of a protocol to its tree. Few words are reserved: the token after any other tells what it is."""
+"""Parse a protocol with the LALR(1) grammar. Most keywords are contextual: lookahead tells them from names."""
 
 from itertools import chain, islice, repeat
 from typing import Any

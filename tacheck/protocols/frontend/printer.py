@@ -1,4 +1,4 @@
-"""The properties of a protocol in words, and a protocol as data that its layout does not change."""
+"""Print a property for the user, and serialize a protocol canonically for its fingerprint."""
 
 import re
 from dataclasses import fields, is_dataclass
@@ -37,7 +37,7 @@ def claim_text(protocol: Protocol, claim: Claim) -> str:
 
 
 def canonical(part: object) -> str:
-    """All that the comparison of two protocols looks at."""
+    """A text that is equal for equal trees, whatever their layout and comments. Fingerprints are its hash."""
     if isinstance(part, Kind):
         return repr(part.value)
     if isinstance(part, tuple):

@@ -1,7 +1,7 @@
-"""What an expression can be on each path through a rule, so that nothing is stored outside its type.
+"""Value-set analysis of rules, by abstract interpretation: check that nothing is stored outside its type.
 
-The facts at a point give, for some expressions, a set that holds every value that they can have there. Conditions
-narrow the sets, assignments replace them, and paths that meet unite them. The sets only ever hold too much.
+An abstract state maps some expressions to a set that holds every value that they can have at that point. Conditions
+narrow the sets, assignments replace them, and paths that meet join them. Each set is an over-approximation.
 """
 
 from __future__ import annotations
@@ -20,17 +20,17 @@ from tacheck.text.diagnostics import error_at
 
 @dataclass(frozen=True)
 class AtLeast:
-    """Any round from this one on."""
+    """The interval of all rounds from `least` on."""
 
     least: int
 
 
 #: Any `Value` or `Block`.
 SOME = Ellipsis
-Values: TypeAlias = frozenset[Any]
-#: None where no path leads.
-Facts: TypeAlias = Mapping[p.Expression, Values] | None
-Visitor: TypeAlias = Callable[[p.Statement, list[Values]], None]
+ValueSet: TypeAlias = frozenset[Any]
+#: None is bottom: no path leads there.
+AbstractState: TypeAlias = Mapping[p.Expression, ValueSet] | None
+Visitor: TypeAlias = Callable[[p.Statement, list[ValueSet]], None]
 
 _TESTS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
 _OPPOSITE = {"==": "!=", "<": ">=", "<=": ">"}
@@ -38,12 +38,12 @@ _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _BOTH = frozenset({False, True})
 
 
-def domain(declared: p.Type) -> Values:
+def domain(declared: p.Type) -> ValueSet:
     members = declared.members or (AtLeast(0) if declared.kind is p.Kind.ROUND else SOME,)
     return frozenset([*members, None] if declared.optional else members)
 
 
-def outside(values: Values, declared: p.Type) -> list[Any]:
+def outside(values: ValueSet, declared: p.Type) -> list[Any]:
     """Those of the values that the type lacks, in a fixed order."""
     if declared.kind is p.Kind.ROUND:
         found = {_least(value) for value in values if value is not None and _least(value) < 0}
@@ -52,7 +52,7 @@ def outside(values: Values, declared: p.Type) -> list[Any]:
     return [*([None] if None in values and not declared.optional else []), *sorted(found)]
 
 
-def join(alternatives: Iterable[Facts]) -> Facts:
+def join(alternatives: Iterable[AbstractState]) -> AbstractState:
     reached = [facts for facts in alternatives if facts is not None]
     if not reached:
         return None
@@ -60,12 +60,12 @@ def join(alternatives: Iterable[Facts]) -> Facts:
     return {key: frozenset().union(*[facts[key] for facts in reached]) for key in shared}
 
 
-class Flow:
+class RangeAnalysis:
     def __init__(self, variables: Mapping[str, p.Type]) -> None:
         self._domains = {name: domain(declared) for name, declared in variables.items()}
         self._work_left = 10 * MAX_EXPANSION
 
-    def run(self, body: Iterable[p.Statement], facts: Facts, visit: Visitor) -> Facts:
+    def run(self, body: Iterable[p.Statement], facts: AbstractState, visit: Visitor) -> AbstractState:
         """The facts after the statements, in the same round. `visit` gets the values that each one stores."""
         for statement in body:
             if facts is None:
@@ -89,7 +89,7 @@ class Flow:
                     assert_never(statement)
         return facts
 
-    def values(self, node: p.Expression, facts: Facts) -> Values:
+    def values(self, node: p.Expression, facts: AbstractState) -> ValueSet:
         if facts is None:
             return frozenset()
         computed, known = self._computed(node, facts), facts.get(node)
@@ -97,7 +97,7 @@ class Flow:
             return computed
         return known if any(isinstance(value, AtLeast) for value in known | computed) else known & computed
 
-    def split(self, node: p.Expression, facts: Facts) -> tuple[Facts, Facts]:
+    def split(self, node: p.Expression, facts: AbstractState) -> tuple[AbstractState, AbstractState]:
         """The facts if the condition is true, and if it is false."""
         if facts is None:
             return None, None
@@ -121,21 +121,21 @@ class Flow:
             case p.Comparison(operator, left, right) if operator != "extends":
                 sides = self.values(left, facts), self.values(right, facts)
                 self._spend(4 * len(sides[0]) * len(sides[1]), node)
-                return self._given(node, operator, sides, facts), self._given(node, _OPPOSITE[operator], sides, facts)
+                return self._refine(node, operator, sides, facts), self._refine(node, _OPPOSITE[operator], sides, facts)
             case p.Exists(_, body):
                 return self.split(body, facts)[0], facts
             case p.Count(threshold, round=round) if not threshold.terms and threshold.constant > 0:
-                return _knowing(facts, round, _those(self.values(round, facts), ">", frozenset({0}))), facts
+                return _assume(facts, round, _filter(self.values(round, facts), ">", frozenset({0}))), facts
             case p.Constant() | p.Read() | p.Bound():
                 values = self.values(node, facts)
-                return _knowing(facts, node, values & {True}), _knowing(facts, node, values & {False})
+                return _assume(facts, node, values & {True}), _assume(facts, node, values & {False})
             case _ if isinstance(node, p.Internal):
                 raise p.misplaced(node)
             case _ if not isinstance(node, p.Plain | p.Query | p.AboutProcesses):
                 assert_never(node)
         return facts, facts
 
-    def _computed(self, node: p.Expression, facts: Facts) -> Values:
+    def _computed(self, node: p.Expression, facts: AbstractState) -> ValueSet:
         match node:
             case p.Constant(value):
                 return frozenset({value})
@@ -167,17 +167,19 @@ class Flow:
                 assert_never(node)
         return _BOTH
 
-    def _given(self, node: p.Comparison, relation: str, sides: tuple[Values, Values], facts: Facts) -> Facts:
+    def _refine(
+        self, node: p.Comparison, relation: str, sides: tuple[ValueSet, ValueSet], facts: AbstractState
+    ) -> AbstractState:
         lefts, rights = sides
-        facts = _knowing(facts, node.left, _those(lefts, relation, rights))
-        facts = _knowing(facts, node.right, _those(rights, _MIRRORED[relation], lefts))
+        facts = _assume(facts, node.left, _filter(lefts, relation, rights))
+        facts = _assume(facts, node.right, _filter(rights, _MIRRORED[relation], lefts))
         numbers = all(type(value) is int for value in lefts | rights)
         for one, other, sign in (node.left, node.right, relation), (node.right, node.left, _MIRRORED[relation]):
             if relation == "!=" and isinstance(other, p.Genesis) and None not in lefts | rights:
-                facts = _knowing(facts, p.RoundOf(one), frozenset({AtLeast(1)}))
+                facts = _assume(facts, p.RoundOf(one), frozenset({AtLeast(1)}))
             if numbers and not isinstance(one, p.Constant) and not isinstance(other, p.Constant):
                 difference = p.Arithmetic("-", one, other)  # `a >= b` guards `a - b`
-                facts = _knowing(facts, difference, _those(self.values(difference, facts), sign, frozenset({0})))
+                facts = _assume(facts, difference, _filter(self.values(difference, facts), sign, frozenset({0})))
         return facts
 
     def _spend(self, amount: int, node: p.Expression) -> None:
@@ -187,16 +189,16 @@ class Flow:
             raise error_at(position, "the values that arise up to here are too many to check", "use smaller ranges")
 
 
-def _knowing(facts: Facts, node: p.Expression, values: Values) -> Facts:
+def _assume(facts: AbstractState, node: p.Expression, values: ValueSet) -> AbstractState:
     if facts is None or not values:
         return None
-    # The same text gives another value the next time that it chooses.
+    # A nondeterministic expression can have another value the next time, so nothing is recorded of it.
     if isinstance(node, p.Constant) or any(isinstance(part, p.AnyOf | p.LocalCoin | p.NewBlock) for part in walk(node)):
         return facts
     return {**facts, node: values}
 
 
-def _those(values: Values, relation: str, others: Values) -> Values:
+def _filter(values: ValueSet, relation: str, others: ValueSet) -> ValueSet:
     """What is left of the values if each must stand in the relation to one of the others."""
     return frozenset({kept for value in values for other in others for kept in _kept(value, relation, other)})
 

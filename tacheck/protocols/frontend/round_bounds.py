@@ -1,4 +1,4 @@
-"""Finding a count whose condition asks for a later round than that of the process.
+"""Detect a count that asks for a later round than that of the process, by difference-bound reasoning.
 
 A message waits until its receiver has reached its round, so such a condition does not mean what it says, and a proof
 would overlook the steps that its author meant.
@@ -26,8 +26,8 @@ _ADVICE = "count the current round or an earlier one, and write `catch up;` to l
 #: `(x, y, c)` says x - y <= c.
 Constraint: TypeAlias = tuple[Hashable, Hashable, int]
 #: A disjunction of conjunctions.
-Cases: TypeAlias = set[frozenset[Constraint]]
-_TRUE: Cases = {frozenset()}
+Dnf: TypeAlias = set[frozenset[Constraint]]
+_TRUE: Dnf = {frozenset()}
 
 
 class _Term(NamedTuple):
@@ -52,7 +52,7 @@ class _TooManyCases(Exception):
 
 def later_round(protocol: p.Protocol) -> str | None:
     """Where a rule or a `carries` first asks for a later round, and what to write instead."""
-    analysis = _Analysis(protocol)
+    analysis = _RoundBounds(protocol)
     owners: list[p.Upon | p.Message] = [*protocol.rules, *protocol.messages]
     for owner in owners:
         is_rule = isinstance(owner, p.Upon)
@@ -77,7 +77,7 @@ def later_round(protocol: p.Protocol) -> str | None:
     return None
 
 
-class _Analysis:
+class _RoundBounds:
     def __init__(self, protocol: p.Protocol) -> None:
         self._types = {variable.name: variable.type for variable in protocol.variables}
         self._messages = {message.name: message for message in protocol.messages}
@@ -88,13 +88,13 @@ class _Analysis:
     def first_later_count(self, condition: p.Expression) -> p.Count | None:
         for count, around in _counts(condition, ()):
             rounds = [term for term in self._terms(count.round, self._top) if term.base != _NOW or term.offset > 0]
-            cases = self._all([self._cases(part, self._top) for part in around]) if rounds else set()
+            cases = self._all([self._dnf(part, self._top) for part in around]) if rounds else set()
             if any(self._is_later(term, case) for term in rounds for case in cases):
                 return count
         return None
 
     def _is_later(self, round: _Term, case: frozenset[Constraint]) -> bool:
-        most = self._closed([*case, *round.given, (_ZERO, _NOW, -1)])
+        most = self._shortest_paths([*case, *round.given, (_ZERO, _NOW, -1)])
         if most is None:
             return False
         latest = most.get((round.base, _NOW), inf) + round.offset
@@ -103,7 +103,7 @@ class _Analysis:
         only_round_one = most.get((_NOW, _ZERO)) == 1
         return latest > 0 and earliest >= (1 if only_round_one else 0)
 
-    def _closed(self, constraints: list[Constraint]) -> dict[tuple[Hashable, Hashable], int] | None:
+    def _shortest_paths(self, constraints: list[Constraint]) -> dict[tuple[Hashable, Hashable], int] | None:
         """The bounds on all differences by Floyd and Warshall's algorithm, or None if there is no solution."""
         bases = {base for x, y, _ in constraints for base in (x, y)}
         most = {(base, base): 0 for base in bases}
@@ -118,24 +118,24 @@ class _Analysis:
                     most[x, y] = min(bound, most.get((x, y), bound))
         return None if any(most[base, base] < 0 for base in bases) else most
 
-    def _cases(self, node: p.Expression, scope: _Scope, *, true: bool = True) -> Cases:
+    def _dnf(self, node: p.Expression, scope: _Scope, *, true: bool = True) -> Dnf:
         """What it says of rounds that the condition has this truth value."""
         self._spend(1)
         match node:
             case p.Constant(bool(value)):
                 return _TRUE if value == true else set()
             case p.Not(body):
-                return self._cases(body, scope, true=not true)
+                return self._dnf(body, scope, true=not true)
             case p.And(operands) | p.Or(operands):
-                found = [self._cases(part, scope, true=true) for part in operands]
+                found = [self._dnf(part, scope, true=true) for part in operands]
                 return self._all(found) if isinstance(node, p.And) == true else set().union(*found)
             case p.Exists(_, body) | p.AllOf(_, body):
-                return self._cases(body, scope)
+                return self._dnf(body, scope)
             case p.Conditional(test, then, otherwise):
-                return self._branching(test, scope, *[self._cases(one, scope, true=true) for one in (then, otherwise)])
+                return self._branching(test, scope, *[self._dnf(one, scope, true=true) for one in (then, otherwise)])
             case p.Count():
                 carried = set().union(*[self._carried(pattern, node, scope) for pattern in node.patterns])
-                return self._all([carried, self._cases(node.side, scope)])
+                return self._all([carried, self._dnf(node.side, scope)])
             case p.Comparison():
                 return self._compared(node, scope, true=true)
             case _ if isinstance(node, p.Internal | p.AboutProcesses):
@@ -144,10 +144,10 @@ class _Analysis:
                 assert_never(node)
         return _TRUE
 
-    def _compared(self, node: p.Comparison, scope: _Scope, *, true: bool) -> Cases:
+    def _compared(self, node: p.Comparison, scope: _Scope, *, true: bool) -> Dnf:
         lefts, rights = self._terms(node.left, scope), self._terms(node.right, scope)
         if not lefts and not rights and node.operator == "==":  # perhaps of two conditions
-            same, opposite = [self._cases(node.right, scope, true=value) for value in (true, not true)]
+            same, opposite = [self._dnf(node.right, scope, true=value) for value in (true, not true)]
             return self._branching(node.left, scope, same, opposite)
         if not lefts or not rights or (not true and node.operator in ("==", "extends")):
             return _TRUE
@@ -158,11 +158,11 @@ class _Analysis:
             for right in rights
         }
 
-    def _carried(self, pattern: p.Pattern, count: p.Count, scope: _Scope) -> Cases:
+    def _carried(self, pattern: p.Pattern, count: p.Count, scope: _Scope) -> Dnf:
         message = self._messages[pattern.message]
         given = zip(message.fields, pattern.fields, strict=True)
         fields = {field: self._terms(value, scope) for field, value in given if value is not None}
-        return self._cases(message.carries, _Scope(self._terms(count.round, scope), fields, (*scope.uses, id(count))))
+        return self._dnf(message.carries, _Scope(self._terms(count.round, scope), fields, (*scope.uses, id(count))))
 
     def _terms(self, node: p.Expression, scope: _Scope) -> list[_Term]:
         """Empty if it is neither a round, a block nor a number."""
@@ -195,7 +195,7 @@ class _Analysis:
             case p.Conditional(test, then, otherwise):
                 found = []
                 for branch, true in (then, True), (otherwise, False):
-                    cases = self._cases(test, scope, true=true)
+                    cases = self._dnf(test, scope, true=true)
                     for term in self._terms(branch, scope):
                         self._spend(len(cases))
                         found += [term._replace(given=term.given | case) for case in cases]
@@ -206,11 +206,11 @@ class _Analysis:
                 assert_never(node)
         return []
 
-    def _branching(self, test: p.Expression, scope: _Scope, then: Cases, otherwise: Cases) -> Cases:
-        yes, no = self._cases(test, scope), self._cases(test, scope, true=False)
+    def _branching(self, test: p.Expression, scope: _Scope, then: Dnf, otherwise: Dnf) -> Dnf:
+        yes, no = self._dnf(test, scope), self._dnf(test, scope, true=False)
         return self._all([yes, then]) | self._all([no, otherwise])
 
-    def _all(self, conjuncts: Iterable[Cases]) -> Cases:
+    def _all(self, conjuncts: Iterable[Dnf]) -> Dnf:
         found = _TRUE
         for cases in conjuncts:
             self._spend(len(found) * len(cases))

@@ -1,15 +1,15 @@
-"""Reading rules and their statements."""
+"""Type-check the rules of a protocol and their statements, and build their syntax trees."""
 
 from typing import Literal
 
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import evaluated, statements, walk
-from tacheck.protocols.frontend.binding import fixed
 from tacheck.protocols.frontend.declarations import MESSAGE, descendants, head
-from tacheck.protocols.frontend.elaboration import Elaborator, called
-from tacheck.protocols.frontend.scope import CONDITION, LASTING, LASTING_STATEMENT, STATEMENT, Surroundings
-from tacheck.protocols.frontend.sorts import Loose, Sort, common
+from tacheck.protocols.frontend.determined import determined_variables
+from tacheck.protocols.frontend.elaboration import Elaborator, describe_field
+from tacheck.protocols.frontend.scope import CONDITION, LASTING, LASTING_STATEMENT, STATEMENT, Context
+from tacheck.protocols.frontend.sorts import LiteralKind, Sort, join_sorts
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node
 
@@ -28,7 +28,7 @@ class RuleReader:
         kinds: tuple[Literal["entry", "lasting", "timeout"], ...] = ("entry", "lasting", "timeout")
         kind: Literal["plain", "entry", "lasting", "timeout"] = next((k for k in kinds if k in heads), "plain")
         text = heads["upon"].args[0] if "upon" in heads else None
-        variables, here = self.elaborator.bind(text, block, Surroundings(LASTING if kind == "lasting" else CONDITION))
+        variables, here = self.elaborator.bind(text, block, Context(LASTING if kind == "lasting" else CONDITION))
         condition: p.Expression = p.Constant(True)
         if text:
             condition = self.elaborator.condition(text, here)
@@ -40,7 +40,7 @@ class RuleReader:
         for root in roots:
             self.elaborator.check_depth(root, block)
         loose = set(variables).intersection([part for part in walk(*roots) if isinstance(part, p.Bound)])
-        names = {variable.name for variable in loose - fixed(condition)}
+        names = {variable.name for variable in loose - determined_variables(condition)}
         for use in descendants(block):
             if use.kind == "name" and use.args[0] in names:
                 raise use.error(
@@ -71,7 +71,7 @@ class RuleReader:
             self._entry = heads["entry"]
         return heads
 
-    def _block(self, node: Node, here: Surroundings) -> tuple[p.Statement, ...]:
+    def _block(self, node: Node, here: Context) -> tuple[p.Statement, ...]:
         if here.depth >= MAX_DEPTH:
             raise node.error(TOO_DEEP)
         here = here._replace(depth=here.depth + 1)
@@ -82,7 +82,7 @@ class RuleReader:
             found += self._statement(statement, here)
         return tuple(found)
 
-    def _statement(self, node: Node, here: Surroundings) -> list[p.Statement]:
+    def _statement(self, node: Node, here: Context) -> list[p.Statement]:
         position = node.first.position
         if here.site is LASTING_STATEMENT and node.kind not in ("send", "decide", "branch"):
             raise node.first.error("a `lasting` rule can only send and decide", here.site.why)
@@ -102,10 +102,10 @@ class RuleReader:
             value = Node(
                 "plus" if node.kind == "increase" else "minus", [node.args[0], *step], node.source, node.offset
             )
-        stored = self.elaborator.fitting(value, self.declared.variables[name], f"`{name}`", here)
+        stored = self.elaborator.value_of_type(value, self.declared.variables[name], f"`{name}`", here)
         return [p.Assign(name, stored.expression, position=position)]
 
-    def _target(self, node: Node, here: Surroundings) -> str:
+    def _target(self, node: Node, here: Context) -> str:
         name: str = node.args[0]
         if name in self.declared.variables:
             return name
@@ -116,21 +116,21 @@ class RuleReader:
             raise node.error(f"`{name}` is {what}, so it cannot be assigned")
         raise node.error(f"`{name}` is not declared", *did_you_mean(name, self.declared.variables))
 
-    def _message(self, pattern: Node, here: Surroundings) -> tuple[str, tuple[p.Expression, ...]]:
+    def _message(self, pattern: Node, here: Context) -> tuple[str, tuple[p.Expression, ...]]:
         name, arguments = head(pattern)
         fields = self.elaborator.binder.signature(pattern, MESSAGE).fields
         values = [
-            self.elaborator.fitting(argument, field.type, called(field, name.args[0]), here).expression
+            self.elaborator.value_of_type(argument, field.type, describe_field(field, name.args[0]), here).expression
             for argument, field in zip(arguments, fields, strict=True)
         ]
         return name.args[0], tuple(values)
 
-    def _decision(self, node: Node, here: Surroundings) -> p.Expression:
+    def _decision(self, node: Node, here: Context) -> p.Expression:
         value = self.elaborator.value(node, here)
-        if value.sort.kind is Loose.NONE:
+        if value.sort.kind is LiteralKind.NONE:
             raise node.first.error("a decision cannot be `none`", "decide a member of an enumeration, such as `abort`")
         so_far, first = self.decisions or (value.sort, node.first)
-        shared = common(so_far, value.sort)
+        shared = join_sorts(so_far, value.sort)
         if shared is None:
             note = f"the one at {first.position} is {so_far}"
             raise node.first.error(f"all decisions must have one type, but this is {value.sort}", note)

@@ -1,4 +1,4 @@
-"""What an expression may mention where it stands."""
+"""The typing context of an expression: its local names, and what it may mention where it stands."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tacheck.protocols.ast.nodes import Bound, CurrentRound, Expression, Type
 from tacheck.protocols.frontend.sorts import Typed, sort_of
 from tacheck.text.tree import Node
 
-# As messages call them.
+# What a site can allow, in the words of the error messages.
 STATE, LEADER, NOW = "a variable of the process", "`leader`", "`round`"
 COMMON_COIN, LOCAL_COIN, ANY, NEW = "`common coin`", "`local coin`", "`any`", "`new Block`"
 #: What only a property can do: negate a count, and speak of decisions and of single processes.
@@ -19,6 +19,8 @@ CHOICES = frozenset({LOCAL_COIN, ANY, NEW})
 
 
 class Site(NamedTuple):
+    """A kind of place for an expression, such as a statement or a property."""
+
     name: str
     allows: frozenset[str]
     #: The reason for what it does not allow.
@@ -48,17 +50,17 @@ ROUND_VALUE = Site(
 class Local(NamedTuple):
     value: Typed
     #: How many nodes each use adds to the tree.
-    weight: int = 0
+    size: int = 0
 
 
-class Surroundings(NamedTuple):
+class Context(NamedTuple):
     site: Site
     names: Mapping[str, Local] = {}
     #: The variables of each pair of braces.
     each: Mapping[Node, list[Bound]] = {}
     #: The types in which each alternative binds the variables of the condition.
     alternatives: Mapping[Node, Mapping[str, Type]] = {}
-    #: Where this stands, if a count may not stand here.
+    #: If no count may stand here, the words for this place, such as "in an `if`".
     no_count: str | None = None
     #: Whether this stands under `!`, left of `->` or inside `<->`.
     negated: bool = False
@@ -71,14 +73,14 @@ class Surroundings(NamedTuple):
     call: Node | None = None
     depth: int = 0
 
-    def knowing(self, *variables: Bound) -> Surroundings:
+    def with_variables(self, *variables: Bound) -> Context:
         added = {variable.name: Local(Typed(variable, sort_of(variable.type))) for variable in variables}
         return self._replace(names={**self.names, **added}) if added else self
 
-    def without_counts(self, where: str) -> Surroundings:
+    def without_counts(self, where: str) -> Context:
         return self._replace(no_count=self.no_count or where)
 
-    def negating(self, where: str) -> Surroundings:
+    def negating(self, where: str) -> Context:
         return self._replace(negated=True) if GLOBAL_VIEW in self.site.allows else self.without_counts(where)
 
     def require_property(self, what: str, node: Node, advice: str) -> None:

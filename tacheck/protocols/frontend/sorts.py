@@ -1,4 +1,4 @@
-"""The types of expressions, which are looser than those that can be declared.
+"""Sorts: the types that the type checker gives to expressions, which are coarser than declared types.
 
 Whether a number lies in a range, or a value is not `none`, depends on the path taken, and is left to `range_analysis`.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tacheck.protocols.ast.nodes import Expression, Kind, Type
 
 
-class Loose(Enum):
+class LiteralKind(Enum):
     """The kinds that an expression can have and a declared type cannot."""
 
     #: A number as written, which serves in a range and as a round.
@@ -21,7 +21,7 @@ class Loose(Enum):
 
 
 class Sort(NamedTuple):
-    kind: Kind | Loose
+    kind: Kind | LiteralKind
     optional: bool = False
     #: Of an enumeration: the names that it can be.
     members: tuple[bool | int | str, ...] = ()
@@ -29,9 +29,9 @@ class Sort(NamedTuple):
     def __str__(self) -> str:
         if self.kind is Kind.ENUM and len(self.members) == 1 and not self.optional:
             return f"`{self.members[0]}`"
-        if self.kind in (Loose.LITERAL, Kind.RANGE):
+        if self.kind in (LiteralKind.LITERAL, Kind.RANGE):
             return "a number or `none`" if self.optional else "a number"
-        if self.kind is Loose.NONE:
+        if self.kind is LiteralKind.NONE:
             return "`none`"
         name = "{" + ", ".join(map(str, self.members)) + "}" if self.kind is Kind.ENUM else self.kind.value
         return f"a `{name}{'?' if self.optional else ''}`"
@@ -42,17 +42,24 @@ class Typed(NamedTuple):
     sort: Sort
 
 
-TRUTH, LITERAL, NUMBER, NONE = Sort(Kind.BOOL), Sort(Loose.LITERAL), Sort(Kind.RANGE), Sort(Loose.NONE, optional=True)
+TRUTH, LITERAL, NUMBER, NONE = (
+    Sort(Kind.BOOL),
+    Sort(LiteralKind.LITERAL),
+    Sort(Kind.RANGE),
+    Sort(LiteralKind.NONE, optional=True),
+)
 
 
 def sort_of(declared: Type) -> Sort:
     return Sort(declared.kind, declared.optional, declared.members if declared.kind is Kind.ENUM else ())
 
 
-def common(one: Sort, other: Sort) -> Sort | None:
+def join_sorts(one: Sort, other: Sort) -> Sort | None:
     """The sort that holds both, if there is one."""
     for loose, firm in (one, other), (other, one):
-        if loose.kind is Loose.NONE or (loose.kind is Loose.LITERAL and firm.kind in (Kind.RANGE, Kind.ROUND)):
+        if loose.kind is LiteralKind.NONE or (
+            loose.kind is LiteralKind.LITERAL and firm.kind in (Kind.RANGE, Kind.ROUND)
+        ):
             return firm._replace(optional=one.optional or other.optional)
     if one.kind != other.kind:
         return None
@@ -61,16 +68,16 @@ def common(one: Sort, other: Sort) -> Sort | None:
 
 def may_fit(sort: Sort, declared: Type) -> bool:
     """Whether some value of the sort can be one of the type."""
-    if sort.kind is Loose.NONE:
+    if sort.kind is LiteralKind.NONE:
         return declared.optional
-    if sort.kind is Loose.LITERAL:
+    if sort.kind is LiteralKind.LITERAL:
         return declared.kind in (Kind.RANGE, Kind.ROUND)
     return sort.kind == declared.kind and (
         sort.kind is not Kind.ENUM or not set(sort.members).isdisjoint(declared.members)
     )
 
 
-def narrowest(one: Type, other: Type) -> Type | None:
+def meet_types(one: Type, other: Type) -> Type | None:
     """The values that two types share, if there are any but `none`."""
     others = set(other.members)
     members = tuple([member for member in one.members if member in others])

@@ -1,4 +1,4 @@
-"""Putting a syntax error in a protocol into words."""
+"""Explain a syntax error in a protocol: what was expected, with a hint for common slips."""
 
 import re
 

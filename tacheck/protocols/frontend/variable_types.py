@@ -1,6 +1,6 @@
-"""The type of a variable of a condition: each alternative binds it in its own type.
+"""Type inference for the variables of a condition, with a type of their own in each disjunct.
 
-The places of a conjunction leave the values that they have in common. Alternatives leave the values of any of them,
+A conjunction takes the intersection of the types of its binding positions. Alternatives take the union of theirs,
 so adding one never takes a value away. Where an alternative has fewer values than the variable, the elaborator gives
 it a variable of its own type, which must equal the other.
 """
@@ -16,7 +16,7 @@ from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import Kind, Type
 from tacheck.protocols.frontend.declarations import Declarations
-from tacheck.protocols.frontend.sorts import narrowest
+from tacheck.protocols.frontend.sorts import meet_types
 from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
 
 
@@ -46,11 +46,11 @@ Bindings: TypeAlias = dict[str, Binding]
 Atoms: TypeAlias = Callable[[Node], list[tuple[str, Binding]]]
 
 
-class Inference:
+class TypeInference:
     def __init__(self, declared: Declarations, atoms: Atoms, each: Mapping[str, Node]) -> None:
         """`each` has the braces of the variables that are chosen for each sender."""
         self._declared, self._atoms, self._each = declared, atoms, each
-        #: For each alternative, the types that its own places give.
+        #: For each alternative, the types that its own binding positions give.
         self.alternatives: dict[Node, dict[str, Type]] = {}
 
     def bindings(self, node: Node, depth: int = 0) -> Bindings:
@@ -60,7 +60,7 @@ class Inference:
 
         def below(part: Node) -> Bindings:
             found = self.bindings(part, depth + 1)
-            self._declared.allowance.spend(len(found), part)
+            self._declared.expansion_limit.spend(len(found), part)
             return found
 
         def alternative(part: Node) -> Bindings:
@@ -146,7 +146,7 @@ def intersection(name: str, bindings: list[Binding]) -> Type:
     shared = first.type
     assert shared
     for other in others:
-        narrower = narrowest(shared, other.type) if other.type else shared
+        narrower = meet_types(shared, other.type) if other.type else shared
         if narrower is None:
             raise _mismatch(name, first._replace(type=shared), other)
         shared = narrower

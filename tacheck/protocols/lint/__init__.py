@@ -1,4 +1,4 @@
-"""Likely mistakes in a protocol. Each finding is proved, for all parameter values or at those that it names."""
+"""Lint for protocols. Each finding is proved, for all parameter values or at those that it names."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from tacheck.core.errors import Position, Undecided
 from tacheck.core.recursion import deep_recursion
 from tacheck.protocols.ast.nodes import Protocol
 from tacheck.protocols.lint.dead_code import dead_code
-from tacheck.protocols.lint.quorums import doubtful_thresholds
+from tacheck.protocols.lint.quorums import suspicious_thresholds
 from tacheck.protocols.lint.unused import unused_parts
 
 
@@ -18,7 +18,7 @@ def lint_protocol(
 ) -> Lint:
     budget = Budget(timeout, progress)
     report = Lint(list(unused_parts(protocol)), [])
-    for question, check in ("who can meet each threshold", doubtful_thresholds), ("which rules can fire", dead_code):
+    for question, check in ("who can meet each threshold", suspicious_thresholds), ("which rules can fire", dead_code):
         try:
             for finding in check(protocol, budget):  # one by one, so that running out of time loses none
                 report.findings.append(finding)

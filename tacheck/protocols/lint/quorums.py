@@ -1,4 +1,4 @@
-"""Thresholds that Byzantine senders can meet alone, or that correct ones cannot meet."""
+"""Lint for thresholds that Byzantine senders can meet alone, or that correct ones cannot meet, by SMT queries."""
 
 from collections.abc import Callable, Iterator
 from typing import assert_never
@@ -11,13 +11,14 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.parameters import implied_assumptions, population
+from tacheck.smt.bisection import descending
 from tacheck.smt.constraints import Constraints
 from tacheck.text.style import assignments
 
 _ONE = Linear((), 1)
 
 
-def doubtful_thresholds(protocol: p.Protocol, budget: Budget) -> Iterator[Finding]:
+def suspicious_thresholds(protocol: p.Protocol, budget: Budget) -> Iterator[Finding]:
     return _Thresholds(protocol, budget).findings()
 
 
@@ -33,7 +34,7 @@ class _Thresholds:
     def findings(self) -> Iterator[Finding]:
         deciding = [rule for rule in self.protocol.rules if _decides(rule)]
         # A fast path may need more senders than are sure to be there, if a slow one does not.
-        has_slow_path = any(not self.sizes.allow(self._out_of_reach(rule.condition)) for rule in deciding)
+        has_slow_path = any(not self.sizes.allow(self._needs_faulty_senders(rule.condition)) for rule in deciding)
         for rule in self.protocol.rules:
             for count in _counts(rule.condition):
                 yield from self._too_low(count)
@@ -61,7 +62,7 @@ class _Thresholds:
             yield Finding("unreachable-quorum", f"{who} cannot meet {self._named(count)}{example}", count.position)
 
     def _single_senders(self, rule: p.Upon) -> Iterator[Finding]:
-        """One message beside a quorum is common and harmless. A rule that rests on it alone is at a liar's mercy."""
+        """One message beside a quorum is common and harmless. Flag a rule that one Byzantine message can enable."""
         for count in _counts(rule.condition):
             if count.threshold == _ONE and self._example(self._forged_through(rule.condition, count)):
                 kinds = " or ".join(dict.fromkeys(pattern.message for pattern in count.patterns))
@@ -73,7 +74,9 @@ class _Thresholds:
         """The parameters with which Byzantine processes meet a count, although none is the leader."""
         byzantine = self.protocol.byzantine
         messages = [self.messages[pattern.message] for pattern in count.patterns]
-        certificates = [_holds_if(message.carries, self._forged) for message in messages if not message.from_leader]
+        certificates = [
+            _over_parameters(message.carries, self._forged) for message in messages if not message.from_leader
+        ]
         return conjoin([compare(count.threshold, "<=", byzantine), compare(byzantine, ">", 0), disjoin(certificates)])
 
     def _forged_through(self, condition: p.Expression, used: p.Count) -> Formula:
@@ -83,7 +86,7 @@ class _Thresholds:
                 return disjoin([self._forged_through(part, used) for part in alternatives])
             case p.And(conjuncts):
                 through = disjoin([self._forged_through(part, used) for part in conjuncts])
-                return conjoin([through, _holds_if(_counting(condition), self._forged)])
+                return conjoin([through, _over_parameters(_counting_alternatives(condition), self._forged)])
             case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
                 return self._forged_through(body, used)
             case _ if isinstance(condition, p.Internal | p.AboutProcesses):
@@ -96,8 +99,10 @@ class _Thresholds:
         most = _ONE if self._from_leader(count) else self.correct
         return conjoin([compare(count.threshold, ">", most), compare(self.correct, ">", 0)])
 
-    def _out_of_reach(self, condition: p.Expression) -> Formula:
-        return negate(_holds_if(_counting(condition), lambda count: negate(self._beyond_correct(count))))
+    def _needs_faulty_senders(self, condition: p.Expression) -> Formula:
+        return negate(
+            _over_parameters(_counting_alternatives(condition), lambda count: negate(self._beyond_correct(count)))
+        )
 
     def _from_leader(self, count: p.Count) -> bool:
         return all(self.messages[pattern.message].from_leader for pattern in count.patterns)
@@ -108,29 +113,25 @@ class _Thresholds:
         return f"`{format_term(count.threshold, population(self.protocol))} of {shown}`"
 
     def _example(self, condition: Formula) -> str | None:
-        """Small parameters that meet the condition, as the end of a sentence."""
+        """The smallest parameters that meet the condition, as the end of a sentence."""
         found, total = self.sizes.example(condition), Linear.total(self.protocol.parameters)
         if found is None:
             return None
-        least = 0
-        while least < total.value(found):
-            middle = (least + total.value(found)) // 2
-            smaller = self.sizes.example(conjoin([condition, compare(total, "<=", middle)]))
-            found, least = (found, middle + 1) if smaller is None else (smaller, least)
+        *_, found = descending(total, found, lambda bound: self.sizes.example(conjoin([condition, bound])))
         return f", as at {assignments(found)}" if found else ", at the one size there is"
 
 
-def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -> Formula:
+def _over_parameters(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -> Formula:
     """A condition as one on the parameters, with all that is not a count taken to be true."""
     match condition:
         case p.Count():
             return of_count(condition)
         case p.And(conjuncts):
-            return conjoin([_holds_if(part, of_count) for part in conjuncts])
+            return conjoin([_over_parameters(part, of_count) for part in conjuncts])
         case p.Or(alternatives):
-            return disjoin([_holds_if(part, of_count) for part in alternatives])
+            return disjoin([_over_parameters(part, of_count) for part in alternatives])
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
-            return _holds_if(body, of_count)
+            return _over_parameters(body, of_count)
         case _ if isinstance(condition, p.Internal | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Decided):
@@ -138,15 +139,15 @@ def _holds_if(condition: p.Expression, of_count: Callable[[p.Count], Formula]) -
     return TRUE
 
 
-def _counting(condition: p.Expression) -> p.Expression:
+def _counting_alternatives(condition: p.Expression) -> p.Expression:
     """Without the alternatives that need no message: `b == genesis || Quorum of Vote(b)` is meant as a quorum."""
     match condition:
         case p.And(conjuncts):
-            return p.And(tuple(map(_counting, conjuncts)))
+            return p.And(tuple(map(_counting_alternatives, conjuncts)))
         case p.Or(alternatives) if _counts(condition):
-            return p.Or(tuple([_counting(part) for part in alternatives if _counts(part)]))
+            return p.Or(tuple([_counting_alternatives(part) for part in alternatives if _counts(part)]))
         case p.Exists(_, body) | p.AllOf(_, body) | p.AllRounds(_, _, _, body):
-            return _counting(body)
+            return _counting_alternatives(body)
         case _ if isinstance(condition, p.Internal | p.AboutProcesses):
             raise p.misplaced(condition)
         case _ if not isinstance(condition, p.Plain | p.Count | p.Decided):

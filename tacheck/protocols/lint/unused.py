@@ -1,4 +1,4 @@
-"""What a protocol declares and makes no use of."""
+"""Lint for variables, messages, fields and parameters that are declared but never read, assigned or sent."""
 
 from collections.abc import Iterator
 

@@ -1,1 +1,1 @@
-"""Liveness of protocols: what fairness forces for certain, on top of the round invariants of safety."""
+"""Liveness proofs of protocols: what fairness forces in a round, given the round invariants of safety."""

@@ -1,4 +1,4 @@
-"""`Termination`: from every start of a round, a few lucky tosses make all correct processes decide.
+"""Prove almost-sure `Termination`: from every start of a round, some coin tosses make all correct processes decide.
 
 All correct processes go through every round until they have. So the chance comes again and again, and for fixed
 parameters it has a positive lower bound: they decide with probability 1. Without coins it is simply certain.

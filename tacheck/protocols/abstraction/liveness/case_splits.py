@@ -1,4 +1,4 @@
-"""The cases into which a proof of `Progress` splits the runs with good rounds.
+"""Case splitting for the proof of `Progress`: refine a set of runs by naming more of their values and blocks.
 
 A *split* takes a case and gives some that have all its runs between them, with more things pinned. So any choice and
 order of splits is sound.

@@ -1,4 +1,4 @@
-"""The lemma that a correct process never sends a message without what it must carry.
+"""Prove the lemma that a correct process never sends a message without the certificate that it `carries`.
 
 It is a safety property. Pin the fields and the round of such a message: the process that sent it has seen its rule's
 tallies, and some tally of the certificate stays false for good. No run may fit both.

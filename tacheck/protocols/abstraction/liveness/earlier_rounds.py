@@ -1,4 +1,4 @@
-"""What is certain of the messages of an earlier round that all correct processes have left.
+"""Lower bounds on the senders of messages in an earlier round that all correct processes have left.
 
 If every way out of that round sends a message that surely fits a tally, then all correct processes are its senders.
 """

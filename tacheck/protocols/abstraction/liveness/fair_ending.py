@@ -1,4 +1,4 @@
-"""The automaton of one round for liveness, and conditions on how a fair run of it ends.
+"""The threshold automaton of one round for liveness, and constraints on the last configuration of a fair run.
 
 A location tells what its processes have sent, so nothing of the past is needed to count correct senders: they are a
 sum of locations. Which processes are correct is chosen at the end too. One that crashes simply stops somewhere, and

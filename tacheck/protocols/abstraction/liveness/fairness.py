@@ -1,4 +1,4 @@
-"""When can a correct process not stay where it is in a fair run?
+"""Weak fairness as constraints: the local states in which a correct process cannot stay for ever.
 
 A process ends up in one strongly connected component of the control flow, and the counters settle. If one rule is then
 due for certain in every state of that component, fairness makes it run, with a change. That step cannot leave the

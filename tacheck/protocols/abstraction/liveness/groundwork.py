@@ -1,4 +1,4 @@
-"""What the proofs of all liveness properties of one protocol start from."""
+"""The round invariants and abstract rounds that the proofs of all liveness properties of one protocol share."""
 
 from __future__ import annotations
 

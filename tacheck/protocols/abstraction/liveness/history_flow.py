@@ -1,4 +1,4 @@
-"""The control flow as liveness needs it: a state tells what the process has sent, and forgets what it cannot use."""
+"""A round's control-flow graph for liveness: history variables record what was sent, and dead variables are reset."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Conditions that are true for certain: the mirror image of `on_classes`.
+"""Must-analysis: under-approximate conditions over the abstract domain, as the dual of `abstract_eval`.
 
 If a cube of a guard is true, the condition is true for every member of the classes at hand. So a variable is bound
 only to a class with exactly one member, and a test must come out true whichever members are meant.

@@ -1,4 +1,4 @@
-"""`Progress`: the last of the good rounds cannot end, in a fair run, with a correct process undecided.
+"""Prove `Progress`: in a fair run, the last of the good rounds cannot end with a correct process undecided.
 
 Fairness is used in that round alone. Of the rounds before it the proof uses what cannot happen in them, and that all
 correct processes have left them. A case in which that is not enough is split further.

@@ -1,4 +1,4 @@
-"""`RoundsEnd`: no fair run has all correct processes stay in one round.
+"""Prove `RoundsEnd`: in no fair run do all correct processes stay in one round.
 
 Without pins, nothing is certain of a count that names a value or a block of the process, such as the one it voted for.
 So if that fails, such a variable of one waiting process is pinned, to show that no process of its *shape* waits. A

@@ -1,4 +1,4 @@
-"""`Totality`: no fair run ends a round with some correct processes decided and others not."""
+"""Prove `Totality`: no fair run ends a round with some correct processes decided and others not."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Things to pin so that a rule with a `highest` or an `all` in its condition can be due for certain.
+"""Skolem witnesses for `highest` and `all`, with which the must-analysis can show that such a rule is enabled.
 
 Each is chosen by how a fair run of the round ends, in a way that always gives something.
 
