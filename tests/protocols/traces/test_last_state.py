@@ -28,7 +28,8 @@ STEPS = step(1, 0), step(2, 0), step(2, 1), crash(2), step(3, 2)
         (
             "decided(v) -> some(p: correct: first(p.x) == v)",
             "with v = 1 `decided(v)` is true (v = 1): p2 has decided 1"
-            " `first(p1.x) == v` is false (first(p1.x) = 0, v = 1) `first(p3.x) == v` is false (first(p3.x) = 0, v = 1)",
+            " `first(p1.x) == v` is false (first(p1.x) = 0, v = 1)"
+            " `first(p3.x) == v` is false (first(p3.x) = 0, v = 1)",
         ),
         ("all(p: honest: p.decided(1))", "`p1.decided(1)` is false: there is no decision"),
         ("decided(2)", "`decided(2)` is false: p2 has decided 1"),
