@@ -7,6 +7,7 @@ alike. So finitely many valuations represent all. One unrolling covers them toge
 from collections.abc import Mapping, Sequence
 
 from tacheck.core.budget import Budget
+from tacheck.core.formula import Formula
 from tacheck.core.terms import Linear
 from tacheck.protocols.bmc.read_write_sets import Survey
 from tacheck.smt import smtlib
@@ -33,11 +34,15 @@ class Valuations:
         facts.append(self._between(protocol.processes, 1, MOST_PROCESSES))
         facts += [self._between(term, 0, None) for term in (protocol.byzantine, protocol.crashes, self._honest)]
         self._script = "\n".join([*map(smtlib.natural, self._symbols.values()), *map(smtlib.assertion, facts)])
+        self._shared: Solver | None = None
 
     def fewest(self, budget: Budget, above: int = -1, positive: Sequence[Linear] = ()) -> int | None:
         """The least number of processes that are not Byzantine, above the given one, with these terms above 0."""
         facts = [self._between(self._honest, above + 1, None), *(self._between(term, 1, None) for term in positive)]
-        least = self._least(self._solver(budget, smtlib.every(facts)), self._honest, above + 1)
+        # This is asked for many terms, and making a solver costs more than one answer.
+        solver = self._shared = self._shared or self._solver(budget, "true")
+        solver.budget = budget
+        least = self._least(solver, self._honest, above + 1, facts)
         return None if least is None else self._honest.value(least)
 
     def with_honest(self, honest: int, budget: Budget) -> list[Valuation]:
@@ -75,21 +80,18 @@ class Valuations:
         solver.add(self._script + smtlib.assertion(fact))
         return solver
 
-    def _least(self, solver: Solver, term: Linear, low: int) -> Valuation | None:
-        """A solution in which the term, which cannot be below `low`, is least."""
-        first = self._solution(solver, "true")
-        if first is None:
-            return None
-        *_, least = descending(
-            term, first, lambda bound: self._solution(solver, smtlib.state_formula(bound, self._symbols)), low
-        )
-        return least
+    def _least(self, solver: Solver, term: Linear, low: int, facts: Sequence[str] = ()) -> Valuation | None:
+        """A solution of the facts in which the term, which cannot be below `low`, is least."""
 
-    def _solution(self, solver: Solver, fact: str) -> Valuation | None:
-        solver.push()
-        solver.add(smtlib.assertion(fact))
-        model = solver.model() if solver.check() else None
-        solver.pop()
+        def within(bound: Formula) -> Valuation | None:
+            return self._solution(solver, [*facts, smtlib.state_formula(bound, self._symbols)])
+
+        first = self._solution(solver, facts)
+        return None if first is None else [*descending(term, first, within, low)][-1]
+
+    def _solution(self, solver: Solver, facts: Sequence[str]) -> Valuation | None:
+        with solver.scope(smtlib.assertion(smtlib.every(facts))):
+            model = solver.model() if solver.check() else None
         return None if model is None else {name: model.get(symbol, 0) for name, symbol in self._symbols.items()}
 
     def _between(self, term: Linear, low: int | None, high: int | None) -> str:
