@@ -51,3 +51,11 @@ def test_what_exploration_finds_is_found_and_every_solution_for_safety_is_a_run(
     for is_safety in True, False:
         assert outcomes[is_safety, "found"] >= 10 * EFFORT, outcomes
         assert outcomes[is_safety, "absent"] >= 3 * EFFORT, outcomes
+
+
+def test_the_same_for_claims_about_processes_and_with_negated_counts():
+    outcomes = Counter()
+    for seed in range(15 * EFFORT):
+        case = random_case(seed, "invariants")
+        outcomes.update(compare(case, claim, seed) for claim in case.protocol.properties if claim.kind == "always")
+    assert outcomes["found"] >= 10 * EFFORT and outcomes["absent"] >= 3 * EFFORT, outcomes
