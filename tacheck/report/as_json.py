@@ -71,7 +71,7 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         "vacuous": result.vacuous,
         **(_of_built_in(automaton, result) if _is_protocol(automaton) else {}),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
-        "lemmas": [result_json(part.automaton, part.result) for part in parts if part.kind == "lemma"],
+        "lemmas": [result_json(part.automaton or automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),
     }
 

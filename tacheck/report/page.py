@@ -70,7 +70,7 @@ class _PageBuilder:
     def __init__(self) -> None:
         self._ids = count(1)
         self._traces: list[Markup] = []
-        #: A premise that fails is listed under each property that rests on it, and shown once.
+        #: A premise or lemma that fails is listed under each property that rests on it, and shown once.
         self._anchors: dict[tuple[int, str], str] = {}
         self._drawn: list[tuple[Automaton, Diagram, Markup]] = []
 
@@ -103,7 +103,7 @@ class _PageBuilder:
             tag(
                 "li",
                 f"{kind} {part.property} ",
-                self._badge(owner, stated, part),
+                self._badge(owner, stated, part) if owner else self._lemma_verdict(automaton, part),
                 part.reason and f" {part.reason}",
                 kind == "premise" and f" ({terminal.PREMISE_CAVEAT})",
             )
@@ -124,6 +124,10 @@ class _PageBuilder:
         )
         return tag("tr", tag("th", result.property, scope="row"), *(tag("td", *cell) for cell in cells))
 
+    def _lemma_verdict(self, protocol: Model, result: Result) -> Markup:
+        """The lemmas of a protocol are among its properties."""
+        return self._verdict(protocol, next(one for one in protocol.properties if one.name == result.property), result)
+
     def _verdict(self, model: Model, stated: AnyProperty, result: Result) -> Markup:
         if isinstance(stated, Property):
             assert isinstance(model, Automaton)
@@ -134,12 +138,14 @@ class _PageBuilder:
         from tacheck.protocols.traces.sequence_chart import section, strategy_sections
 
         assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
-        anchor = f"trace-{next(self._ids)}"
-        if result.strategy:
-            self._traces += strategy_sections(model, stated, result.strategy, anchor)
-        else:
-            self._traces.append(section(model, stated, run, anchor, smallest=result.smallest))
-        return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{anchor}")
+        key = (id(model), result.property)
+        if key not in self._anchors:
+            anchor = self._anchors[key] = f"trace-{next(self._ids)}"
+            if result.strategy:
+                self._traces += strategy_sections(model, stated, result.strategy, anchor)
+            else:
+                self._traces.append(section(model, stated, run, anchor, smallest=result.smallest))
+        return tag(f"a.badge.{result.verdict}", result.verdict, href=f"#{self._anchors[key]}")
 
     def _badge(self, automaton: Automaton | None, formula: Formula | None, result: Result) -> Markup:
         run, key = result.counterexample or result.witness, (id(automaton), result.property)

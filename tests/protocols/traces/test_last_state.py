@@ -88,3 +88,13 @@ def test_replay_finds_a_state_in_the_middle_of_the_trace(tmp_path):
     middle = replayed("p.x != 2", "p.x != 1")
     assert middle.status == 1 and "`p1.x == 1` is true" in middle.out and "x = 2" not in middle.out
     assert replayed("{ x = 2; }", "{ x = 0; }").status == 0
+
+
+@pytest.mark.parametrize("selection", [[], ["--property", "Other"]])
+def test_the_run_of_a_false_lemma_is_kept_under_a_property_that_would_use_it(tmp_path, selection):
+    text = OVERCOUNTED.read_text().replace("Backed:", "Other: never 1 of honest Vote(_) @ 2; lemma Backed:")
+    file, report = write(tmp_path / "lemma.protocol", text), tmp_path / "report.html"
+    results = tacheck("verify", file, *selection, "--json", "--report", report).json["results"]
+    (lemma,) = next(result for result in results if result["property"] == "Other")["lemmas"]
+    assert len(lemma["counterexample"]["last_state"]["facts"]) == 3
+    assert report.read_text().count("<h3>Backed is violated") == 1
