@@ -16,12 +16,21 @@ from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import (
     BLOCK,
     BOOL,
+    PROCESS,
     ROUND,
     Bound,
     Kind,
     Type,
 )
-from tacheck.protocols.frontend.declarations import FUNCTIONS, MESSAGE, Declarations, Signature, descendants, head
+from tacheck.protocols.frontend.declarations import (
+    FUNCTIONS,
+    MAX_MEMBERS,
+    MESSAGE,
+    Declarations,
+    Signature,
+    descendants,
+    head,
+)
 from tacheck.protocols.frontend.polarity import QUANTIFIERS, necessary, signed_parts
 from tacheck.protocols.frontend.range_analysis import ValueSet
 from tacheck.protocols.frontend.sorts import meet_types
@@ -64,10 +73,12 @@ ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], ValueSet]
 
 class Binder:
     def __init__(self, declared: Declarations, *, intersect: bool = False) -> None:
-        """`intersect`: a variable has only the values that all its binding positions share, in whichever alternatives."""
+        """`intersect`: a variable has only the values that its binding positions in all alternatives share."""
         self.declared, self._intersect = declared, intersect
         self._binding_parameters: dict[str, frozenset[str]] = {}
         self._call_stack: list[str] = []
+        #: The formulas that have a parameter in a negated binding position.
+        self._negating: set[str] = set()
         #: The occurrences of names that stand for processes, in the texts that `uses` has seen.
         self._processes: set[Node] = set()
 
@@ -178,9 +189,33 @@ class Binder:
                 types[name] = inference.union(name, [one._replace(type=types[name]), one])
 
         widen([Binding(declared, Strength.SOLVED, node) for use in uses.values() for declared, node in use.solved])
-        equations = [node for node in descendants(condition) if node.kind == "eq"]
+        equations = list(self._equations(condition, types, values_of))
         for _ in uses:  # a chain of equations takes a pass for each variable
-            widen([one for node in equations for one in self._tests(node, occurrences, types, values_of)])
+            for node, quantified in equations:
+                widen(list(self._tests(node, occurrences, {**types, **quantified}, values_of)))
+
+    def _equations(
+        self, condition: Node, types: Mapping[str, Type], values_of: ValuesOf
+    ) -> Iterator[tuple[Node, dict[str, Type]]]:
+        """Each `==`, `!=` and order on the state of a process as an equation, with the quantified names around it."""
+        stack: list[tuple[object, dict[str, Type]]] = [(condition, {})]
+        while stack:
+            node, quantified = stack.pop()
+            if isinstance(node, list):
+                stack += [(item, quantified) for item in node]
+            if not isinstance(node, Node):
+                continue
+            if node.kind in ("eq", "ne") or (node.kind in _ORDERS and any(map(self._state_type, node.args))):
+                yield Node("eq", node.args, node.source, node.offset), quantified
+            elif node.kind in QUANTIFIERS:
+                if node.kind.endswith("_of"):
+                    declared = PROCESS if self.declared.process_set(node) else self.declared.type(node.args[1])
+                else:
+                    ends = {value for end in node.args[1:3] for value in values_of(end, {**types, **quantified})}
+                    numbers = ends and all(type(end) is int for end in ends) and max(ends) - min(ends) < MAX_MEMBERS
+                    declared = self.declared.range(min(ends), max(ends), node) if numbers else ROUND
+                quantified = {**quantified, node.args[0].args[0]: declared}
+            stack.append((node.args, quantified))
 
     def _has_negated_position(self, condition: Node, occurrences: Collection[Node]) -> bool:
         """Whether a binding position is negated, or in a quantifier that `TypeInference` does not enter."""
@@ -191,13 +226,15 @@ class Binder:
             if node.kind in ("not", "some_of", "some_between")
             or (node.kind == "all_of" and self.declared.process_set(node))
         ]
+        calls = [node for node in descendants(condition) if node.kind == "call"]
+        roots += [call for call in calls if call.args[0].args[0] in self._negating]
         below: set[Node] = set()
         for root in roots:
             below.update(() if root in below else descendants(root))
         return any(place.name in occurrences for node in below for place in self._binding_positions(node))
 
     def _never_none(self, condition: Node, *, positive: bool) -> set[str]:
-        """The names whose type can leave out `none`: it would be ill typed, or give the other truth value."""
+        """The names whose type can leave out `none`, since with it the condition cannot have this truth value."""
 
         def of_atom(node: Node, true: bool) -> set[str]:
             if true and node.kind == "call" and node.args[0].args[0] in self.declared.formulas:
@@ -208,12 +245,7 @@ class Binder:
             sides = [unbracketed(side) for side in node.args] if node.kind == ("ne" if true else "eq") else []
             return {side.args[0] for side in sides if side.kind == "name"} if any(map(_is_none, sides)) else set()
 
-        found = necessary(condition, of_atom, positive=positive)
-        for node in descendants(condition):
-            used = {"at": node.args[1:], "part": node.args[:1]}.get(node.kind, [])
-            used = node.args if node.kind in (*_ORDERS, "plus", "minus") else used
-            found.update([one.args[0] for one in map(unbracketed, used) if one.kind == "name"])
-        return found
+        return necessary(condition, of_atom, positive=positive)
 
     def _warn_of_unbounded(self, condition: Node, uses: Mapping[str, Uses], types: Mapping[str, Type]) -> None:
         """In `always decided(v) -> Vote(v) @ r && r > 1`, the author surely meant "for some r"."""
@@ -300,6 +332,9 @@ class Binder:
             self._binding_parameters[formula] = frozenset(
                 name for name, use in uses.items() if use.places or use.solved
             )
+            parameters = {node for name, use in uses.items() if name in sought for node in use.nodes}
+            if self._has_negated_position(signature.node.args[2], parameters):
+                self._negating.add(formula)
             self._call_stack.pop()
         return self._binding_parameters[formula]
 

@@ -511,12 +511,12 @@ class Elaborator:
             here.require_property("`some`", node, 'a new name in a pattern already means "for some"')
             self._check_positive("`some`", node, here)
             variable = self.declared.bound(name, declared)
-            within = (
-                [p.Comparison("<=", limits[0], variable), p.Comparison("<=", variable, limits[1])] if limits else []
-            )
-            return _exists(
-                [variable], junction(p.And, [*within, self.condition(body, here.with_variables(variable))], node)
-            )
+            inside = self.condition(body, here.with_variables(variable))
+            if limits:  # the range is one of integers, as for `all`, and a `Round` is never negative
+                return negation(
+                    p.AllRounds(variable, limits[0], limits[1], negation(inside, node), position=position), node
+                )
+            return _exists([variable], inside)
         if unbounded and GLOBAL_VIEW not in here.site.allows:
             raise here.error(node.args[1].first, "`all` needs bounds on rounds", "write `all(k in r .. s: condition)`")
         if (here.no_count or here.negated) and declared.members:

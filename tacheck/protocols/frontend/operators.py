@@ -8,6 +8,7 @@ from tacheck.core.limits import MAX_DIGITS
 from tacheck.protocols.ast.nodes import (
     And,
     Arithmetic,
+    Bound,
     Comparison,
     Conditional,
     Constant,
@@ -41,6 +42,7 @@ def expect_kind(value: Typed, kinds: tuple[Kind | LiteralKind, ...], wanted: str
     """The operand, if it is of one of these kinds and cannot be `none`."""
     if value.sort.kind not in kinds or value.sort.optional:
         notes = [_NOT_NONE] if value.sort.kind in kinds else []
+        notes += _without_none(value) if notes else []
         raise node.first.error(f"expected {wanted}, but this is {value.sort}", *notes)
     return value.expression
 
@@ -83,7 +85,7 @@ def order(operator: Literal["<", "<="], low: Typed, high: Typed, node: Node, dec
     sort = _comparable(low, high, node)
     if sort.kind not in (LiteralKind.LITERAL, Kind.RANGE, Kind.ROUND, Kind.ENUM) or sort.optional:
         note = "compare their `.round`, or write `b extends c`" if sort.kind is Kind.BLOCK else "write `==` or `!=`"
-        raise node.error(f"{sort} has no order", _NOT_NONE if sort.optional else note)
+        raise node.error(f"{sort} has no order", _NOT_NONE if sort.optional else note, *_without_none(low, high))
     if sort.kind is not Kind.ENUM:
         return Comparison(operator, low.expression, high.expression, position=node.first.position)
     rank = {member: place for place, member in enumerate(_ranked(sort, declared.enumerations, node))}
@@ -108,6 +110,11 @@ def choice(condition: Expression, then: Typed, otherwise: Typed, node: Node) -> 
 
 def negation(body: Expression, node: Node) -> Expression:
     return Not(body, position=node.first.position)
+
+
+def _without_none(*operands: Typed) -> list[str]:
+    variables = [one.expression for one in operands if one.sort.optional]
+    return [f"or require `{one.name} != none` with `&&`" for one in variables if isinstance(one, Bound)][:1]
 
 
 def _comparable(left: Typed, right: Typed, node: Node) -> Sort:

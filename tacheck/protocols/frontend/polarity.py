@@ -27,6 +27,8 @@ def necessary(node: Node, of_atom: Callable[[Node, bool], set[str]], *, positive
     universal = node.kind in QUANTIFIERS and node.kind.startswith("all") == positive
     if universal or node.kind in ("iff", "braces"):  # a range can be empty, and one of the patterns is enough
         return set()
+    if node.kind == "of" and (node.args[0].kind != "number" or int(node.args[0].args[0]) == 0):
+        return set()  # a threshold of 0 or less is met without any message
     below = [
         necessary(part, of_atom, positive=sign, depth=depth + 1) for part, sign in _children(node, positive=positive)
     ]

@@ -14,6 +14,7 @@ from tacheck.protocols.lint.unused import unused_parts
 from tests.protocols.frontend.scope import SCOPE, read, refusal
 
 MORE = "{ decide x; } message W(n: 0..3), V(b: Block?); var lockedOn: Block? = none; "
+MORE += "formula lacks(n: 0..1) = !E(n) @ 1; formula stillLacks(n: 0..1) = lacks(n); "
 
 
 def claim(text):
@@ -64,7 +65,18 @@ TYPES = {
     "always all(p: honest: p.lock == v -> A(v) @ _)": "Value?",
     "always all(p: honest: p.x == v -> B(v) @ _)": "Value",
     "always all(p: honest: A(v) @ 1) -> B(v) @ 1": "Value?",
-    "always all(p: honest: p.lockedOn == v -> V(v) @ v.round)": "Block",
+    "always all(p: honest: p.lockedOn == v && v != none -> V(v) @ v.round)": "Block",
+    "always B(v) @ 1 -> !(F of A(v) @ 1)": "Value?",
+    "always B(v) @ 1 -> !(0 of A(v) @ 1)": "Value?",
+    "always B(v) @ 1 -> !(2 of A(v) @ 1)": "Value",
+    "never W(v) @ 1 && lacks(v)": "0..3",
+    "never W(v) @ 1 && stillLacks(v)": "0..3",
+    "always v != 2 || E(v) @ 1": "0..2",
+    "always all(n: 0..3: v == n -> E(v) @ 1)": "0..3",
+    "always all(n in 0 .. 2: W(n) @ 1 && v == n -> E(v) @ 1)": "0..2",
+    "always all(p: honest: p.k + 1 == v -> v < 3)": "0..3",
+    "always all(p: honest: p.k + 1 >= v -> v < 3)": "0..3",
+    "always all(p: honest: p.k * 2 == v -> E(v) @ 1)": "0..4",
     # Comparisons with the state of a process.
     "always all(p: honest: p.step == v) -> v != two": "{one, two, three}",
     "always all(p: honest: all(o: honest: p.round > v -> o.round + 1 > v))": "Round",
@@ -97,8 +109,7 @@ def test_copies_of_a_count_share_no_variable(text):
 
 def test_some_and_all_over_rounds():
     some = claim("never some(r in 2 .. 3: S @ r)").condition
-    (round,) = some.variables
-    assert some.body.parts[:2] == (p.Comparison("<=", p.Constant(2), round), p.Comparison("<=", round, p.Constant(3)))
+    assert canonical(some) == canonical(claim("never !all(r in 2 .. 3: !S @ r)").condition)
     every = claim("never all(r: Round: S @ r)").condition
     assert [type(node) for node in walk(every)] == [p.Not, p.Exists, p.Not, p.Count, p.Constant, p.Bound]
 
@@ -170,6 +181,9 @@ MISTAKES = {
     "X: always all(p: honest: all(o: honest: p < o));": "has no order",
     "X: always all(p: honest: A(p) @ 1);": "this is a `Process`",
     "X: always all(p: honest: p.flag) == true;": "cannot stand inside `==`",
+    "X: always all(p: honest: p.lockedOn == b -> V(b) @ b.round);": "require `b != none`",
+    "var o: Round? = none; X: always all(p: honest: p.o == r -> S @ r);": "require `r != none`",
+    "var o: Round? = none; X: always all(p: honest: p.o == r -> r > 1);": "require `r != none`",
     "X: always honest S @ 1;": "write `1 of honest M(...)`",
     "always S @ 1;": "`Name: always condition;`",
     "lemma always S @ 1;": "a lemma has a name",
