@@ -9,6 +9,7 @@ from tacheck.core.budget import MAX_STATES
 from tacheck.core.errors import TacheckError
 from tacheck.core.formula import TRUE, Formula
 from tacheck.core.limits import MEMORY, TIMEOUT, Limits
+from tacheck.core.result import Result
 
 ENGINES = ("lazy", "enumerate")
 
@@ -32,6 +33,8 @@ class Options:
     max_values: int | None = None
     #: Megabytes for each worker process, or None for no limit.
     memory: float | None = MEMORY
+    #: For the editor and `--watch`: results from before an edit, by file and property. Their proofs are tried first.
+    earlier: Mapping[tuple[str, str], Result] | None = None
 
     @property
     def limits(self) -> Limits:

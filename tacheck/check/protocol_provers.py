@@ -5,28 +5,38 @@ liveness. It is also the fallback for safety once that search has given up or ha
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from time import process_time
 from typing import TYPE_CHECKING, NamedTuple
 
+from tacheck.check import proof_json
 from tacheck.check.options import Options
 from tacheck.core.budget import Budget
-from tacheck.core.errors import OutOfTime
+from tacheck.core.errors import OutOfTime, Undecided
 from tacheck.core.portfolio import Attempts
-from tacheck.core.result import Result, Verdict
-from tacheck.protocols.ast.nodes import SAFETY
-from tacheck.protocols.kernel.proof import Problem, queries
-from tacheck.protocols.prover.extraction import as_proof
+from tacheck.core.result import Derivation, Result, Verdict
+from tacheck.protocols.ast.nodes import SAFETY, Protocol
+from tacheck.protocols.frontend.built_ins import named_built_in
+from tacheck.protocols.kernel.proof import Problem, Proof, confirm, queries
+from tacheck.protocols.kernel.terms import IllFormed
+from tacheck.protocols.prover.extraction import Used, as_proof, everything_needed
+from tacheck.protocols.prover.houdini import Houdini
+from tacheck.protocols.prover.lemmas import Candidate
 from tacheck.protocols.prover.search import Found, ProofSearch
 
 if TYPE_CHECKING:
-    from tacheck.protocols.abstraction.proofs import Proof
+    from tacheck.protocols.abstraction.proofs import Proof as AbstractProof
 
 #: Seconds of processor time that the search for a kernel proof has to itself, before the fallback shares its turns.
 HEAD_START = 20.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
 FOLLOW_UP = (1.0, 0.5)
+#: The same for trimming a proof, without which it is longer but no less a proof.
+TRIMMING = (4.0, 5.0)
+#: Seconds for the proof from before an edit, after which it is better to search anew.
+EARLIER_PROOF = 3.0
 
 
 class Proved(NamedTuple):
@@ -39,9 +49,11 @@ class Provers:
         self._problem, self._options = problem, options
         self._search = ProofSearch(problem) if problem.claim.kind in SAFETY else None
         self._worked = 0.0
+        #: The attempt at which each turn of the search has ended.
+        self._attempts: dict[Houdini, None] = {}
 
     @cached_property
-    def _abstraction(self) -> "Attempts[Proof]":
+    def _abstraction(self) -> "Attempts[AbstractProof]":
         from tacheck.protocols.abstraction.proofs import attempts
 
         return Attempts(attempts(self._problem.protocol, self._problem.claim, self._options.schema_engine()))
@@ -55,11 +67,30 @@ class Provers:
         """Why there is no proof, for the reason of an `unknown`."""
         return self._abstraction.obstacle if self._search is None else "no inductive lemmas were found"
 
+    def how_far(self) -> tuple[str, ...]:
+        """Below an `unknown`. It asks no solver, and so needs no time from the budget."""
+        if self._search is None:
+            return ()
+        from tacheck.check.stuck import how_far
+
+        return tuple(how_far(self._problem, list(self._attempts), self._search.culprit))
+
+    def again(self, derivation: Derivation, budget: Budget) -> Proved | None:
+        """The proof of an earlier text. The kernel decides whether it is one of this, so its origin does not matter."""
+        proof = proof_json.read(derivation.proof)
+        with suppress(IllFormed, Undecided):
+            if self._search and confirm(self._problem, proof, budget.slice(EARLIER_PROOF)):
+                return Proved(partial(self._holds, proof, derivation.trimmed, ()))
+        return None
+
     def find(self, budget: Budget, seconds: float) -> Proved | None:
         search = self._search
         if search and not search.exhausted:
             started = process_time()
-            found = search.find(budget, seconds)
+            try:
+                found = search.find(budget, seconds)
+            finally:
+                self._attempts |= dict.fromkeys(filter(None, [search._current]))
             self._worked += process_time() - started
             if found:
                 return Proved(partial(self._by_kernel, found))
@@ -69,14 +100,62 @@ class Provers:
         return Proved(partial(self._by_abstraction, proof)) if proof else None
 
     def _by_kernel(self, found: Found, budget: Budget) -> Result:
-        if budget.proof is not None:
-            budget.proof = dict.fromkeys(queries(self._problem, as_proof(found.houdini, found.essentials(budget))))
-        return Result(self._problem.claim.name, Verdict.HOLDS, prover="kernel")
+        if not self._options.explain and not self._options.certify:
+            return self._holds(found.proof, False, (), budget)
+        from tacheck.protocols.prover.explanation import explain
 
-    def _by_abstraction(self, proof: "Proof", budget: Budget) -> Result:
-        result = Result(self._problem.claim.name, Verdict.HOLDS, prover="abstraction")
+        proof, used = found.proof, everything_needed(found.houdini)
+        with suppress(Undecided):
+            proof, used = _trimmed(self._problem, found, budget.follow_up(*TRIMMING))
+        lines = tuple(explain(self._problem, found.houdini, used))
+        return self._holds(proof, proof is not found.proof, lines, budget)
+
+    def _holds(self, proof: Proof, trimmed: bool, lines: tuple[str, ...], budget: Budget) -> Result:
+        """What the fallback or an earlier version of the proof has asked the solver is no part of this one."""
+        problem, options = self._problem, self._options
+        budget.schemas, budget.firings = sum(map(len, proof.groups)), 0
+        if options.certify:
+            budget.proof = dict.fromkeys(queries(problem, proof))
+        wanted = options.certify or options.earlier is not None
+        return Result(
+            problem.claim.name,
+            Verdict.HOLDS,
+            explanation=lines if options.explain else (),
+            prover="kernel",
+            derivation=_derivation(problem, proof, trimmed, lines) if wanted else None,
+        )
+
+    def _by_abstraction(self, proof: "AbstractProof", budget: Budget) -> Result:
+        result = Result(self._problem.claim.name, Verdict.HOLDS, prover="abstraction" if self._search else None)
         try:
             lines = proof.explanation(budget.follow_up(*FOLLOW_UP)) if self._options.explain else []
         except OutOfTime:
             return replace(result, warnings=(f"the explanation of {result.property} was cut short",))
         return replace(result, explanation=tuple(lines))
+
+
+def short_derivation(protocol: Protocol, name: str, assumed: tuple[str, ...], budget: Budget) -> Derivation | None:
+    """A trimmed proof from the search alone, as a hint: nobody has to have proved what is `assumed`."""
+    claims = {claim.name: claim for claim in protocol.properties}
+    claim = claims.get(name) or named_built_in(protocol, name)
+    assert claim
+    problem = Problem(protocol, claim, tuple(claims[lemma] for lemma in assumed))
+    search = ProofSearch(problem)
+    while not search.exhausted:
+        if found := search.find(budget, HEAD_START):
+            return _derivation(problem, _trimmed(problem, found, budget)[0], True, ())
+    return None
+
+
+def _trimmed(problem: Problem, found: Found, budget: Budget) -> tuple[Proof, dict[Candidate, Used]]:
+    """Trimming is not trusted either, so the kernel sees the proof again."""
+    used = found.essentials(budget)
+    proof = as_proof(found.houdini, used)
+    with suppress(IllFormed):
+        if confirm(problem, proof, budget):
+            return proof, used
+    raise Undecided("the kernel does not confirm the trimmed proof")
+
+
+def _derivation(problem: Problem, proof: Proof, trimmed: bool, lines: tuple[str, ...]) -> Derivation:
+    return Derivation(proof_json.written(proof), tuple(claim.name for claim in problem.assumed), trimmed, lines)

@@ -27,7 +27,7 @@ from tacheck.protocols.bmc.search import RunSearch
 from tacheck.protocols.kernel.proof import Problem
 from tacheck.protocols.parameters import implied_assumptions
 from tacheck.protocols.prover.search import ProofSearch
-from tacheck.protocols.semantics.replay import good_rounds_in_a_row
+from tacheck.protocols.semantics.replay import ReplayError, good_rounds_in_a_row, replay
 
 #: Seconds of processor time: for a first search, for the proof that there is no witness, and for everything together.
 FIRST_SEARCH, PROOF, TOTAL = 0.25, 3.0, 6.0
@@ -48,8 +48,11 @@ class VacuityCheck:
         self._fault_free = _without_faults(self._protocol)
         self._answers: dict[Wanted, _Answer] = {}
 
-    def backed(self, claim: p.Claim, result: Result, budget: Budget) -> Result:
-        """The result of a built-in property that holds, with its witness or with what became of the search for one."""
+    def backed(self, claim: p.Claim, result: Result, budget: Budget, earlier: Execution | None = None) -> Result:
+        """The result of a built-in property that holds, with its witness or with what became of the search for one.
+
+        `earlier` is the witness from before an edit, which is tried first.
+        """
         decision = self._protocol.decision
         if decision is None and claim.kind != "RoundsEnd":
             result = replace(result, vacuous="no rule decides")
@@ -59,6 +62,8 @@ class VacuityCheck:
             deed = "decides a block other than genesis"
         # A witness of a modest wish often meets the others too, so each is added only if the last witness fails it.
         wanted, impossible = Wanted(small=False), f"no run without faults {deed}"
+        if earlier and wanted not in self._answers and (witness := self._replayed(earlier)):
+            self._answers[wanted] = _Answer(witness)
         answer, count = self._answer(wanted, budget), claim.good_rounds if claim.kind == "Progress" else 0
         if answer.witness and not self._has_good_rounds(answer.witness, count):
             rounds = "a good round" if count == 1 else f"{count} good rounds in a row"
@@ -102,10 +107,20 @@ class VacuityCheck:
             run = search.find(budget, TOTAL)
         if run is None:
             return _Answer()
-        # The search has replayed it without the Byzantine processes. It is replayed once more with them.
+        return _Answer(self._with_byzantine(run, good_rounds))
+
+    def _replayed(self, earlier: Execution) -> Execution | None:
+        run = replace(earlier, byzantine=frozenset())
+        with suppress(ReplayError, Undecided):
+            replay(self._fault_free, _deciding(self._fault_free, 0), run)
+            return self._with_byzantine(run, 0)
+        return None
+
+    def _with_byzantine(self, run: Execution, good_rounds: int) -> Execution | None:
+        """It has been replayed without the Byzantine processes, and is replayed once more with them."""
         processes = self._protocol.processes.value(run.parameters)
         run = replace(run, byzantine=frozenset(range(len(run.initial) + 1, processes + 1)))
-        return _Answer(run if self._has_good_rounds(run, good_rounds) else None)
+        return run if self._has_good_rounds(run, good_rounds) else None
 
     def _has_good_rounds(self, run: Execution, count: int) -> bool:
         return good_rounds_in_a_row(self._protocol, run) >= count

@@ -49,27 +49,31 @@ class ProtocolChecker:
         if claim in self._lemmas:
             return self._lemmas[claim]
         options, lemmas = self.options, self._lemmas_before(claim, progress)
-        problem = Problem(self.protocol, claim, tuple(x for x in lemmas if lemmas[x].verdict is Verdict.HOLDS))
+        problem = Problem(self.protocol, claim, tuple(x for x in lemmas if _is_usable(lemmas[x])))
+        earlier = (options.earlier or {}).get((self.protocol.file, claim.name))
         budget = Budget(options.timeout, progress, options.certify)
         try:
             if self.protocol.unsettled:
                 raise Undecided(self.protocol.unsettled)
             if self.protocol.unprovable and claim.kind == "reachable":  # it could only hold, or be refuted by a proof
                 raise Undecided(self.protocol.unprovable)
-            result = self._decide(problem, budget) if options.at is None else self._explore(claim, budget)
+            result = self._decide(problem, earlier, budget) if options.at is None else self._explore(claim, budget)
         except Undecided as trouble:
-            result = Result(claim.name, Verdict.UNKNOWN, reason=str(trouble), at=options.at)
+            result = Result(
+                claim.name, Verdict.UNKNOWN, reason=str(trouble), explanation=trouble.details, at=options.at
+            )
         if self.protocol.unprovable and not result.counterexample:
             result = Result(claim.name, Verdict.UNKNOWN, reason=self.protocol.unprovable, at=result.at)
         is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
         is_built_in = claim.kind not in ("never", "always", "reachable")
         if is_proof and is_built_in:
-            result = self._vacuity.backed(claim, result, budget)
+            result = self._vacuity.backed(claim, result, budget, earlier and earlier.backing)
         unused = [
-            f"the lemma {lemma.name} is {outcome.verdict}, and was not used"
+            f"the lemma {lemma.name} is {_standing(outcome)}, and was not used"
             for lemma, outcome in lemmas.items()
             if lemma not in problem.assumed and not result.counterexample and not self.protocol.unprovable
         ]
+        supporting = [query for lemma in problem.assumed for query in lemmas[lemma].proof]
         result = replace(
             result,
             lemmas=tuple(lemmas.values()),
@@ -78,7 +82,7 @@ class ProtocolChecker:
             schemas=budget.schemas,
             schema_length=round(budget.firings / max(budget.schemas, 1)),
             warnings=tuple(dict.fromkeys([*self.protocol.warnings, *claim.warnings, *result.warnings, *unused])),
-            proof=tuple(budget.proof or ()) if is_proof else (),
+            proof=tuple(dict.fromkeys([*supporting, *(budget.proof or ())])) if is_proof else (),
             assumes=_assumed(self.protocol, claim),
         )
         if claim.lemma:
@@ -121,8 +125,12 @@ class ProtocolChecker:
             return plain if plain.counterexample else played
         return played
 
-    def _decide(self, problem: Problem, budget: Budget) -> Result:
+    def _decide(self, problem: Problem, earlier: Result | None, budget: Budget) -> Result:
         claim, proofs = problem.claim, Provers(problem, self.options)
+        # Only the search can put a proof into words.
+        last = earlier.derivation if earlier and not self.options.explain and not self.options.certify else None
+        if last and (proved := proofs.again(last, budget)):
+            return self._proved(claim, proved, budget)
         runs = RunSearch(self.protocol, claim)
         games, strategies = self._games(claim)
         portfolio = Portfolio[Proved | Execution | Result](
@@ -135,11 +143,11 @@ class ProtocolChecker:
         try:
             answer = portfolio.find(budget)
         except OutOfTime as trouble:
-            if not runs.started:
-                raise
-            raise OutOfTime(f"{trouble}; {proofs.obstacle}; and there is no such run {runs.searched()}") from None
+            findings = f"; {proofs.obstacle}; and there is no such run {runs.searched()}" if runs.started else ""
+            raise _with_details(OutOfTime(f"{trouble}{findings}"), proofs) from None
         if answer is None:
-            raise Undecided(f"{proofs.obstacle}; and there is no such run {runs.searched()}{strategies}")
+            reason = f"{proofs.obstacle}; and there is no such run {runs.searched()}{strategies}"
+            raise _with_details(Undecided(reason), proofs)
         if isinstance(answer, Proved):
             return self._proved(claim, answer, budget)
         return _shown(claim, answer) if isinstance(answer, Execution) else answer
@@ -163,6 +171,20 @@ class ProtocolChecker:
             reason = "no run reaches it, at any size that the assumptions allow"
             return replace(result, verdict=Verdict.VIOLATED, reason=reason)
         return result
+
+
+def _is_usable(lemma: Result) -> bool:
+    """A proof that the kernel has checked must not rest on one that it has not."""
+    return lemma.verdict is Verdict.HOLDS and lemma.prover == "kernel"
+
+
+def _standing(lemma: Result) -> str:
+    return "not checked by the kernel" if lemma.verdict is Verdict.HOLDS else lemma.verdict
+
+
+def _with_details(trouble: Undecided, proofs: Provers) -> Undecided:
+    trouble.details = proofs.how_far()
+    return trouble
 
 
 def _coins(protocol: Protocol, claim: Claim) -> set[type]:

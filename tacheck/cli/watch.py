@@ -17,8 +17,8 @@ from tacheck.text.overlay import Overlay, stamp
 _PAUSE = 0.15
 
 
-def watch(run: Callable[[Console], Status], names: Sequence[str]) -> Status:
-    """Until Ctrl-C. The status is that of the last run."""
+def watch(run: Callable[[Console], Status], names: Sequence[str], meanwhile: Callable[[Console], Status]) -> Status:
+    """Until Ctrl-C. The status is that of the last run. `meanwhile` works after each run, until a file changes."""
     if "-" in names:
         raise TacheckError("--watch needs a file: the standard input cannot be read twice")
     status = Status.UNKNOWN
@@ -31,6 +31,10 @@ def watch(run: Callable[[Console], Status], names: Sequence[str]) -> Status:
                 break
             if not watched.changed():
                 console.note("watching for changes; Ctrl-C stops")
+                with _Interrupter(watched) as interrupter:
+                    interrupter.run(meanwhile, console)
+                if interrupter.by_user:
+                    break
             changed = watched.await_change()
             console.note(f"\n--- {time.strftime('%H:%M:%S')}  {changed} changed")
     return status

@@ -28,6 +28,19 @@ class Query(NamedTuple):
     smtlib: str
 
 
+class Derivation(NamedTuple):
+    """A proof that the kernel has confirmed, in a form that can be stored and sent."""
+
+    #: As JSON.
+    proof: str
+    #: The names of the file's lemmas that it may use.
+    assumed: tuple[str, ...]
+    #: Whether it is cut down to the lemmas and instances that it needs.
+    trimmed: bool
+    #: Its lemmas for a reader, if they were asked for.
+    readable: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Result(Displayed):
     """The answer for one property."""
@@ -36,6 +49,7 @@ class Result(Displayed):
     verdict: Verdict
     seconds: float = 0.0
     #: How many schemas went to the solver, and how many rule occurrences one had on average.
+    #: For a proof by the kernel, it is the number of its queries.
     schemas: int = 0
     schema_length: int = 0
     warnings: tuple[str, ...] = ()
@@ -69,8 +83,10 @@ class Result(Displayed):
     backing: Execution | None = None
     #: What was sought in vain, if there is no `backing` although there may be such a run.
     unbacked: str | None = None
-    #: For a proof of a protocol: `kernel` if the kernel has checked it, or else `abstraction`.
+    #: For a proof of a protocol's safety: `kernel` if the kernel has checked it, or else `abstraction`.
     prover: str | None = None
+    #: The proof that the kernel has checked, for a certificate or for the next check after an edit.
+    derivation: Derivation | None = field(default=None, compare=False, repr=False)
 
     #: Its model and property, for a notebook. It is no field, so it stays out of comparisons, `asdict` and pickles.
     _subject: ClassVar[tuple[Any, Any] | None] = None

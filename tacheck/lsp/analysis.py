@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count
 
+from tacheck.check.last_proofs import LastProofs
 from tacheck.core.errors import Undecided
 from tacheck.lsp import tasks
 from tacheck.lsp.error_recovery import Diagnostic
@@ -41,6 +43,7 @@ class Analysis:
         self.verifying = False
         self._project, self._pool, self._timeout, self._on_update = project, pool, timeout, on_update
         self._task: asyncio.Task[None] | None = None
+        self._last = LastProofs()
         self._is_read = asyncio.Event()
 
     @property
@@ -89,12 +92,20 @@ class Analysis:
             await asyncio.gather(self._verify(snapshot), self._lint(snapshot))
 
     async def _verify(self, snapshot: Snapshot) -> None:
+        proved = []
         for name in self.properties if self.verifying else ():
             try:
-                self.answers[name] = await self._pool.run(tasks.check, snapshot, name)
+                self.answers[name] = await self._pool.run(tasks.check, snapshot, name, dict(self._last.results))
             except Undecided as reason:
                 self.answers[name] = tasks.unanswered(str(reason))
+            if result := self.answers[name].proved:
+                proved.append(result)
+                self._last.keep(self.model, [result])
             self._on_update(self)
+        # Only now, so that no verdict waits for it. The next edit ends it.
+        for result in self._last.untrimmed(self.model, proved):
+            with suppress(Undecided):
+                self._last.keep(self.model, [await self._pool.run(tasks.trim, snapshot, result)])
 
     async def _lint(self, snapshot: Snapshot) -> None:
         await asyncio.sleep(_BEFORE_LINT)

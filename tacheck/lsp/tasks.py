@@ -1,12 +1,14 @@
 """The language server's tasks for worker processes: load a model, lint it, check one property."""
 
 import os
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 from tacheck.automata.lint import lint
 from tacheck.automata.model.automaton import Automaton
 from tacheck.check.automata import select
+from tacheck.check.last_proofs import trimmed
 from tacheck.check.options import Options
 from tacheck.check.validate import LEAST_READING, validated
 from tacheck.check.with_faults import with_faults
@@ -57,6 +59,8 @@ class CheckSummary(NamedTuple):
     report: str = ""
     has_run: bool = False
     warnings: tuple[str, ...] = ()
+    #: The result, if it has a proof to try first after the next edit.
+    proved: Result | None = None
 
 
 class _Loaded(NamedTuple):
@@ -84,14 +88,22 @@ def lint_findings(snapshot: Snapshot) -> list[Diagnostic]:
     ]
 
 
-def check(snapshot: Snapshot, name: str) -> CheckSummary:
+def check(snapshot: Snapshot, name: str, earlier: Mapping[tuple[str, str], Result] | None = None) -> CheckSummary:
     cache = _load(snapshot).cache
     if cache is None:
         return unanswered("a file changed meanwhile")
     model = cache.model
     [stated] = select(model, [name])
-    outcome = perform(cache, Task(0, 0, model, stated, Options(timeout=snapshot.timeout)))
+    outcome = perform(cache, Task(0, 0, model, stated, Options(timeout=snapshot.timeout, earlier=earlier)))
     return unanswered(outcome.message) if isinstance(outcome, TacheckError) else _answer(model, stated, outcome)
+
+
+def trim(snapshot: Snapshot, result: Result) -> Result:
+    cache = _load(snapshot).cache
+    if cache is None or isinstance(cache.model, Automaton):
+        return result
+    restart_clock()
+    return trimmed(cache.model, result, snapshot.timeout)
 
 
 def unanswered(reason: str) -> CheckSummary:
@@ -161,6 +173,8 @@ def _answer(model: Model, stated: AnyProperty, result: Result) -> CheckSummary:
         summary += f" {terminal.within(result.bounds)}"
     if caveat := terminal.caveat(result):
         summary += f" {caveat}"
+    if result.prover == "abstraction":
+        summary += f" ({terminal.UNCHECKED})"
     if run and run.parameters:
         summary += f"{' at' if result.counterexample else ', by a run at'} {assignments(run.parameters)}"
     if result.reason:
@@ -168,6 +182,8 @@ def _answer(model: Model, stated: AnyProperty, result: Result) -> CheckSummary:
     details = [] if run or result.reason else [terminal.scope(model, result.at)]
     details += [f"means: {result.meaning}"] if result.meaning and not run else []
     details += [f"assumes {text}" for text in result.assumes]
+    if result.explanation and not isinstance(model, Automaton):
+        details += ["", *result.explanation]
     if warnings:
         summary += f" ({counted(len(warnings), 'warning')})"
 
@@ -177,6 +193,5 @@ def _answer(model: Model, stated: AnyProperty, result: Result) -> CheckSummary:
         lines.append(f"  This run has no faults. To look for one with some, add for a while: assume {advice.added};")
     lines += [line for warning in warnings for line in wrapped(f"warning: {warning}", "", "  ")]
     own = tuple([warning for warning in warnings if warning not in _front_end_warnings(model)])
-    return CheckSummary(
-        result.verdict, summary, "\n".join(details), "\n".join(lines).rstrip() + "\n", run is not None, own
-    )
+    text, proved = "\n".join(lines).rstrip() + "\n", result if result.derivation else None
+    return CheckSummary(result.verdict, summary, "\n".join(details), text, run is not None, own, proved)

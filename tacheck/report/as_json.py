@@ -69,16 +69,16 @@ def result_json(automaton: Model | None, result: Result) -> Json:
         **({"strategy": _strategy_json(automaton, result.strategy)} if result.strategy else {}),
         **({"assumes": list(result.assumes)} if result.assumes or _is_protocol(automaton) else {}),
         "vacuous": result.vacuous,
-        **(_of_built_in(automaton, result) if _is_protocol(automaton) else {}),
+        **(_of_a_protocol(automaton, result) if _is_protocol(automaton) else {}),
         "premises": [result_json(part.automaton, part.result) for part in parts if part.kind == "premise"],
         "lemmas": [result_json(part.automaton or automaton, part.result) for part in parts if part.kind == "lemma"],
         "explanation": list(result.explanation),
     }
 
 
-def _of_built_in(protocol: Model | None, result: Result) -> Json:
+def _of_a_protocol(protocol: Model | None, result: Result) -> Json:
     backing = result.backing and _run_json(protocol, result.backing)
-    return {"meaning": result.meaning, "backing": backing, "unbacked": result.unbacked}
+    return {"meaning": result.meaning, "backing": backing, "unbacked": result.unbacked, "prover": result.prover}
 
 
 def _run_json(model: Model | None, run: Counterexample | Execution, property: str | None = None) -> Json:

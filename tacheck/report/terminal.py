@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 ShownRuns = set[tuple[int, str]]
 #: What a premise that holds does not show.
 PREMISE_CAVEAT = "the link to this automaton is the modeller's claim, and is not checked"
+#: What stands beside a proof of safety that the kernel has not seen.
+UNCHECKED = "proved by the older abstraction, and not checked by the kernel"
 
 
 def size(automaton: Model) -> str:
@@ -152,7 +154,8 @@ def remarks(result: Result, style: Style) -> str:
     # A check that Ctrl-C kept from starting has taken no time.
     figures = [duration(result.seconds)] if result.seconds or result.verdict is not Verdict.UNKNOWN else []
     if result.schemas:
-        figures.append(counted(result.schemas, "schema"))
+        nouns = ("query", "queries") if result.prover == "kernel" else ("schema", "schemas")
+        figures.append(counted(result.schemas, *nouns))
     if warnings := all_warnings(result):
         figures.append(counted(len(warnings), "warning"))
     words = [f"at {assignments(result.at)}"] if result.at else []
@@ -162,6 +165,8 @@ def remarks(result: Result, style: Style) -> str:
         words.append(result.reason)
     if doubt := caveat(result):
         words.append(style.doubtful(doubt))
+    if result.prover == "abstraction":
+        words.append(style.doubtful(UNCHECKED))
     if figures:
         words.append(style.faint(f"({', '.join(figures)})"))
     return "  ".join(words)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tacheck.core.errors import TacheckError
+from tacheck.core.result import Derivation
 
 NAME = "manifest.json"
 KIND = "tacheck certificate"
@@ -27,10 +28,23 @@ class Proof(NamedTuple):
     queries: list[Entry]
     #: Whether it holds by a run, which needs no query.
     witness: bool
+    #: The place of its file in the manifest.
+    source: int
+    #: The proof for the kernel, if it has one.
+    derivation: Derivation | None
+
+
+class StoredProtocol(NamedTuple):
+    file: str
+    text: str
+    formulas: tuple[str, ...]
+    resilience: str | None
 
 
 class Manifest(NamedTuple):
     proofs: list[Proof]
+    #: By the place of their file in the manifest.
+    protocols: dict[int, StoredProtocol]
     #: Whether the content still has the hash that it was written with.
     intact: bool
 
@@ -69,14 +83,33 @@ def read_manifest(folder: Path) -> Manifest:
                 _text(proof["verdict"]),
                 [Entry(*(_text(query[field]) for field in Entry._fields)) for query in proof["queries"]],
                 "witness" in proof,
+                source,
+                _derivation(proof["proof"]) if "proof" in proof else None,
             )
-            for automaton in document["automata"]
+            for source, automaton in enumerate(document["automata"])
             for proof in automaton["properties"]
         ]
+        protocols = {
+            source: _protocol(automaton["file"], automaton["protocol"])
+            for source, automaton in enumerate(document["automata"])
+            if "protocol" in automaton or any(proof.derivation for proof in proofs if proof.source == source)
+        }
     except (KeyError, TypeError) as error:
         fault = f"the field {error} is missing" if isinstance(error, KeyError) else "a field has the wrong type"
         raise TacheckError(f"{path} is damaged: {fault}") from None
-    return Manifest(proofs, document.pop("sha256", None) == _seal(document))
+    return Manifest(proofs, protocols, document.pop("sha256", None) == _seal(document))
+
+
+def _protocol(file: str, stored: Any) -> StoredProtocol:
+    resilience = None if stored["resilience"] is None else _text(stored["resilience"])
+    return StoredProtocol(_text(file), "\n".join(_texts(stored["text"])), _texts(stored["formulas"]), resilience)
+
+
+def _derivation(stored: Any) -> Derivation:
+    from tacheck.check import proof_json
+
+    proof = proof_json.written(proof_json.read(json.dumps(stored)))
+    return Derivation(proof, _texts(stored["assumed"]), True, _texts(stored["lemmas"]))
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -98,6 +131,12 @@ def _document(path: Path) -> dict[str, Any]:
 
 def _seal(content: dict[str, Any]) -> str:
     return digest(json.dumps(content, sort_keys=True, separators=(",", ":")).encode())
+
+
+def _texts(value: object) -> tuple[str, ...]:
+    if not isinstance(value, list):
+        raise TypeError
+    return tuple(map(_text, value))
 
 
 def _text(value: object) -> str:

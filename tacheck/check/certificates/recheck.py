@@ -15,7 +15,7 @@ from tacheck.core.isolation.pool import supervised
 from tacheck.core.limits import Limits
 
 #: With anything else (`push`, `reset`, `echo`, options, recursive definitions), `unsat` could mean less.
-_COMMANDS = {"set-logic", "declare-const", "declare-fun", "define-fun", "assert", "check-sat"}
+_COMMANDS = {"set-logic", "declare-sort", "declare-const", "declare-fun", "define-fun", "assert", "check-sat"}
 _TOKEN = re.compile(r'[()]|;[^\n\r]*|"[^"]*"|\|[^|]*\|')
 _WORD = re.compile(r"\s*([^\s()]*)")
 
@@ -44,7 +44,8 @@ def cvc5_version() -> str:
     return str(cvc5.__version__)
 
 
-def recheck_query(folder: Path, entry: Entry, limits: Limits) -> Answer:
+def stored_script(folder: Path, entry: Entry) -> str | Answer:
+    """The text of a query, or why it fails unread."""
     path = folder / entry.file
     try:
         if not path.resolve().is_relative_to(folder.resolve()):
@@ -56,7 +57,10 @@ def recheck_query(folder: Path, entry: Entry, limits: Limits) -> Answer:
         return Answer(Standing.FAILED, f"cannot be read: {error}")
     if digest(data) != entry.sha256:
         return Answer(Standing.FAILED, "was altered: its hash is not the one in the manifest")
-    script = data.decode(errors="replace")
+    return data.decode(errors="replace")
+
+
+def recheck_script(script: str, limits: Limits) -> Answer:
     if fault := _fault_in_shape(script):
         return Answer(Standing.FAILED, fault)
     try:

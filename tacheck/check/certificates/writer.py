@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tacheck.automata.model.automaton import Automaton
 from tacheck.check.certificates import manifest
 from tacheck.core.errors import TacheckError
 from tacheck.core.result import Query, Result, Verdict
+from tacheck.inputs.loader import AS_WRITTEN, ReadOptions
 from tacheck.report.checked import Checked, fingerprint
 from tacheck.report.files import OutputFolder
 from tacheck.smt.solver import z3_version
@@ -25,7 +28,7 @@ class CertificateFolder:
         self._manifest = self._folder.path / manifest.NAME
         self._refuse_foreign_manifest()
 
-    def write(self, files: Sequence[Checked]) -> str:
+    def write(self, files: Sequence[Checked], options: ReadOptions = AS_WRITTEN) -> str:
         self._refuse_foreign_manifest()
         stale = self._folder.own_files()
         name_for = self._folder.namer(stale)
@@ -45,13 +48,22 @@ class CertificateFolder:
             queries = result.proof if result.verdict == Verdict.HOLDS else ()
             entries = [entry(result, index, query) for index, query in enumerate(queries, 1)]
             shown = {"witness": True} if result.witness else {}
-            return {"property": result.property, "verdict": str(result.verdict), "queries": entries, **shown}
+            stored: dict[str, Any] = {
+                "property": result.property,
+                "verdict": str(result.verdict),
+                "queries": entries,
+                **shown,
+            }
+            if (found := result.derivation) and result.verdict == Verdict.HOLDS:
+                stored["proof"] = {"lemmas": found.readable, "assumed": found.assumed, **json.loads(found.proof)}
+            return stored
 
         automata = [
             {
                 "file": file.file,
                 "sha256": file.model and fingerprint(file.model),
-                "properties": [proof(result) for result in file.results],
+                **_protocol(file, options),
+                "properties": [proof(result) for result in _lemmas_first(file.results)],
             }
             for file in files
         ]
@@ -67,6 +79,25 @@ class CertificateFolder:
                 f"will not write over {self._manifest}: it is not the manifest of a tacheck certificate",
                 notes=("choose another folder, or remove that file",),
             )
+
+
+def _protocol(file: Checked, options: ReadOptions) -> dict[str, Any]:
+    if file.model is None or isinstance(file.model, Automaton):
+        return {}
+    from tacheck.protocols.traces.listing import source_text
+
+    text = source_text(file.model).split("\n")
+    return {"protocol": {"text": text, "formulas": options.formulas, "resilience": options.resilience}}
+
+
+def _lemmas_first(results: Sequence[Result]) -> list[Result]:
+    """Each proof for the kernel comes after those that it assumes, even if they were not asked for."""
+    ordered: dict[str, Result] = {}
+    for result in results:
+        assumed = result.derivation.assumed if result.derivation else ()
+        for one in (*[lemma for lemma in result.lemmas if lemma.property in assumed], result):
+            ordered.setdefault(one.property, one)
+    return list(ordered.values())
 
 
 def _header(name: str) -> str:

@@ -8,6 +8,8 @@ from __future__ import annotations
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tacheck.automata.model.automaton import Automaton
@@ -20,6 +22,7 @@ from tacheck.core.budget import MAX_STATES
 from tacheck.core.errors import LocatedWarning, TacheckError
 from tacheck.core.folding import folding
 from tacheck.core.result import Result
+from tacheck.inputs.loader import ReadOptions
 from tacheck.report import as_json, terminal
 from tacheck.report.checked import Checked, all_warnings
 from tacheck.text.style import counted
@@ -54,15 +57,42 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace, console: Console) -> Status:
     settings = _settings(arguments)
     if arguments.watch:
-        from tacheck.cli.watch import watch
-
-        return watch(lambda fresh: _verify(arguments, settings, fresh), arguments.files)
-    return _verify(arguments, settings, console)
+        return _watch(arguments, settings)
+    return _verify(arguments, settings, console, [])
 
 
-def _verify(arguments: Namespace, settings: Options, console: Console) -> Status:
+def _watch(arguments: Namespace, settings: Options) -> Status:
+    """Each run tries the proofs of those before it first. They are trimmed while nobody waits."""
+    from tacheck.check.last_proofs import LastProofs, trimmed
+    from tacheck.cli.watch import watch
+    from tacheck.core.isolation.pool import supervised
+
+    last, files = LastProofs(), list[Checked]()
+
+    def again(console: Console) -> Status:
+        files.clear()
+        try:
+            return _verify(arguments, replace(settings, earlier=dict(last.results)), console, files)
+        finally:
+            for file in files:
+                last.keep(file.file, file.results)
+
+    def trim(_: Console) -> Status:
+        for file in files:
+            for result in last.untrimmed(file.file, file.results):
+                with suppress(TacheckError):
+                    shorter = supervised(trimmed, file.model, result, settings.timeout, limits=settings.limits)
+                    last.keep(file.file, [shorter])
+        return Status.OK
+
+    return watch(again, arguments.files, trim)
+
+
+def _verify(arguments: Namespace, settings: Options, console: Console, files: list[Checked]) -> Status:
+    """`files` gets the files with their results, however the run ends."""
     several = len(arguments.files) > 1 or os.path.isdir(arguments.files[0])
-    files, interrupted = _read(arguments, console)
+    read, interrupted = _read(arguments, console)
+    files += read
     usable = any(file.properties for file in files)
     outputs = _prepare_outputs(arguments, files) if usable else []
     printer = _Printer(console, quiet=arguments.json, several=several)
@@ -159,7 +189,8 @@ def _prepare_outputs(arguments: Namespace, files: list[Checked]) -> list[Callabl
         from tacheck.check.certificates.writer import CertificateFolder
 
         certificate = CertificateFolder(arguments.certificate)
-        outputs.append(lambda: certificate.write(files))
+        given = ReadOptions(formulas=tuple(arguments.formula), resilience=arguments.resilience)
+        outputs.append(lambda: certificate.write(files, given))
     if arguments.itf is not None:
         from tacheck.automata.traces.itf import LoadOptions
         from tacheck.report.trace_folder import TraceFolder
