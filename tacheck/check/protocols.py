@@ -67,7 +67,7 @@ class ProtocolChecker:
         is_proof = result.verdict is Verdict.HOLDS and claim.kind != "reachable"
         is_built_in = claim.kind not in ("never", "always", "reachable")
         if is_proof and is_built_in:
-            result = self._vacuity.backed(claim, result, budget, earlier and earlier.backing)
+            result = self._vacuity.backed(claim, result, budget, earlier.backing if earlier else None)
         unused = [
             f"the lemma {lemma.name} is {_standing(outcome)}, and was not used"
             for lemma, outcome in lemmas.items()

@@ -59,7 +59,7 @@ def explain(problem: Problem, houdini: Houdini, used: Mapping[Candidate, Used]) 
 
 def established(houdini: Houdini) -> list[str]:
     """The clauses without pins that passed their induction step, and rest only on others that did."""
-    cores, lemmas = {}, list(houdini.needed)
+    cores, lemmas = dict[Clause, set[Clause]](), list(houdini.needed)
     for lemma in lemmas:
         obligation = houdini.obligation(lemma)
         lemmas += sorted({one.lemma for one in obligation.core or ()}.difference(lemmas), key=lambda x: x.place)
@@ -162,7 +162,7 @@ class _Writer:
             types = {theory.state[v.name](x): v.type for v in theory.protocol.variables for x in lemma.variables}
             return {EARLIER: "", s.e: "'" if lemma.kind == "two states" else ""}, types
         shape: Shape = lemma.about.shape
-        bound, types = {}, {}
+        bound, types = dict[Term, str](), {}
         for slot, x in zip(shape.slots, lemma.variables, strict=False):
             field = field_of(shape, slot)
             bound[x] = wording.variable(field.name if field else "x", bound.values())
