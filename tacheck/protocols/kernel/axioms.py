@@ -77,6 +77,8 @@ class Theory(Translator):
         for source in protocol.variables:
             self._variable(source)
         self._violation()
+        if any(one.kind == "reachable" for one in assumed):
+            raise IllFormed("a `reachable` that holds rules out no state")
         #: Whether the state at a time breaks each assumed claim.
         self.assumed = [self._broken(qualified("broken", one.name), one) for one in assumed]
         for broken in self.assumed:
@@ -264,7 +266,7 @@ class Theory(Translator):
         reset = ENTERS if source.kind == "round" else s.starts(e)
         update = ite(reset, every(equal(value(e), initial), *choices.constraints), equal(value(e), after))
         self._axiom(f"update.{value.name}", [e], implies(s.occurs(e), update))
-        # The reader has checked that no step stores a value outside its type.
+        # The reader (`frontend/range_analysis.py`) has checked that no step stores a value outside its type.
         self._axiom(f"typed.{value.name}", [e], implies(s.occurs(e), self.typed(value(e), source.type)))
         # Among the events of its process up to `e` that write the variable there is a last, since the start is one.
         # From that one on the value is the same. Entering a round writes each round variable.
@@ -319,7 +321,7 @@ class Theory(Translator):
         most = ONE if all(one.message.from_leader for one in shape.alternatives) else size
         bounds = at_most(ZERO, since), either(at_most(k, ZERO), at_most(ONE, r)), at_most(k, most)
         self._axiom(f"count.{count.name}", key, implies(ever, *bounds))
-        # One sender meets a threshold of one, and a threshold of the whole population needs every one of them.
+        # One sender is enough if K <= 1. If K is at least the size of the population, each of its members is needed.
         has, has_since = shape.has(*key, p), shape.has_since(*key, p)
         one = implies(every(has, at_most(k, ONE)), ever, at_most(since, has_since))
         each = implies(every(ever, at_most(size, k)), has, at_most(has_since, since))
@@ -329,7 +331,8 @@ class Theory(Translator):
         """The sizes alone show that some process of `base` is a sender of each true count, and of no false one.
 
         A true count has K senders, of which at most those of its population that `base` lacks lie outside `base`. It
-        rules out the rest of `base`. A false count rules out its senders, who are fewer than K. If all together rule
+        rules out the rest of `base`. A false count rules out its senders, who are fewer than K; then K >= 1, or it would be
+        true at any time. If all together rule
         out fewer processes than `base` has, one is left.
         """
         ruled_out = [ZERO, ZERO]

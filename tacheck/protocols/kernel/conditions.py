@@ -62,7 +62,8 @@ class Shape:
     variables: tuple[Term, ...]
     alternatives: tuple[Alternative, ...]
     #: Whether a message of that process and round ever counts, and the first time at which one does. It counts if it
-    #: fits, exists, is from the leader if it must be, and what it carries is true.
+    #: fits, exists, is from the leader if it must be, and what it carries is true. The reader allows only
+    #: certificates that more messages cannot make false, and that do not rest on one another in a circle.
     has: Symbol
     has_since: Symbol
     #: The values of the variables for that first message, and the event at which an honest process sent it.
@@ -81,6 +82,7 @@ class Count:
     threshold: Term
     senders: Population
     #: For values of the slots and a round: whether that is ever true, and the first time at which it is.
+    #: Messages never cease to count, so it stays true. With a threshold of 0 or less it is true from time 0.
     ever: Symbol
     since: Symbol
 

@@ -125,6 +125,7 @@ def queries(problem: Problem, proof: Proof) -> Iterator[Query]:
         variables = _variables(witness.variables)
         condition = _term(theory, witness.condition, variables, Sort.BOOL)
         measures = [_term(theory, text, variables, Sort.INT) for text in witness.measures]
+        # Its constants are declared only now, so that the condition and the measures cannot mention them.
         _, axiom = least_witness(theory, _word(witness.name), list(variables.values()), condition, measures)
         known[axiom.name] = axiom
     last = TRUE
@@ -155,6 +156,7 @@ def _induction_step(
     names: dict[str, Term] = {str(constant): constant for constant in goal.values()}
     for name, text in lemma.abbreviations.items():
         term = _term(theory, text, names)
+        # The queries of one proof share a context of Z3's, so no two of them may define the same symbol.
         names[f"term.{name}"] = Symbol(f"term.{lemma.name}.{_word(name)}", [], term.sort, term)()
     facts = [negation(statement(*goal.values()))]
     places = {member: index for index, (member, _) in enumerate(group)}

@@ -5,7 +5,8 @@ the variables of something that does not occur, any value will do.
 
     Event     the start of each honest process, each of its steps, and one more element that does not occur
     Action    what an event does: `idle`, `start`, `catch-up`, or one of the rules
-    Process   all processes. The honest ones are those that are not Byzantine, and the correct ones also never crash
+    Process   all processes, and `none`, which is not honest, leads no round and sends nothing. The honest processes
+              are those that are not Byzantine, and the correct ones also never crash
     Value     the type `Value`, and `none`
     Block     the type `Block`, and `none`, which is read as one more child of genesis with no child of its own
     Int       rounds, times, parameters, numbers, the names of enumerations, and optional Booleans as 0 and 1
@@ -53,5 +54,6 @@ block_round, parent = _symbol("block-round", [b], Sort.INT), _symbol("parent", [
 extends = _symbol("extends", [b, c], Sort.BOOL)
 
 #: As an integer, `none` lies below every value that an expression of the protocol can take, and below -1,000,000.
-#: There is such a number: finite types are bounded, and a round is natural and only has constants subtracted.
+#: There is such a number: finite types are bounded, and a round is natural and only has constants subtracted. The
+#: axioms state only the second bound, which is enough to tell `none` from the numbers that protocols really use.
 NONE = {sort: _symbol(f"none.{sort}", [], sort)() for sort in (Sort.INT, Sort.VALUE, Sort.BLOCK, Sort.PROCESS)}

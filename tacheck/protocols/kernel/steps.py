@@ -73,6 +73,7 @@ class Rule:
         #: Whether the body reaches `next round`.
         self.leaves = FALSE
         choices = Choices(translator, self.name)
+        # The scope shares the very dictionary of the values, so each statement sees the assignments before it.
         self._run(self.source.body, replace(scope, variables=self.values, choose=choices))
         self.choices = every(*choices.constraints)
 

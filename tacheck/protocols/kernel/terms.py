@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
+from math import inf
 
 
 class Sort(StrEnum):
@@ -81,16 +82,28 @@ def number(value: int) -> Term:
 
 
 ZERO, ONE = number(0), number(1)
-_LOGIC, _ORDER, _ARITHMETIC = ("not", "and", "or", "=>"), ("<", "<="), ("+", "-", "*", "div", "mod")
+#: For each operator of SMT-LIB: the sort of its arguments if it is fixed, the least and the most of them, and its own.
+_OPERATORS: dict[str, tuple[Sort | None, int, float, Sort]] = {
+    "not": (Sort.BOOL, 1, 1, Sort.BOOL),
+    **dict.fromkeys(["and", "or", "=>"], (Sort.BOOL, 2, inf, Sort.BOOL)),
+    **dict.fromkeys(["=", "distinct"], (None, 2, inf, Sort.BOOL)),
+    **dict.fromkeys(["<", "<="], (Sort.INT, 2, 2, Sort.BOOL)),
+    **dict.fromkeys(["+", "*"], (Sort.INT, 2, inf, Sort.INT)),
+    **dict.fromkeys(["-"], (Sort.INT, 1, 2, Sort.INT)),
+    **dict.fromkeys(["div", "mod"], (Sort.INT, 2, 2, Sort.INT)),
+}
 
 
 def apply(operator: str, *args: Term) -> Term:
-    """An operator of SMT-LIB. The solver checks the sorts and the number of the arguments."""
-    if operator == "ite" and len(args) == 3:
-        return Term(operator, args, args[1].sort)
-    if operator not in (*_LOGIC, *_ORDER, *_ARITHMETIC, "=", "distinct") or not args:
-        raise IllFormed(f"{operator} is no symbol of the protocol or the proof")
-    return Term(operator, args, Sort.INT if operator in _ARITHMETIC else Sort.BOOL)
+    """An operator of SMT-LIB. The sorts are checked here, since Z3 would convert between Bool and Int."""
+    sorts = [arg.sort for arg in args]
+    if operator == "ite" and len(args) == 3 and sorts[0] is Sort.BOOL and sorts[1] is sorts[2]:
+        return Term(operator, args, sorts[1])
+    if operator in _OPERATORS:
+        wanted, least, most, sort = _OPERATORS[operator]
+        if least <= len(args) <= most and set(sorts) == {wanted or sorts[0]}:
+            return Term(operator, args, sort)
+    raise IllFormed(f"{operator} is no symbol of the protocol or the proof that takes ({' '.join(sorts)})")
 
 
 def every(*parts: Term) -> Term:

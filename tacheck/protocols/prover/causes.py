@@ -15,7 +15,7 @@ from tacheck.protocols.kernel.conditions import Count, Quantifier
 from tacheck.protocols.kernel.steps import Rule
 from tacheck.protocols.kernel.terms import Sort, Symbol, Term, equal, negation
 from tacheck.protocols.prover.instances import Instances
-from tacheck.protocols.prover.precision import Detail
+from tacheck.protocols.prover.precision import Detail, Precision
 from tacheck.protocols.prover.session import Model
 from tacheck.protocols.prover.workspace import Atom, is_led, plus
 
@@ -65,6 +65,7 @@ class Causes:
         self._postponed: list[tuple[Atom, Origin]] = []
         self._universals: dict[Term, Origin] = {}
         self._witnesses: list[Term] = []
+        self._revisit: set[Term] = set()
         #: The counts that must be false, each with the time at which it is.
         self.denied: dict[tuple[Atom, Term], None] = {}
         self._reads: list[tuple[Symbol, Term]] = []
@@ -78,7 +79,7 @@ class Causes:
         if self.goal:
             self._queue.append((self.goal, Origin()))
         elif self.lemma.kind == "claim":
-            self.explain(self.pins.goal, Origin(depth=int(self.pins.meaning.endswith("decision"))))
+            self.explain(self.pins.goal, Origin(depth=int(self.pins.meaning not in ("none", "claim"))))
         else:
             self._visit(self.lemma.goal[-1], self.theory.rules, Origin(depth=1))
             self.events.setdefault(self.lemma.goal[0], Origin())
@@ -111,7 +112,7 @@ class Causes:
             return False
         excused = [s.extends(value, goal.slots[0])] if value.sort is Sort.BLOCK else []
         excused += [equal(goal.slots[0], x) for x in (value, s.NONE.get(value.sort, value))]
-        return not any(map(self.holds, excused))
+        return self.holds(self.pins.anchor) and not any(map(self.holds, excused))
 
     def apply_invariants(self) -> None:
         """Read the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
@@ -169,8 +170,8 @@ class Causes:
                     self._instance(denied, instance, replace(origin, instances=origin.instances + 1))
 
     def follow_anchors_again(self) -> None:
-        self._queue += self.anchors.items()
-        self.anchors = {}
+        self.anchors, self._revisit = {}, {event for event, origin in self.events.items() if origin.anchored}
+        self.explain(self.pins.anchor, Origin(anchored=True))
         self.follow()
 
     def follow_certificates(self, of_anchors: bool) -> None:
@@ -209,8 +210,9 @@ class Causes:
         return list(islice(product(*options), _MOST_INSTANCES))
 
     def _visit(self, event: Term, rules: Sequence[Rule], origin: Origin) -> None:
-        if event in self.events and self.events[event].aside <= origin.aside:
+        if event in self.events and self.events[event].aside <= origin.aside and event not in self._revisit:
             return
+        self._revisit.discard(event)
         self.events[event], size = origin, self._step.size
         self.instances.event(event, rules, origin.anchored)
         action = self.element(s.action(event)) if self._step.size == size else None
@@ -221,6 +223,10 @@ class Causes:
             return
         self.rules[event], origin = rule, origin.via(equal(s.action(event), rule.action))
         self.explain(self.space.at(rule.guard, event), origin)
+        if origin.anchored and not origin.aside and origin.writes < 2:
+            self._last_writes(
+                s.previous(event), self._remembered(event, rule), None, replace(origin, writes=origin.writes + 1)
+            )
         sent = [self.theory.messages[output.message] for output in rule.outputs if output.message]
         leads = any(message.from_leader for message in sent) or (self.precision.detail is Detail.ALL and bool(sent))
         if self.precision.writes and self.lemma.group and leads:
@@ -228,6 +234,17 @@ class Causes:
             if not origin.aside and origin.writes < 2 and not self.harmless:
                 read = self.space.reads([rule.guard, rule.choices, *[x for one in rule.outputs for x in one.fields]])
                 self._last_writes(s.previous(event), read, s.served(event), replace(origin, writes=origin.writes + 1))
+
+    def _remembered(self, event: Term, rule: Rule) -> set[str]:
+        """The variables in which an anchored step may keep a quorum that it saw earlier."""
+        read = self.space.reads([rule.guard, *[x for one in rule.outputs for x in (one.path, *one.fields)]])
+        if self.seeking_quorum:
+            return read
+        if self.followed_from is None or self.pins.value is None or self.precision == Precision():
+            return set()
+        values = {name: self.theory.state[name](s.previous(event)) for name in read}
+        pinned = self.pins.value
+        return {name for name, x in values.items() if x.sort is pinned.sort and self.element(x) == self.element(pinned)}
 
     def _read_state(self, state: Term, formula: Term, origin: Origin) -> None:
         """The claim's own states are explained by their last step if that breaks it, and else by their last writes."""

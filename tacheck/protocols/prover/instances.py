@@ -48,7 +48,7 @@ class Instances:
             self._suppose()
         self.blocks(self.step.premise, *lemma.goal, *lemma.tree_terms(lemma.goal))
         if isinstance(lemma.about, Count):
-            self.axiom(f"count.{lemma.about.name}", *lemma.goal)
+            self.count(Atom(lemma.about, lemma.goal), False)
         elif lemma.goal:
             self._one_more_step(lemma.goal[-1])
 
@@ -73,8 +73,8 @@ class Instances:
                         self.axiom(rule.name, part.args[0])
         self.blocks(pins.given)
         for formula, anchored in [(pins.anchor, True), *[(pins.goal, False)] * is_claim]:
-            if formula.head is s.occurs:
-                self.event(formula.args[0], self.space.senders([None]), anchored)
+            for part in (part for part in (formula, *formula.args) if part.head is s.occurs):
+                self.event(part.args[0], self.space.senders([None]), anchored)
             self.mentioned(formula, anchored)
 
     def _one_more_step(self, event: Term) -> None:
@@ -133,6 +133,8 @@ class Instances:
     def count(self, atom: Atom, anchored: bool) -> None:
         if self.once("count", atom, anchored):
             self.axiom(f"count.{atom.count.name}", *atom.key)
+            if self.has_pins and atom.count in self.pins.least_of:
+                self.step.add(self.pins.least_of[atom.count](*atom.key))
             for pinned in self._pinnings(not anchored) if self.space.unforgeable(atom.count) else ():
                 self.use(self.lemmas.count(atom.count, pinned), *atom.key)
 

@@ -103,7 +103,7 @@ class Intersections:
 
     def _with_anchors(self) -> Iterator[Iterable[Sequence[Found]]]:
         causes, detail, goals = self._causes, self._detail, self._goals()
-        if not goals or (causes.goal and causes.harmless):
+        if not goals or (causes.goal and causes.harmless) or not causes.holds(self._pins.anchor):
             return
         causes.explain(self._pins.anchor, Origin(anchored=True))
         causes.follow()

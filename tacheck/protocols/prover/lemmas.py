@@ -87,12 +87,15 @@ class Candidates:
         """`shared` has the lemmas without pins, which attempts with the same vocabulary have in common."""
         self._space, self._pins, self._shared = space, pins, shared
         self.vocabulary = Vocabulary(space, precision)
-        self._width, self._guesses = precision.width, precision.guesses and space.theory.claim.kind == "Agreement"
+        self._width = precision.width
+        self._guesses = precision.guesses and (space.theory.claim.kind == "Agreement" or bool(pins.least_of))
         self._own: dict[object, Candidate] = {}
         #: That the violation is impossible. Its one clause is `false`, which must never be weakened.
         self.claim = Candidate(space, "claim", None, [], TRUE, ZERO, self._clauses([], 0))
 
     def _clauses(self, features: Sequence[Feature], width: int) -> Clauses:
+        # That there is a pinned quorum at all takes one more feature.
+        width += bool(self._pins.least_of) and any(self._pins.anchor in feature.marks for feature in features)
         return Clauses(features, width, self.vocabulary.related)
 
     def _get(self, key: object, pinned: bool, make: Callable[[Pins | None], Candidate]) -> Candidate:
@@ -164,6 +167,6 @@ def _guesses(
     guesses = [{when: [0], i: cases} for i, cases in good.items() for when in dates]
     if good and not set(count.shape.slots) <= {x for one in count.shape.alternatives for x in one.fields}:
         return [{now: [0]}, *guesses]  # A side condition may ask for anything but V.
-    guesses += [{now: [0], i: cases} for i, cases in good.items()]
+    guesses += [{i: cases} if pins.least_of else {now: [0], i: cases} for i, cases in good.items()]
     guesses += [{now: [0, 1], i: list(range(1, len(features[i].marks) + 1))} for i in dates]
     return guesses or [{now: [0]}]

@@ -3,15 +3,15 @@
 This is the minimal counterexample of a paper's proof: "let V be the first decision, and C its round".
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
 from tacheck.protocols.ast.nodes import Kind
 from tacheck.protocols.kernel import signature as s
 from tacheck.protocols.kernel.axioms import conflict
-from tacheck.protocols.kernel.conditions import sort_of
+from tacheck.protocols.kernel.conditions import Count, sort_of
 from tacheck.protocols.kernel.proof import LeastWitness, least_witness
 from tacheck.protocols.kernel.terms import (
     TRUE,
@@ -19,6 +19,7 @@ from tacheck.protocols.kernel.terms import (
     Symbol,
     Term,
     at_most,
+    either,
     equal,
     every,
     ite,
@@ -35,9 +36,9 @@ Date = Callable[[Term, Term], Term]
 
 @dataclass(frozen=True, eq=False)
 class Pins:
-    #: What V and C are: of the first decision (of a conflict, for Agreement), of the decision that is no input, or of a
-    #: count or a decision that the claim names.
-    meaning: Literal["none", "first decision", "invalid decision", "claim"]
+    #: What V and C are: of the first decision (of a conflict, for Agreement), of the first quorum that can lead to a
+    #: decision, of the decision that is no input, or of a count or a decision that the claim names.
+    meaning: Literal["none", "first decision", "first quorum", "invalid decision", "claim"]
     #: What is left to refute once the lemmas are proved, and the instances from which that and `given` follow.
     goal: Term
     grounds: tuple[Term, ...]
@@ -53,6 +54,8 @@ class Pins:
     first_breach: tuple[Term, Symbol] | None = None
     #: The instance which says that an event, with what it decides, comes no earlier than the pinned one.
     minimality: Callable[[Term, Term], Term] | None = None
+    #: For some counts, the axiom which says of a value and a round that the pinned quorum comes no later.
+    least_of: Mapping[Count, Symbol] = field(default_factory=dict)
     #: Quorums for V in round C, where the pinned decision can rest on one or on another.
     cases: tuple[Term, ...] = ()
 
@@ -76,7 +79,9 @@ def candidates(space: Workspace) -> list[Pins]:
     if theory.protocol.decision is None and theory.claim.kind in ("Agreement", "Validity"):
         return [unpinned]
     if theory.claim.kind == "Agreement":
-        return [_first_of_a_conflict(space, date) for date in _dates(space)]
+        direct = [_first_of_a_conflict(space, date) for date in _dates(space)]
+        events = [s.occurs(theory.symbols[f"deciding.{i}"]()) for i in (1, 2)]
+        return [*_first_quorum(space, replace(unpinned, goal=every(*events)), theory.symbols["decision.1"]()), *direct]
     if theory.claim.kind == "Validity":
         value, event = theory.symbols["decision.1"](), theory.symbols["deciding.1"]()
         return [Pins("invalid decision", s.occurs(event), (violation,), value, given=theory.decides(event, value))]
@@ -145,6 +150,59 @@ def _first_of_a_conflict(space: Workspace, date: Date) -> Pins:
     )
 
 
+def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[Pins]:
+    """If a decision can rest on a quorum of another round, or on word of one, then pin the first such quorum."""
+    deciding = space.senders([None])
+    if decision.sort is Sort.BLOCK or all(
+        any(x.round == s.served(s.e) for x in _quorums(space, [rule.guard])) for rule in deciding
+    ):
+        return
+    counts = [count for count in _grounds_of_decisions(space) if [x.sort for x in count.shape.slots] == [decision.sort]]
+    if not counts:
+        return
+    x, r = variable("V", decision.sort), variable("C", Sort.INT)
+    condition = every(_is_some(x), either(*[count.ever(x, r) for count in counts]))
+    (value, round_), axiom, anchor, witness = _least(space, [x, r], condition, [r])
+    # If there is no such quorum, any value will do for V. The first case tells the lemmas whether there is one.
+    value = ite(_is_some(value), value, decision)
+    yield replace(
+        unpinned,
+        meaning="first quorum",
+        value=value,
+        round=round_,
+        given=_is_some(value),
+        anchor=anchor,
+        witnesses=(*unpinned.witnesses, witness),
+        least_of=dict.fromkeys(counts, axiom),
+        cases=(anchor, *[count.ever(value, round_) for count in counts[:-1][:2]]),
+    )
+
+
+def _grounds_of_decisions(space: Workspace) -> list[Count]:
+    """The nearest quorums on the way back from a decision, through certificates, senders and writes."""
+    theory, rules, found = space.theory, space.senders([None]), list[Count]()
+    for rule in rules:
+        formulas, counts = [rule.guard], list[Count]()
+        for formula in formulas:
+            for part in subterms(formula):
+                if part.head in space.quantifiers:
+                    formulas.append(space.quantifiers[part.head].body)
+                elif part.head in space.counts and (atom := space.atom(part)).count not in counts:
+                    counts.append(atom.count)
+                    carried = [
+                        theory.carries[one.name].body for one in atom.messages if not space.is_quorum(atom.count)
+                    ]
+                    formulas += filter(None, carried)
+        quorums = [count for count in counts if space.is_quorum(count)]
+        found += quorums
+        if not any(count.shape.slots for count in quorums):
+            read = space.reads([rule.guard, *[x for output in rule.outputs for x in output.fields]])
+            messages = [one.message for count in counts if space.unforgeable(count) for one in count.shape.alternatives]
+            sources = [*space.senders(messages), *[other for other in theory.rules if read & set(other.writes)]]
+            rules += [other for other in dict.fromkeys(sources) if other not in rules]
+    return list(dict.fromkeys(found))
+
+
 def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
     """Pin the earliest of the counts and decisions that the claim names, or the first decision, or any one of them."""
     theory, facts = space.theory, list(unpinned.grounds)
@@ -170,6 +228,8 @@ def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
         earliest = ite(stays, earliest[0], value), ite(stays, earliest[1], round_)
     pin = partial(replace, unpinned, meaning="claim", facts=tuple(facts), anchor=unpinned.goal)
     choices = [pin(value=x, round=round_, given=_is_some(x)) for x, round_ in dict.fromkeys([earliest, *named[:3]])]
+    if decisions:
+        yield from _first_quorum(space, replace(unpinned, grounds=tuple(facts)), decisions[0][1])
     yield choices[0]
     if decisions:
         e, x = variable("e", Sort.EVENT), variable("V", decisions[0][1].sort)

@@ -42,6 +42,8 @@ class ProofSearch:
         self.problem = problem
         self._attempts = self._ladder()
         self._current: Houdini | None = None
+        #: The last attempt that was begun.
+        self.latest: Houdini | None = None
         self.exhausted = False
         #: The attempts that have failed.
         self.failed = 0
@@ -88,6 +90,7 @@ class ProofSearch:
         # Time that ran out inside the generator would end it. It asks the solver only about sizes, which is quick.
         self._space.budget = Budget()
         self._current = next(self._attempts, None)
+        self.latest = self._current or self.latest
         return self._current
 
     def _ladder(self) -> Iterator[Houdini]:

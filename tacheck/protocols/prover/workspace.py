@@ -114,7 +114,9 @@ class Workspace:
         return self.valid(self.theory.enough("honest", [(count, True) for count in counts]))
 
     def is_quorum(self, count: Count) -> bool:
-        return self.meet(count, count)
+        """Whether its senders must meet those of some count, as those of a single message hardly do."""
+        others = [] if count.threshold.isdigit() else self.counts.values()
+        return self.meet(count) and any(self.meet(count, other) for other in (count, *others))
 
     def unforgeable(self, count: Count) -> bool:
         """Whether the count needs an honest sender. Validity supposes that leaders are honest."""
