@@ -129,7 +129,8 @@ class Theory(Translator):
                 return negation(*parts)
             case Implies():
                 return implies(*parts)
-        raise IllFormed(f"{formula} is no assumption")
+            case _:
+                raise IllFormed(f"{formula} is no assumption")
 
     def _processes(self) -> None:
         # Verdicts are for the natural numbers that meet the assumptions and make the numbers of processes sensible.

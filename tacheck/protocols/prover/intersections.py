@@ -5,12 +5,13 @@ from dataclasses import replace
 from itertools import combinations, product
 
 from tacheck.protocols.kernel import signature as s
+from tacheck.protocols.kernel.conditions import Count
 from tacheck.protocols.kernel.terms import Term, every
 from tacheck.protocols.prover.causes import Causes, Origin
 from tacheck.protocols.prover.instances import Instances
 from tacheck.protocols.prover.precision import Detail
 from tacheck.protocols.prover.session import Model
-from tacheck.protocols.prover.workspace import Atom
+from tacheck.protocols.prover.workspace import Atom, is_led
 
 Found = tuple[Atom, Origin]
 
@@ -84,7 +85,11 @@ class Intersections:
         causes = self._causes
         limit = causes.precision.depth + (causes.lemma.kind in ("count", "claim"))
         found = [(atom, origin) for atom, origin in causes.counts.items() if not origin.aside and origin.depth < limit]
-        return [pair for pair in found if self._space.meet(pair[0].count) and self._round(pair) >= self._floor]
+        return [pair for pair in found if self._has_partner(pair[0].count) and self._round(pair) >= self._floor]
+
+    def _has_partner(self, count: Count) -> bool:
+        """Whether a sender of the count can be known to take part in another: as one of a quorum, or as the leader."""
+        return self._space.is_quorum(count) or (self._space.meet(count) and (is_led(count) or bool(self._detail)))
 
     def _round(self, found: Found) -> int:
         return self._causes.number(found[0].round)
@@ -114,7 +119,7 @@ class Intersections:
             causes.seeking_quorum = False
         followed = [pair for pair in goals if causes.follows_sender(*pair)]
         # All that can be said of a count with no slot is mostly that it is false in the pinned round.
-        bare = causes.goal is not None and not causes.goal.slots and not detail
+        bare = causes.goal is not None and not (causes.goal.slots or detail or is_led(causes.goal.count))
         yield self._pairs(followed, lambda gap, _: gap == 0)
         if not bare:
             later = self._pairs(followed, lambda gap, quorums: gap > 0 and not quorums)

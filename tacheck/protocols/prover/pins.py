@@ -81,7 +81,8 @@ def candidates(space: Workspace) -> list[Pins]:
     if theory.claim.kind == "Agreement":
         direct = [_first_of_a_conflict(space, date) for date in _dates(space)]
         events = [s.occurs(theory.symbols[f"deciding.{i}"]()) for i in (1, 2)]
-        return [*_first_quorum(space, replace(unpinned, goal=every(*events)), theory.symbols["decision.1"]()), *direct]
+        indirect = _first_quorum(space, replace(unpinned, goal=every(*events)), theory.symbols["decision.1"]())
+        return [*direct, *indirect] if any(_decides_on_quorum(space)) else [*indirect, *direct]
     if theory.claim.kind == "Validity":
         value, event = theory.symbols["decision.1"](), theory.symbols["deciding.1"]()
         return [Pins("invalid decision", s.occurs(event), (violation,), value, given=theory.decides(event, value))]
@@ -150,12 +151,14 @@ def _first_of_a_conflict(space: Workspace, date: Date) -> Pins:
     )
 
 
+def _decides_on_quorum(space: Workspace) -> list[bool]:
+    """For each rule that decides, whether it reads a quorum of the round that it serves."""
+    return [any(x.round == s.served(s.e) for x in _quorums(space, [rule.guard])) for rule in space.senders([None])]
+
+
 def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[Pins]:
     """If a decision can rest on a quorum of another round, or on word of one, then pin the first such quorum."""
-    deciding = space.senders([None])
-    if decision.sort is Sort.BLOCK or all(
-        any(x.round == s.served(s.e) for x in _quorums(space, [rule.guard])) for rule in deciding
-    ):
+    if decision.sort is Sort.BLOCK or all(_decides_on_quorum(space)):
         return
     counts = [count for count in _grounds_of_decisions(space) if [x.sort for x in count.shape.slots] == [decision.sort]]
     if not counts:
@@ -231,6 +234,8 @@ def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
     if decisions:
         yield from _first_quorum(space, replace(unpinned, grounds=tuple(facts)), decisions[0][1])
     yield choices[0]
+    if decisions and unpinned.first_breach:
+        yield replace(choices[0], round=None)  # As for Validity, the value alone may be impossible.
     if decisions:
         e, x = variable("e", Sort.EVENT), variable("V", decisions[0][1].sort)
         (first, value), axiom, given, witness = _least(space, [e, x], theory.decides(e, x), [date(e, x), s.time(e)])

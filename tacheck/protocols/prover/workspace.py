@@ -57,7 +57,7 @@ class Workspace:
         self._names: dict[Term, Term] = {}
         self._sizes = IncrementalSolver(self.session)
         self._sizes.add(self.axiom("parameters"))
-        self.valid, self.meet = cache(self._valid), cache(self._meet)
+        self.valid, self.meet, self.is_quorum = cache(self._valid), cache(self._meet), cache(self._is_quorum)
         self.unfold, self.at, self.tree_terms = cache(self._unfold), cache(self._at), cache(self._tree_terms)
 
     def axiom(self, name: str, *args: Term) -> Term:
@@ -113,7 +113,7 @@ class Workspace:
         """Whether the senders of these counts share an honest process, at every size."""
         return self.valid(self.theory.enough("honest", [(count, True) for count in counts]))
 
-    def is_quorum(self, count: Count) -> bool:
+    def _is_quorum(self, count: Count) -> bool:
         """Whether its senders must meet those of some count, as those of a single message hardly do."""
         others = [] if count.threshold.isdigit() else self.counts.values()
         return self.meet(count) and any(self.meet(count, other) for other in (count, *others))
