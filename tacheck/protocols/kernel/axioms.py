@@ -4,7 +4,7 @@
 of `violation` are true of a run that breaks the claim, which a proof shows to be impossible.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast, get_args
 
 from tacheck.core.formula import And, Bool, Compare, Formula, Implies, Not, Or
@@ -52,6 +52,7 @@ d, a = variable("d", Sort.EVENT), variable("a", Sort.BLOCK)
 ENTERS = either(s.starts(e), less(s.round_after(BEFORE), s.round_after(e)))
 #: From the largest set of processes to the smallest. Each contains the next.
 POPULATIONS: tuple[Population, ...] = get_args(Population)
+_CONNECTIVES: dict[type, Callable[..., Term]] = {And: every, Or: either, Not: negation, Implies: implies}
 
 
 class Theory(Translator):
@@ -113,24 +114,15 @@ class Theory(Translator):
         return self.declare(qualified("carries", message.name), [*fields, r, t], Sort.BOOL, body)
 
     def _assumption(self, formula: Formula) -> Term:
-        parts = [self._assumption(part) for part in formula.children]
-        match formula:
-            case Bool(value):
-                return TRUE if value else FALSE
-            case Compare():
-                term = self.linear(formula.term)
-                is_zero = equal(term, ZERO)
-                return {">=": at_most(ZERO, term), "==": is_zero, "!=": negation(is_zero)}[formula.relation]
-            case And():
-                return every(*parts)
-            case Or():
-                return either(*parts)
-            case Not():
-                return negation(*parts)
-            case Implies():
-                return implies(*parts)
-            case _:
-                raise IllFormed(f"{formula} is no assumption")
+        if isinstance(formula, Bool):
+            return TRUE if formula.value else FALSE
+        if isinstance(formula, Compare):
+            term = self.linear(formula.term)
+            is_zero = equal(term, ZERO)
+            return {">=": at_most(ZERO, term), "==": is_zero, "!=": negation(is_zero)}[formula.relation]
+        if type(formula) not in _CONNECTIVES:
+            raise IllFormed(f"{formula} is no assumption")
+        return _CONNECTIVES[type(formula)](*map(self._assumption, formula.children))
 
     def _processes(self) -> None:
         # Verdicts are for the natural numbers that meet the assumptions and make the numbers of processes sensible.
