@@ -171,6 +171,8 @@ class ProtocolGame:
         sides = [
             [one for one in self.locals.arcs(state.members[at], view, side) if one.step.reads_coin] for side in (0, 1)
         ]
+        if not any(sides):
+            return
         rules = [{one.step[:2] for one in side} for side in sides]
         pairs = [
             (heads, tails)

@@ -74,6 +74,7 @@ class LocalStates:
         self._views: dict[Hashable, View] = {}
         self._arcs: dict[Hashable, list[Transition]] = {}
         self._eager_steps: dict[Hashable, Transition | None] = {}
+        self._transitions: dict[tuple[int, int], list[Transition]] = {}
         self._due: dict[Hashable, bool] = {}
 
     def number(self, local: LocalState) -> int:
@@ -106,7 +107,7 @@ class LocalStates:
             local = self.all[number]
             found = [one for index in range(len(self._rules)) for one in self._of(number, index, view, coin)]
             if local.process.round == view.round:
-                found += self._numbered(local, self.successors.of_catching_up(local.process))
+                found += self._numbered(number, self.successors.of_catching_up(local.process))
             self._arcs[key] = found
         return self._arcs[key]
 
@@ -134,10 +135,14 @@ class LocalStates:
     def _of(self, number: int, index: int, view: View, coin: int, *, certain: bool = False) -> list[Transition]:
         local = self.all[number]
         steps = self.successors.of_rule(local.process, index, view, view.round in local.leads, coin, certain=certain)
-        return self._numbered(local, steps)
+        return self._numbered(number, steps) if steps else []
 
-    def _numbered(self, local: LocalState, steps: list[Step]) -> list[Transition]:
-        return [Transition(step, self.number(LocalState(step.after, local.doomed, local.leads))) for step in steps]
+    def _numbered(self, number: int, steps: list[Step]) -> list[Transition]:
+        key = number, id(steps)  # `Successors` keeps each list alive, and returns it for many views
+        if key not in self._transitions:
+            _, doomed, leads = self.all[number]
+            self._transitions[key] = [Transition(s, self.number(LocalState(s.after, doomed, leads))) for s in steps]
+        return self._transitions[key]
 
 
 def _is_eager(protocol: p.Protocol, rule: p.Upon) -> bool:

@@ -80,7 +80,7 @@ class Expansion:
     def __init__(self, system: SortedSystem, state: GlobalState) -> None:
         self._system, self.state, self.round = system, state, state.round
         self._views: dict[frozenset[str], Hashable] = {}
-        self._split: dict[int, tuple[list[Step], list[Step]]] = {}
+        self._split: dict[tuple[Process, bool], tuple[list[Step], list[Step]]] = {}
         self._is_good = state.round in state.good
         #: The rules that may run in this round.
         self.rules = [
@@ -130,8 +130,10 @@ class Expansion:
         return self._steps_and_exits(number)[1]
 
     def _steps_and_exits(self, number: int) -> tuple[list[Step], list[Step]]:
-        if number not in self._split:
-            process = self.state.processes[number - 1]
+        process = self.state.processes[number - 1]
+        key = process, number == self.state.leader
+        split = self._split.get(key)
+        if split is None:
             found = [step for index in self.rules for step in self.of_rule(number, process, index)]
             if process.round == self.round and not self._is_good and not process.crashed:
                 found += self._system.successors.of_catching_up(process)
@@ -141,8 +143,8 @@ class Expansion:
                     exits[step.after] = step
                 elif not step.older_siblings or step.older_siblings <= self._blocks_in_use:
                     steps.append(step)
-            self._split[number] = steps, list(exits.values())
-        return self._split[number]
+            split = self._split[key] = steps, list(exits.values())
+        return split
 
     def interrupted(self, process: Process, step: Step, messages: Collection[str]) -> Iterator[Step]:
         """The ways to crash in the middle of the step, with some of its sends of these messages left out."""

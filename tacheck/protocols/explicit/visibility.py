@@ -44,7 +44,7 @@ class Visibility:
             return False
         if (self.round or self.leader) and after.round != before.round:
             return False
-        return all(after.values[at] == before.values[at] for at in self.variables)
+        return not self.variables or all(after.values[at] == before.values[at] for at in self.variables)
 
     def data(self, process: Process) -> list[Datum]:
         """The current and first values that the claim reads of a process."""
