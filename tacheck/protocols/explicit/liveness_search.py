@@ -18,7 +18,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.execution import Execution, Loop
 from tacheck.core.graphs import BreadthFirstSearch, component_numbers
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.ast.walk import statements, walk
+from tacheck.protocols.ast.walk import walk
 from tacheck.protocols.explicit.finite_domains import Universe
 from tacheck.protocols.explicit.partial_order import Expansion, SortedSystem
 from tacheck.protocols.explicit.round_end import RoundFairness
@@ -30,7 +30,7 @@ from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.interpreter import title
 from tacheck.protocols.semantics.lasso import Shift
 from tacheck.protocols.semantics.liveness import progressed
-from tacheck.protocols.semantics.mentions import counted
+from tacheck.protocols.semantics.mentions import counted, has_rounds
 from tacheck.protocols.semantics.replay import ReplayError, replay
 
 #: How many guessed loops are replayed.
@@ -45,8 +45,7 @@ class LivenessSearch:
         self._key = self._system.symmetry.key
         protocol = instance.protocol
         self._blocks = protocol.decision is not None and protocol.decision.kind is p.Kind.BLOCK
-        leaving = [s for rule in protocol.rules for s in statements(rule.body) if isinstance(s, p.NextRound)]
-        self._has_rounds = protocol.catch_up or bool(leaving)
+        self._has_rounds = has_rounds(protocol)
         #: Only through a certificate can it matter that a process which crashes has left a message unsent.
         self._certificates = counted(protocol, *[message.carries for message in protocol.messages])
         self._search = BreadthFirstSearch[SearchNode, None](count=budget.count_state, key=self._key_of)

@@ -131,19 +131,22 @@ class Expansion:
 
     def _steps_and_exits(self, number: int) -> tuple[list[Step], list[Step]]:
         process = self.state.processes[number - 1]
-        key = process, number == self.state.leader
-        split = self._split.get(key)
+        leads = number == self.state.leader
+        split = self._split.get((process, leads))
         if split is None:
-            found = [step for index in self.rules for step in self.of_rule(number, process, index)]
+            found: list[Step] = []
+            successors, coin = self._system.successors, self.state.coin
+            for index in self.rules:
+                found += successors.of_rule(process, index, self, leads, coin)
             if process.round == self.round and not self._is_good and not process.crashed:
-                found += self._system.successors.of_catching_up(process)
+                found += successors.of_catching_up(process)
             steps, exits = [], {}
             for step in found:
                 if _can_wait(process, step):
                     exits[step.after] = step
                 elif not step.older_siblings or step.older_siblings <= self._blocks_in_use:
                     steps.append(step)
-            split = self._split[key] = steps, list(exits.values())
+            split = self._split[process, leads] = steps, list(exits.values())
         return split
 
     def interrupted(self, process: Process, step: Step, messages: Collection[str]) -> Iterator[Step]:

@@ -25,7 +25,7 @@ from tacheck.protocols.explicit.state import GlobalState, SearchNode, execution_
 from tacheck.protocols.explicit.successors import Step
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.mentions import counted
+from tacheck.protocols.semantics.mentions import counted, has_rounds
 from tacheck.protocols.semantics.safety import breach, inputs
 
 
@@ -37,6 +37,7 @@ class SafetySearch:
         self._counts = frozenset(counted(instance.protocol, claim.condition))
         #: The claim may count what a Byzantine leader sends in a round that nobody reaches.
         self._looks_ahead = bool(instance.byzantine) and any(instance.messages[n].from_leader for n in self._counts)
+        self._has_rounds = has_rounds(instance.protocol)
         self._closed: set[Hashable] = set()
         self._checked: set[Hashable] = set()
         self._interrupts_lasting = self._has_later_rounds = False
@@ -154,7 +155,7 @@ class SafetySearch:
         state = node.state
         last = state.round == self._universe.rounds
         stops = last and not self._visible.local_state
-        if stops and Kind.ROUND in self._universe.cut:
+        if (stops and Kind.ROUND in self._universe.cut) or not (self._has_rounds or self._looks_ahead):
             return
         fates: list[list[list[tuple[int, Step]]]] = []
         for number, process in enumerate(state.processes, 1):

@@ -1,6 +1,6 @@
 """Syntactic queries on a protocol: which constructs and types it uses, and which messages a condition counts."""
 
-from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, IsLeader, Kind, NewBlock, Protocol
+from tacheck.protocols.ast.nodes import AnyOf, Bound, Count, IsLeader, Kind, NewBlock, NextRound, Protocol
 from tacheck.protocols.ast.walk import Tree, walk
 
 
@@ -25,6 +25,11 @@ def kinds_of_types(protocol: Protocol) -> set[Kind]:
     if protocol.decision is not None:
         types.append(protocol.decision)
     return {type_.kind for type_ in types} | ({Kind.BLOCK} if mentions(protocol, NewBlock) else set())
+
+
+def has_rounds(protocol: Protocol) -> bool:
+    """Whether a process can leave round 1."""
+    return protocol.catch_up or mentions(protocol, NextRound)
 
 
 def has_leaders(protocol: Protocol) -> bool:
