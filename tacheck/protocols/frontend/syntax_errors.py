@@ -3,7 +3,7 @@
 import re
 
 from tacheck.core.errors import TacheckError
-from tacheck.protocols.frontend.parser import RULE_HEADS
+from tacheck.protocols.frontend.keywords import RULE_HEADS
 from tacheck.text.diagnostics import Source, did_you_mean, error_at, listing
 from tacheck.text.grammars import terminals
 from tacheck.text.lexer import COMMENT, END, NAME, NOTHING, SPELLINGS, SYMBOL, TOKEN
