@@ -97,6 +97,7 @@ class _PageBuilder:
             result.reason and tag("p.reason", result.reason),
         ]
         details.append(tag("p.reason", terminal.within(result.bounds)) if result.bounds else None)
+        details.append(tag("p.warning", terminal.UNCHECKED) if result.prover == "abstraction" else None)
         details += [tag("p.reason", f"assumes {premise}") for premise in result.assumes]
         details += [tag("p.warning", warning) for warning in all_warnings(result)]
         supports = [
@@ -119,7 +120,7 @@ class _PageBuilder:
         cells = (
             [self._verdict(automaton, property, result), caveat and tag("p.warning", caveat.partition(":")[0])],
             details,
-            [f"{result.schemas:,}"],
+            [counted(result.schemas, "query", "queries") if result.prover == "kernel" else f"{result.schemas:,}"],
             [duration(result.seconds)],
         )
         return tag("tr", tag("th", result.property, scope="row"), *(tag("td", *cell) for cell in cells))

@@ -5,15 +5,15 @@ from tacheck.check.protocols import ProtocolChecker
 from tacheck.core.errors import Undecided
 from tacheck.protocols.frontend.loader import loads_protocol
 
-HUGE = """protocol Huge { parameters N; assume N > 1000; processes N; message M; message Done;
-  on entry { send M; } upon N of M { send Done; } Never: never Done @ 1; }"""
+HUGE = """protocol Huge { parameters N; assume N > 1000; processes N; message M;
+  on entry { send M; } upon N of M { decide true; } check Totality; }"""
 
 
 def test_the_reason_has_the_last_obstacle_and_the_extent_of_the_search(monkeypatch):
     def failing(budget):
         raise Undecided("the abstraction is too coarse")
 
-    monkeypatch.setattr("tacheck.check.protocols.attempts", lambda *_: [failing])
+    monkeypatch.setattr("tacheck.protocols.abstraction.proofs.attempts", lambda *_: [failing])
     protocol = loads_protocol(HUGE)
     result = ProtocolChecker(protocol, Options()).check(protocol.properties[0])
     assert result.verdict == "unknown"

@@ -65,3 +65,16 @@ def test_a_change_interrupts_a_long_check_and_so_does_ctrl_c(tmp_path):
 def test_the_standard_input_cannot_be_watched():
     outcome = tacheck("verify", "--watch", "-")
     assert outcome.status == 2 and "--watch needs a file" in outcome.err
+
+
+def test_the_proof_of_a_protocol_does_not_survive_an_unsafe_edit(tmp_path):
+    assert tacheck("new", tmp_path / "p.protocol").status == 0
+    text = (tmp_path / "p.protocol").read_text()
+    with watching(tmp_path, "p.protocol", "--property", "Agreement") as (process, until):
+        assert "holds" in until(WAITING)
+        write(tmp_path / "p.protocol", f"// new\n{text}")
+        assert "holds" in until(WAITING)
+        write(tmp_path / "p.protocol", text.replace("upon N - T of", "upon T + 1 of"))
+        assert "violated" in until(WAITING)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 1
