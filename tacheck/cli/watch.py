@@ -77,6 +77,7 @@ class _Interrupter:
 
     def __enter__(self) -> "_Interrupter":
         self._handler = signal.signal(signal.SIGINT, self._interrupt)
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -88,8 +89,7 @@ class _Interrupter:
         try:
             try:
                 self._running = True
-                self._thread.start()
-                return run(console)
+                return Status.UNKNOWN if self.by_user else run(console)
             finally:
                 self._running = False
         except TacheckError as error:

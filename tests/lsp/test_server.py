@@ -13,6 +13,7 @@ from lsprotocol import types  # noqa: E402
 from pygls.exceptions import JsonRpcException  # noqa: E402
 
 from tacheck.cli.commands.new import starter  # noqa: E402
+from tests.check.twins import TWINS  # noqa: E402
 from tests.cli.support import BROKEN, ECHO, ROOT, write  # noqa: E402
 from tests.lsp.client import WARNING, Editor, capabilities, path_of, until  # noqa: E402
 
@@ -145,6 +146,13 @@ async def test_lint_findings_and_warnings_need_no_save(editor):
     assert other.under((await other.saying("rounds down")).range) == ">="
     other.replace("T >= F", "T >= F, F > N")
     await other.saying("the assumptions are unsatisfiable")
+
+
+async def test_an_unknown_of_a_protocol_tells_where_its_proof_is_stuck(editor):
+    file = editor.open("twins.protocol", TWINS.replace("y = y + 1;", ""))
+    file.save()
+    message = (await file.saying("Quiet is unknown")).message
+    assert "by alarm" in message and "(assumed)" in message and "lemma Name" in message
 
 
 async def test_a_vacuous_proof_carries_its_warning(editor):
