@@ -324,9 +324,8 @@ class Theory(Translator):
         """The sizes alone show that some process of `base` is a sender of each true count, and of no false one.
 
         A true count has K senders, of which at most those of its population that `base` lacks lie outside `base`. It
-        rules out the rest of `base`. A false count rules out its senders, who are fewer than K; then K >= 1, or it would be
-        true at any time. If all together rule
-        out fewer processes than `base` has, one is left.
+        rules out the rest of `base`. A false count rules out its senders, who are fewer than K; then K >= 1, or it
+        would be true at any time. If all together rule out fewer processes than `base` has, one is left.
         """
         ruled_out = [ZERO, ZERO]
         for count, true in counts:

@@ -8,7 +8,7 @@ from tacheck.protocols.ast import nodes as ast
 from tacheck.protocols.ast.nodes import Kind
 from tacheck.protocols.kernel import signature as s
 from tacheck.protocols.kernel.conditions import Count, as_sort
-from tacheck.protocols.kernel.terms import FALSE, ONE, Sort, Symbol, Term, apply, equal, number
+from tacheck.protocols.kernel.terms import FALSE, ONE, Sort, Symbol, Term, apply, equal, number, subterms
 from tacheck.protocols.prover.clauses import Feature
 from tacheck.protocols.prover.pins import Pins
 from tacheck.protocols.prover.precision import Detail, Precision
@@ -53,8 +53,10 @@ class Relevance:
                     self.clocks.discard(name)
         claims = [symbol(s.t) for name, symbol in theory.symbols.items() if name.startswith("broken")]
         bodies = [quantifier.body for quantifier in theory.quantifiers.values()] if claims else []
+        claimed: set[str] = set()
         for formula in (*claims, *bodies):
             named = space.reads([formula])
+            claimed |= named
             self.names |= named
             self.pairs |= set(map(frozenset, combinations(named, 2)))
         self.clocks &= {name for rule in theory.rules for name in rule.writes}
@@ -63,6 +65,18 @@ class Relevance:
                 sources[source.name] |= space.reads([space.axiom(f"update.{theory.state[source.name].name}", s.e)])
         for _ in range(len(sources) if detail else 1):
             self.names |= {other for name in self.names for other in sources[name]}
+        if not detail:
+            self.names -= _isolated_flags(space) - claimed
+
+
+def _isolated_flags(space: Workspace) -> set[str]:
+    """Booleans that are set by rules which count nothing and do nothing else. They say little about any message."""
+    flags = {one.name for one in space.theory.protocol.variables if one.type.kind is Kind.BOOL}
+    for rule in space.theory.rules:
+        counts = any(part.head in space.counts or part.head in space.quantifiers for part in subterms(rule.guard))
+        if counts or rule.outputs or len(rule.writes) > 1 or space.reads([rule.guard]) - set(rule.writes):
+            flags -= set(rule.writes)
+    return flags
 
 
 class Vocabulary:
@@ -116,7 +130,9 @@ class Vocabulary:
             elif term.sort is Sort.INT and count.shape.variables and pins and pins.block and not pins.dated_by_block:
                 # The side condition may rank blocks by their rounds.
                 own.append(Feature(None, (s.block_round(pins.block),), term))
-            features += own
+            # Clauses over many slots are too many.
+            like = pins is not None and self._is_like(Datum(None, term, _type_of(count, slot)), pins)
+            features += own if like or len(features) < _FEW + 2 * detail else []
         return features + self._of_round(stamp, pins)
 
     def _of_round(self, now: Term, pins: Pins | None) -> list[Feature]:

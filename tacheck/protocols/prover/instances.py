@@ -15,7 +15,7 @@ from tacheck.protocols.prover.pins import Pins
 from tacheck.protocols.prover.precision import Detail, Precision
 from tacheck.protocols.prover.workspace import Atom, Workspace
 
-#: The rules of an event are all added at once if there are no more than this, and else as models use them.
+#: The rules of a sender are all added at once if there are no more than this, and else as models use them.
 _EAGER_RULES = 12
 
 
@@ -108,7 +108,7 @@ class Instances:
             self.axiom("violation.leader", s.served(event))
         if self.tells_correct:
             self.axiom("population", s.process(event))
-        for rule in rules if len(rules) <= _EAGER_RULES else ():
+        for rule in rules if len(rules) <= _EAGER_RULES or event in self.lemma.goal else ():
             self.rule(event, rule, anchored)
 
     def rule(self, event: Term, rule: Rule, anchored: bool) -> None:
@@ -140,7 +140,7 @@ class Instances:
 
     def state(self, event: Term, anchored: bool) -> None:
         for name, symbol, _ in self.lemmas.vocabulary.variables:
-            if name in self.theory.state:
+            if name in self.theory.state and symbol.sort is not Sort.BOOL:
                 self.axiom(f"typed.{symbol.name}", event)
         for pinned in self._pinnings(not anchored):
             self.use(self.lemmas.state(pinned), event)

@@ -17,13 +17,13 @@ from tacheck.protocols.kernel.terms import (
     Symbol,
     Term,
     apply,
-    implies,
+    every,
     negation,
     number,
     substitute,
     subterms,
 )
-from tacheck.protocols.prover.session import IncrementalSolver, Session
+from tacheck.protocols.prover.session import IncrementalSolver, Model, Session
 
 
 class Atom(NamedTuple):
@@ -55,8 +55,8 @@ class Workspace:
         self.serial = counter(1)
         self._goals: dict[Term, Term] = {}
         self._names: dict[Term, Term] = {}
-        self._sizes = IncrementalSolver(self.session)
-        self._sizes.add(self.axiom("parameters"))
+        #: Parameter values that refuted a formula, and mostly refute the next one too.
+        self._some_sizes: list[Model] = []
         self.valid, self.meet, self.is_quorum = cache(self._valid), cache(self._meet), cache(self._is_quorum)
         self.unfold, self.at, self.tree_terms = cache(self._unfold), cache(self._at), cache(self._tree_terms)
 
@@ -105,9 +105,14 @@ class Workspace:
 
     def _valid(self, formula: Term) -> bool:
         """Whether the assumptions imply a formula over the parameters."""
-        flag = self.flag()
-        self._sizes.add(implies(flag, negation(formula)))
-        return not self._sizes.satisfiable([flag], self.budget)
+        if not all(model.holds(formula) for model in self._some_sizes):
+            return False
+        solver = IncrementalSolver(self.session)
+        solver.add(every(self.axiom("parameters"), negation(formula)))
+        if solver.satisfiable([], self.budget):
+            self._some_sizes.append(solver.model())
+            return False
+        return True
 
     def _meet(self, *counts: Count) -> bool:
         """Whether the senders of these counts share an honest process, at every size."""
