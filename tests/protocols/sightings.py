@@ -5,7 +5,7 @@ from itertools import combinations
 from tacheck.core.execution import GENESIS, Block, Value
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tests.protocols.abstraction.mapping import descends
+from tacheck.protocols.semantics.values import extends
 
 
 def sighting(record, random):
@@ -66,6 +66,6 @@ def _relations(first, one, second, other):
     (x, left), (y, right) = _round(a, one), _round(b, other)
     yield p.Comparison("==", p.Arithmetic("+" if y >= x else "-", left, p.Constant(abs(y - x))), right)
     if isinstance(a, Block) and isinstance(b, Block):
-        yield _truly(descends(a, b), p.Comparison("extends", one, other))
-        yield _truly(descends(b, a), p.Comparison("extends", other, one))
+        yield _truly(extends(a, b), p.Comparison("extends", one, other))
+        yield _truly(extends(b, a), p.Comparison("extends", other, one))
         yield _truly((b.parent or b) == a, p.Comparison("==", p.ParentOf(other), one))

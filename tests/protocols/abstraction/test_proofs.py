@@ -6,12 +6,17 @@ import pytest
 
 import tacheck
 from tacheck.automata.frontend.printer import format_automaton
+from tacheck.automata.schemas.cegar import CegarEngine
 from tacheck.core.budget import Budget
+from tacheck.core.portfolio import Attempts
 from tacheck.protocols.abstraction.export import exported
+from tacheck.protocols.abstraction.proofs import attempts
+from tacheck.protocols.ast.nodes import SAFETY
 from tacheck.protocols.frontend.built_ins import named_built_in
 from tacheck.protocols.frontend.loader import load_protocol, loads_protocol
 from tests.protocols.abstraction.judging import is_proved
 from tests.protocols.generators import bundled_text
+from tests.protocols.semantics.support import claim as claim_of
 
 OWN = Path(__file__).with_name("protocols")
 HOLD = {
@@ -53,8 +58,12 @@ def result_of(text, name, **options):
     ("name", "claim"), [(name, claim) for name, claims in HOLD.items() for claim in claims.split()]
 )
 def test_holds(name, claim):
-    result = result_of(text_of(name), claim)
-    assert (result.verdict, result.warnings) == ("holds", ()), result.reason
+    protocol = loads_protocol(text_of(name))
+    if (found := claim_of(protocol, claim)).kind in SAFETY:  # `verify` would prove it by the kernel.
+        assert is_proved(protocol, found)
+    else:
+        result = result_of(text_of(name), claim)
+        assert (result.verdict, result.warnings) == ("holds", ()), result.reason
 
 
 @pytest.mark.parametrize(("name", "old", "new", "claim"), BUGS)
@@ -72,7 +81,9 @@ def test_an_adversary_that_learns_the_coin_is_not_overlooked(name):
 
 
 def test_the_explanation_speaks_of_the_variables():
-    lines = [line.strip() for line in result_of(text_of("tendermint"), "Agreement", explain=True).explanation]
+    protocol = loads_protocol(text_of("tendermint"))
+    proof = Attempts(attempts(protocol, claim_of(protocol, "Agreement"), CegarEngine)).find(Budget(), 60)
+    lines = [line.strip() for line in proof.explanation(Budget())]
     assert "at most T processes start with lockedRound before c" in lines
     assert "never N - T of Prevote(another value)" in lines
 

@@ -15,6 +15,7 @@ from tests.automata.mutation.mutants import applied
 from tests.protocols.abstraction.judging import JUDGES, is_proved
 from tests.protocols.abstraction.sabotage import ABSTRACTION, PROOFS
 from tests.protocols.abstraction.traps import TRAPS
+from tests.protocols.slow import slow
 
 EXPOSURES = Path(__file__).with_name("exposures.json")
 QUICK = {"verdicts": 10, "liveness": 8, "sightings": 25, "runs": 20}
@@ -29,7 +30,9 @@ def exposes(mutant, judge, seed):
     return False
 
 
-@pytest.mark.parametrize("judge", JUDGES)
+@pytest.mark.parametrize(
+    "judge", ["verdicts", "liveness", pytest.param("sightings", marks=slow), pytest.param("runs", marks=slow)]
+)
 def test_generated_protocols(judge):
     first, cases = int(os.environ.get("TACHECK_SEED", 0)), int(os.environ.get("TACHECK_PROTOCOL_CASES", QUICK[judge]))
     judged = sum((JUDGES[judge](seed) for seed in range(first, first + cases)), Counter())

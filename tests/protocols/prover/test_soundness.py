@@ -1,0 +1,16 @@
+"""The search for kernel proofs proves nothing that the interpreter breaks.
+
+`python -m tests.protocols.prover` tries more cases.
+"""
+
+from collections import Counter
+
+import pytest
+
+from tests.protocols.prover.judging import judges
+
+
+@pytest.mark.parametrize("judge", judges(0))
+def test_generated_protocols(judge):
+    judged = sum((judges(0.15)[judge](seed) for seed in range(4)), Counter())
+    assert any("confirmed" in what or what == judge for what in judged)
