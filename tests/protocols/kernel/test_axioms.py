@@ -37,15 +37,15 @@ def test_specimens_meet_every_premise():
     for name, seed in product(BODIES, range(40 if SLOW else 4)):
         runs.append(specimen_run(name, seed))
         seen.update(all_true(runs[-1], specimen_claims(name, seed), seed))
-    # The one premise that stays false is that of an assumption about the parameters.
-    assert not [what for what, count in seen.items() if not count and not what.startswith("parameters")]
+    # An assumption on the parameters may have a false premise, and the intersections that must be met are listed below.
+    assert not [what for what in seen if not seen[what] and not what.startswith(("parameters", "intersection"))]
     families = {family(name) for run in runs for name in Examiner(run, run.protocol.properties[0]).theory.axioms}
     expected = [*families - {"violation"}, "least", "violation.input of Validity", "violation.leader of Validity"]
     expected += [f"violation of {kind}" for kind in SAFETY]
     expected += [f"{kind} {truth}" for kind in ("claim", "guard", "output", "certificate") for truth in (False, True)]
     signs = ["+", "-", "++", "+-", "--", "++-"]
     expected += [f"intersection {base} {each}" for base in ("any", "honest", "correct") for each in signs]
-    assert set(expected) <= {what.split(",")[0] for what in seen}
+    assert set(expected) <= {what.split(",")[0] for what in +seen}
     assert sum(not event.completes for run in runs for event in run.events) >= 4
 
 
