@@ -6,11 +6,16 @@ would overlook the steps that its author meant.
 The comparisons of rounds around a count are put in disjunctive normal form. Each disjunct is a set of difference
 constraints, and shortest paths bound the round of the count minus `round`. The count asks for a later round if some
 disjunct allows a later one and rules out all earlier ones. A block stands for its round.
+
+The same bounds tell which statements put a later round into a variable or into a field of a message. A second pass
+supposes that those hold it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import product
 from math import inf
 from typing import NamedTuple, TypeAlias, assert_never
 
@@ -20,7 +25,10 @@ from tacheck.protocols.ast.walk import statements
 
 #: How many disjuncts, and steps of the search for shortest paths, one protocol may take.
 MAX_WORK = 3_000_000
+#: Through how many variables and fields in a row a later round is followed.
+MAX_HOPS = 4
 _NOW, _ZERO = "#round", "#zero"
+_RANKED = (p.Kind.ROUND, p.Kind.BLOCK)
 _ADVICE = "count the current round or an earlier one, and write `catch up;` to let a process skip ahead"
 
 #: `(x, y, c)` says x - y <= c.
@@ -28,6 +36,8 @@ Constraint: TypeAlias = tuple[Hashable, Hashable, int]
 #: A disjunction of conjunctions.
 Dnf: TypeAlias = set[frozenset[Constraint]]
 _TRUE: Dnf = {frozenset()}
+#: For a variable by its name, or a field of a message: each k such that it can hold `round + k`. None is any value.
+Offsets: TypeAlias = dict[str | p.Bound, list[int | None]]
 
 
 class _Term(NamedTuple):
@@ -52,29 +62,34 @@ class _TooManyCases(Exception):
 
 def later_round(protocol: p.Protocol) -> str | None:
     """Where a rule or a `carries` first asks for a later round, and what to write instead."""
-    analysis = _RoundBounds(protocol)
     owners: list[p.Upon | p.Message] = [*protocol.rules, *protocol.messages]
+    analysis = _RoundBounds(protocol)
     for owner in owners:
-        is_rule = isinstance(owner, p.Upon)
-        what = "this rule" if is_rule else f"what `{owner.name}` carries"
         try:
-            count = analysis.first_later_count(owner.condition if isinstance(owner, p.Upon) else owner.carries)
+            if count := analysis.first_later_count(owner):
+                return _reason(owner, count, "")
         except _TooManyCases:
-            return located(
-                owner.position, f"{what} has too many cases to tell whether it asks for a later round: split it"
-            )
-        if count:
-            elsewhere = count.position and owner.position and count.position.line != owner.position.line
-            where = f" on line {count.position.line}" if elsewhere and count.position else ""
-            asks = f"{what} asks for `{count.patterns[0].message}` of a later round{where}"
-            if is_rule:
-                return located(
-                    owner.position, f"{asks}, but a message waits until its receiver is in that round: {_ADVICE}"
-                )
-            return located(
-                owner.position, f"{asks}, which counts as not sent: count the message's round or an earlier one"
-            )
+            cause = "has too many cases to tell whether it asks for a later round: split it"
+            return located(owner.position, f"{_named(owner)} {cause}")
+    analysis = _RoundBounds(protocol)
+    with suppress(_TooManyCases):  # what the conditions themselves say has been checked
+        for owner in owners if analysis.follow_statements(protocol.rules) else ():
+            if count := analysis.first_later_count(owner):
+                return _reason(owner, count, " (by what a rule assigns or sends)")
     return None
+
+
+def _named(owner: p.Upon | p.Message) -> str:
+    return "this rule" if isinstance(owner, p.Upon) else f"what `{owner.name}` carries"
+
+
+def _reason(owner: p.Upon | p.Message, count: p.Count, how: str) -> str:
+    elsewhere = count.position and owner.position and count.position.line != owner.position.line
+    where = f" on line {count.position.line}" if elsewhere and count.position else ""
+    asks = f"{_named(owner)} asks for `{count.patterns[0].message}` of a later round{where}{how}"
+    if isinstance(owner, p.Upon):
+        return located(owner.position, f"{asks}, but a message waits until its receiver is in that round: {_ADVICE}")
+    return located(owner.position, f"{asks}, which counts as not sent: count the message's round or an earlier one")
 
 
 class _RoundBounds:
@@ -85,23 +100,81 @@ class _RoundBounds:
         self._top = _Scope([_Term(_NOW)])
         self._work_left = MAX_WORK
 
-    def first_later_count(self, condition: p.Expression) -> p.Count | None:
+    def first_later_count(self, owner: p.Upon | p.Message) -> p.Count | None:
+        if isinstance(owner, p.Upon):
+            condition, given = owner.condition, _TRUE
+        else:
+            own = {field: self._terms(field, self._top) for field in owner.fields}
+            condition, given = owner.carries, self._as_sent(own, self._top.now)
         for count, around in _counts(condition, ()):
             rounds = [term for term in self._terms(count.round, self._top) if term.base != _NOW or term.offset > 0]
-            cases = self._all([self._dnf(part, self._top) for part in around]) if rounds else set()
-            if any(self._is_later(term, case) for term in rounds for case in cases):
+            cases = self._all([given, *[self._dnf(part, self._top) for part in around]]) if rounds else set()
+            if any((offset or 0) > 0 for offset in self._ahead(rounds, cases)):
                 return count
         return None
 
-    def _is_later(self, round: _Term, case: frozenset[Constraint]) -> bool:
-        most = self._shortest_paths([*case, *round.given, (_ZERO, _NOW, -1)])
-        if most is None:
-            return False
+    def follow_statements(self, rules: Iterable[p.Upon]) -> bool:
+        """Add the offsets that statements assign and send, and say whether there are any."""
+        first = self._offsets
+        for _ in range(MAX_HOPS):
+            stored: Offsets = {}
+            for rule in rules:
+                for place, value, tests, leaves in self._stores(rule.body, (rule.condition,), leaves=False):
+                    terms = [term._replace(offset=term.offset - leaves) for term in self._terms(value, self._top)]
+                    cases = self._all([self._dnf(test, self._top) for test in tests]) if terms else set()
+                    stored.setdefault(place, []).extend(self._ahead(terms, cases) if terms else [None])
+            offsets = dict(first)
+            for place, found in stored.items():
+                # A variable outlasts its round, and so it is no surprise that it can equal `round`.
+                if isinstance(place, str) or None in found:
+                    found = [*first.get(place, [None]), *[offset for offset in found if offset and offset > 0]]
+                if set(found) - {None}:
+                    offsets[place] = sorted(set(found), key=str)
+            if offsets == self._offsets:
+                break
+            self._offsets = offsets
+        return self._offsets != first
+
+    def _stores(
+        self, body: tuple[p.Statement, ...], tests: tuple[p.Expression, ...], *, leaves: bool
+    ) -> Iterator[tuple[str | p.Bound, p.Expression, tuple[p.Expression, ...], bool]]:
+        """Each round or block that is stored: where, under which tests, and whether it is read a round later."""
+        for statement in reversed(body):
+            match statement:
+                case p.Assign(name, value):
+                    if self._types[name].kind in _RANKED:
+                        yield name, value, tests, leaves
+                case p.Send(name, values):
+                    for field, value in zip(self._messages[name].fields, values, strict=True):
+                        if field.type.kind in _RANKED:
+                            yield field, value, tests, False
+                case p.If(test, then, otherwise):
+                    yield from self._stores(then, (*tests, test), leaves=leaves)
+                    yield from self._stores(otherwise, (*tests, p.Not(test)), leaves=leaves)
+                case p.NextRound() | p.Decide():
+                    pass
+                case _:
+                    assert_never(statement)
+            leaves = leaves or _leaves_round([statement])
+
+    def _ahead(self, terms: list[_Term], cases: Dnf) -> Iterator[int | None]:
+        """For each term in each possible case, by how much it is after `round`.
+
+        That is the least positive distance if it can be later and cannot be earlier, and else None unless it is fixed.
+        """
+        for round, case in product(terms, cases):
+            if most := self._shortest_paths([*case, *round.given, (_ZERO, _NOW, -1)]):
+                yield self._distance(round, most)
+
+    @staticmethod
+    def _distance(round: _Term, most: Mapping[tuple[Hashable, Hashable], int]) -> int | None:
         latest = most.get((round.base, _NOW), inf) + round.offset
         earliest = round.offset - most.get((_NOW, round.base), inf)
         # In round 1 there is no earlier round to rule out, so `r >= 1` is no demand.
         only_round_one = most.get((_NOW, _ZERO)) == 1
-        return latest > 0 and earliest >= (1 if only_round_one else 0)
+        if latest > 0 and earliest >= (1 if only_round_one else 0):
+            return max(int(earliest), 1)
+        return int(latest) if earliest == latest else None
 
     def _shortest_paths(self, constraints: list[Constraint]) -> dict[tuple[Hashable, Hashable], int] | None:
         """The bounds on all differences by Floyd and Warshall's algorithm, or None if there is no solution."""
@@ -162,20 +235,35 @@ class _RoundBounds:
         message = self._messages[pattern.message]
         given = zip(message.fields, pattern.fields, strict=True)
         fields = {field: self._terms(value, scope) for field, value in given if value is not None}
-        return self._dnf(message.carries, _Scope(self._terms(count.round, scope), fields, (*scope.uses, id(count))))
+        now = self._terms(count.round, scope)
+        carried = self._dnf(message.carries, _Scope(now, fields, (*scope.uses, id(count))))
+        return self._all([carried, self._as_sent(fields, now)])
+
+    def _as_sent(self, fields: Mapping[p.Bound, list[_Term]], rounds: list[_Term]) -> Dnf:
+        """What is known of the fields of a message of one of these rounds, if a rule has sent it."""
+        return self._all(
+            {
+                frozenset()
+                if offset is None
+                else term.given | now.given | _constraints("==", term, _Term(now.base, now.offset + offset))
+                for offset, term, now in product(self._offsets[field], terms, rounds)
+            }
+            for field, terms in fields.items()
+            if terms and rounds and field in self._offsets
+        )
 
     def _terms(self, node: p.Expression, scope: _Scope) -> list[_Term]:
         """Empty if it is neither a round, a block nor a number."""
         match node:
-            case p.CurrentRound():
+            case p.CurrentRound() | p.NewBlock():
                 return scope.now
             case p.Genesis():
                 return [_Term(_ZERO)]
             case p.Constant(int(number)) if not isinstance(number, bool):
                 return [_Term(_ZERO, number)]
-            case p.Bound(type=declared) if declared.kind in (p.Kind.ROUND, p.Kind.BLOCK):
+            case p.Bound(type=declared) if declared.kind in _RANKED:
                 return scope.fields.get(node, [_Term((node, scope.uses))])
-            case p.Read(name) if self._types[name].kind in (p.Kind.ROUND, p.Kind.BLOCK):
+            case p.Read(name) if self._types[name].kind in _RANKED:
                 # The variable is the same wherever the condition reads it, so each value goes with a constraint.
                 own = _Term(node)
                 return [
@@ -256,7 +344,16 @@ def _counts(node: p.Expression, around: tuple[p.Expression, ...]) -> Iterator[tu
             assert_never(node)
 
 
-def _offsets_from_now(protocol: p.Protocol) -> dict[str, list[int | None]]:
+def _leaves_round(body: Iterable[p.Statement]) -> bool:
+    """Whether every path through the statements ends in `next round`."""
+    return any(
+        isinstance(one, p.NextRound)
+        or (isinstance(one, p.If) and _leaves_round(one.then) and _leaves_round(one.otherwise))
+        for one in body
+    )
+
+
+def _offsets_from_now(protocol: p.Protocol) -> Offsets:
     """For each variable that is set anew in every round, the k of each `round + k` that it gets. None is any other.
 
     Any other variable may hold a value from an earlier round, of which nothing is known.
@@ -270,7 +367,7 @@ def _offsets_from_now(protocol: p.Protocol) -> dict[str, list[int | None]]:
         for one in statements(rule.body):
             if isinstance(one, p.Assign) and one.variable in anew:
                 values[one.variable].append(one.value)
-    return {name: list(dict.fromkeys(map(_offset, found))) for name, found in values.items()}
+    return {name: sorted(set(map(_offset, found)), key=str) for name, found in values.items()}
 
 
 def _offset(value: p.Expression | None) -> int | None:

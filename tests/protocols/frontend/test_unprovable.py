@@ -49,6 +49,21 @@ message G(r: Round) carries r > round; upon G(r) && S @ r { }
 message G(b: Block) carries b.round == round; upon G(b) @ r && b.round > round && r > 0 { }
 round var goal: Round = round + 1; upon S @ goal { }
 on entry { q = round + 1; } upon S @ q { }
+upon flag { q = round + 1; } upon S @ q { }
+upon flag { q = round + 2; next round; } upon S @ q { }
+upon S { q = round + 1; if flag { next round; } } upon S @ r && r == q { }
+upon C(r, x) && r > round { q = r; } upon S @ q { }
+upon C(r, x) { if r > round { q = r; } } upon S @ q { }
+upon C(r, x) { q = max(r, round + 1); } upon S @ q { }
+upon D(b) && b.round > round { tip = b; } upon D(tip) @ tip.round { }
+on entry { send C(round + 1, x); } upon C(r, x) && S @ r { }
+on entry { send C(round, x); } upon C(r, x) && S @ r + 1 { }
+on entry { send C(round + 2, x); } upon C(r, x) @ round - 1 && S @ r { }
+on entry { send C(q, x); } timeout { send C(round + 1, x); } upon Q of C(r, _) && S @ r { }
+on entry { send D(new Block(tip)); } upon D(b) && S @ b.round + 1 { }
+timeout { q = round + 1; } upon flag { send C(q, x); } upon C(r, x) && S @ r { }
+timeout { send C(round + 1, x); } upon C(r, x) { q = r; } upon S @ q { }
+message G(r: Round) carries S @ r; timeout { send G(round + 1); }
 upon A(v) && C(r, v) @ r && r > round || B(v) { }"""
 NOT_LATER = """\
 upon S @ r && r > q { q = r; }
@@ -74,6 +89,15 @@ formula soon = S @ round + 1; upon soon @ round - 1 { }
 upon flag { q = round + 1; next round; } upon S @ q { }
 upon flag { q = round; } upon S @ r && r >= q { }
 message G(b: Block) carries b.round == round; upon G(b) && b.round >= round && D(b) @ b.round { }
+upon flag { q = round + 1; if bit == 0 { next round; } else { next round; } } upon S @ q { }
+upon flag { q = round + 1; } upon S @ q && q <= round { }
+upon flag { q = round + 1; } upon S @ q - 1 { }
+upon flag { q = round; } upon S @ q + 1 { }
+upon C(r, x) && r > q { q = r; } upon S @ q { }
+timeout { send C(round + 1, x); next round; } upon C(r, x) @ round - 1 && S @ r { }
+timeout { send C(round + 1, x); } upon C(r, x) && r <= round { q = r; } upon S @ q { }
+on entry { send C(round, x); } upon C(r, x) && S @ r { }
+on entry { send C(q, x); } timeout { send C(round, x); } upon C(r, x) && S @ s && s >= r { }
 Far: never S @ r && S @ r + 1;"""
 
 
