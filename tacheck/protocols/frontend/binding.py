@@ -34,7 +34,14 @@ from tacheck.protocols.frontend.declarations import (
 from tacheck.protocols.frontend.polarity import QUANTIFIERS, necessary, signed_parts
 from tacheck.protocols.frontend.range_analysis import ValueSet
 from tacheck.protocols.frontend.sorts import meet_types
-from tacheck.protocols.frontend.variable_types import Binding, Strength, TypeInference, admitted, intersection
+from tacheck.protocols.frontend.variable_types import (
+    Binding,
+    CanBeZero,
+    Strength,
+    TypeInference,
+    admitted,
+    intersection,
+)
 from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node, size, unbracketed
 
@@ -72,9 +79,9 @@ ValuesOf: TypeAlias = Callable[[Node, Mapping[str, Type]], ValueSet]
 
 
 class Binder:
-    def __init__(self, declared: Declarations, *, intersect: bool = False) -> None:
+    def __init__(self, declared: Declarations, can_be_zero: CanBeZero, *, intersect: bool = False) -> None:
         """`intersect`: a variable has only the values that its binding positions in all alternatives share."""
-        self.declared, self._intersect = declared, intersect
+        self.declared, self._can_be_zero, self._intersect = declared, can_be_zero, intersect
         self._binding_parameters: dict[str, frozenset[str]] = {}
         self._call_stack: list[str] = []
         #: The formulas that have a parameter in a negated binding position.
@@ -137,7 +144,7 @@ class Binder:
             found += self._tests(node, occurrences, widest, values_of)
             return [(one.node.args[0], one) for one in found if one.node in occurrences]
 
-        inference = TypeInference(self.declared, atoms, each)
+        inference = TypeInference(self.declared, atoms, each, self._can_be_zero)
         places = {
             name: [Binding(declared, Strength.PLACED, node) for declared, node in use.places or use.solved]
             for name, use in uses.items()

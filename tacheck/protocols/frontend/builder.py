@@ -1,12 +1,15 @@
 """Build a `Protocol` from its parse tree: the top level of type checking, one declaration after another."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, assert_never
+from functools import cache
+from typing import Any, Literal, assert_never
 
 from tacheck.automata.frontend.scope import PARAMETER
-from tacheck.core.errors import Position, TacheckError, located
+from tacheck.core.budget import Budget
+from tacheck.core.errors import Position, TacheckError, Undecided, located
 from tacheck.core.folding import folded
-from tacheck.core.formula import Formula, conjuncts
+from tacheck.core.formula import Formula, compare, conjoin, conjuncts
 from tacheck.core.graphs import closure
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
@@ -21,6 +24,7 @@ from tacheck.protocols.frontend.round_bounds import later_round
 from tacheck.protocols.frontend.rules import RuleReader
 from tacheck.protocols.frontend.scope import CARRIES, CLAIM, FIRST_VALUE, FORMULA_BODY, ROUND_VALUE, Context
 from tacheck.protocols.frontend.sorts import LiteralKind
+from tacheck.smt.constraints import Constraints
 from tacheck.text.comments import nested_comment_warnings
 from tacheck.text.diagnostics import did_you_mean, error_at
 from tacheck.text.tree import Node
@@ -30,26 +34,38 @@ _FAULTS = ("byzantine", "crash", "none")
 
 def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
     """`claims` and `resilience` are the parsed options."""
+    # The first reading is right under any assumptions, and the second under those of the file.
+    with suppress(TacheckError):
+        return _ProtocolBuilder(tree, "any size").protocol(claims, resilience)
     try:
-        return _ProtocolBuilder(tree).protocol(claims, resilience)
+        return _ProtocolBuilder(tree, "assumed sizes").protocol(claims, resilience)
     except TacheckError as error:
-        # A file that is well typed only without the values that some alternative adds still opens. Those values
-        # are then missing from its runs, so nothing may be proved.
+        cause, problem = "a threshold can be 0, so its count does not restrict a variable", error
+    # A file that is well typed only without the values that a threshold of 0 or some alternative adds still opens.
+    # Those values are then missing from its runs, so nothing may be proved.
+    try:
+        protocol = _ProtocolBuilder(tree, "no size").protocol(claims, resilience)
+    except TacheckError as error:
+        cause, problem = "each alternative binds a variable in its own type", error
         try:
-            protocol = _ProtocolBuilder(tree, intersect=True).protocol(claims, resilience)
+            protocol = _ProtocolBuilder(tree, "no size", intersect=True).protocol(claims, resilience)
         except TacheckError:
             raise error from None
-        cause = f"each alternative binds a variable in its own type, and then {error.message}"
-        advice = error.notes[0] if error.notes else "split the condition"
-        return replace(protocol, unprovable=located(error.position, f"{cause}: {advice}"))
+    advice = problem.notes[0] if problem.notes else "split the condition"
+    return replace(protocol, unprovable=located(problem.position, f"{cause}, and then {problem.message}: {advice}"))
 
 
 class _ProtocolBuilder:
-    def __init__(self, tree: Node, *, intersect: bool = False) -> None:
+    def __init__(
+        self, tree: Node, zero_at: Literal["any size", "assumed sizes", "no size"], *, intersect: bool = False
+    ) -> None:
+        """`zero_at`: where a threshold may be 0 or less, as far as the types of variables go."""
         self.name: Node = tree.args[0]
-        self.declared = Declarations(tree)
+        self.declared, self.zero_at = Declarations(tree), zero_at
         self.ranges = RangeAnalysis(self.declared.variables)
-        self.elaborator = Elaborator(Binder(self.declared, intersect=intersect), self.ranges)
+        self.elaborator = Elaborator(Binder(self.declared, cache(self._can_be_zero), intersect=intersect), self.ranges)
+        #: What is known of the parameters.
+        self.sizes: list[Formula] = []
         self.labels: dict[str, Position] = {}
         self.decided: list[tuple[p.Decide, ValueSet]] = []
 
@@ -61,6 +77,7 @@ class _ProtocolBuilder:
             stated = self._assumptions(resilience)
         defines = {node.args[0].args[0]: declared.term(node.args[0], "`define`") for node in declared.nodes["define"]}
         processes, faults = self._processes(), self._faults()
+        self.sizes = [*stated, compare(processes, ">=", 1)]
         variables, messages = self._variables(), self._messages()
         rules = self._rules(variables)
         for signature in declared.formulas.values():  # an unused one must be right too
@@ -91,6 +108,20 @@ class _ProtocolBuilder:
         in_the_file = properties[: len(properties) - len(claims)]
         unprovable = later_round(protocol) or self._forgotten_faults(protocol, in_the_file)
         return replace(protocol, properties=properties, unprovable=unprovable)
+
+    def _can_be_zero(self, threshold: Node) -> bool:
+        if self.zero_at == "no size":
+            return False
+        term = self.declared.term(threshold, "a threshold")
+        if term.constant > 0 and not term.terms:
+            return False
+        if self.zero_at == "any size":
+            return True
+        try:
+            sizes = Constraints(Budget(), self.declared.scope.names(PARAMETER))
+            return sizes.allow(conjoin([*self.sizes, compare(term, "<=", 0)]))
+        except Undecided:
+            return True
 
     def _forgotten_faults(self, protocol: p.Protocol, claims: tuple[p.Claim, ...]) -> str | None:
         """A parameter that has no effect was most likely meant to bound the faults."""

@@ -2,7 +2,8 @@
 
 A conjunction takes the intersection of the types of its binding positions. Alternatives take the union of theirs,
 so adding one never takes a value away. Where an alternative has fewer values than the variable, the elaborator gives
-it a variable of its own type, which must equal the other.
+it a variable of its own type, which must equal the other. A count that can be met with no message is true of every
+value then, so it is read as an alternative beside `true`.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 from tacheck.core.errors import TacheckError
 from tacheck.core.limits import MAX_DEPTH
 from tacheck.protocols.ast.nodes import Kind, Type
-from tacheck.protocols.frontend.declarations import Declarations
+from tacheck.protocols.frontend.declarations import Declarations, descendants
 from tacheck.protocols.frontend.sorts import meet_types
 from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
 
@@ -44,12 +45,14 @@ class Binding(NamedTuple):
 Bindings: TypeAlias = dict[str, Binding]
 #: What a part without `&&`, `||`, `->`, `@` or `all` at its top binds.
 Atoms: TypeAlias = Callable[[Node], list[tuple[str, Binding]]]
+#: Whether a threshold is taken to be 0 or less at some size.
+CanBeZero: TypeAlias = Callable[[Node], bool]
 
 
 class TypeInference:
-    def __init__(self, declared: Declarations, atoms: Atoms, each: Mapping[str, Node]) -> None:
+    def __init__(self, declared: Declarations, atoms: Atoms, each: Mapping[str, Node], can_be_zero: CanBeZero) -> None:
         """`each` has the braces of the variables that are chosen for each sender."""
-        self._declared, self._atoms, self._each = declared, atoms, each
+        self._declared, self._atoms, self._each, self._can_be_zero = declared, atoms, each, can_be_zero
         #: For each alternative, the types that its own binding positions give.
         self.alternatives: dict[Node, dict[str, Type]] = {}
 
@@ -87,7 +90,11 @@ class TypeInference:
                 inner = node.args[:1]
             case "all_of" if self._declared.process_set(node):  # true anyway if there is no such process
                 inner = []
-            case "of" | "all_of":
+            case "of":
+                found = self._every([*self._atoms(node), *below(node.args[-1]).items()])
+                needs_one = any(part.kind == "highest" for part in descendants(node))
+                return self._any([{}, found]) if found and not needs_one and self._can_be_zero(node.args[0]) else found
+            case "all_of":
                 inner = node.args[-1:]
             case _:
                 inner = []

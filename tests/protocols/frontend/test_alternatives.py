@@ -48,10 +48,10 @@ def protocol(types, body):
     )
 
 
-def is_violated(found):
+def is_violated(found, **at):
     [claim] = found.properties
     assert found.unprovable is None
-    violated = explore(found, claim, {}, max_rounds=1).verdict == "violated"
+    violated = explore(found, claim, at, max_rounds=1).verdict == "violated"
     assert not (violated and is_proved(found, claim))
     return violated
 
@@ -64,9 +64,8 @@ def test_another_alternative_takes_no_value_away(types):
 
 
 @pytest.mark.parametrize("types", TYPES, ids=lambda types: types[1])
-@pytest.mark.parametrize("condition", ["narrow(v)", "0 of Narrow(v)"])
-def test_an_alternative_gets_no_value_from_another(types, condition):
-    assert not is_violated(protocol(types, PLACES["rule"] % f"{condition} || Seen && Wide(v)"))
+def test_an_alternative_gets_no_value_from_another(types):
+    assert not is_violated(protocol(types, PLACES["rule"] % "narrow(v) || Seen && Wide(v)"))
 
 
 @pytest.mark.parametrize(
@@ -113,3 +112,35 @@ def test_a_file_that_needs_the_narrower_type_opens_but_is_not_proved():
     found = read("upon A(v) || B(v) { decide v; } check Agreement;")
     assert found.unprovable.startswith("<text>:7:23: each alternative binds")
     assert "`v != none`" in found.unprovable
+
+
+#: Conditions that are true of v if `Wide(v)` has been sent and Z is 0.
+MET_WITH_NO_MESSAGE = [
+    "Wide(v) && Z of Narrow(v)",
+    "0 of Narrow(v) && 1 of Wide(v)",
+    "Z + 1 of Wide(v) && Z of {Narrow(v)}",
+    "Z of Narrow(v)",
+    "Wide(v) && (2*Z - 1 of Narrow(v) || Seen)",
+    "Wide(v) && all(k: bool: Z / 2 of Narrow(v))",
+]
+
+
+@pytest.mark.parametrize("types", [types for types in TYPES if types[1] != "{c, d}"], ids=lambda types: types[1])
+def test_a_threshold_that_can_be_zero_takes_no_value_away(types):
+    places = list(PLACES.values())
+    for number, condition in enumerate(MET_WITH_NO_MESSAGE, TYPES.index(types)):
+        found = protocol(types, "parameters Z; faults none; " + places[number % len(places)] % condition)
+        assert is_violated(found, Z=0), condition
+
+
+@pytest.mark.parametrize("count", ["Q of A(v)", "T + 1 of A(v)", "N of A(v)", "F of C(highest _, v)"])
+def test_a_count_that_needs_a_message_restricts_its_variables(count):
+    found = read(f"upon B(v) && {count} {{ decide v; }}")
+    assert found.unprovable is None
+    assert str(found.rules[-1].variables[0].type) == "Value"
+
+
+def test_a_file_that_needs_a_positive_threshold_opens_but_is_not_proved():
+    found = read("upon B(v) && F of A(v) { decide v; }")
+    assert found.unprovable.startswith("<text>:7:28: a threshold can be 0")
+    assert read("upon B(v) && F of A(v) && v != none { decide v; }").unprovable is None
