@@ -26,7 +26,7 @@ BUNDLED = Path(__file__).parents[1] / "ta_specs"
 #: The packages that handle names. The others only show them.
 INSIDE = """core inputs mdp smt text automata/explicit automata/frontend automata/model automata/nonmonotone
     automata/rounds automata/schemas automata/semantics protocols/abstraction protocols/ast protocols/bmc
-    protocols/explicit protocols/frontend protocols/semantics"""
+    protocols/explicit protocols/frontend protocols/kernel protocols/prover protocols/semantics"""
 WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 #: The words of the files below that are not their author's.
 LANGUAGE = """protocol parameters assume processes faults byzantine crash define type var input round message formula
@@ -174,3 +174,4 @@ def test_names_that_the_compiler_has_a_use_for(names):
 
 def test_the_words_are_found():
     assert {"decide", "coin", "leaders", "Crashed", "loc0", "sent", "r"} <= set(inside_words())
+    assert {"end", "broken", "V", "C", "goal"} <= set(inside_words())
