@@ -13,7 +13,7 @@ from tacheck.protocols.abstraction.induction import Induction
 from tacheck.protocols.abstraction.naming import Namer, block_name, mark_names, value_name
 from tacheck.protocols.abstraction.phases import Phase
 from tacheck.protocols.abstraction.pins import Fact
-from tacheck.protocols.abstraction.program import Program
+from tacheck.protocols.abstraction.program import DECIDED, Program
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.spans import hindsight
 from tacheck.protocols.ast.nodes import Claim
@@ -63,7 +63,11 @@ def _supposed(program: Program, scenario: Scenario, further: Sequence[str]) -> s
     if scenario.earliest is not None:
         parts.append(f"no decision rests on a round before {marks[scenario.earliest]}")
     parts += [f"no process has {namer.thing(classes.resolve(pin))} as its input" for pin in scenario.no_input.values()]
-    parts += [f"all start round {marks[0]} with {name} == {namer.thing(value)}" for name, value in scenario.alike]
+    for name, value in scenario.alike:
+        state = f"with {name} == {namer.thing(value)}"
+        if name == DECIDED:
+            state = "having decided" if value else "undecided"
+        parts.append(f"all start round {marks[0]} {state}")
     if pins.values > 1:
         parts.append(f"{listing([value_name(index) for index in range(pins.values)])} differ")
     return "; ".join([*parts, *further])

@@ -13,6 +13,8 @@ from tacheck.protocols.ast.nodes import Bound, Constant, Expression, Pattern, Pr
 #: `decide e` sends this message, which no Byzantine process can. Its fields are e and a round, its *key*.
 #: No name of a user holds a `#`.
 DECISION = "#decide"
+#: A variable that no rule reads: whether the process has decided what the property asks for.
+DECIDED = "#decided"
 YES, NO, NOTHING = Constant(True), Constant(False), Constant(None)
 
 

@@ -17,7 +17,7 @@ from tacheck.protocols.abstraction.liveness.fairness import Duties, due_conditio
 from tacheck.protocols.abstraction.lowering import Lowering
 from tacheck.protocols.abstraction.phases import Phase, Setting
 from tacheck.protocols.abstraction.pins import Pins
-from tacheck.protocols.abstraction.program import DECISION, NO, YES, Program
+from tacheck.protocols.abstraction.program import DECIDED, DECISION, NO, YES, Program
 from tacheck.protocols.abstraction.safety_proof import PRECISIONS, Precision, Settings
 from tacheck.protocols.abstraction.scenario import Scenario
 from tacheck.protocols.abstraction.sizes import Sizes
@@ -27,9 +27,6 @@ from tacheck.protocols.abstraction.trees import every
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import Expression, Mark, Nondeterministic, Pinned, Protocol, Statement
 from tacheck.protocols.ast.walk import mentions
-
-#: A variable that no rule reads: whether the process has decided what the property asks for.
-DECIDED = "#decided"
 
 
 def has_decided(state: State) -> bool:
