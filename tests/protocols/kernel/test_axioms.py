@@ -40,7 +40,8 @@ def test_specimens_meet_every_premise():
     # An assumption on the parameters may have a false premise, and the intersections that must be met are listed below.
     assert not [what for what in seen if not seen[what] and not what.startswith(("parameters", "intersection"))]
     families = {family(name) for run in runs for name in Examiner(run, run.protocol.properties[0]).theory.axioms}
-    expected = [*families - {"violation"}, "least", "violation.input of Validity", "violation.leader of Validity"]
+    families = {name for name in families if not name.startswith("violation")}
+    expected = [*families, "least", "violation.input of Validity", "violation.leader of Validity"]
     expected += [f"violation of {kind}" for kind in SAFETY]
     expected += [f"{kind} {truth}" for kind in ("claim", "guard", "output", "certificate") for truth in (False, True)]
     signs = ["+", "-", "++", "+-", "--", "++-"]

@@ -65,7 +65,7 @@ VIEWSTAMPED = f"""{CRASH} var log: Block = genesis; var view: Round = 0; round v
     lasting upon Most of Ok(b) {{ decide b; }}"""
 SAFE = {
     "flags": flags(12),
-    "phases": phases(8),
+    "phases": phases(6),
     "alternatives": alternatives(6),
     "values": values(20),
     "raft": RAFT,

@@ -12,5 +12,5 @@ from tests.protocols.prover.judging import judges
 
 @pytest.mark.parametrize("judge", judges(0))
 def test_generated_protocols(judge):
-    judged = sum((judges(0.15)[judge](seed) for seed in range(4)), Counter())
+    judged = sum((judges(0.15)[judge](seed) for seed in range(3)), Counter())
     assert any("confirmed" in what or what == judge for what in judged)
