@@ -90,7 +90,7 @@ class Provers:
             try:
                 found = search.find(budget, seconds)
             finally:
-                self._attempts |= dict.fromkeys(filter(None, [search._current]))
+                self._attempts |= dict.fromkeys(filter(None, [search.latest]))
             self._worked += process_time() - started
             if found:
                 return Proved(partial(self._by_kernel, found))

@@ -110,7 +110,7 @@ class _Writer:
         notes = ["x' is the value of x in a later state of the same process."] * self._has_primes
         if unwritten := self._wording.unwritten:
             verb = "stand" if unwritten[1:] else "stands"
-            notes.append(f"{listing(unwritten)} {verb} for what was read on the way to that.")
+            notes.append(f"{listing(unwritten)} {verb} for data that the supposed run fixes.")
         return wrapped(" ".join(notes), "") if notes else []
 
     def lines(self, clauses: Iterable[Clause]) -> list[str]:
@@ -193,6 +193,8 @@ class _Writer:
 
     def _interval(self, x: Term, low: Term | None, high: Term | None) -> Term:
         """From `low`, up to but without `high`."""
+        if x.head == "mod":
+            low, high = low or number(0), high or x.args[1]
         if low is not None and high is not None and self._before(high) == low:
             return equal(x, low)
         if x in (s.r, s.round_after(s.e)) and (low, high) in ((None, "2"), ("2", None)):  # Rounds begin at 1.

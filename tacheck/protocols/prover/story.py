@@ -93,22 +93,27 @@ class _Teller:
                 source = "first value"
             yield f"{name} = {self._datum(value, self._types[name])} ({source})"
 
-    def _counts(self, formula: Term) -> Iterator[Atom]:
-        """The counts that make a formula true."""
+    def _counts(self, formula: Term, *, wanted: bool = True) -> Iterator[Atom]:
+        """The true counts, or else the false ones, that make a formula true."""
         for atom, true in self._model.instances.attempt.implicants.reasons(formula, self._model.holds):
-            if true and atom.head in self._space.counts:
+            if true and wanted and atom.head in self._space.counts:
                 yield self._space.atom(atom)
+            elif not wanted and atom.head == "and":  # A false count comes with the time at which it is false.
+                yield self._space.atom(atom.args[0])
             elif true and atom.head in self._space.quantifiers:
                 name = self._space.quantifiers[atom.head].name
                 for part in self._space.unfold(self._space.axiom(f"witness.{name}", *atom.args)).args[1:]:
-                    yield from self._counts(part) if self._model.holds(part) else ()
+                    yield from self._counts(part, wanted=wanted) if self._model.holds(part) else ()
 
-    def _count(self, atom: Atom, earlier: Sequence[_Step]) -> str:
-        """With the steps of the story that have sent one of its messages."""
+    def _count_text(self, atom: Atom) -> str:
         shape = atom.count.shape
         fields = [field_of(shape, slot) for slot in shape.slots]
         key = [self._datum(x, field.type if field else ast.ROUND) for x, field in zip(atom.slots, fields, strict=True)]
-        text = self._wording.count(atom.count, [*key, self._datum(atom.round, ast.ROUND)])
+        return self._wording.count(atom.count, [*key, self._datum(atom.round, ast.ROUND)])
+
+    def _count(self, atom: Atom, earlier: Sequence[_Step]) -> str:
+        """With the steps of the story that have sent one of its messages."""
+        text = self._count_text(atom)
         senders = [str(number) for number, step in enumerate(earlier, 1) if self._sends(step, atom)]
         if not senders:
             return f"{text} ({'assumed' if self._space.unforgeable(atom.count) else 'assumed, or forged'})"
@@ -153,7 +158,9 @@ class _Teller:
             what = f"{claim.name} speaks of" if pins.meaning == "claim" else "a process decides"
             yield f"Then there is {self._count(model.goal, self._steps)}, although {what} {pinned}."
             return
-        states = {model.element(event): event for event in model.events if event.head is s.latest}
+        # The search has also looked at the state before the last step.
+        latest = sorted((x for x in model.events if x.head is s.latest), key=lambda x: model.number(x.args[1]))
+        states = {model.element(event.args[0]): event for event in latest}
         for event in states.values():
             found = [
                 *self._state(event, self._space.reads([q.body for q in self._space.quantifiers.values()]), self._steps)
@@ -162,6 +169,8 @@ class _Teller:
             yield f"Then {where}{', with ' * bool(found)}{'; '.join(found)}."
         if counts := dict.fromkeys(self._count(atom, self._steps) for atom in self._counts(pins.goal)):
             yield f"Then there is {'; '.join(counts)}."
+        if missing := dict.fromkeys(map(self._count_text, self._counts(pins.goal, wanted=False))):
+            yield f"There is no {', and no '.join(missing)}."
         yield f"That {'reaches' if claim.kind == 'reachable' else 'breaks'} {claim.name}."
 
     def _blocks(self) -> Iterator[str]:
