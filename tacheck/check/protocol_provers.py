@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from tacheck.protocols.abstraction.proofs import Proof as AbstractProof
 
 #: Seconds of processor time that the search for a kernel proof has to itself, before the fallback shares its turns.
-HEAD_START = 20.0
+HEAD_START = 10.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
 FOLLOW_UP = (1.0, 0.5)
 #: The same for trimming a proof, without which it is longer but no less a proof.

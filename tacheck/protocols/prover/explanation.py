@@ -16,7 +16,7 @@ from tacheck.protocols.prover.extraction import Used
 from tacheck.protocols.prover.houdini import Houdini
 from tacheck.protocols.prover.lemmas import EARLIER, Candidate, Clause
 from tacheck.protocols.prover.pins import Pins
-from tacheck.protocols.prover.wording import AND, OR, SUM, Wording, field_of, opposite
+from tacheck.protocols.prover.wording import AND, OR, SUM, Wording, field_of
 from tacheck.protocols.prover.workspace import Atom, expanded, plus
 from tacheck.text.diagnostics import listing
 from tacheck.text.style import wrapped
@@ -86,6 +86,8 @@ class _Writer:
             # A pin that the claim states as a constant needs no name.
             if term is not None and (term.args or term.startswith(("least.", "decision."))):
                 wording.names[term] = name
+        if pins.meaning == "first quorum":
+            wording.names[pins.anchor] = wording.constant("Q")
 
     def supposition(self, claim: ast.Claim, *, with_pins: bool) -> str:
         """The minimal counterexample, as `pins.py` chooses it."""
@@ -98,6 +100,11 @@ class _Writer:
             return text
         if pins.meaning == "invalid decision":
             return f"{text} Let {value} be a decision that is no input."
+        if pins.meaning == "first quorum":
+            return (
+                f"{text} Let {names[pins.anchor]} say that there is a quorum which can lead to a decision. If so, let "
+                f"{round_} be the lowest round that has one, and {value} its value."
+            )
         if pins.meaning == "first decision":
             among = f"those that {verb} {'from' if verb == 'differ' else 'with'} one of the same or a later round"
             among = among if claim.kind == "Agreement" else "its decisions"
@@ -148,9 +155,10 @@ class _Writer:
         feature, value = literal.feature, self._pins.value
         if feature.scale in (s.r, s.round_after(s.e), s.round_after(EARLIER)) or _SAME_ROUND in feature.marks:
             return 0
+        if feature.marks[0] in self._pins.cases:
+            return 0
         if feature.scale is None and value is not None and value in subterms(*feature.marks):
-            is_case = feature.marks[0] in self._pins.cases
-            return 0 if is_case else 1 if EARLIER in subterms(*feature.marks) else 3
+            return 1 if EARLIER in subterms(*feature.marks) else 3
         return (
             2 if EARLIER in subterms(*feature.marks) and s.e in subterms(*feature.marks, feature.scale or TRUE) else 1
         )
@@ -171,7 +179,7 @@ class _Writer:
 
     def _formula(self, literal: _Literal, types: Mapping[Term, ast.Type]) -> Term:
         """The shortest way to say it, which may be to deny the other cases."""
-        ways = [self._cases(literal, types), opposite(self._cases(literal.negated(), types))]
+        ways = [self._cases(literal, types), self._wording.opposite(self._cases(literal.negated(), types))]
         return min(ways, key=lambda way: sum(part.head in ("and", "or") and len(part.args) for part in subterms(way)))
 
     def _cases(self, literal: _Literal, types: Mapping[Term, ast.Type]) -> Term:

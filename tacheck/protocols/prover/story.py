@@ -155,7 +155,8 @@ class _Teller:
         if model.goal and pins.value is not None:
             pinned = self._datum(pins.value, self._theory.protocol.decision)
             pinned += "" if pins.round is None else f" in round {self._datum(pins.round, ast.ROUND)}"
-            what = f"{claim.name} speaks of" if pins.meaning == "claim" else "a process decides"
+            sources = {"claim": f"{claim.name} speaks of", "first quorum": "the first quorum is for"}
+            what = sources.get(pins.meaning, "a process decides")
             yield f"Then there is {self._count(model.goal, self._steps)}, although {what} {pinned}."
             return
         # The search has also looked at the state before the last step.

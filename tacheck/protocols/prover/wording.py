@@ -52,6 +52,12 @@ class Wording:
         """A name for a variable of one formula. It may be that of a field."""
         return _unused(stem, {*self._declared, *self._constants, *others})
 
+    def opposite(self, formula: Term) -> Term:
+        """The negation, pushed down to the atoms and to what has a name."""
+        if formula.head in ("and", "or") and formula not in self.names:
+            return (either if formula.head == "and" else every)(*map(self.opposite, formula.args))
+        return formula.args[0] if formula.head == "not" else negation(formula)
+
     def text(self, term: Term, bound: Mapping[Term, str], at_least: int = CONDITIONAL) -> str:
         """`bound` names the variables. The name of an event is a suffix for the variables that are read after it."""
         text, level = self._written(term, bound)
@@ -95,7 +101,7 @@ class Wording:
     def _negated(self, body: Term, bound: Mapping[Term, str]) -> tuple[str, int]:
         if body.head == "=" and body.args[0].head is s.leader:
             return "!leader", COMPARISON
-        if isinstance(body.head, str) and body.head in _SIGNS:
+        if isinstance(body.head, str) and body.head in _SIGNS and body not in self.names:
             return self._compared(body.args, _SIGNS[body.head][1], bound)
         return f"!{self.text(body, bound, ATOM)}", COMPARISON
 
@@ -176,13 +182,6 @@ def message_text(name: str, fields: Sequence[str]) -> str:
 
 def rule_title(rule: ast.Upon) -> str:
     return rule.name or (f"line {rule.position.line}" if rule.position else rule.kind)
-
-
-def opposite(formula: Term) -> Term:
-    """The negation, pushed down to the atoms."""
-    if formula.head in ("and", "or"):
-        return (either if formula.head == "and" else every)(*map(opposite, formula.args))
-    return formula.args[0] if formula.head == "not" else negation(formula)
 
 
 def _fields(shape: Shape) -> Iterator[tuple[Term, ast.Bound]]:
