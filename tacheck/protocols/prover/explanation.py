@@ -81,7 +81,7 @@ class _Writer:
     def __init__(self, wording: Wording, pins: Pins) -> None:
         self._wording, self._pins = wording, pins
         self._value, self._round = wording.constant("V"), wording.constant("C")
-        self._has_primes = False
+        self._has_primes = self._has_anchor = False
         for term, name in (pins.value, self._value), (pins.round, self._round):
             # A pin that the claim states as a constant needs no name.
             if term is not None and (term.args or term.startswith(("least.", "decision."))):
@@ -101,10 +101,9 @@ class _Writer:
         if pins.meaning == "invalid decision":
             return f"{text} Let {value} be a decision that is no input."
         if pins.meaning == "first quorum":
-            return (
-                f"{text} Let {names[pins.anchor]} say that there is a quorum which can lead to a decision. If so, let "
-                f"{round_} be the lowest round that has one, and {value} its value."
-            )
+            text += f" Of the quorums that lead to a decision, take one of the lowest round. Let {value} be its value"
+            exists = f" {names[pins.anchor]} says that there is one." * self._has_anchor
+            return f"{text}, and {date}.{exists}"
         if pins.meaning == "first decision":
             among = f"those that {verb} {'from' if verb == 'differ' else 'with'} one of the same or a later round"
             among = among if claim.kind == "Agreement" else "its decisions"
@@ -128,6 +127,7 @@ class _Writer:
         """The literals that say most are the conclusion. The others are negated, and become premises."""
         lemma, wording = clause.lemma, self._wording
         literals = sorted(_literals(clause), key=self._weight)
+        self._has_anchor |= any(self._pins.anchor in literal.feature.marks for literal in literals)
         last = max(map(self._weight, literals), default=0)
         kept = [x for x in literals if self._weight(x) == last] if last > 2 else literals[-1:]
         premises = [x.negated() for x in literals if x not in kept]

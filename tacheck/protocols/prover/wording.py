@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 
+from tacheck.automata.frontend.printer import format_term
 from tacheck.protocols.ast import nodes as ast
 from tacheck.protocols.ast.walk import rule_parts, walk
 from tacheck.protocols.kernel import signature as s
 from tacheck.protocols.kernel.axioms import Theory
 from tacheck.protocols.kernel.conditions import Count, Shape
 from tacheck.protocols.kernel.terms import ONE, TRUE, Sort, Symbol, Term, either, every, negation, subterms
+from tacheck.protocols.parameters import population
 
 #: How tightly each kind of expression binds.
 CONDITIONAL, OR, AND, COMPARISON, SUM, PRODUCT, ATOM = range(7)
@@ -36,7 +38,8 @@ class Wording:
         self.types = [one.type for one in protocol.variables] + [field.type for field in fields]
         conditions = [claim.condition for claim in protocol.properties] + [one.carries for one in protocol.messages]
         parts = list(chain(*map(rule_parts, protocol.rules), walk(*conditions)))
-        self._thresholds = {theory.linear(x.threshold): str(x.threshold) for x in parts if isinstance(x, ast.Count)}
+        thresholds, sizes = {part.threshold for part in parts if isinstance(part, ast.Count)}, population(protocol)
+        self._thresholds = {theory.linear(term): format_term(term, sizes) for term in thresholds}
         self._thresholds |= {theory.linear(term): name for name, term in reversed(list(protocol.defines.items()))}
         self._declared = {*protocol.declared, *[x for one in self.types for x in one.members if isinstance(x, str)]}
         self._bound = {part.name for part in chain(parts, fields) if isinstance(part, ast.Bound)}
