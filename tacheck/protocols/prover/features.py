@@ -12,7 +12,7 @@ from tacheck.protocols.kernel.terms import FALSE, ONE, Sort, Symbol, Term, apply
 from tacheck.protocols.prover.clauses import Feature
 from tacheck.protocols.prover.pins import Pins
 from tacheck.protocols.prover.precision import Detail, Precision
-from tacheck.protocols.prover.workspace import Workspace, plus
+from tacheck.protocols.prover.workspace import Workspace, plus, symbols_of
 
 #: A type with more values than this is not told apart value by value, nor do more variables of a guard meet in clauses.
 _FEW = 5
@@ -88,6 +88,10 @@ class Vocabulary:
         if precision.detail is Detail.ALL:
             self.variables += [(flag.name, flag, ast.BOOL) for flag in theory.flags.values()]
         self._periods = sorted({len(one.type.members) for one in declared if one.name in relevance.clocks} - {1})
+        # A leader that can lie may as well be anybody.
+        asks = s.leader in symbols_of(space.axiom(rule.name, s.e) for rule in theory.rules)
+        honest = precision.detail and space.valid(equal(theory.sizes["any"], theory.sizes["honest"]))
+        self._tells_leader = precision.detail is Detail.ALL or bool(asks and honest)
         self._one_round = not theory.protocol.catch_up and all(rule.leaves == FALSE for rule in theory.rules)
 
     def related(self, owners: set[str]) -> bool:
@@ -113,8 +117,8 @@ class Vocabulary:
             if not data:
                 return []
         features = [feature for datum in data for feature in self._of_datum(datum, now, pins)]
-        if self._precision.detail is Detail.ALL:
-            features.append(Feature("leader", (equal(s.leader(now), s.process(event)),)))
+        if self._tells_leader and not pins:
+            features.append(Feature(None, (equal(s.leader(now), s.process(event)),)))
         return features + self._of_round(now, pins)
 
     def of_count(self, count: Count, slots: Sequence[Term], stamp: Term, pins: Pins | None) -> list[Feature]:

@@ -11,7 +11,7 @@ class Detail(IntEnum):
     BASIC = 0
     #: Flags and phases too, in longer clauses, and cases by the quorum on which the pinned decision rests.
     FLAGS = 1
-    #: Also the flags of `once` and `leader`, any variables together, and three counts at a time.
+    #: Also the flags of `once`, any variables together, and three counts at a time.
     ALL = 2
 
 
