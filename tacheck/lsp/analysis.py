@@ -10,6 +10,7 @@ from itertools import count
 
 from tacheck.check.last_proofs import LastProofs
 from tacheck.core.errors import Undecided
+from tacheck.core.result import Result
 from tacheck.lsp import tasks
 from tacheck.lsp.error_recovery import Diagnostic
 from tacheck.lsp.hover_data import HoverData
@@ -44,6 +45,7 @@ class Analysis:
         self._project, self._pool, self._timeout, self._on_update = project, pool, timeout, on_update
         self._task: asyncio.Task[None] | None = None
         self._last = LastProofs()
+        self._trimming: asyncio.Task[None] | None = None
         self._is_read = asyncio.Event()
 
     @property
@@ -67,13 +69,18 @@ class Analysis:
         return self.reading.meanings if self.reading else HoverData()
 
     def restart(self, *, verify: bool) -> None:
-        self.stop()
+        self._end_task()
         self.reading, self.findings, self.answers, self.verifying = None, [], {}, verify
         self._is_read.clear()
         self._task = asyncio.get_running_loop().create_task(self._run())
         self._on_update(self)
 
     def stop(self) -> None:
+        self._end_task()
+        if self._trimming:
+            self._trimming.cancel()
+
+    def _end_task(self) -> None:
         if self._task:
             self._task.cancel()
         self._task = None
@@ -102,8 +109,13 @@ class Analysis:
                 proved.append(result)
                 self._last.keep(self.model, [result])
             self._on_update(self)
-        # Only now, so that no verdict waits for it. The next edit ends it.
-        for result in self._last.untrimmed(self.model, proved):
+        untrimmed = self._last.untrimmed(self.model, proved)
+        if untrimmed and (self._trimming is None or self._trimming.done()):
+            self._trimming = asyncio.get_running_loop().create_task(self._trim(snapshot, untrimmed))
+
+    async def _trim(self, snapshot: Snapshot, results: list[Result]) -> None:
+        """No verdict waits for this. An edit does not end it, since the proofs are for the time after edits."""
+        for result in results:
             with suppress(Undecided):
                 self._last.keep(self.model, [await self._pool.run(tasks.trim, snapshot, result)])
 
