@@ -55,7 +55,8 @@ def test_generated_protocols():
     examined = 0
     for seed in range(first, first + cases):
         with suppress(TooLarge, Undecided):
-            examined += bool(examine_at_random(random_case(seed).protocol, seed))
+            case = random_case(seed, "invariants" if seed % 3 == 2 else None)
+            examined += bool(examine_at_random(case.protocol, seed))
     assert examined >= 0.7 * cases
 
 
