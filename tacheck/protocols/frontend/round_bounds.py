@@ -8,7 +8,7 @@ constraints, and shortest paths bound the round of the count minus `round`. The 
 disjunct allows a later one and rules out all earlier ones. A block stands for its round.
 
 The same bounds tell which statements put a later round into a variable or into a field of a message. A second pass
-supposes that those hold it.
+supposes that those hold it, and also looks at the tests of each rule's `if` statements.
 """
 
 from __future__ import annotations
@@ -73,6 +73,10 @@ def later_round(protocol: p.Protocol) -> str | None:
             return located(owner.position, f"{_named(owner)} {cause}")
     analysis = _RoundBounds(protocol)
     with suppress(_TooManyCases):  # what the conditions themselves say has been checked
+        for rule in protocol.rules:
+            if found := analysis.first_later_branch(rule):
+                branch, count = found
+                return _reason(rule, count, f" (by the `if` on line {branch.position.line})" if branch.position else "")
         for owner in owners if analysis.follow_statements(protocol.rules) else ():
             if count := analysis.first_later_count(owner):
                 return _reason(owner, count, " (by what a rule assigns or sends)")
@@ -106,12 +110,27 @@ class _RoundBounds:
         else:
             own = {field: self._terms(field, self._top) for field in owner.fields}
             condition, given = owner.carries, self._as_sent(own, self._top.now)
-        for count, around in _counts(condition, ()):
-            rounds = [term for term in self._terms(count.round, self._top) if term.base != _NOW or term.offset > 0]
-            cases = self._all([given, *[self._dnf(part, self._top) for part in around]]) if rounds else set()
-            if any((offset or 0) > 0 for offset in self._ahead(rounds, cases)):
-                return count
+        return next((count for count, around in _counts(condition, ()) if self._is_later(count, around, given)), None)
+
+    def first_later_branch(self, rule: p.Upon) -> tuple[p.If, p.Count] | None:
+        """An `if` with statements for a later round, as in `upon M @ r { if r > round { ... } }`."""
+        branches = [one for one in statements(rule.body) if isinstance(one, p.If)]
+        for branch, (count, around) in product(branches, _counts(rule.condition, ())):
+            if branch.then and self._is_later(count, (*around, branch.condition)):
+                return branch, count
+            # The `else` of `r < round` is there for the current round.
+            otherwise = (*around, p.Not(branch.condition))
+            if branch.otherwise and self._is_later(count, otherwise):
+                reached = (*otherwise, p.Comparison("<=", count.round, p.CurrentRound()))
+                cases = self._all([self._dnf(part, self._top) for part in reached])
+                if not list(self._ahead(self._top.now, cases)):
+                    return branch, count
         return None
+
+    def _is_later(self, count: p.Count, around: Iterable[p.Expression], given: Dnf = _TRUE) -> bool:
+        rounds = [term for term in self._terms(count.round, self._top) if term.base != _NOW or term.offset > 0]
+        cases = self._all([given, *[self._dnf(part, self._top) for part in around]]) if rounds else set()
+        return any((offset or 0) > 0 for offset in self._ahead(rounds, cases))
 
     def follow_statements(self, rules: Iterable[p.Upon]) -> bool:
         """Add the offsets that statements assign and send, and say whether there are any."""

@@ -49,6 +49,10 @@ message G(r: Round) carries r > round; upon G(r) && S @ r { }
 message G(b: Block) carries b.round == round; upon G(b) @ r && b.round > round && r > 0 { }
 round var goal: Round = round + 1; upon S @ goal { }
 on entry { q = round + 1; } upon S @ q { }
+upon S @ r { if r > round { next round; } }
+upon A(v) @ r { if flag { if r >= round && v != x { decide v; } } }
+upon S @ r { if r <= round { q = r; } else { next round; } }
+upon Q of D(b) @ b.round { if b.round > round { tip = b; } }
 upon flag { q = round + 1; } upon S @ q { }
 upon flag { q = round + 2; next round; } upon S @ q { }
 upon S { q = round + 1; if flag { next round; } } upon S @ r && r == q { }
@@ -98,6 +102,10 @@ timeout { send C(round + 1, x); next round; } upon C(r, x) @ round - 1 && S @ r 
 timeout { send C(round + 1, x); } upon C(r, x) && r <= round { q = r; } upon S @ q { }
 on entry { send C(round, x); } upon C(r, x) && S @ r { }
 on entry { send C(q, x); } timeout { send C(round, x); } upon C(r, x) && S @ s && s >= r { }
+upon S @ r { if r < round { q = r; } else { next round; } }
+upon S @ r { if r <= round { q = r; } }
+upon S @ r { if r == round { next round; } else if r > q { q = r; } }
+upon C(r, x) { if r > round { next round; } }
 Far: never S @ r && S @ r + 1;"""
 
 
