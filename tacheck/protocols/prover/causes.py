@@ -5,7 +5,7 @@ instance is not followed further, since the model owes it nothing. The next mode
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
 
@@ -17,10 +17,10 @@ from tacheck.protocols.kernel.terms import Sort, Symbol, Term, equal, negation
 from tacheck.protocols.prover.instances import Instances
 from tacheck.protocols.prover.precision import Detail, Precision
 from tacheck.protocols.prover.session import Model
-from tacheck.protocols.prover.workspace import Atom, is_led, plus
+from tacheck.protocols.prover.workspace import Atom, plus
 
-#: How many senders back the word of a quorum is traced, and the most instances of one quantifier for one model.
-_RELAYS, _MOST_INSTANCES = 4, 27
+#: The most instances of one quantifier for one model.
+_MOST_INSTANCES = 27
 #: Quantifiers that lie deeper than this are instantiated with the pins alone.
 _NESTING = 4
 
@@ -69,9 +69,10 @@ class Causes:
         #: The counts that must be false, each with the time at which it is.
         self.denied: dict[tuple[Atom, Term], None] = {}
         self._reads: list[tuple[Symbol, Term]] = []
-        #: Anchors of this round or later have their senders followed. So have all if none of them is a quorum.
+        #: Anchors of this round or later have their senders followed.
         self.followed_from: int | None = None
-        self.seeking_quorum = False
+        #: The anchors whose senders are followed in any round, and whose causes rank as their equals.
+        self.passes_on: Callable[[Count], bool] | None = None
         self.goal = Atom(self.lemma.about, self.lemma.goal) if isinstance(self.lemma.about, Count) else None
         #: Whether the sample is not worth much work.
         self.harmless = instances.has_pins and self.lemma.kind != "claim"
@@ -106,13 +107,18 @@ class Causes:
     def dissents(self) -> bool:
         """Whether the goal is a quorum, from the pinned round on, for something that V excludes."""
         goal, value = self.goal, self.pins.value
-        if not goal or not self.lemma.group or value is None or self.harmless or not self.space.is_quorum(goal.count):
+        if not goal or not self.lemma.group or value is None or self.harmless or not self._decisive(goal.count):
             return False
         if [x.sort for x in goal.slots] != [value.sort] or goal.count.shape.variables:
             return False
         excused = [s.extends(value, goal.slots[0])] if value.sort is Sort.BLOCK else []
         excused += [equal(goal.slots[0], x) for x in (value, s.NONE.get(value.sort, value))]
         return self.holds(self.pins.anchor) and not any(map(self.holds, excused))
+
+    def _decisive(self, count: Count) -> bool:
+        """Whether two such counts must meet, or a decision can rest on one."""
+        read = [atom.count for rule in self.space.senders([None]) for atom in self._counts_of(rule)]
+        return self.space.meet(count, count) or (count in read and self.space.is_quorum(count))
 
     def apply_invariants(self) -> None:
         """Read the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
@@ -227,18 +233,21 @@ class Causes:
             self._last_writes(
                 s.previous(event), self._remembered(event, rule), None, replace(origin, writes=origin.writes + 1)
             )
-        sent = [self.theory.messages[output.message] for output in rule.outputs if output.message]
-        leads = any(message.from_leader for message in sent) or (self.precision.detail is Detail.ALL and bool(sent))
+        sent = {output.message for output in rule.outputs if output.message}
+        leads = sent if self.precision.detail is Detail.ALL else sent & self.space.led
         if self.precision.writes and self.lemma.group and leads:
             self.harmless &= self.lemma.kind != "state"
             if not origin.aside and origin.writes < 2 and not self.harmless:
                 read = self.space.reads([rule.guard, rule.choices, *[x for one in rule.outputs for x in one.fields]])
                 self._last_writes(s.previous(event), read, s.served(event), replace(origin, writes=origin.writes + 1))
 
+    def _counts_of(self, rule: Rule) -> list[Atom]:
+        return [self.space.atom(x) for x in self._implicants.atoms(rule.guard) if x.head in self.space.counts]
+
     def _remembered(self, event: Term, rule: Rule) -> set[str]:
         """The variables in which an anchored step may keep a quorum that it saw earlier."""
         read = self.space.reads([rule.guard, *[x for one in rule.outputs for x in (one.path, *one.fields)]])
-        if self.seeking_quorum:
+        if self.passes_on and not any(self.space.is_quorum(anchor.count) for anchor in self._counts_of(rule)):
             return read
         if self.followed_from is None or self.pins.value is None or self.precision == Precision():
             return set()
@@ -292,16 +301,20 @@ class Causes:
 
     def follows_sender(self, atom: Atom, origin: Origin) -> bool:
         precision = self.precision
-        if precision.writes and is_led(atom.count) and (origin.aside == 1 or (origin.writes and origin.depth < 3)):
+        if (
+            precision.writes
+            and self.space.is_led(atom.count)
+            and (origin.aside == 1 or (origin.writes and origin.depth < 3))
+        ):
             return True  # There is one leader, so this sender can be set in order with its other events.
         if origin.aside:
             return False
         if not origin.anchored:
             return origin.depth < (precision.depth if self.lemma.group and not self.harmless else 1)
-        if self.seeking_quorum and not origin.quorums and not self.space.is_quorum(atom.count):
-            return origin.depth < _RELAYS
+        if self.passes_on and not origin.quorums and self.passes_on(atom.count):
+            return origin.depth <= len(self.space.counts)
         late = self.followed_from is not None and self.number(atom.round) >= self.followed_from
-        return late and origin.quorums < precision.back and origin.depth < precision.back + _RELAYS
+        return late and origin.quorums < precision.back and origin.depth <= len(self.space.counts) + precision.back
 
     def _cause(self, atom: Atom, origin: Origin, postpone: bool = True) -> None:
         """A true count has a first honest sender or, if it can be forged, at least a message with its certificate."""
@@ -335,7 +348,7 @@ class Causes:
         if self._step.size == size:
             self.explain(body, origin)
             if sender is not None:
-                quorum = not self.seeking_quorum or self.space.is_quorum(atom.count)
+                quorum = not (self.passes_on and self.passes_on(atom.count))
                 self._visit(event, rules, replace(sender, depth=sender.depth + 1, quorums=sender.quorums + quorum))
         return event
 

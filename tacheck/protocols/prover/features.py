@@ -92,7 +92,7 @@ class Vocabulary:
         asks = s.leader in symbols_of(space.axiom(rule.name, s.e) for rule in theory.rules)
         honest = precision.detail and space.valid(equal(theory.sizes["any"], theory.sizes["honest"]))
         self._tells_leader = precision.detail is Detail.ALL or bool(asks and honest)
-        self._one_round = not theory.protocol.catch_up and all(rule.leaves == FALSE for rule in theory.rules)
+        self._one_round = space.has_one_round
 
     def related(self, owners: set[str]) -> bool:
         """Whether these variables can meet in a clause."""
@@ -122,7 +122,7 @@ class Vocabulary:
         return features + self._of_round(now, pins)
 
     def of_count(self, count: Count, slots: Sequence[Term], stamp: Term, pins: Pins | None) -> list[Feature]:
-        features, detail = [], self._precision.detail
+        features, detail = list[Feature](), self._precision.detail
         for slot, term in zip(count.shape.slots, slots, strict=True):
             own = list(self._of_datum(Datum(None, term, _type_of(count, slot)), stamp, pins))
             if term.sort is Sort.BLOCK and pins and pins.dated_by_block and pins.round is not None:

@@ -11,7 +11,7 @@ from tacheck.protocols.prover.causes import Causes, Origin
 from tacheck.protocols.prover.instances import Instances
 from tacheck.protocols.prover.precision import Detail
 from tacheck.protocols.prover.session import Model
-from tacheck.protocols.prover.workspace import Atom, is_led
+from tacheck.protocols.prover.workspace import Atom
 
 Found = tuple[Atom, Origin]
 
@@ -89,7 +89,9 @@ class Intersections:
 
     def _has_partner(self, count: Count) -> bool:
         """Whether a sender of the count can be known to take part in another: as one of a quorum, or as the leader."""
-        return self._space.is_quorum(count) or (self._space.meet(count) and (is_led(count) or bool(self._detail)))
+        return self._space.is_quorum(count) or (
+            self._space.meet(count) and (self._space.is_led(count) or bool(self._detail))
+        )
 
     def _round(self, found: Found) -> int:
         return self._causes.number(found[0].round)
@@ -114,12 +116,11 @@ class Intersections:
         causes.follow()
         if not causes.grown and not any(self._space.is_quorum(anchor.count) for anchor in causes.anchors):
             # The decision rests on the word of somebody who has seen a quorum.
-            causes.seeking_quorum = True
+            causes.passes_on = lambda count: not self._space.is_quorum(count)
             causes.follow_anchors_again()
-            causes.seeking_quorum = False
         followed = [pair for pair in goals if causes.follows_sender(*pair)]
         # All that can be said of a count with no slot is mostly that it is false in the pinned round.
-        bare = causes.goal is not None and not (causes.goal.slots or detail or is_led(causes.goal.count))
+        bare = causes.goal is not None and not (causes.goal.slots or detail or self._space.is_led(causes.goal.count))
         yield self._pairs(followed, lambda gap, _: gap == 0)
         if not bare:
             later = self._pairs(followed, lambda gap, quorums: gap > 0 and not quorums)
@@ -135,6 +136,14 @@ class Intersections:
         causes.followed_from = self._floor if detail is Detail.ALL else min(map(self._round, followed or goals))
         causes.follow_anchors_again()
         yield self._pairs(followed, lambda gap, _: gap == 0 or (gap > 0 and detail is Detail.ALL))
+        if any(
+            self._space.is_mere_relay(x.count) for x, at in causes.anchors.items() if not at.quorums and not at.aside
+        ):
+            # The phases just before the decision only pass on what an earlier quorum has settled.
+            before = causes.passes_on
+            causes.passes_on = lambda count: self._space.is_mere_relay(count) or bool(before and before(count))
+            causes.follow_anchors_again()
+            yield self._pairs(followed, lambda gap, quorums: gap >= 0 and not quorums)
         if causes.goal and causes.number(causes.goal.round) <= self._floor + causes.precision.marks:
             # A quorum that gave up on one round and a quorum of the next can exclude each other.
             yield self._pairs(followed, lambda gap, quorums: gap == quorums == 1)

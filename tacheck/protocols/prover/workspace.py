@@ -1,7 +1,7 @@
 """What all attempts at one proof share: the theory, the solver's session, and short names for long terms."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import count as counter
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from tacheck.protocols.kernel.conditions import Count, Quantifier
 from tacheck.protocols.kernel.proof import Problem
 from tacheck.protocols.kernel.steps import Rule
 from tacheck.protocols.kernel.terms import (
+    FALSE,
     Sort,
     Symbol,
     Term,
@@ -58,6 +59,8 @@ class Workspace:
         #: Parameter values that refuted a formula, and mostly refute the next one too.
         self._some_sizes: list[Model] = []
         self.valid, self.meet, self.is_quorum = cache(self._valid), cache(self._meet), cache(self._is_quorum)
+        self.is_mere_relay = cache(self._is_mere_relay)
+        self.has_one_round = not problem.protocol.catch_up and all(rule.leaves == FALSE for rule in self.theory.rules)
         self.unfold, self.at, self.tree_terms = cache(self._unfold), cache(self._at), cache(self._tree_terms)
 
     def axiom(self, name: str, *args: Term) -> Term:
@@ -125,7 +128,45 @@ class Workspace:
 
     def unforgeable(self, count: Count) -> bool:
         """Whether the count needs an honest sender. Validity supposes that leaders are honest."""
-        return self.meet(count) or (is_led(count) and self.theory.claim.kind == "Validity")
+        signed = all(one.message.from_leader for one in count.shape.alternatives)
+        return self.meet(count) or (signed and self.theory.claim.kind == "Validity")
+
+    def is_led(self, count: Count) -> bool:
+        """Whether, by the look of the rules, only the leader sends its messages."""
+        return all(one.message.name in self.led for one in count.shape.alternatives)
+
+    @cached_property
+    def led(self) -> set[str]:
+        """The messages that are `from leader`, or that are sent only by rules which test `leader`, or a role."""
+        rules = self.theory.rules
+        leading = {
+            rule
+            for rule in rules
+            if s.leader in symbols_of([self.axiom(rule.name, s.e), *[output.path for output in rule.outputs]])
+        }
+        for _ in range(2):
+            roles = {x for rule in leading for x in rule.writes} - {
+                x for rule in rules if rule not in leading for x in rule.writes if not self.reads([rule.guard]) & {x}
+            }
+            leading |= {rule for rule in rules if self.reads([rule.guard]) & roles}
+        messages = self.theory.messages.values()
+        return {one.name for one in messages if one.from_leader or set(self.senders([one])) <= leading}
+
+    def _is_mere_relay(self, count: Count) -> bool:
+        """Whether its senders say nothing of themselves that could bear on another count.
+
+        In a protocol with many rounds that takes a kept variable. In one round, `once` or any variable will do.
+        """
+        protocol = self.theory.protocol
+        rules = self.senders(one.message for one in count.shape.alternatives)
+        touched = {
+            x
+            for rule in rules
+            for x in (*rule.writes, *self.reads([rule.guard, *[output.path for output in rule.outputs]]))
+        }
+        if self.has_one_round:
+            return not touched and not any(rule.source.once or rule.source.kind == "entry" for rule in rules)
+        return not touched & {one.name for one in protocol.variables if one.kind != "round"}
 
     def senders(self, messages: Iterable[ast.Message | None]) -> list[Rule]:
         """The rules that send one of the messages or, for None, decide."""
@@ -136,10 +177,6 @@ class Workspace:
         """The variables of the protocol that the terms read, through all abbreviations."""
         names = {symbol: name for name, symbol in self.theory.state.items()}
         return {names[symbol] for symbol in symbols_of(terms) if symbol in names}
-
-
-def is_led(count: Count) -> bool:
-    return all(one.message.from_leader for one in count.shape.alternatives)
 
 
 def plus(term: Term, offset: int) -> Term:
