@@ -143,7 +143,7 @@ class Intersections:
             before = causes.passes_on
             causes.passes_on = lambda count: self._space.is_mere_relay(count) or bool(before and before(count))
             causes.follow_anchors_again()
-            yield self._pairs(followed, lambda gap, quorums: gap >= 0 and not quorums)
+            yield self._pairs(followed, lambda gap, quorums: gap == 0 or (gap > 0 and not quorums))
         if causes.goal and causes.number(causes.goal.round) <= self._floor + causes.precision.marks:
             # A quorum that gave up on one round and a quorum of the next can exclude each other.
             yield self._pairs(followed, lambda gap, quorums: gap == quorums == 1)

@@ -13,6 +13,7 @@ from tacheck.protocols.kernel import signature as s
 from tacheck.protocols.kernel.axioms import conflict
 from tacheck.protocols.kernel.conditions import Count, sort_of
 from tacheck.protocols.kernel.proof import LeastWitness, least_witness
+from tacheck.protocols.kernel.steps import Rule
 from tacheck.protocols.kernel.terms import (
     TRUE,
     Sort,
@@ -28,7 +29,7 @@ from tacheck.protocols.kernel.terms import (
     subterms,
     variable,
 )
-from tacheck.protocols.prover.workspace import Atom, Workspace
+from tacheck.protocols.prover.workspace import Atom, Workspace, symbols_of
 
 #: The round of a decision, from its event and its value.
 Date = Callable[[Term, Term], Term]
@@ -91,6 +92,19 @@ def candidates(space: Workspace) -> list[Pins]:
         [time], axiom, goal, witness = _least(space, [s.t], broken(s.t), [s.t])
         unpinned = Pins("none", goal, (violation, axiom(end)), witnesses=(witness,), first_breach=(time, axiom))
     return [unpinned, *_of_the_claim(space, unpinned)]
+
+
+def worth_trying(space: Workspace, ways: Sequence[Pins], rung: int) -> Sequence[Pins]:
+    """Attempts get dearer along the ladder, so its middle takes only the likeliest pins."""
+    if space.theory.claim.kind == "Agreement" and ways[0].dated_by_block and rung:
+        # A rule for deciding that looks at the rounds of blocks is proved by them.
+        rules = _on_the_way_to_decisions(space)[0]
+        by_block = s.block_round in symbols_of(
+            x for rule in rules for x in (rule.guard, *[y.path for y in rule.outputs])
+        )
+        ways = ways if by_block else ways[::-1]
+        return ways if rung > 3 or not by_block else ways[:1]
+    return ways if rung > 2 else ways[:3]
 
 
 def _dates(space: Workspace) -> list[Date]:
@@ -160,7 +174,9 @@ def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[
     """If a decision can rest on a quorum of another round, or on word of one, then pin the first such quorum."""
     if decision.sort is Sort.BLOCK or all(_decides_on_quorum(space)):
         return
-    counts = [count for count in _grounds_of_decisions(space) if [x.sort for x in count.shape.slots] == [decision.sort]]
+    counts = [
+        count for count in _on_the_way_to_decisions(space)[1] if [x.sort for x in count.shape.slots] == [decision.sort]
+    ]
     if not counts:
         return
     x, r = variable("V", decision.sort), variable("C", Sort.INT)
@@ -181,8 +197,8 @@ def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[
     )
 
 
-def _grounds_of_decisions(space: Workspace) -> list[Count]:
-    """The nearest quorums on the way back from a decision, through certificates, senders and writes."""
+def _on_the_way_to_decisions(space: Workspace) -> tuple[list[Rule], list[Count]]:
+    """The rules, and the nearest quorums, on the way back from a decision through certificates, senders and writes."""
     theory, rules, found = space.theory, space.senders([None]), list[Count]()
     for rule in rules:
         formulas, counts = [rule.guard], list[Count]()
@@ -203,7 +219,7 @@ def _grounds_of_decisions(space: Workspace) -> list[Count]:
             messages = [one.message for count in counts if space.unforgeable(count) for one in count.shape.alternatives]
             sources = [*space.senders(messages), *[other for other in theory.rules if read & set(other.writes)]]
             rules += [other for other in dict.fromkeys(sources) if other not in rules]
-    return list(dict.fromkeys(found))
+    return rules, list(dict.fromkeys(found))
 
 
 def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:

@@ -18,7 +18,7 @@ from tacheck.protocols.prover.houdini import Houdini, Obligation
 from tacheck.protocols.prover.implicants import Implicants
 from tacheck.protocols.prover.instances import Attempt
 from tacheck.protocols.prover.lemmas import Candidate, Candidates
-from tacheck.protocols.prover.pins import candidates
+from tacheck.protocols.prover.pins import candidates, worth_trying
 from tacheck.protocols.prover.precision import Detail, ladder
 from tacheck.protocols.prover.workspace import Workspace
 
@@ -99,10 +99,8 @@ class ProofSearch:
         #: The lemmas without pins, and their obligations. Attempts with the same vocabulary have them in common.
         lemmas: dict[Detail, dict[object, Candidate]] = defaultdict(dict)
         obligations: dict[Detail, dict[Candidate, Obligation]] = defaultdict(dict)
-        for rung, precision in enumerate(
-            ladder(any(space.is_led(one) and space.meet(one) for one in space.counts.values()))
-        ):
-            for pins in ways if rung > 2 else ways[:3]:
+        for rung, precision in enumerate(ladder(any(space.is_led(x) and space.meet(x) for x in space.counts.values()))):
+            for pins in worth_trying(space, ways, rung):
                 own = Candidates(space, precision, pins, lemmas[precision.detail])
                 yield Houdini(Attempt(space, precision, pins, own, implicants), obligations[precision.detail])
 

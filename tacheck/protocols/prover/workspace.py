@@ -145,9 +145,11 @@ class Workspace:
             if s.leader in symbols_of([self.axiom(rule.name, s.e), *[output.path for output in rule.outputs]])
         }
         for _ in range(2):
-            roles = {x for rule in leading for x in rule.writes} - {
-                x for rule in rules if rule not in leading for x in rule.writes if not self.reads([rule.guard]) & {x}
+            # A role is a variable that only a leader sets. Others may change it if they have looked at it.
+            set_freely = {
+                x for rule in rules if rule not in leading for x in rule.writes.keys() - self.reads([rule.guard])
             }
+            roles = {x for rule in leading for x in rule.writes} - set_freely
             leading |= {rule for rule in rules if self.reads([rule.guard]) & roles}
         messages = self.theory.messages.values()
         return {one.name for one in messages if one.from_leader or set(self.senders([one])) <= leading}
