@@ -22,8 +22,8 @@ from tacheck.core.portfolio import Portfolio, Sliced
 from tacheck.core.result import Result
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.bmc.read_write_sets import Wanted
-from tacheck.protocols.bmc.search import RunSearch
+from tacheck.protocols.bmc.read_write_sets import RunRequirements
+from tacheck.protocols.bmc.search import BoundedModelChecker
 from tacheck.protocols.kernel.proof import Problem
 from tacheck.protocols.parameters import implied_assumptions
 from tacheck.protocols.prover.search import ProofSearch
@@ -46,7 +46,7 @@ class VacuityCheck:
         size = [compare(Linear.variable(name), "==", value) for name, value in (at or {}).items()]
         self._protocol = replace(protocol, assumptions=(*protocol.assumptions, *size))
         self._fault_free = _without_faults(self._protocol)
-        self._answers: dict[Wanted, _Answer] = {}
+        self._answers: dict[RunRequirements, _Answer] = {}
 
     def backed(self, claim: p.Claim, result: Result, budget: Budget, earlier: Execution | None = None) -> Result:
         """The result of a built-in property that holds, with its witness or with what became of the search for one.
@@ -61,7 +61,7 @@ class VacuityCheck:
         if decision is not None and decision.kind is p.Kind.BLOCK:
             deed = "decides a block other than genesis"
         # A witness of a modest wish often meets the others too, so each is added only if the last witness fails it.
-        wanted, impossible = Wanted(small=False), f"no run without faults {deed}"
+        wanted, impossible = RunRequirements(small=False), f"no run without faults {deed}"
         if earlier and wanted not in self._answers and (witness := self._replayed(earlier)):
             self._answers[wanted] = _Answer(witness)
         answer, count = self._answer(wanted, budget), claim.good_rounds if claim.kind == "Progress" else 0
@@ -85,7 +85,7 @@ class VacuityCheck:
         warning = located(claim.position, message) if claim.position else f"{self._protocol.file}: {message}"
         return replace(result, warnings=(*result.warnings, warning))
 
-    def _answer(self, wanted: Wanted, budget: Budget) -> _Answer:
+    def _answer(self, wanted: RunRequirements, budget: Budget) -> _Answer:
         if wanted in self._answers:
             return self._answers[wanted]
         answer = _Answer()
@@ -96,10 +96,10 @@ class VacuityCheck:
             self._answers[wanted] = answer
         return answer
 
-    def _seek(self, wanted: Wanted, budget: Budget) -> _Answer:
+    def _seek(self, wanted: RunRequirements, budget: Budget) -> _Answer:
         good_rounds = wanted.good_rounds
         goal = _deciding(self._fault_free, good_rounds)
-        search = RunSearch(self._fault_free, goal, wanted=wanted)
+        search = BoundedModelChecker(self._fault_free, goal, wanted=wanted)
         run = search.find(budget, FIRST_SEARCH)
         if run is None:
             if not wanted.most_rounds and self._is_refuted(goal, good_rounds, budget.slice(PROOF)):

@@ -21,7 +21,7 @@ from tacheck.core.recursion import deep_recursion
 from tacheck.core.result import Result, Verdict
 from tacheck.protocols.ast.nodes import SAFETY, Claim, CommonCoin, LocalCoin, Protocol
 from tacheck.protocols.ast.walk import rule_parts
-from tacheck.protocols.bmc.search import RunSearch
+from tacheck.protocols.bmc.search import BoundedModelChecker
 from tacheck.protocols.frontend.printer import claim_text
 from tacheck.protocols.kernel.proof import Problem
 
@@ -131,7 +131,7 @@ class ProtocolChecker:
         last = earlier.derivation if earlier and not self.options.explain and not self.options.certify else None
         if last and (proved := proofs.again(last, budget)):
             return self._proved(claim, proved, budget)
-        runs = RunSearch(self.protocol, claim)
+        runs = BoundedModelChecker(self.protocol, claim)
         games, strategies = self._games(claim)
         portfolio = Portfolio[Proved | Execution | Result](
             [

@@ -47,13 +47,13 @@ def validated(model: Model, timeout: float | None = None) -> Model:
 
 
 def _require_processes(protocol: Protocol, budget: Budget) -> None:
-    from tacheck.protocols.parameters import implied_assumptions, population
+    from tacheck.protocols.parameters import implied_assumptions, parameter_automaton
 
     solver = Constraints(budget, protocol.parameters)
     someone_correct = compare(protocol.processes, ">", protocol.byzantine)
     if solver.allow(conjoin([*protocol.assumptions, *implied_assumptions(protocol), someone_correct])):
         return
-    _require_configuration(population(protocol), budget)
+    _require_configuration(parameter_automaton(protocol), budget)
     raise error_at(
         next(reversed(list(protocol.stated.values())), None),
         f"no parameter values give {protocol.file} a process that is not Byzantine",

@@ -35,9 +35,13 @@ def with_faults(model: Model, result: Result) -> WithFaults | None:
     if isinstance(model, Automaton):
         faults, automaton = _faults(model), model
     else:
-        from tacheck.protocols.parameters import implied_assumptions, population
+        from tacheck.protocols.parameters import implied_assumptions, parameter_automaton
 
-        faults, automaton, implied = model.byzantine + model.crashes, population(model), implied_assumptions(model)
+        faults, automaton, implied = (
+            model.byzantine + model.crashes,
+            parameter_automaton(model),
+            implied_assumptions(model),
+        )
     if not faults.terms or faults.value(result.counterexample.parameters) > 0:
         return None
     added = compare(faults, ">=", 1)

@@ -15,7 +15,7 @@ from tacheck.lsp.error_recovery import SpanMapper
 from tacheck.lsp.symbols import Span
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import rule_parts, walk
-from tacheck.protocols.parameters import population
+from tacheck.protocols.parameters import parameter_automaton
 from tacheck.report.terminal import stated_text
 
 _LONGEST = 400
@@ -101,5 +101,5 @@ def _counts(protocol: p.Protocol, rule: p.Upon) -> Iterator[str]:
     for count in walk(rule.condition):
         if isinstance(count, p.Count) and (count.threshold.terms or count.threshold.constant > 1):
             names = ", ".join(dict.fromkeys(pattern.message for pattern in count.patterns))
-            honest = format_term(count.threshold - protocol.byzantine, population(protocol))
+            honest = format_term(count.threshold - protocol.byzantine, parameter_automaton(protocol))
             yield f"{honest} of {f'{{{names}}}' if ',' in names else names}"

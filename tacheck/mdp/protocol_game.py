@@ -21,7 +21,7 @@ from tacheck.mdp.arena import Turn
 from tacheck.mdp.protocol_steps import LocalState, LocalStates, Transition, View
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.successors import Step
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.instance import Instance
@@ -64,7 +64,7 @@ Move = Turn[GameState, MoveLabel]
 
 
 class ProtocolGame:
-    def __init__(self, instance: Instance, universe: Universe, open_rounds: int) -> None:
+    def __init__(self, instance: Instance, universe: FiniteDomains, open_rounds: int) -> None:
         """Raises Undecided if the rounds of the protocol never repeat."""
         protocol = instance.protocol
         self.instance, self._open = instance, open_rounds

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements, walk
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.successors import Step, Successors
 from tacheck.protocols.semantics.effects import Process, scope_of
 from tacheck.protocols.semantics.fairness import due
@@ -63,7 +63,7 @@ class View:
 class LocalStates:
     """Interns local states as numbers, and caches their steps."""
 
-    def __init__(self, instance: Instance, universe: Universe, memory: int) -> None:
+    def __init__(self, instance: Instance, universe: FiniteDomains, memory: int) -> None:
         self._instance, self._memory = instance, memory
         self.successors = Successors(instance, universe, tracks_coins=True)
         rules = self._rules = instance.protocol.rules

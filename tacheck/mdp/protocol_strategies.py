@@ -17,10 +17,10 @@ from tacheck.mdp.portfolio import GameSearch, solve_at_size
 from tacheck.mdp.protocol_game import GameState, MoveLabel, ProtocolGame
 from tacheck.mdp.strategy_extraction import PlanBranch, extract_strategy
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.valuations import Valuations
 from tacheck.protocols.explicit.explore import VALUES, check_bounds
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.interpreter import ReplayError
 from tacheck.protocols.semantics.lookback import lookback
@@ -36,11 +36,11 @@ _MOST_HONEST = 7
 def strategy_search(protocol: p.Protocol, claim: p.Claim) -> GameSearch[GameState, MoveLabel]:
     """Raises Undecided if no strategy can be stated for the protocol."""
     lookback(protocol)
-    valuations = Valuations(Survey(protocol, claim), {})
+    valuations = Valuations(BmcProblem(protocol, claim), {})
 
     return GameSearch(
         lambda honest, budget: valuations.with_honest(honest, budget) if honest <= _MOST_HONEST else None,
-        lambda at, open_rounds: Arena(ProtocolGame(Instance(protocol, at), Universe(1, VALUES), open_rounds)),
+        lambda at, open_rounds: Arena(ProtocolGame(Instance(protocol, at), FiniteDomains(1, VALUES), open_rounds)),
         partial(_violation, claim),
         has_common_coin=mentions(protocol, p.CommonCoin),
     )
@@ -57,7 +57,7 @@ def play_at(
 ) -> Result:
     """The verdict for this size alone, and within the result's `bounds`. Raises Undecided."""
     check_bounds(open_rounds, max_values)
-    instance, universe = Instance(protocol, at), Universe(1, max_values or VALUES)
+    instance, universe = Instance(protocol, at), FiniteDomains(1, max_values or VALUES)
     result = solve_at_size(
         lambda rounds: Arena(ProtocolGame(instance, universe, rounds)),
         partial(_violation, claim),

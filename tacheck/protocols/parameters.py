@@ -18,7 +18,7 @@ def implied_assumptions(protocol: Protocol) -> tuple[Formula, ...]:
     return tuple([part for part in dict.fromkeys(implied) if part != TRUE])
 
 
-def population(protocol: Protocol) -> Automaton:
+def parameter_automaton(protocol: Protocol) -> Automaton:
     """An automaton with the protocol's parameters and written assumptions, and with no location."""
     bare = Automaton(protocol.name, protocol.parameters, (), (), protocol.assumptions, (), ())
     return replace(

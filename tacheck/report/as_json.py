@@ -95,10 +95,10 @@ def _strategy_json(model: Model | None, strategy: Strategy[Any, Any]) -> Json:
         from tacheck.automata.traces.strategy import strategy_json
 
         return strategy_json(model, strategy)
-    from tacheck.protocols.traces.strategy import Attack
+    from tacheck.protocols.traces.strategy import StrategyNarrative
 
     assert model is not None
-    return Attack(model, None, strategy, Style()).as_json()
+    return StrategyNarrative(model, None, strategy, Style()).as_json()
 
 
 def counterexample_json(counterexample: Counterexample, *, multi_round: bool = False) -> Json:

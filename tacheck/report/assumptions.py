@@ -35,6 +35,6 @@ def vocabulary(model: Model) -> Automaton:
     """What the printer needs to write terms and formulas over the model's parameters."""
     if isinstance(model, Automaton):
         return model
-    from tacheck.protocols.parameters import population
+    from tacheck.protocols.parameters import parameter_automaton
 
-    return population(model)
+    return parameter_automaton(model)

@@ -109,12 +109,12 @@ def stated_lines(
     lines, run = result_lines(None, None, result, style, told, width), result.counterexample or result.witness
     if run is None:
         return lines
-    from tacheck.protocols.traces.strategy import Attack
+    from tacheck.protocols.traces.strategy import StrategyNarrative
     from tacheck.protocols.traces.terminal import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(run, Counterexample)
     if result.strategy:
-        shown = Attack(model, stated, result.strategy, style).lines()
+        shown = StrategyNarrative(model, stated, result.strategy, style).lines()
     else:
         shown = execution_lines(model, stated, run, style, smallest=result.smallest)
     return [*lines, "", *[f"  {line}" if line else "" for line in shown], ""]

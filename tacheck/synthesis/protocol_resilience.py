@@ -19,7 +19,7 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.abstraction.proofs import never_decides
 from tacheck.protocols.ast.nodes import Claim, Count, Protocol
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.parameters import population
+from tacheck.protocols.parameters import parameter_automaton
 from tacheck.synthesis.verifier import Progress
 from tacheck.synthesis.weakest_bound import BoundSearch
 
@@ -110,7 +110,7 @@ def _stand_in(protocol: Protocol, claims: Sequence[Claim]) -> Automaton:
     conditions = [rule.condition for rule in protocol.rules] + [message.carries for message in protocol.messages]
     thresholds = dict.fromkeys([part.threshold for part in walk(*conditions) if isinstance(part, Count)])
     return replace(
-        population(protocol),
+        parameter_automaton(protocol),
         shared=(count,),
         locations=(place,),
         inits=(compare(Linear.variable(place), "==", protocol.processes - protocol.byzantine),),

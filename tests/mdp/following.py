@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tacheck.core.execution import Execution
 from tacheck.protocols.semantics.fairness import due
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 
 
 def followed(strategy, random, rounds) -> tuple[Execution, int]:
@@ -27,7 +27,7 @@ def followed(strategy, random, rounds) -> tuple[Execution, int]:
 
 
 def require_fair_and_undecided(protocol, execution, over):
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     for step in execution.steps:
         machine.take(step)
     assert any(not machine.processes[number].decided for number in machine.correct)

@@ -9,8 +9,8 @@ import networkx
 
 from tacheck.protocols.ast.nodes import LocalCoin
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.explicit.finite_domains import Universe
-from tacheck.protocols.semantics.effects import applied, hindrance, scope_of, started
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
+from tacheck.protocols.semantics.effects import applied, scope_of, started, why_disabled
 from tacheck.protocols.semantics.evaluation import Untossed
 from tacheck.protocols.semantics.fairness import due
 from tacheck.protocols.semantics.instance import Instance
@@ -21,7 +21,7 @@ _LEADERS = Leaders({}, 1)
 
 
 def adversary_wins(protocol, at, open_rounds):
-    instance, universe = Instance(protocol, at), Universe(1, 2)
+    instance, universe = Instance(protocol, at), FiniteDomains(1, 2)
     honest = instance.size - instance.byzantine
     firsts = [started(instance, values) for values in universe.starts(instance)]
     pending = [
@@ -68,7 +68,7 @@ def _moves(instance, universe, state):
                 ([after(at, None, round_, move)], False) for move in universe.ways_to_catch_up(instance, process)
             )
         for index, rule in rules:
-            if hindrance(instance, process, index, round_):
+            if why_disabled(instance, process, index, round_):
                 continue
             scope = scope_of(instance, process, round_, leader=False, coin=coins[round_ - 1])
             for bindings in universe.bindings(network, rule, scope):

@@ -6,7 +6,7 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import rule_parts, walk
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 
 
 class _Describer:
@@ -73,7 +73,7 @@ class _Describer:
 
 def state_claim(protocol, execution, random, *, near_miss=False):
     """In a near miss one literal is negated, so that the claim may well be true."""
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     for action in execution.steps[: random.randint(0, len(execution.steps) + 5)]:
         machine.take(action)
     describer = _Describer(machine, random)

@@ -9,7 +9,7 @@ from tacheck.core.execution import Action, Execution
 from tacheck.core.strategy import Strategy
 from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.ast.walk import is_monotone
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 from tacheck.protocols.semantics.record import Unmet
 from tacheck.protocols.semantics.replay import ReplayError, replay, run
 from tacheck.protocols.semantics.safety import breach
@@ -27,7 +27,7 @@ class Replayed(NamedTuple):
     strategy: ProtocolStrategy | None = None
 
 
-def reenact(protocol: Protocol, claim: Claim, saved: SavedRun) -> Replayed:
+def replay_saved_run(protocol: Protocol, claim: Claim, saved: SavedRun) -> Replayed:
     execution, obstacle, unmet = follow(protocol, saved)
     if execution is None:
         return Replayed(ReplayOutcome.IMPOSSIBLE, f"at the start, {obstacle}")
@@ -46,7 +46,7 @@ def _up_to_violation(protocol: Protocol, claim: Claim, execution: Execution) -> 
     """A claim that is not monotone can break and recover. Cut the run after the last state that breaks it, if any."""
     if is_monotone(claim.condition):
         return execution
-    machine, length = Machine(protocol, execution), None
+    machine, length = Interpreter(protocol, execution), None
     for taken in range(len(execution.steps) + 1):
         if taken:
             machine.take(execution.steps[taken - 1])
@@ -60,7 +60,7 @@ def _up_to_violation(protocol: Protocol, claim: Claim, execution: Execution) -> 
     return replace(execution, steps=(*execution.steps[:length], *crashes), loop=None)
 
 
-def reenact_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Replayed:
+def replay_saved_strategy(protocol: Protocol, saved: SavedRun, strategy: ProtocolStrategy) -> Replayed:
     """Whether it still breaks `Termination`."""
     start, branches = strategy.start, list(strategy.branches)
     for leaf in strategy.leaves:

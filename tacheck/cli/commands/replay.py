@@ -89,16 +89,16 @@ def _replay(
         fate, reason, run = retrace(model, stated.challenge, trace.counterexample, trace.rules)
         story = trace_lines(model, stated.formula, run, style, witness=stated.reachable) if run else []
         return fate, reason, story
-    from tacheck.check.saved_runs.protocols import reenact, reenact_strategy
-    from tacheck.protocols.traces.strategy import Attack
+    from tacheck.check.saved_runs.protocols import replay_saved_run, replay_saved_strategy
+    from tacheck.protocols.traces.strategy import StrategyNarrative
     from tacheck.protocols.traces.terminal import execution_lines
 
     assert not isinstance(model, Automaton) and not isinstance(stated, Property)
     try:
         if trace.strategy and stated.kind == "Termination":
-            fate, reason, _, strategy = reenact_strategy(model, trace.saved, trace.strategy)
-            return fate, reason, Attack(model, stated, strategy, style).lines() if strategy else []
-        fate, reason, execution, _ = reenact(model, stated, trace.saved)
+            fate, reason, _, strategy = replay_saved_strategy(model, trace.saved, trace.strategy)
+            return fate, reason, StrategyNarrative(model, stated, strategy, style).lines() if strategy else []
+        fate, reason, execution, _ = replay_saved_run(model, stated, trace.saved)
     except Undecided as trouble:
         raise TacheckError(f"the trace cannot be judged: {trouble}") from None
     return fate, reason, execution_lines(model, stated, execution, style) if execution else []

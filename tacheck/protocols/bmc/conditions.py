@@ -12,7 +12,7 @@ from tacheck.protocols.ast import nodes as tree
 from tacheck.protocols.ast.nodes import BLOCK, Bound, Expression, Kind, Type
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
 from tacheck.protocols.bmc.network import WILDCARD, Alternative, Fields, Network, Source
-from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ONE_SENDER, ROUND, Reads, Survey, conjuncts, name_of
+from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ONE_SENDER, ROUND, BmcProblem, Reads, conjuncts, name_of
 from tacheck.protocols.bmc.symbolic_values import POOL_GENESIS, Atom, Domains, PoolBlock, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
 
@@ -45,7 +45,7 @@ class Choices:
 
 
 class Evaluator:
-    def __init__(self, problem: Survey, data: Domains, honest: int, valuations: Sequence[Valuation]) -> None:
+    def __init__(self, problem: BmcProblem, data: Domains, honest: int, valuations: Sequence[Valuation]) -> None:
         self.problem, self.data, self.circuit = problem, data, data.circuit
         self.network = Network(problem, data, honest, valuations, self._carried)
         #: For each process, whether it has decided each value.

@@ -17,7 +17,7 @@ from tacheck.protocols.ast.nodes import Upon, Variable
 from tacheck.protocols.bmc.circuit import FALSE, TRUE, Circuit
 from tacheck.protocols.bmc.conditions import Choice, Choices, Evaluator, Scope
 from tacheck.protocols.bmc.layers import layers
-from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, Survey, conjuncts, name_of
+from tacheck.protocols.bmc.read_write_sets import COIN, LEADER, ROUND, BmcProblem, conjuncts, name_of
 from tacheck.protocols.bmc.statements import Effect
 from tacheck.protocols.bmc.symbolic_values import Domains, Pools, Symbolic
 from tacheck.protocols.bmc.valuations import Valuation
@@ -71,7 +71,7 @@ class RoundState:
 
 
 class Unrolling:
-    def __init__(self, problem: Survey, bounds: Bounds, valuations: Sequence[Valuation], budget: Budget) -> None:
+    def __init__(self, problem: BmcProblem, bounds: Bounds, valuations: Sequence[Valuation], budget: Budget) -> None:
         self.problem, self.protocol, self.bounds, self.valuations = problem, problem.protocol, bounds, valuations
         self.circuit = Circuit(budget)
         self.data = Domains(self.circuit, Pools(bounds.rounds, bounds.values, bounds.blocks), problem.constants)

@@ -12,7 +12,7 @@ from tacheck.protocols.ast.nodes import Expression, Statement, Upon
 from tacheck.protocols.ast.walk import statements, walk
 from tacheck.protocols.bmc.circuit import FALSE
 from tacheck.protocols.bmc.conditions import Evaluator
-from tacheck.protocols.bmc.read_write_sets import Survey, always_leaves, conjuncts, sends
+from tacheck.protocols.bmc.read_write_sets import BmcProblem, always_leaves, conjuncts, sends
 
 #: The weight of "a rule precedes the rule that disables it". "A rule precedes those that count its messages" has 1.
 _DISABLING = 3
@@ -51,7 +51,7 @@ def _single_pass(evaluator: Evaluator, order: Sequence[int], budget: Budget) -> 
     return row
 
 
-def _counted_now(problem: Survey, condition: Expression) -> set[str]:
+def _counted_now(problem: BmcProblem, condition: Expression) -> set[str]:
     """The messages of the current round that the condition counts, also through what they carry."""
     counts = [node for node in walk(condition) if isinstance(node, tree.Count) and node.round == tree.CurrentRound()]
     names = {pattern.message for count in counts for pattern in count.patterns}

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast.nodes import Constant, Message
 from tacheck.protocols.bmc.circuit import FALSE, TRUE
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.symbolic_values import Atom, Domains, Symbolic, fits
 from tacheck.protocols.bmc.valuations import Valuation
 
@@ -36,7 +36,7 @@ class Alternative(NamedTuple):
 class Network:
     def __init__(
         self,
-        problem: Survey,
+        problem: BmcProblem,
         data: Domains,
         honest: int,
         valuations: Sequence[Valuation],

@@ -14,7 +14,7 @@ from tacheck.core.execution import Execution
 from tacheck.protocols.bmc.circuit import TooLarge
 from tacheck.protocols.bmc.encoding import Bounds
 from tacheck.protocols.bmc.query import BoundedQuery
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.size_heuristic import shares
 from tacheck.protocols.bmc.valuations import Valuation, Valuations
 
@@ -48,7 +48,7 @@ _Lookup = Callable[[int, Budget], list[Valuation]]
 class Configuration:
     """Iterative deepening at one number of processes and one width, as a strategy of `core.portfolio`."""
 
-    problem: Survey
+    problem: BmcProblem
     valuations: _Lookup
     honest: int
     width: DataBounds
@@ -106,7 +106,7 @@ class Configuration:
         self.work += query.building
 
 
-def configurations(problem: Survey, sizes: Valuations, valuations: _Lookup, budget: Budget) -> list[Configuration]:
+def configurations(problem: BmcProblem, sizes: Valuations, valuations: _Lookup, budget: Budget) -> list[Configuration]:
     # The depth counts the rounds before the good rounds that `Progress` assumes.
     rounds = [number + problem.claim.good_rounds - 1 for number in _ROUNDS] if problem.has_rounds else [1]
     if most := problem.wanted.most_rounds:

@@ -10,7 +10,7 @@ from tacheck.protocols.bmc.decoding import Solution
 from tacheck.protocols.bmc.encoding import Bounds, Unrolling
 from tacheck.protocols.bmc.liveness import LivenessEncoding
 from tacheck.protocols.bmc.minimization import minimize
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.safety import safety_goal
 from tacheck.protocols.bmc.sat import CONFLICTS, SatSolver
 from tacheck.protocols.bmc.valuations import Valuation
@@ -24,7 +24,7 @@ _MOST_SPURIOUS = 12
 
 
 class BoundedQuery:
-    def __init__(self, problem: Survey, bounds: Bounds, valuations: Sequence[Valuation], budget: Budget) -> None:
+    def __init__(self, problem: BmcProblem, bounds: Bounds, valuations: Sequence[Valuation], budget: Budget) -> None:
         """Raises TooLarge if the circuit exceeds its size limit."""
         self.bounds = bounds
         unrolling = self._unrolling = Unrolling(problem, bounds, valuations, budget)

@@ -26,7 +26,7 @@ class Reads(NamedTuple):
     quantifies: bool
 
 
-class Wanted(NamedTuple):
+class RunRequirements(NamedTuple):
     """What is asked of a run, besides breaking the claim or reaching it."""
 
     #: The run must have so many good rounds in a row. Only for a `reachable` claim.
@@ -70,12 +70,12 @@ def always_leaves(body: Sequence[Statement]) -> bool:
     )
 
 
-class Survey:
+class BmcProblem:
     """A protocol and a property, with the facts about them that all unrollings share."""
 
-    def __init__(self, protocol: Protocol, claim: Claim, wanted: Wanted | None = None) -> None:
+    def __init__(self, protocol: Protocol, claim: Claim, wanted: RunRequirements | None = None) -> None:
         self.protocol, self.claim = protocol, claim
-        self.wanted = wanted or Wanted()
+        self.wanted = wanted or RunRequirements()
         self.is_safety = claim.kind in tree.SAFETY
         self.messages = {message.name: message for message in protocol.messages}
         #: The claim's condition, in the form that is encoded.

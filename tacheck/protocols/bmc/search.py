@@ -14,7 +14,7 @@ from tacheck.protocols.ast.nodes import Claim, Protocol
 from tacheck.protocols.bmc.circuit import TooLarge
 from tacheck.protocols.bmc.portfolio import Configuration, configurations
 from tacheck.protocols.bmc.query import BoundedQuery
-from tacheck.protocols.bmc.read_write_sets import Survey, Wanted
+from tacheck.protocols.bmc.read_write_sets import BmcProblem, RunRequirements
 from tacheck.protocols.bmc.valuations import MOST_PROCESSES, Valuation, Valuations
 from tacheck.text.style import counted
 
@@ -22,12 +22,16 @@ from tacheck.text.style import counted
 _SLICES_FOR_FEWER = 2
 
 
-class RunSearch:
+class BoundedModelChecker:
     def __init__(
-        self, protocol: Protocol, claim: Claim, at: Mapping[str, int] | None = None, wanted: Wanted | None = None
+        self,
+        protocol: Protocol,
+        claim: Claim,
+        at: Mapping[str, int] | None = None,
+        wanted: RunRequirements | None = None,
     ) -> None:
         """`at` fixes some parameters, or all."""
-        self._problem = Survey(protocol, claim, wanted)
+        self._problem = BmcProblem(protocol, claim, wanted)
         self._sizes = Valuations(self._problem, at or {})
         self._configurations: list[Configuration] | None = None
         self._valuations: dict[int, list[Valuation]] = {}

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, islice, product
 
 from tacheck.core.budget import Budget
 from tacheck.core.terms import Linear
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.valuations import Valuations
 
 #: The weight of a main size: the smallest system with a Byzantine process, with a crash, or with both.
@@ -20,7 +20,7 @@ _BEYOND = 3
 _MOST_WEAKNESSES = 30
 
 
-def shares(problem: Survey, valuations: Valuations, budget: Budget) -> dict[int, float]:
+def shares(problem: BmcProblem, valuations: Valuations, budget: Budget) -> dict[int, float]:
     """The share of the work for each number of processes that are not Byzantine, the fewest first."""
 
     def fewest(*conditions: list[Linear]) -> set[int]:
@@ -46,7 +46,7 @@ def shares(problem: Survey, valuations: Valuations, budget: Budget) -> dict[int,
     return dict(sorted(found.items()))
 
 
-def _weaknesses(problem: Survey) -> Iterator[Linear]:
+def _weaknesses(problem: BmcProblem) -> Iterator[Linear]:
     """Terms that are positive at sizes where a threshold is suspect.
 
     The correct processes cannot meet it; or those of a quorum cannot meet one that the claim requires; or two quorums

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from tacheck.core.budget import Budget
 from tacheck.core.formula import Formula
 from tacheck.core.terms import Linear
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.smt import smtlib
 from tacheck.smt.bisection import descending
 from tacheck.smt.solver import Solver
@@ -22,7 +22,7 @@ _MOST_VALUATIONS = 40
 
 
 class Valuations:
-    def __init__(self, problem: Survey, at: Mapping[str, int]) -> None:
+    def __init__(self, problem: BmcProblem, at: Mapping[str, int]) -> None:
         protocol = self._protocol = problem.protocol
         self._thresholds = problem.thresholds
         self._is_safety, self._has_crashes = problem.is_safety, problem.has_crashes

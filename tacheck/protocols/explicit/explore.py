@@ -9,7 +9,7 @@ from tacheck.core.execution import Execution
 from tacheck.core.result import Result, Verdict
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Kind, Protocol
 from tacheck.protocols.explicit.extent import RequiredBounds, required_bounds
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.liveness_search import LivenessSearch
 from tacheck.protocols.explicit.minimization import shorten
 from tacheck.protocols.explicit.safety_search import SafetySearch
@@ -44,9 +44,9 @@ def explore(
     values = max_values or max(VALUES, named.values, named.children)
     try:
         if max_rounds is not None:
-            result = _within(instance, claim, Universe(max_rounds, values), budget)
+            result = _within(instance, claim, FiniteDomains(max_rounds, values), budget)
         elif round_symmetric(protocol, claim):
-            result = _within(instance, claim, Universe(_ENOUGH_ROUNDS, values), budget)
+            result = _within(instance, claim, FiniteDomains(_ENOUGH_ROUNDS, values), budget)
         else:
             result = _deepened(instance, claim, max(_LEAST_ROUNDS, named.rounds), values, budget)
     except Undecided as reason:
@@ -74,25 +74,25 @@ def _unless_too_small(result: Result, named: RequiredBounds) -> Result:
 
 
 def _deepened(instance: Instance, claim: Claim, least: int, values: int, budget: Budget) -> Result:
-    result = _within(instance, claim, Universe(1, values), budget)
+    result = _within(instance, claim, FiniteDomains(1, values), budget)
     rounds = 1
     while "rounds" in result.bounds and rounds < least:
         rounds += 1
-        result = _within(instance, claim, Universe(rounds, values), budget)
+        result = _within(instance, claim, FiniteDomains(rounds, values), budget)
     states, most = budget.states, _MOST_ROUNDS + least - _LEAST_ROUNDS
     # A further round seldom less than doubles the states, so after half the allowance it is not begun.
     while "rounds" in result.bounds and rounds < most and 2 * states <= _OPTIONAL_STATES:
         rounds += 1
         allowance = budget.aside(max_states=min(_OPTIONAL_STATES, budget.max_states))
         try:
-            result = _within(instance, claim, Universe(rounds, values), allowance)
+            result = _within(instance, claim, FiniteDomains(rounds, values), allowance)
         except Undecided:
             break
         states = allowance.states
     return result
 
 
-def _within(instance: Instance, claim: Claim, universe: Universe, budget: Budget) -> Result:
+def _within(instance: Instance, claim: Claim, universe: FiniteDomains, budget: Budget) -> Result:
     if not universe.starts(instance):
         raise TacheckError(f"no process of {instance.protocol.name} can start: a `new Block` is impossible")
     search = (SafetySearch if claim.kind in SAFETY else LivenessSearch)(instance, claim, universe, budget)

@@ -22,7 +22,7 @@ class Move(NamedTuple):
     effect: Effect
 
 
-class Universe:
+class FiniteDomains:
     """Only what a step picks freely comes from here. Conditions are still decided over the whole types."""
 
     def __init__(self, rounds: int, values: int) -> None:

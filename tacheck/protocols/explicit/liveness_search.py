@@ -19,7 +19,7 @@ from tacheck.core.execution import Execution, Loop
 from tacheck.core.graphs import BreadthFirstSearch, component_numbers
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.partial_order import Expansion, SortedSystem
 from tacheck.protocols.explicit.round_end import RoundFairness
 from tacheck.protocols.explicit.state import GlobalState, SearchNode, execution_of
@@ -38,7 +38,7 @@ _GUESSES = 25
 
 
 class LivenessSearch:
-    def __init__(self, instance: Instance, claim: p.Claim, universe: Universe, budget: Budget) -> None:
+    def __init__(self, instance: Instance, claim: p.Claim, universe: FiniteDomains, budget: Budget) -> None:
         self._instance, self._claim, self._universe, self._budget = instance, claim, universe, budget
         self._system = SortedSystem(instance, claim, universe)
         self._fairness = RoundFairness(self._system)

@@ -14,7 +14,7 @@ from itertools import combinations
 
 from tacheck.core.execution import Block
 from tacheck.protocols.ast import nodes as p
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.state import GlobalState, SearchNode
 from tacheck.protocols.explicit.successors import Step, Successors
 from tacheck.protocols.explicit.symmetry import Symmetry
@@ -29,7 +29,7 @@ from tacheck.protocols.semantics.representatives import Named
 class SortedSystem:
     """The transition system whose runs are sorted by round."""
 
-    def __init__(self, instance: Instance, claim: p.Claim, universe: Universe) -> None:
+    def __init__(self, instance: Instance, claim: p.Claim, universe: FiniteDomains) -> None:
         protocol = instance.protocol
         self.instance, self.successors = instance, Successors(instance, universe)
         self.symmetry = Symmetry(instance, claim, universe.rounds, universe.values)

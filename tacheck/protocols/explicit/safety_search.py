@@ -19,7 +19,7 @@ from tacheck.core.budget import Budget
 from tacheck.core.execution import Execution
 from tacheck.core.graphs import BreadthFirstSearch
 from tacheck.protocols.ast.nodes import Claim, Kind
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.explicit.partial_order import Expansion, SortedSystem
 from tacheck.protocols.explicit.state import GlobalState, SearchNode, execution_of
 from tacheck.protocols.explicit.successors import Step
@@ -30,7 +30,7 @@ from tacheck.protocols.semantics.safety import breach, inputs
 
 
 class SafetySearch:
-    def __init__(self, instance: Instance, claim: Claim, universe: Universe, budget: Budget) -> None:
+    def __init__(self, instance: Instance, claim: Claim, universe: FiniteDomains, budget: Budget) -> None:
         self._instance, self._claim, self._universe, self._budget = instance, claim, universe, budget
         self._system = SortedSystem(instance, claim, universe)
         self._visible = self._system.symmetry.visible

@@ -14,8 +14,8 @@ from typing import NamedTuple, Protocol
 from tacheck.core.execution import Action, Block, Datum
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.explicit.finite_domains import Move, Universe
-from tacheck.protocols.semantics.effects import Effect, Process, applied, hindrance, run_body, scope_of, started
+from tacheck.protocols.explicit.finite_domains import FiniteDomains, Move
+from tacheck.protocols.semantics.effects import Effect, Process, applied, run_body, scope_of, started, why_disabled
 from tacheck.protocols.semantics.evaluation import Choice, Scope, Untossed
 from tacheck.protocols.semantics.instance import Instance
 from tacheck.protocols.semantics.mentions import counted
@@ -62,7 +62,7 @@ class RoundView(Protocol):
 
 
 class Successors:
-    def __init__(self, instance: Instance, universe: Universe, *, tracks_coins: bool = False) -> None:
+    def __init__(self, instance: Instance, universe: FiniteDomains, *, tracks_coins: bool = False) -> None:
         self._instance, self._universe, self._tracks_coins = instance, universe, tracks_coins
         self._rules = instance.protocol.rules
         #: For each rule, the messages that its condition counts, and the positions of the variables that it reads.
@@ -90,7 +90,7 @@ class Successors:
     ) -> list[Step]:
         """The steps that change the process or toss a coin. `certain` ones use only messages of correct processes."""
         instance, rule, round_ = self._instance, self._rules[index], view.round
-        if hindrance(instance, process, index, round_):
+        if why_disabled(instance, process, index, round_):
             return []
         read = (
             index,

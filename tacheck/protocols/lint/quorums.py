@@ -10,7 +10,7 @@ from tacheck.core.formula import FALSE, TRUE, Formula, compare, conjoin, disjoin
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import statements, walk
-from tacheck.protocols.parameters import implied_assumptions, population
+from tacheck.protocols.parameters import implied_assumptions, parameter_automaton
 from tacheck.smt.bisection import descending
 from tacheck.smt.constraints import Constraints
 from tacheck.text.style import assignments
@@ -110,7 +110,7 @@ class _Thresholds:
     def _named(self, count: p.Count) -> str:
         kinds = list(dict.fromkeys(pattern.message for pattern in count.patterns))
         shown = "{" + ", ".join(kinds) + "}" if kinds[1:] else kinds[0]
-        return f"`{format_term(count.threshold, population(self.protocol))} of {shown}`"
+        return f"`{format_term(count.threshold, parameter_automaton(self.protocol))} of {shown}`"
 
     def _example(self, condition: Formula) -> str | None:
         """The smallest parameters that meet the condition, as the end of a sentence."""

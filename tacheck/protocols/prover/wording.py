@@ -11,7 +11,7 @@ from tacheck.protocols.kernel import signature as s
 from tacheck.protocols.kernel.axioms import Theory
 from tacheck.protocols.kernel.conditions import Count, Shape
 from tacheck.protocols.kernel.terms import ONE, TRUE, Sort, Symbol, Term, either, every, negation, subterms
-from tacheck.protocols.parameters import population
+from tacheck.protocols.parameters import parameter_automaton
 
 #: How tightly each kind of expression binds.
 CONDITIONAL, OR, AND, COMPARISON, SUM, PRODUCT, ATOM = range(7)
@@ -38,7 +38,10 @@ class Wording:
         self.types = [one.type for one in protocol.variables] + [field.type for field in fields]
         conditions = [claim.condition for claim in protocol.properties] + [one.carries for one in protocol.messages]
         parts = list(chain(*map(rule_parts, protocol.rules), walk(*conditions)))
-        thresholds, sizes = {part.threshold for part in parts if isinstance(part, ast.Count)}, population(protocol)
+        thresholds, sizes = (
+            {part.threshold for part in parts if isinstance(part, ast.Count)},
+            parameter_automaton(protocol),
+        )
         self._thresholds = {theory.linear(term): format_term(term, sizes) for term in thresholds}
         self._thresholds |= {theory.linear(term): name for name, term in reversed(list(protocol.defines.items()))}
         self._declared = {*protocol.declared, *[x for one in self.types for x in one.members if isinstance(x, str)]}

@@ -56,7 +56,7 @@ def scope_of(instance: Instance, process: Process, round_: int, *, leader: bool,
     return Scope(round_, {}, dict(zip(instance.names, process.values, strict=True)), leader, coin)
 
 
-def hindrance(instance: Instance, process: Process, index: int, round_: int) -> str | None:
+def why_disabled(instance: Instance, process: Process, index: int, round_: int) -> str | None:
     """Why the process may not run this rule for this round, whatever its condition."""
     rule = instance.protocol.rules[index]
     if process.crashed:

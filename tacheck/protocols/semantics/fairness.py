@@ -8,7 +8,7 @@ from collections.abc import Collection
 from functools import partial
 
 from tacheck.protocols.ast.nodes import Upon
-from tacheck.protocols.semantics.effects import Process, changes_something, hindrance, rounds_served, run_body
+from tacheck.protocols.semantics.effects import Process, changes_something, rounds_served, run_body, why_disabled
 from tacheck.protocols.semantics.evaluation import Scope, each_outcome
 from tacheck.protocols.semantics.interpreter import ReplayError, title
 from tacheck.protocols.semantics.lasso import UnrolledLasso
@@ -21,7 +21,7 @@ def due(network: Network, process: Process, index: int, scope: Scope) -> bool:
     """`network` has what the correct processes have sent, and `scope` is that of the process."""
     assert scope.round is not None
     rule = network.instance.protocol.rules[index]
-    if hindrance(network.instance, process, index, scope.round):
+    if why_disabled(network.instance, process, index, scope.round):
         return False
     solutions = network.solutions(rule.variables, rule.condition, scope, rule)
     return any(would_change(network, process, rule, inner) for inner in solutions)

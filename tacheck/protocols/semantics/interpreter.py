@@ -13,10 +13,10 @@ from tacheck.protocols.semantics.effects import (
     applied,
     catch_up,
     first_value,
-    hindrance,
     run_body,
     scope_of,
     started,
+    why_disabled,
 )
 from tacheck.protocols.semantics.evaluation import COIN, Choice, Impossible, Scope, Untossed, each_outcome
 from tacheck.protocols.semantics.evidence import evidence
@@ -51,7 +51,7 @@ class _Refused(Exception):
 _Perform: TypeAlias = Callable[[Callable[[Choice], Datum]], Effect]
 
 
-class Machine:
+class Interpreter:
     """The global state of a run. It starts before the first step of the execution, and `take` advances it."""
 
     def __init__(self, protocol: p.Protocol, execution: Execution) -> None:
@@ -158,7 +158,7 @@ class Machine:
         if index is None or not 0 <= index < len(instance.protocol.rules):
             raise _Refused("there is no such rule")
         rule = instance.protocol.rules[index]
-        reason = hindrance(instance, process, index, action.round)
+        reason = why_disabled(instance, process, index, action.round)
         if reason:
             raise _Refused(reason)
         if len(action.bindings) != len(rule.variables):

@@ -14,7 +14,7 @@ from tacheck.core.execution import Action, Block, Datum, Execution
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.effects import Letter
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError
 from tacheck.protocols.semantics.record import Event
 from tacheck.protocols.semantics.representatives import Named
 
@@ -22,7 +22,7 @@ from tacheck.protocols.semantics.representatives import Named
 class UnrolledLasso(NamedTuple):
     """A lasso that is unrolled until all further passes repeat the last one."""
 
-    machine: Machine
+    machine: Interpreter
     #: The last pass through the loop.
     cycle: Sequence[Event]
     #: The processes that go through all rounds.
@@ -84,7 +84,7 @@ class Shift(NamedTuple):
         )
 
 
-def unroll(machine: Machine, execution: Execution, window: int) -> UnrolledLasso:
+def unroll(machine: Interpreter, execution: Execution, window: int) -> UnrolledLasso:
     """The machine has taken the steps of the execution. The caller looks at up to `window` rounds in a row."""
     loop = execution.loop
     if loop is None:
@@ -113,7 +113,12 @@ def unroll(machine: Machine, execution: Execution, window: int) -> UnrolledLasso
 
 
 def _unrolled(
-    first: Machine, execution: Execution, shift: Shift, cycle: Sequence[Event], advancing: frozenset[int], window: int
+    first: Interpreter,
+    execution: Execution,
+    shift: Shift,
+    cycle: Sequence[Event],
+    advancing: frozenset[int],
+    window: int,
 ) -> UnrolledLasso:
     instance = first.instance
     small_models = [instance.small_model(rule) for rule in instance.protocol.rules]
@@ -129,7 +134,7 @@ def _unrolled(
     last = max(process.round for process in first.processes.values())
     reach = range(shift.moving, last + 2 * half * shift.by)
     leaders = {r: first.leaders.of(r) for r in range(1, shift.moving + shift.by)}
-    machine = Machine(
+    machine = Interpreter(
         instance.protocol,
         replace(
             execution,

@@ -7,7 +7,7 @@ from tacheck.core.execution import Block
 from tacheck.protocols.ast.nodes import Claim
 from tacheck.protocols.semantics.effects import Process
 from tacheck.protocols.semantics.fairness import good_rounds, require_fair
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError
 from tacheck.protocols.semantics.lasso import UnrolledLasso
 from tacheck.protocols.semantics.record import Event, Finding
 from tacheck.protocols.semantics.safety import decisions
@@ -61,7 +61,7 @@ def _require_positive_chance(run: UnrolledLasso) -> None:
     _require_round_rigid(run.machine)
 
 
-def _require_round_rigid(machine: Machine) -> None:
+def _require_round_rigid(machine: Interpreter) -> None:
     """Steps of different processes can be sorted, so a toss is early only if a step of its round depends on it."""
     tossed: set[tuple[int, int]] = set()
     for step, event in enumerate(machine.events):

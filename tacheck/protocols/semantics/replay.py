@@ -5,7 +5,7 @@ from dataclasses import replace
 from tacheck.core.execution import Execution, Loop
 from tacheck.protocols.ast.nodes import SAFETY, Claim, Protocol
 from tacheck.protocols.semantics.fairness import good_rounds
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError
 from tacheck.protocols.semantics.lasso import unroll
 from tacheck.protocols.semantics.liveness import liveness_violation
 from tacheck.protocols.semantics.record import Finding, Record
@@ -47,13 +47,13 @@ def good_rounds_in_a_row(protocol: Protocol, execution: Execution) -> int:
     return max(ending_in.values(), default=0)
 
 
-def _after_steps(protocol: Protocol, execution: Execution) -> Machine:
-    machine = Machine(protocol, execution)
+def _after_steps(protocol: Protocol, execution: Execution) -> Interpreter:
+    machine = Interpreter(protocol, execution)
     for action in execution.steps:
         machine.take(action)
     return machine
 
 
-def _record(machine: Machine, execution: Execution) -> Record:
+def _record(machine: Interpreter, execution: Execution) -> Record:
     protocol = machine.instance.protocol
     return Record(protocol, execution, machine.leaders, tuple(machine.events), dict(machine.processes))

@@ -21,7 +21,7 @@ from tacheck.core.execution import Action, Execution
 from tacheck.core.strategy import Branch, Return, Strategy
 from tacheck.protocols.ast.nodes import Protocol
 from tacheck.protocols.semantics.fairness import due
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError, title
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError, title
 from tacheck.protocols.semantics.lookback import Lookback, lookback
 from tacheck.protocols.semantics.mentions import has_leaders
 from tacheck.protocols.semantics.messages import Leaders
@@ -42,7 +42,7 @@ def play(strategy: ProtocolStrategy, index: int) -> Execution:
     )
 
 
-def replay_strategy(protocol: Protocol, strategy: ProtocolStrategy) -> list[Machine]:
+def replay_strategy(protocol: Protocol, strategy: ProtocolStrategy) -> list[Interpreter]:
     """Raise ReplayError unless it breaks `Termination`. Return how things stand at the end of each branch."""
     if flaw := strategy.flaw():
         raise ReplayError(flaw)
@@ -64,9 +64,9 @@ class _StrategyReplay:
         self._memory, self._distant = reach
         self._led = has_leaders(protocol)
 
-    def judge(self) -> list[Machine]:
+    def judge(self) -> list[Interpreter]:
         branches = self._strategy.branches
-        start = Machine(self._protocol, replace(play(self._strategy, 0), leaders={}, coins={}))
+        start = Interpreter(self._protocol, replace(play(self._strategy, 0), leaders={}, coins={}))
         ends = {0: self._taken(start, 0, 0, given=len(branches[0].steps))}
         for index, branch in enumerate(branches):
             forks = len(branch.following) == 2
@@ -79,7 +79,7 @@ class _StrategyReplay:
                 self._require_return(ends[index], branch.over, branch.back, ends[branch.back.branch])
         return [ends[index] for index in range(len(branches))]
 
-    def _taken(self, before: Machine, index: int, over: int, *, given: int) -> Machine:
+    def _taken(self, before: Interpreter, index: int, over: int, *, given: int) -> Interpreter:
         """Only the first `given` steps may toss a coin."""
         branch = self._strategy.branches[index]
         machine = _continued(before, branch)
@@ -106,11 +106,11 @@ class _StrategyReplay:
             _require_nothing_due(machine, round_)
         return machine
 
-    def _require_leader(self, machine: Machine, round_: int) -> None:
+    def _require_leader(self, machine: Interpreter, round_: int) -> None:
         if self._led and not 1 <= machine.leaders.given.get(round_, 0) <= machine.instance.size:
             raise ReplayError(f"round {round_} has no leader")
 
-    def _require_one_toss(self, before: Machine, answers: list[Machine]) -> None:
+    def _require_one_toss(self, before: Interpreter, answers: list[Interpreter]) -> None:
         at = len(before.events)
         if any(len(answer.events) == at for answer in answers):
             raise ReplayError("the answer to a toss must begin with that toss")
@@ -129,7 +129,7 @@ class _StrategyReplay:
             if not common[0] or any(_could_take(before, answer, other) for answer, other in swapped):
                 raise ReplayError(f"the step of p{first.process} depends on how its own toss will fall")
 
-    def _require_return(self, machine: Machine, over: int, back: Return, target: Machine) -> None:
+    def _require_return(self, machine: Interpreter, over: int, back: Return, target: Interpreter) -> None:
         if all(machine.processes[number].decided for number in machine.correct):
             raise ReplayError("all correct processes decide")
         numbers = sorted(machine.processes)
@@ -141,7 +141,7 @@ class _StrategyReplay:
         if self._future_key(machine, over, back.renaming) != self._future_key(target, over - back.rounds, same):
             raise ReplayError(f"after round {over}, things do not stand as at the end of branch {back.branch}")
 
-    def _future_key(self, machine: Machine, over: int, names: Mapping[int, int]) -> Hashable:
+    def _future_key(self, machine: Interpreter, over: int, names: Mapping[int, int]) -> Hashable:
         """All that the rounds still to come depend on, with rounds counted from the last that is over."""
         seen = over - self._memory
         parts = {}
@@ -158,7 +158,7 @@ class _StrategyReplay:
         return *(frozenset(each.items()) for each in (parts, leaders, coins)), max(_tossing(machine) - over, 0)
 
 
-def _continued(before: Machine, branch: Branch[Action]) -> Machine:
+def _continued(before: Interpreter, branch: Branch[Action]) -> Interpreter:
     if branch.leaders.keys() & before.leaders.given.keys() or branch.coins.keys() & before.coins.keys():
         raise ReplayError("the leader or the coin of a round is given twice")
     if not set(branch.coins.values()) <= {0, 1}:
@@ -170,7 +170,7 @@ def _continued(before: Machine, branch: Branch[Action]) -> Machine:
     return machine
 
 
-def _tossing(machine: Machine) -> int:
+def _tossing(machine: Interpreter) -> int:
     """The last round in which a local coin was tossed, or 0."""
     return max([event.action.round for event in machine.events if local_tosses(event)], default=0)
 
@@ -181,7 +181,7 @@ def _committed(event: Event) -> Action:
     return replace(event.action, choices=tuple(datum for choice, datum in pairs if choice.kind != "local coin"))
 
 
-def _could_take(before: Machine, answer: Machine, action: Action) -> bool:
+def _could_take(before: Interpreter, answer: Interpreter, action: Action) -> bool:
     """Whether the condition of the step was true with the coin of that answer."""
     assert action.rule is not None
     machine = copy(before)
@@ -191,7 +191,7 @@ def _could_take(before: Machine, answer: Machine, action: Action) -> bool:
     return machine.existing().holds(rule.condition, scope)
 
 
-def _require_nothing_due(machine: Machine, round_: int) -> None:
+def _require_nothing_due(machine: Interpreter, round_: int) -> None:
     """A coin that nobody has read may have fallen either way."""
     network = machine.from_correct()
     for number in machine.correct:

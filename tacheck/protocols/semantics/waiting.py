@@ -15,12 +15,12 @@ from tacheck.core.execution import Block, Value
 from tacheck.core.terms import Linear
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import walk
-from tacheck.protocols.semantics.effects import hindrance, rounds_served
+from tacheck.protocols.semantics.effects import rounds_served, why_disabled
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.evidence import tally
 from tacheck.protocols.semantics.fairness import would_change
 from tacheck.protocols.semantics.instance import Demand
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 from tacheck.protocols.semantics.messages import Envelope
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.record import FalseConjunct, Rejected, Tally, Unmet, Wait
@@ -31,13 +31,13 @@ _TRIES = 200
 _ONE = Linear.of((), 1)
 
 
-def waits(machine: Machine, numbers: Iterable[int]) -> tuple[Wait, ...]:
+def waits(machine: Interpreter, numbers: Iterable[int]) -> tuple[Wait, ...]:
     """For each process, and each rule that has something left to do, how it comes nearest to running."""
     network, found = machine.from_correct(), []
     for number in numbers:
         process = machine.processes[number]
         for index, rule in enumerate(machine.instance.protocol.rules):
-            rounds = [r for r in rounds_served(process, rule) if not hindrance(machine.instance, process, index, r)]
+            rounds = [r for r in rounds_served(process, rule) if not why_disabled(machine.instance, process, index, r)]
             with suppress_undecided():
                 own = [wait for r in reversed(rounds) if (wait := _wait(machine, network, number, index, r))]
                 # A lasting rule also serves earlier rounds. Those matter only if some of their messages are there.
@@ -46,7 +46,7 @@ def waits(machine: Machine, numbers: Iterable[int]) -> tuple[Wait, ...]:
     return tuple(found)
 
 
-def _wait(machine: Machine, network: Network, number: int, index: int, round_: int) -> Wait | None:
+def _wait(machine: Interpreter, network: Network, number: int, index: int, round_: int) -> Wait | None:
     rule, process = machine.instance.protocol.rules[index], machine.processes[number]
     scope = machine.scope(number, round_)
     own = [event for event in machine.events if event.action.process == number]

@@ -15,7 +15,7 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import children, introduced, rewritten, walk
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.evidence import evidence, tally
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 from tacheck.protocols.semantics.network import Network
 from tacheck.protocols.semantics.record import Record, Tally
 from tacheck.protocols.semantics.replay import replay, run
@@ -61,7 +61,7 @@ def explained(protocol: p.Protocol, execution: Execution, claim: p.Claim | None)
 def explain(record: Record) -> Explained:
     found: dict[Fact, None] = {}
     if record.claim and record.claim.kind in _WITH_CONDITION:
-        machine = Machine(record.protocol, record.execution)
+        machine = Interpreter(record.protocol, record.execution)
         machine.processes.update(record.final)
         with suppress_undecided():  # the facts so far are true even if a later part cannot be evaluated
             for fact in _Explainer(machine.existing()).facts(record.claim.condition, Scope(), is_true=True):

@@ -10,7 +10,7 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.walk import rule_parts, statements
 from tacheck.protocols.semantics.evaluation import evaluate
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.interpreter import FalseCondition, Machine, ReplayError, possible_starts
+from tacheck.protocols.semantics.interpreter import FalseCondition, Interpreter, ReplayError, possible_starts
 from tacheck.protocols.semantics.record import Unmet
 from tacheck.protocols.semantics.representatives import Named
 from tacheck.protocols.semantics.values import fits
@@ -66,7 +66,7 @@ def follow(protocol: p.Protocol, saved: SavedRun) -> FollowedRun:
         instance = Instance(protocol, {name: n for name, n in old.parameters.items() if name in protocol.parameters})
         initial = {number: _start(instance, values) for number, values in old.initial.items()}
         start = replace(old, parameters=instance.parameters, initial=initial)
-        machine = Machine(protocol, start)
+        machine = Interpreter(protocol, start)
     except TacheckError as error:
         return FollowedRun(None, error.message)
     except ReplayError as error:
@@ -116,7 +116,7 @@ def _match_rules(old: Sequence[SavedRule], new: Sequence[SavedRule]) -> dict[int
     return matching
 
 
-def _adapt_step(machine: Machine, action: Action, old: SavedRule, index: int) -> Action:
+def _adapt_step(machine: Interpreter, action: Action, old: SavedRule, index: int) -> Action:
     """The step with the edited rule. A variable keeps its value if it has kept its name, and a new one gets any."""
     action, rule = replace(action, rule=index), machine.instance.protocol.rules[index]
     given = dict(zip(old.variables, action.bindings, strict=True))
@@ -134,7 +134,7 @@ def _adapt_step(machine: Machine, action: Action, old: SavedRule, index: int) ->
     return replace(action, bindings=tuple(evaluate(variable, found) for variable in rule.variables))
 
 
-def _unmet(machine: Machine, action: Action) -> Unmet:
+def _unmet(machine: Interpreter, action: Action) -> Unmet:
     assert action.rule is not None
     rule = machine.instance.protocol.rules[action.rule]
     scope = machine.scope(action.process, action.round).bind(rule.variables, action.bindings)

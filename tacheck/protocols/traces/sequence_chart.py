@@ -14,7 +14,7 @@ from tacheck.protocols.semantics.values import order
 from tacheck.protocols.traces.block_tree import block_tree
 from tacheck.protocols.traces.listing import listing, rule_lines
 from tacheck.protocols.traces.narrative import Narrative, Row, narrate
-from tacheck.protocols.traces.strategy import Attack
+from tacheck.protocols.traces.strategy import StrategyNarrative
 from tacheck.text.markup import Markup, controls, tag
 from tacheck.text.style import Style, assignments
 from tacheck.traces.strategy_outline import outline_section
@@ -35,7 +35,7 @@ def section(protocol: Protocol, claim: Claim, execution: Execution, anchor: str,
 
 def strategy_sections(protocol: Protocol, claim: Claim, strategy: ProtocolStrategy, anchor: str) -> list[Markup]:
     """The whole strategy as text, and a chart for each of its first branches that return."""
-    attack = Attack(protocol, claim, strategy, Style())
+    attack = StrategyNarrative(protocol, claim, strategy, Style())
     sections = [outline_section(claim.name, attack.lines(), anchor)]
     for number, (outcomes, narrative) in enumerate(islice(attack.runs(), _MOST_CHARTS), 1):
         title = f"{claim.name}, run {number} of {len(strategy.leaves)}{': ' if outcomes else ''}{outcomes}"

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from tacheck.core.execution import Action, Execution
 from tacheck.protocols.ast.nodes import Protocol
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError
 from tacheck.protocols.semantics.record import Event
 
 
 def arranged(protocol: Protocol, execution: Execution) -> Execution:
     """Each process keeps the order of its own steps, so it ends in the same state, and so does the run."""
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     start = len(execution.steps) if execution.loop is None else execution.loop.start
     for part in execution.steps[:start], execution.steps[start:]:
         left = list(part)
@@ -24,7 +24,7 @@ def arranged(protocol: Protocol, execution: Execution) -> Execution:
     return replace(execution, steps=tuple(event.action for event in machine.events))
 
 
-def _next_group(machine: Machine, left: Sequence[Action]) -> list[Action]:
+def _next_group(machine: Interpreter, left: Sequence[Action]) -> list[Action]:
     """The first step that is left can always be taken, and taking one process's step disables no other's."""
     heads = {action.process: action for action in reversed(left)}
     ready: list[Event] = []

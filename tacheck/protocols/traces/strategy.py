@@ -17,7 +17,7 @@ from tacheck.text.style import Style, wrapped
 from tacheck.traces.strategy_outline import Json, branch_json, chance, outline, places, return_sentence
 
 
-class Attack:
+class StrategyNarrative:
     def __init__(self, protocol: Protocol, claim: Claim | None, strategy: ProtocolStrategy, style: Style) -> None:
         self._protocol, self._strategy, self._style = protocol, strategy, style
         self._ends = replay_strategy(protocol, strategy)

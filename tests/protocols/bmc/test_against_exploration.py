@@ -6,7 +6,7 @@ from tacheck.core.budget import Budget
 from tacheck.protocols.bmc.encoding import Bounds
 from tacheck.protocols.bmc.portfolio import DATA_BOUNDS
 from tacheck.protocols.bmc.query import BoundedQuery
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.explicit.explore import explore
 from tests.protocols.generators import random_case, sizes
 from tests.protocols.semantics.brute_force import EFFORT
@@ -27,7 +27,7 @@ def solve(problem, at, width):
 def compare(case, claim, seed):
     """`found` if there is a replayed run, `absent` if exploration confirms that there is none, else `open`."""
     allowed = sizes(case.protocol, most=3)[:4] or sizes(case.protocol)
-    at, problem = allowed[seed % len(allowed)], Survey(case.protocol, claim)
+    at, problem = allowed[seed % len(allowed)], BmcProblem(case.protocol, claim)
     context = f"seed {seed}, {claim.name}, {at}\n{case.text}"
     run, spurious = solve(problem, at, DATA_BOUNDS[0])
     assert not (spurious and problem.is_safety), context
@@ -47,7 +47,7 @@ def test_what_exploration_finds_is_found_and_every_solution_for_safety_is_a_run(
     for seed in range(25 * EFFORT):
         case = random_case(seed)
         for claim in case.protocol.properties:
-            outcomes[Survey(case.protocol, claim).is_safety, compare(case, claim, seed)] += 1
+            outcomes[BmcProblem(case.protocol, claim).is_safety, compare(case, claim, seed)] += 1
     for is_safety in True, False:
         assert outcomes[is_safety, "found"] >= 10 * EFFORT, outcomes
         assert outcomes[is_safety, "absent"] >= 3 * EFFORT, outcomes

@@ -5,7 +5,7 @@ import pytest
 from tacheck.core.budget import Budget
 from tacheck.protocols.bmc.encoding import Bounds
 from tacheck.protocols.bmc.query import BoundedQuery
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tests.protocols.bmc.test_search import found, rounds
 from tests.protocols.semantics.support import claim, edited, protocol, size
 
@@ -86,7 +86,7 @@ def test_a_crash_in_a_step_loses_its_message():
 )
 def test_a_true_claim_has_no_solution_not_even_a_spurious_one(body, at):
     tree = protocol(body)
-    query = BoundedQuery(Survey(tree, claim(tree, "P")), Bounds(at["N"] - at["F"], 2, 2, 2, 2), [at], Budget())
+    query = BoundedQuery(BmcProblem(tree, claim(tree, "P")), Bounds(at["N"] - at["F"], 2, 2, 2, 2), [at], Budget())
     assert query.advance(Budget()) is None
     assert query.refuted and not query.spurious
 

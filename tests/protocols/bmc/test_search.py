@@ -6,8 +6,8 @@ from tacheck.core.budget import Budget
 from tacheck.core.errors import OutOfTime
 from tacheck.protocols.bmc.encoding import Bounds
 from tacheck.protocols.bmc.query import BoundedQuery
-from tacheck.protocols.bmc.read_write_sets import Survey
-from tacheck.protocols.bmc.search import RunSearch
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
+from tacheck.protocols.bmc.search import BoundedModelChecker
 from tacheck.protocols.explicit.minimization import shorten
 from tacheck.protocols.semantics.replay import replay
 from tests.protocols.semantics.support import claim, edited, protocol, size
@@ -18,7 +18,7 @@ AMPLE = 20
 
 
 def found(protocol, name, at=None):
-    run = RunSearch(protocol, claim(protocol, name), at).find(Budget(), AMPLE)
+    run = BoundedModelChecker(protocol, claim(protocol, name), at).find(Budget(), AMPLE)
     replay(protocol, claim(protocol, name), run)
     return run
 
@@ -91,14 +91,14 @@ def test_rounds_repeat_without_a_coin_and_not_with_one():
         upon N of R(v) { decide v; next round; } upon R(0) && R(1) { x = TOSS; next round; }"""
     assert found(protocol(text.replace("TOSS", "x")), "Termination").loop.rounds == 1
     tossing = protocol(text.replace("TOSS", "local coin"))
-    assert RunSearch(tossing, claim(tossing, "Termination")).find(Budget(), 0.3) is None
+    assert BoundedModelChecker(tossing, claim(tossing, "Termination")).find(Budget(), 0.3) is None
 
 
 def test_all_is_asked_of_values_outside_the_pool():
     text = """assume N == 1, F == 0; message M(v: Value); upon true { send M(any Value); }
         upon all(v: Value: M(v)) { send Done; } message Done; Never: never Done @ 1;"""
     asking = protocol(text)
-    search = RunSearch(asking, claim(asking, "Never"))
+    search = BoundedModelChecker(asking, claim(asking, "Never"))
     assert search.find(Budget(), AMPLE) is None
     assert search.exhausted
 
@@ -110,7 +110,7 @@ def test_given_parameters_are_kept():
 
 def test_many_short_turns_find_the_run_that_one_long_turn_does():
     broken = edited("tendermint", ("lockedRound <= vr || ", "true || "))
-    search = RunSearch(broken, claim(broken, "Agreement"))
+    search = BoundedModelChecker(broken, claim(broken, "Agreement"))
     turns = 1
     while (run := search.find(Budget(), 0)) is None:
         turns += 1
@@ -120,7 +120,7 @@ def test_many_short_turns_find_the_run_that_one_long_turn_does():
 
 def test_a_search_outlives_a_budget_that_ran_out():
     broken = edited("tendermint", ("lockedRound <= vr || ", "true || "))
-    search = RunSearch(broken, claim(broken, "Agreement"))
+    search = BoundedModelChecker(broken, claim(broken, "Agreement"))
     search.find(Budget(), 0)
     with pytest.raises(OutOfTime):
         search.find(Budget(0), AMPLE)
@@ -129,7 +129,7 @@ def test_a_search_outlives_a_budget_that_ran_out():
 
 def test_a_protocol_without_rounds_is_exhausted_and_says_how_far():
     bracha = edited("bracha")
-    search = RunSearch(bracha, claim(bracha, "Agreement"), {"N": 4, "T": 1, "F": 1})
+    search = BoundedModelChecker(bracha, claim(bracha, "Agreement"), {"N": 4, "T": 1, "F": 1})
     assert not search.exhausted
     assert search.find(Budget(), AMPLE) is None
     assert search.exhausted
@@ -138,7 +138,7 @@ def test_a_protocol_without_rounds_is_exhausted_and_says_how_far():
 
 def test_assumptions_that_allow_no_small_size_leave_nothing_to_search():
     huge = edited("bracha", ("N > 3*T", "N > 3*T + 1000"))
-    search = RunSearch(huge, claim(huge, "Agreement"))
+    search = BoundedModelChecker(huge, claim(huge, "Agreement"))
     assert search.find(Budget(), AMPLE) is None
     assert search.exhausted
     assert "the assumptions allow no such size" in search.searched()
@@ -149,5 +149,5 @@ def test_one_pass_lets_a_timeout_come_before_the_vote_that_it_disables_in_its_ow
         """var quiet: bool = false; message Vote, Skip; upon !quiet && Skip { send Vote; }
         timeout { quiet = true; send Skip; } Voted: never Vote @ 1;"""
     )
-    query = BoundedQuery(Survey(late, claim(late, "Voted")), Bounds(2, 1, 2, 2, passes=1), [size(2)], Budget())
+    query = BoundedQuery(BmcProblem(late, claim(late, "Voted")), Bounds(2, 1, 2, 2, passes=1), [size(2)], Budget())
     assert [step.rule for step in query.advance(Budget()).steps] == [1, 0]

@@ -6,7 +6,7 @@ import pytest
 
 from tacheck.core.budget import Budget
 from tacheck.core.formula import evaluate
-from tacheck.protocols.bmc.read_write_sets import Survey
+from tacheck.protocols.bmc.read_write_sets import BmcProblem
 from tacheck.protocols.bmc.valuations import Valuations
 from tests.protocols.semantics.support import claim, edited
 
@@ -30,7 +30,7 @@ def powers(problem, at, honest):
 @pytest.mark.parametrize("honest", [2, 3, 4])
 def test_every_valuation_is_stood_for(name, property, honest):
     protocol = edited(name, *([("N > 3*T", "N > 2*T")] if name == "bracha" else []))
-    problem = Survey(protocol, claim(protocol, property))
+    problem = BmcProblem(protocol, claim(protocol, property))
     box = [
         dict(zip(protocol.parameters, row, strict=True)) for row in product(range(8), repeat=len(protocol.parameters))
     ]

@@ -9,7 +9,7 @@ from tacheck.core.execution import GENESIS, Block, Value
 from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.semantics.effects import Process, first_value, run_body
 from tacheck.protocols.semantics.evaluation import COIN, each_outcome
-from tacheck.protocols.semantics.interpreter import Machine, ReplayError
+from tacheck.protocols.semantics.interpreter import Interpreter, ReplayError
 from tacheck.protocols.semantics.values import ancestors, order
 from tests.protocols.semantics.simulation import random_run
 
@@ -58,7 +58,7 @@ def instrumented(node, types):
 class Run:
     def __init__(self, protocol, execution):
         self.protocol, self.execution = protocol, execution
-        self.machine = machine = Machine(protocol, execution)
+        self.machine = machine = Interpreter(protocol, execution)
         #: The type of each choice in each rule.
         self.choice_types = [[] for _ in protocol.rules]
         self._rules = list(map(instrumented, protocol.rules, self.choice_types))
@@ -152,7 +152,7 @@ def sample_run(protocol, at, seed, steps=24):
     senders = [event for event in run.events if event.letters]
     if not senders or len(run.machine.correct) < len(run.machine.processes) or random.random() < 0.3:
         return run
-    victim, machine = random.choice(senders[len(senders) // 2 :]), Machine(protocol, execution)
+    victim, machine = random.choice(senders[len(senders) // 2 :]), Interpreter(protocol, execution)
     if not machine.instance.crashes:
         return run
     for time, action in enumerate(execution.steps, 1):

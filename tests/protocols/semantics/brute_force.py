@@ -10,10 +10,10 @@ from tacheck.protocols.ast import nodes as p
 from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.ast.walk import is_monotone, rewritten
 from tacheck.protocols.ast.walk import mentions as has_node
-from tacheck.protocols.semantics.effects import applied, hindrance, rounds_served
+from tacheck.protocols.semantics.effects import applied, rounds_served, why_disabled
 from tacheck.protocols.semantics.evaluation import Scope, evaluate
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 from tacheck.protocols.semantics.mentions import has_leaders, mentions
 from tacheck.protocols.semantics.replay import ReplayError, replay
 from tacheck.protocols.semantics.safety import breach, inputs
@@ -143,7 +143,7 @@ def broken_claims(protocol, at, universe, most_states):
             leaders=dict(zip(rounds, leader, strict=True)),
             coins=dict(zip(rounds, coin, strict=True)),
         )
-        machine = Machine(protocol, start)
+        machine = Interpreter(protocol, start)
         queue, seen = [(machine.processes, ())], set()
         for processes, steps in queue:
             states += 1
@@ -191,7 +191,7 @@ def _steps(machine, universe, interrupts):
                 yield action, applied(instance, process, effect, None, process.round)
         for index, rule in enumerate(instance.protocol.rules):
             for round_ in rounds_served(process, rule):
-                if round_ > universe.rounds or hindrance(instance, process, index, round_):
+                if round_ > universe.rounds or why_disabled(instance, process, index, round_):
                     continue
                 scope = machine.scope(number, round_)
                 for move in universe.moves(instance, process, rule, scope, universe.bindings(network, rule, scope)):

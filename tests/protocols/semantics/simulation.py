@@ -7,10 +7,10 @@ from random import Random
 from tacheck.core.errors import TacheckError
 from tacheck.core.execution import Action, Execution
 from tacheck.protocols.ast.nodes import Protocol
-from tacheck.protocols.explicit.finite_domains import Universe
-from tacheck.protocols.semantics.effects import changes_something, hindrance, rounds_served
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
+from tacheck.protocols.semantics.effects import changes_something, rounds_served, why_disabled
 from tacheck.protocols.semantics.instance import Instance
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 
 #: The chance of a crash at each step, while one is left.
 _CRASH = 0.02
@@ -20,7 +20,7 @@ def random_run(
     protocol: Protocol, parameters: Mapping[str, int], seed: int, *, steps: int = 60, rounds: int = 4, values: int = 3
 ) -> Execution:
     """Up to `steps` steps in the rounds up to `rounds`. The same seed gives the same run."""
-    random, instance, universe = Random(seed), Instance(protocol, parameters), Universe(rounds, values)
+    random, instance, universe = Random(seed), Instance(protocol, parameters), FiniteDomains(rounds, values)
     numbers = range(1, instance.size + 1)
     byzantine = frozenset(random.sample(numbers, instance.byzantine))
     starts = universe.starts(instance)
@@ -36,7 +36,7 @@ def random_run(
         leaders={round_: random.choice(numbers) for round_ in range(1, rounds + 2)},
         coins={round_: random.randrange(2) for round_ in range(1, rounds + 2)},
     )
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     # Runs that give up on rounds all the time decide nothing, and those that never do so see few rounds.
     impatience = random.choice([0.02, 0.1, 0.5])
     for _ in range(steps):
@@ -47,7 +47,7 @@ def random_run(
     return replace(execution, steps=tuple(event.action for event in machine.events))
 
 
-def _random_step(machine: Machine, universe: Universe, random: Random, impatience: float) -> Action | None:
+def _random_step(machine: Interpreter, universe: FiniteDomains, random: Random, impatience: float) -> Action | None:
     instance, network = machine.instance, machine.existing()
     alive = {number: process for number, process in machine.processes.items() if not process.crashed}
     crashes = len(machine.processes) - len(alive) < instance.crashes and random.random() < _CRASH
@@ -60,7 +60,7 @@ def _random_step(machine: Machine, universe: Universe, random: Random, impatienc
             tries += [(random.expovariate(weight), number, at, round_) for round_ in rounds_served(process, rule)]
     for _, number, index, round_ in sorted(tries, key=lambda attempt: attempt[0]):
         process = alive[number]
-        if round_ > universe.rounds or (index is not None and hindrance(instance, process, index, round_)):
+        if round_ > universe.rounds or (index is not None and why_disabled(instance, process, index, round_)):
             continue
         if index is None:
             moves = universe.ways_to_catch_up(instance, process)

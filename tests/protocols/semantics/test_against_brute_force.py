@@ -11,9 +11,9 @@ from tacheck.core.execution import Loop
 from tacheck.core.result import Verdict
 from tacheck.protocols.ast.nodes import SAFETY, Kind
 from tacheck.protocols.explicit.explore import explore
-from tacheck.protocols.explicit.finite_domains import Universe
+from tacheck.protocols.explicit.finite_domains import FiniteDomains
 from tacheck.protocols.semantics.evaluation import Scope
-from tacheck.protocols.semantics.interpreter import Machine
+from tacheck.protocols.semantics.interpreter import Interpreter
 from tacheck.protocols.semantics.mentions import kinds_of_types
 from tacheck.protocols.semantics.replay import ReplayError, replay
 from tests.protocols.generators import random_case, sizes
@@ -27,7 +27,7 @@ def compare_conditions(seed):
     blocks = Kind.BLOCK in kinds_of_types(protocol)
     at = Random(seed).choice(sizes(protocol, most=3))
     execution = random_run(protocol, at, seed, steps=20, rounds=1 if blocks else 3, values=1 if blocks else 2)
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     for action in execution.steps:
         machine.take(action)
     network, truth = machine.existing(), Truth(machine, 3 if blocks else 4)
@@ -66,7 +66,7 @@ def compare_explorations(seed, most_states):
         return 0
     at = random.choice(small)
     try:
-        broken = broken_claims(protocol, at, Universe(rounds, 2), most_states)
+        broken = broken_claims(protocol, at, FiniteDomains(rounds, 2), most_states)
     except TooLarge:
         return 0
     for claim in protocol.properties:
@@ -82,7 +82,7 @@ def compare_explorations(seed, most_states):
 
 def _is_true_at_the_end(protocol, claim, execution):
     """By the interpreter, and by trying all data. The latter is None where no domain is both small and large enough."""
-    machine = Machine(protocol, execution)
+    machine = Interpreter(protocol, execution)
     for action in execution.steps:
         machine.take(action)
     found = machine.existing().holds(claim.condition, Scope())
@@ -112,7 +112,7 @@ def compare_explored_invariants(seed, most_states):
         return []
     at = random.choice(small)
     try:
-        broken = broken_claims(protocol, at, Universe(rounds, 2), most_states)
+        broken = broken_claims(protocol, at, FiniteDomains(rounds, 2), most_states)
     except (TooLarge, Undecided):
         return []
     for claim in protocol.properties:
