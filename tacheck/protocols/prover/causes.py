@@ -22,7 +22,7 @@ from tacheck.protocols.prover.workspace import Atom, plus
 #: The most instances of one quantifier for one model.
 _MOST_INSTANCES = 27
 #: Quantifiers that lie deeper than this are instantiated with the pins alone.
-_NESTING = 4
+_MAX_NESTING = 4
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Origin:
     quorums: int = 0
     writes: int = 0
     #: How far it lies behind an intersection. Such a count gets its lemmas, but its senders are not followed.
-    aside: int = 0
+    side_depth: int = 0
     #: Through how many instances of universal formulas, and the process of which the first was asked.
     instances: int = 0
     process: Term | None = None
@@ -67,16 +67,16 @@ class Causes:
         self._witnesses: list[Term] = []
         self._revisit: set[Term] = set()
         #: The counts that must be false, each with the time at which it is.
-        self.denied: dict[tuple[Atom, Term], None] = {}
+        self.false_counts: dict[tuple[Atom, Term], None] = {}
         self._reads: list[tuple[Symbol, Term]] = []
         #: Anchors of this round or later have their senders followed.
-        self.followed_from: int | None = None
+        self.follow_from_round: int | None = None
         #: The anchors whose senders are followed in any round, and whose causes rank as their equals.
-        self.passes_on: Callable[[Count], bool] | None = None
+        self.is_relay: Callable[[Count], bool] | None = None
         self.goal = Atom(self.lemma.about, self.lemma.goal) if isinstance(self.lemma.about, Count) else None
         #: Whether the sample is not worth much work.
-        self.harmless = instances.has_pins and self.lemma.kind != "claim"
-        self.harmless &= self.is_harmless(self.goal) if self.goal else self.precision.detail is not Detail.ALL
+        self.low_priority = instances.has_pins and self.lemma.kind != "claim"
+        self.low_priority &= self.is_low_priority(self.goal) if self.goal else self.precision.detail is not Detail.ALL
         if self.goal:
             self._queue.append((self.goal, Origin()))
         elif self.lemma.kind == "claim":
@@ -85,16 +85,21 @@ class Causes:
             self._visit(self.lemma.goal[-1], self.theory.rules, Origin(depth=1))
             self.events.setdefault(self.lemma.goal[0], Origin())
         self.follow()
-        if self.lemma.group and self.lemma.kind != "claim" and self.pins.meaning == "claim" and self.pins.first_breach:
+        if (
+            self.lemma.group
+            and self.lemma.kind != "claim"
+            and self.pins.meaning == "claim"
+            and self.pins.first_violation
+        ):
             self.explain(self.pins.anchor, Origin(anchored=True))
             self.follow()
 
     @property
-    def grown(self) -> bool:
+    def has_new_instances(self) -> bool:
         """Whether an instance was added since the model was found."""
         return self._step.size > self._size
 
-    def is_harmless(self, atom: Atom) -> bool:
+    def is_low_priority(self, atom: Atom) -> bool:
         """A count before the pinned round, or for the pinned value, is rarely one that a proof must rule out."""
         pins, slots = self.pins, atom.slots
         if pins.round is not None and self.number(atom.round) < self.number(pins.round):
@@ -104,21 +109,21 @@ class Causes:
         return alike and self.holds(pins.agrees(slots[0]))
 
     @property
-    def dissents(self) -> bool:
+    def contradicts_pins(self) -> bool:
         """Whether the goal is a quorum, from the pinned round on, for something that V excludes."""
         goal, value = self.goal, self.pins.value
-        if not goal or not self.lemma.group or value is None or self.harmless or not self._decisive(goal.count):
+        if not goal or not self.lemma.group or value is None or self.low_priority or not self._decisive(goal.count):
             return False
         if [x.sort for x in goal.slots] != [value.sort] or goal.count.shape.variables:
             return False
-        excused = [s.extends(value, goal.slots[0])] if value.sort is Sort.BLOCK else []
-        excused += [equal(goal.slots[0], x) for x in (value, s.NONE.get(value.sort, value))]
-        return self.holds(self.pins.anchor) and not any(map(self.holds, excused))
+        compatible = [s.extends(value, goal.slots[0])] if value.sort is Sort.BLOCK else []
+        compatible += [equal(goal.slots[0], x) for x in (value, s.NONE.get(value.sort, value))]
+        return self.holds(self.pins.anchor) and not any(map(self.holds, compatible))
 
     def _decisive(self, count: Count) -> bool:
         """Whether two such counts must meet, or a decision can rest on one."""
         read = [atom.count for rule in self.space.senders([None]) for atom in self._counts_of(rule)]
-        return self.space.meet(count, count) or (count in read and self.space.is_quorum(count))
+        return self.space.must_intersect(count, count) or (count in read and self.space.is_quorum(count))
 
     def apply_invariants(self) -> None:
         """Read the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
@@ -128,28 +133,28 @@ class Causes:
         if self.goal:
             places.append((self.goal.count.since(*self.goal.key), None))
         if self.lemma.kind == "claim" and "broken" in theory.symbols:
-            now = pins.first_breach[0] if pins.first_breach else theory.symbols["end"]()
+            now = pins.first_violation[0] if pins.first_violation else theory.symbols["end"]()
             places += [(now, None), (plus(now, -1), None)]
-            invariants += [(theory.symbols["broken"], pins.first_breach[1])] if pins.first_breach else []
+            invariants += [(theory.symbols["broken"], pins.first_violation[1])] if pins.first_violation else []
         elif self.lemma.kind == "claim":
             places += [(s.time(event), s.process(event)) for event in self.rules]
         for (broken, axiom), (time, process) in product(invariants, places):
             if self._step.add(axiom(time)):
                 self.instances.mentioned(broken(time), False)
             elif not self.holds(broken(time)):
-                self.explain(negation(broken(time)), Origin(depth=self.precision.depth, aside=1, process=process))
+                self.explain(negation(broken(time)), Origin(depth=self.precision.depth, side_depth=1, process=process))
         self.follow()
 
     def explain(self, formula: Term, origin: Origin) -> None:
         """Take note of why a formula is true. `follow` then goes on from there."""
-        for state in self.space.tree_terms(formula) if self.instances.tells_correct else ():
+        for state in self.space.tree_terms(formula) if self.instances.has_user_formulas else ():
             if state.sort is Sort.EVENT and self.holds(s.occurs(state)):
                 self._read_state(state, formula, origin)
         for atom, true in self._implicants.reasons(formula, self.holds):
             if atom.head in self.space.counts and true:
                 self._queue.append((self.space.atom(atom), origin.via(atom)))
             elif atom.head == "and":
-                self.denied[self.space.atom(atom.args[0]), atom.args[1].args[1]] = None
+                self.false_counts[self.space.atom(atom.args[0]), atom.args[1].args[1]] = None
             elif atom.head in self.space.quantifiers and true:
                 quantifier = self.space.quantifiers[atom.head]
                 self._witnesses += [witness(*atom.args) for witness in quantifier.witnesses if not origin.instances]
@@ -165,15 +170,15 @@ class Causes:
                 atom, origin = self._queue.popleft()
                 atom, origin = self._canonical(atom, origin) if origin.anchored else (atom, origin)
                 table = self.anchors if origin.anchored else self.counts
-                if atom not in table or origin.aside < table[atom].aside:
+                if atom not in table or origin.side_depth < table[atom].side_depth:
                     table[atom] = origin
                     self._cause(atom, origin)
             universals, self._universals = self._universals, {}
-            for denied, origin in universals.items():
-                quantifier = self.space.quantifiers[denied.head]
+            for universal, origin in universals.items():
+                quantifier = self.space.quantifiers[universal.head]
                 for values in self._instantiations(quantifier, origin):
-                    instance = self.space.axiom(f"instance.{quantifier.name}", *denied.args, *values)
-                    self._instance(denied, instance, replace(origin, instances=origin.instances + 1))
+                    instance = self.space.axiom(f"instance.{quantifier.name}", *universal.args, *values)
+                    self._instance(universal, instance, replace(origin, instances=origin.instances + 1))
 
     def follow_anchors_again(self) -> None:
         self.anchors, self._revisit = {}, {event for event, origin in self.events.items() if origin.anchored}
@@ -200,9 +205,13 @@ class Causes:
         """A universal guard is read for the pins and, where those may not do, for what else the model names."""
         terms = [x for x in (self.pins.value, self.pins.round) if x is not None and self.instances.has_pins]
         terms = [origin.process, *terms] if origin.process else terms
-        if self.lemma.group and origin.instances < _NESTING and (self.precision.detail or self.instances.tells_correct):
+        if (
+            self.lemma.group
+            and origin.instances < _MAX_NESTING
+            and (self.precision.detail or self.instances.has_user_formulas)
+        ):
             terms += self._witnesses
-            terms += [x for atom, at in self.counts.items() if not at.instances and not at.aside for x in atom.key]
+            terms += [x for atom, at in self.counts.items() if not at.instances and not at.side_depth for x in atom.key]
             for event, at in self.events.items():
                 if not at.instances and event in self.rules:
                     decided = [output.fields[0] for output in self.rules[event].outputs if output.message is None]
@@ -216,7 +225,7 @@ class Causes:
         return list(islice(product(*options), _MOST_INSTANCES))
 
     def _visit(self, event: Term, rules: Sequence[Rule], origin: Origin) -> None:
-        if event in self.events and self.events[event].aside <= origin.aside and event not in self._revisit:
+        if event in self.events and self.events[event].side_depth <= origin.side_depth and event not in self._revisit:
             return
         self._revisit.discard(event)
         self.events[event], size = origin, self._step.size
@@ -229,27 +238,27 @@ class Causes:
             return
         self.rules[event], origin = rule, origin.via(equal(s.action(event), rule.action))
         self.explain(self.space.at(rule.guard, event), origin)
-        if origin.anchored and not origin.aside and origin.writes < 2:
+        if origin.anchored and not origin.side_depth and origin.writes < 2:
             self._last_writes(
-                s.previous(event), self._remembered(event, rule), None, replace(origin, writes=origin.writes + 1)
+                s.previous(event), self._quorum_memory(event, rule), None, replace(origin, writes=origin.writes + 1)
             )
         sent = {output.message for output in rule.outputs if output.message}
-        leads = sent if self.precision.detail is Detail.ALL else sent & self.space.led
+        leads = sent if self.precision.detail is Detail.ALL else sent & self.space.leader_messages
         if self.precision.writes and self.lemma.group and leads:
-            self.harmless &= self.lemma.kind != "state"
-            if not origin.aside and origin.writes < 2 and not self.harmless:
+            self.low_priority &= self.lemma.kind != "state"
+            if not origin.side_depth and origin.writes < 2 and not self.low_priority:
                 read = self.space.reads([rule.guard, rule.choices, *[x for one in rule.outputs for x in one.fields]])
                 self._last_writes(s.previous(event), read, s.served(event), replace(origin, writes=origin.writes + 1))
 
     def _counts_of(self, rule: Rule) -> list[Atom]:
         return [self.space.atom(x) for x in self._implicants.atoms(rule.guard) if x.head in self.space.counts]
 
-    def _remembered(self, event: Term, rule: Rule) -> set[str]:
+    def _quorum_memory(self, event: Term, rule: Rule) -> set[str]:
         """The variables in which an anchored step may keep a quorum that it saw earlier."""
         read = self.space.reads([rule.guard, *[x for one in rule.outputs for x in (one.path, *one.fields)]])
-        if self.passes_on and not any(self.space.is_quorum(anchor.count) for anchor in self._counts_of(rule)):
+        if self.is_relay and not any(self.space.is_quorum(anchor.count) for anchor in self._counts_of(rule)):
             return read
-        if self.followed_from is None or self.pins.value is None or self.precision == Precision():
+        if self.follow_from_round is None or self.pins.value is None or self.precision == Precision():
             return set()
         values = {name: self.theory.state[name](s.previous(event)) for name in read}
         pinned = self.pins.value
@@ -259,17 +268,17 @@ class Causes:
         """The claim's own states are explained by their last step if that breaks it, and else by their last writes."""
         if state in self.events:
             return
-        breach = self.pins.first_breach
-        if self.lemma.kind != "claim" or origin.aside or origin.instances or state.head is not s.latest:
-            self.events[state] = replace(origin, aside=2)
-        elif self.precision.depth == 1 and breach and self.number(s.time(state)) == self.number(breach[0]):
+        violation = self.pins.first_violation
+        if self.lemma.kind != "claim" or origin.side_depth or origin.instances or state.head is not s.latest:
+            self.events[state] = replace(origin, side_depth=2)
+        elif self.precision.depth == 1 and violation and self.number(s.time(state)) == self.number(violation[0]):
             self.instances.axiom("cases", state)
             self.instances.axiom("catch-up", state)
             self.instances.updates(state)
             self._visit(state, self.theory.rules, origin)
-            self.events.setdefault(s.previous(state), replace(origin, aside=2))
+            self.events.setdefault(s.previous(state), replace(origin, side_depth=2))
         else:
-            self.events[state] = replace(origin, aside=2)
+            self.events[state] = replace(origin, side_depth=2)
             if self.precision.depth > 1:
                 self._last_writes(state, self.space.reads([formula]), None, origin)
 
@@ -286,7 +295,7 @@ class Causes:
             if self._step.size == size and (not round_ or self.number(s.round_after(last)) == self.number(round_)):
                 self._visit(last, writers, origin)
             elif self._step.size == size:
-                self.events.setdefault(last, replace(origin, aside=2))
+                self.events.setdefault(last, replace(origin, side_depth=2))
 
     def _canonical(self, atom: Atom, origin: Origin) -> tuple[Atom, Origin]:
         """The same count in terms of the pins, as far as the model allows. Many causes then share their instances."""
@@ -295,7 +304,7 @@ class Causes:
             value is not None and x.sort is value.sort and self.element(x) == self.element(value) for x in atom.slots
         ]
         slots = [value if is_value and value is not None else x for x, is_value in zip(atom.slots, same, strict=True)]
-        if base is not None and abs(offset := self.number(round_) - self.number(base)) < self.precision.marks:
+        if base is not None and abs(offset := self.number(round_) - self.number(base)) < self.precision.round_window:
             round_, origin = plus(base, offset), replace(origin, path=()) if all(same) else origin
         return Atom(atom.count, (*slots, round_)), origin
 
@@ -303,18 +312,22 @@ class Causes:
         precision = self.precision
         if (
             precision.writes
-            and self.space.is_led(atom.count)
-            and (origin.aside == 1 or (origin.writes and origin.depth < 3))
+            and self.space.is_leader_only(atom.count)
+            and (origin.side_depth == 1 or (origin.writes and origin.depth < 3))
         ):
             return True  # There is one leader, so this sender can be set in order with its other events.
-        if origin.aside:
+        if origin.side_depth:
             return False
         if not origin.anchored:
-            return origin.depth < (precision.depth if self.lemma.group and not self.harmless else 1)
-        if self.passes_on and not origin.quorums and self.passes_on(atom.count):
+            return origin.depth < (precision.depth if self.lemma.group and not self.low_priority else 1)
+        if self.is_relay and not origin.quorums and self.is_relay(atom.count):
             return origin.depth <= len(self.space.counts)
-        late = self.followed_from is not None and self.number(atom.round) >= self.followed_from
-        return late and origin.quorums < precision.back and origin.depth <= len(self.space.counts) + precision.back
+        late = self.follow_from_round is not None and self.number(atom.round) >= self.follow_from_round
+        return (
+            late
+            and origin.quorums < precision.quorum_depth
+            and origin.depth <= len(self.space.counts) + precision.quorum_depth
+        )
 
     def _cause(self, atom: Atom, origin: Origin, postpone: bool = True) -> None:
         """A true count has a first honest sender or, if it can be forged, at least a message with its certificate."""
@@ -324,18 +337,20 @@ class Causes:
         if not with_sender:
             if (honest and not origin.anchored) or all(one.carries == ast.Constant(True) for one in atom.messages):
                 return
-            if origin.aside and postpone:
+            if origin.side_depth and postpone:
                 self._postponed.append((atom, origin))
                 return
-        axiom, common = self.theory.intersection("honest" if self.space.meet(count) else "any", [(count, True)])
+        axiom, common = self.theory.intersection(
+            "honest" if self.space.must_intersect(count) else "any", [(count, True)]
+        )
         self._step.add(axiom(*atom.key))
         process = self.space.named(common(*atom.key))
-        if self.space.meet(count) and origin.anchored:
+        if self.space.must_intersect(count) and origin.anchored:
             self.instances.axiom(f"first.{shape.name}", *atom.key, process)
             process = self.space.named(shape.first(*atom.key))
-        elif honest and not self.space.meet(count) and self.instances.has_pins:
+        elif honest and not self.space.must_intersect(count) and self.instances.has_pins:
             self.instances.axiom("violation.leader", atom.round)
-        self.message(atom, process, origin, replace(origin, aside=2 * origin.aside) if with_sender else None)
+        self.message(atom, process, origin, replace(origin, side_depth=2 * origin.side_depth) if with_sender else None)
 
     def message(self, atom: Atom, process: Term, origin: Origin, sender: Origin | None) -> Term:
         """The certificate of the process's message and, with an origin for that, the event that sent it."""
@@ -348,7 +363,7 @@ class Causes:
         if self._step.size == size:
             self.explain(body, origin)
             if sender is not None:
-                quorum = not (self.passes_on and self.passes_on(atom.count))
+                quorum = not (self.is_relay and self.is_relay(atom.count))
                 self._visit(event, rules, replace(sender, depth=sender.depth + 1, quorums=sender.quorums + quorum))
         return event
 

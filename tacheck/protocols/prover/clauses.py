@@ -72,13 +72,13 @@ class Clauses:
                 literals.append(feature.literal([i for i in range(len(feature.marks) + 1) if clause >> offset + i & 1]))
         return either(*literals)
 
-    def admit(self, sample: int) -> list[int]:
+    def weaken(self, sample: int) -> list[int]:
         """Weaken the clauses as little as makes them true of the sample, and return those that it broke."""
         broken = {clause: used for clause, used in self.current.items() if not clause & sample}
         weaker = {}
         for clause, used in broken.items():
             del self.current[clause]
-            for index in self._may_join(used):
+            for index in self._addable_features(used):
                 wider = clause | sample & self._masks[index]
                 if ~wider & self._masks[index]:
                     weaker[wider] = used | {index}
@@ -88,7 +88,7 @@ class Clauses:
                 self.current[clause] = weaker[clause]
         return list(broken)
 
-    def _may_join(self, used: frozenset[int]) -> list[int]:
+    def _addable_features(self, used: frozenset[int]) -> list[int]:
         if used not in self._extensions:
             owners = [self.features[index].owner for index in used]
             self._extensions[used] = [

@@ -52,7 +52,7 @@ def explain(problem: Problem, houdini: Houdini, used: Mapping[Candidate, Used]) 
     supposition = writer.supposition(problem.claim, with_pins=bool(pinned))
     lines += _section(f"{supposition} Then, by induction on time:", pinned)
     end = "So there is no such run." if pinned else f"{supposition} Its last steps and their causes are contradictory."
-    if pins.first_breach and not pinned:
+    if pins.first_violation and not pinned:
         end = "It is true at the start, and no step can be the first to break it."
     return [*lines, *writer.legend(), *wrapped(end, "")]
 
@@ -95,7 +95,7 @@ class _Writer:
         noun, verb = ("block", "conflict") if pins.block is not None else ("value", "differ")
         opening = {"Agreement": f"two decisions {verb}", "reachable": f"a run reaches {claim.name}"}
         text = f"Suppose that {opening.get(claim.kind, f'a run breaks {claim.name}')}."
-        date = f"{round_} {'= ' + value + '.round' if pins.dated_by_block else 'its round'}"
+        date = f"{round_} {'= ' + value + '.round' if pins.uses_block_round else 'its round'}"
         if not with_pins or pins.meaning == "none":
             return text
         if pins.meaning == "invalid decision":

@@ -36,7 +36,7 @@ class Relevance:
         self.pairs: set[frozenset[str]] = set()
         sources: dict[str, set[str]] = {name: set() for name in theory.state}
         #: The variables that change only with the round and follow from their own past, such as its parity.
-        self.clocks = {v.name for v in theory.protocol.variables if v.kind == "kept" and v.initial and v.type.members}
+        self.periodic = {v.name for v in theory.protocol.variables if v.kind == "kept" and v.initial and v.type.members}
         for rule in theory.rules:
             guarded = space.reads([rule.guard, rule.choices, rule.leaves])
             outputs = [output for output in rule.outputs if output.message in trusted]
@@ -50,7 +50,7 @@ class Relevance:
                 sources[name] |= flows | guarded
                 self.pairs |= {frozenset((name, other)) for other in (flows | guarded if detail else flows)}
                 if flows != {name} or rule.leaves == FALSE:
-                    self.clocks.discard(name)
+                    self.periodic.discard(name)
         claims = [symbol(s.t) for name, symbol in theory.symbols.items() if name.startswith("broken")]
         bodies = [quantifier.body for quantifier in theory.quantifiers.values()] if claims else []
         claimed: set[str] = set()
@@ -59,7 +59,7 @@ class Relevance:
             claimed |= named
             self.names |= named
             self.pairs |= set(map(frozenset, combinations(named, 2)))
-        self.clocks &= {name for rule in theory.rules for name in rule.writes}
+        self.periodic &= {name for rule in theory.rules for name in rule.writes}
         for source in theory.protocol.variables:
             if source.kind == "round":
                 sources[source.name] |= space.reads([space.axiom(f"update.{theory.state[source.name].name}", s.e)])
@@ -87,11 +87,11 @@ class Vocabulary:
         self.variables: list[tuple[str, Symbol, ast.Type]] = [(v.name, theory.state[v.name], v.type) for v in declared]
         if precision.detail is Detail.ALL:
             self.variables += [(flag.name, flag, ast.BOOL) for flag in theory.flags.values()]
-        self._periods = sorted({len(one.type.members) for one in declared if one.name in relevance.clocks} - {1})
+        self._periods = sorted({len(one.type.members) for one in declared if one.name in relevance.periodic} - {1})
         # A leader that can lie may as well be anybody.
-        asks = s.leader in symbols_of(space.axiom(rule.name, s.e) for rule in theory.rules)
+        reads_leader = s.leader in symbols_of(space.axiom(rule.name, s.e) for rule in theory.rules)
         honest = precision.detail and space.valid(equal(theory.sizes["any"], theory.sizes["honest"]))
-        self._tells_leader = precision.detail is Detail.ALL or bool(asks and honest)
+        self._has_leader_feature = precision.detail is Detail.ALL or bool(reads_leader and honest)
         self._one_round = space.has_one_round
 
     def related(self, owners: set[str]) -> bool:
@@ -102,7 +102,7 @@ class Vocabulary:
     def _data(self, event: Term) -> list[Datum]:
         return [Datum(name, symbol(event), type_) for name, symbol, type_ in self.variables]
 
-    def _is_like(self, datum: Datum, pins: Pins) -> bool:
+    def _is_comparable_to_pin(self, datum: Datum, pins: Pins) -> bool:
         """Whether it makes sense to compare the datum with V."""
         if pins.value is None or pins.value.sort is not datum.term.sort:
             return False
@@ -113,11 +113,11 @@ class Vocabulary:
     def of_state(self, event: Term, pins: Pins | None) -> list[Feature]:
         data, now = self._data(event), s.round_after(event)
         if pins and not self._precision.detail:
-            data = [x for x in data if x.type.kind in (Kind.ROUND, Kind.BLOCK) or self._is_like(x, pins)]
+            data = [x for x in data if x.type.kind in (Kind.ROUND, Kind.BLOCK) or self._is_comparable_to_pin(x, pins)]
             if not data:
                 return []
         features = [feature for datum in data for feature in self._of_datum(datum, now, pins)]
-        if self._tells_leader and not pins:
+        if self._has_leader_feature and not pins:
             features.append(Feature(None, (equal(s.leader(now), s.process(event)),)))
         return features + self._of_round(now, pins)
 
@@ -125,17 +125,17 @@ class Vocabulary:
         features, detail = list[Feature](), self._precision.detail
         for slot, term in zip(count.shape.slots, slots, strict=True):
             own = list(self._of_datum(Datum(None, term, _type_of(count, slot)), stamp, pins))
-            if term.sort is Sort.BLOCK and pins and pins.dated_by_block and pins.round is not None:
+            if term.sort is Sort.BLOCK and pins and pins.uses_block_round and pins.round is not None:
                 # A vote is mostly for a block of its round, and what matters then is how far back the parent lies.
                 own = [one for one in own if detail or count.shape.variables or one.scale != s.block_round(term)]
                 own.append(Feature(None, (pins.round,), s.block_round(s.parent(term))))
             elif term.sort is Sort.BLOCK and detail and not pins:
                 own.append(Feature(None, (plus(stamp, -1),), s.block_round(s.parent(term))))
-            elif term.sort is Sort.INT and count.shape.variables and pins and pins.block and not pins.dated_by_block:
+            elif term.sort is Sort.INT and count.shape.variables and pins and pins.block and not pins.uses_block_round:
                 # The side condition may rank blocks by their rounds.
                 own.append(Feature(None, (s.block_round(pins.block),), term))
             # Clauses over many slots are too many.
-            like = pins is not None and self._is_like(Datum(None, term, _type_of(count, slot)), pins)
+            like = pins is not None and self._is_comparable_to_pin(Datum(None, term, _type_of(count, slot)), pins)
             features += own if like or len(features) < _FEW + 2 * detail else []
         return features + self._of_round(stamp, pins)
 
@@ -149,12 +149,12 @@ class Vocabulary:
         cases = [Feature(None, (case,)) for case in pins.cases]
         if pins.round is None:
             return cases
-        return [Feature(None, tuple(plus(pins.round, k) for k in range(self._precision.marks)), now), *cases]
+        return [Feature(None, tuple(plus(pins.round, k) for k in range(self._precision.round_window)), now), *cases]
 
     def _of_datum(self, datum: Datum, now: Term, pins: Pins | None) -> Iterator[Feature]:
         (owner, x, type_), detail = datum, self._precision.detail
         none = (equal(x, s.NONE[x.sort]),) if type_.optional and x.sort is not Sort.BOOL else ()
-        if pins and x.sort is not Sort.BLOCK and self._is_like(datum, pins):
+        if pins and x.sort is not Sort.BLOCK and self._is_comparable_to_pin(datum, pins):
             yield Feature(owner, (*none, pins.agrees(x)))
             if not detail or not type_.members:
                 return
@@ -165,28 +165,39 @@ class Vocabulary:
             yield Feature(owner, none)
         if type_.kind not in (Kind.ROUND, Kind.BLOCK):
             return
-        date = x if type_.kind is Kind.ROUND else s.block_round(x)
+        its_round = x if type_.kind is Kind.ROUND else s.block_round(x)
         if pins is None:
-            yield Feature(owner, (now, plus(now, 1)), date)
-            yield from (Feature(owner, (bound,), date) for bound in (ONE, plus(now, -1)) if detail)
+            yield Feature(owner, (now, plus(now, 1)), its_round)
+            yield from (Feature(owner, (bound,), its_round) for bound in (ONE, plus(now, -1)) if detail)
             return
         block = pins.block if type_.kind is Kind.BLOCK else None
         base = s.block_round(block) if block is not None else pins.round
         yield Feature(
-            owner, (ONE,) if base is None else tuple(plus(base, k) for k in range(self._precision.marks)), date
+            owner,
+            (ONE,) if base is None else tuple(plus(base, k) for k in range(self._precision.round_window)),
+            its_round,
         )
         if block is not None:
             yield Feature(owner, (s.extends(x, block),))
-            if detail or self._precision.writes or not pins.dated_by_block:
+            if detail or self._precision.writes or not pins.uses_block_round:
                 yield Feature(owner, (s.extends(block, x),))
 
     def of_two_states(self, first: Term, second: Term, pins: Pins | None) -> list[Feature]:
         """How each variable has changed from the first state to the second."""
         features = [Feature(None, (equal(s.round_after(first), s.round_after(second)),))]
         if pins:
-            data = [datum for event in (first, second) for datum in self._data(event) if self._is_like(datum, pins)]
-            dates = [Feature(None, (pins.round, plus(pins.round, 1)), s.round_after(first))] if pins.round else []
-            return [*features, *dates, *[Feature(x.owner, (pins.agrees(x.term),)) for x in data]] if data else []
+            data = [
+                datum
+                for event in (first, second)
+                for datum in self._data(event)
+                if self._is_comparable_to_pin(datum, pins)
+            ]
+            round_features = (
+                [Feature(None, (pins.round, plus(pins.round, 1)), s.round_after(first))] if pins.round else []
+            )
+            return (
+                [*features, *round_features, *[Feature(x.owner, (pins.agrees(x.term),)) for x in data]] if data else []
+            )
         for (owner, x, type_), (_, y, _) in zip(self._data(first), self._data(second), strict=True):
             if type_.optional:
                 features.append(Feature(owner, (equal(x, s.NONE[x.sort]),)))

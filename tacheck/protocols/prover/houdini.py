@@ -21,7 +21,7 @@ class Obligation:
         self.proved: set[int] = set()
         self.core: set[Clause] | None = None
 
-    def settles(self, needed: set[int]) -> bool:
+    def is_discharged(self, needed: set[int]) -> bool:
         alive = self.core is not None and all(bits in lemma.clauses.current for lemma, bits in self.core)
         return alive and needed <= self.proved
 
@@ -42,7 +42,7 @@ class Houdini:
             table[lemma] = Obligation(self.attempt, lemma)
         return table[lemma]
 
-    def settle(self, until_culprit: bool = False) -> bool | None:
+    def run(self, until_culprit: bool = False) -> bool | None:
         """Whether the claim follows from clauses that are inductive together, or None if it stops at the culprit.
 
         The clock can interrupt this at any query. It then goes on from there when it is called again.
@@ -65,13 +65,13 @@ class Houdini:
                 obligation.core, obligation.proved = step.core(), set(goals)
                 return True
             causes = refine(obligation.instances, model)
-            if causes.grown:
+            if causes.has_new_instances:
                 continue
-            if self.culprit is None and (lemma.kind == "claim" or causes.dissents):
+            if self.culprit is None and (lemma.kind == "claim" or causes.contradicts_pins):
                 self.culprit = causes
             if lemma.kind == "claim":
                 break
-            if not lemma.clauses.admit(causes.number(lemma.sample(*lemma.goal))):
+            if not lemma.clauses.weaken(causes.number(lemma.sample(*lemma.goal))):
                 raise AssertionError(f"a counterexample to {lemma.name} breaks none of its clauses")
             samples += 1
         return False
@@ -85,5 +85,5 @@ class Houdini:
                 if bits in used.clauses.current:
                     order += [] if used in self.needed else [used]
                     self.needed.setdefault(used, set()).add(bits)
-        unsettled = [lemma for lemma in order if not self.obligation(lemma).settles(self.needed[lemma])]
+        unsettled = [lemma for lemma in order if not self.obligation(lemma).is_discharged(self.needed[lemma])]
         return min(reversed(unsettled), key=lambda lemma: lemma.group, default=None)

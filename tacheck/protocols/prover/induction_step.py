@@ -20,7 +20,7 @@ class InductionStep:
         #: The arguments at which each lemma is used, each with the condition under which it applies there.
         self.sites: dict[Candidate, dict[tuple[Term, ...], Term]] = {}
         #: For each clause that the solver has been told, at how many of the sites of its lemma.
-        self._told: dict[Clause, int] = {}
+        self._asserted_sites: dict[Clause, int] = {}
         self._assumed: dict[Term, Clause] = {}
         #: How many instances and sites there are.
         self.size = 0
@@ -50,9 +50,9 @@ class InductionStep:
             places = list(sites.items())
             for bits in lemma.clauses.current:
                 clause, (formula, flag) = Clause(lemma, bits), lemma.stated(bits)
-                if new := places[self._told.get(clause, 0) :]:
+                if new := places[self._asserted_sites.get(clause, 0) :]:
                     self._solver.add(implies(flag, *[implies(guard, formula(*args)) for args, guard in new]))
-                    self._told[clause] = len(places)
+                    self._asserted_sites[clause] = len(places)
                 self._assumed[flag] = clause
         flag = self.space.flag()
         self._solver.add(implies(flag, broken(self.lemma, goals)))

@@ -40,17 +40,17 @@ class Instances:
         self.theory = self.space.theory
         self.has_pins = lemma.group > 0 and self.pins.meaning != "none"
         #: Only claims and lemmas of the user's can speak of crashes, or deny a count.
-        self.tells_correct = lemma.group > 0 and (bool(self.theory.assumed) or "broken" in self.theory.symbols)
+        self.has_user_formulas = lemma.group > 0 and (bool(self.theory.assumed) or "broken" in self.theory.symbols)
         self._done: set[object] = set()
         self.axiom("parameters")
         self.axiom("actions")
         if lemma.group:
-            self._suppose()
+            self._assume_pins()
         self.blocks(self.step.premise, *lemma.goal, *lemma.tree_terms(lemma.goal))
         if isinstance(lemma.about, Count):
             self.count(Atom(lemma.about, lemma.goal), False)
         elif lemma.goal:
-            self._one_more_step(lemma.goal[-1])
+            self._add_step_case(lemma.goal[-1])
 
     def axiom(self, name: str, *args: Term) -> bool:
         return self.step.add(self.space.axiom(name, *args))
@@ -60,10 +60,10 @@ class Instances:
         self._done.add(key)
         return new
 
-    def _suppose(self) -> None:
+    def _assume_pins(self) -> None:
         """What comes with the pins. For the claim itself, also what shows that there are such constants."""
         pins, is_claim = self.pins, self.lemma.kind == "claim"
-        for instance in (*pins.facts, *(pins.grounds if is_claim else ())):
+        for instance in (*pins.facts, *(pins.goal_instances if is_claim else ())):
             self.step.add(instance)
             self.blocks(self.space.unfold(instance))
             for part in subterms(self.space.unfold(instance)):
@@ -77,7 +77,7 @@ class Instances:
                 self.event(part.args[0], self.space.senders([None]), anchored)
             self.mentioned(formula, anchored)
 
-    def _one_more_step(self, event: Term) -> None:
+    def _add_step_case(self, event: Term) -> None:
         """A lemma on states is true at the start, and after a step if it was before."""
         lemma = self.lemma
         self.axiom("cases", event)
@@ -94,7 +94,7 @@ class Instances:
             self.ordered(sending, event)
         self.step.use(lemma, *lemma.goal[:-1], s.previous(event))
 
-    def _pinnings(self, with_pins: bool) -> tuple[bool, ...]:
+    def _pinned_variants(self, with_pins: bool) -> tuple[bool, ...]:
         return (False, True) if self.has_pins and with_pins else (False,)
 
     def event(self, event: Term, rules: Sequence[Rule], anchored: bool) -> None:
@@ -106,7 +106,7 @@ class Instances:
         if self.theory.claim.kind == "Validity" and self.has_pins:
             self.axiom("violation.input", event)
             self.axiom("violation.leader", s.served(event))
-        if self.tells_correct:
+        if self.has_user_formulas:
             self.axiom("population", s.process(event))
         for rule in rules if len(rules) <= _EAGER_RULES or event in self.lemma.goal else ():
             self.rule(event, rule, anchored)
@@ -133,16 +133,16 @@ class Instances:
     def count(self, atom: Atom, anchored: bool) -> None:
         if self.once("count", atom, anchored):
             self.axiom(f"count.{atom.count.name}", *atom.key)
-            if self.has_pins and atom.count in self.pins.least_of:
-                self.step.add(self.pins.least_of[atom.count](*atom.key))
-            for pinned in self._pinnings(not anchored) if self.space.unforgeable(atom.count) else ():
+            if self.has_pins and atom.count in self.pins.quorum_minimality:
+                self.step.add(self.pins.quorum_minimality[atom.count](*atom.key))
+            for pinned in self._pinned_variants(not anchored) if self.space.unforgeable(atom.count) else ():
                 self.use(self.lemmas.count(atom.count, pinned), *atom.key)
 
     def state(self, event: Term, anchored: bool) -> None:
         for name, symbol, _ in self.lemmas.vocabulary.variables:
             if name in self.theory.state and symbol.sort is not Sort.BOOL:
                 self.axiom(f"typed.{symbol.name}", event)
-        for pinned in self._pinnings(not anchored):
+        for pinned in self._pinned_variants(not anchored):
             self.use(self.lemmas.state(pinned), event)
 
     def use(self, lemma: Candidate, *args: Term) -> None:
@@ -168,7 +168,7 @@ class Instances:
             self.axiom("order", one, other)
             for first, second in (one, other), (other, one):
                 self.updates(first)
-                for pinned in self._pinnings(self.precision.detail is Detail.ALL):
+                for pinned in self._pinned_variants(self.precision.detail is Detail.ALL):
                     state = second if second.head is s.latest else s.previous(second)
                     self.use(self.lemmas.two_states(pinned), first, state)
                 if second.head is s.latest:

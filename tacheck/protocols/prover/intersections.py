@@ -13,51 +13,54 @@ from tacheck.protocols.prover.precision import Detail
 from tacheck.protocols.prover.session import Model
 from tacheck.protocols.prover.workspace import Atom
 
-Found = tuple[Atom, Origin]
+ReachedCount = tuple[Atom, Origin]
 
 
 def refine(instances: Instances, model: Model) -> Causes:
-    """Add instances that the model has not been held to. If the result has not `grown`, the model stands."""
+    """Add instances that the model has not been held to. If none is new, the model stands."""
     causes = Causes(instances, model)
-    if not causes.grown and instances.lemma.group:
+    if not causes.has_new_instances and instances.lemma.group:
         Intersections(causes).add()
-    if not causes.grown and instances.tells_correct:
+    if not causes.has_new_instances and instances.has_user_formulas:
         causes.apply_invariants()
-        _contradict_denials(causes)
-    if not causes.grown:
+        _intersect_false_counts(causes)
+    if not causes.has_new_instances:
         causes.order_events()
     return causes
 
 
-def _contradict_denials(causes: Causes) -> None:
+def _intersect_false_counts(causes: Causes) -> None:
     """A false count has few senders. So a true one has a sender that it lacks, or one message is already enough."""
     theory, instances = causes.theory, causes.instances
-    for denied, time in list(causes.denied):
+    for false_count, time in list(causes.false_counts):
         senders = []
-        for atom, origin in [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].aside < 2]:
-            signed = [(atom.count, True), (denied.count, False)]
-            for base in dict.fromkeys([denied.count.senders, "honest"]):
-                if causes.number(atom.round) == causes.number(denied.round) and causes.space.valid(
+        for atom, origin in [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].side_depth < 2]:
+            signed = [(atom.count, True), (false_count.count, False)]
+            for base in dict.fromkeys([false_count.count.senders, "honest"]):
+                if causes.number(atom.round) == causes.number(false_count.round) and causes.space.valid(
                     theory.enough(base, signed)
                 ):
                     axiom, common = theory.intersection(base, signed)
-                    instances.step.add(axiom(*atom.key, *denied.key, time))
-                    process, aside = causes.space.named(common(*atom.key, *denied.key, time)), replace(origin, aside=2)
-                    senders.append((process, causes.message(atom, process, aside, aside)))
+                    instances.step.add(axiom(*atom.key, *false_count.key, time))
+                    process, side_depth = (
+                        causes.space.named(common(*atom.key, *false_count.key, time)),
+                        replace(origin, side_depth=2),
+                    )
+                    senders.append((process, causes.message(atom, process, side_depth, side_depth)))
                     break
-        rules = causes.space.senders(denied.messages)
+        rules = causes.space.senders(false_count.messages)
         senders += [(s.process(event), event) for event, rule in causes.rules.items() if rule in rules]
-        shape = denied.count.shape
+        shape = false_count.count.shape
         for process, event in senders:
             instances.axiom("population", process)
-            instances.axiom(f"member.{denied.count.name}", *denied.key, process)
+            instances.axiom(f"member.{false_count.count.name}", *false_count.key, process)
             for output, one in product([output for rule in rules for output in rule.outputs], shape.alternatives):
                 sent = (
                     dict(zip(one.fields, output.fields, strict=False)) if output.message == one.message.name else None
                 )
                 if sent is not None and all(x in sent for x in shape.variables):
                     values = [causes.space.at(sent[x], event) for x in shape.variables]
-                    instances.axiom(f"exists.{shape.name}", *denied.key, process, *values, event, time)
+                    instances.axiom(f"exists.{shape.name}", *false_count.key, process, *values, event, time)
 
 
 class Intersections:
@@ -65,9 +68,11 @@ class Intersections:
         self._causes, self._space, self._pins, self._detail = causes, causes.space, causes.pins, causes.precision.detail
         self._done: set[tuple[Atom, ...]] = set()
         #: A process of an anchor, with an event of a later round.
-        self._afterwards: list[tuple[Found, Term]] = []
+        self._after_lemma_sites: list[tuple[ReachedCount, Term]] = []
         #: A count of the round before C can still contradict an anchor.
-        self._floor = causes.number(self._pins.round) - 1 if causes.instances.has_pins and self._pins.round else 0
+        self._lowest_round = (
+            causes.number(self._pins.round) - 1 if causes.instances.has_pins and self._pins.round else 0
+        )
 
     def add(self) -> None:
         """Stop at the first stage that adds an instance, since that may already rule the model out."""
@@ -76,90 +81,104 @@ class Intersections:
             for group in groups:
                 self._intersect(group)
             causes.follow()
-            if causes.grown:
+            if causes.has_new_instances:
                 return
-        for (anchor, reached), event in self._afterwards:
+        for (anchor, reached), event in self._after_lemma_sites:
             causes.instances.use(causes.instances.lemmas.after(anchor, every(*reached.path)), s.previous(event))
 
-    def _goals(self) -> list[Found]:
+    def _goals(self) -> list[ReachedCount]:
         causes = self._causes
         limit = causes.precision.depth + (causes.lemma.kind in ("count", "claim"))
-        found = [(atom, origin) for atom, origin in causes.counts.items() if not origin.aside and origin.depth < limit]
-        return [pair for pair in found if self._has_partner(pair[0].count) and self._round(pair) >= self._floor]
+        found = [
+            (atom, origin) for atom, origin in causes.counts.items() if not origin.side_depth and origin.depth < limit
+        ]
+        return [
+            pair for pair in found if self._can_intersect(pair[0].count) and self._round(pair) >= self._lowest_round
+        ]
 
-    def _has_partner(self, count: Count) -> bool:
+    def _can_intersect(self, count: Count) -> bool:
         """Whether a sender of the count can be known to take part in another: as one of a quorum, or as the leader."""
         return self._space.is_quorum(count) or (
-            self._space.meet(count) and (self._space.is_led(count) or bool(self._detail))
+            self._space.must_intersect(count) and (self._space.is_leader_only(count) or bool(self._detail))
         )
 
-    def _round(self, found: Found) -> int:
+    def _round(self, found: ReachedCount) -> int:
         return self._causes.number(found[0].round)
 
-    def _among_all(self) -> Iterator[Iterable[Sequence[Found]]]:
+    def _among_all(self) -> Iterator[Iterable[Sequence[ReachedCount]]]:
         goals = self._goals()
         yield [pair for pair in combinations(goals, 2) if not pair[0][1].depth and not pair[1][1].depth]
         self._causes.follow_certificates(True)
         yield [pair for pair in combinations(goals, 2) if abs(self._round(pair[0]) - self._round(pair[1])) <= 1]
         yield combinations(goals, 3) if self._detail is Detail.ALL else ()
 
-    def _pairs(self, atoms: Sequence[Found], wanted: Callable[[int, int], bool]) -> list[tuple[Found, Found]]:
+    def _pairs(
+        self, atoms: Sequence[ReachedCount], wanted: Callable[[int, int], bool]
+    ) -> list[tuple[ReachedCount, ReachedCount]]:
         """`wanted` is told by how many rounds the count lies after the anchor, and behind how many quorums that is."""
-        anchors = [x for x in self._causes.anchors.items() if not x[1].aside and self._round(x) >= self._floor]
+        anchors = [
+            x for x in self._causes.anchors.items() if not x[1].side_depth and self._round(x) >= self._lowest_round
+        ]
         return [(x, y) for x, y in product(atoms, anchors) if wanted(self._round(x) - self._round(y), y[1].quorums)]
 
-    def _with_anchors(self) -> Iterator[Iterable[Sequence[Found]]]:
+    def _with_anchors(self) -> Iterator[Iterable[Sequence[ReachedCount]]]:
         causes, detail, goals = self._causes, self._detail, self._goals()
-        if not goals or (causes.goal and causes.harmless) or not causes.holds(self._pins.anchor):
+        if not goals or (causes.goal and causes.low_priority) or not causes.holds(self._pins.anchor):
             return
         causes.explain(self._pins.anchor, Origin(anchored=True))
         causes.follow()
-        if not causes.grown and not any(self._space.is_quorum(anchor.count) for anchor in causes.anchors):
+        if not causes.has_new_instances and not any(self._space.is_quorum(anchor.count) for anchor in causes.anchors):
             # The decision rests on the word of somebody who has seen a quorum.
-            causes.passes_on = lambda count: not self._space.is_quorum(count)
+            causes.is_relay = lambda count: not self._space.is_quorum(count)
             causes.follow_anchors_again()
         followed = [pair for pair in goals if causes.follows_sender(*pair)]
         # All that can be said of a count with no slot is mostly that it is false in the pinned round.
-        bare = causes.goal is not None and not (causes.goal.slots or detail or self._space.is_led(causes.goal.count))
+        slotless = causes.goal is not None and not (
+            causes.goal.slots or detail or self._space.is_leader_only(causes.goal.count)
+        )
         yield self._pairs(followed, lambda gap, _: gap == 0)
-        if not bare:
+        if not slotless:
             later = self._pairs(followed, lambda gap, quorums: gap > 0 and not quorums)
-            yield [pair for pair in later if self._round(pair[1]) > self._floor]
+            yield [pair for pair in later if self._round(pair[1]) > self._lowest_round]
         # What the shared process had seen may contradict an anchor.
-        seen = [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].aside == 1 and x[0].slots]
+        seen = [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].side_depth == 1 and x[0].slots]
         pairs = self._pairs(seen, lambda gap, quorums: gap == 0 and not quorums)
-        yield [(one, anchor) for one, anchor in pairs if anchor[0].slots and not causes.is_harmless(one[0])]
-        if bare:
+        yield [(one, anchor) for one, anchor in pairs if anchor[0].slots and not causes.is_low_priority(one[0])]
+        if slotless:
             return
         causes.follow_certificates(of_anchors=bool(detail))
         yield ()
-        causes.followed_from = self._floor if detail is Detail.ALL else min(map(self._round, followed or goals))
+        causes.follow_from_round = (
+            self._lowest_round if detail is Detail.ALL else min(map(self._round, followed or goals))
+        )
         causes.follow_anchors_again()
         yield self._pairs(followed, lambda gap, _: gap == 0 or (gap > 0 and detail is Detail.ALL))
         if any(
-            self._space.is_mere_relay(x.count) for x, at in causes.anchors.items() if not at.quorums and not at.aside
+            self._space.is_stateless_relay(x.count)
+            for x, at in causes.anchors.items()
+            if not at.quorums and not at.side_depth
         ):
             # The phases just before the decision only pass on what an earlier quorum has settled.
-            before = causes.passes_on
-            causes.passes_on = lambda count: self._space.is_mere_relay(count) or bool(before and before(count))
+            before = causes.is_relay
+            causes.is_relay = lambda count: self._space.is_stateless_relay(count) or bool(before and before(count))
             causes.follow_anchors_again()
             yield self._pairs(followed, lambda gap, quorums: gap == 0 or (gap > 0 and not quorums))
-        if causes.goal and causes.number(causes.goal.round) <= self._floor + causes.precision.marks:
+        if causes.goal and causes.number(causes.goal.round) <= self._lowest_round + causes.precision.round_window:
             # A quorum that gave up on one round and a quorum of the next can exclude each other.
             yield self._pairs(followed, lambda gap, quorums: gap == quorums == 1)
             frontier = [pair for pair in goals if pair not in followed]
             yield self._pairs(frontier, lambda gap, quorums: gap in (-1, 0) and not quorums)
         if detail is Detail.ALL:
             yield combinations(goals, 2)
-            anchors = [x for x in causes.anchors.items() if not x[1].aside and not x[1].quorums]
+            anchors = [x for x in causes.anchors.items() if not x[1].side_depth and not x[1].quorums]
             yield [(*pair, anchor) for pair, anchor in product(combinations(followed, 2), anchors)]
 
-    def _intersect(self, group: Sequence[Found]) -> None:
+    def _intersect(self, group: Sequence[ReachedCount]) -> None:
         causes, theory = self._causes, self._space.theory
         atoms = tuple(atom for atom, _ in group)
         signed = [(atom.count, True) for atom in atoms]
         # Sets may meet at some sizes alone, and it is the model's size that matters.
-        meet = self._space.meet(*[atom.count for atom in atoms])
+        meet = self._space.must_intersect(*[atom.count for atom in atoms])
         meet = meet or (self._detail is Detail.ALL and causes.holds(theory.enough("honest", signed)))
         if atoms in self._done or not meet:
             return
@@ -169,8 +188,8 @@ class Intersections:
         axiom, common = theory.intersection("honest", signed)
         keys = [term for atom in atoms for term in atom.key]
         causes.instances.step.add(axiom(*keys))
-        process, aside = self._space.named(common(*keys)), 1 + max(origin.aside for _, origin in group)
-        origins = [replace(origin, aside=aside) for _, origin in group]
+        process, side_depth = self._space.named(common(*keys)), 1 + max(origin.side_depth for _, origin in group)
+        origins = [replace(origin, side_depth=side_depth) for _, origin in group]
         events = [causes.message(atom, process, origin, origin) for atom, origin in zip(atoms, origins, strict=True)]
         for one, other in combinations(events, 2):
             causes.instances.ordered(one, other)
@@ -181,4 +200,4 @@ class Intersections:
             and not first[1].anchored
             and self._round(first) > self._round(last)
         ):
-            self._afterwards.append((last, events[0]))
+            self._after_lemma_sites.append((last, events[0]))

@@ -88,14 +88,16 @@ class Candidates:
         self._space, self._pins, self._shared = space, pins, shared
         self.vocabulary = Vocabulary(space, precision)
         self._width = precision.width
-        self._guesses = precision.guesses and (space.theory.claim.kind == "Agreement" or bool(pins.least_of))
+        self._conjectures = precision.conjectures and (
+            space.theory.claim.kind == "Agreement" or bool(pins.quorum_minimality)
+        )
         self._own: dict[object, Candidate] = {}
         #: That the violation is impossible. Its one clause is `false`, which must never be weakened.
         self.claim = Candidate(space, "claim", None, [], TRUE, ZERO, self._clauses([], 0))
 
     def _clauses(self, features: Sequence[Feature], width: int) -> Clauses:
         # That there is a pinned quorum at all takes one more feature.
-        width += bool(self._pins.least_of) and any(self._pins.anchor in feature.marks for feature in features)
+        width += bool(self._pins.quorum_minimality) and any(self._pins.anchor in feature.marks for feature in features)
         return Clauses(features, width, self.vocabulary.related)
 
     def _get(self, key: object, pinned: bool, make: Callable[[Pins | None], Candidate]) -> Candidate:
@@ -113,8 +115,8 @@ class Candidates:
 
     def two_states(self, pinned: bool) -> Candidate:
         def make(pins: Pins | None) -> Candidate:
-            mine = equal(s.process(EARLIER), s.process(s.e))
-            premise = every(s.occurs(EARLIER), s.occurs(s.e), mine, at_most(s.time(EARLIER), s.time(s.e)))
+            same_process = equal(s.process(EARLIER), s.process(s.e))
+            premise = every(s.occurs(EARLIER), s.occurs(s.e), same_process, at_most(s.time(EARLIER), s.time(s.e)))
             clauses = self._clauses(self.vocabulary.of_two_states(EARLIER, s.e, pins), self._width)
             return Candidate(self._space, "two states", pins, [EARLIER, s.e], premise, s.time(s.e), clauses)
 
@@ -125,8 +127,8 @@ class Candidates:
             slots = [variable(f"a{i}{x.sort}", x.sort) for i, x in enumerate(count.shape.slots)]
             key = [*slots, s.r]
             clauses = self._clauses(self.vocabulary.of_count(count, slots, s.r, pins), self._width + 1)
-            if pins and pins.round is not None and self._guesses:
-                clauses.conjecture(_guesses(clauses.features, pins, count, slots))
+            if pins and pins.round is not None and self._conjectures:
+                clauses.conjecture(_conjectures(clauses.features, pins, count, slots))
             rank = _nesting(self._space, count)
             return Candidate(self._space, "count", pins, key, count.ever(*key), count.since(*key), clauses, rank, count)
 
@@ -156,17 +158,17 @@ def _nesting(space: Workspace, count: Count) -> int:
     return 1 + max((_nesting(space, one) for one in set(inner)), default=0)
 
 
-def _guesses(
+def _conjectures(
     features: Sequence[Feature], pins: Pins, count: Count, slots: Sequence[Term]
 ) -> list[dict[int, list[int]]]:
     """What papers prove of a count: from round C on it is for V, and it reports nothing older than C."""
     now = next(i for i, feature in enumerate(features) if feature.scale == s.r)
     agreeing = [pins.agrees(x) for x in slots if pins.value is not None and x.sort is pins.value.sort]
     good = {i: [case] for i, one in enumerate(features) for case, mark in enumerate(one.marks) if mark in agreeing}
-    dates = [i for i, feature in enumerate(features) if feature.scale is not None and i != now]
-    guesses = [{when: [0], i: cases} for i, cases in good.items() for when in dates]
+    round_features = [i for i, feature in enumerate(features) if feature.scale is not None and i != now]
+    conjectures = [{when: [0], i: cases} for i, cases in good.items() for when in round_features]
     if good and not set(count.shape.slots) <= {x for one in count.shape.alternatives for x in one.fields}:
-        return [{now: [0]}, *guesses]  # A side condition may ask for anything but V.
-    guesses += [{i: cases} if pins.least_of else {now: [0], i: cases} for i, cases in good.items()]
-    guesses += [{now: [0, 1], i: list(range(1, len(features[i].marks) + 1))} for i in dates]
-    return guesses or [{now: [0]}]
+        return [{now: [0]}, *conjectures]  # A side condition may ask for anything but V.
+    conjectures += [{i: cases} if pins.quorum_minimality else {now: [0], i: cases} for i, cases in good.items()]
+    conjectures += [{now: [0, 1], i: list(range(1, len(features[i].marks) + 1))} for i in round_features]
+    return conjectures or [{now: [0]}]

@@ -32,7 +32,7 @@ from tacheck.protocols.kernel.terms import (
 from tacheck.protocols.prover.workspace import Atom, Workspace, symbols_of
 
 #: The round of a decision, from its event and its value.
-Date = Callable[[Term, Term], Term]
+DecisionRound = Callable[[Term, Term], Term]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Pins:
     meaning: Literal["none", "first decision", "first quorum", "invalid decision", "claim"]
     #: What is left to refute once the lemmas are proved, and the instances from which that and `given` follow.
     goal: Term
-    grounds: tuple[Term, ...]
+    goal_instances: tuple[Term, ...]
     value: Term | None = None
     round: Term | None = None
     #: What the pinned lemmas suppose, and the instances of axioms that each of their queries gets.
@@ -52,11 +52,11 @@ class Pins:
     anchor: Term = TRUE
     witnesses: tuple[LeastWitness, ...] = ()
     #: For induction over time: the first time at which the claim is broken, and the axiom which says that of it.
-    first_breach: tuple[Term, Symbol] | None = None
+    first_violation: tuple[Term, Symbol] | None = None
     #: The instance which says that an event, with what it decides, comes no earlier than the pinned one.
     minimality: Callable[[Term, Term], Term] | None = None
     #: For some counts, the axiom which says of a value and a round that the pinned quorum comes no later.
-    least_of: Mapping[Count, Symbol] = field(default_factory=dict)
+    quorum_minimality: Mapping[Count, Symbol] = field(default_factory=dict)
     #: Quorums for V in round C, where the pinned decision can rest on one or on another.
     cases: tuple[Term, ...] = ()
 
@@ -65,7 +65,7 @@ class Pins:
         return self.value if self.value is not None and self.value.sort is Sort.BLOCK else None
 
     @property
-    def dated_by_block(self) -> bool:
+    def uses_block_round(self) -> bool:
         return self.block is not None and self.round == s.block_round(self.block)
 
     def agrees(self, datum: Term) -> Term:
@@ -80,7 +80,7 @@ def candidates(space: Workspace) -> list[Pins]:
     if theory.protocol.decision is None and theory.claim.kind in ("Agreement", "Validity"):
         return [unpinned]
     if theory.claim.kind == "Agreement":
-        direct = [_first_of_a_conflict(space, date) for date in _dates(space)]
+        direct = [_first_of_a_conflict(space, round_of) for round_of in _decision_rounds(space)]
         events = [s.occurs(theory.symbols[f"deciding.{i}"]()) for i in (1, 2)]
         indirect = _first_quorum(space, replace(unpinned, goal=every(*events)), theory.symbols["decision.1"]())
         return [*direct, *indirect] if any(_decides_on_quorum(space)) else [*indirect, *direct]
@@ -90,33 +90,35 @@ def candidates(space: Workspace) -> list[Pins]:
     if theory.claim.kind == "always":
         broken, end = theory.symbols["broken"], theory.symbols["end"]()
         [time], axiom, goal, witness = _least(space, [s.t], broken(s.t), [s.t])
-        unpinned = Pins("none", goal, (violation, axiom(end)), witnesses=(witness,), first_breach=(time, axiom))
-    return [unpinned, *_of_the_claim(space, unpinned)]
+        unpinned = Pins("none", goal, (violation, axiom(end)), witnesses=(witness,), first_violation=(time, axiom))
+    return [unpinned, *_claim_pins(space, unpinned)]
 
 
-def worth_trying(space: Workspace, ways: Sequence[Pins], rung: int) -> Sequence[Pins]:
+def worth_trying(space: Workspace, choices: Sequence[Pins], level: int) -> Sequence[Pins]:
     """Attempts get dearer along the ladder, so its middle takes only the likeliest pins."""
-    if space.theory.claim.kind == "Agreement" and ways[0].dated_by_block and rung:
+    if space.theory.claim.kind == "Agreement" and choices[0].uses_block_round and level:
         # A rule for deciding that looks at the rounds of blocks is proved by them.
-        rules = _on_the_way_to_decisions(space)[0]
+        rules = _decision_slice(space)[0]
         by_block = s.block_round in symbols_of(
             x for rule in rules for x in (rule.guard, *[y.path for y in rule.outputs])
         )
-        ways = ways if by_block else ways[::-1]
-        return ways if rung > 3 or not by_block else ways[:1]
-    return ways if rung > 2 else ways[:3]
+        choices = choices if by_block else choices[::-1]
+        return choices if level > 3 or not by_block else choices[:1]
+    return choices if level > 2 else choices[:3]
 
 
-def _dates(space: Workspace) -> list[Date]:
+def _decision_rounds(space: Workspace) -> list[DecisionRound]:
     """A decision is dated by the round of its block, or by that of the quorum on which it rests."""
-    date = s.served(s.e)
+    round_of = s.served(s.e)
     for rule in space.senders([None]):
         rounds = [atom.round for atom in _quorums(space, [rule.guard])]
         if rounds and s.served(s.e) not in rounds:
-            date = ite(rule.runs, rounds[0], date)
+            round_of = ite(rule.runs, rounds[0], round_of)
     decision = space.theory.protocol.decision
-    by_block: list[Date] = [lambda _, block: s.block_round(block)] if decision and decision.kind is Kind.BLOCK else []
-    return [*by_block, lambda event, _: space.at(date, event)]
+    by_block: list[DecisionRound] = (
+        [lambda _, block: s.block_round(block)] if decision and decision.kind is Kind.BLOCK else []
+    )
+    return [*by_block, lambda event, _: space.at(round_of, event)]
 
 
 def _quorums(space: Workspace, formulas: Sequence[Term]) -> list[Atom]:
@@ -140,15 +142,17 @@ def _least(
     return constants, axiom, given, LeastWitness(name, {x[1:]: x.sort.value for x in variables}, condition, measures)
 
 
-def _first_of_a_conflict(space: Workspace, date: Date) -> Pins:
+def _first_of_a_conflict(space: Workspace, round_of: DecisionRound) -> Pins:
     """Of the decisions that conflict with one of the same or a later round, the first of the lowest round."""
     theory = space.theory
     assert theory.protocol.decision
     sort = sort_of(theory.protocol.decision)
     e, x, f, y = variable("e", Sort.EVENT), variable("V", sort), variable("f", Sort.EVENT), variable("W", sort)
-    condition = every(theory.decides(e, x), theory.decides(f, y), conflict(x, y), at_most(date(e, x), date(f, y)))
+    condition = every(
+        theory.decides(e, x), theory.decides(f, y), conflict(x, y), at_most(round_of(e, x), round_of(f, y))
+    )
     (first, value, second, other), axiom, given, witness = _least(
-        space, [e, x, f, y], condition, [date(e, x), s.time(e)]
+        space, [e, x, f, y], condition, [round_of(e, x), s.time(e)]
     )
     one, two = ([theory.symbols[f"{name}.{i}"]() for name in ("deciding", "decision")] for i in (1, 2))
     return Pins(
@@ -156,12 +160,12 @@ def _first_of_a_conflict(space: Workspace, date: Date) -> Pins:
         s.occurs(second),
         (space.axiom("violation"), axiom(*one, *two), axiom(*two, *one)),
         value,
-        date(first, value),
+        round_of(first, value),
         given,
         anchor=s.occurs(first),
         witnesses=(witness,),
         minimality=lambda event, _: axiom(event, value, second, other),
-        cases=_cases(space, value, date(first, value)),
+        cases=_cases(space, value, round_of(first, value)),
     )
 
 
@@ -174,30 +178,28 @@ def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[
     """If a decision can rest on a quorum of another round, or on word of one, then pin the first such quorum."""
     if decision.sort is Sort.BLOCK or all(_decides_on_quorum(space)):
         return
-    counts = [
-        count for count in _on_the_way_to_decisions(space)[1] if [x.sort for x in count.shape.slots] == [decision.sort]
-    ]
+    counts = [count for count in _decision_slice(space)[1] if [x.sort for x in count.shape.slots] == [decision.sort]]
     if not counts:
         return
     x, r = variable("V", decision.sort), variable("C", Sort.INT)
-    condition = every(_is_some(x), either(*[count.ever(x, r) for count in counts]))
+    condition = every(_is_not_none(x), either(*[count.ever(x, r) for count in counts]))
     (value, round_), axiom, anchor, witness = _least(space, [x, r], condition, [r])
     # If there is no such quorum, any value will do for V. The first case tells the lemmas whether there is one.
-    value = ite(_is_some(value), value, decision)
+    value = ite(_is_not_none(value), value, decision)
     yield replace(
         unpinned,
         meaning="first quorum",
         value=value,
         round=round_,
-        given=_is_some(value),
+        given=_is_not_none(value),
         anchor=anchor,
         witnesses=(*unpinned.witnesses, witness),
-        least_of=dict.fromkeys(counts, axiom),
+        quorum_minimality=dict.fromkeys(counts, axiom),
         cases=(anchor, *[count.ever(value, round_) for count in counts[:-1][:2]]),
     )
 
 
-def _on_the_way_to_decisions(space: Workspace) -> tuple[list[Rule], list[Count]]:
+def _decision_slice(space: Workspace) -> tuple[list[Rule], list[Count]]:
     """The rules, and the nearest quorums, on the way back from a decision through certificates, senders and writes."""
     theory, rules, found = space.theory, space.senders([None]), list[Count]()
     for rule in rules:
@@ -222,9 +224,9 @@ def _on_the_way_to_decisions(space: Workspace) -> tuple[list[Rule], list[Count]]
     return rules, list(dict.fromkeys(found))
 
 
-def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
+def _claim_pins(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
     """Pin the earliest of the counts and decisions that the claim names, or the first decision, or any one of them."""
-    theory, facts = space.theory, list(unpinned.grounds)
+    theory, facts = space.theory, list(unpinned.goal_instances)
     bodies = [space.unfold(part) for part in subterms(unpinned.goal) if part.head is theory.symbols["broken"]]
     for body in bodies:  # It grows by the Skolemization of each quantifier that is met.
         for part in _positive(body):
@@ -233,8 +235,8 @@ def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
                 bodies += space.unfold(facts[-1]).args[1:]
     parts = [part for body in bodies for part in _positive(body)]
     decisions = [part.args for part in parts if part.head is theory.decides]
-    date = _dates(space)[0]
-    named = [(value, date(event, value)) for event, value in decisions]
+    round_of = _decision_rounds(space)[0]
+    named = [(value, round_of(event, value)) for event, value in decisions]
     for atom in [space.atom(part) for part in parts if part.head in space.counts]:
         data = sorted(atom.slots, key=lambda slot: slot.sort not in (Sort.VALUE, Sort.BLOCK))
         named += [(data[0], atom.round)] if data and data[0].sort is not Sort.BOOL else []
@@ -246,21 +248,21 @@ def _of_the_claim(space: Workspace, unpinned: Pins) -> Iterator[Pins]:
         stays = at_most(earliest[1], round_)
         earliest = ite(stays, earliest[0], value), ite(stays, earliest[1], round_)
     pin = partial(replace, unpinned, meaning="claim", facts=tuple(facts), anchor=unpinned.goal)
-    choices = [pin(value=x, round=round_, given=_is_some(x)) for x, round_ in dict.fromkeys([earliest, *named[:3]])]
+    choices = [pin(value=x, round=round_, given=_is_not_none(x)) for x, round_ in dict.fromkeys([earliest, *named[:3]])]
     if decisions:
-        yield from _first_quorum(space, replace(unpinned, grounds=tuple(facts)), decisions[0][1])
+        yield from _first_quorum(space, replace(unpinned, goal_instances=tuple(facts)), decisions[0][1])
     yield choices[0]
-    if decisions and unpinned.first_breach:
+    if decisions and unpinned.first_violation:
         yield replace(choices[0], round=None)  # As for Validity, the value alone may be impossible.
     if decisions:
         e, x = variable("e", Sort.EVENT), variable("V", decisions[0][1].sort)
-        (first, value), axiom, given, witness = _least(space, [e, x], theory.decides(e, x), [date(e, x), s.time(e)])
+        (first, value), axiom, given, witness = _least(space, [e, x], theory.decides(e, x), [round_of(e, x), s.time(e)])
         yield replace(
             unpinned,
             meaning="first decision",
-            grounds=(*facts, *[axiom(*decision) for decision in decisions]),
+            goal_instances=(*facts, *[axiom(*decision) for decision in decisions]),
             value=value,
-            round=date(first, value),
+            round=round_of(first, value),
             given=given,
             anchor=s.occurs(first),
             witnesses=(*unpinned.witnesses, witness),
@@ -278,6 +280,6 @@ def _positive(formula: Term, sign: bool = True) -> Iterator[Term]:
         yield formula
 
 
-def _is_some(value: Term) -> Term:
+def _is_not_none(value: Term) -> Term:
     """Features tell `none` from V, so the lemmas say nothing where those are equal."""
     return TRUE if value.sort is Sort.BOOL else negation(equal(value, s.NONE[value.sort]))

@@ -21,14 +21,14 @@ class Precision:
     #: Through how many senders a query follows the causes of its goal.
     depth: int = 1
     #: Through how many quorums it follows those of the pinned event.
-    back: int = 2
+    quorum_depth: int = 2
     #: Whether it follows what a leader has read to the step that wrote it.
     writes: bool = False
     #: Whether the lemmas on counts start from the usual conjectures, and not from `false`.
-    guesses: bool = True
+    conjectures: bool = True
 
     @property
-    def marks(self) -> int:
+    def round_window(self) -> int:
         """How many rounds from the pinned one on are told apart."""
         return 3 if self.detail else 2
 
@@ -38,13 +38,13 @@ class Precision:
         return 4 if self.detail is Detail.FLAGS else 3
 
 
-def ladder(honest_leaders: bool) -> list[Precision]:
+def precision_levels(honest_leaders: bool) -> list[Precision]:
     """Only the state of a leader that cannot lie says anything about its messages."""
     flags, deeper = Precision(Detail.FLAGS), Precision(depth=2, writes=honest_leaders)
     return [
         Precision(),
         *([deeper, flags] if honest_leaders else [flags, deeper]),
-        Precision(Detail.FLAGS, depth=2, back=3, writes=honest_leaders, guesses=False),
-        Precision(Detail.ALL, depth=2, back=4, guesses=False),
-        Precision(Detail.ALL, depth=3, back=8, writes=True, guesses=False),
+        Precision(Detail.FLAGS, depth=2, quorum_depth=3, writes=honest_leaders, conjectures=False),
+        Precision(Detail.ALL, depth=2, quorum_depth=4, conjectures=False),
+        Precision(Detail.ALL, depth=3, quorum_depth=8, writes=True, conjectures=False),
     ]

@@ -19,7 +19,7 @@ from tacheck.protocols.prover.implicants import Implicants
 from tacheck.protocols.prover.instances import Attempt
 from tacheck.protocols.prover.lemmas import Candidate, Candidates
 from tacheck.protocols.prover.pins import candidates, worth_trying
-from tacheck.protocols.prover.precision import Detail, ladder
+from tacheck.protocols.prover.precision import Detail, precision_levels
 from tacheck.protocols.prover.workspace import Workspace
 
 
@@ -40,7 +40,7 @@ class ProofSearch:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._attempts = self._ladder()
+        self._attempts = self._all_attempts()
         self._current: Houdini | None = None
         #: The last attempt that was begun.
         self.latest: Houdini | None = None
@@ -59,9 +59,9 @@ class ProofSearch:
         allowed = budget.slice(seconds)
         with _without_cycle_collection():
             while houdini := self._current or self._next_attempt():
-                self._space.budget, suspected = allowed, self.culprit is not None
+                self._space.budget, had_culprit = allowed, self.culprit is not None
                 try:
-                    proved = houdini.settle(until_culprit=not suspected)
+                    proved = houdini.run(until_culprit=not had_culprit)
                 except OutOfTime:
                     budget.tick()  # raises if it was the whole budget that ended, and not only the slice
                     return None
@@ -72,7 +72,7 @@ class ProofSearch:
                 if proved is False:
                     self._current, self.failed = None, self.failed + 1
                 self.culprit = self.culprit or houdini.culprit
-                if self.culprit and not suspected:
+                if self.culprit and not had_culprit:
                     return None
         self.exhausted = True
         return None
@@ -93,14 +93,16 @@ class ProofSearch:
         self.latest = self._current or self.latest
         return self._current
 
-    def _ladder(self) -> Iterator[Houdini]:
+    def _all_attempts(self) -> Iterator[Houdini]:
         space = self._space
-        implicants, ways = Implicants(space), candidates(space)
+        implicants, pin_choices = Implicants(space), candidates(space)
         #: The lemmas without pins, and their obligations. Attempts with the same vocabulary have them in common.
         lemmas: dict[Detail, dict[object, Candidate]] = defaultdict(dict)
         obligations: dict[Detail, dict[Candidate, Obligation]] = defaultdict(dict)
-        for rung, precision in enumerate(ladder(any(space.is_led(x) and space.meet(x) for x in space.counts.values()))):
-            for pins in worth_trying(space, ways, rung):
+        for level, precision in enumerate(
+            precision_levels(any(space.is_leader_only(x) and space.must_intersect(x) for x in space.counts.values()))
+        ):
+            for pins in worth_trying(space, pin_choices, level):
                 own = Candidates(space, precision, pins, lemmas[precision.detail])
                 yield Houdini(Attempt(space, precision, pins, own, implicants), obligations[precision.detail])
 

@@ -23,19 +23,21 @@ class _Step(NamedTuple):
 
 
 def story(causes: Causes) -> list[str]:
-    teller = _Teller(causes)
-    teller.lines()  # The first telling only finds out which rounds occur.
-    teller.renumber_rounds()
-    return teller.lines()
+    narrator = _Narrator(causes)
+    narrator.lines()  # The first telling only finds out which rounds occur.
+    narrator.renumber_rounds()
+    return narrator.lines()
 
 
-class _Teller:
+class _Narrator:
     def __init__(self, causes: Causes) -> None:
         self._model, self._space, self._theory = causes, causes.space, causes.theory
         self._wording = Wording(causes.theory)
         self._types = {one.name: one.type for one in causes.theory.protocol.variables}
         steps: dict[str, _Step] = {}
-        for event in sorted(causes.rules, key=lambda event: (causes.events[event].aside, causes.events[event].depth)):
+        for event in sorted(
+            causes.rules, key=lambda event: (causes.events[event].side_depth, causes.events[event].depth)
+        ):
             steps.setdefault(causes.element(event), _Step(event, causes.rules[event]))
         self._steps = sorted(list(steps.values())[:_MOST_STEPS], key=lambda step: causes.number(s.time(step.event)))
         self._rounds = {0: 0, 1: 1}

@@ -57,9 +57,13 @@ class Workspace:
         self._goals: dict[Term, Term] = {}
         self._names: dict[Term, Term] = {}
         #: Parameter values that refuted a formula, and mostly refute the next one too.
-        self._some_sizes: list[Model] = []
-        self.valid, self.meet, self.is_quorum = cache(self._valid), cache(self._meet), cache(self._is_quorum)
-        self.is_mere_relay = cache(self._is_mere_relay)
+        self._parameter_models: list[Model] = []
+        self.valid, self.must_intersect, self.is_quorum = (
+            cache(self._valid),
+            cache(self._must_intersect),
+            cache(self._is_quorum),
+        )
+        self.is_stateless_relay = cache(self._is_stateless_relay)
         self.has_one_round = not problem.protocol.catch_up and all(rule.leaves == FALSE for rule in self.theory.rules)
         self.unfold, self.at, self.tree_terms = cache(self._unfold), cache(self._at), cache(self._tree_terms)
 
@@ -108,35 +112,35 @@ class Workspace:
 
     def _valid(self, formula: Term) -> bool:
         """Whether the assumptions imply a formula over the parameters."""
-        if not all(model.holds(formula) for model in self._some_sizes):
+        if not all(model.holds(formula) for model in self._parameter_models):
             return False
         solver = IncrementalSolver(self.session)
         solver.add(every(self.axiom("parameters"), negation(formula)))
         if solver.satisfiable([], self.budget):
-            self._some_sizes.append(solver.model())
+            self._parameter_models.append(solver.model())
             return False
         return True
 
-    def _meet(self, *counts: Count) -> bool:
+    def _must_intersect(self, *counts: Count) -> bool:
         """Whether the senders of these counts share an honest process, at every size."""
         return self.valid(self.theory.enough("honest", [(count, True) for count in counts]))
 
     def _is_quorum(self, count: Count) -> bool:
         """Whether its senders must meet those of some count, as those of a single message hardly do."""
         others = [] if count.threshold.isdigit() else self.counts.values()
-        return self.meet(count) and any(self.meet(count, other) for other in (count, *others))
+        return self.must_intersect(count) and any(self.must_intersect(count, other) for other in (count, *others))
 
     def unforgeable(self, count: Count) -> bool:
         """Whether the count needs an honest sender. Validity supposes that leaders are honest."""
-        signed = all(one.message.from_leader for one in count.shape.alternatives)
-        return self.meet(count) or (signed and self.theory.claim.kind == "Validity")
+        from_leader = all(one.message.from_leader for one in count.shape.alternatives)
+        return self.must_intersect(count) or (from_leader and self.theory.claim.kind == "Validity")
 
-    def is_led(self, count: Count) -> bool:
+    def is_leader_only(self, count: Count) -> bool:
         """Whether, by the look of the rules, only the leader sends its messages."""
-        return all(one.message.name in self.led for one in count.shape.alternatives)
+        return all(one.message.name in self.leader_messages for one in count.shape.alternatives)
 
     @cached_property
-    def led(self) -> set[str]:
+    def leader_messages(self) -> set[str]:
         """The messages that are `from leader`, or that are sent only by rules which test `leader`, or a role."""
         rules = self.theory.rules
         leading = {
@@ -154,7 +158,7 @@ class Workspace:
         messages = self.theory.messages.values()
         return {one.name for one in messages if one.from_leader or set(self.senders([one])) <= leading}
 
-    def _is_mere_relay(self, count: Count) -> bool:
+    def _is_stateless_relay(self, count: Count) -> bool:
         """Whether its senders say nothing of themselves that could bear on another count.
 
         In a protocol with many rounds that takes a kept variable. In one round, `once` or any variable will do.
