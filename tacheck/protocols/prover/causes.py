@@ -1,7 +1,10 @@
-"""Model-based instantiation: follow the causes of what is true in a model, and add each axiom that it has not met.
+"""Model-guided instantiation of axioms: trace what is true in a model back to its causes, and assert their axioms.
 
-A true count has an honest sender, whose rule had a true guard with counts of its own, and so on for some steps. A new
-instance is not followed further, since the model owes it nothing. The next model will.
+A true count has an honest sender, whose rule had a true guard with counts of its own, and so on up to the depth that
+the precision allows. The trace stops at an instance that is new: the model was found without it, so its values for the
+new terms are arbitrary. The next model satisfies the instance, and the trace goes on from there.
+
+Every instance is true of every run, so the heuristics here decide only whether a proof is found, and how soon.
 """
 
 from collections import deque
@@ -31,16 +34,18 @@ class Origin:
 
     #: From the pinned event, or else from the goal.
     anchored: bool = False
-    #: Through how many senders, how many of those of a quorum, and how many last writes.
+    #: The length of the trace: steps from a count to its sender, those of them that passed a quorum, and steps from a
+    #: variable to its last write.
     depth: int = 0
     quorums: int = 0
     writes: int = 0
-    #: How far it lies behind an intersection. Such a count gets its lemmas, but its senders are not followed.
+    #: 0 on the main trace, 1 behind the common process of an intersection, and 2 or more for what is only mentioned.
+    #: Off the main trace a count gets its lemmas, but its senders are not followed, except for a leader.
     side_depth: int = 0
-    #: Through how many instances of universal formulas, and the process of which the first was asked.
+    #: How many instances of universal formulas the trace passed, and the process to instantiate them with first.
     instances: int = 0
     process: Term | None = None
-    #: What had to be true on the way from the pinned event.
+    #: The path condition from the pinned event.
     path: tuple[Term, ...] = ()
 
     def via(self, fact: Term) -> "Origin":
@@ -48,7 +53,7 @@ class Origin:
 
 
 class Causes:
-    """The counts and events that one model needs, as far as the precision follows them."""
+    """The counts and events that one model depends on. Tracing them adds instances of axioms to the query."""
 
     def __init__(self, instances: Instances, model: Model) -> None:
         self.instances = instances
@@ -59,7 +64,7 @@ class Causes:
         self.counts: dict[Atom, Origin] = {}
         self.anchors: dict[Atom, Origin] = {}
         self.events: dict[Term, Origin] = {}
-        #: The rule of each of those events that is a step, once the model has been held to it.
+        #: The rule that each of those events runs, if it is a step and the model already satisfies its axioms.
         self.rules: dict[Term, Rule] = {}
         self._queue: deque[tuple[Atom, Origin]] = deque()
         self._postponed: list[tuple[Atom, Origin]] = []
@@ -71,10 +76,12 @@ class Causes:
         self._reads: list[tuple[Symbol, Term]] = []
         #: Anchors of this round or later have their senders followed.
         self.follow_from_round: int | None = None
-        #: The anchors whose senders are followed in any round, and whose causes rank as their equals.
+        #: Which anchors only relay an earlier quorum. Their senders are followed in any round, and do not add to
+        #: `Origin.quorums`.
         self.is_relay: Callable[[Count], bool] | None = None
         self.goal = Atom(self.lemma.about, self.lemma.goal) if isinstance(self.lemma.about, Count) else None
-        #: Whether the sample is not worth much work.
+        #: Whether the proof is unlikely to need this model excluded. It is then traced less deeply, and becomes a
+        #: sample sooner.
         self.low_priority = instances.has_pins and self.lemma.kind != "claim"
         self.low_priority &= self.is_low_priority(self.goal) if self.goal else self.precision.detail is not Detail.ALL
         if self.goal:
@@ -110,7 +117,7 @@ class Causes:
 
     @property
     def contradicts_pins(self) -> bool:
-        """Whether the goal is a quorum, from the pinned round on, for something that V excludes."""
+        """Whether the goal is a quorum, of round C or later, for a value or block that conflicts with V."""
         goal, value = self.goal, self.pins.value
         if not goal or not self.lemma.group or value is None or self.low_priority or not self._decisive(goal.count):
             return False
@@ -121,12 +128,12 @@ class Causes:
         return self.holds(self.pins.anchor) and not any(map(self.holds, compatible))
 
     def _decisive(self, count: Count) -> bool:
-        """Whether two such counts must meet, or a decision can rest on one."""
+        """Whether any two such counts share an honest sender, or it is a quorum that a deciding rule reads."""
         read = [atom.count for rule in self.space.senders([None]) for atom in self._counts_of(rule)]
         return self.space.must_intersect(count, count) or (count in read and self.space.is_quorum(count))
 
     def apply_invariants(self) -> None:
-        """Read the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
+        """Instantiate the user's lemmas, and the claim as an induction hypothesis, in the state before each event."""
         pins, theory = self.pins, self.theory
         invariants = [(broken, theory.axioms[f"never.{broken.name}"]) for broken in theory.assumed]
         places: list[tuple[Term, Term | None]] = [(s.time(s.previous(x)), s.process(x)) for x in self.rules]
@@ -146,7 +153,7 @@ class Causes:
         self.follow()
 
     def explain(self, formula: Term, origin: Origin) -> None:
-        """Take note of why a formula is true. `follow` then goes on from there."""
+        """Queue the atoms of an implicant of a true formula, for `follow` to trace."""
         for state in self.space.tree_terms(formula) if self.instances.has_user_formulas else ():
             if state.sort is Sort.EVENT and self.holds(s.occurs(state)):
                 self._read_state(state, formula, origin)
@@ -165,6 +172,7 @@ class Causes:
                 self._visit(atom.args[0], self.space.senders([None]), origin)
 
     def follow(self) -> None:
+        """Trace the queued counts and instantiate the queued universal formulas, until none is left."""
         while self._queue or self._universals:
             while self._queue:
                 atom, origin = self._queue.popleft()
@@ -181,19 +189,23 @@ class Causes:
                     self._instance(universal, instance, replace(origin, instances=origin.instances + 1))
 
     def follow_anchors_again(self) -> None:
+        """Trace the pinned event anew, after `is_relay` or `follow_from_round` has widened what is followed."""
         self.anchors, self._revisit = {}, {event for event, origin in self.events.items() if origin.anchored}
         self.explain(self.pins.anchor, Origin(anchored=True))
         self.follow()
 
     def follow_certificates(self, of_anchors: bool) -> None:
-        """Those of the messages that were read by a process which an intersection gave."""
+        """Trace the certificates (`carries`) that `_cause` postponed because they lie off the main trace."""
         for atom, origin in self._postponed:
             if of_anchors or not origin.anchored:
                 self._cause(atom, origin, postpone=False)
         self.follow()
 
     def _instance(self, quantified: Term, instance: Term, origin: Origin) -> None:
-        """The instance has the form "the quantified formula has the other value, or else this"."""
+        """Assert an instance of a quantifier's axiom and, if it is not new, trace its consequent.
+
+        The instance is a disjunction: `quantified` has the other truth value, or the consequent is true.
+        """
         body = self.space.unfold(instance)
         new = self._step.add(instance)
         self.instances.mentioned(body, origin.anchored)
@@ -202,7 +214,10 @@ class Causes:
                 self.explain(part, origin)
 
     def _instantiations(self, quantifier: Quantifier, origin: Origin) -> list[tuple[Term, ...]]:
-        """A universal guard is read for the pins and, where those may not do, for what else the model names."""
+        """The terms for a universal formula: the pins and, if the precision allows, other terms of the trace.
+
+        Of terms that are equal in the model, only the first is used.
+        """
         terms = [x for x in (self.pins.value, self.pins.round) if x is not None and self.instances.has_pins]
         terms = [origin.process, *terms] if origin.process else terms
         if (
@@ -225,6 +240,7 @@ class Causes:
         return list(islice(product(*options), _MOST_INSTANCES))
 
     def _visit(self, event: Term, rules: Sequence[Rule], origin: Origin) -> None:
+        """Assert the axioms of an event and of the rule that it runs in the model. If none is new, trace its guard."""
         if event in self.events and self.events[event].side_depth <= origin.side_depth and event not in self._revisit:
             return
         self._revisit.discard(event)
@@ -254,7 +270,7 @@ class Causes:
         return [self.space.atom(x) for x in self._implicants.atoms(rule.guard) if x.head in self.space.counts]
 
     def _quorum_memory(self, event: Term, rule: Rule) -> set[str]:
-        """The variables in which an anchored step may keep a quorum that it saw earlier."""
+        """The variables read by an anchored step that may record a quorum which its process saw earlier."""
         read = self.space.reads([rule.guard, *[x for one in rule.outputs for x in (one.path, *one.fields)]])
         if self.is_relay and not any(self.space.is_quorum(anchor.count) for anchor in self._counts_of(rule)):
             return read
@@ -265,7 +281,7 @@ class Causes:
         return {name for name, x in values.items() if x.sort is pinned.sort and self.element(x) == self.element(pinned)}
 
     def _read_state(self, state: Term, formula: Term, origin: Origin) -> None:
-        """The claim's own states are explained by their last step if that breaks it, and else by their last writes."""
+        """Trace a state that the claim reads: to its last step if that violates the claim, else to its last writes."""
         if state in self.events:
             return
         violation = self.pins.first_violation
@@ -283,7 +299,7 @@ class Causes:
                 self._last_writes(state, self.space.reads([formula]), None, origin)
 
     def _last_writes(self, before: Term, names: set[str], round_: Term | None, origin: Origin) -> None:
-        """Follow each of the variables of a state to the step that wrote it. With a round, only a step of that."""
+        """Trace each of these variables to its last write. With `round_`, go on only from writes of that round."""
         for name in sorted(names):
             symbol, size = self.theory.state[name], self._step.size
             last = self.space.named(self.theory.symbols[f"last-write.{symbol.name}"](before))
@@ -309,6 +325,7 @@ class Causes:
         return Atom(atom.count, (*slots, round_)), origin
 
     def follows_sender(self, atom: Atom, origin: Origin) -> bool:
+        """Whether the precision allows tracing this count to the step of an honest sender."""
         precision = self.precision
         if (
             precision.writes
@@ -330,7 +347,7 @@ class Causes:
         )
 
     def _cause(self, atom: Atom, origin: Origin, postpone: bool = True) -> None:
-        """A true count has a first honest sender or, if it can be forged, at least a message with its certificate."""
+        """Trace a true count to an honest sender or, if it can be forged, to the certificate of one of its messages."""
         count, shape, honest = atom.count, atom.count.shape, self.space.unforgeable(atom.count)
         self.instances.count(atom, origin.anchored)
         with_sender = honest and self.follows_sender(atom, origin)
@@ -353,7 +370,7 @@ class Causes:
         self.message(atom, process, origin, replace(origin, side_depth=2 * origin.side_depth) if with_sender else None)
 
     def message(self, atom: Atom, process: Term, origin: Origin, sender: Origin | None) -> Term:
-        """The certificate of the process's message and, with an origin for that, the event that sent it."""
+        """Trace the certificate of the process's message and, with `sender`, the sending event. Returns that event."""
         size, event = self._step.size, self.instances.sent(atom, process)
         body = self.space.unfold(self.space.axiom(f"sent.{atom.count.shape.name}", *atom.key, process))
         self.instances.mentioned(body, origin.anchored)
@@ -368,7 +385,7 @@ class Causes:
         return event
 
     def order_events(self) -> None:
-        """Relate any two events that the model gives to one process."""
+        """Assert the axioms of order for each two events that belong to one process in the model."""
         by_process: dict[str, list[Term]] = {}
         for event in self.events if len(self.events) > 1 and self.lemma.group else ():
             by_process.setdefault(self.element(s.process(event)), []).append(event)

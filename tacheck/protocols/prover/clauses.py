@@ -1,7 +1,8 @@
-"""Predicate abstraction: the strongest short clauses over some features that a set of samples satisfies.
+"""Predicate abstraction: the strongest clauses of bounded width that are true of all samples so far.
 
-A feature sorts all values into a few cases. Each case has a bit. A sample has the bit of one case for each feature, and
-a clause has the bits of the cases that it allows, so it is true of the samples with which it shares a bit.
+A *feature* is a predicate with several exclusive cases, such as `x < C`, `x == C` and `x > C`. Each case has a bit. A
+*sample* is an abstract state, with the bit of one case for each feature. A clause has the bits of the cases that it
+allows, so it is true of the samples with which it shares a bit.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -47,7 +48,8 @@ class Clauses:
         for feature in features:
             self._offsets.append(self._offsets[-1] + len(feature.marks) + 1)
         self._masks = [(1 << high) - (1 << low) for low, high in zip(self._offsets, self._offsets[1:], strict=False)]
-        #: Each with the numbers of its features. With no sample yet, the empty clause says that there is none.
+        #: The clauses, each with the indices of its features. Before any sample there is only the empty clause,
+        #: `false`.
         self.current: dict[int, frozenset[int]] = {0: frozenset()}
         self._extensions: dict[frozenset[int], list[int]] = {}
 

@@ -1,4 +1,4 @@
-"""The lemmas of a proof as lines that read like a paper's, in the syntax of the protocol. Nothing trusts this text."""
+"""Print the lemmas of a proof for `--explain`, in the syntax of the protocol. No verdict rests on this text."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -124,7 +124,7 @@ class _Writer:
         return list(dict.fromkeys(map(self._line, ordered)))
 
     def _line(self, clause: Clause) -> str:
-        """The literals that say most are the conclusion. The others are negated, and become premises."""
+        """A clause as an implication. The literals of most `_weight` conclude it, and the others are negated."""
         lemma, wording = clause.lemma, self._wording
         literals = sorted(_literals(clause), key=self._weight)
         self._has_anchor |= any(self._pins.anchor in literal.feature.marks for literal in literals)
@@ -151,7 +151,7 @@ class _Writer:
         return opening + (f"{' && '.join(conditions)} -> {conclusion}" if conditions else conclusion)
 
     def _weight(self, literal: _Literal) -> int:
-        """Papers put rounds first, then flags, and conclude with what they say of the pinned value."""
+        """The place of a literal in an implication: rounds first, then other conditions, and last what it says of V."""
         feature, value = literal.feature, self._pins.value
         if feature.scale in (s.r, s.round_after(s.e), s.round_after(EARLIER)) or _SAME_ROUND in feature.marks:
             return 0
@@ -178,7 +178,7 @@ class _Writer:
         return {**bound, s.r: wording.variable("r", bound.values())}, types
 
     def _formula(self, literal: _Literal, types: Mapping[Term, ast.Type]) -> Term:
-        """The shortest way to say it, which may be to deny the other cases."""
+        """The literal as a formula: its cases, or the negation of the other cases if that is shorter."""
         ways = [self._cases(literal, types), self._wording.opposite(self._cases(literal.negated(), types))]
         return min(ways, key=lambda way: sum(part.head in ("and", "or") and len(part.args) for part in subterms(way)))
 
@@ -230,7 +230,7 @@ def _compared(left: Term, sign: str, right: Term) -> Term:
 
 
 def _literals(clause: Clause) -> Iterator[_Literal]:
-    """Each feature has a bit for each of its cases."""
+    """Decode the bit set of a clause, in which each feature has a bit for each of its cases."""
     bits = clause.bits
     for feature in clause.lemma.clauses.features:
         size = len(feature.marks) + 1
@@ -240,7 +240,7 @@ def _literals(clause: Clause) -> Iterator[_Literal]:
 
 
 def _change(literal: _Literal) -> tuple[Term, str] | None:
-    """If it compares something in the later of two states with the same in the earlier: that, and how it changes."""
+    """For a literal that compares a term across two states: the term, and words such as "never falls"."""
     marks, scale, cases = literal.feature.marks, literal.feature.scale, literal.cases
     if scale is not None and s.e in subterms(scale) and EARLIER in subterms(marks[0]) and cases in _CHANGES:
         return scale, _CHANGES[cases]

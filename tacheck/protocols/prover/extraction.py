@@ -1,4 +1,4 @@
-"""From the fixed point to a proof for the kernel, with only the clauses and instances that it uses."""
+"""Extract a proof for the kernel from Houdini's fixed point, and minimize it by unsatisfiable cores."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -17,14 +17,14 @@ Use = Term | tuple[Candidate, tuple[Term, ...]]
 
 
 class Used(NamedTuple):
-    """What a proof has of one lemma."""
+    """The clauses of one lemma that a proof states, and the instances from which they follow."""
 
     clauses: list[int]
     uses: list[Use]
 
 
 def everything_needed(houdini: Houdini) -> dict[Candidate, Used]:
-    """What the search has shown, with all the instances that it made."""
+    """The needed clauses of each lemma, with all the instances of its query. It asks no solver."""
     found = {}
     for lemma, clauses in houdini.needed.items():
         obligation = houdini.obligation(lemma)
@@ -35,7 +35,7 @@ def everything_needed(houdini: Houdini) -> dict[Candidate, Used]:
 
 
 def trimmed(houdini: Houdini) -> dict[Candidate, Used]:
-    """Cut down by unsatisfiable cores, and then by dropping each clause that its user can do without."""
+    """A smaller proof: keep the unsatisfiable cores, and drop each clause that the query which assumes it can spare."""
     claim, queries = houdini.attempt.lemmas.claim, dict[Candidate, _Tracked]()
     needed: dict[Candidate, dict[int, None]] = {claim: {0: None}}
     found: dict[Candidate, Used] = {}
@@ -55,7 +55,7 @@ def trimmed(houdini: Houdini) -> dict[Candidate, Used]:
 
 
 class _Tracked:
-    """The query of a lemma again, with a flag for each instance."""
+    """A copy of a lemma's query with an activation literal for each instance, so that cores name instances too."""
 
     def __init__(self, houdini: Houdini, lemma: Candidate) -> None:
         obligation, self._space, self._lemma = houdini.obligation(lemma), houdini.attempt.space, lemma
@@ -79,7 +79,7 @@ class _Tracked:
         self._solver.add(implies(flag, formula))
 
     def core(self, goals: Iterable[int], kept: set[Clause]) -> tuple[list[Clause], list[Use]]:
-        """Clauses that are not yet `kept` are tried without, one by one."""
+        """The clauses and instances that prove the goals. It tries to drop each clause that is not `kept` anyway."""
         goal = self._space.flag()
         self._solver.add(implies(goal, broken(self._lemma, goals)))
         core = self._solve([goal, *self._clauses, *self._uses])

@@ -1,4 +1,4 @@
-"""The predicates of which lemmas are made: what is asked of a state, of two states, and of the slots of a count."""
+"""Candidate predicates (*features*) for lemmas about a state, two states or a count, chosen by slicing."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -14,7 +14,7 @@ from tacheck.protocols.prover.pins import Pins
 from tacheck.protocols.prover.precision import Detail, Precision
 from tacheck.protocols.prover.workspace import Workspace, plus, symbols_of
 
-#: A type with more values than this is not told apart value by value, nor do more variables of a guard meet in clauses.
+#: The most values of a type that get a case each, and the most variables of a rule that may all share clauses.
 _FEW = 5
 
 
@@ -26,7 +26,7 @@ class Datum(NamedTuple):
 
 
 class Relevance:
-    """Slicing: the variables that can bear on a decision, and which of them can meet in a clause."""
+    """Slicing: the variables that can influence a decision (`names`), and which may share a clause (`pairs`)."""
 
     def __init__(self, space: Workspace, detail: Detail) -> None:
         theory = space.theory
@@ -80,6 +80,8 @@ def _isolated_flags(space: Workspace) -> set[str]:
 
 
 class Vocabulary:
+    """The features of each kind of lemma, at one precision."""
+
     def __init__(self, space: Workspace, precision: Precision) -> None:
         theory, relevance = space.theory, Relevance(space, precision.detail)
         self._theory, self._precision, self._pairs = theory, precision, relevance.pairs
@@ -88,14 +90,14 @@ class Vocabulary:
         if precision.detail is Detail.ALL:
             self.variables += [(flag.name, flag, ast.BOOL) for flag in theory.flags.values()]
         self._periods = sorted({len(one.type.members) for one in declared if one.name in relevance.periodic} - {1})
-        # A leader that can lie may as well be anybody.
+        # If leaders can be Byzantine, knowing that a process is the leader rarely helps.
         reads_leader = s.leader in symbols_of(space.axiom(rule.name, s.e) for rule in theory.rules)
         honest = precision.detail and space.valid(equal(theory.sizes["any"], theory.sizes["honest"]))
         self._has_leader_feature = precision.detail is Detail.ALL or bool(reads_leader and honest)
         self._one_round = space.has_one_round
 
     def related(self, owners: set[str]) -> bool:
-        """Whether these variables can meet in a clause."""
+        """Whether these variables may occur in one clause."""
         together = all(frozenset(pair) in self._pairs for pair in combinations(owners, 2))
         return len(owners) < self._precision.width and (together or self._precision.detail is Detail.ALL)
 
@@ -134,7 +136,7 @@ class Vocabulary:
             elif term.sort is Sort.INT and count.shape.variables and pins and pins.block and not pins.uses_block_round:
                 # The side condition may rank blocks by their rounds.
                 own.append(Feature(None, (s.block_round(pins.block),), term))
-            # Clauses over many slots are too many.
+            # The number of clauses grows quickly with that of features, so later slots are left out.
             like = pins is not None and self._is_comparable_to_pin(Datum(None, term, _type_of(count, slot)), pins)
             features += own if like or len(features) < _FEW + 2 * detail else []
         return features + self._of_round(stamp, pins)
@@ -214,7 +216,7 @@ class Vocabulary:
 
 
 def _type_of(count: Count, slot: Term) -> ast.Type:
-    """That of the field which the slot fills or, in a side condition, of a field of the same sort."""
+    """The type of the field that the slot fills or, for a slot of a side condition, of a field of the same sort."""
     fields = [pair for one in count.shape.alternatives for pair in zip(one.fields, one.message.fields, strict=True)]
     filled = [field.type for term, field in fields if term == slot]
     alike = [field.type for term, field in fields if term.sort is slot.sort]

@@ -1,6 +1,6 @@
-"""The fixed point: weaken each lemma that the claim rests on, until all that it needs pass their induction step.
+"""Houdini (Flanagan and Leino, 2001): weaken candidate lemmas by counterexamples until they are inductive.
 
-This is Houdini, made property-directed by unsatisfiable cores: a clause is looked at only while a proof uses it.
+It is property-directed: a clause is checked only while a chain of unsatisfiable cores leads to it from the claim.
 """
 
 from tacheck.protocols.prover.causes import Causes
@@ -8,7 +8,7 @@ from tacheck.protocols.prover.instances import Attempt, Instances
 from tacheck.protocols.prover.intersections import refine
 from tacheck.protocols.prover.lemmas import Candidate, Clause
 
-#: After so many counterexamples to one lemma, its users are asked what they still need of it.
+#: After so many counterexamples to one lemma, recompute which of its clauses are still needed.
 _SAMPLES_IN_A_ROW = 3
 
 
@@ -22,6 +22,7 @@ class Obligation:
         self.core: set[Clause] | None = None
 
     def is_discharged(self, needed: set[int]) -> bool:
+        """Whether the last check proved these clauses, and none that it assumed has been weakened since."""
         alive = self.core is not None and all(bits in lemma.clauses.current for lemma, bits in self.core)
         return alive and needed <= self.proved
 
@@ -33,7 +34,7 @@ class Houdini:
         self._shared, self._own = shared, dict[Candidate, Obligation]()
         #: The clauses of each lemma that the claim rests on at present.
         self.needed: dict[Candidate, set[int]] = {}
-        #: The first model in which a quorum goes against the pins, or else the one that the attempt failed on.
+        #: The first counterexample to induction with a quorum that contradicts the pins, or else the one to the claim.
         self.culprit: Causes | None = None
 
     def obligation(self, lemma: Candidate) -> Obligation:
@@ -43,9 +44,9 @@ class Houdini:
         return table[lemma]
 
     def run(self, until_culprit: bool = False) -> bool | None:
-        """Whether the claim follows from clauses that are inductive together, or None if it stops at the culprit.
+        """Whether the claim follows from mutually inductive clauses. With `until_culprit`, None once there is one.
 
-        The clock can interrupt this at any query. It then goes on from there when it is called again.
+        Any query may raise OutOfTime. The next call then resumes from there.
         """
         while (lemma := self._next()) is not None:
             if not self._check(lemma) and lemma.kind == "claim":
@@ -77,7 +78,7 @@ class Houdini:
         return False
 
     def _next(self) -> Candidate | None:
-        """A lemma that is used but not proved, the most basic first."""
+        """Recompute `needed` from the cores, and return a needed lemma that is not proved, the lowest group first."""
         order = [self.attempt.lemmas.claim]
         self.needed = {order[0]: {0}}
         for lemma in order:

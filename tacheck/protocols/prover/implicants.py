@@ -1,4 +1,4 @@
-"""Why a formula is true in a model: the counts, quantifiers and events of one of its implicants."""
+"""Extract an implicant of a formula from a model: the counts, quantifiers and events that decide its truth."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -34,7 +34,7 @@ class Implicants:
         return tuple(atom for arg in formula.args if arg.sort is Sort.BOOL for atom in self.atoms(arg))
 
     def reasons(self, formula: Term, holds: Callable[[Term], bool], true: bool = True) -> Iterator[Literal]:
-        """`true` is the value of the formula. A reason that needs no further cause is preferred."""
+        """The literals that give the formula its value `true`. Of alternatives, one without such atoms is preferred."""
         if not self.atoms(formula):
             return
         if formula.head in self._atoms or (not true and is_timed_count(formula, self._space)):

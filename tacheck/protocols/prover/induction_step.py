@@ -1,4 +1,4 @@
-"""The query for one candidate lemma: can it fail, although the instances of axioms and lemmas so far are true?"""
+"""The incremental SMT query for the induction step of one candidate lemma. A model is a counterexample to it."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ class InductionStep:
         self.instances: dict[Term, None] = {}
         #: The arguments at which each lemma is used, each with the condition under which it applies there.
         self.sites: dict[Candidate, dict[tuple[Term, ...], Term]] = {}
-        #: For each clause that the solver has been told, at how many of the sites of its lemma.
+        #: For each clause, at how many of the sites of its lemma it has been asserted so far.
         self._asserted_sites: dict[Clause, int] = {}
         self._assumed: dict[Term, Clause] = {}
         #: How many instances and sites there are.
@@ -35,7 +35,7 @@ class InductionStep:
         return True
 
     def use(self, lemma: Candidate, *args: Term) -> None:
-        """Assume the lemma for these arguments, as far as the order of the induction allows."""
+        """Assume the lemma at these arguments. One of the same group is an induction hypothesis: only if smaller."""
         sites = self.sites.setdefault(lemma, {})
         if args not in sites:
             measure, earlier = lemma.measured(*args), lemma.place < self.lemma.place
@@ -59,9 +59,10 @@ class InductionStep:
         return self._solver.model() if self._solver.satisfiable([flag, *self._assumed], self.space.budget) else None
 
     def core(self) -> set[Clause]:
-        """After there was no counterexample: the clauses that this rests on."""
+        """After `counterexample` returned None: the assumed clauses in the unsatisfiable core."""
         return {self._assumed[flag] for flag in self._solver.core() if flag in self._assumed}
 
 
 def broken(lemma: Candidate, clauses: Iterable[int]) -> Term:
+    """The formula that one of these clauses is false at the lemma's goal."""
     return negation(every(*[lemma.stated(bits)[0](*lemma.goal) for bits in clauses]))

@@ -28,10 +28,10 @@ class Attempt(NamedTuple):
 
 
 class Instances:
-    """The query of one lemma.
+    """The query of one lemma, with a method for each kind of term that asserts the axioms and lemmas about it.
 
-    `anchored` marks what lies behind the pinned event. That need not precede the goal, so the induction hypothesis may
-    not cover it, and it gets only the lemmas that have no pins.
+    `anchored` marks a term that was reached from the pinned event. It need not precede the goal in time, so the
+    induction hypothesis may not cover it, and it gets only the lemmas that have no pins.
     """
 
     def __init__(self, attempt: Attempt, lemma: Candidate) -> None:
@@ -39,7 +39,8 @@ class Instances:
         self.space, self.precision, self.pins, self.lemmas, self._implicants = attempt
         self.theory = self.space.theory
         self.has_pins = lemma.group > 0 and self.pins.meaning != "none"
-        #: Only claims and lemmas of the user's can speak of crashes, or deny a count.
+        #: Whether the query involves a claim or lemma that the user wrote. Only those can speak of crashes, or negate a
+        #: count.
         self.has_user_formulas = lemma.group > 0 and (bool(self.theory.assumed) or "broken" in self.theory.symbols)
         self._done: set[object] = set()
         self.axiom("parameters")
@@ -56,12 +57,13 @@ class Instances:
         return self.step.add(self.space.axiom(name, *args))
 
     def once(self, *key: object) -> bool:
+        """Whether this is the first call with this key."""
         new = key not in self._done
         self._done.add(key)
         return new
 
     def _assume_pins(self) -> None:
-        """What comes with the pins. For the claim itself, also what shows that there are such constants."""
+        """Assert the facts about the pins and, for the claim itself, the instances which show that they exist."""
         pins, is_claim = self.pins, self.lemma.kind == "claim"
         for instance in (*pins.facts, *(pins.goal_instances if is_claim else ())):
             self.step.add(instance)
@@ -78,7 +80,7 @@ class Instances:
             self.mentioned(formula, anchored)
 
     def _add_step_case(self, event: Term) -> None:
-        """A lemma on states is true at the start, and after a step if it was before."""
+        """Set up the induction over states: the event is a start, or a step from a state in which the lemma holds."""
         lemma = self.lemma
         self.axiom("cases", event)
         self.axiom("catch-up", event)
@@ -98,7 +100,7 @@ class Instances:
         return (False, True) if self.has_pins and with_pins else (False,)
 
     def event(self, event: Term, rules: Sequence[Rule], anchored: bool) -> None:
-        """If it is a step, it runs one of these rules."""
+        """Assert the axioms of an event that runs one of these rules, and the lemmas about the state before it."""
         if not self.once("event", event, anchored):
             return
         self.axiom("event", event)
@@ -123,7 +125,7 @@ class Instances:
             self.mentioned(self.space.unfold(instance), anchored)
 
     def mentioned(self, formula: Term, anchored: bool) -> None:
-        """The blocks and the counts of a formula."""
+        """Assert the axioms and lemmas about the blocks and counts of a formula."""
         if self.once("formula", formula, anchored):
             self.blocks(formula)
             for atom in self._implicants.atoms(formula):
@@ -163,7 +165,7 @@ class Instances:
         return self.space.named(atom.count.shape.sending(*atom.key, process))
 
     def ordered(self, one: Term, other: Term) -> None:
-        """If these are events of one process, they are equal, or one leads to the state before the other."""
+        """Assert that two events of one process are equal or ordered, and the lemmas about two states for them."""
         if self.once("order", frozenset((one, other))):
             self.axiom("order", one, other)
             for first, second in (one, other), (other, one):
@@ -175,7 +177,7 @@ class Instances:
                     self.axiom("latest", *second.args, first)
 
     def _read_state(self, event: Term) -> None:
-        """The start of a process, or its last event up to a time, whose variables a claim reads."""
+        """Assert the axioms of a state that a claim reads: the start of a process, or its last event up to a time."""
         self.axiom(*(("latest", *event.args, event) if event.head is s.latest else ("start", *event.args)))  # type: ignore[arg-type]
         self.axiom("event", event)
         self.axiom("population", event.args[0])
@@ -184,7 +186,7 @@ class Instances:
             self.updates(event)
 
     def blocks(self, *terms: Term) -> None:
-        """The facts of the tree for the blocks that are named, and for how they stand to the pinned block."""
+        """Assert the axioms for the `tree_terms` of these terms, and relate each block to the pinned one."""
         pinned = self.pins.block if self.has_pins else None
         for part in (part for term in terms for part in self.space.tree_terms(term)):
             if not self.once(part):

@@ -1,4 +1,4 @@
-"""Which of the counts that are true in a model are intersected: the pairs that papers use most come first."""
+"""Instantiate the axiom of quorum intersection for counts that are true in a model, the likeliest pairs first."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ ReachedCount = tuple[Atom, Origin]
 
 
 def refine(instances: Instances, model: Model) -> Causes:
-    """Add instances that the model has not been held to. If none is new, the model stands."""
+    """Add instances of axioms that may exclude the model. If none is new, it is a counterexample to induction."""
     causes = Causes(instances, model)
     if not causes.has_new_instances and instances.lemma.group:
         Intersections(causes).add()
@@ -30,7 +30,11 @@ def refine(instances: Instances, model: Model) -> Causes:
 
 
 def _intersect_false_counts(causes: Causes) -> None:
-    """A false count has few senders. So a true one has a sender that it lacks, or one message is already enough."""
+    """Add instances against the counts that the model needs to be false.
+
+    A false count has fewer senders than its threshold. So a large true count has a sender that the false one lacks, and
+    a single message refutes a false count with a threshold of 1.
+    """
     theory, instances = causes.theory, causes.instances
     for false_count, time in list(causes.false_counts):
         senders = []
@@ -64,10 +68,12 @@ def _intersect_false_counts(causes: Causes) -> None:
 
 
 class Intersections:
+    """The pairs and triples of counts to intersect for one model, in stages from the likeliest to the rarest."""
+
     def __init__(self, causes: Causes) -> None:
         self._causes, self._space, self._pins, self._detail = causes, causes.space, causes.pins, causes.precision.detail
         self._done: set[tuple[Atom, ...]] = set()
-        #: A process of an anchor, with an event of a later round.
+        #: Where to use the lemmas of kind "after": an anchor, and an event of one of its senders in a later round.
         self._after_lemma_sites: list[tuple[ReachedCount, Term]] = []
         #: A count of the round before C can still contradict an anchor.
         self._lowest_round = (
@@ -87,6 +93,7 @@ class Intersections:
             causes.instances.use(causes.instances.lemmas.after(anchor, every(*reached.path)), s.previous(event))
 
     def _goals(self) -> list[ReachedCount]:
+        """The counts on the main trace from the goal that are worth intersecting."""
         causes = self._causes
         limit = causes.precision.depth + (causes.lemma.kind in ("count", "claim"))
         found = [
@@ -106,6 +113,7 @@ class Intersections:
         return self._causes.number(found[0].round)
 
     def _among_all(self) -> Iterator[Iterable[Sequence[ReachedCount]]]:
+        """The stages for a query without pins: the counts behind the goal, with one another."""
         goals = self._goals()
         yield [pair for pair in combinations(goals, 2) if not pair[0][1].depth and not pair[1][1].depth]
         self._causes.follow_certificates(True)
@@ -115,24 +123,25 @@ class Intersections:
     def _pairs(
         self, atoms: Sequence[ReachedCount], wanted: Callable[[int, int], bool]
     ) -> list[tuple[ReachedCount, ReachedCount]]:
-        """`wanted` is told by how many rounds the count lies after the anchor, and behind how many quorums that is."""
+        """Pairs of a count and an anchor for which `wanted(count's round - anchor's round, anchor's quorums)` holds."""
         anchors = [
             x for x in self._causes.anchors.items() if not x[1].side_depth and self._round(x) >= self._lowest_round
         ]
         return [(x, y) for x, y in product(atoms, anchors) if wanted(self._round(x) - self._round(y), y[1].quorums)]
 
     def _with_anchors(self) -> Iterator[Iterable[Sequence[ReachedCount]]]:
+        """The stages for a query with pins: the counts behind the goal, with the anchors."""
         causes, detail, goals = self._causes, self._detail, self._goals()
         if not goals or (causes.goal and causes.low_priority) or not causes.holds(self._pins.anchor):
             return
         causes.explain(self._pins.anchor, Origin(anchored=True))
         causes.follow()
         if not causes.has_new_instances and not any(self._space.is_quorum(anchor.count) for anchor in causes.anchors):
-            # The decision rests on the word of somebody who has seen a quorum.
+            # The deciding rule reads no quorum, so trace its messages back to a process that saw one.
             causes.is_relay = lambda count: not self._space.is_quorum(count)
             causes.follow_anchors_again()
         followed = [pair for pair in goals if causes.follows_sender(*pair)]
-        # All that can be said of a count with no slot is mostly that it is false in the pinned round.
+        # A lemma about a count without slots mostly just says that it is false in round C, so most stages are skipped.
         slotless = causes.goal is not None and not (
             causes.goal.slots or detail or self._space.is_leader_only(causes.goal.count)
         )
@@ -140,7 +149,7 @@ class Intersections:
         if not slotless:
             later = self._pairs(followed, lambda gap, quorums: gap > 0 and not quorums)
             yield [pair for pair in later if self._round(pair[1]) > self._lowest_round]
-        # What the shared process had seen may contradict an anchor.
+        # The counts that the common process of an intersection has read may contradict an anchor.
         seen = [x for x in (*causes.counts.items(), *causes.anchors.items()) if x[1].side_depth == 1 and x[0].slots]
         pairs = self._pairs(seen, lambda gap, quorums: gap == 0 and not quorums)
         yield [(one, anchor) for one, anchor in pairs if anchor[0].slots and not causes.is_low_priority(one[0])]
@@ -158,13 +167,13 @@ class Intersections:
             for x, at in causes.anchors.items()
             if not at.quorums and not at.side_depth
         ):
-            # The phases just before the decision only pass on what an earlier quorum has settled.
+            # The phases just before the decision only relay an earlier quorum, so trace through them.
             before = causes.is_relay
             causes.is_relay = lambda count: self._space.is_stateless_relay(count) or bool(before and before(count))
             causes.follow_anchors_again()
             yield self._pairs(followed, lambda gap, quorums: gap == 0 or (gap > 0 and not quorums))
         if causes.goal and causes.number(causes.goal.round) <= self._lowest_round + causes.precision.round_window:
-            # A quorum that gave up on one round and a quorum of the next can exclude each other.
+            # A quorum that abandons a round and a quorum of the next round can exclude each other.
             yield self._pairs(followed, lambda gap, quorums: gap == quorums == 1)
             frontier = [pair for pair in goals if pair not in followed]
             yield self._pairs(frontier, lambda gap, quorums: gap in (-1, 0) and not quorums)
@@ -174,17 +183,18 @@ class Intersections:
             yield [(*pair, anchor) for pair, anchor in product(combinations(followed, 2), anchors)]
 
     def _intersect(self, group: Sequence[ReachedCount]) -> None:
+        """Assert that these counts share an honest sender, trace its messages, and order the events that sent them."""
         causes, theory = self._causes, self._space.theory
         atoms = tuple(atom for atom, _ in group)
         signed = [(atom.count, True) for atom in atoms]
-        # Sets may meet at some sizes alone, and it is the model's size that matters.
+        # The sets may have to intersect only for some parameter values, and those of the model are what matters.
         meet = self._space.must_intersect(*[atom.count for atom in atoms])
         meet = meet or (self._detail is Detail.ALL and causes.holds(theory.enough("honest", signed)))
         if atoms in self._done or not meet:
             return
         self._done.add(atoms)
         if len({(atom.count.shape, *map(causes.element, atom.key)) for atom in atoms}) < len(atoms):
-            return  # One message can serve both.
+            return  # Two of them count the same messages, so a common sender adds nothing.
         axiom, common = theory.intersection("honest", signed)
         keys = [term for atom in atoms for term in atom.key]
         causes.instances.step.add(axiom(*keys))

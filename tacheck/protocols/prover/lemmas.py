@@ -1,4 +1,4 @@
-"""Candidate lemmas, and the kinds of them: on a state, on two states of a process, on a count, and after a message."""
+"""Templates of candidate lemmas: about a state, two states of a process, a count, or the states after a send."""
 
 from __future__ import annotations
 
@@ -56,23 +56,25 @@ class Candidate:
         self.variables, self.measure, self.clauses = tuple(variables), measure, clauses
         self.supposed = premise
         self.premise = every(pins.given if pins else TRUE, premise)
-        #: The group in the proof, and the place in it.
+        #: Groups are proved in order: 0 has the lemmas without pins, 1 the pinned ones, and 2 the claim. Within a
+        #: group, `place` breaks ties between equal measures.
         self.group, self.place = 2 if kind == "claim" else int(pins is not None), (rank, next(space.serial))
         self.name = f"{kind.replace(' ', '_')}_{self.place[1]}"
+        #: The Skolem constants at which the induction step supposes that the lemma fails.
         self.goal = tuple(space.goal(x) for x in variables)
-        #: The cases of all features, as the bits of one number.
+        #: Its value in a model is the sample: a bit set, with the true case of each feature.
         self.sample = Symbol(f"sample.{self.name}", variables, Sort.INT, clauses.sample())
         self.applies = Symbol(f"premise.{self.name}", variables, Sort.BOOL, self.premise)
         self.measured = Symbol(f"measure.{self.name}", variables, Sort.INT, measure)
         self._stated: dict[int, tuple[Symbol, Term]] = {}
 
     def tree_terms(self, args: Sequence[Term]) -> list[Term]:
-        """The blocks that the features name, at these arguments."""
+        """`Workspace.tree_terms` of the features, at these arguments."""
         values = dict(zip(self.variables, args, strict=True))
         return [substitute(term, values) for term in self._space.tree_terms(self.sample.body or TRUE)]
 
     def stated(self, clause: int) -> tuple[Symbol, Term]:
-        """The clause as a function of the variables, and a flag by which a query assumes it."""
+        """The clause as a function of the variables, and the activation literal by which a query assumes it."""
         if clause not in self._stated:
             name = f"clause.{next(self._space.serial)}"
             formula = Symbol(name, self.variables, Sort.BOOL, self.clauses.formula(clause))
@@ -96,7 +98,7 @@ class Candidates:
         self.claim = Candidate(space, "claim", None, [], TRUE, ZERO, self._clauses([], 0))
 
     def _clauses(self, features: Sequence[Feature], width: int) -> Clauses:
-        # That there is a pinned quorum at all takes one more feature.
+        # The literal "the pinned quorum exists" does not count against the width.
         width += bool(self._pins.quorum_minimality) and any(self._pins.anchor in feature.marks for feature in features)
         return Clauses(features, width, self.vocabulary.related)
 
@@ -135,7 +137,10 @@ class Candidates:
         return self._get(count, pinned, make)
 
     def after(self, anchor: Atom, path: Term) -> Candidate:
-        """Of a process that has sent a message of the anchor. `path` is what gives the anchor's terms their meaning."""
+        """The lemma about the states of a process after it has sent a message of the anchor.
+
+        `path` is the path condition from the pinned event to the anchor. The anchor's terms mean nothing without it.
+        """
 
         def make(pins: Pins | None) -> Candidate:
             shape, key = anchor.count.shape, [*map(expanded, anchor.key), s.process(s.e)]
@@ -148,7 +153,10 @@ class Candidates:
 
 
 def _nesting(space: Workspace, count: Count) -> int:
-    """How deep certificates nest below the count. One can become true at the very time of the count that carries it."""
+    """How deeply certificates (`carries`) nest below the count.
+
+    A certificate can become true at the same time as the count that carries it, so its lemma must come earlier.
+    """
     bodies = [space.theory.carries[one.message.name].body or FALSE for one in count.shape.alternatives]
     inner = []
     while bodies:
@@ -161,7 +169,7 @@ def _nesting(space: Workspace, count: Count) -> int:
 def _conjectures(
     features: Sequence[Feature], pins: Pins, count: Count, slots: Sequence[Term]
 ) -> list[dict[int, list[int]]]:
-    """What papers prove of a count: from round C on it is for V, and it reports nothing older than C."""
+    """The usual lemmas about a count, as initial clauses: from round C on it is for V, and reports no older round."""
     now = next(i for i, feature in enumerate(features) if feature.scale == s.r)
     agreeing = [pins.agrees(x) for x in slots if pins.value is not None and x.sort is pins.value.sort]
     good = {i: [case] for i, one in enumerate(features) for case, mark in enumerate(one.marks) if mark in agreeing}

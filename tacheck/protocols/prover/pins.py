@@ -1,6 +1,6 @@
-"""Skolem constants of a violation, relative to which lemmas are stated: a value or block V, and a round C.
+"""Choose the *pins*: Skolem constants of a violation, a value or block V and a round C, that lemmas may name.
 
-This is the minimal counterexample of a paper's proof: "let V be the first decision, and C its round".
+They set up a proof by minimal counterexample: "let V be the first decision, and C its round".
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -45,7 +45,7 @@ class Pins:
     goal_instances: tuple[Term, ...]
     value: Term | None = None
     round: Term | None = None
-    #: What the pinned lemmas suppose, and the instances of axioms that each of their queries gets.
+    #: The hypothesis of every pinned lemma, and the instances of axioms that each of their queries gets.
     given: Term = TRUE
     facts: tuple[Term, ...] = ()
     #: A formula whose counts, with their causes, are the anchors: they are intersected with the counts of each goal.
@@ -53,11 +53,11 @@ class Pins:
     witnesses: tuple[LeastWitness, ...] = ()
     #: For induction over time: the first time at which the claim is broken, and the axiom which says that of it.
     first_violation: tuple[Term, Symbol] | None = None
-    #: The instance which says that an event, with what it decides, comes no earlier than the pinned one.
+    #: For an event and the value that it decides, the instance which says that it is no earlier than the pinned one.
     minimality: Callable[[Term, Term], Term] | None = None
     #: For some counts, the axiom which says of a value and a round that the pinned quorum comes no later.
     quorum_minimality: Mapping[Count, Symbol] = field(default_factory=dict)
-    #: Quorums for V in round C, where the pinned decision can rest on one or on another.
+    #: Formulas for lemmas to split on: which of several quorums for V in round C the pinned decision rests on.
     cases: tuple[Term, ...] = ()
 
     @property
@@ -69,6 +69,7 @@ class Pins:
         return self.block is not None and self.round == s.block_round(self.block)
 
     def agrees(self, datum: Term) -> Term:
+        """The formula that the datum is V or, for blocks, extends V."""
         assert self.value is not None
         return s.extends(datum, self.value) if datum.sort is Sort.BLOCK else equal(datum, self.value)
 
@@ -95,9 +96,9 @@ def candidates(space: Workspace) -> list[Pins]:
 
 
 def worth_trying(space: Workspace, choices: Sequence[Pins], level: int) -> Sequence[Pins]:
-    """Attempts get dearer along the ladder, so its middle takes only the likeliest pins."""
+    """The pins to try at this level of precision. The lower levels take only the likeliest."""
     if space.theory.claim.kind == "Agreement" and choices[0].uses_block_round and level:
-        # A rule for deciding that looks at the rounds of blocks is proved by them.
+        # If deciding depends on the rounds of blocks, the proof most likely needs C to be the round of the block V.
         rules = _decision_slice(space)[0]
         by_block = s.block_round in symbols_of(
             x for rule in rules for x in (rule.guard, *[y.path for y in rule.outputs])
@@ -108,7 +109,7 @@ def worth_trying(space: Workspace, choices: Sequence[Pins], level: int) -> Seque
 
 
 def _decision_rounds(space: Workspace) -> list[DecisionRound]:
-    """A decision is dated by the round of its block, or by that of the quorum on which it rests."""
+    """The ways to assign a round to a decision: that of its block, or that of the quorum on which it rests."""
     round_of = s.served(s.e)
     for rule in space.senders([None]):
         rounds = [atom.round for atom in _quorums(space, [rule.guard])]
@@ -135,7 +136,7 @@ def _cases(space: Workspace, value: Term, round_: Term) -> tuple[Term, ...]:
 def _least(
     space: Workspace, variables: Sequence[Term], condition: Term, measures: Sequence[Term]
 ) -> tuple[list[Term], Symbol, Term, LeastWitness]:
-    """The constants, their axiom, the condition as it is true of them, and how a proof asks the kernel for them."""
+    """A least witness: its constants, their axiom, the condition on them, and its declaration for the kernel."""
     name = str(next(space.serial))
     constants, axiom = least_witness(space.theory, name, variables, condition, measures)
     given = substitute(condition, dict(zip(variables, constants, strict=True)))
@@ -175,7 +176,7 @@ def _decides_on_quorum(space: Workspace) -> list[bool]:
 
 
 def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[Pins]:
-    """If a decision can rest on a quorum of another round, or on word of one, then pin the first such quorum."""
+    """Pin the first quorum that leads to a decision, if one can rest on a quorum of another round or a relayed one."""
     if decision.sort is Sort.BLOCK or all(_decides_on_quorum(space)):
         return
     counts = [count for count in _decision_slice(space)[1] if [x.sort for x in count.shape.slots] == [decision.sort]]
@@ -200,7 +201,7 @@ def _first_quorum(space: Workspace, unpinned: Pins, decision: Term) -> Iterator[
 
 
 def _decision_slice(space: Workspace) -> tuple[list[Rule], list[Count]]:
-    """The rules, and the nearest quorums, on the way back from a decision through certificates, senders and writes."""
+    """A backward slice from the decisions, through certificates, senders and writes: its rules and first quorums."""
     theory, rules, found = space.theory, space.senders([None]), list[Count]()
     for rule in rules:
         formulas, counts = [rule.guard], list[Count]()
@@ -281,5 +282,5 @@ def _positive(formula: Term, sign: bool = True) -> Iterator[Term]:
 
 
 def _is_not_none(value: Term) -> Term:
-    """Features tell `none` from V, so the lemmas say nothing where those are equal."""
+    """Pinned lemmas suppose this of V, since features treat `none` and V as exclusive cases."""
     return TRUE if value.sort is Sort.BOOL else negation(equal(value, s.NONE[value.sort]))

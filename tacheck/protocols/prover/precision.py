@@ -1,4 +1,4 @@
-"""How hard one attempt at a proof tries. The search goes from the cheapest setting to the most precise."""
+"""The precision of one attempt at a proof: which predicates lemmas use, and how deep axioms are instantiated."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -7,29 +7,29 @@ from enum import IntEnum
 class Detail(IntEnum):
     """Which predicates lemmas are made of, and how freely counts are intersected."""
 
-    #: How values, rounds and blocks stand to the pinned ones. Most proofs need no more.
+    #: Comparisons of values, rounds and blocks with the pins. Most proofs need no more.
     BASIC = 0
-    #: Flags and phases too, in longer clauses, and cases by the quorum on which the pinned decision rests.
+    #: Also Booleans and enumerations, longer clauses, and case splits on the quorum behind the pinned decision.
     FLAGS = 1
-    #: Also the flags of `once`, any variables together, and three counts at a time.
+    #: Also whether `once` rules have run, clauses over unrelated variables, and intersections of three counts.
     ALL = 2
 
 
 @dataclass(frozen=True)
 class Precision:
     detail: Detail = Detail.BASIC
-    #: Through how many senders a query follows the causes of its goal.
+    #: How many steps from a count to its sender a query follows, backwards from its goal.
     depth: int = 1
-    #: Through how many quorums it follows those of the pinned event.
+    #: How many quorums it follows, backwards from the pinned event.
     quorum_depth: int = 2
-    #: Whether it follows what a leader has read to the step that wrote it.
+    #: Whether a variable that a leader reads is traced to its last write.
     writes: bool = False
     #: Whether the lemmas on counts start from the usual conjectures, and not from `false`.
     conjectures: bool = True
 
     @property
     def round_window(self) -> int:
-        """How many rounds from the pinned one on are told apart."""
+        """How many rounds, from C on, are cases of their own. The last one stands for all later rounds too."""
         return 3 if self.detail else 2
 
     @property
@@ -39,7 +39,11 @@ class Precision:
 
 
 def precision_levels(honest_leaders: bool) -> list[Precision]:
-    """Only the state of a leader that cannot lie says anything about its messages."""
+    """The precisions to try, cheapest first.
+
+    Tracing a leader's variables comes early only with `honest_leaders`, since the state of a Byzantine leader says
+    nothing about its messages.
+    """
     flags, deeper = Precision(Detail.FLAGS), Precision(depth=2, writes=honest_leaders)
     return [
         Precision(),

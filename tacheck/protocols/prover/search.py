@@ -1,4 +1,4 @@
-"""Attempts at a proof of one safety property, from cheap to precise. A proof counts once the kernel confirms it."""
+"""Entry point of the safety prover: run Houdini at rising precision, and have the kernel confirm the proof."""
 
 import gc
 from collections import defaultdict
@@ -30,13 +30,13 @@ class Found(NamedTuple):
     houdini: Houdini
 
     def essentials(self, budget: Budget) -> dict[Candidate, Used]:
-        """As few clauses and instances as still give a proof. `as_proof` writes that down."""
+        """The clauses and instances that are left after minimizing the proof. `as_proof` turns them into a `Proof`."""
         self.houdini.attempt.space.budget = budget
         return trimmed(self.houdini)
 
 
 class ProofSearch:
-    """A search for the portfolio. Of `reachable` it proves that no run reaches it."""
+    """A resumable `Search` of `core/portfolio.py`. For a `reachable` claim, it proves that no run reaches it."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -45,9 +45,10 @@ class ProofSearch:
         #: The last attempt that was begun.
         self.latest: Houdini | None = None
         self.exhausted = False
-        #: The attempts that have failed.
+        #: How many attempts have failed.
         self.failed = 0
-        #: The first counterexample to induction that stood in the way. Later ones are larger.
+        #: The first counterexample to induction that suggests the claim is false. An `unknown` shows this one, since
+        #: those of later attempts are larger.
         self.culprit: Causes | None = None
 
     @cached_property
@@ -55,7 +56,7 @@ class ProofSearch:
         return Workspace(self.problem, Budget())
 
     def find(self, budget: Budget, seconds: float) -> Found | None:
-        """It returns early at the first sign that the property is false, so that the search for a run goes next."""
+        """Resume for so many seconds. It returns at the first `culprit`, so that the search for a run goes next."""
         allowed = budget.slice(seconds)
         with _without_cycle_collection():
             while houdini := self._current or self._next_attempt():
@@ -87,7 +88,8 @@ class ProofSearch:
         raise Fatal("internal error: the kernel does not confirm a proof")
 
     def _next_attempt(self) -> Houdini | None:
-        # Time that ran out inside the generator would end it. It asks the solver only about sizes, which is quick.
+        # No time limit here: an OutOfTime inside the generator would end it for good. Its only queries are about the
+        # parameters, and are quick.
         self._space.budget = Budget()
         self._current = next(self._attempts, None)
         self.latest = self._current or self.latest

@@ -1,4 +1,4 @@
-"""Many small incremental solvers over one set of terms, for a search that asks thousands of quick questions.
+"""Incremental SMT solving through Z3's C API, for a search that asks thousands of small queries over shared terms.
 
 No verdict rests on these answers, since the kernel asks again through `smt/solver.py`. That is why they can do without
 its helper thread, and look at the clock after every so many conflicts instead. Terms are built by calls and not from
@@ -13,7 +13,7 @@ from tacheck.core.errors import Undecided
 from tacheck.protocols.kernel.terms import Sort, Symbol, Term, is_variable
 from tacheck.smt.solver import z3
 
-#: Deciding only on the atoms that matter keeps the instances that a model does not use nearly free.
+#: With Z3's relevancy propagation, the instances that a model does not use cost almost nothing.
 _RELEVANT_ONLY = {"relevancy": 2, "auto_config": False, "case_split": 3}
 _SETTINGS = {"ctrl_c": False, "arith.solver": 2, "max_conflicts": 500, **_RELEVANT_ONLY}
 _VARIADIC = {"and": z3.Z3_mk_and, "or": z3.Z3_mk_or, "+": z3.Z3_mk_add, "-": z3.Z3_mk_sub, "*": z3.Z3_mk_mul}
@@ -92,7 +92,7 @@ class IncrementalSolver:
                 raise Undecided(f"the solver gave up: {reason}")
 
     def model(self) -> "Model":
-        # Compacting the tables of a model takes longer than finding it. Z3 has this switch only for all its users.
+        # Compacting the tables of a model takes longer than finding it. Z3 has this switch only globally.
         z3.Z3_global_param_set("model.compact", "false")
         try:
             return Model(self._session, self._solver.model())
@@ -100,7 +100,7 @@ class IncrementalSolver:
             z3.Z3_global_param_set("model.compact", "true")
 
     def core(self) -> list[Term]:
-        """After there was no model: assumptions that suffice for that."""
+        """After `satisfiable` returned False: the assumptions in the unsatisfiable core."""
         core = self._solver.unsat_core()
         return [self._assumed[z3.Z3_ast_vector_get(self._ref, core.vector, i).value] for i in range(len(core))]
 

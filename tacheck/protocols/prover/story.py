@@ -1,4 +1,4 @@
-"""A counterexample to induction as a short story of events. It is a piece of a run whose past is merely assumed."""
+"""Print a counterexample to induction as numbered steps. It is a fragment of a run, whose past is only assumed."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -24,7 +24,7 @@ class _Step(NamedTuple):
 
 def story(causes: Causes) -> list[str]:
     narrator = _Narrator(causes)
-    narrator.lines()  # The first telling only finds out which rounds occur.
+    narrator.lines()  # The first pass only finds out which rounds occur.
     narrator.renumber_rounds()
     return narrator.lines()
 
@@ -114,7 +114,7 @@ class _Narrator:
         return self._wording.count(atom.count, [*key, self._datum(atom.round, ast.ROUND)])
 
     def _count(self, atom: Atom, earlier: Sequence[_Step]) -> str:
-        """With the steps of the story that have sent one of its messages."""
+        """The text of a true count, with the numbers of the earlier steps that sent its messages."""
         text = self._count_text(atom)
         senders = [str(number) for number, step in enumerate(earlier, 1) if self._sends(step, atom)]
         if not senders:

@@ -25,7 +25,7 @@ _STEMS = {Sort.VALUE: "W", Sort.BLOCK: "B", Sort.INT: "K", Sort.PROCESS: "P"}
 class Wording:
     def __init__(self, theory: Theory) -> None:
         self.theory, protocol = theory, theory.protocol
-        #: The text of a term, where it is not to be taken apart.
+        #: Terms that are printed as a name, such as the pins.
         self.names: dict[Term, str] = {}
         #: The names that were made up for terms which the language cannot write.
         self.unwritten: list[str] = []

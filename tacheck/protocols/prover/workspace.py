@@ -1,4 +1,4 @@
-"""What all attempts at one proof share: the theory, the solver's session, and short names for long terms."""
+"""What all attempts at one proof share: the axioms, the solver's session, and cached static analyses of counts."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
@@ -49,7 +49,7 @@ class Atom(NamedTuple):
 class Workspace:
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.theory, self.session = Theory(*problem), Session()
-        #: That of the present turn.
+        #: The budget of the current time slice.
         self.budget = budget
         self.counts: dict[object, Count] = {count.ever: count for count in self.theory.counts.values()}
         self.quantifiers: dict[object, Quantifier] = {one.holds: one for one in self.theory.quantifiers.values()}
@@ -74,7 +74,7 @@ class Workspace:
         return Atom(self.counts[ever.head], ever.args)
 
     def flag(self) -> Term:
-        """A new Boolean constant."""
+        """A fresh Boolean constant, for use as an activation literal."""
         return Symbol(f"flag.{next(self.serial)}", [], Sort.BOOL)()
 
     def goal(self, variable: Term) -> Term:
@@ -97,11 +97,11 @@ class Workspace:
         return substitute(term.head.body, dict(zip(term.head.parameters, term.args, strict=True)))
 
     def _at(self, term: Term, event: Term) -> Term:
-        """A term of a rule, for this event."""
+        """Instantiate a term of a rule, which speaks of the variable `e`, at this event."""
         return substitute(term, {s.e: event})
 
     def _tree_terms(self, term: Term) -> list[Term]:
-        """The blocks that a term names, where it asks whether one extends another, and the states that it reads."""
+        """The subterms that need axioms of their own: blocks, `extends` atoms, and states that a claim reads."""
         found = []
         for part in subterms(term):
             if (part.sort is Sort.BLOCK and part.head != "ite") or part.head in (s.extends, s.latest, s.start_of):
@@ -126,7 +126,7 @@ class Workspace:
         return self.valid(self.theory.enough("honest", [(count, True) for count in counts]))
 
     def _is_quorum(self, count: Count) -> bool:
-        """Whether its senders must meet those of some count, as those of a single message hardly do."""
+        """Whether it must share an honest sender with some count. A constant threshold is compared only with itself."""
         others = [] if count.threshold.isdigit() else self.counts.values()
         return self.must_intersect(count) and any(self.must_intersect(count, other) for other in (count, *others))
 
@@ -136,7 +136,7 @@ class Workspace:
         return self.must_intersect(count) or (from_leader and self.theory.claim.kind == "Validity")
 
     def is_leader_only(self, count: Count) -> bool:
-        """Whether, by the look of the rules, only the leader sends its messages."""
+        """Whether only the leader sends its messages, by a syntactic heuristic."""
         return all(one.message.name in self.leader_messages for one in count.shape.alternatives)
 
     @cached_property
@@ -159,9 +159,10 @@ class Workspace:
         return {one.name for one in messages if one.from_leader or set(self.senders([one])) <= leading}
 
     def _is_stateless_relay(self, count: Count) -> bool:
-        """Whether its senders say nothing of themselves that could bear on another count.
+        """Whether the rules that send its messages keep no state, so that their senders constrain no other count.
 
-        In a protocol with many rounds that takes a kept variable. In one round, `once` or any variable will do.
+        In a protocol with many rounds, state is a variable that outlives a round. With one round, it is any variable,
+        and also `once` or `on entry`.
         """
         protocol = self.theory.protocol
         rules = self.senders(one.message for one in count.shape.alternatives)
@@ -206,7 +207,7 @@ def symbols_of(terms: Iterable[Term]) -> list[Symbol]:
 
 
 def expanded(term: Term) -> Term:
-    """With the names that `Workspace.named` gave written out."""
+    """The term with the abbreviations of `Workspace.named` expanded."""
     if "term." not in term:
         return term
     if isinstance(term.head, Symbol) and term.head.body is not None and term.startswith("term."):
