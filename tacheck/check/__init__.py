@@ -1,1 +1,1 @@
-"""From a model and one of its properties to a result: the prover, the replay, premises and warnings."""
+"""Check one property of a model: run the provers, replay counterexamples, and report premises and vacuity."""

@@ -1,4 +1,4 @@
-"""The proofs that the editor and `--watch` keep, so as to try them first after an edit.
+"""A cache of kernel proofs, which the editor and `--watch` try first when they check an edited protocol.
 
 They are only hints. The kernel confirms a proof for the new text, and the interpreter replays the run that backs it.
 """

@@ -1,4 +1,4 @@
-"""A proof for the kernel as JSON. Reading checks only its shape: the kernel checks all that it says."""
+"""Serialize kernel proofs as JSON. Reading checks only the shape, since the kernel checks the content."""
 
 import json
 from typing import Any, TypeVar

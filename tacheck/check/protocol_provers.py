@@ -1,4 +1,4 @@
-"""The provers of a protocol's property, as one search for the portfolio.
+"""Run a protocol's provers in the portfolio: Houdini with the kernel for safety, and the abstraction to automata.
 
 A proof of safety comes from `protocols/prover`, and has passed the kernel. The abstraction to threshold automata proves
 liveness. It is also the fallback for safety once that search has given up or has had its time, and the result says so.

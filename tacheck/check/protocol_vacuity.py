@@ -1,4 +1,4 @@
-"""Vacuity detection for the built-in properties of a protocol: is there a run that puts the proof to the test?
+"""Vacuity detection for a protocol's built-in properties: seek a witness run, such as one in which a process decides.
 
 Agreement is true of a protocol in which nobody decides. So each proof is backed by a witness: a replayed run without
 faults that decides something other than `genesis`. If bounded model checking finds none, the prover is asked whether

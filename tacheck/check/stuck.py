@@ -1,4 +1,4 @@
-"""What an `unknown` of safety tells the user of a protocol: what was proved, where induction broke, what to do."""
+"""Explain an `unknown` of a protocol's safety: the proved lemmas, a counterexample to induction, and advice."""
 
 from collections.abc import Sequence
 

@@ -1,1 +1,1 @@
-"""The game between the adversary and the coins at one size, as a Markov decision process. Strategies are replayed."""
+"""Refute almost-sure termination at a fixed size, by solving the Markov decision process of adversary and coins."""

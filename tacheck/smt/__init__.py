@@ -1,1 +1,1 @@
-"""The SMT solver, SMT-LIB text, and questions about linear constraints. Nothing else touches Z3."""
+"""The SMT solver, SMT-LIB text, and questions about linear constraints. No other package imports Z3 directly."""

@@ -1,4 +1,4 @@
-"""The weakest bound on the number of processes of a protocol.
+"""Synthesize the weakest resilience condition of a protocol, such as `N > 3*T`, by the search of `weakest_bound`.
 
 The search is that for automata. It runs on a stand-in that has the protocol's parameters, assumptions and thresholds,
 and each candidate is judged on the protocol itself.

@@ -1,4 +1,4 @@
-"""Build the queries of a protocol's stored proofs again, by the kernel, for the stored text or for another.
+"""Have the kernel regenerate the SMT queries of a certificate's proofs, for the stored protocol or an edited one.
 
 Of the certificate this trusts only that text. The hashes, the stored queries and the readable lemmas play no part.
 """

@@ -1,4 +1,4 @@
-"""Recheck the proofs of a certificate in their order, for the texts that it stores or against another text."""
+"""Recheck a certificate proof by proof, against the models that it stores or against another version of them."""
 
 from __future__ import annotations
 

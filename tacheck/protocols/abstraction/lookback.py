@@ -1,4 +1,4 @@
-"""Find the counts that rules read of earlier rounds, and split a scenario by which blocks have such certificates."""
+"""Case splitting on earlier rounds: find the counts that rules read of them, and split by which blocks have one."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Pins: the Skolem constants of a negated property. They are the rounds (*marks*), values and blocks kept exact."""
+"""The Skolem constants of a negated property (*pins*): the rounds, values and blocks that are not abstracted."""
 
 from __future__ import annotations
 

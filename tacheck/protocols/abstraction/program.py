@@ -1,4 +1,4 @@
-"""The abstraction's intermediate form: counts are tallies, certificates are inlined, and decisions are messages."""
+"""The abstraction's intermediate representation of a protocol, with certificates inlined and decisions as messages."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The default bounds of an exploration: the least that leave room for all that a property names.
+"""Default bounds of explicit-state search: estimate from a property how many values, rounds and blocks it needs.
 
 `decided(a) && decided(b) && decided(c)` names three values, `Vote(v) @ 5` five rounds, and `r < s && s < t` three.
 `p.x` and `p.round` count as variables. Where the text leaves it open, the estimate errs upwards. It says nothing of

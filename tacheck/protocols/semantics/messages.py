@@ -1,4 +1,4 @@
-"""A global state as conditions see it: messages, leaders and processes. `network.py` evaluates them on it."""
+"""The interpreter's global state: the messages sent or forgeable, and the leaders. `network.py` evaluates on it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Find the quorums after which the `lasting` rules alone make all correct processes decide.
+"""A lemma for `Progress`: find the quorums after which `lasting` rules alone make all correct processes decide.
 
 All correct processes have been through every round up to a good one. So where such a quorum forms in one of those
 rounds, `Progress` is settled, and the rest of its proof may suppose that none does. That matters for a protocol whose
