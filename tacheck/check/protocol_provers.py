@@ -73,7 +73,7 @@ class Provers:
             return ()
         from tacheck.check.stuck import how_far
 
-        return tuple(how_far(self._problem, list(self._attempts), self._search.culprit))
+        return tuple(how_far(self._problem, list(self._attempts), self._search.cti))
 
     def again(self, derivation: Derivation, budget: Budget) -> Proved | None:
         """The proof of an earlier text. The kernel decides whether it is one of this, so its origin does not matter."""

@@ -20,7 +20,7 @@ _FORMS = (
 )
 
 
-def how_far(problem: Problem, attempts: Sequence[Houdini], culprit: Causes | None) -> list[str]:
+def how_far(problem: Problem, attempts: Sequence[Houdini], cti: Causes | None) -> list[str]:
     lines = []
     if problem.assumed:
         lines += wrapped(f"Proved, and used: {', '.join(f'lemma {claim.name}' for claim in problem.assumed)}.", "")
@@ -29,7 +29,7 @@ def how_far(problem: Problem, attempts: Sequence[Houdini], culprit: Causes | Non
         lines += [line for fact in facts[:_MOST_FACTS] for line in wrapped(fact, "  ", "      ")]
         if facts[_MOST_FACTS:]:
             lines.append(f"  and {counted(len(facts) - _MOST_FACTS, 'longer one')}")
-    if culprit is None:
+    if cti is None:
         return [*lines, "The search had met no counterexample to induction yet. A longer --timeout may be enough."]
-    lines += [*wrapped(_STORY, ""), *[f"  {line}" for line in story(culprit)]]
+    lines += [*wrapped(_STORY, ""), *[f"  {line}" for line in story(cti)]]
     return [*lines, *wrapped(_ADVICE, ""), *[f"  {form}" for form in _FORMS]]

@@ -1,6 +1,6 @@
 """A schema engine without refinement, which over-approximates the runs of an automaton by the coarsest schema.
 
-Its "no run" is the same proof as the default engine's. A solution that is no run only makes the compiler take a guard
+Its "no run" is the same proof as the default engine's. A solution that is no run only makes the prover take a guard
 for one that can become true, which weakens the invariant, and a finer attempt follows if that matters.
 """
 

@@ -93,7 +93,7 @@ def in_order(conjuncts: Iterable[Formula]) -> Formula:
 
 
 def prefix_for(parameters: Iterable[str]) -> str:
-    """What to put before the compiler's own names so that none is that of a parameter."""
+    """What to put before the abstraction's own names so that none is that of a parameter."""
     own = ("coin", "leaders", "sent", "flag", "loc", "phase", "done", "begun", "broken")
     prefix, names = "", list(parameters)
     while any(name.startswith(prefix + word) for name in names for word in own):

@@ -104,7 +104,7 @@ class Theory(Translator):
             if output.message == message
         ]
         name = "decides" if message is None else qualified("sends", message)
-        # The reader has checked that nothing is sent or decided outside its type.
+        # The frontend has checked that nothing is sent or decided outside its type.
         typed = map(self.typed, fields, types)
         return self.declare(name, [e, *fields], Sort.BOOL, every(*typed, either(*ways)))
 
@@ -187,7 +187,7 @@ class Theory(Translator):
         )
         whole = implies(s.correct(s.process(e)), s.completes(e))
         self._axiom("event", [e], implies(s.occurs(e), s.honest(s.process(e)), whole, ite(s.starts(e), first, step)))
-        # Each step has a time of its own. The events of one process form a row, along which rounds never fall.
+        # Each step has a time of its own. The events of one process are totally ordered, and along them rounds never fall.
         mine, both = equal(s.process(d), s.process(e)), every(s.occurs(d), s.occurs(e))
         facts = [implies(every(equal(s.time(d), s.time(e)), either(mine, less(ZERO, s.time(e)))), equal(d, e))]
         for x, y in (d, e), (e, d):
@@ -259,7 +259,7 @@ class Theory(Translator):
         reset = ENTERS if source.kind == "round" else s.starts(e)
         update = ite(reset, every(equal(value(e), initial), *choices.constraints), equal(value(e), after))
         self._axiom(f"update.{value.name}", [e], implies(s.occurs(e), update))
-        # The reader (`frontend/range_analysis.py`) has checked that no step stores a value outside its type.
+        # The frontend (`range_analysis.py`) has checked that no step stores a value outside its type.
         self._axiom(f"typed.{value.name}", [e], implies(s.occurs(e), self.typed(value(e), source.type)))
         # Among the events of its process up to `e` that write the variable there is a last, since the start is one.
         # From that one on the value is the same. Entering a round writes each round variable.

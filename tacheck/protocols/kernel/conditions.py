@@ -62,7 +62,7 @@ class Shape:
     variables: tuple[Term, ...]
     alternatives: tuple[Alternative, ...]
     #: Whether a message of that process and round ever counts, and the first time at which one does. It counts if it
-    #: fits, exists, is from the leader if it must be, and what it carries is true. The reader allows only
+    #: fits, exists, is from the leader if it must be, and what it carries is true. The frontend allows only
     #: certificates that more messages cannot make false, and that do not rest on one another in a circle.
     has: Symbol
     has_since: Symbol
@@ -101,7 +101,7 @@ class Quantifier:
 
 @dataclass(frozen=True)
 class Scope:
-    """What an expression can read. The reader has made sure that it reads nothing that is missing here."""
+    """What an expression can read. The frontend has made sure that it reads nothing that is missing here."""
 
     #: Counts are of the messages that exist at this time.
     time: Term = ZERO

@@ -35,7 +35,7 @@ class Houdini:
         #: The clauses of each lemma that the claim rests on at present.
         self.needed: dict[Candidate, set[int]] = {}
         #: The first counterexample to induction with a quorum that contradicts the pins, or else the one to the claim.
-        self.culprit: Causes | None = None
+        self.cti: Causes | None = None
 
     def obligation(self, lemma: Candidate) -> Obligation:
         table = self._own if lemma.group else self._shared
@@ -43,15 +43,15 @@ class Houdini:
             table[lemma] = Obligation(self.attempt, lemma)
         return table[lemma]
 
-    def run(self, until_culprit: bool = False) -> bool | None:
-        """Whether the claim follows from mutually inductive clauses. With `until_culprit`, None once there is one.
+    def run(self, until_cti: bool = False) -> bool | None:
+        """Whether the claim follows from mutually inductive clauses. With `until_cti`, None once there is one.
 
         Any query may raise OutOfTime. The next call then resumes from there.
         """
         while (lemma := self._next()) is not None:
             if not self._check(lemma) and lemma.kind == "claim":
                 return False
-            if until_culprit and self.culprit:
+            if until_cti and self.cti:
                 return None
         return True
 
@@ -68,8 +68,8 @@ class Houdini:
             causes = refine(obligation.instances, model)
             if causes.has_new_instances:
                 continue
-            if self.culprit is None and (lemma.kind == "claim" or causes.contradicts_pins):
-                self.culprit = causes
+            if self.cti is None and (lemma.kind == "claim" or causes.contradicts_pins):
+                self.cti = causes
             if lemma.kind == "claim":
                 break
             if not lemma.clauses.weaken(causes.number(lemma.sample(*lemma.goal))):

@@ -54,7 +54,6 @@ class Candidate:
     ) -> None:
         self._space, self.kind, self.pins, self.about = space, kind, pins, about
         self.variables, self.measure, self.clauses = tuple(variables), measure, clauses
-        self.supposed = premise
         self.premise = every(pins.given if pins else TRUE, premise)
         #: Groups are proved in order: 0 has the lemmas without pins, 1 the pinned ones, and 2 the claim. Within a
         #: group, `place` breaks ties between equal measures.

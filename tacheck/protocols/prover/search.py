@@ -45,24 +45,22 @@ class ProofSearch:
         #: The last attempt that was begun.
         self.latest: Houdini | None = None
         self.exhausted = False
-        #: How many attempts have failed.
-        self.failed = 0
         #: The first counterexample to induction that suggests the claim is false. An `unknown` shows this one, since
         #: those of later attempts are larger.
-        self.culprit: Causes | None = None
+        self.cti: Causes | None = None
 
     @cached_property
     def _space(self) -> Workspace:
         return Workspace(self.problem, Budget())
 
     def find(self, budget: Budget, seconds: float) -> Found | None:
-        """Resume for so many seconds. It returns at the first `culprit`, so that the search for a run goes next."""
+        """Resume for so many seconds. It returns at the first `cti`, so that the search for a run goes next."""
         allowed = budget.slice(seconds)
         with _without_cycle_collection():
             while houdini := self._current or self._next_attempt():
-                self._space.budget, had_culprit = allowed, self.culprit is not None
+                self._space.budget, had_cti = allowed, self.cti is not None
                 try:
-                    proved = houdini.run(until_culprit=not had_culprit)
+                    proved = houdini.run(until_cti=not had_cti)
                 except OutOfTime:
                     budget.tick()  # raises if it was the whole budget that ended, and not only the slice
                     return None
@@ -71,9 +69,9 @@ class ProofSearch:
                 if proved:
                     return self._confirmed(houdini, budget)
                 if proved is False:
-                    self._current, self.failed = None, self.failed + 1
-                self.culprit = self.culprit or houdini.culprit
-                if self.culprit and not had_culprit:
+                    self._current = None
+                self.cti = self.cti or houdini.cti
+                if self.cti and not had_cti:
                     return None
         self.exhausted = True
         return None

@@ -13,7 +13,7 @@ from tacheck.automata.nonmonotone.portfolio import _PortfolioRun
 from tacheck.automata.rounds.buchi import DONE
 from tacheck.automata.rounds.cubes import Predicates
 from tacheck.automata.rounds.houdini import Houdini, Observations
-from tacheck.automata.rounds.portfolio import Prover
+from tacheck.automata.rounds.attempts import Prover
 from tacheck.automata.rounds.predicate_abstraction import PredicateAbstraction, TooLarge
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.rounds.simulation import Simulator
