@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tacheck.automata.rounds.attempts import Prover
 from tacheck.automata.rounds.candidates import Violation
 from tacheck.automata.rounds.graph import RoundGraph
-from tacheck.automata.rounds.attempts import Prover
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.schemas.cegar import CegarEngine, Engine
 from tacheck.automata.schemas.minimization import shrink_run

@@ -187,7 +187,7 @@ class Theory(Translator):
         )
         whole = implies(s.correct(s.process(e)), s.completes(e))
         self._axiom("event", [e], implies(s.occurs(e), s.honest(s.process(e)), whole, ite(s.starts(e), first, step)))
-        # Each step has a time of its own. The events of one process are totally ordered, and along them rounds never fall.
+        # Each step has a time of its own. The events of one process are totally ordered, with no fall in rounds.
         mine, both = equal(s.process(d), s.process(e)), every(s.occurs(d), s.occurs(e))
         facts = [implies(every(equal(s.time(d), s.time(e)), either(mine, less(ZERO, s.time(e)))), equal(d, e))]
         for x, y in (d, e), (e, d):

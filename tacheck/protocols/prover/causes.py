@@ -18,7 +18,7 @@ from tacheck.protocols.kernel.conditions import Count, Quantifier
 from tacheck.protocols.kernel.steps import Rule
 from tacheck.protocols.kernel.terms import Sort, Symbol, Term, equal, negation
 from tacheck.protocols.prover.instances import Instances
-from tacheck.protocols.prover.precision import Detail, Precision
+from tacheck.protocols.prover.precision import Detail
 from tacheck.protocols.prover.session import Model
 from tacheck.protocols.prover.workspace import Atom, plus
 
@@ -274,7 +274,7 @@ class Causes:
         read = self.space.reads([rule.guard, *[x for one in rule.outputs for x in (one.path, *one.fields)]])
         if self.is_relay and not any(self.space.is_quorum(anchor.count) for anchor in self._counts_of(rule)):
             return read
-        if self.follow_from_round is None or self.pins.value is None or self.precision == Precision():
+        if self.follow_from_round is None or self.pins.value is None or self.precision.detail is not Detail.ALL:
             return set()
         values = {name: self.theory.state[name](s.previous(event)) for name in read}
         pinned = self.pins.value

@@ -132,7 +132,7 @@ class Intersections:
     def _with_anchors(self) -> Iterator[Iterable[Sequence[ReachedCount]]]:
         """The stages for a query with pins: the counts behind the goal, with the anchors."""
         causes, detail, goals = self._causes, self._detail, self._goals()
-        if not goals or (causes.goal and causes.low_priority) or not causes.holds(self._pins.anchor):
+        if not goals or causes.low_priority or not causes.holds(self._pins.anchor):
             return
         causes.explain(self._pins.anchor, Origin(anchored=True))
         causes.follow()

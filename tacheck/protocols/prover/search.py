@@ -86,9 +86,6 @@ class ProofSearch:
         raise Fatal("internal error: the kernel does not confirm a proof")
 
     def _next_attempt(self) -> Houdini | None:
-        # No time limit here: an OutOfTime inside the generator would end it for good. Its only queries are about the
-        # parameters, and are quick.
-        self._space.budget = Budget()
         self._current = next(self._attempts, None)
         self.latest = self._current or self.latest
         return self._current

@@ -111,12 +111,12 @@ class Workspace:
         return list(dict.fromkeys(found))
 
     def _valid(self, formula: Term) -> bool:
-        """Whether the assumptions imply a formula over the parameters."""
+        """Whether the assumptions imply a formula over the parameters. It is quick, and is never interrupted."""
         if not all(model.holds(formula) for model in self._parameter_models):
             return False
         solver = IncrementalSolver(self.session)
         solver.add(every(self.axiom("parameters"), negation(formula)))
-        if solver.satisfiable([], self.budget):
+        if solver.satisfiable([], Budget()):
             self._parameter_models.append(solver.model())
             return False
         return True
@@ -164,6 +164,8 @@ class Workspace:
         In a protocol with many rounds, state is a variable that outlives a round. With one round, it is any variable,
         and also `once` or `on entry`.
         """
+        if not self.must_intersect(count):  # It can be forged, so it has no senders to follow.
+            return False
         protocol = self.theory.protocol
         rules = self.senders(one.message for one in count.shape.alternatives)
         touched = {

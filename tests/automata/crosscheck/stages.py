@@ -10,10 +10,10 @@ from random import Random
 from tacheck.automata.model.monotonicity import why_not_monotone
 from tacheck.automata.model.round_properties import must_switch, over_rounds
 from tacheck.automata.nonmonotone.portfolio import _PortfolioRun
+from tacheck.automata.rounds.attempts import Prover
 from tacheck.automata.rounds.buchi import DONE
 from tacheck.automata.rounds.cubes import Predicates
 from tacheck.automata.rounds.houdini import Houdini, Observations
-from tacheck.automata.rounds.attempts import Prover
 from tacheck.automata.rounds.predicate_abstraction import PredicateAbstraction, TooLarge
 from tacheck.automata.rounds.reduction import Reduction
 from tacheck.automata.rounds.simulation import Simulator
