@@ -31,7 +31,7 @@ from tacheck.protocols.frontend.declarations import (
     descendants,
     head,
 )
-from tacheck.protocols.frontend.polarity import QUANTIFIERS, necessary, signed_parts
+from tacheck.protocols.frontend.polarity import QUANTIFIERS, indirect_equations, necessary, signed_parts
 from tacheck.protocols.frontend.range_analysis import ValueSet
 from tacheck.protocols.frontend.sorts import meet_types
 from tacheck.protocols.frontend.variable_types import (
@@ -46,6 +46,7 @@ from tacheck.text.diagnostics import did_you_mean
 from tacheck.text.tree import TOO_DEEP, Node, size, unbracketed
 
 _ORDERS = ("lt", "le", "gt", "ge", "extends")
+_COMPARISONS = ("eq", "ne", *_ORDERS)
 
 
 @dataclass
@@ -141,6 +142,8 @@ class Binder:
 
         def atoms(node: Node) -> list[tuple[str, Binding]]:
             found = [Binding(one.type, one.strength, one.name) for one in self._binding_positions(node)]
+            if node.kind in _COMPARISONS and not self._intersect:
+                found = [_beside_state(one, node) for one in found]
             found += self._tests(node, occurrences, widest, values_of)
             return [(one.node.args[0], one) for one in found if one.node in occurrences]
 
@@ -151,14 +154,19 @@ class Binder:
         }
         widest |= {name: inference.union(name, found) for name, found in places.items()}
         if condition and (negated or self._has_negated_position(condition, occurrences)):
-            self._widen(condition, uses, inference, widest, values_of)
+            # A value outside the type of a negated position makes that part true, so no position narrows the type.
+            for name, use in uses.items():
+                solved = [Binding(declared, Strength.SOLVED, node) for declared, node in use.solved]
+                widest[name] = inference.union(name, [*places[name], *solved])
+            equations = list(self._equations(condition, widest, values_of))
+            widest = self._with_solutions(equations, uses, widest, values_of, inference)
             present = self._never_none(condition, positive=not negated)
             types = {name: replace(one, optional=one.optional and name not in present) for name, one in widest.items()}
             for name, braces in each.items():  # "for some" within their count, whatever its polarity
                 if one_each := inference.bindings(braces).get(name):
                     types[name] = admitted(one_each, one_each.type or widest[name])
             return types, {}
-        types = dict(widest)
+        types, bindings = dict(widest), dict[str, Binding]()
         # An equation can hand values from one variable to the next, so a chain of them takes a pass for each.
         for _ in uses:
             bindings = inference.bindings(condition) if condition else {}
@@ -174,37 +182,38 @@ class Binder:
             for name, found in places.items():
                 shared = intersection(name, found)
                 types[name] = replace(shared, optional=shared.optional and types[name].optional)
-        return types, {} if self._intersect else inference.alternatives
+            return types, {}
+        # Where some alternative has no binding position, `!(v != x)` admits the values of x just as `v == x` does.
+        loose = {name: uses[name] for name, one in bindings.items() if one.strength < Strength.PLACED}
+        if condition and loose:
+            indirect = indirect_equations(condition)
+            equations = [one for one in self._equations(condition, types, values_of) if one[0] in indirect]
+            wider = self._with_solutions(equations, loose, types, values_of, inference)
+            types |= {name: admitted(bindings[name], wider[name]) for name in loose}
+        return types, inference.alternatives
 
-    def _widen(
+    def _with_solutions(
         self,
-        condition: Node,
+        equations: list[tuple[Node, dict[str, Type]]],
         uses: Mapping[str, Uses],
-        inference: TypeInference,
-        types: dict[str, Type],
+        types: Mapping[str, Type],
         values_of: ValuesOf,
-    ) -> None:
-        """Add to `types` every value that some field or equation admits.
-
-        A value outside the type of a negated position makes that part true, so no position may narrow the type.
-        """
-        occurrences = {node for use in uses.values() for node in use.nodes}
-
-        def widen(bindings: list[Binding]) -> None:
-            for one in bindings:
-                name = one.node.args[0]
-                types[name] = inference.union(name, [one._replace(type=types[name]), one])
-
-        widen([Binding(declared, Strength.SOLVED, node) for use in uses.values() for declared, node in use.solved])
-        equations = list(self._equations(condition, types, values_of))
+        inference: TypeInference,
+    ) -> dict[str, Type]:
+        """The types, where the variables in `uses` have gained each value that one of the equations admits."""
+        occurrences, found = {node for use in uses.values() for node in use.nodes}, dict(types)
         for _ in uses:  # a chain of equations takes a pass for each variable
             for node, quantified in equations:
-                widen(list(self._tests(node, occurrences, {**types, **quantified}, values_of)))
+                equation = node if node.kind == "call" else Node("eq", node.args, node.source, node.offset)
+                for one in list(self._tests(equation, occurrences, {**found, **quantified}, values_of)):
+                    name = one.node.args[0]
+                    found[name] = inference.union(name, [one._replace(type=found[name]), one])
+        return found
 
     def _equations(
         self, condition: Node, types: Mapping[str, Type], values_of: ValuesOf
     ) -> Iterator[tuple[Node, dict[str, Type]]]:
-        """Each `==`, `!=` and order on the state of a process as an equation, with the quantified names around it."""
+        """Each `==`, `!=`, call and order on the state of a process, with the quantified names around it."""
         stack: list[tuple[object, dict[str, Type]]] = [(condition, {})]
         while stack:
             node, quantified = stack.pop()
@@ -212,8 +221,9 @@ class Binder:
                 stack += [(item, quantified) for item in node]
             if not isinstance(node, Node):
                 continue
-            if node.kind in ("eq", "ne") or (node.kind in _ORDERS and any(map(self._state_type, node.args))):
-                yield Node("eq", node.args, node.source, node.offset), quantified
+            compares = node.kind in ("eq", "ne") or (node.kind in _ORDERS and any(map(self._state_type, node.args)))
+            if compares or (node.kind == "call" and not self._intersect):  # a formula may compare its arguments
+                yield node, quantified
             elif node.kind in QUANTIFIERS:
                 if node.kind.endswith("_of"):
                     declared = PROCESS if self.declared.process_set(node) else self.declared.type(node.args[1])
@@ -276,12 +286,15 @@ class Binder:
             binding_parameters = self.binding_parameters(node.args[0])
             for argument, parameter in zip(map(unbracketed, node.args[1]), self.signature(node).fields, strict=True):
                 own = types[argument.args[0]] if argument in occurrences else None
-                if own and parameter.name not in binding_parameters and meet_types(own, parameter.type):
-                    # A formula takes any number, but neither `none` nor a name outside its parameter's type.
-                    wanted = (
-                        replace(own, optional=parameter.type.optional) if own.kind is Kind.RANGE else parameter.type
-                    )
-                    yield Binding(wanted, Strength.PLACED, argument)
+                if not own or parameter.name in binding_parameters:
+                    continue
+                # A formula takes any number, but neither `none` nor a name outside its parameter's type.
+                if own.kind is Kind.RANGE and parameter.type.kind is Kind.RANGE:
+                    added = frozenset(() if self._intersect else parameter.type.members)
+                    numbers = replace(_widened(own, added), optional=parameter.type.optional)
+                    yield Binding(numbers, Strength.PLACED, argument)
+                elif meet_types(own, parameter.type):
+                    yield Binding(parameter.type, Strength.PLACED, argument)
         if node.kind not in ("eq", "ne"):
             return
         sides = [unbracketed(side) for side in node.args]
@@ -406,7 +419,7 @@ class Binder:
                     self.signature(pattern, MESSAGE)
         if node.kind == "at":
             return _bound_in(node.args[1], ROUND)
-        if node.kind in ("eq", "ne", *_ORDERS):
+        if node.kind in _COMPARISONS:
             sides = [(side, self._state_type(other)) for side, other in (node.args, node.args[::-1])]
             return [place for side, declared in sides if declared for place in _bound_in(side, declared)]
         if node.kind == "method" and node.args[1].args[0] == "decided":
@@ -465,7 +478,7 @@ class Binder:
                     return f"add `&& {name} == {name}` if the senders must agree on it; with `_` each has its own"
             if node.kind in ("all_between", "all_of") and use in descendants(node.args[-1]):
                 return f"add `&& {name} == {name}` if it is one value throughout the `all`; with `_` it can vary"
-            if node.kind in ("eq", "ne", *_ORDERS) and use in node.args:
+            if node.kind in _COMPARISONS and use in node.args:
                 return "compare it with something else too, or leave the comparison out"
         return "write `_` where any value will do"
 
@@ -483,6 +496,13 @@ class Binder:
         if use.nodes[1:] or not notes:
             notes.append("a new name is a variable only if it stands in a pattern of the condition, or after `@`")
         return notes
+
+
+def _beside_state(position: Binding, comparison: Node) -> Binding:
+    """`c != p.x` and `c > p.x` can be true of a value that x cannot have, so they do not narrow the type of c."""
+    assert position.type
+    takes_none = comparison.kind == "ne" and position.node in map(unbracketed, comparison.args)
+    return position._replace(strength=Strength.OPEN, present=not takes_none and not position.type.optional)
 
 
 def _is_none(node: Node) -> bool:

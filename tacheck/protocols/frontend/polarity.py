@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from tacheck.core.limits import MAX_DEPTH
+from tacheck.protocols.frontend.declarations import descendants
 from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
 
 QUANTIFIERS = ("all_between", "all_of", "some_between", "some_of")
@@ -17,6 +18,27 @@ def signed_parts(root: Node, *, positive: bool) -> Iterator[tuple[Node, bool]]:
             seen.add(part)
             yield part
             stack += _children(node, positive=sign)
+
+
+def indirect_equations(root: Node) -> set[Node]:
+    """The comparisons and calls by which a condition may ask for an equality, beside its plain conjuncts and disjuncts.
+
+    They stand under `!`, in a premise, a side condition or a quantifier, or inside another expression.
+    """
+    nodes = list(descendants(root))
+    sides = [node.args[1] for node in nodes if node.kind == "braces" and node.args[1]]
+    signed = {part for one in (root, *sides) for part in signed_parts(one, positive=True)}
+    plain, stack = set(), [root]
+    while stack:
+        plain.add(node := stack.pop())
+        if node.kind in ("and", "or", "implies", "group", "at"):
+            stack += [part for part, positive in _children(node, positive=True) if positive]
+    inequalities = {
+        node
+        for node, positive in signed
+        if node.kind == ("ne" if positive else "eq") and (node, not positive) not in signed
+    }
+    return {node for node in nodes if node.kind in ("eq", "ne", "call")} - plain - inequalities
 
 
 def necessary(node: Node, of_atom: Callable[[Node, bool], set[str]], *, positive: bool, depth: int = 0) -> set[str]:

@@ -144,3 +144,41 @@ def test_a_file_that_needs_a_positive_threshold_opens_but_is_not_proved():
     found = read("upon B(v) && F of A(v) { decide v; }")
     assert found.unprovable.startswith("<text>:7:28: a threshold can be 0")
     assert read("upon B(v) && F of A(v) && v != none { decide v; }").unprovable is None
+
+
+@pytest.mark.parametrize("types", [types for types in TYPES if types[1] != "{c, d}"], ids=lambda types: types[1])
+def test_an_equation_admits_its_value_however_it_is_written(types):
+    places, formula = list(PLACES.values()), f"formula is(w: {types[1]}) = w == VALUE; "
+    equations = ["!(v != VALUE)", "(v != VALUE -> Seen)", "is(v)", "!!is(v)", "{Wide(u) : u == v}"]
+    for number, equation in enumerate(equations, TYPES.index(types)):
+        place = places[number % len(places)].replace(" && v == VALUE", "")
+        text = formula + place % f"(Narrow(v) || Ping) && {equation}"
+        assert is_violated(protocol(types, text)), text
+    assert is_violated(protocol(types, formula + "Sent: always is(v) -> Narrow(v) @ 1 || Seen @ 1;"))
+
+
+@pytest.mark.parametrize(
+    ("types", "side"),
+    [(TYPES[0], "u > p.x"), (TYPES[0], "u - 1 > p.x - 1"), *[(TYPES[index], "u != p.x") for index in (0, 2, 3, 5)]],
+)
+def test_the_state_of_a_process_takes_no_value_from_a_sender(types, side):
+    start = {"0..1": " = 1", "{a, b}": " = a"}.get(types[0], "")
+    claim = f"Quiet: never some(p: honest: {{Wide(u) : {side}}} @ 1);"
+    assert is_violated(protocol(types, f"var x: {types[0]}{start}; {claim}"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "upon F of {A(c) : c != v} && F of A(v) && v != lock && !(v == lock) { x = v; }",
+        "upon Q of A(v) && (v != lock -> S) { x = v; }",
+        "message G(r: Round?); X: never some(p: honest: {G(c) : c > p.round} @ 1);",
+    ],
+)
+def test_what_asks_for_no_other_value_adds_none(line):
+    assert read(line).unprovable is None
+
+
+def test_a_claim_that_needs_the_narrower_argument_opens_but_is_not_proved():
+    found = read("formula f(b: Block?) = b != genesis; X: always f(b) && b.round > 1 -> D(b) @ 1;")
+    assert "this is a `Block?`" in found.unprovable
