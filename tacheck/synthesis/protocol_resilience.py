@@ -6,6 +6,7 @@ and each candidate is judged on the protocol itself.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 from tacheck.automata.model.automaton import Automaton, Faults, Property, Rule
 from tacheck.check.automata import Options, select
@@ -19,12 +20,15 @@ from tacheck.core.terms import Linear
 from tacheck.protocols.abstraction.proofs import never_decides
 from tacheck.protocols.ast.nodes import Claim, Count, Protocol
 from tacheck.protocols.ast.walk import walk
+from tacheck.protocols.frontend.loader import under_assumptions
 from tacheck.protocols.parameters import parameter_automaton
 from tacheck.synthesis.verifier import Progress
 from tacheck.synthesis.weakest_bound import BoundSearch
 
 #: Seconds for one property under one bound.
 PATIENCE = 30.0
+#: How many bounds may stay open if the types of the variables are too narrow under some of them.
+_MOST_WITH_NARROW_TYPES = 30
 #: What a candidate's assumptions and a property's name have led to.
 Known = dict[tuple[tuple[Formula, ...], str], Result]
 
@@ -41,7 +45,8 @@ class ProtocolBoundSearch(BoundSearch):
         timeout: float | None,
         progress: Progress = None,
     ) -> None:
-        self._protocol, self._named = protocol, properties is not None
+        self._assuming, self._named = cache(partial(under_assumptions, protocol)), properties is not None
+        self._unprovable = protocol.unprovable
         claims = select(protocol, [properties] if isinstance(properties, str) else properties)
         if not claims:
             note = "add a line such as `check Agreement;`"
@@ -63,13 +68,15 @@ class ProtocolBoundSearch(BoundSearch):
             self._remarks.append(f"left out, as unknown under the file's own assumptions: {', '.join(open)}")
 
     def _judge(self, automaton: Automaton) -> "_Judge":
-        return _Judge(
-            replace(self._protocol, assumptions=automaton.assumptions), self._claims, self._known, self._budget
-        )
+        protocol = self._assuming(automaton.assumptions)
+        if protocol.unprovable and not self._unprovable:
+            # Each bound that lets a threshold be 0 may stay open, and those come before the ones that can be proved.
+            self.max_undecided = _MOST_WITH_NARROW_TYPES
+        return _Judge(protocol, self._claims, self._known, self._budget)
 
     def _untested(self, automaton: Automaton, names: Sequence[str]) -> list[str]:
         about_decisions = [name for name in names if self._claims[name].kind in ("Agreement", "Validity", "Totality")]
-        protocol = replace(self._protocol, assumptions=automaton.assumptions)
+        protocol = self._assuming(automaton.assumptions)
         try:
             return about_decisions if about_decisions and never_decides(protocol, self._budget) else []
         except OutOfTime:

@@ -32,8 +32,8 @@ from tacheck.text.tree import Node
 _FAULTS = ("byzantine", "crash", "none")
 
 
-def build(tree: Node, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
-    """`claims` and `resilience` are the parsed options."""
+def build(tree: Node, claims: list[Node], resilience: list[Node] | tuple[Formula, ...] | None) -> p.Protocol:
+    """`claims` and `resilience` are the parsed options. The assumptions of the latter can be formulas already."""
     # The first reading is right under any assumptions, and the second under those of the file.
     with suppress(TacheckError):
         return _ProtocolBuilder(tree, "any size").protocol(claims, resilience)
@@ -69,10 +69,12 @@ class _ProtocolBuilder:
         self.labels: dict[str, Position] = {}
         self.decided: list[tuple[p.Decide, ValueSet]] = []
 
-    def protocol(self, claims: list[Node], resilience: list[Node] | None) -> p.Protocol:
+    def protocol(self, claims: list[Node], resilience: list[Node] | tuple[Formula, ...] | None) -> p.Protocol:
         declared = self.declared
         stated = written = self._assumptions([node for assume in declared.nodes["assume"] for node in assume.args[0]])
-        if resilience is not None:
+        if isinstance(resilience, tuple):
+            stated = dict.fromkeys(resilience, self.name.position)
+        elif resilience is not None:
             declared.warnings.clear()  # they were about the assumptions that are gone
             stated = self._assumptions(resilience)
         defines = {node.args[0].args[0]: declared.term(node.args[0], "`define`") for node in declared.nodes["define"]}

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 
+from tacheck.core.errors import TacheckError
+from tacheck.core.formula import Formula
 from tacheck.core.recursion import deep_recursion
 from tacheck.protocols.ast.nodes import Protocol
 from tacheck.protocols.frontend.builder import build
@@ -39,3 +41,25 @@ def read_protocol(text: Source, resilience: str | None, formula: str | Iterable[
     ]
     assumed = None if resilience is None else parse(source("<resilience>", resilience), "resilience_option")
     return build(tree, claims, assumed)
+
+
+@deep_recursion()
+def under_assumptions(protocol: Protocol, assumptions: tuple[Formula, ...]) -> Protocol:
+    """The protocol for other sizes. It must have a parameter.
+
+    The type of a variable can rest on a threshold that the old assumptions keep above 0. So the text is read again, and
+    unless that gives the same conditions, some runs may be missing and nothing can be proved.
+    """
+    text = protocol.declared[protocol.parameters[0]].file
+    assert isinstance(text, Source)
+    files = [claim.position.file for claim in protocol.properties if claim.position]
+    claims = [parse(file, "claim_option") for file in files if isinstance(file, Source) and file.text != text.text]
+    try:
+        again = build(parse(text, "protocol_file"), claims, assumptions)
+    except TacheckError as error:
+        reason: str | None = error.message
+    else:
+        same = all(getattr(again, part) == getattr(protocol, part) for part in ("rules", "messages", "properties"))
+        other_types = "these assumptions give a variable another type than those of the file: state them there"
+        reason = again.unprovable or (None if same else other_types)
+    return replace(protocol, assumptions=assumptions, unprovable=protocol.unprovable or reason)
