@@ -49,9 +49,7 @@ class Review:
             findings = self._by_kernel(proof, texts)
             self._rebuilt[proof.source, proof.property] = max(finding.answer.standing for finding in findings)
             return findings
-        is_proof = proof.verdict == "holds" and not proof.witness
-        if texts and is_proof and fingerprint(texts.stored) != fingerprint(texts.target):
-            reason = f"its proof is not the kernel's, and {texts.target.file} differs in more than comments and layout"
+        if texts and (proof.verdict == "holds" or proof.queries) and (reason := _why_not_as_stored(proof, texts)):
             return self._refused(proof, Answer(Standing.FAILED, reason))
         for entry in proof.queries:
             if entry[1:] not in self.answers:
@@ -98,3 +96,13 @@ class Review:
         for index in range(max(len(proof.queries), 1)):
             self.answers[proof.source, proof.property, index] = answer
         return [Finding(None, answer)]
+
+
+def _why_not_as_stored(proof: Proof, texts: Texts) -> str | None:
+    """Stored queries, and a run that was replayed when they were written, speak only of the stored protocol."""
+    stored, target = texts
+    if fingerprint(stored) != fingerprint(target):
+        basis = "its run is not stored" if proof.witness else "its proof is not the kernel's"
+        return f"{basis}, and {target.file} differs in more than comments and layout"
+    reason = target.unprovable or target.unsettled  # the fingerprint leaves these out
+    return reason and f"nothing can be proved of {target.file}: {reason}"

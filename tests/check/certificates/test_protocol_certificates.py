@@ -154,3 +154,18 @@ def test_against_needs_a_protocol_on_both_sides(vote, tmp_path):
     tacheck("verify", echo, "--certificate", tmp_path / "c")
     outcome = against(tmp_path / "c", tmp_path, VOTE)
     assert outcome.status == 2 and "stores no protocol" in outcome.err
+
+
+def test_a_run_shows_nothing_of_another_text(tmp_path):
+    text = VOTE.replace("check Agreement;", "check Agreement; Decides: reachable decided(_);")
+    folder = certified(tmp_path, text)
+    assert "a replayed run shows it" in against(folder, tmp_path, "// reviewed\n" + text).out
+    outcome = against(folder, tmp_path, text.replace("Vote(v) { decide", "Vote(v) && x != x { decide"))
+    assert outcome.status == 1 and "its run is not stored" in outcome.out
+
+
+def test_stored_queries_confirm_nothing_of_a_text_that_cannot_be_proved(tmp_path):
+    text = """protocol P { parameters N, F; processes N; faults none; message M;
+      on entry { send M; } upon N of M { decide true; } check Totality; }"""
+    outcome = against(certified(tmp_path, text), tmp_path, text.replace("faults none;", ""))
+    assert outcome.status == 1 and "nothing can be proved" in outcome.out
