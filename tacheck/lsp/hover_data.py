@@ -45,7 +45,7 @@ def hover_data(model: Model, places: SpanMapper) -> HoverData:
 def _of_automaton(automaton: Automaton, places: SpanMapper) -> HoverData:
     found = HoverData()
     found.names |= {name: f"{name} = {', '.join(members)}" for name, members in automaton.sets.items()}
-    found.names |= {name: f"{name} = {term}" for name, term in automaton.defines.items()}
+    found.names |= {name: f"{name} = {format_term(term, automaton)}" for name, term in automaton.defines.items()}
     nameless = Automaton(
         automaton.name, automaton.parameters, automaton.shared, automaton.locations, (), (), (), rests_anywhere=True
     )
@@ -70,7 +70,8 @@ def _rule_text(rule: Rule, automaton: Automaton) -> str:
 
 def _of_protocol(protocol: p.Protocol, places: SpanMapper) -> HoverData:
     found = HoverData()
-    found.names |= {name: f"{name} = {term}" for name, term in protocol.defines.items()}
+    sizes = parameter_automaton(protocol)
+    found.names |= {name: f"{name} = {format_term(term, sizes)}" for name, term in protocol.defines.items()}
     found.names |= {v.name: f"{_KINDS[v.kind]} {v.name}: {v.type}" for v in protocol.variables}
 
     def note_types(owner: Position | None, *expressions: p.Expression) -> None:
