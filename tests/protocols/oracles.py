@@ -54,7 +54,7 @@ def random_record(case, at, seed):
 
 def _explored(case, claim, at, random):
     """Of a claim that is proved."""
-    result = explore(case.protocol, claim, at, Budget(max_states=1_500), max_rounds=random.choice([2, 2, 3]))
+    result = explore(case.protocol, claim, at, Budget(20, max_states=1_500), max_rounds=random.choice([2, 2, 3]))
     assert not (result.counterexample or result.witness), f"{case.title}: {claim.name} is proved, at {at}"
     return f"{claim.kind} {'unexplored' if result.verdict == 'unknown' else 'confirmed'}"
 
