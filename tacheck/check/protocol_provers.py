@@ -1,7 +1,7 @@
 """Run a protocol's provers in the portfolio: Houdini with the kernel for safety, and the abstraction to automata.
 
 A proof of safety comes from `protocols/prover`, and has passed the kernel. The abstraction to threshold automata proves
-liveness. It is also the fallback for safety once that search has given up or has had its time, and the result says so.
+liveness. It is also the fallback for safety if that search gives up or takes long, and the result says so.
 """
 
 from collections.abc import Callable
@@ -29,8 +29,10 @@ from tacheck.protocols.prover.search import Found, ProofSearch
 if TYPE_CHECKING:
     from tacheck.protocols.abstraction.proofs import Proof as AbstractProof
 
-#: Seconds of processor time that the search for a kernel proof has to itself, before the fallback shares its turns.
-HEAD_START = 10.0
+#: Seconds of processor time of the search for a kernel proof: before the fallback gets a brief first turn, and before
+#: a proof by the fallback is accepted or it gets full turns.
+FALLBACK_AFTER, HEAD_START = 3.0, 7.0
+_BRIEF_TURN = 1.0
 #: Work after the verdict gets this share of the work before it, and so many seconds at least.
 FOLLOW_UP = (1.0, 0.5)
 #: The same for trimming a proof, without which it is longer but no less a proof.
@@ -60,7 +62,7 @@ class Provers:
 
     @property
     def exhausted(self) -> bool:
-        return (self._search is None or self._search.exhausted) and self._abstraction.exhausted
+        return not self._is_searching and self._abstraction.exhausted
 
     @property
     def obstacle(self) -> str:
@@ -84,20 +86,36 @@ class Provers:
         return None
 
     def find(self, budget: Budget, seconds: float) -> Proved | None:
-        search = self._search
-        if search and not search.exhausted:
-            started = process_time()
-            try:
-                found = search.find(budget, seconds)
-            finally:
-                self._attempts |= dict.fromkeys(filter(None, [search.latest]))
+        if found := self._searched(budget, seconds):
+            return found
+        if self._is_searching and self._worked < FALLBACK_AFTER:
+            return None
+        brief = self._is_searching and self._worked < HEAD_START
+        proof = self._abstraction.find(budget, _BRIEF_TURN if brief else seconds)
+        if proof is None:
+            return None
+        # No run is to be found now, so the search can have the rest of its time at once. Some is kept for the result.
+        while self._is_searching and (left := min(HEAD_START - self._worked, budget.remaining - _BRIEF_TURN)) > 0:
+            with suppress(OutOfTime):
+                if found := self._searched(budget, left):
+                    return found
+        return Proved(partial(self._by_abstraction, proof))
+
+    @property
+    def _is_searching(self) -> bool:
+        return self._search is not None and not self._search.exhausted
+
+    def _searched(self, budget: Budget, seconds: float) -> Proved | None:
+        """One turn of the search for a kernel proof."""
+        if self._search is None or self._search.exhausted:
+            return None
+        started = process_time()
+        try:
+            found = self._search.find(budget, seconds)
+        finally:
+            self._attempts |= dict.fromkeys(filter(None, [self._search.latest]))
             self._worked += process_time() - started
-            if found:
-                return Proved(partial(self._by_kernel, found))
-            if not search.exhausted and self._worked < HEAD_START:
-                return None
-        proof = self._abstraction.find(budget, seconds)
-        return Proved(partial(self._by_abstraction, proof)) if proof else None
+        return Proved(partial(self._by_kernel, found)) if found else None
 
     def _by_kernel(self, found: Found, budget: Budget) -> Result:
         if not self._options.explain and not self._options.certify:
