@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 from tacheck.core.limits import MAX_DEPTH
@@ -31,7 +32,7 @@ from tacheck.protocols.frontend.declarations import (
     descendants,
     head,
 )
-from tacheck.protocols.frontend.polarity import QUANTIFIERS, indirect_equations, necessary, signed_parts
+from tacheck.protocols.frontend.polarity import QUANTIFIERS, equalities, necessary, signed_parts
 from tacheck.protocols.frontend.range_analysis import ValueSet
 from tacheck.protocols.frontend.sorts import meet_types
 from tacheck.protocols.frontend.variable_types import (
@@ -144,8 +145,41 @@ class Binder:
             found = [Binding(one.type, one.strength, one.name) for one in self._binding_positions(node)]
             if node.kind in _COMPARISONS and not self._intersect:
                 found = [_beside_state(one, node) for one in found]
-            found += self._tests(node, occurrences, widest, values_of)
+            for one in self._tests(node, occurrences, widest, values_of):
+                if node.kind == "call" and one.type and one.type.kind is Kind.RANGE and not self._intersect:
+                    # A formula takes any number, so also one that another part of the condition asks for.
+                    one = one._replace(type=_widened(one.type, numbers()[one.node.args[0]]))
+                found.append(one)
             return [(one.node.args[0], one) for one in found if one.node in occurrences]
+
+        def of_any_position(name: str) -> Type:
+            solved = [Binding(declared, Strength.SOLVED, node) for declared, node in uses[name].solved]
+            return inference.union(name, [*places[name], *solved])
+
+        @cache
+        def numbers() -> dict[str, ValueSet]:
+            """The numbers that some field or equation admits for each variable over a range."""
+            assert condition
+            ranging = {name: use for name, use in uses.items() if widest[name].kind is Kind.RANGE}
+            known, (asked, _) = widest | {name: of_any_position(name) for name in ranging}, equalities(condition)
+            equations = [one for one in self._equations(condition, known, values_of) if one[0] in asked]
+            known = self._with_solutions(equations, ranging, known, values_of, inference)
+            return {name: frozenset(known[name].members) for name in ranging}
+
+        def with_indirect_solutions(types: dict[str, Type], bindings: Mapping[str, Binding]) -> dict[str, Type]:
+            """Where an alternative has no binding position, `!(v != x)` admits the values of x, as `v == x` does."""
+            loose = {name: uses[name] for name, one in bindings.items() if one.strength < Strength.PLACED}
+            if not condition or not loose:
+                return types
+            (asked, indirect), equations = equalities(condition), list(self._equations(condition, types, values_of))
+            wider = types
+            for chosen in indirect, asked:  # the plain equations hand on what the others have added
+                some = [one for one in equations if one[0] in chosen]
+                wider = self._with_solutions(some, loose, wider, values_of, inference)
+                wider |= {name: admitted(bindings[name], wider[name]) for name in loose}
+                if wider == types:
+                    break
+            return wider
 
         inference = TypeInference(self.declared, atoms, each, self._can_be_zero)
         places = {
@@ -155,17 +189,15 @@ class Binder:
         widest |= {name: inference.union(name, found) for name, found in places.items()}
         if condition and (negated or self._has_negated_position(condition, occurrences)):
             # A value outside the type of a negated position makes that part true, so no position narrows the type.
-            for name, use in uses.items():
-                solved = [Binding(declared, Strength.SOLVED, node) for declared, node in use.solved]
-                widest[name] = inference.union(name, [*places[name], *solved])
+            widest |= {name: of_any_position(name) for name in uses}
             equations = list(self._equations(condition, widest, values_of))
             widest = self._with_solutions(equations, uses, widest, values_of, inference)
             present = self._never_none(condition, positive=not negated)
             types = {name: replace(one, optional=one.optional and name not in present) for name, one in widest.items()}
-            for name, braces in each.items():  # "for some" within their count, whatever its polarity
-                if one_each := inference.bindings(braces).get(name):
-                    types[name] = admitted(one_each, one_each.type or widest[name])
-            return types, {}
+            # These mean "for some" within their count, whatever its polarity.
+            chosen = {name: one for name, braces in each.items() if (one := inference.bindings(braces).get(name))}
+            types |= {name: admitted(one, one.type or widest[name]) for name, one in chosen.items()}
+            return types if self._intersect else with_indirect_solutions(types, chosen), {}
         types, bindings = dict(widest), dict[str, Binding]()
         # An equation can hand values from one variable to the next, so a chain of them takes a pass for each.
         for _ in uses:
@@ -183,14 +215,7 @@ class Binder:
                 shared = intersection(name, found)
                 types[name] = replace(shared, optional=shared.optional and types[name].optional)
             return types, {}
-        # Where some alternative has no binding position, `!(v != x)` admits the values of x just as `v == x` does.
-        loose = {name: uses[name] for name, one in bindings.items() if one.strength < Strength.PLACED}
-        if condition and loose:
-            indirect = indirect_equations(condition)
-            equations = [one for one in self._equations(condition, types, values_of) if one[0] in indirect]
-            wider = self._with_solutions(equations, loose, types, values_of, inference)
-            types |= {name: admitted(bindings[name], wider[name]) for name in loose}
-        return types, inference.alternatives
+        return with_indirect_solutions(types, bindings), inference.alternatives
 
     def _with_solutions(
         self,
@@ -299,16 +324,18 @@ class Binder:
             return
         sides = [unbracketed(side) for side in node.args]
         for side, other in sides, sides[::-1]:
+            # The types of the variables on the other side can still grow, so `v == w` adds values and takes none away.
+            strength = Strength.OPEN if any(part in occurrences for part in descendants(other)) else Strength.SOLVED
             if node.kind == "ne":
                 if side in occurrences and _is_none(other):
                     yield Binding(None, Strength.OPEN, side, present=True)
             elif side in occurrences:
-                yield Binding(_widened(types[side.args[0]], values_of(other, types)), Strength.SOLVED, side)
+                yield Binding(_widened(types[side.args[0]], values_of(other, types)), strength, side)
             elif side.kind in ("plus", "minus"):
                 numbers = Type(Kind.RANGE, tuple([value for value in values_of(other, types) if type(value) is int]))
                 for name, solved, _ in _solved(side, numbers):
                     if name in occurrences:
-                        yield Binding(_widened(types[name.args[0]], frozenset(solved.members)), Strength.SOLVED, name)
+                        yield Binding(_widened(types[name.args[0]], frozenset(solved.members)), strength, name)
 
     def uses(self, roots: list[Node], local: frozenset[str], sought: Collection[str] = ()) -> dict[str, Uses]:
         """The names that are not `local`, and either `sought` or not declared."""

@@ -20,10 +20,11 @@ def signed_parts(root: Node, *, positive: bool) -> Iterator[tuple[Node, bool]]:
             stack += _children(node, positive=sign)
 
 
-def indirect_equations(root: Node) -> set[Node]:
-    """The comparisons and calls by which a condition may ask for an equality, beside its plain conjuncts and disjuncts.
+def equalities(root: Node) -> tuple[set[Node], set[Node]]:
+    """The comparisons and calls by which a condition may ask for an equality, and the indirect ones among them.
 
-    They stand under `!`, in a premise, a side condition or a quantifier, or inside another expression.
+    Those are not its plain conjuncts and disjuncts, but stand under `!`, in a premise, a side condition or a
+    quantifier, or inside another expression.
     """
     nodes = list(descendants(root))
     sides = [node.args[1] for node in nodes if node.kind == "braces" and node.args[1]]
@@ -38,7 +39,8 @@ def indirect_equations(root: Node) -> set[Node]:
         for node, positive in signed
         if node.kind == ("ne" if positive else "eq") and (node, not positive) not in signed
     }
-    return {node for node in nodes if node.kind in ("eq", "ne", "call")} - plain - inequalities
+    found = {node for node in nodes if node.kind in ("eq", "ne", "call")} - inequalities
+    return found, found - plain
 
 
 def necessary(node: Node, of_atom: Callable[[Node, bool], set[str]], *, positive: bool, depth: int = 0) -> set[str]:

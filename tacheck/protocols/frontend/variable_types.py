@@ -24,7 +24,7 @@ from tacheck.text.tree import TOO_DEEP, Node, operands, unbracketed
 class Strength(IntEnum):
     """In a conjunction only the strongest bindings count."""
 
-    #: Some alternative says nothing of the variable. The type is that of the others.
+    #: Some alternative says nothing of the variable, or the equation has a variable on both sides. The type is a guess.
     OPEN = 0
     #: The type has every value that solves an equation, or makes a field such as `1 - n` fit.
     SOLVED = 1
@@ -87,18 +87,23 @@ class TypeInference:
             case "and":
                 inner = operands(node)
             case "at":
-                inner = node.args[:1]
+                count, round = unbracketed(node.args[0]), self._every(self._atoms(node))
+                if round and count.kind == "of" and self._needs_no_message(count):
+                    round = self._any([{}, round])
+                return self._every([*round.items(), *below(count).items()])
             case "all_of" if self._declared.process_set(node):  # true anyway if there is no such process
                 inner = []
             case "of":
                 found = self._every([*self._atoms(node), *below(node.args[-1]).items()])
-                needs_one = any(part.kind == "highest" for part in descendants(node))
-                return self._any([{}, found]) if found and not needs_one and self._can_be_zero(node.args[0]) else found
+                return self._any([{}, found]) if found and self._needs_no_message(node) else found
             case "all_of":
                 inner = node.args[-1:]
             case _:
                 inner = []
         return self._every([*self._atoms(node), *[item for part in inner for item in below(part).items()]])
+
+    def _needs_no_message(self, count: Node) -> bool:
+        return all(part.kind != "highest" for part in descendants(count)) and self._can_be_zero(count.args[0])
 
     def _every(self, conjuncts: Iterable[tuple[str, Binding]]) -> Bindings:
         found: Bindings = {}

@@ -182,3 +182,40 @@ def test_what_asks_for_no_other_value_adds_none(line):
 def test_a_claim_that_needs_the_narrower_argument_opens_but_is_not_proved():
     found = read("formula f(b: Block?) = b != genesis; X: always f(b) && b.round > 1 -> D(b) @ 1;")
     assert "this is a `Block?`" in found.unprovable
+
+
+@pytest.mark.parametrize("types", TYPES, ids=lambda types: types[1])
+@pytest.mark.parametrize(
+    "equations",
+    ["v == v && v == VALUE", "v == w && w == VALUE", "w == VALUE && w == v", "v == w && !(w != VALUE)"],
+)
+def test_an_equation_between_variables_takes_no_value_away(types, equations):
+    condition = f"(Narrow(v) || Ping) && (Narrow(w) || Ping) && w == w && {equations}"
+    assert is_violated(protocol(types, f"upon {condition} {{ send Seen; }} Quiet: never Seen @ 1;"))
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "(Narrow(v) || Ping) && v == 5 && positive(v)",
+        "(Narrow(v) || Ping) && !(v != 5) && positive(v)",
+        "Narrow(v) || Wide(v - 3) && positive(v)",
+        "Narrow(v) || Wide(w) && v == w + 3 && positive(v)",
+        "Narrow(v) || Wide(v - 3) && v == v",
+    ],
+)
+def test_a_formula_takes_no_number_away(condition):
+    text = f"formula positive(n: 0..1) = n > 0; upon {condition} {{ send Seen; }} Quiet: never Seen @ 1;"
+    assert is_violated(protocol(TYPES[0], text))
+
+
+@pytest.mark.parametrize("claim", ["never %s", "always !(%s)"])
+def test_a_side_condition_admits_its_value_in_either_polarity(claim):
+    assert is_violated(protocol(TYPES[0], f"Quiet: {claim % '{Narrow(u), Ping : !(u != 5)} @ 1'};"))
+
+
+def test_the_round_of_a_count_that_needs_no_message_is_not_narrowed():
+    line = "message G(r: Round?); upon G(r) && %s of S @ r { }"
+    assert "a threshold can be 0" in read(line % "F").unprovable
+    assert read(line % "r != none && F").unprovable is None
+    assert read(line % "Q").unprovable is None
