@@ -1,8 +1,8 @@
 """Time `Agreement` of protocols beside another checkout: `python -m benchmarks.safety OTHER [FILE]...`.
 
 The suites are the bundled protocols, the FILEs, the families of `protocol_families.py`, and the library's edits that
-make a protocol unsafe. Each check is one command, in the two checkouts by turns. *Command* is its processor time, with
-start-up, and *checking* the time that its result reports.
+make a protocol unsafe. Each check is one command, in the two checkouts by turns except for the families.
+*Command* is its processor time, with start-up, and *checking* the time that its result reports.
 """
 
 import argparse
@@ -25,9 +25,12 @@ class Timed(NamedTuple):
     checking: float
 
 
-def timed(checkout, path, timeout):
+def timed(checkout, text, timeout):
     flags = ["--property", "Agreement", "--json", "--jobs", "1", "--timeout", str(timeout)]
-    output, seconds = run(checkout, "-m", "tacheck", "verify", str(path), *flags, allowed=VERDICTS)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "timed.protocol")
+        path.write_text(text, encoding="utf-8")
+        output, seconds = run(checkout, "-m", "tacheck", "verify", str(path), *flags, allowed=VERDICTS)
     [result] = json.loads(output)["results"]
     fallback = " by the fallback" if result.get("prover") == "abstraction" else ""
     return Timed(result["verdict"] + fallback, seconds, result["seconds"])
@@ -37,18 +40,23 @@ def suite(title, texts, arguments):
     print(f"\n## {title}\n\n| protocol | other | command | checking | this | command | checking |")
     print("|---|---|--:|--:|---|--:|--:|")
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for name, text in texts.items():
-            path = Path(folder, "timed.protocol")
-            path.write_text(text, encoding="utf-8")
-            rows.append([timed(checkout, path, arguments.timeout) for checkout in (arguments.other, NEW)])
-            cells = [f"{one.verdict} | {one.command:.2f} s | {one.checking:.2f} s" for one in rows[-1]]
-            print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    sums = [
-        f"{sum(x.command for x in side):.1f} s | {sum(x.checking for x in side):.1f} s"
-        for side in zip(*rows, strict=True)
-    ]
+    for name, text in texts.items():
+        rows.append([timed(checkout, text, arguments.timeout) for checkout in (arguments.other, NEW)])
+        cells = [f"{one.verdict} | {one.command:.2f} s | {one.checking:.2f} s" for one in rows[-1]]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    sides = zip(*rows, strict=True)
+    sums = [f"{sum(x.command for x in side):.1f} s | {sum(x.checking for x in side):.1f} s" for side in sides]
     print(f"| all {len(rows)} | | {' | | '.join(sums)} |")
+
+
+def scaling(timeout):
+    """In this checkout alone. Ten times the size may take a hundred times as long, and so gets that much time."""
+    print("\n## families\n\n| family | 10 | checking | 100 | checking | ratio |\n|---|---|--:|---|--:|--:|")
+    for family in FAMILIES:
+        small = timed(NEW, family(10), timeout)
+        large = timed(NEW, family(100), 100 * small.checking)
+        cells = [f"{one.verdict} | {one.checking:.2f} s" for one in (small, large)]
+        print(f"| {family.__name__} | {' | '.join(cells)} | {large.checking / small.checking:.0f} |", flush=True)
 
 
 def main():
@@ -63,11 +71,12 @@ def main():
     suites = {
         "bundled": TEXTS,
         "files": {path.stem: path.read_text(encoding="utf-8") for path in arguments.files},
-        "families": {f"{family.__name__}({n})": family(n) for family in FAMILIES for n in (10, 100)},
         "forks": {f"{name}: {one.title}": edited(name, one.edits) for name, one in forks[:: arguments.every]},
     }
     for title in arguments.only:
-        if suites[title]:
+        if title == "families":
+            scaling(arguments.timeout)
+        elif suites[title]:
             suite(title, suites[title], arguments)
 
 

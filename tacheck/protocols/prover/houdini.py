@@ -43,16 +43,14 @@ class Houdini:
             table[lemma] = Obligation(self.attempt, lemma)
         return table[lemma]
 
-    def run(self, until_cti: bool = False) -> bool | None:
-        """Whether the claim follows from mutually inductive clauses. With `until_cti`, None once there is one.
+    def run(self) -> bool:
+        """Whether the claim follows from mutually inductive clauses.
 
         Any query may raise OutOfTime. The next call then resumes from there.
         """
         while (lemma := self._next()) is not None:
             if not self._check(lemma) and lemma.kind == "claim":
                 return False
-            if until_cti and self.cti:
-                return None
         return True
 
     def _check(self, lemma: Candidate) -> bool:

@@ -44,7 +44,7 @@ class ProofSearch:
         self._current: Houdini | None = None
         #: The last attempt that was begun.
         self.latest: Houdini | None = None
-        self.exhausted = False
+        self.exhausted = self._has_failed = False
         #: The first counterexample to induction that suggests the claim is false. An `unknown` shows this one, since
         #: those of later attempts are larger.
         self.cti: Causes | None = None
@@ -54,24 +54,24 @@ class ProofSearch:
         return Workspace(self.problem, Budget())
 
     def find(self, budget: Budget, seconds: float) -> Found | None:
-        """Resume for so many seconds. It returns at the first `cti`, so that the search for a run goes next."""
+        """Resume for so many seconds. It returns when the first attempt fails, so that a run is sought next."""
         allowed = budget.slice(seconds)
         with _without_cycle_collection():
             while houdini := self._current or self._next_attempt():
-                self._space.budget, had_cti = allowed, self.cti is not None
+                self._space.budget = allowed
                 try:
-                    proved = houdini.run(until_cti=not had_cti)
+                    proved = houdini.run()
                 except OutOfTime:
                     budget.tick()  # raises if it was the whole budget that ended, and not only the slice
                     return None
                 except Undecided:  # The solver gave up on this attempt, as it can on a product of two variables.
                     proved = False
+                finally:
+                    self.cti = self.cti or houdini.cti
                 if proved:
                     return self._confirmed(houdini, budget)
-                if proved is False:
-                    self._current = None
-                self.cti = self.cti or houdini.cti
-                if self.cti and not had_cti:
+                self._current, is_first, self._has_failed = None, not self._has_failed, True
+                if is_first:
                     return None
         self.exhausted = True
         return None
