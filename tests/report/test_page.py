@@ -146,10 +146,10 @@ def test_a_protocols_run_has_its_reason_first_its_text_beside_it_and_its_conflic
     outcome, chart, source = (find(trace, part)[0].rect for part in (".outcome", ".chart", ".source"))
     assert outcome["y"] < chart["y"] == source["y"] and chart["x"] + chart["width"] <= source["x"]
     assert [line.get_attribute("textContent") for line in find(trace, ".source li")] == text.split("\n")
-    assert len(find(trace, "circle.cti")) == len(find(trace, ".block.cti")) == 2
+    assert len(find(trace, "circle.culprit")) == len(find(trace, ".block.culprit")) == 2
     for link in find(trace, ".culprits button")[::-1]:
         link.click()
-        assert "conflicting decision" in find(trace, ".row.current text.cti")[0].text
+        assert "conflicting decision" in find(trace, ".row.current text.culprit")[0].text
         assert [line.text.split()[0] for line in find(trace, ".source .current")] == ["upon", "decide"]
     assert len(find(trace, ".culprits button")) == 2 and not find(browser, "img") and not browser.get_log("browser")
 

@@ -178,7 +178,7 @@ class _Chart:
                 marks.append(tag("path.crash", d=f"M{self._x(number) - 6},{y - 6} l12,12 m0,-12 l-12,12"))
             else:
                 marks.append(tag("circle.decides" if event.decided else "circle", cx=self._x(number), cy=y, r=_DOT))
-        marks += [tag("circle.cti", cx=self._x(number), cy=y, r=2 * _DOT) for number in dict(culprits)]
+        marks += [tag("circle.culprit", cx=self._x(number), cy=y, r=2 * _DOT) for number in dict(culprits)]
         title = f"{', '.join(self._told.names.processes(row.processes))}: {row.where}"
         texts = [
             ("where", title),
