@@ -67,7 +67,7 @@ def test_it_does_so_at_the_time_limit_too(monkeypatch, no_fallback):
     find = ProofSearch.find
 
     def until_the_culprit(search, budget, seconds):
-        if search.culprit:
+        if search.cti:
             raise OutOfTime("time limit of 1 s reached")
         return find(search, budget, seconds)
 
